@@ -1,0 +1,1 @@
+"""The skeleton, the body model, landmarks on it, and Motion."""

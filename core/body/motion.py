@@ -1,0 +1,69 @@
+"""Motion: what every solver returns and every clean-up tool takes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..geometry import quaternions
+from ..geometry.alignment import Similarity
+from .skeleton import Skeleton
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """A skeleton's poses in a Z-up world.
+
+    As in AMASS, the root's rotation takes the Y-up rest pose into that world: a T-pose that
+    faces -Y has the root rotation `quaternions.Z_UP_FROM_Y_UP`.
+    """
+
+    skeleton: Skeleton
+    rotations: np.ndarray  # (F, J, 4), local
+    root: np.ndarray  # (F, 3), the pelvis joint in the world
+    fps: float
+    betas: np.ndarray = field(default_factory=lambda: np.zeros(0))  # the shape behind `skeleton`
+    present: np.ndarray | None = None  # (F,) bool, False where the pose only holds; None: always
+
+    def __len__(self) -> int:
+        return len(self.root)
+
+    def __getitem__(self, frames: slice | np.ndarray) -> Motion:
+        present = None if self.present is None else self.present[frames]
+        return replace(self, rotations=self.rotations[frames], root=self.root[frames], present=present)
+
+    def forward(self) -> tuple[np.ndarray, np.ndarray]:
+        """World joint positions (F, J, 3) and rotation matrices (F, J, 3, 3)."""
+        return self.skeleton.forward(self.rotations, self.root)
+
+    def joints(self) -> np.ndarray:
+        return self.forward()[0]
+
+    def sampled(self, frames: np.ndarray) -> Motion:
+        """The poses at fractional frame numbers, held beyond both ends."""
+        frames = np.clip(frames, 0, len(self) - 1)
+        before = np.floor(frames).astype(int)
+        after = np.minimum(before + 1, len(self) - 1)
+        fraction = (frames - before)[:, None]
+        return replace(
+            self[np.rint(frames).astype(int)],
+            rotations=quaternions.slerp(self.rotations[before], self.rotations[after], fraction),
+            root=self.root[before] + fraction * (self.root[after] - self.root[before]),
+        )
+
+    def resampled(self, fps: float) -> Motion:
+        """The same motion in seconds, at another frame rate."""
+        count = int((len(self) - 1) * fps / self.fps + 1e-6) + 1
+        return replace(self.sampled(np.arange(count) * self.fps / fps), fps=fps)
+
+    def moved(self, new_from_old: Similarity) -> Motion:
+        """The motion after the world is turned and shifted. The body keeps its size."""
+        rotations = self.rotations.copy()
+        rotations[:, 0] = quaternions.multiply(quaternions.from_matrix(new_from_old.rotation), rotations[:, 0])
+        return replace(self, rotations=rotations, root=new_from_old.apply(self.root))
+
+    def mirrored(self) -> Motion:
+        """Left for right, across the plane X = 0. Exact on a symmetric skeleton."""
+        rotations = self.rotations[:, self.skeleton.mirror] * np.array([1.0, 1.0, -1.0, -1.0])
+        return replace(self, rotations=rotations, root=self.root * np.array([-1.0, 1.0, 1.0]))

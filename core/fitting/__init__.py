@@ -1,0 +1,1 @@
+"""The one least-squares solver and its cost terms."""

@@ -1,0 +1,1 @@
+"""Rotations, spherical interpolation, cameras and triangulation."""

@@ -1,0 +1,1 @@
+"""What a capture measured, whichever file or scene it came from."""

@@ -1,0 +1,43 @@
+"""The 2D body points that one camera saw."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+# The point names that the solver knows. A reader maps its format's names onto these, and keeps
+# any other point under a name of its own.
+CENTRE_POINTS = ("nose", "head_top", "upper_neck", "neck", "mid_hip")  # neck: between the shoulders
+PAIRED_POINTS = (
+    "eye", "ear", "mouth", "shoulder", "elbow", "wrist", "thumb", "index", "pinky",
+    "hip", "knee", "ankle", "heel", "big_toe", "small_toe", "toe",
+)  # fmt: skip
+KNOWN_POINTS = CENTRE_POINTS + tuple(f"{side}_{part}" for part in PAIRED_POINTS for side in ("left", "right"))
+COCO_17 = ("nose",) + tuple(
+    f"{side}_{part}"
+    for part in ("eye", "ear", "shoulder", "elbow", "wrist", "hip", "knee", "ankle")
+    for side in ("left", "right")
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Keypoints:
+    """One row for every frame of the footage. People need not keep their slot between frames."""
+
+    names: tuple[str, ...]
+    points: np.ndarray  # (F, people, K, 2) pixels; finite even where nothing was seen
+    confidence: np.ndarray  # (F, people, K) in 0..1; 0 where nothing was seen
+    times: np.ndarray | None = None  # (F,) seconds from the first frame, if the source states them
+    size: tuple[int, int] | None = None  # of the picture, if the source states it
+    examined: np.ndarray | None = None  # (F,) bool, False where the detector skipped; None: all
+    points_3d: np.ndarray | None = None  # (F, people, K, 3) the detector's guess: metres, camera axes
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @property
+    def fps(self) -> float | None:
+        if self.times is None or len(self.times) < 2:
+            return None
+        return float((len(self.times) - 1) / (self.times[-1] - self.times[0]))

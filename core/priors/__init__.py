@@ -1,0 +1,1 @@
+"""Learnt pose priors, run in NumPy."""

@@ -1,0 +1,1 @@
+"""From footage or keypoints to Motion."""

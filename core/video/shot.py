@@ -1,0 +1,74 @@
+"""What goes into a video solve and what comes out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..body.motion import Motion
+from ..geometry.alignment import Similarity
+from ..geometry.cameras import Camera
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A camera and its footage. A moving camera has one pose for each frame of the footage."""
+
+    camera: Camera
+    footage: Path  # a video, an image folder or keypoints
+    offset: float = 0.0  # seconds on the shot's timeline at which the footage starts
+    muted: tuple[tuple[int, int], ...] = ()  # timeline frames [start, stop) that do not count
+    keypoint_format: str | None = None  # overrides the skeleton that the reader would guess
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    fps: float | None = None  # of the timeline, and of footage that states no rate
+    performers: int = 1
+    refine: bool = True  # follow the latent solve with the one in joint space
+    sync: bool = False  # find the views' offsets from the motion
+    lock_feet: bool = False
+    frames: tuple[int, int] | None = None  # solve only the timeline frames [start, stop)
+    betas: tuple[float, ...] | None = None  # keep this shape and do not fit one
+    performer_height: float | None = None  # metres; gives one camera its depth
+    body_file: Path | None = None  # the user's SMPL file in place of the built-in body
+    detect_every_frame: bool = False
+    detector_file: Path | None = None  # the user's ONNX detector in place of the bundled one
+    cache_folder: Path | None = None  # where detections are kept between solves
+
+
+@dataclass(frozen=True, eq=False)
+class ViewFit:
+    """How one performer's solved body lies on one camera's detections, on the shot's timeline."""
+
+    camera: str
+    detected: np.ndarray  # (F, K, 2) pixels of the view's camera; NaN where there is no detection
+    reprojected: np.ndarray  # (F, K, 2)
+
+    @property
+    def errors(self) -> np.ndarray:
+        """(F, K) pixels, NaN where there is no detection."""
+        return np.linalg.norm(self.detected - self.reprojected, axis=-1)
+
+    @property
+    def median_error(self) -> float:
+        errors = self.errors[np.isfinite(self.errors)]
+        return float(np.median(errors)) if errors.size else float("nan")
+
+
+@dataclass(frozen=True, eq=False)
+class Performance:
+    motion: Motion
+    point_names: tuple[str, ...]  # the K points of `fits`
+    fits: tuple[ViewFit, ...]  # one for each view
+    poorly_seen: np.ndarray  # (F,) bool: too little of the body is in two cameras
+
+
+@dataclass(frozen=True, eq=False)
+class Solve:
+    performances: tuple[Performance, ...]  # they share one timeline
+    offsets: tuple[float, ...]  # each view's offset as used
+    notes: tuple[str, ...] = ()  # what was assumed or changed, and warnings
+    new_from_old: Similarity | None = None  # how the world was corrected; cameras must follow
