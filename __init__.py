@@ -1,0 +1,1 @@
+"""Kinesolve: motion capture for Blender."""
