@@ -60,7 +60,9 @@ class Motion:
     def moved(self, new_from_old: Similarity) -> Motion:
         """The motion after the world is turned and shifted. The body keeps its size."""
         rotations = self.rotations.copy()
-        rotations[:, 0] = quaternions.multiply(quaternions.from_matrix(new_from_old.rotation), rotations[:, 0])
+        rotations[:, 0] = quaternions.multiply(
+            quaternions.from_matrix(new_from_old.rotation), rotations[:, 0]
+        )
         return replace(self, rotations=rotations, root=new_from_old.apply(self.root))
 
     def mirrored(self) -> Motion:
