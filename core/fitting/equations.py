@@ -1,0 +1,48 @@
+"""Gauss-Newton normal equations that are block-banded in time."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+
+class NormalEquations:
+    """N rows of D unknowns, where row i is coupled to rows up to i + reach.
+
+    `blocks[k, i]` is the (D, D) block between rows i and i + k; `gradient` is (N, D).
+    """
+
+    def __init__(self, rows: int, size: int, reach: int = 0) -> None:
+        self.blocks = np.zeros((reach + 1, rows, size, size))
+        self.gradient = np.zeros((rows, size))
+
+    def solve(self, damping: np.ndarray | float) -> np.ndarray:
+        """The step (N, D). Rows that are not coupled may each have a damping of their own."""
+        if len(self.blocks) > 1:
+            return self._solve_banded(float(damping))
+        damped = self.blocks[0] + np.reshape(damping, (-1, 1, 1)) * np.eye(self.gradient.shape[1])
+        return -np.linalg.solve(damped, self.gradient[..., None])[..., 0]
+
+    def _solve_banded(self, damping: float) -> np.ndarray:
+        """Block Cholesky, H = U^T U. Whole-block products run several times faster than LAPACK's band routine."""
+        width, rows, size, _ = self.blocks.shape
+        upper = np.zeros((rows + width, size, width * size))
+        upper[:rows].reshape(rows, size, width, size)[:] = self.blocks.transpose(1, 2, 0, 3)
+        upper[:, np.arange(size), np.arange(size)] += damping
+        step = np.concatenate([-self.gradient, np.zeros((width, size))])
+        for row in range(rows):
+            factor, failed = lapack.dpotrf(upper[row, :, :size], lower=True)
+            if failed:
+                return self._solve_banded(10 * damping + 1e-6) if damping < 1e15 else 0 * step[:rows]
+            inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+            coupling = inverse @ upper[row, :, size:]
+            upper[row, :, :size], upper[row, :, size:] = inverse, coupling
+            step[row] = inverse @ step[row]
+            step[row + 1 : row + width] -= (step[row] @ coupling).reshape(-1, size)
+            for ahead in range(1, width):
+                rest = coupling[:, (ahead - 1) * size :]
+                upper[row + ahead, :, : rest.shape[1]] -= rest[:, :size].T @ rest
+        for row in reversed(range(rows)):
+            known = upper[row, :, size:] @ step[row + 1 : row + width].ravel()
+            step[row] = (step[row] - known) @ upper[row, :, :size]
+        return step[:rows]

@@ -1,0 +1,128 @@
+"""Cost terms on where the body's landmarks are: in space, or in the cameras' pictures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Protocol, Self
+
+import numpy as np
+
+from ..body.landmarks import Landmarks
+from .equations import NormalEquations
+from .losses import Loss, squared
+from .posed import Posed, frames_of
+
+
+class Measurement(Protocol):
+    """What was observed of (F, P, 3) world points."""
+
+    def cost(self, points: np.ndarray) -> np.ndarray:
+        """(F,)"""
+
+    def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cost's Gauss-Newton curvature (F, P, 3, 3) and its gradient (F, P, 3)."""
+
+    def window(self, frames: slice | np.ndarray) -> Self: ...
+
+
+@dataclass(frozen=True, eq=False)
+class PointTerm:
+    landmarks: Landmarks
+    measurement: Measurement
+    reach: ClassVar[int] = 0
+
+    def cost(self, posed: Posed) -> np.ndarray:
+        return self.measurement.cost(posed.points(self.landmarks))
+
+    def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
+        curvature, gradient = self.measurement.derivatives(posed.points(self.landmarks))
+        jacobian = posed.point_jacobian(self.landmarks)
+        flat = jacobian.reshape(len(jacobian), -1, posed.size)
+        equations.blocks[0] += flat.transpose(0, 2, 1) @ (curvature @ jacobian).reshape(flat.shape)
+        equations.gradient += (gradient.reshape(len(flat), 1, -1) @ flat)[:, 0]
+
+    def window(self, frames: slice | np.ndarray) -> PointTerm:
+        return replace(self, measurement=self.measurement.window(frames))
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Measured positions (F, P, 3), NaN where there is none."""
+
+    positions: np.ndarray
+    precision: np.ndarray | float  # 1 / standard deviation; broadcasts to (F, P, 3), so (P, 1) is by point
+    loss: Loss = squared
+
+    def cost(self, points: np.ndarray) -> np.ndarray:
+        residuals, _ = self._residuals(points)
+        return 0.5 * self.loss(np.sum(residuals**2, axis=-1))[0].sum(-1)
+
+    def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        residuals, precision = self._residuals(points)
+        pull = self.loss(np.sum(residuals**2, axis=-1))[1][..., None] * precision
+        return (pull * precision)[..., None] * np.eye(3), pull * residuals
+
+    def window(self, frames: slice | np.ndarray) -> Targets:
+        return replace(self, positions=self.positions[frames], precision=frames_of(self.precision, frames, 3))
+
+    def _residuals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        seen = np.isfinite(self.positions)
+        precision = np.where(seen, self.precision, 0.0)
+        return np.where(seen, points - self.positions, 0.0) * precision, precision
+
+
+@dataclass(frozen=True, eq=False)
+class Reprojection:
+    """Undistorted detections from C cameras (thesis Eq. 6.8)."""
+
+    camera_from_world: np.ndarray  # (F or 1, C, 3, 4)
+    rays: np.ndarray  # (F, C, P, 2) x/z and y/z; finite
+    confidence: np.ndarray  # (F, C, P), multiplies the loss; 0 where there is no detection
+    precision: np.ndarray  # 1 / standard deviation of a ray; broadcasts to (F, C, P)
+    loss: Loss = squared
+
+    NEAREST: ClassVar[float] = 0.05  # metres; a point behind a camera counts as just in front of it
+
+    def cost(self, points: np.ndarray) -> np.ndarray:
+        return 0.5 * (self.confidence * self.loss((self.misses(points) * self.precision) ** 2)[0]).sum((1, 2))
+
+    def misses(self, points: np.ndarray) -> np.ndarray:
+        """(F, C, P) distances between the points' rays and the detected ones."""
+        x, y, _ = self._project(points)
+        return np.hypot(x - self.rays[..., 0], y - self.rays[..., 1])
+
+    def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        x, y, depth = self._project(points)
+        residuals = np.stack([x, y], axis=-1) - self.rays
+        weights = self.confidence * self.precision**2
+        weights = (
+            weights * self.loss(np.einsum("...i,...i->...", residuals, residuals) * self.precision**2)[1]
+        )
+        rotation = self.camera_from_world[:, :, None, :, :3]
+        slopes = rotation[..., :2, :] - np.stack([x, y], axis=-1)[..., None] * rotation[..., 2:, :]
+        slopes = _by_point(slopes / depth[..., None, None])
+        weighted = (slopes * _by_point(np.repeat(weights[..., None, None], 2, axis=3))).swapaxes(-1, -2)
+        return weighted @ slopes, (weighted @ _by_point(residuals[..., None]))[..., 0]
+
+    def window(self, frames: slice | np.ndarray) -> Reprojection:
+        return replace(
+            self,
+            camera_from_world=frames_of(self.camera_from_world, frames, 4),
+            rays=self.rays[frames],
+            confidence=self.confidence[frames],
+            precision=frames_of(self.precision, frames, 3),
+        )
+
+    def _project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        local = (
+            self.camera_from_world[..., :3] @ points.transpose(0, 2, 1)[:, None]
+            + self.camera_from_world[..., 3:]
+        )
+        depth = np.maximum(local[:, :, 2], self.NEAREST)
+        return local[:, :, 0] / depth, local[:, :, 1] / depth, depth
+
+
+def _by_point(values: np.ndarray) -> np.ndarray:
+    """(F, C, P, 2, N) -> (F, P, 2C, N)"""
+    frames, cameras, points, _, width = values.shape
+    return values.transpose(0, 2, 1, 3, 4).reshape(frames, points, 2 * cameras, width)

@@ -1,0 +1,109 @@
+"""Cost terms on joint rotations: hold them near a reference, or keep them likely."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ..geometry import quaternions
+from .equations import NormalEquations
+from .losses import Loss, squared
+from .posed import Posed, frames_of
+
+
+def add_joint_blocks(blocks: np.ndarray, values: np.ndarray) -> None:
+    """Adds (F, N, 3, 3) `values` along the diagonal of (F, D, D) `blocks`, starting at the corner."""
+    starts = 3 * np.arange(values.shape[1])[:, None, None]
+    blocks[:, starts + np.arange(3)[:, None], starts + np.arange(3)] += values
+
+
+@dataclass(frozen=True, eq=False)
+class HoldRotations:
+    """Keeps the free joints' local rotations near `reference` (F, J, 4)."""
+
+    reference: np.ndarray
+    precision: np.ndarray | float  # 1 / radians; broadcasts to (F, J, 3), so (J, 1) is by joint
+    loss: Loss = squared
+    reach: ClassVar[int] = 0
+
+    def cost(self, posed: Posed) -> np.ndarray:
+        turns, precision = self._turns(posed)
+        return 0.5 * self.loss(np.sum((turns * precision) ** 2, axis=-1))[0].sum(-1)
+
+    def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
+        turns, precision = self._turns(posed)
+        slopes = precision[..., None] * quaternions.rotvec_jacobian(turns)
+        weights = self.loss(np.sum((turns * precision) ** 2, axis=-1))[1]
+        weighted = (weights[..., None, None] * slopes).swapaxes(-1, -2)
+        add_joint_blocks(equations.blocks[0], weighted @ slopes)
+        gradient = np.einsum("fjab,fjb->fja", weighted, turns * precision).reshape(len(turns), -1)
+        equations.gradient[:, : gradient.shape[1]] += gradient
+
+    def window(self, frames: slice | np.ndarray) -> HoldRotations:
+        return replace(self, reference=self.reference[frames], precision=frames_of(self.precision, frames, 3))
+
+    def _turns(self, posed: Posed) -> tuple[np.ndarray, np.ndarray]:
+        rotations, free = posed.motion.rotations, posed.free_joints
+        precision = np.broadcast_to(self.precision, (*rotations.shape[:2], 3))
+        return quaternions.difference(self.reference[:, free], rotations[:, free]), precision[:, free]
+
+
+@dataclass(frozen=True, eq=False)
+class Orientations:
+    """Turns `bones` toward measured world rotations (F, N, 4)."""
+
+    bones: np.ndarray
+    targets: np.ndarray
+    precision: np.ndarray | float  # 1 / radians; broadcasts to (F, N)
+    reach: ClassVar[int] = 0
+
+    def cost(self, posed: Posed) -> np.ndarray:
+        return 0.5 * np.sum((self._turns(posed) * np.asarray(self.precision)[..., None]) ** 2, axis=(1, 2))
+
+    def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
+        turns, precision = self._turns(posed), np.asarray(self.precision)[..., None]
+        # The turn is measured about the world's axes, so the step composes on its left.
+        slopes = precision[..., None] * quaternions.rotvec_jacobian(-turns) @ posed.turn_jacobian(self.bones)
+        slopes = slopes.reshape(len(turns), -1, posed.size)
+        equations.blocks[0] += slopes.transpose(0, 2, 1) @ slopes
+        equations.gradient += ((turns * precision).reshape(len(turns), 1, -1) @ slopes)[:, 0]
+
+    def window(self, frames: slice | np.ndarray) -> Orientations:
+        return replace(self, targets=self.targets[frames], precision=frames_of(self.precision, frames, 2))
+
+    def _turns(self, posed: Posed) -> np.ndarray:
+        world = quaternions.from_matrix(posed.kinematics[1][:, self.bones])
+        return quaternions.to_rotvec(quaternions.multiply(world, quaternions.conjugate(self.targets)))
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianPose:
+    """A Gaussian over the rotation vectors of `joints`. It keeps knees and elbows hinges."""
+
+    joints: np.ndarray
+    mean: np.ndarray  # (3 * len(joints),)
+    precision: np.ndarray  # inverse covariance
+    reach: ClassVar[int] = 0
+
+    def cost(self, posed: Posed) -> np.ndarray:
+        away = self._rotvecs(posed).reshape(len(posed.motion), -1) - self.mean
+        return 0.5 * np.sum(away @ self.precision * away, axis=-1)
+
+    def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
+        rotvecs = self._rotvecs(posed)
+        frames = len(rotvecs)
+        _, rows, columns = np.intersect1d(self.joints, posed.free_joints, return_indices=True)
+        slopes = np.zeros((frames, len(self.joints), 3, posed.size // 3, 3))
+        slopes[:, rows, :, columns] = quaternions.rotvec_jacobian(rotvecs[:, rows]).swapaxes(0, 1)
+        slopes = slopes.reshape(frames, len(self.mean), posed.size)
+        weighted = self.precision @ slopes
+        equations.blocks[0] += slopes.transpose(0, 2, 1) @ weighted
+        equations.gradient += ((rotvecs.reshape(frames, 1, -1) - self.mean) @ weighted)[:, 0]
+
+    def window(self, frames: slice | np.ndarray) -> GaussianPose:
+        return self
+
+    def _rotvecs(self, posed: Posed) -> np.ndarray:
+        return quaternions.to_rotvec(posed.motion.rotations[:, self.joints])

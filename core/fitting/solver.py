@@ -1,0 +1,68 @@
+"""Levenberg-Marquardt, for every fit in the project.
+
+Residuals are in standard deviations and steps in radians and metres, so the damping is a plain
+multiple of the identity. Scaling it by the diagonal, as Marquardt does, would let a stiff smoothness
+term freeze the slow changes that it does not penalise at all.
+"""
+
+from __future__ import annotations
+
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+State = TypeVar("State")
+
+_LEAST_DAMPING = 1e-4
+_ATTEMPTS = 6
+
+
+class Linearized(Protocol):
+    @property
+    def gradient(self) -> np.ndarray:
+        """Of the cost, in the shape of a step."""
+
+    def solve(self, damping: np.ndarray) -> np.ndarray:
+        """The step -(H + damping)^-1 gradient. `damping` has the shape of the cost."""
+
+
+class Problem(Protocol[State]):
+    def cost(self, state: State) -> np.ndarray | float:
+        """One number; or one for each row of the step, when the rows are independent problems."""
+
+    def linearize(self, state: State) -> Linearized: ...
+
+    def retract(self, state: State, step: np.ndarray) -> State:
+        """The state after a step in its tangent space."""
+
+
+def minimize(
+    problem: Problem[State], state: State, iterations: int, tolerance: float = 1e-3, damping: float = 1.0
+) -> State:
+    """Steps until the cost falls by less than `tolerance` of itself. It never rises."""
+    cost = np.asarray(problem.cost(state))
+    dampings = np.full(cost.shape, damping)
+    for _ in range(iterations):
+        equations = problem.linearize(state)
+        for _ in range(_ATTEMPTS):
+            step = equations.solve(dampings)
+            trial = problem.retract(state, step)
+            trial_cost = np.asarray(problem.cost(trial))
+            better = trial_cost < cost
+            # Damping by the curvature along a failed step about halves the next, whatever the units.
+            slope, length = (
+                np.reshape(step * v, (*cost.shape, -1)).sum(-1) for v in (-equations.gradient, step)
+            )
+            raised = np.maximum(4 * dampings, slope / np.maximum(length, 1e-30))
+            dampings = np.where(better, np.maximum(dampings / 5, _LEAST_DAMPING), np.minimum(raised, 1e15))
+            if better.any() or np.sum(slope) <= tolerance * np.abs(cost).sum():
+                break
+        if not better.any():
+            break
+        state = trial if better.all() else problem.retract(state, step * better[:, None])
+        # Rows that failed still have their predicted gain to come.
+        gain = np.where(better, cost - trial_cost, slope / 2).sum()
+        cost = np.where(better, trial_cost, cost)
+        if gain <= tolerance * np.abs(cost).sum():
+            break
+    return state

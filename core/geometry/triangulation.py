@@ -1,0 +1,70 @@
+"""Points in space from their rays in several cameras.
+
+The point nearest to a set of rays solves a 3x3 system, which batches well. It is poorly fixed along
+the rays when the cameras stand close together or face each other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .cameras import Camera
+
+
+def world_rays(cameras: Sequence[Camera], pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Origins and unit directions (C, ..., N, 3) for pixels (C, ..., N, 2); NaN stays NaN."""
+    origins, directions = [], []
+    for camera, seen in zip(cameras, pixels, strict=True):
+        rays = (
+            np.concatenate([camera.undistort(seen), np.ones_like(seen[..., :1])], axis=-1) @ camera.rotation
+        )
+        directions.append(rays / np.linalg.norm(rays, axis=-1, keepdims=True))
+        origins.append(np.broadcast_to(camera.position[..., None, :], rays.shape))
+    return np.stack(origins), np.stack(directions)
+
+
+def intersect(origins: np.ndarray, directions: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(..., 3) nearest to the rays (C, ..., 3). NaN where fewer than two have weight."""
+    weights = np.where(np.isfinite(directions[..., 0]), weights, 0.0)
+    directions = np.nan_to_num(directions)
+    weighted = weights[..., None] * directions
+    curvature = -np.moveaxis(weighted, 0, -1) @ np.moveaxis(directions, 0, -2)
+    curvature += (weights.sum(0) * (1 + 1e-9) + 1e-12)[..., None, None] * np.eye(3)
+    along = np.einsum("...i,...i->...", origins, directions)[..., None]
+    pull = (weights[..., None] * origins - along * weighted).sum(0)
+    points = np.linalg.solve(curvature, pull[..., None])[..., 0]
+    return np.where(((weights > 0).sum(0) >= 2)[..., None], points, np.nan)
+
+
+def ray_errors(origins: np.ndarray, directions: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(C, ...) by how much each ray misses its point: about the angle, and up to 2 behind the camera."""
+    toward = points - origins
+    miss = toward / np.sqrt(np.einsum("...i,...i->...", toward, toward) + 1e-18)[..., None] - directions
+    return np.sqrt(np.einsum("...i,...i->...", miss, miss))
+
+
+def triangulate(
+    cameras: Sequence[Camera],
+    pixels: np.ndarray,
+    confidence: np.ndarray | None = None,
+    tolerance: float = np.inf,
+) -> np.ndarray:
+    """(..., N, 3) from pixels (C, ..., N, 2), where NaN or zero confidence means unseen.
+
+    While a point misses some camera by over `tolerance` pixels, the worst one is dropped, down to two.
+    """
+    origins, directions = world_rays(cameras, pixels)
+    weights = np.isfinite(directions[..., 0]) * (1.0 if confidence is None else confidence)
+    points = intersect(origins, directions, weights)
+    focal_lengths = np.array([camera.focal_length for camera in cameras])[:, None]
+    doubtful = np.full(points.shape[:-1], np.isfinite(tolerance))
+    while (doubtful := doubtful & ((weights > 0).sum(0) > 2)).any():
+        start, along, kept = origins[:, doubtful], directions[:, doubtful], weights[:, doubtful]
+        errors = np.where(kept > 0, ray_errors(start, along, points[doubtful]) * focal_lengths, 0.0)
+        too_far = errors.max(0) > tolerance
+        kept[errors.argmax(0)[too_far], np.flatnonzero(too_far)] = 0.0
+        weights[:, doubtful], points[doubtful] = kept, intersect(start, along, kept)
+        doubtful[doubtful.copy()] = too_far
+    return points

@@ -1,0 +1,97 @@
+"""Every analytic derivative against finite differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from benchmarks.simulation import ring_cameras
+from kinesolve.core.body.landmarks import Landmarks
+from kinesolve.core.body.model import built_in_body
+from kinesolve.core.fitting.equations import NormalEquations
+from kinesolve.core.fitting.losses import Cauchy, GemanMcClure, SoftL1
+from kinesolve.core.fitting.points import PointTerm, Reprojection, Targets
+from kinesolve.core.fitting.pose import PoseProblem, body_joints
+from kinesolve.core.fitting.posed import Posed
+from kinesolve.core.fitting.rotations import GaussianPose, HoldRotations, Orientations
+from kinesolve.core.fitting.shape import ShapeProblem
+from kinesolve.core.fitting.smoothness import SmoothPoints, SmoothRotations
+from kinesolve.core.geometry import quaternions
+from tests.support.derivatives import assert_curvature, assert_gradient, dense
+from tests.support.motions import stroll
+
+FRAMES = 6
+RANDOM = np.random.default_rng(0)
+TRUTH = stroll(FRAMES, fps=10)
+LANDMARKS = Landmarks(
+    tuple("abcdefgh"), np.array([0, 4, 7, 11, 15, 18, 21, 22]), RANDOM.normal(0, 0.05, (8, 3))
+)
+STILL = TRUTH[np.zeros(FRAMES, dtype=int)]
+
+
+def terms_met_by(motion, loss):
+    points = LANDMARKS.positions(motion)
+    local = np.stack([camera.to_camera(points) for camera in ring_cameras()], axis=1)
+    poses = np.stack([camera.camera_from_world for camera in ring_cameras()])[None]
+    confidence = RANDOM.random(local.shape[:3])
+    points[2, 3] = np.nan
+    root = RANDOM.normal(size=(63, 63))
+    return {
+        "targets": PointTerm(LANDMARKS, Targets(points, RANDOM.uniform(5, 20, (FRAMES, 8, 3)), loss)),
+        "reprojection": PointTerm(
+            LANDMARKS, Reprojection(poses, local[..., :2] / local[..., 2:], confidence, np.array(90.0), loss)
+        ),
+        "hold": HoldRotations(motion.rotations, RANDOM.uniform(1, 9, (24, 3)), loss),
+        "orientations": Orientations(
+            np.array([15, 20]), motion.skeleton.to_world(motion.rotations)[:, [15, 20]], 7.0
+        ),
+        "gaussian": GaussianPose(
+            np.arange(1, 22), quaternions.to_rotvec(motion.rotations[0, 1:22]).ravel(), root @ root.T
+        ),
+        "acceleration": SmoothPoints(LANDMARKS, RANDOM.uniform(0.1, 1, (FRAMES, 8)), 2, loss),
+        "jerk": SmoothPoints(LANDMARKS, 0.01, 3, loss),
+        "spin": SmoothRotations(RANDOM.uniform(0.05, 0.1, 24), loss),
+    }
+
+
+NAMES = list(terms_met_by(STILL, Cauchy(1)))
+FREEDOMS = [(body_joints(TRUTH), True), (np.array([4, 1, 7, 18]), False)]
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("loss", [GemanMcClure(2), Cauchy(2), SoftL1(2)])
+@pytest.mark.parametrize("freedom", FREEDOMS)
+def test_gradient_far_from_the_minimum(name, loss, freedom):
+    posed = Posed(TRUTH, *freedom)
+    posed = posed.stepped(np.random.default_rng(1).normal(0, 0.2, (FRAMES, posed.size)))
+    assert_gradient(PoseProblem([terms_met_by(TRUTH, loss)[name]]), posed)
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("freedom", FREEDOMS)
+def test_curvature_at_the_minimum(name, freedom):
+    assert_curvature(PoseProblem([terms_met_by(STILL, Cauchy(2))[name]]), Posed(STILL, *freedom))
+
+
+def test_shape_gradient_and_step():
+    terms = terms_met_by(TRUTH, Cauchy(2))
+    problem = ShapeProblem(
+        built_in_body(), terms["targets"], [terms["hold"]], np.full(34, 0.1), 3 * np.eye(34)
+    )
+    state = Posed(STILL, body_joints(STILL)), replace(LANDMARKS, offsets=LANDMARKS.offsets + 0.02)
+    assert_gradient(problem, state)
+    equations = problem.linearize(state)
+    poses = NormalEquations(FRAMES, 69)
+    poses.blocks[0] = equations.blocks
+    border = equations.border.reshape(-1, 34)
+    whole = np.block([[dense(poses), border], [border.T, equations.corner]])
+    expected = -np.linalg.solve(whole + 0.5 * np.eye(len(whole)), equations.gradient)
+    np.testing.assert_allclose(equations.solve(np.array(0.5)), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["targets", "acceleration", "jerk"])
+def test_banded_step_is_the_dense_one(name):
+    equations = PoseProblem([terms_met_by(STILL, Cauchy(2))[name]]).linearize(
+        Posed(TRUTH, body_joints(TRUTH))
+    )
+    expected = -np.linalg.solve(dense(equations) + 0.5 * np.eye(FRAMES * 69), equations.gradient.ravel())
+    np.testing.assert_allclose(equations.solve(0.5).ravel(), expected, atol=1e-8)
