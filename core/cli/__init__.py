@@ -1,0 +1,1 @@
+"""The `kinesolve` command, and the worker process of the add-on."""

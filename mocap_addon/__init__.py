@@ -1,0 +1,1 @@
+"""Registration, preferences, properties, jobs, and the boundary between Blender and `core`."""

@@ -1,0 +1,56 @@
+"""Settings that all solvers share, and what marks an armature as ours."""
+
+import bpy
+from bpy.props import EnumProperty, FloatVectorProperty, IntProperty, StringProperty
+
+from ...core.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+class Versioned:
+    """For property groups that store results. Call `stamp` on writing and `check_version` on reading."""
+
+    format_version: IntProperty(
+        name="Format Version",
+        description="Version of the stored data; 0 if there is none",
+        options={"HIDDEN"},
+    )
+
+    def stamp(self) -> None:
+        self.format_version = FORMAT_VERSION
+
+    def check_version(self, owner_name: str) -> None:
+        if self.format_version > FORMAT_VERSION:
+            raise InputError(f"{owner_name} was saved by a newer Kinesolve. Update the add-on.")
+
+
+class MocapSettings(bpy.types.PropertyGroup):
+    attach_to = (bpy.types.Scene, "mocap")
+
+    frame_rate: EnumProperty(
+        name="Frame Rate",
+        description="What to do when the capture's frame rate is not the scene's",
+        items=[
+            ("SOURCE", "From Capture", "Set the scene's frame rate to that of the footage or take", 0),
+            ("SCENE", "Keep Scene's", "Keep the scene's frame rate and retime the motion to it", 1),
+        ],
+        options=set(),
+    )
+
+
+class MocapBody(Versioned, bpy.types.PropertyGroup):
+    """Also holds the shape coefficients, as the custom property "betas"."""
+
+    attach_to = (bpy.types.Object, "mocap_body")
+
+    model: StringProperty(name="Body Model", description="The body model that the shape belongs to")
+    rest_pelvis: FloatVectorProperty(
+        name="Rest Pelvis", description="The pelvis in the body model's zero pose, in metres", options=set()
+    )
+    summary: StringProperty(name="Summary", description="How the solve went")
+
+
+def is_body(obj: bpy.types.Object | None) -> bool:
+    """Whether `obj` is an armature that a solver or the take importer made."""
+    return obj is not None and obj.type == "ARMATURE" and obj.mocap_body.format_version > 0

@@ -1,0 +1,84 @@
+"""Registers whatever the modules of `properties`, `operators` and `panels` declare.
+
+- Property groups, lists, and the operators, panels and menus that have a `bl_label`, in file order.
+- `attach_to = (bpy.types.Scene, "name")` on a property group makes it `scene.name`.
+- `import_menu = "Label"` or `export_menu = "Label"` on an operator lists it in the File menu.
+- `HANDLERS = {"load_post": function}` in a module is added to `bpy.app.handlers`.
+- `DRAW_HANDLERS = {"POST_PIXEL": function}` in a module draws in the 3D viewport.
+"""
+
+import importlib
+import pkgutil
+from collections.abc import Iterator
+from contextlib import ExitStack
+from types import ModuleType
+from typing import Any
+
+import bpy
+
+from . import jobs, preferences
+
+_PACKAGES = ("mocap_addon.properties", "operators", "panels")
+_undo = ExitStack()
+
+
+def register() -> None:
+    with ExitStack() as undo:  # a failure halfway leaves nothing registered
+        modules = [preferences, jobs, *_modules()]
+        classes = [cls for module in modules for cls in _classes(module)]
+        for cls in sorted(classes, key=lambda cls: bool(getattr(cls, "bl_parent_id", ""))):
+            _add_class(cls, undo)
+        for module in modules:
+            _add_handlers(module, undo)
+        _undo.push(undo.pop_all())
+
+
+def unregister() -> None:
+    jobs.interrupt("the add-on was disabled")
+    _undo.close()
+
+
+def _modules() -> Iterator[ModuleType]:
+    for name in _PACKAGES:
+        package = importlib.import_module(f"{preferences.ADDON}.{name}")
+        for module in pkgutil.iter_modules(package.__path__):
+            yield importlib.import_module(f"{package.__name__}.{module.name}")
+
+
+def _classes(module: ModuleType) -> Iterator[Any]:
+    always = (bpy.types.PropertyGroup, bpy.types.UIList, bpy.types.AddonPreferences)
+    for cls in vars(module).values():
+        if isinstance(cls, type) and cls.__module__ == module.__name__:
+            if issubclass(cls, always) or (issubclass(cls, bpy.types.bpy_struct) and "bl_label" in vars(cls)):
+                yield cls
+
+
+def _add_class(cls: Any, undo: ExitStack) -> None:
+    bpy.utils.register_class(cls)
+    undo.callback(bpy.utils.unregister_class, cls)
+    if hasattr(cls, "attach_to"):
+        owner, name = cls.attach_to
+        setattr(owner, name, bpy.props.PointerProperty(type=cls))
+        undo.callback(delattr, owner, name)
+    if hasattr(cls, "import_menu"):
+        _add_menu_entry(bpy.types.TOPBAR_MT_file_import, cls.bl_idname, cls.import_menu, undo)
+    if hasattr(cls, "export_menu"):
+        _add_menu_entry(bpy.types.TOPBAR_MT_file_export, cls.bl_idname, cls.export_menu, undo)
+
+
+def _add_menu_entry(menu: Any, operator: str, label: str, undo: ExitStack) -> None:
+    def draw(self: Any, _context: bpy.types.Context) -> None:
+        self.layout.operator(operator, text=label)
+
+    menu.append(draw)
+    undo.callback(menu.remove, draw)
+
+
+def _add_handlers(module: ModuleType, undo: ExitStack) -> None:
+    for event, function in getattr(module, "HANDLERS", {}).items():
+        handlers = getattr(bpy.app.handlers, event)
+        handlers.append(bpy.app.handlers.persistent(function))
+        undo.callback(handlers.remove, function)
+    for stage, function in getattr(module, "DRAW_HANDLERS", {}).items():
+        handle = bpy.types.SpaceView3D.draw_handler_add(function, (), "WINDOW", stage)
+        undo.callback(bpy.types.SpaceView3D.draw_handler_remove, handle, "WINDOW")

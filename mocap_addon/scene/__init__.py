@@ -1,0 +1,1 @@
+"""Turns Blender data into core types and back."""

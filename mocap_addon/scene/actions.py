@@ -1,0 +1,166 @@
+"""Whole F-curves to and from arrays, for any data-block.
+
+This is the only file that knows that actions gained slots in 4.4 and lost `Action.fcurves` in 5.0.
+"""
+
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Action, FCurve
+
+_SLOTTED = bpy.app.version >= (4, 4)
+_INTERPOLATIONS = {"CONSTANT": 0, "LINEAR": 1, "BEZIER": 2}
+# All that a key holds, to carry the animator's own keys through a rewrite of other frames.
+_KEY_FIELDS = {
+    "co": (2, np.float32), "handle_left": (2, np.float32), "handle_right": (2, np.float32),
+    "interpolation": (1, np.int32), "easing": (1, np.int32), "type": (1, np.int32),
+    "handle_left_type": (1, np.int32), "handle_right_type": (1, np.int32),
+    "back": (1, np.float32), "amplitude": (1, np.float32), "period": (1, np.float32),
+}  # fmt: skip
+
+
+def bone_path(bone: str, attribute: str) -> str:
+    return f'pose.bones["{bpy.utils.escape_identifier(bone)}"].{attribute}'
+
+
+def action_of(block: Any) -> Action | None:
+    return block.animation_data.action if block.animation_data else None
+
+
+def new_action(block: Any, name: str, *, copy: bool = False) -> Action:
+    """Assigns an empty action, or a copy of the present one, which stays in the file."""
+    animation = block.animation_data_create()
+    if animation.use_tweak_mode:
+        animation.use_tweak_mode = False
+    old = animation.action
+    slot = animation.action_slot if _SLOTTED and old and copy else None
+    if old:
+        old.use_fake_user = True
+    action = old.copy() if old and copy else bpy.data.actions.new(name)
+    action.name, action.use_fake_user = name, False
+    animation.action = action
+    if slot:
+        animation.action_slot = action.slots[slot.identifier]
+    return action
+
+
+def fcurves(block: Any) -> list[FCurve]:
+    """The curves that the block's action has for it."""
+    channels = _channels(block)
+    return list(channels.fcurves) if channels else []
+
+
+def key_range(block: Any) -> tuple[int, int] | None:
+    """The first and last keyed frame."""
+    ranges = [curve.range() for curve in fcurves(block) if len(curve.keyframe_points)]
+    return (round(min(r[0] for r in ranges)), round(max(r[1] for r in ranges))) if ranges else None
+
+
+def remove_curves(block: Any, data_path: str) -> None:
+    for curve in fcurves(block):
+        if curve.data_path == data_path:
+            _channels(block).fcurves.remove(curve)
+
+
+def write_curves(
+    block: Any,
+    data_path: str,
+    frames: np.ndarray,
+    values: np.ndarray,
+    *,
+    group: str = "",
+    interpolation: str = "LINEAR",
+    keep_outside: bool = False,
+) -> None:
+    """Keys `values` (F,) or (F, components) at ascending `frames`, making an action if there is none.
+
+    Old keys are replaced: all of them, or with `keep_outside` those from the first frame to the last.
+    """
+    if not keep_outside:
+        remove_curves(block, data_path)
+    if not len(frames):
+        return
+    channels = _ensure_channels(block)
+    for index, column in enumerate(np.reshape(values, (len(frames), -1)).T):
+        curve = channels.fcurves.find(data_path, index=index)
+        if curve is None:
+            curve = channels.fcurves.new(data_path, index=index)
+            if group:
+                curve.group = channels.groups.get(group) or channels.groups.new(group)
+        points = np.column_stack([frames, column])
+        _splice(
+            curve, {"co": points, "interpolation": np.full((len(frames), 1), _INTERPOLATIONS[interpolation])}
+        )
+    channels.id_data.update_tag()
+    block.update_tag()
+
+
+def read_curves(block: Any, data_path: str, frames: np.ndarray) -> np.ndarray:
+    """(F, components): the property as its action plays it; its present value where it has no curve."""
+    values = np.tile(np.array(block.path_resolve(data_path), dtype=float), (len(frames), 1))
+    channels = _channels(block)
+    for index in range(values.shape[1] if channels else 0):
+        curve = channels.fcurves.find(data_path, index=index)
+        if curve and not (curve.mute or curve.is_empty or (curve.group and curve.group.mute)):
+            values[:, index] = evaluate(curve, frames)
+    return values
+
+
+def evaluate(curve: FCurve, frames: np.ndarray) -> np.ndarray:
+    """Frames that have a key are read in bulk; Blender evaluates the others."""
+    frames = np.asarray(frames, dtype=float)
+    values, keyed = np.empty(len(frames)), np.zeros(len(frames), dtype=bool)
+    if len(curve.keyframe_points) and not len(curve.modifiers):
+        times, keys = _key_field(curve, "co").T
+        nearest = np.minimum(np.searchsorted(times, frames), len(times) - 1)
+        values[:], keyed = keys[nearest], times[nearest] == frames
+    values[~keyed] = [curve.evaluate(frame) for frame in frames[~keyed].tolist()]
+    return values
+
+
+def _splice(curve: FCurve, new: dict[str, np.ndarray]) -> None:
+    keys = curve.keyframe_points
+    old = {name: _key_field(curve, name) for name in _KEY_FIELDS} if len(keys) else {}
+    times = old["co"][:, 0] if old else np.zeros(0)
+    before, after = times < new["co"][0, 0], times > new["co"][-1, 0]
+    start, stop = int(before.sum()), int(before.sum()) + len(new["co"])
+    keys.clear()
+    keys.add(stop + int(after.sum()))
+    for name in old or new:
+        field = _key_field(curve, name)
+        if name in new:
+            field[start:stop] = new[name]
+        if old:
+            field[:start], field[stop:] = old[name][before], old[name][after]
+        keys.foreach_set(name, field.ravel())
+    curve.update()
+
+
+def _key_field(curve: FCurve, name: str) -> np.ndarray:
+    width, kind = _KEY_FIELDS[name]
+    field: np.ndarray = np.empty(len(curve.keyframe_points) * width, dtype=kind)
+    curve.keyframe_points.foreach_get(name, field)
+    return field.reshape(-1, width)
+
+
+def _channels(block: Any) -> Any:
+    """What holds `fcurves` and `groups`: a channel bag, or before 4.4 the action itself."""
+    action = action_of(block)
+    if action is None or not _SLOTTED:
+        return action
+    slot = block.animation_data.action_slot
+    strips = action.layers[0].strips if action.layers else None
+    return strips[0].channelbag(slot) if slot and strips else None
+
+
+def _ensure_channels(block: Any) -> Any:
+    action = action_of(block) or new_action(block, f"{block.name}Action")
+    if not _SLOTTED:
+        return action
+    animation = block.animation_data
+    if animation.action_slot is None:
+        animation.action_slot = action.slots.new(block.id_type, block.name)
+    layer = action.layers[0] if action.layers else action.layers.new("Layer")
+    strip = layer.strips[0] if layer.strips else layer.strips.new(type="KEYFRAME")
+    return strip.channelbag(animation.action_slot, ensure=True)

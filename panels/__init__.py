@@ -1,0 +1,1 @@
+"""The MoCap tab: drawing only. Every module here is registered."""

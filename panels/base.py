@@ -1,0 +1,63 @@
+"""What all panels share."""
+
+from collections.abc import Callable, Iterator
+from enum import IntEnum
+from typing import Any
+
+import blf
+import bpy
+from bpy.types import Context, UILayout
+
+
+class Order(IntEnum):
+    """Values for `bl_order`: the order of the work."""
+
+    JOB = 0
+    CAMERAS = 1
+    CALIBRATION = 2
+    SOLVE = 3
+    MARKERS = 4
+    TRACKERS = 5
+    CLEANUP = 6
+    RETARGET = 7
+
+
+class MocapPanel(bpy.types.Panel):
+    bl_space_type = "VIEW_3D"
+    bl_region_type = "UI"
+    bl_category = "MoCap"
+
+
+def settings_column(layout: UILayout) -> UILayout:
+    """A column with labels to the left of the fields, as in Blender's own panels."""
+    column = layout.column()
+    column.use_property_split = True
+    column.use_property_decorate = False
+    return column
+
+
+def draw_text(layout: UILayout, context: Context, text: str, icon: Any = "NONE", margin: int = 0) -> None:
+    """Draws `text` wrapped to the sidebar's width. `margin` is the pixels that other widgets take."""
+    scale = context.preferences.system.ui_scale or 1.0
+    width = context.region.width - scale * (64 + margin + (0 if icon == "NONE" else 22))
+    blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
+    column = layout.column(align=True)
+    column.scale_y = 0.85
+    for number, line in enumerate(wrap(text, lambda line: blf.dimensions(0, line)[0] <= width)):
+        column.label(text=line, icon="BLANK1" if number and icon != "NONE" else icon, translate=False)
+
+
+def wrap(text: str, fits: Callable[[str], bool]) -> Iterator[str]:
+    """Breaks at spaces, and inside a word (a path, say) that is too long for a line."""
+    for paragraph in text.splitlines():
+        line = ""
+        for word in paragraph.split():
+            if line and not fits(f"{line} {word}"):
+                yield line
+                line = ""
+            line = f"{line} {word}".lstrip()
+            while len(line) > 1 and not fits(line):
+                cut = next(end for end in range(1, len(line)) if not fits(line[: end + 1]))
+                yield line[:cut]
+                line = line[cut:]
+        yield line
