@@ -1,0 +1,1 @@
+"""Marker takes: layouts, labelling, the fit and repair."""
