@@ -1,0 +1,100 @@
+"""Lets the cameras tell each other where people are.
+
+The finder misses someone who is small, turned away or lying sideways in the picture, while the landmark
+network copes with all of these once it has the right crop. Two cameras that agree on a body fix it in
+space, and so give that crop for every other camera. A wrong guess costs one run of the network: it
+finds nobody there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from ...geometry.cameras import Camera
+from ...geometry.triangulation import triangulate
+from .people import SURE, Crop, Person, inside
+
+_AGREEMENT = 0.1  # median reprojection error in crop radii
+_FEWEST_POINTS = 5
+_PARALLAX = np.cos(np.radians(5))
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    seen: dict[int, Person]  # by camera
+    centre: np.ndarray  # (3,) of the crops
+    up: np.ndarray  # (3,) as long as their radius
+
+    def crop_in(self, camera: Camera) -> Crop | None:
+        """None if the body is outside the picture."""
+        centre, above, head = camera.project(self.centre + np.outer([0, 0.05, 0.7], self.up))
+        if not np.isfinite([centre, above]).all() or not inside(np.stack([centre, head]), camera.size).any():
+            return None
+        radius = camera.focal_length * np.linalg.norm(self.up) / camera.to_camera(self.centre[None])[0, 2]
+        return Crop(centre, (above - centre) * radius / max(np.hypot(*(above - centre)), 1e-9))
+
+
+def agreed_bodies(cameras: Sequence[Camera], people: Sequence[Sequence[Person]]) -> list[Body]:
+    """The bodies that two or more cameras see, those seen by most first. Nobody is in two of them."""
+    candidates = []
+    for first, second in combinations(range(len(cameras)), 2):
+        for pair in product(people[first], people[second]):
+            points = _triangulated(cameras, {first: pair[0], second: pair[1]})
+            errors = {}
+            for index, camera in enumerate(cameras):
+                expected = camera.project(points)
+                misses = [_miss(person, expected) for person in people[index]]
+                if misses and min(misses) < _AGREEMENT:
+                    errors[index] = min(misses), people[index][int(np.argmin(misses))]
+            if first in errors and second in errors:
+                cost = sum(miss - 1 for miss, _ in errors.values())
+                candidates.append((cost, {index: person for index, (_, person) in errors.items()}))
+    bodies: list[Body] = []
+    for _, seen in sorted(candidates, key=lambda candidate: candidate[0]):
+        taken = any(body.seen.get(index) is person for body in bodies for index, person in seen.items())
+        if not taken and (body := _body(cameras, seen)) is not None:
+            bodies.append(body)
+    return bodies
+
+
+def is_bystander(person: Person, others: Sequence[Person], bodies: Sequence[Body], performers: int) -> bool:
+    """Whether enough `others` in the same picture are clearly more likely to be the performers."""
+
+    def cameras(someone: Person) -> int:
+        return max((len(body.seen) for body in bodies if someone in body.seen.values()), default=1)
+
+    def outranked_by(other: Person) -> bool:
+        lead, larger = cameras(other) - cameras(person), other.crop.radius / person.crop.radius
+        return (lead >= 0 and larger > 1.5 and (cameras(other) > 1 or not bodies)) or (
+            lead >= 2 and larger > 1
+        )
+
+    return sum(map(outranked_by, others)) >= performers
+
+
+def _triangulated(cameras: Sequence[Camera], seen: dict[int, Person]) -> np.ndarray:
+    pixels = np.array([person.points for person in seen.values()], float)
+    sure = np.array([person.confidence > SURE for person in seen.values()], float)
+    return triangulate([cameras[index] for index in seen], pixels, sure)
+
+
+def _miss(person: Person, expected: np.ndarray) -> float:
+    distances = person.distances(expected)
+    return float(np.median(distances)) if len(distances) >= _FEWEST_POINTS else np.inf
+
+
+def _body(cameras: Sequence[Camera], seen: dict[int, Person]) -> Body | None:
+    chosen, crops = [cameras[index] for index in seen], [person.crop for person in seen.values()]
+    ends = np.array([[crop.centre, crop.centre + 0.6 * crop.up] for crop in crops], float)
+    centre, above = triangulate(chosen, ends)
+    rays = np.array([centre - camera.position for camera in chosen])
+    rays /= np.maximum(np.linalg.norm(rays, axis=-1, keepdims=True), 1e-12)
+    if not np.isfinite([centre, above]).all() or (rays @ rays.T).min() > _PARALLAX:
+        return None
+    depths = np.array([camera.to_camera(centre[None])[0, 2] / camera.focal_length for camera in chosen])
+    radius = np.median(depths * [crop.radius for crop in crops])
+    return Body(seen, centre, (above - centre) * radius / max(np.linalg.norm(above - centre), 1e-12))

@@ -1,0 +1,57 @@
+"""Looks for people that are not being followed yet."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .people import Crop
+
+Finder = Callable[[np.ndarray, Crop], list[tuple[float, Crop]]]
+_UPS = np.array([[0.0, -1.0], [1.0, 0.0], [-1.0, 0.0], [0.0, 1.0]])
+_RADIUS_OF_SIDE = 0.4  # a crop's radius over the width of what it cuts out
+
+
+class Search:
+    """Shows the finder the whole picture or parts of it, turned the way that people stand in it."""
+
+    def __init__(self, finder: Finder, size: tuple[int, int]) -> None:
+        self._finder, self._size = finder, np.array(size)
+        self._up = _UPS[0]
+        self._searches = 0
+
+    def learn_up(self, crop: Crop) -> None:
+        self._up = _UPS[np.argmax(_UPS @ crop.up)]
+
+    def glance(self, picture: np.ndarray) -> list[Crop]:
+        """One run of the finder, which sees people who fill a good part of the picture."""
+        return self._look(picture, self._windows(self._size.max(), self._up))
+
+    def scan(self, picture: np.ndarray, everywhere: bool) -> list[Crop]:
+        """Also in halves, for smaller people. `everywhere` adds quarters, and cameras on their side."""
+        longest = self._size.max()
+        windows = self._windows(longest, self._up) + self._windows(0.58 * longest, self._up)
+        if everywhere:
+            others = [up for up in _UPS if up @ self._up < 1]
+            windows += [window for up in others for window in self._windows(longest, up)]
+            # These take turns, so that empty footage costs no more than footage with a person in it.
+            turn, self._searches = self._searches % 4, self._searches + 1
+            windows += self._windows(0.58 * longest, others[turn - 1]) if turn else []
+            windows += [] if turn % 2 else self._windows(0.3 * longest, self._up)
+        return self._look(picture, windows)
+
+    def _windows(self, side: float, up: np.ndarray) -> list[Crop]:
+        """Squares that cover the picture, overlapping by at least a quarter."""
+        spare = np.maximum(self._size - side, 0)
+        counts = np.ceil(spare / (0.75 * side) - 0.05).astype(int) + 1
+        xs, ys = (
+            middle + (np.linspace(-0.5, 0.5, count) * length if count > 1 else np.zeros(1))
+            for middle, length, count in zip(self._size / 2, spare, counts, strict=True)
+        )
+        return [Crop(np.array([x, y]), up * side * _RADIUS_OF_SIDE) for x in xs for y in ys]
+
+    def _look(self, picture: np.ndarray, windows: list[Crop]) -> list[Crop]:
+        """The most likely first."""
+        found = [candidate for window in windows for candidate in self._finder(picture, window)]
+        return [crop for _, crop in sorted(found, key=lambda candidate: -candidate[0])]

@@ -1,0 +1,188 @@
+"""Runs the detector over all cameras of a shot at once.
+
+The cameras advance in parallel by a short step of the timeline. Between steps they compare whom they
+see, which finds people that one of them missed and tells performers from bystanders.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...geometry.cameras import Camera
+from ...observations.keypoints import Keypoints
+from ...progress import SILENT, Progress
+from ..footage import Footage, Reader, open_footage
+from ..shot import SolveOptions, View
+from .blazepose import BlazePose, Finder
+from .follower import Follower
+from .guidance import agreed_bodies, is_bystander
+from .keypoints import to_keypoints
+from .people import Crop, Landmarker
+from .record import FORMAT_VERSION, load_record, save_record
+from .rtmpose import RTMPose
+from .sampling import Sampling
+from .search import Search
+
+# Seconds.
+_STEP = 0.2
+_RANGE_MARGIN = 1.0
+_SAVE_INTERVAL = 20.0  # so that a cancelled solve keeps most of its detections
+_ASSUMED_FPS = 30.0
+_MOST_THREADS_A_NETWORK = 4
+
+
+@dataclass(frozen=True, eq=False)
+class _Source:
+    camera: Camera  # in the footage's pixels
+    footage: Footage
+    follower: Follower
+    cache_file: Path | None
+
+    def frames(self, start: float, stop: float) -> range:
+        first, last = np.searchsorted(self.follower.times, [start, stop]).tolist()
+        wanted = self.follower.sampling.frames
+        return range(max(first, wanted.start), min(last, wanted.stop))
+
+    def advance(self, start: float, stop: float) -> None:
+        with _naming(self.camera):
+            self.follower.advance(self.frames(start, stop))
+
+    def try_crops(self, crops: list[Crop]) -> None:
+        with _naming(self.camera):
+            self.follower.try_crops(crops)
+
+    def camera_now(self) -> Camera:
+        lengths = [len(part) for part in (self.camera.matrix, self.camera.rotation) if part.ndim == 3]
+        return self.camera.at(min(self.follower.frame, min(lengths, default=1) - 1))
+
+
+def detect_views(
+    views: Sequence[View], options: SolveOptions, progress: Progress = SILENT
+) -> list[Keypoints]:
+    """Everybody in each view's video or images, in the footage's own pixels."""
+    if not views:
+        return []
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    threads = min(max(cores // len(views), 1), _MOST_THREADS_A_NETWORK)
+    landmarker = RTMPose(options.detector_file, threads) if options.detector_file else BlazePose(threads)
+    sources = _sources(views, options, landmarker, Finder(threads))
+    with ExitStack() as stack:
+        for source in sources:
+            stack.enter_context(closing(source.follower.reader))
+        # One spare thread keeps the cores busy when the cameras do not divide evenly among them.
+        pool = stack.enter_context(ThreadPoolExecutor(min(len(views), cores + len(views) % cores)))
+        _run(sources, pool, progress)
+    return [
+        to_keypoints(source.follower.record, source.footage, source.camera, landmarker) for source in sources
+    ]
+
+
+def _sources(
+    views: Sequence[View], options: SolveOptions, landmarker: Landmarker, finder: Finder
+) -> list[_Source]:
+    footages = []
+    for view in views:
+        with _naming(view.camera):
+            footages.append(open_footage(view.footage))
+    detector = hashlib.sha256(options.detector_file.read_bytes()).hexdigest() if options.detector_file else ""
+    sources = []
+    for index, (view, footage) in enumerate(zip(views, footages, strict=True)):
+        fps = footage.fps or options.fps or _ASSUMED_FPS
+        times = view.offset + (np.arange(len(footage)) / fps if footage.times is None else footage.times)
+        frames = range(len(footage))
+        if options.frames and options.fps and not options.sync:
+            seconds = np.array(options.frames) / options.fps + [-_RANGE_MARGIN, _RANGE_MARGIN]
+            frames = range(*np.searchsorted(times, seconds))
+        sampling = Sampling.staggered(fps, frames, index, len(views))
+        if options.detect_every_frame:
+            sampling = Sampling(fps, frames)
+        cache_file = None
+        if options.cache_folder is not None:
+            key = FORMAT_VERSION, footage.fingerprint(), detector, options.performers, sampling.longest_stride
+            cache_file = options.cache_folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.npz"
+        record, search = load_record(cache_file, len(footage)), Search(finder, footage.size)
+        follower = Follower(Reader(footage), times, record, landmarker, search, sampling, options.performers)
+        sources.append(_Source(view.camera.resized(footage.size), footage, follower, cache_file))
+    return sources
+
+
+def _run(sources: Sequence[_Source], pool: Executor, progress: Progress) -> None:
+    rig = _rig_key(sources)
+    for source in sources:
+        if rig and source.follower.record.rig != rig:
+            source.follower.record.rig, source.follower.record.guided[:] = rig, False
+    times = np.concatenate([source.follower.times[source.frames(-np.inf, np.inf)] for source in sources])
+    # The first step is one frame long, so that the cameras help each other from the start.
+    steps = np.unique(np.ceil((times - times.min(initial=np.inf)) / _STEP - 1e-3))
+    saved, changed = time.monotonic(), False
+    for index, stop in enumerate(times.min(initial=np.inf) + (steps + 1e-3) * _STEP):
+        progress(index / len(steps), "Detecting people")
+        start = stop - _STEP - 1e-9
+        active = [source for source in sources if source.frames(start, stop)]
+        records = [(source.follower.record, source.frames(start, stop)) for source in active]
+        if all(
+            record.covered[frames].all() and (not rig or record.guided[frames].all())
+            for record, frames in records
+        ):
+            continue
+        list(pool.map(_Source.advance, active, [start] * len(active), [stop] * len(active)))
+        if rig or len(sources) == 1:
+            _compare([source for source in active if source.follower.frame >= 0], pool, alone=not rig)
+        for record, frames in records:
+            record.guided[frames] |= bool(rig)
+        changed = True
+        if time.monotonic() - saved > _SAVE_INTERVAL:
+            _save(sources)
+            saved = time.monotonic()
+    if changed:
+        _save(sources)
+    progress(1.0, "Detecting people")
+
+
+def _compare(sources: Sequence[_Source], pool: Executor, alone: bool) -> None:
+    cameras = [source.camera_now() for source in sources]
+    bodies = agreed_bodies(cameras, [source.follower.people() for source in sources])
+    missed = [
+        [crop for body in bodies if index not in body.seen and (crop := body.crop_in(camera))]
+        for index, camera in enumerate(cameras)
+    ]
+    list(pool.map(_Source.try_crops, sources, missed))
+    for follower in (source.follower for source in sources):
+        for track in follower.tracks:
+            outranked = is_bystander(track.person, follower.people(), bodies, follower.performers)
+            track.bystander = outranked and (alone or bool(bodies))
+
+
+def _rig_key(sources: Sequence[_Source]) -> str:
+    """Tells one placing of the cameras from another. Empty if they have no usable poses."""
+    places = np.array([source.camera.position.reshape(-1, 3)[0] for source in sources])
+    if not np.ptp(places, axis=0).max() > 1e-6:
+        return ""
+    starts = [source.follower.times[0] for source in sources]
+    facing = [source.camera.rotation.reshape(-1, 9)[0] for source in sources]
+    rounded = np.round(np.column_stack([places, facing, starts]), 2) + 0.0
+    return hashlib.sha256(repr(sorted(rounded.tolist())).encode()).hexdigest()
+
+
+def _save(sources: Sequence[_Source]) -> None:
+    for source in sources:
+        if source.cache_file is not None:
+            save_record(source.cache_file, source.follower.record)
+
+
+@contextmanager
+def _naming(camera: Camera) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{camera.name}: {error}") from error
