@@ -1,0 +1,1 @@
+"""Clean-up tools: each maps a Motion to a Motion."""

@@ -1,0 +1,116 @@
+"""Finds when each heel and toe is on the ground.
+
+A foot stands while its heel or ball moves with the ground. "With" is judged against how the lowest
+point moves in this very clip, so noise, drift and a treadmill set their own limits. Near the local floor
+that is enough. Higher up, a still foot might be held in the air, so it counts only if it carries the
+body at some time, as on a stair. A foot that is dragged slowly looks planted: delete that contact.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from ..body.motion import Motion
+from ..body.soles import sole_points
+from .ground import LEVEL_TOLERANCE, belt_velocity, blur, floor_height, support_velocity, velocity
+from .ranges import require_finite, runs
+
+# Lengths in leg lengths, times in seconds.
+_STILL_SPEED = 0.3
+_SPEED_PER_NOISE = 3.0
+_SPEED_PER_PACE = 0.2  # a runner's foot never quite stops
+_FASTEST_DRIFT = 0.35  # feet that move faster along with the body are gliding
+_FLAT = 0.03  # the most that a touching heel or ball is above the other
+_LONGEST_SLIDE = 0.25
+_SHORTEST_CONTACT, _SHORTEST_LIFT, _SHORTEST_PERCH = 0.06, 0.1, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Contacts:
+    touching: np.ndarray  # (F, 4) bool, as `sole_points`: left heel, left ball, right heel, right ball
+    floor: float  # world Z of the soles on the lowest level that is stood on
+
+
+def find_contacts(motion: Motion, sensitivity: float = 1.0) -> Contacts:
+    """A `sensitivity` above 1 also takes feet that slide faster."""
+    require_finite(motion)
+    soles, size = sole_points(motion.skeleton).positions(motion), motion.skeleton.leg_length
+    touching = np.zeros((len(motion), 4), bool)
+    for run in runs(np.ones(len(motion), bool) if motion.present is None else motion.present):
+        if run.stop - run.start > 3:
+            touching[run] = _touching(motion[run], soles[run] / size, sensitivity)
+    return Contacts(touching, floor_height(soles, touching, size))
+
+
+def _touching(motion: Motion, soles: np.ndarray, sensitivity: float) -> np.ndarray:
+    fps, size = motion.fps, motion.skeleton.leg_length
+    jitter = np.median(np.abs(np.diff(soles[..., :2], 3, axis=0))) / 3 / np.sqrt(fps / 30)
+    soles = blur(soles, fps * float(np.clip(0.3 * np.sqrt(jitter), 0.015, 0.055)))
+    heights, velocities = soles[..., 2], velocity(soles, fps)
+    # An opening follows the floor up stairs and through drift, but not into a jump.
+    window = int(1.2 * fps) | 1
+    lowest = heights.min(1)
+    local_floor = maximum_filter1d(minimum_filter1d(lowest, window), window)
+    clearance = heights - local_floor[:, None]
+    supporting = (heights == lowest[:, None]) & (clearance < LEVEL_TOLERANCE / 2)
+
+    support = support_velocity(velocities, supporting, fps)
+    belt = belt_velocity(motion, support * size) / size
+    drift = support - belt
+    drift *= _FASTEST_DRIFT / np.maximum(np.linalg.norm(drift, axis=-1, keepdims=True), _FASTEST_DRIFT)
+    slips = velocities - (belt + drift)[:, None]
+    speeds = np.linalg.norm(slips, axis=-1)
+    noise = min(float(np.percentile(speeds[supporting], 40)), _STILL_SPEED)
+    pace = np.linalg.norm(velocity(blur(motion.root / size, 0.15 * fps), fps) - belt, axis=-1)
+    limit = sensitivity * np.hypot(np.hypot(_STILL_SPEED, _SPEED_PER_NOISE * noise), _SPEED_PER_PACE * pace)
+
+    # From here on the axes are frame, foot, and heel or ball.
+    heights, clearance = heights.reshape(-1, 2, 2), clearance.reshape(-1, 2, 2).min(-1)
+    haste = (speeds / limit[:, None]).reshape(-1, 2, 2)
+    low = heights < heights.min(-1, keepdims=True) + _FLAT + 0.05 * noise
+    foot_haste = np.where(low, haste, np.inf).min(-1)
+    still = np.stack([_tidy(foot < 1, fps) for foot in foot_haste.T], -1)
+    touching = np.zeros(low.shape, bool)
+    for foot in range(2):
+        standing = still[:, foot].copy()
+        for step in runs(standing):
+            grounded = np.percentile(clearance[step, foot], 25) < LEVEL_TOLERANCE
+            carries = np.sum(~still[step, 1 - foot] & (foot_haste[step, foot] < 0.7)) >= _SHORTEST_PERCH * fps
+            standing[step] = grounded or carries
+        slip = slips[:, 2 * foot : 2 * foot + 2][np.arange(len(slips)), haste[:, foot].argmin(-1)]
+        _release_slides(standing, np.cumsum(np.hstack([slip, (slip + drift) / 3]), axis=0) / fps, fps)
+        for part in range(2):
+            touching[:, foot, part] = _tidy(standing & low[:, foot, part] & (haste[:, foot, part] < 1), fps)
+        bare = np.flatnonzero(standing & ~touching[:, foot].any(-1))
+        touching[bare, foot, heights[bare, foot].argmin(-1)] = True
+        touching[~standing, foot] = False
+    return touching.reshape(-1, 4)
+
+
+def _tidy(mask: np.ndarray, fps: float) -> np.ndarray:
+    """`mask` without gaps and runs that are too short to be real."""
+    mask = mask.copy()
+    for gap in runs(~mask):
+        if gap.stop - gap.start < _SHORTEST_LIFT * fps and gap.start > 0 and gap.stop < len(mask):
+            mask[gap] = True
+    for run in runs(mask):
+        mask[run] = run.stop - run.start >= _SHORTEST_CONTACT * fps
+    return mask
+
+
+def _release_slides(standing: np.ndarray, path: np.ndarray, fps: float) -> None:
+    """Cuts, in place, every step in which the foot creeps further along `path` than a leg can make up."""
+    pending, gap = runs(standing), int(_SHORTEST_LIFT * fps) + 1
+    while pending:
+        step = pending.pop()
+        travel = np.linalg.norm(path[step] - path[step.start], axis=-1)
+        if travel.max() > _LONGEST_SLIDE:
+            middle = step.start + int(np.argmax(travel > travel.max() / 2))
+            cut = slice(max(middle - gap, step.start), min(middle + gap, step.stop))
+            standing[cut] = False
+            pending += [
+                s for s in (slice(step.start, cut.start), slice(cut.stop, step.stop)) if s.stop > s.start
+            ]

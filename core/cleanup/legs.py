@@ -1,0 +1,50 @@
+"""Leg IK on a Motion: puts both feet where they are asked to be."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+
+from ..body.motion import Motion
+from ..body.skeleton import Skeleton
+from ..geometry import quaternions, two_bone
+
+_DEEPEST_DIP = 0.08  # leg lengths
+_DIP_SECONDS = 0.05
+
+
+def both(skeleton: Skeleton, joint: str) -> np.ndarray:
+    return skeleton.indices(f"left_{joint}", f"right_{joint}")
+
+
+def place_feet(motion: Motion, ankles: np.ndarray, turns: np.ndarray, planted: np.ndarray) -> Motion:
+    """The motion with the left and right ankle at `ankles` (F, 2, 3), in world rotations `turns` (F, 2, 4).
+
+    The pelvis dips smoothly where a `planted` (F, 2) foot is out of reach. Other feet just fall short.
+    """
+    skeleton = motion.skeleton
+    hips, knees, feet = (both(skeleton, joint) for joint in ("hip", "knee", "ankle"))
+    joints, matrices = motion.forward()
+    hip, knee, ankle = joints[:, hips], joints[:, knees], joints[:, feet]
+
+    span = hip - ankles
+    room = two_bone.easy_reach(hip, knee, ankle) ** 2 - np.sum(span[..., :2] ** 2, axis=-1)
+    excess = np.where(planted & (span[..., 2] > 0), span[..., 2] - np.sqrt(np.maximum(room, 0)), 0)
+    spread = _DIP_SECONDS * motion.fps
+    dip = maximum_filter1d(excess.max(1).clip(0, _DEEPEST_DIP * skeleton.leg_length), int(3 * spread) | 1)
+    lift = gaussian_filter1d(dip, spread)[:, None] * np.array([0.0, 0.0, 1.0])
+
+    thigh_turn, shin_turn = two_bone.reach(
+        hip, knee, ankle, ankles + lift[:, None], matrices[..., 0][:, hips]
+    )
+    pelvis, thigh, shin = (
+        quaternions.from_matrix(matrices[:, bones])
+        for bones in (np.take(skeleton.parents, hips), hips, knees)
+    )
+    chain = [pelvis, quaternions.multiply(thigh_turn, thigh), quaternions.multiply(shin_turn, shin), turns]
+    rotations = motion.rotations.copy()
+    for bones, parent, child in zip((hips, knees, feet), chain[:-1], chain[1:], strict=True):
+        rotations[:, bones] = quaternions.multiply(quaternions.conjugate(parent), child)
+    return replace(motion, rotations=quaternions.make_continuous(rotations), root=motion.root - lift)

@@ -1,0 +1,117 @@
+"""Corpus motion as a one-camera estimator would report it, at many frame rates."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from kinesolve.core.body.motion import Motion
+from kinesolve.core.geometry import quaternions
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
+
+from .corpus import Clip, balanced_weights
+
+_RATES = {24: 0.14, 30: 0.36, 50: 0.08, 60: 0.2, 120: 0.13, 240: 0.09}
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Standard deviations for each axis of each joint, in degrees."""
+
+    white: float
+    drift: float
+    root: float = 0.007  # metres on the root's position for each degree on a joint
+    drift_seconds: float = 0.316  # AR(1) with 0.9 at 30 fps
+    outlier_share: float = 0.0  # of each joint's frames, in runs of one to three
+    outlier: float = 20.0
+    blur_frames: float = 0.0  # temporal estimators and resampling smooth the noise
+    unevenness: float = 0.0  # spread of the log level between joints and axes
+
+    def added_to(self, motion: Motion, random: np.random.Generator) -> Motion:
+        shape = (len(motion), len(motion.skeleton) + 1, 3)
+        keep = np.exp(-1 / (self.drift_seconds * motion.fps))
+        kicks = random.standard_normal(shape)
+        kicks[1:] *= np.sqrt(1 - keep**2)
+        errors = self.white * random.standard_normal(shape)
+        errors += self.drift * lfilter([1.0], [1.0, -keep], kicks, axis=0)
+        if self.blur_frames:
+            errors = gaussian_filter1d(errors, self.blur_frames, axis=0)
+        errors *= np.exp(
+            self.unevenness * (random.normal(size=(shape[1], 1)) + random.normal(size=shape[1:]) / 2)
+        )
+        for frame, joint in np.argwhere(random.random(shape[:2]) < self.outlier_share / 2):
+            errors[frame : frame + random.integers(1, 4), joint] += random.normal(0, self.outlier, 3)
+        turns = quaternions.from_rotvec(np.radians(errors[:, :-1]))
+        rotations = quaternions.multiply(motion.rotations, turns)
+        return replace(motion, rotations=rotations, root=motion.root + self.root * errors[:, -1])
+
+
+STANDARD_NOISE = Noise(white=1.5, drift=1.5)
+HEAVY_NOISE = Noise(white=3.0, drift=3.0, outlier_share=0.02)
+
+
+def random_noise(random: np.random.Generator) -> Noise:
+    if random.random() < 0.14:
+        return Noise(0.0, 0.0)
+    level = np.exp(random.triangular(np.log(0.08), np.log(2.0), np.log(5.0)))
+    return Noise(
+        white=level,
+        drift=level * random.uniform(0.0, 1.6),
+        root=0.007 * np.exp(random.normal(0.2, 0.6)),
+        drift_seconds=random.uniform(0.1, 0.6),
+        outlier_share=random.uniform(0.0, 0.04) * (random.random() < 0.35),
+        outlier=random.uniform(8.0, 35.0),
+        blur_frames=random.uniform(0.4, 1.3) * (random.random() < 0.25),
+        unevenness=random.uniform(0.0, 0.5),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Time first, then B sequences. Lengths are in leg lengths."""
+
+    rotations: np.ndarray  # (F, B, J, 4)
+    root: np.ndarray  # (F, B, 3)
+    noisy_rotations: np.ndarray
+    noisy_root: np.ndarray
+    fps: np.ndarray  # (B,)
+    weights: np.ndarray  # (F, B): zero past a clip's end, and larger where there is less noise
+
+
+class SequenceSampler:
+    def __init__(self, clips: Sequence[Clip], seed: int) -> None:
+        # ACCAD was low-pass filtered, and jittery clips would teach the filter to keep jitter.
+        self._clips = [
+            c for c in clips if c.rig != "accad" and "jitter" not in c.flags and len(c.motion) > 60
+        ]
+        self._chances = balanced_weights(self._clips)
+        self._random = np.random.default_rng(seed)
+
+    def draw(self, count: int, frames: int) -> Batch:
+        columns = zip(*(self._sequence(frames) for _ in range(count)), strict=True)
+        return Batch(*(np.stack(column, axis=min(column[0].ndim, 1)) for column in columns))
+
+    def _sequence(self, frames: int) -> tuple[np.ndarray, ...]:
+        random = self._random
+        motion = self._clips[random.choice(len(self._clips), p=self._chances)].motion
+        fps = float(random.choice(list(_RATES), p=list(_RATES.values())))
+        times = np.arange(frames) * motion.fps / fps * random.uniform(0.85, 1.35)
+        times += random.uniform(1, max(len(motion) - 3 - times[-1], 1))
+        held = np.minimum(times, len(motion) - 3)
+        rotations, root = quaternions.normalize(_cubic(motion.rotations, held)), _cubic(motion.root, held)
+        truth = Motion(motion.skeleton, rotations, root - root[0], fps)
+        noise = random_noise(random)
+        noisy = noise.added_to(truth, random)
+        weights = (times == held) / (0.4 + noise.white + 10 * noise.outlier_share)
+        size = motion.skeleton.leg_length
+        return truth.rotations, truth.root / size, noisy.rotations, noisy.root / size, np.array(fps), weights
+
+
+def _cubic(values: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Catmull-Rom samples: linear ones would have no acceleration between the source's frames."""
+    before = times.astype(int)
+    t = (times - before).reshape(-1, *[1] * (values.ndim - 1))
+    a, b, c, d = (values[before + shift] for shift in (-1, 0, 1, 2))
+    return b + t / 2 * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
