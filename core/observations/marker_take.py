@@ -111,7 +111,7 @@ def is_unlabelled(name: str) -> bool:
 
 
 def split_prefixes(names: Sequence[str]) -> list[tuple[str, str]]:
-    """(subject, marker) for each name. An underscore ends a prefix only if a body's worth of names share it."""
+    """(subject, marker) for each name. An underscore ends a prefix only if many names share that prefix."""
     heads = [[name[: match.start()] for match in re.finditer("_", name)] for name in names]
     counts = Counter(head for row in heads for head in row if not _ENDS_IN_SIDE.fullmatch(head))
     parts = []
