@@ -1,0 +1,110 @@
+"""Solve footage or keypoints into a take file."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from .. import limits
+from ..errors import InputError
+from ..formats.body_file import load_body
+from ..formats.calibration import is_calibration, read_calibration
+from ..formats.keypoints import KEYPOINT_FORMATS, is_keypoints
+from ..formats.output import check_writable
+from ..formats.take import shape_warning, write_takes
+from ..progress import Progress
+from ..video.footage import is_footage
+from ..video.matching import guessed_views, match_footage
+from ..video.shot import Solve, SolveOptions, View
+from . import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [CALIBRATION] FOOTAGE... -o take.npz [options]"
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="FOOTAGE",
+        help="the calibration, then a video, image folder or keypoint file for each camera, or a folder of "
+        "them; a single video needs no calibration",
+    )
+    options.add_output(parser)
+    options.add_fps(parser, "the take's frame rate, and that of images and keypoints")
+    parser.add_argument(
+        "--performers",
+        type=options.between(1, limits.MAX_PEOPLE),
+        default=1,
+        metavar="N",
+        help="how many people to solve",
+    )
+    parser.add_argument("--sync", action="store_true", help="find when each camera started from the motion")
+    parser.add_argument("--foot-lock", action="store_true", help="hold the feet while they touch the floor")
+    parser.add_argument("--no-refine", action="store_true", help="stop after the latent solve")
+    parser.add_argument("--every-frame", action="store_true", help="run the detector on every frame")
+    options.add_performer_height(parser, "gives a single camera its depth")
+    parser.add_argument(
+        "--keypoint-format", type=str.upper, choices=KEYPOINT_FORMATS, metavar="NAME",
+        help=f"the skeleton of keypoint files, if it is guessed wrongly: {', '.join(KEYPOINT_FORMATS)}",
+    )  # fmt: skip
+    parser.add_argument("--detector", type=Path, metavar="FILE", help="your own ONNX keypoint detector")
+    options.add_body(parser)
+
+
+def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
+    from ..video.detection.weights import user_cache
+    from ..video.solve import solve_views
+
+    check_writable(arguments.output, *arguments.inputs, *filter(None, [arguments.body]))
+    model = load_body(arguments.body)
+    views = [
+        View(view.camera, view.footage, keypoint_format=arguments.keypoint_format)
+        for view in read_views(arguments.inputs)
+    ]
+    settings = SolveOptions(
+        fps=arguments.fps,
+        performers=arguments.performers,
+        refine=not arguments.no_refine,
+        sync=arguments.sync,
+        lock_feet=arguments.foot_lock,
+        performer_height=arguments.performer_height,
+        body_file=arguments.body,
+        detect_every_frame=arguments.every_frame,
+        detector_file=arguments.detector,
+        cache_folder=user_cache() / "detections",
+    )
+    solve = solve_views(views, settings, progress)
+    paths = write_takes(arguments.output, [performance.motion for performance in solve.performances], model)
+    return [*summary(solve, views, paths), *filter(None, [shape_warning(model)])]
+
+
+def read_views(inputs: list[Path]) -> list[View]:
+    """From a calibration followed by footage, or from one camera's footage alone."""
+    first, *footage = inputs
+    if footage and not _is_only_footage(first):
+        return match_footage(read_calibration(first), footage)
+    if not footage and is_calibration(first):
+        raise InputError(f"{first.name} is a calibration. Name each camera's footage after it.")
+    views = guessed_views(inputs)
+    if len(views) > 1:
+        raise InputError(
+            f"{len(views)} cameras need a calibration, named before the footage. "
+            "`kinesolve calibrate` makes one from the performer or a board."
+        )
+    return views
+
+
+def _is_only_footage(path: Path) -> bool:
+    return path.exists() and not is_calibration(path) and (is_footage(path) or is_keypoints(path))
+
+
+def summary(solve: Solve, views: list[View], paths: list[Path]) -> list[str]:
+    lines = []
+    for performance, path in zip(solve.performances, paths, strict=True):
+        motion, poorly_seen = performance.motion, int(performance.poorly_seen.sum())
+        lines.append(f"{path}: {len(motion)} frames at {motion.fps:g} fps, {poorly_seen} poorly seen")
+        for view, fit, offset in zip(views, performance.fits, solve.offsets, strict=True):
+            error = f"{fit.median_error:.1f} px median error" if fit.median_error >= 0 else "not seen"
+            start = f", starts at {offset:+.3f} s" if any(solve.offsets) else ""
+            lines.append(f"  {fit.camera} ({view.footage.name}): {error}{start}")
+    return [*lines, *solve.notes]

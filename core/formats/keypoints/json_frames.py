@@ -1,0 +1,136 @@
+"""Keypoints in JSON: a file a frame (OpenPose, EasyMocap), or one file a take (AlphaPose, MMPose, COCO)."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import limits
+from ...errors import InputError
+from ...observations.keypoints import Keypoints
+from ..archives import open_zip, read_member
+from ..files import list_folder, natural_key, reading
+from ..text import decode, folded, read_json
+from .skeletons import empty_values, named_keypoints
+
+People = list[np.ndarray]  # each (K, 3)
+_SPARSEST = 20  # numbers further apart than this on average are clock readings, not frames
+
+
+def is_one_frame(start_of_file: str) -> bool:
+    return bool(re.search(r'"(people|annots)"', start_of_file.lower()))
+
+
+def read_sequence(path: Path, keypoint_format: str | None) -> Keypoints:
+    """A folder or a zip."""
+    if path.is_dir():
+        names = [file.name for file in list_folder(path)]
+        return _read_files(path, names, lambda name: read_json(path / name), keypoint_format)
+    with open_zip(path) as archive:
+        names = [name for name in archive.namelist() if not re.search(r"(^|[/\\])(\.[^./]|__MACOSX)", name)]
+        return _read_files(
+            path, names, lambda n: json.loads(decode(read_member(archive, n))), keypoint_format
+        )
+
+
+def _read_files(path: Path, names: list[str], load: Callable[[str], Any], skeleton: str | None) -> Keypoints:
+    names = sorted((name for name in names if name.lower().endswith(".json")), key=natural_key)
+    limits.check_frames(path, len(names))
+    if not names:
+        raise InputError(f"{path} holds no video, images or keypoint files. Choose one camera's footage.")
+    series = Counter(_numbered(name)[0] for name in names)
+    (main, count), *others = series.most_common()
+    if others and others[0][1] > 1:
+        raise InputError(f"{path} mixes the keypoints of several cameras. Give each its own folder or zip.")
+    names = [name for name in names if _numbered(name)[0] == main] if count > 1 else names
+    frames = []
+    for name in names:
+        with reading(Path(f"{path.name}: {Path(name).name}"), "keypoints"):
+            document = load(name)
+            if len(names) == 1:
+                return parse_file(document, path, skeleton)
+            frames.append(_people(document))
+    return _assemble(path, dict(zip(_frame_numbers(names), frames)), skeleton)
+
+
+def parse_file(document: Any, path: Path, keypoint_format: str | None) -> Keypoints:
+    frames: dict[int, People] = defaultdict(list)
+    top = folded(document) if isinstance(document, dict) else {"instanceinfo": document}
+    if "annotations" in top:
+        images = sorted(top["images"], key=lambda image: natural_key(image["file_name"]))
+        order = {image["id"]: frame for frame, image in enumerate(images)}
+        frames[len(images) - 1] = []
+        for entry in top["annotations"]:  # visibility 1 is a hidden point, 2 a visible one
+            frames[order[entry["image_id"]]].append(_person(entry) * (1, 1, 0.5))
+    elif "instanceinfo" not in top:
+        frames[0] = _people(document)
+    elif (entries := [folded(entry) for entry in top["instanceinfo"]]) and "instances" in entries[0]:
+        first = min(int(entry["frameid"]) for entry in entries)
+        frames.update({int(entry["frameid"]) - first: _people(entry) for entry in entries})
+    elif entries:
+        pictures = sorted({str(entry["imageid"]) for entry in entries}, key=natural_key)
+        numbers = dict(zip(pictures, _frame_numbers(pictures, from_zero=True)))
+        for entry in entries:
+            frames[numbers[str(entry["imageid"])]].append(_person(entry))
+    return _assemble(path, frames, keypoint_format)
+
+
+def _people(document: Any) -> People:
+    frame = folded(document) if isinstance(document, dict) else {"people": document}
+    key = next((key for key in ("annots", "instances") if key in frame), "people")
+    return [person for person in map(_person, frame[key]) if person.size]
+
+
+def _person(entry: dict[str, Any]) -> np.ndarray:
+    entry = folded(entry)
+    key = next((key for key in ("posekeypoints2d", "posekeypoints") if key in entry), "keypoints")
+    values = np.asarray(entry.get(key, ()) if entry.keys() <= {"personid"} else entry[key], dtype=float)
+    if values.shape[1:] == (2,):
+        scores = np.asarray(entry.get("keypointscores", np.ones(len(values))), dtype=float)
+        return np.column_stack([values, scores])
+    return values.reshape(-1, 3)
+
+
+def _numbered(name: str) -> tuple[str, int | None]:
+    """The name without its last number, and that number."""
+    digits = list(re.finditer(r"[0-9]{1,18}", re.sub(r"(_[23]d)?\.[a-z]\w*$", "", name.lower())))
+    if not digits:
+        return name, None
+    return name[: digits[-1].start()] + name[digits[-1].end() :].lower(), int(digits[-1][0])
+
+
+def _frame_numbers(names: Sequence[str], from_zero: bool = False) -> Sequence[int]:
+    """Frames whose file is missing keep their place, or the camera would run ahead of the others.
+
+    AlphaPose leaves out frames with nobody in them, also at the start: hence `from_zero`.
+    """
+    found = [number for name in names if (number := _numbered(name)[1]) is not None]
+    if len(set(found)) < len(names):
+        return range(len(names))
+    first = min(found)
+    if from_zero and re.fullmatch(r"(0|[1-9]\d*)(\.\w+)?", names[0]):
+        return found  # AlphaPose's own names for the frames of a video
+    if max(found) - first > _SPARSEST * len(found):
+        return range(len(names))
+    return [number - first for number in found]
+
+
+def _assemble(path: Path, frames: dict[int, People], keypoint_format: str | None) -> Keypoints:
+    counts = {len(person) for people in frames.values() for person in people}
+    if not counts:
+        raise InputError(f"No person is in any frame of {path.name}. Check that it is the right take.")
+    if len(counts) > 1:
+        raise ValueError(f"its people have different numbers of points ({min(counts)} and {max(counts)})")
+    slots = min(max(map(len, frames.values())), limits.MAX_PEOPLE)
+    values = empty_values(path, max(frames) + 1, slots, counts.pop())
+    for frame, people in frames.items():
+        kept = people if len(people) <= slots else sorted(people, key=lambda p: -np.nansum(p[:, 2]))[:slots]
+        for slot, person in enumerate(kept):
+            values[frame, slot] = person
+    return named_keypoints(path, values, keypoint_format)
