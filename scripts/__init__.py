@@ -1,0 +1,1 @@
+"""Development commands. Start with `python3 scripts/dev.py --help`."""
