@@ -9,9 +9,13 @@ import bpy
 from ..core.errors import InputError
 
 
-def path_property(name: str, description: str, subtype: Any = "FILE_PATH", **more: Any) -> Any:
+def path_property(
+    name: str, description: str, subtype: str = "FILE_PATH", skip_save: bool = False, **more: Any
+) -> Any:
     """A string property that takes `//` paths, which Blender 4.5 and later must be told."""
-    options: Any = {"PATH_SUPPORTS_BLEND_RELATIVE"} if bpy.app.version >= (4, 5) else set()
+    options = {"SKIP_SAVE"} if skip_save else set()
+    if bpy.app.version >= (4, 5) and subtype != "NONE":
+        options.add("PATH_SUPPORTS_BLEND_RELATIVE")
     return bpy.props.StringProperty(
         name=name, description=description, subtype=subtype, options=options, **more
     )

@@ -48,9 +48,9 @@ def _modules() -> Iterator[ModuleType]:
 def _classes(module: ModuleType) -> Iterator[Any]:
     always = (bpy.types.PropertyGroup, bpy.types.UIList, bpy.types.AddonPreferences)
     for cls in vars(module).values():
-        if isinstance(cls, type) and cls.__module__ == module.__name__:
-            if issubclass(cls, always) or (issubclass(cls, bpy.types.bpy_struct) and "bl_label" in vars(cls)):
-                yield cls
+        own = isinstance(cls, type) and cls.__module__ == module.__name__
+        if own and (issubclass(cls, always) or "bl_label" in vars(cls)):
+            yield cls
 
 
 def _add_class(cls: Any, undo: ExitStack) -> None:

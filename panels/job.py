@@ -7,9 +7,8 @@ from .base import MocapPanel, Order, draw_text
 
 
 class MOCAP_PT_job(MocapPanel):
-    bl_label = "Job"
+    bl_label = "Status"
     bl_order = Order.JOB
-    bl_options = {"HIDE_HEADER"}
 
     @classmethod
     def poll(cls, context: Context) -> bool:

@@ -45,6 +45,7 @@ class MocapBody(Versioned, bpy.types.PropertyGroup):
     attach_to = (bpy.types.Object, "mocap_body")
 
     model: StringProperty(name="Body Model", description="The body model that the shape belongs to")
+    gender: StringProperty(name="Gender", description="Which of that model's files", default="neutral")
     rest_pelvis: FloatVectorProperty(
         name="Rest Pelvis", description="The pelvis in the body model's zero pose, in metres", options=set()
     )

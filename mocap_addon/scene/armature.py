@@ -35,7 +35,7 @@ def add_body(context: Context, name: str, model: BodyModel, skeleton: Skeleton, 
     _add_skin(context, armature, model, vertices)
     stored = armature.mocap_body
     stored.stamp()
-    stored.model, stored.rest_pelvis = model.name, skeleton.rest[0]
+    stored.model, stored.gender, stored.rest_pelvis = model.name, model.gender, skeleton.rest[0]
     stored["betas"] = model.shape(betas).tolist()
     return armature
 

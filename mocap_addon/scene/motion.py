@@ -45,7 +45,7 @@ def add_motions(
     first_frame = scene.frame_start if first_frame is None else first_frame
     if not all(len(m) and np.isfinite(m.rotations).all() and np.isfinite(m.root).all() for m in motions):
         raise InputError(f"{name} has no frames, or poses that are not numbers. Check its source.")
-    last_frame = scene.frame_end if bpy.data.actions else first_frame
+    last_frame = scene.frame_end if bpy.data.actions or scene.use_preview_range else first_frame
     fps = adopt_rate(scene, motions[0].fps)
     armatures = []
     for number, motion in enumerate(motions, start=1):

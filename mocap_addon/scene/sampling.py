@@ -38,20 +38,25 @@ def only_keyed(block: Any) -> bool:
 
 def may_move(obj: Object) -> bool:
     keyed = any(not curve.data_path.startswith("pose.") for curve in actions.fcurves(obj))
-    if keyed or len(obj.constraints) or obj.rigid_body or not only_keyed(obj):
-        return True
-    return obj.parent is not None and (
-        obj.parent_type != "OBJECT" or obj.parent.type == "CURVE" or may_move(obj.parent)
-    )
+    return keyed or _needs_evaluation(obj) or (obj.parent is not None and may_move(obj.parent))
 
 
 def world_matrices(context: Context, obj: Object, frames: np.ndarray) -> np.ndarray:
     """(F, 4, 4), with parents, constraints and drivers."""
-    if may_move(obj):
-        return np.array(
-            [np.array(obj.evaluated_get(graph).matrix_world) for graph in each_frame(context, frames)]
-        )
-    return np.tile(_still_matrix(obj), (len(frames), 1, 1))
+    moves = may_move(obj)
+    deltas = any(obj.delta_location) or any(obj.delta_rotation_euler) or obj.delta_scale[:] != (1, 1, 1)
+    deltas = deltas or obj.delta_rotation_quaternion[:] != (1, 0, 0, 0)
+    deltas = deltas or any(curve.data_path.startswith("delta_") for curve in actions.fcurves(obj))
+    if _needs_evaluation(obj) or (moves and deltas):
+        graphs = each_frame(context, frames)
+        return np.array([np.array(obj.evaluated_get(graph).matrix_world) for graph in graphs])
+    # Not matrix_world, which is stale on objects that are hidden or were just moved by a script.
+    basis = (
+        read_basis(obj, frames) if moves else np.tile(np.array(obj.matrix_basis, float), (len(frames), 1, 1))
+    )
+    if obj.parent is None:
+        return basis
+    return world_matrices(context, obj.parent, frames) @ np.array(obj.matrix_parent_inverse) @ basis
 
 
 def pose_matrices(context: Context, obj: Object, bones: Sequence[str], frames: np.ndarray) -> np.ndarray:
@@ -72,10 +77,9 @@ def pose_matrices(context: Context, obj: Object, bones: Sequence[str], frames: n
     return np.stack([posed[name] for name in bones], axis=1)
 
 
-def _still_matrix(obj: Object) -> np.ndarray:
-    # Not matrix_world, which is stale on objects that are hidden or were just moved by a script.
-    basis = np.array(obj.matrix_basis)
-    return _still_matrix(obj.parent) @ np.array(obj.matrix_parent_inverse) @ basis if obj.parent else basis
+def _needs_evaluation(obj: Object) -> bool:
+    plain_parent = obj.parent is None or (obj.parent_type == "OBJECT" and obj.parent.type != "CURVE")
+    return bool(len(obj.constraints) or obj.rigid_body or not only_keyed(obj) or not plain_parent)
 
 
 def _follows_its_keys(pose_bone: Any) -> bool:

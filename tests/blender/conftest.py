@@ -1,7 +1,6 @@
 import bpy
-import pytest
-
 import kinesolve
+import pytest
 
 
 @pytest.fixture(scope="session")

@@ -5,10 +5,9 @@ import time
 from pathlib import Path
 
 import bpy
+import kinesolve
 import numpy as np
 import pytest
-
-import kinesolve
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
 from kinesolve.mocap_addon import jobs

@@ -3,7 +3,6 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
 from kinesolve.core.geometry import quaternions

@@ -1,0 +1,135 @@
+"""The settings of a video solve, and what an armature remembers of the solve that made it."""
+
+from typing import Any
+
+import bpy
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    FloatProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
+from bpy.types import Context
+
+from .common import Versioned, is_body
+
+
+def _timing_changed(_settings: "MocapSolveSettings", context: Context) -> None:
+    from ..scene import background
+
+    background.line_up_all(context.scene)
+
+
+class MocapSolveSettings(bpy.types.PropertyGroup):
+    attach_to = (bpy.types.Scene, "mocap_solve")
+
+    performers: IntProperty(
+        name="Performers",
+        description="How many people to solve. Each gets an armature",
+        default=1,
+        min=1,
+        soft_max=8,
+        max=32,
+        options=set(),
+    )
+    refine: BoolProperty(
+        name="Refine Detail",
+        description="Fit every joint to the footage after the first, smoother solve. "
+        "Turn off for very noisy detections",
+        default=True,
+        options=set(),
+    )
+    sync: BoolProperty(
+        name="Find Sync",
+        description="Work out from the motion when each camera started. For cameras started by hand",
+        options=set(),
+    )
+    lock_feet: BoolProperty(
+        name="Lock Feet", description="Keep the feet from sliding while they are on the ground", options=set()
+    )
+    performer_height: FloatProperty(
+        name="Height (m)",
+        description="The performer's height in metres, which tells a single camera how far away they are. "
+        "0 assumes an average height",
+        min=0.0,
+        max=3.0,
+        options=set(),
+    )
+    fps: FloatProperty(
+        name="Footage FPS",
+        description="Frames a second of images and keypoints, which state no rate. "
+        "Videos are solved at this rate too. 0 takes the fastest video's",
+        min=0.0,
+        max=2000.0,
+        step=100,
+        options=set(),
+        update=_timing_changed,
+    )
+    start_frame: IntProperty(
+        name="Start Frame",
+        description="The scene frame at which the shot begins",
+        default=1,
+        min=0,
+        options=set(),
+        update=_timing_changed,
+    )
+    only_preview_range: BoolProperty(
+        name="Only Preview Range",
+        description="Solve only the timeline's preview range (P), if one is set",
+        options=set(),
+    )
+    detect_every_frame: BoolProperty(
+        name="Detect Every Frame",
+        description="Look for the performer in every frame, even where the motion is slow. Takes longer",
+        options=set(),
+    )
+    show_points: BoolProperty(
+        name="Show Points",
+        description="In the camera view, draw what was detected (orange) and the solved body's points (blue)",
+        default=True,
+        options=set(),
+    )
+    blend_frames: IntProperty(
+        name="Blend Frames",
+        description="Frames on either side of the range over which the new motion fades into the old",
+        default=5,
+        min=0,
+        soft_max=30,
+        options=set(),
+    )
+
+
+class MocapSolvedCamera(bpy.types.PropertyGroup):
+    """Also holds the arrays of scene/records.py as custom properties."""
+
+    camera: PointerProperty(type=bpy.types.Object, name="Camera", description="A camera of the solve")
+    error: FloatProperty(
+        name="Error", description="Median pixels between detection and body; negative if it saw nobody"
+    )
+
+
+class MocapSolveRecord(Versioned, bpy.types.PropertyGroup):
+    attach_to = (bpy.types.Object, "mocap_record")
+
+    cameras: CollectionProperty(
+        type=MocapSolvedCamera, name="Cameras", description="The cameras of the solve"
+    )
+    first_frame: IntProperty(name="First Frame", description="The scene frame of the record's first row")
+    frames: IntProperty(name="Frames", description="How many scene frames the record covers")
+    points: StringProperty(name="Points", description="The names of the recorded points, between spaces")
+    performers: IntProperty(name="Performers", description="How many people the solve found")
+    notes: StringProperty(name="Notes", description="What the solver assumed or changed")
+
+
+def solved_armature(context: Context) -> Any:
+    """The armature of a video solve that is active, or whose skin is; else None."""
+    active = context.view_layer.objects.active
+    candidates = (active, active.parent) if active else ()
+    return next((obj for obj in candidates if is_body(obj) and obj.mocap_record.format_version), None)
+
+
+def preview_range(context: Context) -> range | None:
+    scene = context.scene
+    return range(scene.frame_preview_start, scene.frame_preview_end + 1) if scene.use_preview_range else None

@@ -1,0 +1,75 @@
+"""Solving the selected cameras, and solving a range again."""
+
+from typing import Any
+
+from bpy.types import Context
+
+from ..mocap_addon import jobs, preferences
+from ..mocap_addon.properties.cameras import selected_cameras
+from ..mocap_addon.properties.solve import preview_range, solved_armature
+from ..mocap_addon.scene.references import Reference
+from .base import JobOperator
+
+NO_SOLVE = "Select an armature that was solved from cameras"
+NO_RANGE = "Set a preview range: press P in the timeline and drag"
+
+
+class MOCAP_OT_solve_cameras(JobOperator):
+    bl_idname = "mocap.solve_cameras"
+    bl_label = "Solve Selected Cameras"
+    bl_description = "Find the performers in the selected cameras' footage, and key an armature for each"
+
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        return None if selected_cameras(context) else "Select the cameras to solve from, or import some"
+
+    def start(self, context: Context) -> jobs.Job:
+        from ..mocap_addon.scene import solves
+
+        cameras = selected_cameras(context)
+        frames = preview_range(context) if context.scene.mocap_solve.only_preview_range else None
+        self._cameras = [Reference(camera) for camera in cameras]
+        self._model = preferences.body_model()
+        self._options = solves.solve_options(context, cameras, frames)
+        return solves.solve_job(context, cameras, self._options)
+
+    def finish(self, context: Context, result: Any) -> str:
+        from ..mocap_addon.scene import solves
+
+        cameras = [reference.get() for reference in self._cameras]
+        armatures = solves.add_solve(context, cameras, self._options, self._model, *result)
+        for note in result[0].notes:
+            self.report({"WARNING"}, note)
+        return f"Solved {armatures[0].mocap_record.frames} frames: {', '.join(a.name for a in armatures)}"
+
+
+class MOCAP_OT_solve_range(JobOperator):
+    bl_idname = "mocap.solve_range"
+    bl_label = "Solve Range Again"
+    bl_description = "Solve only the preview range again, with the same body, and blend it into the action"
+
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        if solved_armature(context) is None:
+            return NO_SOLVE
+        if not getattr(solved_armature(context).animation_data, "action", None):
+            return "Assign the solved action to the armature"
+        return None if preview_range(context) else NO_RANGE
+
+    def start(self, context: Context) -> jobs.Job:
+        from ..mocap_addon.scene import records, solves
+
+        armature, self._frames = solved_armature(context), preview_range(context) or range(0)
+        cameras = records.record_cameras(armature)
+        self._armature, self._cameras = Reference(armature), [Reference(camera) for camera in cameras]
+        self._options = solves.range_options(context, armature, cameras, self._frames)
+        return solves.solve_job(context, cameras, self._options)
+
+    def finish(self, context: Context, result: Any) -> str:
+        from ..mocap_addon.scene import solves
+
+        cameras = [reference.get() for reference in self._cameras]
+        solves.patch_range(context, self._armature.get(), cameras, self._frames, self._options, *result)
+        for note in result[0].notes:
+            self.report({"WARNING"}, note)
+        return f"Solved frames {self._frames[0]} to {self._frames[-1]} again"

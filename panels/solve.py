@@ -1,0 +1,98 @@
+"""Solving from cameras, and checking the result."""
+
+from bpy.types import Context
+
+from ..mocap_addon.properties.cameras import current_camera, selected_cameras
+from ..mocap_addon.properties.solve import solved_armature
+from .base import MocapPanel, Order, draw_text, settings_column
+from .cameras import draw_muted_ranges, look_button
+
+
+class MOCAP_PT_solve(MocapPanel):
+    bl_label = "Solve"
+    bl_order = Order.SOLVE
+
+    def draw(self, context: Context) -> None:
+        layout, settings, cameras = self.layout, context.scene.mocap_solve, selected_cameras(context)
+        column = settings_column(layout)
+        column.prop(settings, "performers")
+        column.prop(context.scene.mocap, "frame_rate")
+        if any(obj.data.mocap.footage and not obj.data.mocap.footage_fps for obj in cameras):
+            column.prop(settings, "fps", text="FPS")
+        if len(cameras) == 1:
+            column.prop(settings, "performer_height")
+            draw_text(
+                layout, context, "One camera must guess depth. More cameras give a better result.", "INFO"
+            )
+        row = layout.row()
+        row.scale_y = 1.5
+        row.operator("mocap.solve_cameras", icon="OUTLINER_OB_ARMATURE")
+
+
+class MOCAP_PT_solve_options(MocapPanel):
+    bl_label = "Options"
+    bl_parent_id = "MOCAP_PT_solve"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Context) -> None:
+        settings, column = context.scene.mocap_solve, self.layout.column()
+        for name in (
+            "sync",
+            "lock_feet",
+            "refine",
+            "detect_every_frame",
+            "only_preview_range",
+            "start_frame",
+            "fps",
+        ):
+            column.prop(settings, name)
+
+
+class MOCAP_PT_solve_result(MocapPanel):
+    bl_label = "Result"
+    bl_parent_id = "MOCAP_PT_solve"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return solved_armature(context) is not None
+
+    def draw(self, context: Context) -> None:
+        layout, armature = self.layout, solved_armature(context)
+        draw_text(layout, context, armature.mocap_body.summary)
+        column = layout.column(align=True)
+        column.label(text="Median reprojection error")
+        for entry in armature.mocap_record.cameras:
+            row = column.split(factor=0.6)
+            if entry.camera and entry.camera.users_scene:
+                look_button(row, context, entry.camera)
+            else:
+                row.label(text=entry.name, icon="TRASH", translate=False)
+            row.label(text=f"{entry.error:.1f} px" if entry.error >= 0 else "Not seen")
+        layout.prop(context.scene.mocap_solve, "show_points")
+        row = layout.row(align=True)
+        row.operator("mocap.worst_frame", text="", icon="TRIA_LEFT").step = -1
+        row.operator("mocap.worst_frame", text="Next Worst Frame").step = 1
+        layout.operator("mocap.export_motion", icon="EXPORT")
+
+
+class MOCAP_PT_solve_range(MocapPanel):
+    bl_label = "Fix a Range"
+    bl_parent_id = "MOCAP_PT_solve"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return solved_armature(context) is not None
+
+    def draw(self, context: Context) -> None:
+        layout, scene = self.layout, context.scene
+        layout.prop(scene, "use_preview_range", text="Preview Range")
+        row = layout.row(align=True)
+        row.enabled = scene.use_preview_range
+        row.prop(scene, "frame_preview_start", text="Start")
+        row.prop(scene, "frame_preview_end", text="End")
+        if camera := current_camera(context):
+            layout.label(text=camera.name, icon="VIEW_CAMERA", translate=False)
+            draw_muted_ranges(layout, camera)
+        layout.prop(scene.mocap_solve, "blend_frames")
+        layout.operator("mocap.solve_range", icon="FILE_REFRESH")

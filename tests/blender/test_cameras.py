@@ -1,0 +1,180 @@
+import shutil
+from dataclasses import replace
+
+import bpy
+import cv2
+import numpy as np
+import pytest
+from bpy_extras.object_utils import world_to_camera_view
+from kinesolve.core.errors import InputError
+from kinesolve.core.geometry import quaternions
+from kinesolve.core.geometry.alignment import Similarity
+from kinesolve.core.geometry.cameras import aimed_camera
+from kinesolve.mocap_addon.paths import absolute_path
+from kinesolve.mocap_addon.scene import cameras
+from mathutils import Vector
+
+POINTS = np.random.default_rng(0).uniform(-1, 1, (20, 3)) + (0, 0, 1)
+
+
+def calibrated(name="cam", size=(1920, 1080), fy=1400.0, position=(4.0, -3.0, 1.8)):
+    camera = aimed_camera(name, np.array(position), np.array([0.0, 0.0, 1.0]), size, 1400.0)
+    return replace(camera, matrix=camera.matrix + [[0, 0, 31.5], [0, fy - 1400, -17.25], [0, 0, 0]])
+
+
+def video(path, size=(64, 48), fps=30, frames=10):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    writer = cv2.VideoWriter(str(path), cv2.VideoWriter_fourcc(*"MJPG"), fps, size)
+    for frame in range(frames):
+        writer.write(np.full((size[1], size[0], 3), 10 * frame, np.uint8))
+    writer.release()
+    return path
+
+
+def blender_pixels(context, obj, points=POINTS):
+    scene = context.scene
+    obj = obj.evaluated_get(context.evaluated_depsgraph_get())
+    unit = scene.unit_settings.scale_length
+    u, v, _ = np.array([world_to_camera_view(scene, obj, Vector(point / unit)) for point in points]).T
+    return np.stack([u * scene.render.resolution_x, (1 - v) * scene.render.resolution_y], -1) - 0.5
+
+
+def handmade(context, footage):
+    bpy.ops.object.camera_add(location=(0, -5, 1), rotation=(1.5, 0.1, 0.05))
+    context.object.data.mocap.footage = str(footage)
+    bpy.ops.mocap.look_through(camera=context.object.name)
+    return context.object
+
+
+@pytest.mark.parametrize("unit", [1.0, 0.01])
+def test_mixed_cameras_project_like_ours(context, unit):
+    context.scene.unit_settings.scale_length = unit
+    rig = [calibrated("wide"), calibrated("tall", (1080, 1920), 1402), calibrated("dv", (720, 576), 1530)]
+    rig.append(calibrated("squeezed", (1440, 1080), 1900, (-3, 1, 3)))
+    for obj, camera in zip(cameras.add_cameras(context, rig), rig):
+        bpy.ops.mocap.look_through(camera=obj.name)
+        assert np.abs(blender_pixels(context, obj) - camera.project(POINTS)).max() < 0.01
+        assert np.abs(cameras.read_camera(context, obj).project(POINTS) - camera.project(POINTS)).max() < 0.01
+
+
+@pytest.mark.parametrize(
+    "lens",
+    [
+        {"distortion": np.array([-0.3, 0.1, 0.004, -0.006, 0.01])},
+        {"distortion": np.array([0.4, 0.1, 0.004, -0.006, 0.01, 0.7, 0.15, 0.02])},
+        {"distortion": np.array([0.05, -0.01, 0.002, 0.0]), "fisheye": True},
+        {"matrix": calibrated().matrix + [[0, 5, 0], [0, 0, 0], [0, 0, 0]], "size": (0, 0)},
+    ],
+)
+def test_distortion_and_skew_are_kept(context, lens):
+    camera = replace(calibrated(), **lens)
+    back = cameras.read_camera(context, cameras.add_cameras(context, [camera])[0])
+    assert back.size == camera.size
+    assert np.abs(back.project(POINTS) - camera.project(POINTS)).max() < 0.01
+
+
+@pytest.mark.parametrize("fit", ["AUTO", "HORIZONTAL", "VERTICAL"])
+@pytest.mark.parametrize("size", [(64, 48), (48, 64)])
+def test_a_camera_that_the_animator_made(context, tmp_path, fit, size):
+    obj = handmade(context, video(tmp_path / "a.avi", size))
+    obj.data.sensor_fit, obj.data.shift_x, obj.data.shift_y, obj.scale = fit, 0.1, -0.05, (2, 2, 2)
+    (view,) = cameras.read_views(context, [obj])
+    assert view.camera.size == size and view.camera.rotation.shape == (3, 3)
+    assert np.abs(view.camera.project(POINTS) - blender_pixels(context, obj)).max() < 0.001
+    assert obj.data.background_images[0].clip.size[:] == size
+
+
+def key_parent_and_zoom(context, obj):
+    obj.parent = bpy.data.objects.new("Dolly", None)
+    context.collection.objects.link(obj.parent)
+    for frame in (1, 20):
+        obj.parent.location.x, obj.parent.rotation_euler.z, obj.data.lens = frame / 20, frame / 50, 30 + frame
+        obj.parent.keyframe_insert("location", frame=frame)
+        obj.parent.keyframe_insert("rotation_euler", frame=frame)
+        obj.data.keyframe_insert("lens", frame=frame)
+
+
+def track_and_drive(context, obj):
+    key_parent_and_zoom(context, obj)
+    bpy.ops.object.empty_add(location=(0, 0, 1))
+    obj.constraints.new("TRACK_TO").target = context.object
+    obj.data.driver_add("shift_x").driver.expression = "frame / 100"
+
+
+@pytest.mark.parametrize("animate", [key_parent_and_zoom, track_and_drive])
+def test_a_moving_camera_has_a_pose_for_each_frame_of_its_footage(context, tmp_path, animate):
+    obj = handmade(context, video(tmp_path / "a.avi"))
+    obj.data.mocap.offset = 0.1
+    animate(context, obj)
+    (view,) = cameras.read_views(context, [obj])
+    assert len(view.camera.rotation) == 10 and context.scene.frame_current == 1
+    for frame in (0, 9):
+        context.scene.frame_set(1 + 3 + frame)
+        assert np.abs(view.camera.at(frame).project(POINTS) - blender_pixels(context, obj)).max() < 0.001
+
+
+@pytest.mark.parametrize("animate", [None, track_and_drive])
+def test_cameras_follow_a_corrected_world(context, animate):
+    context.scene.unit_settings.scale_length = 0.5
+    objects = cameras.add_cameras(context, [calibrated("solved"), calibrated("mate", position=(-4, 0, 2))])
+    if animate:
+        animate(context, objects[0])
+    context.scene.frame_set(7)
+    turn = quaternions.to_matrix(quaternions.from_rotvec(np.array([0.2, -0.1, 0.4])))
+    change = Similarity(turn, np.array([0.3, 0.2, -1.0]), 1.1)
+    before = [cameras.read_camera(context, obj).project(POINTS) for obj in objects]
+    cameras.move_cameras(context, objects[:1], change)
+    after = [cameras.read_camera(context, obj).project(change.apply(POINTS)) for obj in objects]
+    assert np.abs(np.subtract(before, after)).max() < 0.01
+
+
+def test_the_background_follows_the_offset_and_a_kept_scene_rate(context, tmp_path):
+    obj = handmade(context, video(tmp_path / "a.avi", fps=48, frames=20))
+    obj.data.mocap.offset = 0.25
+    clip = obj.data.mocap.clip
+    assert (clip.frame_start, clip.frame_offset) == (13, 0)
+    context.scene.mocap.frame_rate = "SCENE"
+    bpy.ops.mocap.look_through(camera=obj.name)
+    context.scene.frame_set(7 + 4)
+    played = clip.evaluated_get(context.evaluated_depsgraph_get())
+    assert 11 - played.frame_start + played.frame_offset == 8
+
+
+def test_muted_ranges_are_in_timeline_frames(context, tmp_path):
+    obj = handmade(context, video(tmp_path / "a.avi", fps=48))
+    scene = context.scene
+    scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end = True, 3, 4
+    bpy.ops.mocap.mute_camera()
+    assert cameras.read_views(context, [obj])[0].muted == ((2, 4),)
+    scene.mocap.frame_rate = "SCENE"
+    assert cameras.read_views(context, [obj])[0].muted == ((4, 7),)
+    bpy.ops.mocap.unmute_camera(index=0)
+    assert cameras.read_views(context, [obj])[0].muted == ()
+
+
+def test_footage_is_found_after_the_project_folder_moved(context, tmp_path):
+    handmade(context, video(tmp_path / "old" / "vidéos 動画" / "a.avi"))
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "old" / "shot.blend"))
+    shutil.move(tmp_path / "old", tmp_path / "new")
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "new" / "shot.blend"))
+    moved = tmp_path / "new" / "vidéos 動画" / "a.avi"
+    assert cameras.read_views(context, [context.object])[0].footage == moved
+    assert [absolute_path(clip.filepath) for clip in bpy.data.movieclips] == [moved]
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "elsewhere.blend"))
+    assert cameras.read_views(context, [context.object])[0].footage == moved
+
+
+def test_unusable_cameras_are_named(context, tmp_path):
+    obj = handmade(context, tmp_path / "late.avi")
+    with pytest.raises(InputError, match="Camera: .*late.avi does not exist"):
+        cameras.read_views(context, [obj])
+    (tmp_path / "late.avi").write_bytes(b"not a video")
+    with pytest.raises(InputError, match="Camera: .*late.avi cannot be read"):
+        cameras.read_views(context, [obj])
+    twin = handmade(context, video(tmp_path / "late.avi"))
+    assert cameras.read_views(context, [obj])[0].camera.size == (64, 48)
+    with pytest.raises(InputError, match="Camera and Camera.001 have the same footage"):
+        cameras.read_views(context, [obj, twin])
+    obj.data.type = "ORTHO"
+    with pytest.raises(InputError, match="Camera is not a perspective camera"):
+        cameras.read_views(context, [obj])
