@@ -14,6 +14,7 @@ from kinesolve.core.body.motion import Motion
 from kinesolve.core.body.skeleton import SMPL_NAMES
 from kinesolve.core.body.soles import sole_points
 from kinesolve.core.errors import InputError
+from kinesolve.core.formats.motion import read_motions
 from kinesolve.core.geometry import quaternions
 
 _LIMBS = {
@@ -69,9 +70,7 @@ def _load_file(path: Path) -> list[Clip]:
     with np.load(path, allow_pickle=False) as archive:
         if "clips" in archive:
             return _retarget_subject(path.stem, dict(archive))
-    from kinesolve.core.formats.motion import read_motions
-
-    motions = [motion.resampled(60.0) for motion in read_motions(path, built_in_body()).motions]
+    motions = [motion.resampled(60.0) for motion in read_motions(path, built_in_body())[0]]
     reliable = np.ones(len(SMPL_NAMES), dtype=bool)
     return [
         Clip(path.stem, path.stem, "take", "", "", motion, reliable, motion.joints()) for motion in motions

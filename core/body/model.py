@@ -13,6 +13,9 @@ from .motion import Motion
 from .skeleton import SMPL_NAMES, SMPL_PARENTS, Skeleton
 
 BUILT_IN = "kinesolve"
+BUILT_IN_SHAPES = (
+    "stature", "sex", "weight", "thigh", "shin", "upper arm", "forearm", "shoulder width", "hip width", "torso",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,18 +53,26 @@ def triangulate(
 ) -> np.ndarray:
     """(..., N, 3) from pixels (C, ..., N, 2), where NaN or zero confidence means unseen.
 
-    While a point misses some camera by over `tolerance` pixels, the worst one is dropped, down to two.
+    While a point misses some camera by over `tolerance` pixels, cameras are dropped, down to two.
     """
     origins, directions = world_rays(cameras, pixels)
     weights = np.isfinite(directions[..., 0]) * (1.0 if confidence is None else confidence)
     points = intersect(origins, directions, weights)
     focal_lengths = np.array([camera.focal_length for camera in cameras])[:, None]
+
+    def worst_error(start: np.ndarray, along: np.ndarray, kept: np.ndarray, point: np.ndarray) -> np.ndarray:
+        return np.where(kept > 0, ray_errors(start, along, point) * focal_lengths, 0.0).max(0)
+
     doubtful = np.full(points.shape[:-1], np.isfinite(tolerance))
     while (doubtful := doubtful & ((weights > 0).sum(0) > 2)).any():
         start, along, kept = origins[:, doubtful], directions[:, doubtful], weights[:, doubtful]
-        errors = np.where(kept > 0, ray_errors(start, along, points[doubtful]) * focal_lengths, 0.0)
-        too_far = errors.max(0) > tolerance
-        kept[errors.argmax(0)[too_far], np.flatnonzero(too_far)] = 0.0
-        weights[:, doubtful], points[doubtful] = kept, intersect(start, along, kept)
+        too_far = worst_error(start, along, kept, points[doubtful]) > tolerance
         doubtful[doubtful.copy()] = too_far
+        start, along, kept = start[:, too_far], along[:, too_far], kept[:, too_far]
+        # The camera that is furthest off is often not the wrong one, so each is left out in turn.
+        choices = kept * ~np.eye(len(cameras), dtype=bool)[..., None]
+        found = np.stack([intersect(start, along, choice) for choice in choices])
+        errors = np.stack([worst_error(start, along, *option) for option in zip(choices, found, strict=True)])
+        best, columns = np.where(kept > 0, errors, np.inf).argmin(0), np.arange(kept.shape[1])
+        weights[:, doubtful], points[doubtful] = choices[best, :, columns].T, found[best, columns]
     return points

@@ -11,6 +11,8 @@ from ..body.motion import Motion
 from ..geometry.alignment import Similarity
 from ..geometry.cameras import Camera
 
+ASSUMED_FPS = 60.0  # for keypoints and images, which state no rate
+
 
 @dataclass(frozen=True, eq=False)
 class View:

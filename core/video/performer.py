@@ -1,0 +1,137 @@
+"""Solves one performer from their sightings: start, shape, bundles, refinement."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..body.landmarks import Landmarks
+from ..body.model import BUILT_IN, BUILT_IN_SHAPES, BodyModel
+from ..body.motion import Motion
+from ..fitting.points import PointTerm
+from ..fitting.shape import fit_shape
+from ..progress import SILENT, Progress
+from .bundles import BUNDLE_SECONDS, fit_bundles
+from .points import keypoint_landmarks, offset_precision
+from .refinement import refine
+from .sightings import Sightings, median_of_seen
+from .posture import likely_pose, relaxed, shown_joints
+from .start import fit_start, steadied
+from .swaps import repair_swaps
+
+_SHAPE_FRAMES = 80
+_FEWEST_POINTS = 4
+_LIMB_ENDS = (
+    ("shoulder", "elbow"),
+    ("elbow", "wrist"),
+    ("hip", "knee"),
+    ("knee", "ankle"),
+    ("shoulder", "hip"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A performer's body so far, with the sightings as repaired."""
+
+    motion: Motion
+    landmarks: Landmarks
+    sightings: Sightings
+
+    @property
+    def points(self) -> np.ndarray:
+        return self.landmarks.positions(self.motion)
+
+    def data(self, leniency: float = 1.0) -> PointTerm:
+        """The reprojection term, at `leniency` times the noise that this fit shows."""
+        points = self.points
+        return PointTerm(
+            self.landmarks, self.sightings.reprojection(leniency * self.sightings.noise(points), points)
+        )
+
+
+def untangled(sightings: Sightings) -> tuple[Sightings, np.ndarray]:
+    """The sightings with left and right put right, and their steadied triangulation (F, K, 3)."""
+    rough = steadied(repair_swaps(sightings).triangulated(), sightings.fps)
+    repaired = repair_swaps(sightings, rough)
+    return repaired, steadied(
+        repaired.completed(steadied(repaired.triangulated(), sightings.fps)), sightings.fps
+    )
+
+
+def usable_frames(points: np.ndarray) -> np.ndarray:
+    """The frames of (F, K, 3) points that hold enough of a body to start from."""
+    counts = np.isfinite(points[..., 0]).sum(1)
+    return np.flatnonzero(counts >= max(_FEWEST_POINTS, 0.5 * np.percentile(counts, 90)))
+
+
+def start_fit(
+    model: BodyModel, sightings: Sightings, points: np.ndarray, betas: np.ndarray | None = None
+) -> Fit:
+    """A rough pose on every frame from rough 3D points, and the shape unless `betas` gives it."""
+    usable = usable_frames(points)
+    wanted = np.linspace(
+        0, len(points) - 1, max(_SHAPE_FRAMES, round(2 * len(points) / (BUNDLE_SECONDS * sightings.fps)) + 1)
+    )
+    keys = np.unique(usable[np.searchsorted((usable[1:] + usable[:-1]) / 2, wanted)])
+    shape = _rough_shape(model, sightings.names, points[keys]) if betas is None else betas
+    body = model.t_pose(1, sightings.fps, shape)
+    landmarks = keypoint_landmarks(sightings.names, body.skeleton)
+    poses = fit_start(body, landmarks, points[keys])
+
+    some = np.unique(np.linspace(0, len(keys) - 1, _SHAPE_FRAMES).astype(int))
+    chosen, shaped, expected = sightings.filled()[keys[some]], poses[some], landmarks.offsets
+    # The first pass overrates the noise, as the body does not fit yet.
+    for strength in (0.5, 0.1):
+        shaped, landmarks = fit_shape(
+            model,
+            shaped,
+            Fit(shaped, landmarks, chosen).data(1.5),
+            [likely_pose(strength)],
+            offset_precision=offset_precision(sightings.names),
+            expected_offsets=expected,
+            shape_precision=_shape_precision(model) if betas is None else 1e10,
+            expected_shape=shape,
+            iterations=5,
+        )
+    poses = replace(poses, skeleton=shaped.skeleton, betas=shaped.betas)
+    return Fit(
+        poses.sampled(np.interp(np.arange(len(points)), keys, np.arange(len(keys)))), landmarks, sightings
+    )
+
+
+def finish_fit(fit: Fit, *, refined: bool = True, progress: Progress = SILENT) -> Fit:
+    latent = progress.part(0.0, 0.5 if refined else 1.0, "Solving bundles")
+    fit = replace(fit, motion=fit_bundles(fit.motion, [fit.data(1.5), likely_pose(0.1)], progress=latent))
+    fit = replace(fit, sightings=repair_swaps(fit.sightings, fit.points))
+    motion = fit.motion
+    if refined:
+        last = progress.part(0.5, 1.0, "Refining")
+        motion = refine(motion, fit.landmarks, lambda better: [replace(fit, motion=better).data()], last)
+    return replace(fit, motion=relaxed(motion, shown_joints(motion.skeleton, fit.landmarks)))
+
+
+def _shape_precision(model: BodyModel) -> np.ndarray:
+    """Keypoints show lengths, not flesh. The built-in body keeps the two apart, so its flesh stays average."""
+    precision = np.ones(model.shape_count)
+    if model.name == BUILT_IN:
+        precision[[BUILT_IN_SHAPES.index("sex"), BUILT_IN_SHAPES.index("weight")]] = 1e4
+    return np.diag(precision)
+
+
+def _rough_shape(model: BodyModel, names: tuple[str, ...], points: np.ndarray) -> np.ndarray:
+    """An ordinary build at the performer's size, so that a child is not fitted as a crouching adult."""
+    skeleton, ratios = model.skeleton(), []
+    for side in ("left", "right"):
+        for ends in ([f"{side}_{end}" for end in pair] for pair in _LIMB_ENDS):
+            if set(ends) <= set(names):
+                measured = np.linalg.norm(
+                    points[:, names.index(ends[0])] - points[:, names.index(ends[1])], axis=-1
+                )
+                ratios.append(
+                    median_of_seen(measured)
+                    / np.linalg.norm(np.subtract(*skeleton.rest[skeleton.indices(*ends)]))
+                )
+    ratio = np.nan_to_num(median_of_seen(np.array([*ratios, np.nan])), nan=1.0)
+    return model.shape_for_height(model.height() * float(np.clip(ratio, 0.45, 1.35)))

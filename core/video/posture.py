@@ -1,0 +1,52 @@
+"""What the body does where keypoints say nothing: between hips and shoulders, and in unseen hands and feet."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..body.landmarks import Landmarks
+from ..body.motion import Motion
+from ..body.skeleton import SMPL_NAMES, Skeleton
+from ..fitting.rotations import GaussianPose
+from ..geometry import quaternions
+from ..priors.sposer import load_sposer
+from .points import part_of
+
+# Radians from straight. Without this, a spine curls to explain a detector's lasting errors.
+_STRAIGHT = {"spine1": 0.1, "spine2": 0.08, "spine3": 0.08, "collar": 0.15, "wrist": 0.3}
+_LEAST_LEVER = 0.02  # metres from its joint at which a landmark shows the joint's rotation
+
+
+def likely_pose(strength: float = 1.0) -> GaussianPose:
+    """The corpus's Gaussian at `strength`, times a preference for a straight trunk."""
+    prior = load_sposer()
+    stiffness = np.repeat(
+        [_STRAIGHT.get(part_of(SMPL_NAMES[joint]), np.inf) ** -2 for joint in prior.joints], 3
+    )
+    precision = strength * prior.pose_precision + np.diag(stiffness)
+    mean = np.linalg.solve(precision, strength * prior.pose_precision @ prior.pose_mean)
+    return GaussianPose(prior.joints, mean, precision)
+
+
+def shown_joints(skeleton: Skeleton, landmarks: Landmarks) -> np.ndarray:
+    """The joints whose rotation moves some landmark."""
+    on_lever = np.linalg.norm(landmarks.offsets, axis=-1) > _LEAST_LEVER
+    further_out = np.arange(len(skeleton))[:, None] != landmarks.bones
+    return np.flatnonzero((skeleton.moves[:, landmarks.bones] & (further_out | on_lever)).any(1))
+
+
+def relaxed(motion: Motion, shown: np.ndarray) -> Motion:
+    """With every joint that is not `shown` at its likeliest rotation, given those that are."""
+    prior = likely_pose()
+    hidden = np.repeat(~np.isin(prior.joints, shown), 3)
+    away = quaternions.to_rotvec(motion.rotations[:, prior.joints]).reshape(len(motion), -1) - prior.mean
+    follow = np.linalg.solve(prior.precision[hidden][:, hidden], prior.precision[hidden][:, ~hidden])
+    rotvecs = (prior.mean[hidden] - away[:, ~hidden] @ follow.T).reshape(len(motion), -1, 3)
+    joints = prior.joints[hidden[::3]]
+    # The corpus's wrists and toes are noisy and bent; ankles follow the knee and can be trusted.
+    trust = np.array([1.0 if SMPL_NAMES[joint].endswith("ankle") else 0.3 for joint in joints])
+    rotations = motion.rotations.copy()
+    rotations[:, joints] = quaternions.from_rotvec(rotvecs * trust[:, None])
+    return replace(motion, rotations=rotations)

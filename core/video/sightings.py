@@ -1,0 +1,163 @@
+"""One performer's detections in every camera, and what the solver needs of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..fitting.losses import GemanMcClure
+from ..fitting.points import Reprojection
+from ..geometry.cameras import Camera
+from ..geometry.triangulation import triangulate, world_rays
+
+# In standard deviations: where a detection starts to count as a mistake and not as noise.
+_OUTLIER_SCALE = 4.0
+# No detector is better than this share of the body's size in the picture, whatever a fit suggests.
+_LEAST_NOISE = 0.002
+_RAYLEIGH_MEDIAN = np.sqrt(2 * np.log(2))
+
+
+def spread(points: np.ndarray) -> np.ndarray:
+    """(...) root-mean-square distance of (..., K, N) points from their centre; NaN points do not count."""
+    seen = np.isfinite(points[..., :1])
+    count = np.maximum(seen.sum(-2, keepdims=True), 1)
+    points = np.where(seen, points, 0.0)
+    centred = (points - points.sum(-2, keepdims=True) / count) * seen
+    return np.sqrt((centred**2).sum((-1, -2)) / count[..., 0, 0])
+
+
+def median_of_seen(values: np.ndarray, axis: int = -1) -> np.ndarray:
+    """The lower median, ignoring NaN. Far quicker than numpy.nanmedian on short axes, and silent."""
+    middle = np.maximum(np.isfinite(values).sum(axis, keepdims=True) - 1, 0) // 2
+    return np.take_along_axis(np.sort(values, axis), middle, axis).squeeze(axis)
+
+
+def bridged(points: np.ndarray) -> np.ndarray:
+    """(F, K, N) points with every gap filled linearly. A point that is never seen stays NaN."""
+    frames, filled = np.arange(len(points)), points.copy()
+    for point, axis in np.ndindex(points.shape[1:]):
+        if (seen := np.isfinite(points[:, point, axis])).any():
+            filled[:, point, axis] = np.interp(frames, frames[seen], points[seen, point, axis])
+    return filled
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings:
+    names: tuple[str, ...]
+    cameras: tuple[Camera, ...]
+    pixels: np.ndarray  # (C, F, K, 2), NaN where unseen
+    confidence: np.ndarray  # (C, F, K)
+    lag: np.ndarray  # (C, F) frames by which a sample is later than its timeline frame
+    fps: float
+    points_3d: np.ndarray | None = None  # (F, K, 3): the first camera's detector's guess, in its axes
+
+    def __len__(self) -> int:
+        return self.pixels.shape[1]
+
+    def __getitem__(self, frames: slice | np.ndarray) -> Sightings:
+        return replace(
+            self,
+            cameras=tuple(camera.at(frames) for camera in self.cameras),
+            pixels=self.pixels[:, frames],
+            confidence=self.confidence[:, frames],
+            lag=self.lag[:, frames],
+            points_3d=None if self.points_3d is None else self.points_3d[frames],
+        )
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """(C,) the performer's usual spread in each picture, in pixels."""
+        spreads = spread(self.pixels)
+        return np.nan_to_num(median_of_seen(np.where(spreads > 0, spreads, np.nan)), nan=1.0)
+
+    def project(self, points: np.ndarray) -> np.ndarray:
+        """(C, F, K, 2) pixels of (F, K, 3) points, at the moments when each camera took its samples."""
+        velocity = np.gradient(points, axis=0) if len(points) > 1 else 0 * points
+        moments = zip(self.cameras, self.lag, strict=True)
+        return np.stack([camera.project(points + lag[:, None, None] * velocity) for camera, lag in moments])
+
+    def without(self, cameras: np.ndarray) -> Sightings:
+        """With the cameras of a (C,) mask seeing nothing."""
+        hidden = cameras[:, None, None]
+        return replace(
+            self,
+            pixels=np.where(hidden[..., None], np.nan, self.pixels),
+            confidence=self.confidence * ~hidden,
+        )
+
+    def filled(self, seconds: float = 0.15) -> Sightings:
+        """With short gaps bridged in each picture, so that cameras that sample in turn can be triangulated."""
+        pixels, confidence = self.pixels.copy(), self.confidence.copy()
+        frames = np.arange(len(self))
+        for camera, point in np.ndindex(len(self.cameras), len(self.names)):
+            seen = np.flatnonzero(self.confidence[camera, :, point])
+            if len(seen) < 2:
+                continue
+            after = np.clip(np.searchsorted(seen, frames), 1, len(seen) - 1)
+            short = (
+                (seen[after] - seen[after - 1] <= seconds * self.fps + 1)
+                & (frames >= seen[0])
+                & (frames <= seen[-1])
+            )
+            moments = seen + self.lag[camera, seen]
+            for values in (
+                pixels[camera, :, point, 0],
+                pixels[camera, :, point, 1],
+                confidence[camera, :, point],
+            ):
+                values[short] = np.interp(frames[short], moments, values[seen])
+        return replace(self, pixels=pixels, confidence=confidence, lag=0 * self.lag)
+
+    def triangulated(self) -> np.ndarray:
+        """(F, K, 3), NaN where fewer than two cameras see a point or those that do disagree."""
+        filled, tolerance = self.filled(), 0.12 * float(np.median(self.sizes[self.confidence.any((1, 2))]))
+        points = triangulate(self.cameras, filled.pixels, filled.confidence, tolerance)
+        agreeing = np.linalg.norm(filled.project(points) - filled.pixels, axis=-1) < 1.5 * tolerance
+        return np.where((agreeing.sum(0) >= 2)[..., None], points, np.nan)
+
+    def completed(self, points: np.ndarray) -> np.ndarray:
+        """Triangulated `points`, plus those that one camera sees: on its ray, as deep as before and after."""
+        frames, filled = np.arange(len(points)), self.filled()
+        centre = bridged(median_of_seen(points, axis=1)[:, None])
+        guess = centre + np.nan_to_num(bridged(points - centre))
+        best = filled.confidence.argmax(0), frames[:, None], np.arange(len(self.names))
+        origins, directions = (rays[best] for rays in world_rays(self.cameras, filled.pixels))
+        on_rays = origins + directions * np.sum((guess - origins) * directions, axis=-1, keepdims=True)
+        return np.where(np.isfinite(points), points, on_rays)
+
+    def noise(self, points: np.ndarray) -> np.ndarray:
+        """(C, K) standard deviation in pixels of the detections about `points`: a camera's level times a point's."""
+        misses = np.linalg.norm(self.project(points) - self.pixels, axis=-1) / self.sizes[:, None, None]
+        by_camera = np.nan_to_num(median_of_seen(misses.reshape(len(misses), -1)), nan=0.05)
+        # Trust follows the fit only a little, or one camera would end up with every camera's calibration error.
+        by_camera = np.clip(by_camera, np.median(by_camera), 1.25 * np.median(by_camera))
+        by_point = median_of_seen(
+            (misses / np.maximum(by_camera, 1e-9)[:, None, None]).reshape(-1, len(self.names)), axis=0
+        )
+        level = np.outer(by_camera, np.clip(np.nan_to_num(by_point, nan=1.0), 0.8, 3.0)) / _RAYLEIGH_MEDIAN
+        return np.maximum(level, _LEAST_NOISE) * self.sizes[:, None]
+
+    def reprojection(self, noise: np.ndarray, points: np.ndarray | None = None) -> Reprojection:
+        """The data term, for (C, K) `noise` in pixels.
+
+        Given the body's `points` so far, each sample is moved along them to its frame's own moment.
+        """
+        pixels = self.pixels
+        if points is not None and self.lag.any():
+            pixels = pixels + np.nan_to_num(
+                replace(self, lag=0 * self.lag).project(points) - self.project(points)
+            )
+        rays = np.stack(
+            [camera.undistort(seen) for camera, seen in zip(self.cameras, pixels, strict=True)], axis=1
+        )
+        poses = np.broadcast_arrays(*(camera.camera_from_world.reshape(-1, 3, 4) for camera in self.cameras))
+        focal_lengths = np.array([camera.focal_length for camera in self.cameras])
+        return Reprojection(
+            np.stack(poses, axis=1),
+            np.nan_to_num(rays),
+            self.confidence.swapaxes(0, 1) * np.isfinite(rays[..., 0]),
+            focal_lengths[:, None] / noise,
+            GemanMcClure(_OUTLIER_SCALE),
+        )
