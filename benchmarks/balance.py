@@ -8,9 +8,11 @@ import numpy as np
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.formats.calibration import read_calibration
 from kinesolve.core.formats.marker_files import read_markers
+from kinesolve.core.geometry.alignment import align_points
 from kinesolve.core.video.matching import match_footage
 from kinesolve.core.video.shot import View
 
+from .scores import position_errors
 from .simulation import SCORED
 
 
@@ -29,3 +31,10 @@ def reference_joints(data: Path) -> np.ndarray:
 
 def scored_joints(motion: Motion) -> np.ndarray:
     return motion.joints()[:, motion.skeleton.indices(*SCORED)]
+
+
+def one_camera_error(joints: np.ndarray, reference: np.ndarray) -> float:
+    """Mean millimetres, with each frame centred and the whole take turned once."""
+    joints, reference = (points - points.mean(1, keepdims=True) for points in (joints, reference))
+    turn = align_points(joints.reshape(-1, 3), reference.reshape(-1, 3)).rotation
+    return float(position_errors(joints @ turn.T, reference).mean())

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..errors import InputError
+from ..observations.gaps import median_of_seen
 from .shot import View
-from .sightings import Sightings, median_of_seen
-from .timeline import Detections
+from .sightings import Sightings
+from .timeline import Detections, Timeline
 
 # Median misses in body spreads, each about half a metre.
 _DOUBTFUL, _HOPELESS = 0.15, 0.9
-_CHECKED_FRAMES = 600
 _CURE = "Check that each camera has its own footage, from the same moment, and has not moved since it was calibrated"
 
 
@@ -28,32 +28,29 @@ def require_poses(views: Sequence[View]) -> None:
         )
 
 
-def require_people(views: Sequence[View], detections: Sequence[Detections]) -> list[str]:
+def require_people(timeline: Timeline) -> list[str]:
     """Refuses when too few cameras show anybody; otherwise returns a note on each that does not."""
-    empty = [view for view, found in zip(views, detections, strict=True) if not found.confidence.any()]
-    if len(views) - len(empty) < min(2, len(views)):
-        raise InputError(
-            f"No person was found in {_listed(empty)}. Choose footage that shows the performer, "
-            "well lit and at least a fifth of the picture tall, or leave that camera out."
-        )
-    return [f"No person was found in {view.camera.name}; it was left out." for view in empty]
+    empty = [found for found in timeline.detections if not found.confidence.any()]
+    if len(timeline.detections) - len(empty) < min(2, len(timeline.detections)):
+        raise nobody_in(empty)
+    return [f"No person was found in {found.camera.name}; it was left out." for found in empty]
 
 
-def disagreement(views: Sequence[View]) -> InputError:
-    return InputError(f"{_listed(views)} disagree about where the performer is. {_CURE}.")
+def nobody_in(views: Sequence[Detections]) -> InputError:
+    return InputError(
+        f"No person was found in {_listed(views)}. Choose footage that shows the performer, "
+        "well lit and at least a fifth of the picture tall."
+    )
 
 
-def doubtful_cameras(
-    views: Sequence[View], detections: Sequence[Detections], performers: Sequence[Sightings]
-) -> np.ndarray:
+def doubtful_cameras(timeline: Timeline, performers: Sequence[Sightings]) -> np.ndarray:
     """(C,) bool: the cameras to leave out. Refuses if one is far off, or if the rest are no majority."""
-    misses = np.fmin.reduce([_misses(performer, detections) for performer in performers])
-    voting = np.isfinite(misses)
-    if voting.sum() < 2:
-        raise disagreement(views)
-    doubtful = misses > max(_DOUBTFUL, 2.5 * np.sort(misses)[1])
-    if 2 * doubtful.sum() >= voting.sum() or np.sort(misses)[1] > 2 * _DOUBTFUL:
-        raise disagreement(views)
+    views = timeline.detections
+    misses = np.fmin.reduce([np.full(len(views), np.nan), *(_misses(seen, views) for seen in performers)])
+    best_pair = np.sort(misses)[1]
+    doubtful = misses > max(_DOUBTFUL, 2.5 * best_pair)
+    if not best_pair < 2 * _DOUBTFUL or 2 * doubtful.sum() >= np.isfinite(misses).sum():
+        raise InputError(f"{_listed(views)} disagree about where the performer is. {_CURE}.")
     if hopeless := [view for view, miss in zip(views, misses, strict=True) if miss > _HOPELESS]:
         raise InputError(
             f"The other cameras disagree with {_listed(hopeless)} about where the performer is. "
@@ -64,19 +61,20 @@ def doubtful_cameras(
 
 def _misses(performer: Sightings, detections: Sequence[Detections]) -> np.ndarray:
     """(C,) NaN for a camera that shows nobody while the performer is about."""
-    blocks = np.arange(len(performer)) // max(round(performer.fps), 1)
-    frames = np.flatnonzero(blocks % (len(performer) // _CHECKED_FRAMES + 1) == 0)
+    frames = performer.excerpt()
     performer = performer[frames]
-    errors = np.linalg.norm(performer.project(points := performer.triangulated()) - performer.pixels, axis=-1)
+    points = performer.triangulated()
+    errors = np.linalg.norm(performer.project(points) - performer.pixels, axis=-1)
     misses = median_of_seen(errors.reshape(len(errors), -1)) / performer.sizes
     about = np.isfinite(points[..., 0]).any(-1)
     for camera, found in enumerate(detections):
         peopled = about & found.confidence[frames].any((1, 2))
-        if peopled.sum() > 0.25 * about.sum() and performer.confidence[camera, peopled].any(-1).mean() < 0.15:
+        shows_others = peopled.sum() > 0.25 * (about & np.isfinite(found.lag[frames])).sum()
+        if shows_others and performer.confidence[camera, peopled].any(-1).mean() < 0.15:
             misses[camera] = 2 * _HOPELESS
     return misses
 
 
-def _listed(views: Sequence[View]) -> str:
+def _listed(views: Sequence[View | Detections]) -> str:
     *others, last = (view.camera.name for view in views)
     return f"{', '.join(others)} and {last}" if others else last

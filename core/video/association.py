@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .points import MAIN_PARTS, part_of, twins
-from .sightings import Sightings, median_of_seen, spread
-from .timeline import Detections
+from ..calibration.figures import find_figures
+from ..observations.gaps import median_of_seen, spread
+from ..observations.keypoints import Keypoints
+from .points import MAIN_PARTS, limb_ends, part_of, twins
+from .sightings import Sightings
+from .timeline import Timeline
 from .tracking import Track, follow_people
 
 # Wide enough to keep the detections of a camera that was nudged, so that it can be named.
@@ -17,7 +19,6 @@ _CLAIM_GATE = 1.2
 _SAME_BUILD, _SIMILAR_BUILD = 0.035, 0.12  # mean log ratio of limb lengths
 _BRIDGE_SECONDS = 1.0
 _FASTEST = 12.0  # body spreads a second: about a sprint
-_BONES = (("shoulder", "elbow"), ("elbow", "wrist"), ("hip", "knee"), ("knee", "ankle"), ("shoulder", "hip"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,47 +60,76 @@ class Person:
         return poses
 
 
-def find_performers(
-    detections: Sequence[Detections], names: tuple[str, ...], fps: float, wanted: int
-) -> list[Sightings]:
+def find_performers(timeline: Timeline, wanted: int) -> list[Sightings]:
     """Up to `wanted` performers, the most prominent first. Empty if no two cameras agree on anybody."""
-    main = [name for name in names if part_of(name) in (*MAIN_PARTS, "nose", "ear")]
-    columns, other_side = np.array([names.index(name) for name in main]), twins(main)
-    tracks = follow_people(detections, columns, other_side, fps)
+    main, fps = _main_points(timeline), timeline.fps
+    enough = min(3, len(timeline) // fps + 1)
     people = [
-        _person(track)
-        for track in tracks
-        if np.count_nonzero(track.support) >= min(3, len(detections[0].lag) // fps + 1)
+        _person(track) for track in follow_people(timeline, main) if np.count_nonzero(track.support) >= enough
     ]
     people = _merged([], people, main, fps, _SAME_BUILD)
     performers = _merged(people[:wanted], people[wanted:], main, fps, _SIMILAR_BUILD)[:wanted]
     if not performers:
         return []
-    poses = np.stack([person.at(len(detections[0].lag), fps) for person in performers], axis=1)
-    slots = [_claim(found, poses, columns, other_side) for found in detections]
-    return [
-        gather(detections, [slot[:, who] for slot in slots], names, fps) for who in range(len(performers))
+    poses = np.concatenate([person.at(len(timeline), fps) for person in performers], axis=1)
+    expected = [
+        found.camera.project(poses).reshape(len(poses), len(performers), -1, 2)
+        for found in timeline.detections
     ]
+    return _gather(timeline, dict(enumerate(expected)))
 
 
-def gather(
-    detections: Sequence[Detections], slots: Sequence[np.ndarray], names: tuple[str, ...], fps: float
-) -> Sightings:
-    """One performer, from their (F,) slot in each camera's detections; -1 where they are not seen."""
-    frames = np.arange(len(slots[0]))
-    pairs = list(zip(detections, slots, strict=True))
-    confidence = np.stack([found.confidence[frames, slot] * (slot >= 0)[:, None] for found, slot in pairs])
-    pixels = np.stack([found.pixels[frames, slot] for found, slot in pairs])
-    guesses = detections[0].points_3d
-    return Sightings(
-        names,
-        tuple(found.camera for found in detections),
-        np.where(confidence[..., None] > 0, pixels, np.nan),
-        confidence,
-        np.nan_to_num(np.stack([found.lag for found in detections])),
-        fps,
-        None if guesses is None else guesses[frames, slots[0]],
+def find_performers_in_one_view(timeline: Timeline, camera: int, keypoints: Keypoints) -> list[Sightings]:
+    """Everybody whom one camera follows for long, the most prominent first."""
+    figures = find_figures(timeline.detections[camera].camera, keypoints, _main_points(timeline))
+    # A frame's sample may be half a frame away from it, and so just outside a figure's times.
+    times = timeline.footage_times[camera]
+    spans = [np.clip(times, figure.times[0], figure.times[-1]) for figure in figures]
+    expected = [
+        f.at(np.where(abs(span - times) < 1 / timeline.fps, span, times))
+        for f, span in zip(figures, spans, strict=True)
+    ]
+    return _gather(timeline, {camera: np.stack(expected, axis=1)[..., :2]}) if figures else []
+
+
+def matched_support(timeline: Timeline) -> float:
+    """How much of what the cameras see they agree on."""
+    return sum(sum(track.support) for track in follow_people(timeline, _main_points(timeline)))
+
+
+def _main_points(timeline: Timeline) -> list[str]:
+    return [name for name in timeline.names if part_of(name) in (*MAIN_PARTS, "nose", "ear")]
+
+
+def _gather(timeline: Timeline, expected: dict[int, np.ndarray]) -> list[Sightings]:
+    """Each performer's detections in the cameras of `expected`: (F, performers, main points, 2) pixels."""
+    main, frames = _main_points(timeline), np.arange(len(timeline))[:, None]
+    columns = [timeline.names.index(name) for name in main]
+    detections = [timeline.detections[camera] for camera in expected]
+    slots = [
+        _claim(found.pixels[:, :, columns], at, twins(main))
+        for found, at in zip(detections, expected.values(), strict=True)
+    ]
+    claims = list(zip(detections, slots, strict=True))
+    confidence = np.stack([found.confidence[frames, slot] * (slot >= 0)[..., None] for found, slot in claims])
+    pixels = np.where(
+        confidence[..., None] > 0, np.stack([found.pixels[frames, slot] for found, slot in claims]), np.nan
     )
+    cameras, guesses = tuple(found.camera for found in detections), detections[0].points_3d
+    lag = np.nan_to_num(np.stack([found.lag for found in detections]))
+    return [
+        Sightings(
+            timeline.names,
+            cameras,
+            pixels[:, :, who],
+            confidence[:, :, who],
+            lag,
+            timeline.fps,
+            None if guesses is None else guesses[frames[:, 0], slots[0][:, who]],
+        )
+        for who in range(confidence.shape[2])
+        if confidence[:, :, who].any()
+    ]
 
 
 def _person(track: Track) -> Person:
@@ -139,25 +169,19 @@ def _return_cost(person: Person, other: Person, names: list[str], fps: float, to
 
 
 def _limb_lengths(person: Person, names: list[str]) -> np.ndarray:
-    bones = [[f"{side}_{end}" for end in ends] for ends in _BONES for side in ("left", "right")]
-    starts, ends = (
-        np.array([[names.index(end) for end in bone] for bone in bones if set(bone) <= set(names)], int)
-        .reshape(-1, 2)
-        .T
-    )
+    starts, ends = limb_ends(names).T
     poses = person.poses[person.support > 0]
     return np.maximum(
         median_of_seen(np.linalg.norm(poses[:, starts] - poses[:, ends], axis=-1), axis=0), 1e-9
     )
 
 
-def _claim(found: Detections, poses: np.ndarray, columns: np.ndarray, other_side: np.ndarray) -> np.ndarray:
-    """(F, performers) slots in one camera, or -1: the closest pairs first."""
-    frames, performers = poses.shape[:2]
-    expected = found.camera.project(poses.reshape(frames, -1, 3)).reshape(frames, performers, -1, 2)
-    distances = np.empty((frames, found.pixels.shape[1], performers))
-    for slot in range(found.pixels.shape[1]):
-        seen = found.pixels[:, slot, None][:, :, columns]
+def _claim(pixels: np.ndarray, expected: np.ndarray, other_side: np.ndarray) -> np.ndarray:
+    """(F, performers) slots in one camera's (F, people, K, 2) pixels, or -1: the closest pairs first."""
+    frames, performers = expected.shape[:2]
+    distances = np.empty((frames, pixels.shape[1], performers))
+    for slot in range(pixels.shape[1]):
+        seen = pixels[:, slot, None]
         errors = np.fmin(
             *(np.linalg.norm(seen - side, axis=-1) for side in (expected, expected[:, :, other_side]))
         )

@@ -9,26 +9,22 @@ import numpy as np
 from ..body.landmarks import Landmarks
 from ..body.model import BUILT_IN, BUILT_IN_SHAPES, BodyModel
 from ..body.motion import Motion
+from ..body.skeleton import Skeleton
 from ..fitting.points import PointTerm
+from ..fitting.posed import Term
 from ..fitting.shape import fit_shape
+from ..observations.gaps import median_of_seen
 from ..progress import SILENT, Progress
 from .bundles import BUNDLE_SECONDS, fit_bundles
-from .points import keypoint_landmarks, offset_precision
-from .refinement import refine
-from .sightings import Sightings, median_of_seen
+from .points import keypoint_landmarks, limb_ends, offset_precision
 from .posture import likely_pose, relaxed, shown_joints
+from .refinement import refine
+from .sightings import Sightings
 from .start import fit_start, steadied
 from .swaps import repair_swaps
 
 _SHAPE_FRAMES = 80
 _FEWEST_POINTS = 4
-_LIMB_ENDS = (
-    ("shoulder", "elbow"),
-    ("elbow", "wrist"),
-    ("hip", "knee"),
-    ("knee", "ankle"),
-    ("shoulder", "hip"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +34,7 @@ class Fit:
     motion: Motion
     landmarks: Landmarks
     sightings: Sightings
+    hints: tuple[Term, ...] = ()  # further terms on single frames
 
     @property
     def points(self) -> np.ndarray:
@@ -103,12 +100,16 @@ def start_fit(
 
 def finish_fit(fit: Fit, *, refined: bool = True, progress: Progress = SILENT) -> Fit:
     latent = progress.part(0.0, 0.5 if refined else 1.0, "Solving bundles")
-    fit = replace(fit, motion=fit_bundles(fit.motion, [fit.data(1.5), likely_pose(0.1)], progress=latent))
+    fit = replace(
+        fit, motion=fit_bundles(fit.motion, [fit.data(1.5), *fit.hints, likely_pose(0.1)], progress=latent)
+    )
     fit = replace(fit, sightings=repair_swaps(fit.sightings, fit.points))
     motion = fit.motion
     if refined:
         last = progress.part(0.5, 1.0, "Refining")
-        motion = refine(motion, fit.landmarks, lambda better: [replace(fit, motion=better).data()], last)
+        motion = refine(
+            motion, fit.landmarks, lambda better: [replace(fit, motion=better).data(), *fit.hints], last
+        )
     return replace(fit, motion=relaxed(motion, shown_joints(motion.skeleton, fit.landmarks)))
 
 
@@ -120,18 +121,18 @@ def _shape_precision(model: BodyModel) -> np.ndarray:
     return np.diag(precision)
 
 
+def relative_size(skeleton: Skeleton, names: tuple[str, ...], points: np.ndarray) -> float:
+    """How many times as large as `skeleton` the body in (F, K, 3) `points` is; 1 if they do not tell."""
+    ratios = [np.nan]
+    for start, end in limb_ends(names):
+        measured = median_of_seen(np.linalg.norm(points[:, start] - points[:, end], axis=-1))
+        rest = skeleton.rest[skeleton.indices(names[start], names[end])]
+        ratios.append(float(measured / np.linalg.norm(rest[0] - rest[1])))
+    return float(np.nan_to_num(median_of_seen(np.array(ratios)), nan=1.0))
+
+
 def _rough_shape(model: BodyModel, names: tuple[str, ...], points: np.ndarray) -> np.ndarray:
     """An ordinary build at the performer's size, so that a child is not fitted as a crouching adult."""
-    skeleton, ratios = model.skeleton(), []
-    for side in ("left", "right"):
-        for ends in ([f"{side}_{end}" for end in pair] for pair in _LIMB_ENDS):
-            if set(ends) <= set(names):
-                measured = np.linalg.norm(
-                    points[:, names.index(ends[0])] - points[:, names.index(ends[1])], axis=-1
-                )
-                ratios.append(
-                    median_of_seen(measured)
-                    / np.linalg.norm(np.subtract(*skeleton.rest[skeleton.indices(*ends)]))
-                )
-    ratio = np.nan_to_num(median_of_seen(np.array([*ratios, np.nan])), nan=1.0)
-    return model.shape_for_height(model.height() * float(np.clip(ratio, 0.45, 1.35)))
+    return model.shape_for_height(
+        model.height() * np.clip(relative_size(model.skeleton(), names, points), 0.45, 1.35)
+    )

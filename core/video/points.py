@@ -42,6 +42,13 @@ LIMBS = {
     "arms": ("shoulder", "elbow", "wrist", "thumb", "index", "pinky"),
     "legs": ("hip", "knee", "ankle", "heel", "big_toe", "small_toe", "toe"),
 }
+_SEGMENTS = (
+    ("shoulder", "elbow"),
+    ("elbow", "wrist"),
+    ("hip", "knee"),
+    ("knee", "ankle"),
+    ("shoulder", "hip"),
+)
 MAIN_PARTS = ("shoulder", "elbow", "wrist", "hip", "knee", "ankle")
 
 
@@ -52,6 +59,15 @@ def part_of(name: str) -> str:
 def twins(names: Sequence[str]) -> np.ndarray:
     """For each point, the index of the same point on the other side, or its own."""
     return np.array([names.index(mirror_name(n) if mirror_name(n) in names else n) for n in names])
+
+
+def limb_ends(names: Sequence[str]) -> np.ndarray:
+    """(N, 2) indices of the pairs of points whose distance stays the same, or nearly."""
+    pairs = [(f"{side}_{start}", f"{side}_{end}") for start, end in _SEGMENTS for side in ("left", "right")]
+    found = [
+        (names.index(start), names.index(end)) for start, end in pairs if start in names and end in names
+    ]
+    return np.array(found, dtype=int).reshape(-1, 2)
 
 
 def keypoint_landmarks(names: Sequence[str], skeleton: Skeleton) -> Landmarks:

@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion
+from ..body.skeleton import Skeleton
 from ..fitting.losses import SoftL1
 from ..fitting.pose import fit_motion
 from ..fitting.posed import Term
@@ -27,20 +28,14 @@ _STEADIED_JOINTS = (
     "left_hip", "right_hip", "left_knee", "right_knee", "left_ankle", "right_ankle", "head",
     "left_shoulder", "right_shoulder", "left_elbow", "right_elbow", "left_wrist", "right_wrist",
 )  # fmt: skip
-T = dict(
-    order=2,
-    first=25.0,
-    least=2.5,
-    gain=1.8,
-    width=0.05,
-    spin=120.0,
-    hold=0.5,
-    trunk=0.25,
-    hinge=0.1,
-    likely=0.1,
-    rounds=2,
-    it=3,
-)
+# Standard deviations, chosen on simulated captures of training motion.
+_FIRST_ACCELERATION, _LEAST_ACCELERATION = 25.0, 2.5  # m/s^2
+_ANGULAR_ACCELERATION = 120.0  # rad/s^2
+_FROM_LATENT, _TRUNK_FROM_LATENT, _OFF_HINGE = 0.5, 0.25, 0.1  # radians
+# A smoothed fit understates the acceleration that was there.
+_HEADROOM = 1.8
+_NEIGHBOURHOOD_SECONDS, _KINK_SECONDS = 0.05, 0.04
+_ROUNDS, _ITERATIONS = 2, 3
 
 
 def refine(
@@ -50,60 +45,51 @@ def refine(
     progress: Progress = SILENT,
 ) -> Motion:
     """`data` gives the terms on `landmarks`, weighted by the noise that a fit shows."""
-    skeleton = latent.skeleton
-    reference = smoothed(latent, 0.04)
-    free = shown_joints(skeleton, landmarks)
-    steadied = Landmarks.at_joints(skeleton, _STEADIED_JOINTS)
-    # Rates are per second, and a frame's terms count by its share of a sixtieth of a second.
-    share = np.sqrt(60 / latent.fps)
+    motion = _without_kinks(latent)
+    free = shown_joints(motion.skeleton, landmarks)
+    steadied = Landmarks.at_joints(motion.skeleton, _STEADIED_JOINTS)
+    # A frame's priors count by its length, so that they weigh the same each second at any rate.
+    share = np.sqrt(60 / motion.fps)
     priors = (
-        HoldRotations(reference.rotations, share * _hold_precision(latent)),
-        SmoothRotations(share / T["spin"], SoftL1(1.0)),
-        likely_pose(T["likely"]),
+        HoldRotations(motion.rotations, share * _hold_precision(motion.skeleton)),
+        SmoothRotations(share / _ANGULAR_ACCELERATION, SoftL1(1.0)),
+        likely_pose(0.1),
     )
-    motion = reference
-    precision: np.ndarray | float = 1 / T["first"]
-    for index in range(T["rounds"]):
-        terms = [*data(motion), *priors, SmoothPoints(steadied, share * precision, T["order"])]
-        motion = fit_motion(
-            motion,
-            terms,
-            free_joints=free,
-            iterations=T["it"],
-            progress=progress.part(index / T["rounds"], (index + 1) / T["rounds"]),
+    for index in range(_ROUNDS):
+        expected = (
+            _expected_acceleration(steadied.positions(motion), motion.fps) if index else _FIRST_ACCELERATION
         )
-        precision = 1 / _liveliness(steadied.positions(motion), motion.fps)
+        terms = [*data(motion), *priors, SmoothPoints(steadied, share / expected)]
+        part = progress.part(index / _ROUNDS, (index + 1) / _ROUNDS)
+        motion = fit_motion(motion, terms, free_joints=free, iterations=_ITERATIONS, progress=part)
     return motion
 
 
-def smoothed(motion: Motion, seconds: float) -> Motion:
-    """Without the kinks where bundles meet. The root keeps its path."""
-    rotations = gaussian_filter1d(
-        quaternions.make_continuous(motion.rotations), seconds * motion.fps, axis=0, mode="nearest"
-    )
-    rotations[:, 0] = motion.rotations[:, 0]
+def _without_kinks(motion: Motion) -> Motion:
+    """Smooths the joints where bundles meet. The root keeps its path."""
+    rotations = quaternions.make_continuous(motion.rotations)
+    rotations[:, 1:] = gaussian_filter1d(rotations[:, 1:], _KINK_SECONDS * motion.fps, axis=0, mode="nearest")
     return replace(motion, rotations=quaternions.normalize(rotations))
 
 
-def _hold_precision(motion: Motion) -> np.ndarray:
-    """(J, 3) per radian. The root is free, and knees and elbows stay hinges."""
-    precision = np.full((len(motion.skeleton), 3), 1 / T["hold"])
-    for joint, name in enumerate(motion.skeleton.names):
+def _hold_precision(skeleton: Skeleton) -> np.ndarray:
+    """(J, 3) per radian. The root is all but free, and knees and elbows stay hinges."""
+    precision = np.full((len(skeleton), 3), 1 / _FROM_LATENT)
+    for joint, name in enumerate(skeleton.names):
         if name.startswith("spine") or name.endswith(("collar", "neck", "wrist")):
-            precision[joint] = 1 / T["trunk"]
+            precision[joint] = 1 / _TRUNK_FROM_LATENT
         elif name.endswith("knee"):
-            precision[joint, 1:] = 1 / T["hinge"]
+            precision[joint, 1:] = 1 / _OFF_HINGE
         elif name.endswith("elbow"):
-            precision[joint, ::2] = 1 / T["hinge"]
+            precision[joint, ::2] = 1 / _OFF_HINGE
     precision[0] = 1.0
     return precision
 
 
-def _liveliness(points: np.ndarray, fps: float) -> np.ndarray:
-    """(F, P) the acceleration to expect of each point around each frame."""
-    order = T["order"]
-    if len(points) <= order:
-        return np.full(points.shape[:2], T["first"])
-    squared = np.mean(np.diff(points, order, axis=0) ** 2, axis=-1) * fps ** (2 * order)
-    local = gaussian_filter1d(squared, T["width"] * fps, axis=0, mode="nearest")
-    return np.pad(np.sqrt(T["least"] ** 2 + T["gain"] ** 2 * local), ((0, order), (0, 0)), mode="edge")
+def _expected_acceleration(points: np.ndarray, fps: float) -> np.ndarray | float:
+    """(F, P) of each point around each frame."""
+    if len(points) < 3:
+        return _FIRST_ACCELERATION
+    squared = np.mean(np.diff(points, 2, axis=0) ** 2, axis=-1) * fps**4
+    local = gaussian_filter1d(squared, _NEIGHBOURHOOD_SECONDS * fps, axis=0, mode="nearest")
+    return np.pad(np.sqrt(_LEAST_ACCELERATION**2 + _HEADROOM**2 * local), ((0, 2), (0, 0)), mode="edge")

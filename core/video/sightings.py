@@ -6,41 +6,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..fitting.losses import GemanMcClure
 from ..fitting.points import Reprojection
+from ..geometry.alignment import Similarity
 from ..geometry.cameras import Camera
 from ..geometry.triangulation import triangulate, world_rays
+from ..observations.gaps import bridged, median_of_seen, spread
 
 # In standard deviations: where a detection starts to count as a mistake and not as noise.
 _OUTLIER_SCALE = 4.0
 # No detector is better than this share of the body's size in the picture, whatever a fit suggests.
 _LEAST_NOISE = 0.002
+_UNSEEN_SECONDS = 1.0  # a performer who is unseen for longer has left
+_EXCERPT_FRAMES = 600
 _RAYLEIGH_MEDIAN = np.sqrt(2 * np.log(2))
-
-
-def spread(points: np.ndarray) -> np.ndarray:
-    """(...) root-mean-square distance of (..., K, N) points from their centre; NaN points do not count."""
-    seen = np.isfinite(points[..., :1])
-    count = np.maximum(seen.sum(-2, keepdims=True), 1)
-    points = np.where(seen, points, 0.0)
-    centred = (points - points.sum(-2, keepdims=True) / count) * seen
-    return np.sqrt((centred**2).sum((-1, -2)) / count[..., 0, 0])
-
-
-def median_of_seen(values: np.ndarray, axis: int = -1) -> np.ndarray:
-    """The lower median, ignoring NaN. Far quicker than numpy.nanmedian on short axes, and silent."""
-    middle = np.maximum(np.isfinite(values).sum(axis, keepdims=True) - 1, 0) // 2
-    return np.take_along_axis(np.sort(values, axis), middle, axis).squeeze(axis)
-
-
-def bridged(points: np.ndarray) -> np.ndarray:
-    """(F, K, N) points with every gap filled linearly. A point that is never seen stays NaN."""
-    frames, filled = np.arange(len(points)), points.copy()
-    for point, axis in np.ndindex(points.shape[1:]):
-        if (seen := np.isfinite(points[:, point, axis])).any():
-            filled[:, point, axis] = np.interp(frames, frames[seen], points[seen, point, axis])
-    return filled
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +52,27 @@ class Sightings:
         """(C,) the performer's usual spread in each picture, in pixels."""
         spreads = spread(self.pixels)
         return np.nan_to_num(median_of_seen(np.where(spreads > 0, spreads, np.nan)), nan=1.0)
+
+    def presence(self) -> np.ndarray:
+        """(F,) bool, with short gaps closed, and the few frames that a detector skips at the take's ends."""
+        seen = self.confidence.any((0, 2))
+        width, edge = 2 * round(_UNSEEN_SECONDS * self.fps / 2) + 1, round(0.2 * self.fps) + 1
+        seen[0], seen[-1] = seen[:edge].any(), seen[-edge:].any()
+        return minimum_filter1d(maximum_filter1d(np.pad(seen, width), width), width)[width:-width]
+
+    def span(self) -> slice:
+        """From the performer's first appearance to their last."""
+        present = np.flatnonzero(self.presence())
+        return slice(int(present[0]), int(present[-1]) + 1)
+
+    def excerpt(self) -> np.ndarray:
+        """Frames enough to judge the take by: whole seconds, spread over the performer's time in it."""
+        present = np.flatnonzero(self.presence())
+        seconds = np.arange(len(present)) // max(round(self.fps), 1)
+        return present[seconds % (len(present) // _EXCERPT_FRAMES + 1) == 0]
+
+    def moved(self, new_from_old: Similarity) -> Sightings:
+        return replace(self, cameras=tuple(camera.moved(new_from_old) for camera in self.cameras))
 
     def project(self, points: np.ndarray) -> np.ndarray:
         """(C, F, K, 2) pixels of (F, K, 3) points, at the moments when each camera took its samples."""

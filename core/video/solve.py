@@ -6,32 +6,38 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..body.model import BodyModel
+from ..calibration.sync import synchronize
+from ..cleanup.filtering import filter_motion
+from ..cleanup.foot_lock import lock_feet
 from ..errors import InputError
 from ..formats.body_file import load_body
+from ..geometry.alignment import Similarity
 from ..observations.keypoints import Keypoints
 from ..progress import SILENT, Progress
 from . import agreement
-from .association import find_performers
-from .footage import is_footage
+from .grounding import grounded, levelled_world
+from .one_camera import start_from_one_camera
 from .performer import Fit, finish_fit, start_fit, untangled
 from .points import MAIN_PARTS, part_of
 from .shot import ASSUMED_FPS, Performance, Solve, SolveOptions, View, ViewFit
 from .sightings import Sightings
-from .sources import read_or_detect, stated_fps, with_times
-from .timeline import frame_count, on_timeline, shared_names
+from .sources import needs_detector, read_or_detect, stated_fps, with_times
+from .staging import set_stage
+from .timeline import frame_count
+from .turns import undo_turns
 
-# A part of a take is solved with this much of the take on either side, so that its ends are as good as its middle.
+# A range is solved with this much of the take on either side, so that its ends are as good as its middle.
 _CONTEXT_SECONDS = 0.5
-_UNSEEN_SECONDS = 1.0  # a performer who is unseen for longer has left
 
 
 def solve_views(views: Sequence[View], options: SolveOptions, progress: Progress = SILENT) -> Solve:
     agreement.require_poses(views)
     model = load_body(options.body_file)
-    share = 0.85 if any(view.footage.exists() and is_footage(view.footage) for view in views) else 0.1
+    if len(views) == 1:  # only the bundled detector guesses depth
+        options = replace(options, detector_file=None)
+    share = 0.85 if any(map(needs_detector, views)) else 0.1
     keypoints = read_or_detect(views, options, progress.part(0.0, share, "Finding people"))
     return solve_keypoints(views, keypoints, model, options, progress.part(share, 1.0))
 
@@ -43,38 +49,45 @@ def solve_keypoints(
     options: SolveOptions,
     progress: Progress = SILENT,
 ) -> Solve:
+    progress(0.0, "Matching people")
     notes = []
     if (fps := stated_fps(keypoints, options)) is None:
         fps = ASSUMED_FPS
         notes.append(f"The footage states no frame rate; {fps:g} fps was assumed.")
-    keypoints = with_times(keypoints, fps)
-    names = shared_names(views, keypoints)
+    keypoints, turn_notes = undo_turns(views, with_times(keypoints, fps), fps)
+    notes += turn_notes
+    if options.sync and len(views) > 1:
+        sync = synchronize([view.camera for view in views], keypoints)
+        views = [
+            replace(v, offset=views[0].offset + float(late))
+            for v, late in zip(views, sync.offsets, strict=True)
+        ]
+        notes += sync.notes
     frames, wanted = _frames_to_solve(frame_count(views, keypoints, fps), options, fps)
-    detections = [
-        on_timeline(view, found, names, fps, frames) for view, found in zip(views, keypoints, strict=True)
+    stage = set_stage(views, keypoints, options, fps, frames)
+    notes += stage.notes
+    if len(stage.performers) < options.performers:
+        notes.append(f"Only {len(stage.performers)} of {options.performers} performers were found.")
+
+    bounds = np.linspace(0.1, 1.0, len(stage.performers) + 1)
+    fits = [
+        _fit(model, seen[seen.span()].without(stage.left_out), options, progress.part(start, end))
+        for seen, start, end in zip(stage.performers, bounds[:-1], bounds[1:], strict=True)
     ]
-    notes += agreement.require_people(views, detections)
-
-    progress(0.0, "Matching people")
-    performers = find_performers(detections, names, fps, options.performers)
-    if not performers:
-        raise agreement.disagreement(views)
-    if len(performers) < options.performers:
-        notes.append(f"Only {len(performers)} of {options.performers} performers were found.")
-    doubtful = agreement.doubtful_cameras(views, detections, performers)
-    for view in (views[camera] for camera in np.flatnonzero(doubtful)):
-        notes.append(f"{view.camera.name} disagrees with the other cameras and was left out.")
-
-    performances = []
-    betas = None if options.betas is None else model.shape(np.array(options.betas))
-    for index, seen in enumerate(performers):
-        part = progress.part(0.1 + 0.9 * index / len(performers), 0.1 + 0.9 * (index + 1) / len(performers))
-        span = _span(seen)
-        part(0.0, "Fitting the shape")
-        fit = start_fit(model, *untangled(seen[span].without(doubtful)), betas)
-        fit = finish_fit(fit, refined=options.refine, progress=part.part(0.15, 1.0))
-        performances.append(_performance(fit, seen, span, doubtful, wanted))
-    return Solve(tuple(performances), tuple(view.offset for view in views), tuple(notes))
+    performers, new_from_old = stage.performers, stage.new_from_old
+    if len(views) == 1:
+        fits, new_from_old = _stand_on_floor(fits, level=options.frames is None or options.betas is None)
+        performers = [seen.moved(new_from_old) if new_from_old else seen for seen in performers]
+        if not options.performer_height and options.betas is None:
+            notes.append(
+                f"The performer is taken to be {model.height():.2f} m tall. Give their height for true distances."
+            )
+    if options.lock_feet:
+        fits = [replace(fit, motion=lock_feet(fit.motion)) for fit in fits]
+    performances = (
+        _performance(fit, seen, stage.left_out, wanted) for fit, seen in zip(fits, performers, strict=True)
+    )
+    return Solve(tuple(performances), tuple(view.offset for view in views), tuple(notes), new_from_old)
 
 
 def _frames_to_solve(count: int, options: SolveOptions, fps: float) -> tuple[range, slice]:
@@ -82,42 +95,51 @@ def _frames_to_solve(count: int, options: SolveOptions, fps: float) -> tuple[ran
     start, stop = options.frames or (0, count)
     start, stop, context = max(start, 0), min(stop, count), round(_CONTEXT_SECONDS * fps)
     if start >= stop:
-        raise InputError(
-            f"No footage lies in the frames to solve; it has {max(count, 0)}. Check the range and the offsets."
-        )
+        raise InputError("No footage lies in the frames to solve. Check the range and the cameras' offsets.")
     frames = range(max(start - context, 0), min(stop + context, count))
     return frames, slice(start - frames.start, stop - frames.start)
 
 
-def _presence(sightings: Sightings) -> np.ndarray:
-    """(F,) bool, with short gaps closed, and the few frames that a detector skips at the take's ends."""
-    seen = sightings.confidence.any((0, 2))
-    width, edge = 2 * round(_UNSEEN_SECONDS * sightings.fps / 2) + 1, round(0.2 * sightings.fps) + 1
-    seen[0], seen[-1] = seen[:edge].any(), seen[-edge:].any()
-    return minimum_filter1d(maximum_filter1d(np.pad(seen, width), width), width)[width:-width]
+def _fit(model: BodyModel, seen: Sightings, options: SolveOptions, progress: Progress) -> Fit:
+    progress(0.0, "Fitting the shape")
+    betas = None if options.betas is None else model.shape(np.array(options.betas))
+    if len(seen.cameras) > 1:
+        fit = start_fit(model, *untangled(seen), betas)
+    else:
+        of_height = model.shape_for_height(options.performer_height or model.height())
+        fit = start_from_one_camera(model, seen, of_height if betas is None else betas)
+    return finish_fit(fit, refined=options.refine, progress=progress.part(0.15, 1.0))
 
 
-def _span(sightings: Sightings) -> slice:
-    present = np.flatnonzero(_presence(sightings))
-    return slice(int(present[0]), int(present[-1]) + 1)
+def _stand_on_floor(fits: list[Fit], *, level: bool) -> tuple[list[Fit], Similarity | None]:
+    """One camera's fits, filtered, on the floor that the first performer shows."""
+    fits = [replace(fit, motion=filter_motion(fit.motion)) for fit in fits]
+    lead = fits[0]
+    change = (
+        levelled_world(lead.motion, lead.points, lead.sightings.names, lead.sightings.cameras[0])
+        if level
+        else None
+    )
+    if change is not None:
+        fits = [
+            replace(fit, motion=fit.motion.moved(change), sightings=fit.sightings.moved(change))
+            for fit in fits
+        ]
+    return [replace(fit, motion=grounded(fit.motion, fit.sightings.cameras[0])) for fit in fits], change
 
 
-def _performance(fit: Fit, seen: Sightings, span: slice, left_out: np.ndarray, wanted: slice) -> Performance:
-    """The fit of `span` on the whole timeline. While the performer is away, the pose holds."""
-    present = _presence(seen)
+def _performance(fit: Fit, seen: Sightings, left_out: np.ndarray, wanted: slice) -> Performance:
+    """The fit on the whole timeline. While the performer is away, the pose holds."""
+    present, span = seen.presence(), seen.span()
     held = np.maximum.accumulate(np.where(present, np.arange(len(seen)), span.start)) - span.start
     motion = replace(fit.motion[held], present=None if present.all() else present)
     detected = seen.pixels.copy()
     detected[~left_out, span] = fit.sightings.pixels[~left_out]
     reprojected = seen.project(fit.landmarks.positions(motion))
     reprojected[:, ~present] = np.nan
-    fits = zip(seen.cameras, detected[:, wanted], reprojected[:, wanted], strict=True)
+    pixels = zip(seen.cameras, detected[:, wanted], reprojected[:, wanted], strict=True)
+    fits = tuple(ViewFit(camera.name, found, solved) for camera, found, solved in pixels)
     main = [part_of(name) in MAIN_PARTS for name in seen.names]
     cameras = (seen.without(left_out).filled().confidence[..., main] > 0).sum(0)
     poorly_seen = present & ((cameras >= min(2, len(seen.cameras))).mean(-1) < 0.5)
-    return Performance(
-        motion[wanted],
-        seen.names,
-        tuple(ViewFit(camera.name, *pixels) for camera, *pixels in fits),
-        poorly_seen[wanted],
-    )
+    return Performance(motion[wanted], seen.names, fits, poorly_seen[wanted])

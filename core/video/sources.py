@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from ..formats.keypoints import read_keypoints
+from ..formats.keypoints import read_keypoints, source_file
 from ..observations.keypoints import Keypoints
 from ..progress import SILENT, Progress
 from .detection import detect_views
@@ -28,7 +28,7 @@ def read_or_detect(
     views: Sequence[View], options: SolveOptions, progress: Progress = SILENT
 ) -> list[Keypoints]:
     """Files are read first, so that a bad one is refused before the wait for the detector."""
-    found = {index: _read(view) for index, view in enumerate(views) if not _needs_detector(view)}
+    found = {index: _read(view) for index, view in enumerate(views) if not needs_detector(view)}
     filmed = [index for index in range(len(views)) if index not in found]
     if filmed:
         found.update(
@@ -50,8 +50,8 @@ def with_times(keypoints: Sequence[Keypoints], fps: float) -> list[Keypoints]:
     ]
 
 
-def _needs_detector(view: View) -> bool:
-    if not view.footage.exists():
+def needs_detector(view: View) -> bool:
+    if not source_file(view.footage).exists():
         raise InputError(
             f"{view.camera.name}: {view.footage} does not exist. Choose the camera's footage again."
         )

@@ -15,9 +15,9 @@ from ..fitting.points import PointTerm, Targets
 from ..fitting.pose import fit_motion
 from ..geometry import quaternions
 from ..geometry.alignment import align_points
+from ..observations.gaps import bridged
 from ..priors.sposer import load_sposer, onto_sphere
 from .posture import likely_pose
-from .sightings import bridged
 
 _LIBRARY_SIZE = 600
 _POINT_NOISE = 0.02  # metres

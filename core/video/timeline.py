@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..calibration.figures import in_calibrated_picture
 from ..errors import InputError
 from ..geometry.cameras import Camera
 from ..observations.keypoints import KNOWN_POINTS, Keypoints
@@ -29,7 +30,27 @@ class Detections:
     points_3d: np.ndarray | None  # (F, people, K, 3)
 
 
-def shared_names(views: Sequence[View], keypoints: Sequence[Keypoints]) -> tuple[str, ...]:
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    detections: list[Detections]  # one for each view
+    names: tuple[str, ...]  # of the K points
+    fps: float
+    footage_times: list[np.ndarray]  # for each view, (F,) seconds into its footage
+
+    @classmethod
+    def of(cls, views: Sequence[View], keypoints: Sequence[Keypoints], fps: float, frames: range) -> Timeline:
+        names = _shared_names(views, keypoints)
+        detections = [
+            _on_timeline(view, found, names, fps, frames)
+            for view, found in zip(views, keypoints, strict=True)
+        ]
+        return cls(detections, names, fps, [np.array(frames) / fps - view.offset for view in views])
+
+    def __len__(self) -> int:
+        return len(self.footage_times[0])
+
+
+def _shared_names(views: Sequence[View], keypoints: Sequence[Keypoints]) -> tuple[str, ...]:
     """The known points that any camera reports."""
     for view, found in zip(views, keypoints, strict=True):
         if sum(part_of(name) in MAIN_PARTS for name in found.names) < _FEWEST_POINTS:
@@ -48,7 +69,7 @@ def frame_count(views: Sequence[View], keypoints: Sequence[Keypoints], fps: floa
     )
 
 
-def on_timeline(view: View, found: Keypoints, names: Sequence[str], fps: float, frames: range) -> Detections:
+def _on_timeline(view: View, found: Keypoints, names: Sequence[str], fps: float, frames: range) -> Detections:
     stamps = (view.offset + _times(found, fps)) * fps
     wanted = np.array(frames)
     examined = np.arange(len(found)) if found.examined is None else np.flatnonzero(found.examined)
@@ -68,7 +89,9 @@ def on_timeline(view: View, found: Keypoints, names: Sequence[str], fps: float, 
     seen &= seen.sum(-1, keepdims=True) >= _FEWEST_POINTS
     return Detections(
         _camera_at(view.camera, rows),
-        np.where(seen[..., None], _in_camera_pixels(gather(found.points), found.size, view.camera), np.nan),
+        np.where(
+            seen[..., None], in_calibrated_picture(gather(found.points), found.size, view.camera), np.nan
+        ),
         confidence * seen,
         np.where(usable, lag, np.nan),
         None if found.points_3d is None else gather(found.points_3d),
@@ -82,15 +105,6 @@ def nearest(ascending: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 
 def _times(found: Keypoints, fps: float) -> np.ndarray:
     return np.arange(len(found)) / fps if found.times is None else found.times
-
-
-def _in_camera_pixels(points: np.ndarray, size: tuple[int, int] | None, camera: Camera) -> np.ndarray:
-    """Points of footage that was scaled to `size`, in the picture that the camera was calibrated for."""
-    if size is None:
-        return points
-    camera = camera.at(0)
-    calibrated_from_footage = camera.matrix @ np.linalg.inv(camera.resized(size).matrix)
-    return points @ calibrated_from_footage[:2, :2].T + calibrated_from_footage[:2, 2]
 
 
 def _camera_at(camera: Camera, rows: np.ndarray) -> Camera:

@@ -15,8 +15,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..geometry.triangulation import intersect, ray_errors, world_rays
-from .sightings import median_of_seen, spread
-from .timeline import Detections, nearest
+from ..observations.gaps import median_of_seen, spread
+from .points import twins
+from .timeline import Detections, Timeline, nearest
 
 _STEPS_PER_SECOND = 20
 _SAMPLE_REACH_SECONDS = 0.1
@@ -65,17 +66,16 @@ class Rays:
         return pose, ray_errors(origins, directions, pose) / np.maximum(spread(directions), 1e-9)[:, None]
 
 
-def follow_people(
-    detections: Sequence[Detections], columns: np.ndarray, twins: np.ndarray, fps: float
-) -> list[Track]:
-    """Tracks of the points `columns`, whose other sides within that choice are `twins`."""
-    count = len(detections[0].lag)
+def follow_people(timeline: Timeline, names: Sequence[str]) -> list[Track]:
+    """Tracks of the points `names`."""
+    count, fps, other_side = len(timeline), timeline.fps, twins(names)
+    columns = np.array([timeline.names.index(name) for name in names])
     steps = np.unique(np.append(np.arange(0, count, max(1, round(fps / _STEPS_PER_SECOND))), count - 1))
-    origins, directions = _step_rays(detections, columns, steps, _SAMPLE_REACH_SECONDS * fps)
+    origins, directions = _step_rays(timeline.detections, columns, steps, _SAMPLE_REACH_SECONDS * fps)
     tracks: list[Track] = []
     alive: list[Track] = []
     for index, frame in enumerate(steps):
-        rays = Rays(origins[:, index], directions[:, index], twins)
+        rays = Rays(origins[:, index], directions[:, index], other_side)
         alive = [track for track in alive if frame - track.frames[-1] <= _PATIENCE_SECONDS * fps]
         free = np.isfinite(rays.directions[..., 0]).any(-1)
         if alive:
