@@ -1,0 +1,158 @@
+"""How each bone must turn to take a rig from its rest pose into our zero pose.
+
+Only the places of joints count, never rolls or tails. Limbs are aimed exactly. Trunk, head, collars
+and feet are not aimed bone by bone: riggers place those joints as they please, and aiming them would
+hunch the shoulders and tip the soles. They keep their modelled shape, less any lean of the whole.
+A rest pose that is not standing says nothing about the soles, so there the feet are aimed too.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..body.skeleton import Skeleton
+from ..errors import InputError
+from ..geometry import quaternions, two_bone
+from ..geometry.quaternions import between, conjugate, multiply, normalize, rotate
+from .controls import Controls
+from .names import parse
+from .parts import ARMS, LABELS, LEGS, SIDES
+from .rig import Rig
+
+Points = Mapping[str, np.ndarray]
+LEFT, UP, FORWARD = np.eye(3)  # of the zero pose
+# A positive turn about these axes of the zero pose bends the limb.
+HINGES = {"left_hip": LEFT, "right_hip": LEFT, "left_shoulder": -UP, "right_shoulder": UP}
+
+_WORLD_UP = np.array([0.0, 0.0, 1.0])
+_PLUMB = np.radians(2.0)  # a body that leans less was modelled upright
+_POSTURE = np.radians(10.0)  # how far the trunks of upright characters differ from ours
+
+
+def aim(axis: np.ndarray, side: np.ndarray, new_axis: np.ndarray, new_side: np.ndarray) -> np.ndarray:
+    """The rotation that takes `axis` exactly onto `new_axis`, and `side` as near `new_side` as it can."""
+    return quaternions.from_matrix(_frame(new_axis, new_side) @ np.swapaxes(_frame(axis, side), -1, -2))
+
+
+def align_rest_pose(rig: Rig, controls: Controls, reference: Skeleton) -> dict[str, np.ndarray]:
+    """Joint -> the quaternion from the rest pose in the world into the zero pose, for all but the hands."""
+    at, ours = controls.pivots, dict(zip(reference.names, reference.rest, strict=True))
+    _check_lengths(rig, at)
+    top: list[str] = [joint for joint in ("neck", "head") if joint in at] or [
+        "left_shoulder",
+        "right_shoulder",
+    ]
+    trunk, our_trunk = (_mean(points, top) - _middle(points, "hip") for points in (at, ours))
+    pelvis = aim(_across(at, "hip"), trunk, LEFT, our_trunk)
+    chest = aim(trunk, _across(at, "shoulder"), our_trunk, LEFT)
+    turns = {"pelvis": pelvis, "spine3": chest, "left_collar": chest, "right_collar": chest}
+    turns |= {
+        "spine1": quaternions.slerp(pelvis, chest, 1 / 3),
+        "spine2": quaternions.slerp(pelvis, chest, 2 / 3),
+    }
+
+    standing = _standing(at, ours, top[-1:] if top[-1] in ("neck", "head") else top)
+    level = standing is not None and quaternions.angle_between(standing, chest) < _POSTURE
+    turns["neck"] = turns["head"] = standing if standing is not None and level else chest
+
+    for chains, parent in ((LEGS, pelvis), (ARMS, chest)):
+        for chain in chains:
+            turns[chain[0]], turns[chain[1]] = _limb(at, ours, chain, parent)
+    for side in SIDES:
+        ankle, toe, wrist = f"{side}_ankle", f"{side}_foot", f"{side}_wrist"
+        turns[ankle] = turns[toe] = _foot(at, ours, side, turns[f"{side}_knee"], standing)
+        turns[wrist] = turns[f"{side}_elbow"]
+        if wrist in controls.bones and (hand := _knuckles(rig, controls, side)) is not None:
+            turns[wrist] = _swung(turns[wrist], hand, ours[f"{side}_hand"] - ours[wrist])
+    return turns
+
+
+def _frame(axis: np.ndarray, side: np.ndarray) -> np.ndarray:
+    axis, third = np.broadcast_arrays(normalize(axis), normalize(np.cross(axis, side)))
+    return np.stack([axis, np.cross(third, axis), third], axis=-1)
+
+
+def _mean(points: Points, joints: list[str]) -> np.ndarray:
+    return np.mean([points[joint] for joint in joints], axis=0)
+
+
+def _middle(points: Points, part: str) -> np.ndarray:
+    return _mean(points, [f"{side}_{part}" for side in SIDES])
+
+
+def _across(points: Points, part: str) -> np.ndarray:
+    return points[f"left_{part}"] - points[f"right_{part}"]
+
+
+def _swung(turn: np.ndarray, direction: np.ndarray, goal: np.ndarray) -> np.ndarray:
+    return multiply(between(rotate(turn, direction), goal), turn)
+
+
+def _check_lengths(rig: Rig, at: Points) -> None:
+    size = np.ptp(list(at.values()), axis=0).max()
+    spans = [chain[start : start + 2] for chain in (*LEGS, *ARMS) for start in (0, 1)]
+    for one, other in (*spans, ("left_hip", "right_hip"), ("left_shoulder", "right_shoulder")):
+        if np.linalg.norm(at[one] - at[other]) <= 1e-3 * size:
+            raise InputError(
+                f"{LABELS[one]} and {LABELS[other]} of {rig.name} start at the same point. "
+                "Choose other bones under Retarget > Bone Map."
+            )
+
+
+def _standing(at: Points, ours: Points, top: list[str]) -> np.ndarray | None:
+    """The turn that stands the whole body upright, or None if its rest pose is not a stance.
+
+    However a character is built, its head is over its ankles to within about a degree.
+    """
+    left = _across(at, "hip")
+    body, our_body = (_mean(points, top) - _middle(points, "ankle") for points in (at, ours))
+    legs = _middle(at, "hip") - _middle(at, "ankle")
+    standing = aim(body, left, our_body, LEFT)
+    leans = [normalize(line) @ _WORLD_UP for line in (rotate(conjugate(standing), UP), legs)]
+    if max(leans) > np.cos(_PLUMB):
+        standing = aim(_WORLD_UP, left, UP, LEFT)
+    for part in ("knee", "ankle", "foot"):
+        if all(f"{side}_{part}" in at for side in SIDES):
+            uneven = rotate(standing, _across(at, part))[1:]
+            if np.linalg.norm(uneven) > 0.02 * np.linalg.norm(legs):
+                return None
+    return standing if normalize(rotate(standing, legs))[1] > np.cos(_POSTURE) else None
+
+
+def _limb(at: Points, ours: Points, chain: tuple[str, ...], parent: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A straight limb swings into place the short way. A bent one shows its hinge, and so its twist."""
+    upper, middle, end = chain
+    first, second = at[middle] - at[upper], at[end] - at[middle]
+    goal = ours[middle] - ours[upper]
+    hinge = rotate(conjugate(_swung(parent, first, goal)), HINGES[upper])
+    shown = two_bone.bend_axis(first, second, hinge)
+    turn = aim(first, shown if shown @ hinge > 0 else hinge, goal, HINGES[upper])
+    return turn, _swung(turn, second, ours[end] - ours[middle])
+
+
+def _foot(at: Points, ours: Points, side: str, shin: np.ndarray, standing: np.ndarray | None) -> np.ndarray:
+    ankle, toe = f"{side}_ankle", f"{side}_foot"
+    if toe not in at:
+        return shin if standing is None else standing
+    if standing is None:
+        return _swung(shin, at[toe] - at[ankle], ours[toe] - ours[ankle])
+    foot = rotate(standing, at[toe] - at[ankle])
+    heading = foot * (1, 0, 1)
+    # A toe joint that is almost under the ankle does not show where the foot points.
+    points_ahead = heading[2] > 0.5 * np.linalg.norm(foot)
+    return multiply(between(heading, FORWARD), standing) if points_ahead else standing
+
+
+def _knuckles(rig: Rig, controls: Controls, side: str) -> np.ndarray | None:
+    """From the wrist to the roots of the fingers, past any palm bones and without the thumb."""
+    wrist = controls.bones[f"{side}_wrist"]
+    forearm = np.linalg.norm(controls.pivots[f"{side}_wrist"] - controls.pivots[f"{side}_elbow"])
+    level = [wrist]
+    while level := [b for bone in level for b in rig.children[bone] if not parse(rig.names[b]).helper]:
+        offsets = rig.heads[level] - rig.heads[wrist]
+        lengths = np.linalg.norm(offsets, axis=-1)
+        if lengths.max() > 0.22 * forearm:
+            return offsets[lengths > 0.75 * lengths.max()].mean(0)
+    return None

@@ -1,0 +1,119 @@
+"""Drives a rig from its rest pose with a Motion on the rig's own skeleton."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..body.motion import Motion
+from ..errors import InputError
+from ..geometry import quaternions
+from ..geometry.quaternions import conjugate, multiply, normalize, rotate
+from . import travel
+from .alignment import LEFT
+from .binding import Binding
+from .names import parse
+from .parts import ARMS, LEGS, SPINE
+from .playing import bone_moves, rest_pivots, sliding_bones
+from .posing import Channels, Move, solve_channels
+from .rig import NONE
+
+_ON_AXIS = 0.05  # of the forearm's length: how far aside a twist bone may start
+
+
+def drive(binding: Binding, motion: Motion, root_motion: str = "HIPS") -> dict[int, Channels]:
+    """The channels of every bone that moves. `root_motion` is "HIPS", "ROOT" or "IN_PLACE".
+
+    The origin of the motion's ground goes where the rig's object stands.
+    """
+    rig, root = binding.rig, binding.controls.root
+    if root_motion == "ROOT" and root == NONE:
+        raise InputError(
+            f"{rig.name} has no root bone. Choose one under Bone Map, or put the root motion on the hips."
+        )
+    offset = rig.placement[:3, 3] * (1, 1, 0)
+    if root_motion == "IN_PLACE":
+        offset = offset - travel.ground_path(motion)
+    motion = replace(motion, root=motion.root + offset)
+
+    pivots = rest_pivots(binding)
+    joints, spread = _joint_moves(binding, motion, pivots)
+    moves = spread | _twist_moves(binding, motion, joints) | bone_moves(binding, joints, pivots)
+    sliding = sliding_bones(binding)
+    if root_motion == "ROOT" and root not in moves:
+        moves[root] = _root_move(binding, motion)
+        sliding.add(root)
+    return solve_channels(rig, moves, sliding)
+
+
+def _joint_moves(binding: Binding, motion: Motion, pivots: np.ndarray) -> tuple[list[Move], dict[int, Move]]:
+    """Of the joints, and of the spare bones in a long spine or neck, which share the bend."""
+    skeleton, rig = binding.skeleton, binding.rig
+    turns = multiply(skeleton.to_world(motion.rotations), binding.zero_from_rest)
+    joints, spread = [Move.taking(pivots[0], motion.root, turns[:, 0])], {}
+    for joint, parent in enumerate(skeleton.parents[1:], start=1):
+        carrier, spare = joints[parent], _spare_bones(binding, joint)
+        for step, bone in enumerate(spare, start=1):
+            turn = quaternions.slerp(turns[:, parent], turns[:, joint], step / (len(spare) + 1))
+            carrier = spread[bone] = Move.taking(rig.heads[bone], carrier.apply(rig.heads[bone]), turn)
+        joints.append(Move.taking(pivots[joint], carrier.apply(pivots[joint]), turns[:, joint]))
+    return joints, spread
+
+
+def _spare_bones(binding: Binding, joint: int) -> list[int]:
+    skeleton, rig, bones = binding.skeleton, binding.rig, binding.controls.bones
+    name = skeleton.names[joint]
+    if name not in bones or name not in (*SPINE, "neck", "head"):
+        return []
+    above = bones[skeleton.names[binding.owners[skeleton.parents[joint]]]]
+    elsewhere = [bone for other, bone in bones.items() if not skeleton.moves[joint, skeleton.index(other)]]
+    return [
+        bone
+        for bone in rig.between(above, bones[name])
+        if _is_free(binding, bone) and not any(bone in rig.lineages[other] for other in elsewhere)
+    ]
+
+
+def _twist_moves(binding: Binding, motion: Motion, joints: list[Move]) -> dict[int, Move]:
+    """Bones along a forearm or shin take their share of the twist of the hand or foot."""
+    rig, controls, skeleton = binding.rig, binding.controls, binding.skeleton
+    moves = {}
+    for _, middle, end in (limb for limb in (*LEGS, *ARMS) if limb[2] in controls.bones):
+        span = controls.pivots[end] - controls.pivots[middle]
+        local = motion.rotations[:, skeleton.index(end)]
+        sine = local[:, 1:] @ normalize(skeleton.offsets[skeleton.index(end)])
+        twist = 2 * np.arctan2(sine * np.copysign(1.0, local[:, 0]), np.abs(local[:, 0]))
+        carrier = joints[skeleton.index(middle)]
+        for bone in rig.descendants[controls.bones[middle]]:
+            offset = rig.heads[bone] - controls.pivots[middle]
+            share = offset @ span / (span @ span)
+            on_axis = np.linalg.norm(offset - share * span) < _ON_AXIS * np.linalg.norm(span)
+            if (
+                on_axis
+                and 0.1 < share < 1.01
+                and _is_free(binding, bone)
+                and controls.bones[end] not in rig.lineages[bone]
+            ):
+                turn = multiply(
+                    carrier.turn, quaternions.from_rotvec(np.outer(share * twist, normalize(span)))
+                )
+                moves[bone] = Move.taking(rig.heads[bone], carrier.apply(rig.heads[bone]), turn)
+    return moves
+
+
+def _is_free(binding: Binding, bone: int) -> bool:
+    rig = binding.rig
+    return not (
+        bone in rig.constrained or bone in binding.controls.mechanism or parse(rig.names[bone]).helper
+    )
+
+
+def _root_move(binding: Binding, motion: Motion) -> Move:
+    """Along the ground under the body, and turned as the body faces."""
+    left = rotate(conjugate(binding.zero_from_rest[0]), LEFT)
+    turn = quaternions.from_rotvec(
+        np.outer(travel.headings(motion) - np.arctan2(left[1], left[0]), (0, 0, 1))
+    )
+    head = binding.rig.heads[binding.controls.root]
+    return Move.taking(head, travel.ground_path(motion) + head * (0, 0, 1), turn)

@@ -1,0 +1,146 @@
+"""Turns where bones should go in the world into the values of their channels, and back.
+
+Everything is a Move away from a known pose: the rest pose when retargeting, the pose that the rig
+plays when cleaning it. A bone that is not keyed takes the Move of whatever carries it, which is all
+that has to be known of a control rig's mechanism.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry import quaternions
+from ..geometry.quaternions import conjugate, multiply, rotate
+from .rig import NONE, Rig
+
+Poses = Mapping[int, np.ndarray]  # bone -> (F, 4, 4) world from bone; NONE -> world from armature
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """x -> turn x + shift, for each frame."""
+
+    turn: np.ndarray  # (F, 4)
+    shift: np.ndarray  # (F, 3)
+
+    @classmethod
+    def taking(cls, point: np.ndarray, to: np.ndarray, turn: np.ndarray) -> Move:
+        return cls(turn, to - rotate(turn, point))
+
+    def apply(self, points: np.ndarray) -> np.ndarray:
+        return rotate(self.turn, points) + self.shift
+
+    def undo(self, points: np.ndarray) -> np.ndarray:
+        return rotate(conjugate(self.turn), points - self.shift)
+
+
+STILL = Move(quaternions.identity(1), np.zeros((1, 3)))
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    rotations: np.ndarray  # (F, 4)
+    locations: np.ndarray | None  # (F, 3) in the armature's units; None if the bone only turns
+
+
+def rotation_of(matrices: np.ndarray) -> np.ndarray:
+    """(..., 4) quaternions of (..., 4, 4) matrices that may be scaled."""
+    axes = quaternions.normalize(np.swapaxes(matrices[..., :3, :3], -1, -2))
+    return quaternions.from_matrix(np.swapaxes(axes, -1, -2))
+
+
+def involved(rig: Rig, keyed: Iterable[int]) -> list[int]:
+    """The keyed bones and all that their places depend on."""
+    found, waiting = set(), list(keyed)
+    while waiting:
+        if (bone := waiting.pop()) != NONE and bone not in found:
+            found.add(bone)
+            waiting += [rig.parents[bone], rig.carriers.get(bone, NONE), rig.turns_with.get(bone, (NONE,))[0]]
+    return sorted(found)
+
+
+def solve_channels(
+    rig: Rig, moves: Mapping[int, Move], sliding: Collection[int], poses: Poses | None = None
+) -> dict[int, Channels]:
+    """The channels that give each bone its Move from `poses` (default: the rest pose).
+
+    Bones that are not `sliding` only turn, and stay where their parents carry them.
+    """
+    channels = {}
+
+    def key(bone: int, parent: Move, socket: _Socket) -> Move:
+        move = moves[bone]
+        rotations = multiply(
+            conjugate(socket.rotation(parent)), multiply(move.turn, rotation_of(socket.pose))
+        )
+        head = socket.pose[:, :3, 3]
+        if bone not in sliding or bone in rig.connected:
+            channels[bone] = Channels(rotations, None)
+            return Move.taking(head, parent.apply(head), move.turn)
+        reach = parent.undo(move.apply(head)) - socket.frame[:, :3, 3]
+        channels[bone] = Channels(rotations, (np.linalg.inv(socket.axes) @ reach[..., None])[..., 0])
+        return move
+
+    _walk(rig, moves, poses, key)
+    return channels
+
+
+def play_channels(rig: Rig, channels: Mapping[int, Channels]) -> dict[int, Move]:
+    """The Move from the rest pose that the channels give each of their bones."""
+
+    def key(bone: int, parent: Move, socket: _Socket) -> Move:
+        keys, head = channels[bone], rig.heads[bone]
+        turn = multiply(
+            multiply(socket.rotation(parent), keys.rotations), conjugate(rotation_of(socket.pose))
+        )
+        slid = head if keys.locations is None else head + keys.locations @ socket.axes[0].T
+        return Move.taking(head, parent.apply(slid), turn)
+
+    return _walk(rig, channels, None, key)
+
+
+class _Socket:
+    """Where a bone would be in the known pose if its own channels were cleared."""
+
+    def __init__(self, rig: Rig, bone: int, poses: Poses | None) -> None:
+        parent, rest = rig.parents[bone], rig.rest[bone][None]
+        rest_above = rig.placement if parent == NONE else rig.rest[parent]
+        above = poses[parent] if poses else rest_above[None]
+        self.pose: np.ndarray = poses[bone] if poses else rest
+        self.frame = above @ (np.linalg.inv(rest_above) @ rest)
+        self.axes = (above if bone in rig.parent_located else self.frame)[:, :3, :3]
+        self._hinged = bone in rig.hinged
+        unparented = poses[NONE] @ np.linalg.inv(rig.placement) @ rest if poses and self._hinged else rest
+        self._rotation = rotation_of(unparented if self._hinged else self.frame)
+
+    def rotation(self, parent: Move) -> np.ndarray:
+        return self._rotation if self._hinged else multiply(parent.turn, self._rotation)
+
+
+def _walk(
+    rig: Rig, keyed: Collection[int], poses: Poses | None, key: Callable[[int, Move, _Socket], Move]
+) -> dict[int, Move]:
+    moved = {NONE: STILL}
+
+    def move_of(bone: int) -> Move:
+        if bone not in moved:
+            moved[bone] = STILL  # ends a cycle of constraints
+            if bone in keyed:
+                moved[bone] = key(bone, move_of(rig.parents[bone]), _Socket(rig, bone, poses))
+            else:
+                moved[bone] = carried(bone)
+        return moved[bone]
+
+    def carried(bone: int) -> Move:
+        carrier = move_of(rig.carriers.get(bone, rig.parents[bone]))
+        turn = STILL.turn if bone in rig.hinged and bone not in rig.carriers else carrier.turn
+        if bone in rig.turns_with:
+            other, influence = rig.turns_with[bone]
+            turn = quaternions.slerp(turn, move_of(other).turn, influence)
+        head = poses[bone][:, :3, 3] if poses else rig.heads[bone]
+        return carrier if turn is carrier.turn else Move.taking(head, carrier.apply(head), turn)
+
+    return {bone: move_of(bone) for bone in keyed}

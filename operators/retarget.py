@@ -1,0 +1,172 @@
+"""Retargeting, bone maps and their presets, and the export of the character."""
+
+from pathlib import Path
+
+from bpy.props import EnumProperty, StringProperty
+from bpy.types import Context, Event
+from bpy_extras.io_utils import ExportHelper, ImportHelper
+
+from ..core.errors import InputError
+from ..core.retarget.parts import LABELS, missing_parts
+from ..mocap_addon.paths import absolute_path, path_property
+from ..mocap_addon.properties.common import is_body
+from ..mocap_addon.properties.retarget import active_rig, source_armatures
+from .base import MocapOperator
+
+_SUFFIXES = {"FBX": ".fbx", "GLTF": ".glb", "BVH": ".bvh"}
+
+
+class RigOperator(MocapOperator):
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        rig = active_rig(context)
+        if rig is None:
+            return "Click the character's armature"
+        if rig.library:
+            return f"{rig.name} is linked. Make a library override of it"
+        return "Leave Edit Mode" if rig.mode == "EDIT" else None
+
+
+class MOCAP_OT_retarget(RigOperator):
+    bl_idname = "mocap.retarget"
+    bl_label = "Retarget"
+    bl_description = "Key the selected solved armature's motion on the active rig, as a new action"
+
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        if objection := super().unavailable(context):
+            return objection
+        sources = source_armatures(context)
+        chosen = len(sources) == 1 and (sources[0].select_get() and is_body(sources[0]))
+        if len(sources) != 1 or (is_body(active_rig(context)) and not chosen):
+            return "Select the solved armature, then Shift-click the character's"
+        return None
+
+    def run(self, context: Context) -> str:
+        from ..mocap_addon.scene.retargeting import retarget
+
+        source, rig = source_armatures(context)[0], context.view_layer.objects.active
+        frames, overridden = retarget(context, source, rig, context.scene.mocap_retarget)
+        if overridden:
+            self.report(
+                {"WARNING"},
+                f"Constraints on {', '.join(overridden[:4])} may override the keys. "
+                "Map the controls that drive them instead, or mute the constraints.",
+            )
+        return f'Keyed {frames} frames on {rig.name} as "{rig.animation_data.action.name}"'
+
+
+class MOCAP_OT_map_bones(RigOperator):
+    bl_idname = "mocap.map_bones"
+    bl_label = "Map Bones"
+    bl_description = "Fill the list from the names and the shape of the active rig's bones"
+
+    def run(self, context: Context) -> str | None:
+        from ..core.retarget.automap import map_bones
+        from ..mocap_addon.scene.rigs import read_rig
+
+        rig = context.view_layer.objects.active
+        bone_map = map_bones(read_rig(context, rig))
+        rig.mocap_bone_map.write(bone_map)
+        if missing := missing_parts(bone_map):
+            self.report({"WARNING"}, f"{rig.name} has no bone for: {missing}. Choose them in the list.")
+            return None
+        return f"Mapped {len(bone_map)} bones of {rig.name}"
+
+
+class MOCAP_OT_load_bone_map(RigOperator, ImportHelper):
+    bl_idname = "mocap.load_bone_map"
+    bl_label = "Load Preset"
+    bl_description = "Replace the active rig's bone map with a saved one"
+
+    filepath: path_property("File Path", "The preset")
+    filter_glob: StringProperty(description="The files to list", default="*.json", options={"HIDDEN"})
+
+    def run(self, context: Context) -> str | None:
+        from ..core.formats.bone_preset import read_preset
+        from ..core.retarget.names import match_bones
+
+        path, rig = absolute_path(self.filepath), context.view_layer.objects.active
+        saved = read_preset(path)
+        bone_map = match_bones(saved, rig.data.bones.keys())
+        if not bone_map:
+            raise InputError(f"{rig.name} has none of the bones in {path.name}. Choose another preset.")
+        rig.mocap_bone_map.write(bone_map)
+        if lost := [LABELS[joint].lower() for joint in saved if joint not in bone_map]:
+            self.report({"WARNING"}, f"{rig.name} lacks the preset's bones for: {', '.join(lost)}.")
+            return None
+        return f"Loaded {path.name}"
+
+
+class MOCAP_OT_save_bone_map(RigOperator, ExportHelper):
+    bl_idname = "mocap.save_bone_map"
+    bl_label = "Save Preset"
+    bl_description = "Write the active rig's bone map to a file, for other rigs with the same names"
+    bl_options: set[str] = set()
+    filename_ext = ".json"
+
+    filepath: path_property("File Path", "The preset to write")
+    filter_glob: StringProperty(description="The files to list", default="*.json", options={"HIDDEN"})
+
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        if objection := super().unavailable(context):
+            return objection
+        parts = context.view_layer.objects.active.mocap_bone_map.parts
+        return None if any(part.bone for part in parts) else "Press Map Bones first"
+
+    def run(self, context: Context) -> str:
+        from ..core.formats.bone_preset import write_preset
+
+        path = absolute_path(self.filepath)
+        write_preset(path, context.view_layer.objects.active.mocap_bone_map.read())
+        return f"Wrote {path.name}"
+
+
+class MOCAP_OT_export_character(RigOperator, ExportHelper):
+    bl_idname = "mocap.export_character"
+    bl_label = "Export Character"
+    bl_description = "Write the active rig, its meshes and its present action for a game engine"
+    bl_options: set[str] = set()
+
+    filepath: path_property("File Path", "The file to write. A suffix of .fbx, .glb or .bvh sets the format")
+    filter_glob: StringProperty(
+        description="The files to list", default="*.fbx;*.glb;*.bvh", options={"HIDDEN"}
+    )
+    file_format: EnumProperty(
+        name="Format",
+        description="The format of a file whose name has no known suffix",
+        items=[
+            ("FBX", "FBX", "Skeleton, meshes and animation, for Unity and Unreal", 0),
+            ("GLTF", "glTF", "Skeleton, meshes and animation in one .glb, for Godot and the web", 1),
+            ("BVH", "BVH", "Skeleton and animation, in metres with Y up", 2),
+        ],
+        options={"HIDDEN"},
+    )
+
+    @property
+    def filename_ext(self) -> str:
+        return _SUFFIXES[self.file_format]
+
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        if objection := super().unavailable(context):
+            return objection
+        animation = context.view_layer.objects.active.animation_data
+        return None if animation and (animation.action or animation.nla_tracks) else "Retarget a motion first"
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        if self.filepath and Path(self.filepath).name:  # remembered from an export in another format
+            self.filepath = str(Path(self.filepath).with_suffix(self.filename_ext))
+        return ExportHelper.invoke(self, context, event)
+
+    def run(self, context: Context) -> str:
+        from ..mocap_addon.scene.character_export import export_character
+
+        path = absolute_path(self.filepath)
+        if not self.filepath or path.is_dir():
+            raise InputError(f"{path} is a folder. Give the export a file name.")
+        if path.suffix.lower() not in _SUFFIXES.values():
+            path = path.with_name(path.name + self.filename_ext)
+        frames = export_character(context, context.view_layer.objects.active, path)
+        return f"Wrote {frames} frames to {path.name}"
