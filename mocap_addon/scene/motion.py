@@ -102,13 +102,22 @@ def read_motion(context: Context, armature: Object, frames: np.ndarray | None = 
 
 
 def write_motion(
-    context: Context, armature: Object, motion: Motion, first_frame: int, *, new_action: str | None = None
+    context: Context,
+    armature: Object,
+    motion: Motion,
+    first_frame: int,
+    *,
+    new_action: str | None = None,
+    joints: np.ndarray | None = None,
 ) -> None:
     """Keys `motion` from `first_frame` on. Keys on other frames, the root bone and the object stay.
 
     With `new_action`, they go into a copy of the action under that name, and the original is kept.
+    `joints` (J,) bool limits the keys to some bones.
     """
     _check(armature)
+    if armature.library:
+        raise InputError(f"{armature.name} is linked from another file. Make it local, or edit it there.")
     frames = first_frame + np.arange(len(motion))
     bones = [armature.pose.bones[name] for name in motion.skeleton.names]
     pelvis = bones[0]
@@ -130,9 +139,11 @@ def write_motion(
 
     if new_action is not None:
         actions.new_action(armature, new_action, copy=True)
-    write_locations(pelvis, frames, locations, keep_outside=True)
+    if joints is None or joints[0]:
+        write_locations(pelvis, frames, locations, keep_outside=True)
     for joint, bone in enumerate(bones):
-        write_rotations(bone, frames, rotations[:, joint], keep_outside=True)
+        if joints is None or joints[joint]:
+            write_rotations(bone, frames, rotations[:, joint], keep_outside=True)
     if motion.present is not None:
         absent = np.union1d(np.setdiff1d(_absent_frames(armature), frames), frames[~motion.present])
         armature.animation_data.action[_ABSENT] = absent.astype(int).tolist()

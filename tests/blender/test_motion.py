@@ -139,6 +139,16 @@ def test_rewriting_a_range_leaves_other_keys_alone(context):
     assert (key.interpolation, key.type, key.handle_right[:]) == ("BEZIER", "EXTREME", (11.5, 7))
 
 
+def test_only_the_chosen_bones_are_keyed(context):
+    motion, other = dance(), dance(seed=3)
+    armature, chosen = add(context, motion), np.arange(24) >= 16
+    write_motion(context, armature, other, 1, joints=chosen)
+    back = read_motion(context, armature)
+    expected = np.where(chosen[:, None], other.rotations, motion.rotations)
+    assert quaternions.angle_between(back.rotations, expected).max() < 1e-5
+    assert np.allclose(back.root, motion.root, atol=1e-5)
+
+
 def test_a_range_that_adds_a_full_turn_has_no_flip_at_its_seams(context):
     motion = built_in_body().t_pose(12, 30)
     armature = add(context, motion)
