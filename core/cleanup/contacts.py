@@ -20,11 +20,12 @@ from .ranges import require_finite, runs
 
 # Lengths in leg lengths, times in seconds.
 _STILL_SPEED = 0.3
-_SPEED_PER_NOISE = 3.0
-_SPEED_PER_PACE = 0.2  # a runner's foot never quite stops
+_SPEED_PER_NOISE, _MOST_NOISE = 3.5, 0.45
+_SPEED_PER_PACE = 0.12  # a runner's foot never quite stops
 _FASTEST_DRIFT = 0.35  # feet that move faster along with the body are gliding
+_TURNING_SPEED = 0.12  # of heel against ball
 _FLAT = 0.03  # the most that a touching heel or ball is above the other
-_LONGEST_SLIDE = 0.25
+_LONGEST_SLIDE = 0.35
 _SHORTEST_CONTACT, _SHORTEST_LIFT, _SHORTEST_PERCH = 0.06, 0.1, 0.2
 
 
@@ -63,7 +64,7 @@ def _touching(motion: Motion, soles: np.ndarray, sensitivity: float) -> np.ndarr
     drift *= _FASTEST_DRIFT / np.maximum(np.linalg.norm(drift, axis=-1, keepdims=True), _FASTEST_DRIFT)
     slips = velocities - (belt + drift)[:, None]
     speeds = np.linalg.norm(slips, axis=-1)
-    noise = min(float(np.percentile(speeds[supporting], 40)), _STILL_SPEED)
+    noise = min(float(np.percentile(speeds[supporting], 40)), _MOST_NOISE)
     pace = np.linalg.norm(velocity(blur(motion.root / size, 0.15 * fps), fps) - belt, axis=-1)
     limit = sensitivity * np.hypot(np.hypot(_STILL_SPEED, _SPEED_PER_NOISE * noise), _SPEED_PER_PACE * pace)
 
@@ -82,12 +83,25 @@ def _touching(motion: Motion, soles: np.ndarray, sensitivity: float) -> np.ndarr
             standing[step] = grounded or carries
         slip = slips[:, 2 * foot : 2 * foot + 2][np.arange(len(slips)), haste[:, foot].argmin(-1)]
         _release_slides(standing, np.cumsum(np.hstack([slip, (slip + drift) / 3]), axis=0) / fps, fps)
-        for part in range(2):
-            touching[:, foot, part] = _tidy(standing & low[:, foot, part] & (haste[:, foot, part] < 1), fps)
-        bare = np.flatnonzero(standing & ~touching[:, foot].any(-1))
-        touching[bare, foot, heights[bare, foot].argmin(-1)] = True
-        touching[~standing, foot] = False
+        heel_rise = heights[:, foot, 0] - heights[:, foot, 1]
+        turning = np.linalg.norm(slips[:, 2 * foot] - slips[:, 2 * foot + 1], axis=-1)
+        flat = _flat(standing, heel_rise, turning < np.hypot(_TURNING_SPEED, noise), noise, fps)
+        # The foot pivots on its lower end; when both are low, on the slower one.
+        ball_first = blur(heel_rise + _FLAT * np.tanh(haste[:, foot, 0] - haste[:, foot, 1]), 0.02 * fps) > 0
+        touching[:, foot] = standing[:, None] & np.stack([flat | ~ball_first, flat | ball_first], -1)
     return touching.reshape(-1, 4)
+
+
+def _flat(
+    standing: np.ndarray, heel_rise: np.ndarray, calm: np.ndarray, noise: float, fps: float
+) -> np.ndarray:
+    """Where heel and ball are both down. Each step has its own idea of level, as ankles are often off."""
+    flat = standing & calm
+    for step in runs(standing):
+        rise = heel_rise[step]
+        resting = rise[flat[step] & (np.abs(rise) < _FLAT + 0.15 * noise)]
+        flat[step] &= len(resting) > 0 and np.abs(rise - np.median(resting)) < _FLAT / 3 + 0.06 * noise
+    return _tidy(flat, fps) & standing
 
 
 def _tidy(mask: np.ndarray, fps: float) -> np.ndarray:

@@ -14,10 +14,9 @@ from ..fitting.windows import solve_in_windows
 from ..geometry import quaternions
 from ..priors.autoencoder import Perceptron
 from ..progress import SILENT, Progress
-from . import quamo, smoother
+from . import MAX_STRENGTH, quamo, smoother
 from .ranges import require_finite, runs
 
-MAX_STRENGTH = 4.0
 # Past strength 1 even noise-free motion is smoothed, over this time for each unit of strength.
 _FORCED_SECONDS = 0.02
 _WINDOW, _OVERLAP = 1200, 120

@@ -22,16 +22,19 @@ from .legs import both, place_feet
 from .ranges import require_finite, runs
 from .smoother import MIN_FRAMES, track
 
-_RELEASE_SECONDS = 0.07
+_RELEASE_SECONDS = 0.1
 _BODY_SECONDS = 0.25  # slower than steps, or the body would surge with each
 _TOE_LENGTH = 0.07  # leg lengths
 _UP = np.array([0.0, 0.0, 1.0])
 
 
-def lock_feet(motion: Motion, touching: np.ndarray | None = None, floor: float | None = None) -> Motion:
+def lock_feet(
+    motion: Motion, touching: np.ndarray | None = None, floor: float | None = None, move_body: bool = True
+) -> Motion:
     """Holds the contacts `touching` (F, 4), as in `Contacts`; by default those that it finds.
 
-    With a `floor`, the whole body is raised or lowered to stand at that height.
+    With a `floor`, the whole body is raised or lowered to stand at that height. Without `move_body`,
+    only the legs change.
     """
     require_finite(motion)
     touching = find_contacts(motion).touching if touching is None else np.asarray(touching, bool)
@@ -57,13 +60,17 @@ def lock_feet(motion: Motion, touching: np.ndarray | None = None, floor: float |
     held = _rolling(arms, down) + belt
     held[..., 2] = np.where(standing, lowest_ankles, 0)
 
-    shift = _place_steps(held, joints[:, feet], standing, fps)
+    shift = _place_steps(held, joints[:, feet], standing, fps, move_body)
     ankles = joints[:, feet] + shift[:, None]
     ankles += _released(held - ankles, standing, fps)
     ankles[..., 2] = np.maximum(ankles[..., 2], lowest_ankles)
-    locked = place_feet(replace(motion, root=motion.root + shift), ankles, turns, standing)
+    locked = place_feet(replace(motion, root=motion.root + shift), ankles, turns, standing & move_body)
     locked = _bend_toes(locked, turns, ankles[..., 2] + arms[:, :, 1, 2] - ground)
-    return locked if floor is None else replace(locked, root=locked.root + (floor - found) * _UP)
+    return (
+        locked
+        if floor is None or not move_body
+        else replace(locked, root=locked.root + (floor - found) * _UP)
+    )
 
 
 def _released(corrections: np.ndarray, holding: np.ndarray, fps: float) -> np.ndarray:
@@ -101,7 +108,9 @@ def _rolling(arms: np.ndarray, down: np.ndarray) -> np.ndarray:
     return -np.cumsum(np.concatenate([np.zeros_like(moves[:1]), moves]), axis=0)
 
 
-def _place_steps(held: np.ndarray, ankles: np.ndarray, standing: np.ndarray, fps: float) -> np.ndarray:
+def _place_steps(
+    held: np.ndarray, ankles: np.ndarray, standing: np.ndarray, fps: float, move_body: bool
+) -> np.ndarray:
     """Slides each step of `held` to where its ankle was, in place. Returns the body's shift (F, 3)."""
     shift, supported = np.zeros((len(held), 3)), standing.any(1)
     steps = [(step, foot) for foot in (0, 1) for step in runs(standing[:, foot])]
@@ -109,6 +118,8 @@ def _place_steps(held: np.ndarray, ankles: np.ndarray, standing: np.ndarray, fps
     for _ in range(3):
         for step, foot in steps:
             held[step, foot, :2] += (ankles[step, foot] + shift[step] - held[step, foot]).mean(0)[:2]
+        if not move_body:
+            break
         wanted = (
             np.einsum("fp,fpa->fa", standing, held - ankles)[supported] / standing.sum(1)[supported, None]
         )

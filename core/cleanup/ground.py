@@ -12,7 +12,7 @@ from ..body.motion import Motion
 from .ranges import runs, smoothstep
 
 # A step this near the floor is on it. From twice as far, a low stair, it keeps its own height.
-LEVEL_TOLERANCE = 0.06
+LEVEL_TOLERANCE = 0.07
 _BELT_SECONDS = 2.0
 _SLOWEST_BELT = 0.15  # a second
 

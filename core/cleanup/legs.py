@@ -12,11 +12,20 @@ from ..body.skeleton import Skeleton
 from ..geometry import quaternions, two_bone
 
 _DEEPEST_DIP = 0.08  # leg lengths
-_DIP_SECONDS = 0.05
+_DIP_SECONDS = 0.04
 
 
 def both(skeleton: Skeleton, joint: str) -> np.ndarray:
     return skeleton.indices(f"left_{joint}", f"right_{joint}")
+
+
+def whole_legs(skeleton: Skeleton, joints: np.ndarray) -> np.ndarray:
+    """(J,) bool: the legs that have one of the (J,) `joints`, and the pelvis if it and both legs do."""
+    legs = skeleton.moves[both(skeleton, "hip")]
+    chosen = (legs & joints).any(1)
+    whole = legs[chosen].any(0)
+    whole[0] = joints[0] and chosen.all()
+    return whole
 
 
 def place_feet(motion: Motion, ankles: np.ndarray, turns: np.ndarray, planted: np.ndarray) -> Motion:

@@ -40,6 +40,7 @@ def mix(before: Motion, after: Motion, weights: np.ndarray, joints: np.ndarray |
         before,
         rotations=quaternions.slerp(before.rotations, after.rotations, shares),
         root=before.root + shares[:, :1] * (after.root - before.root),
+        present=before.present if after.present is None else after.present,
     )
 
 
