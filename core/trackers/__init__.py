@@ -1,0 +1,1 @@
+"""Full-body motion from a headset and two controllers."""

@@ -1,0 +1,139 @@
+"""Runs KineST over a take of any length and frame rate.
+
+Windows overlap about four times over. Each gives a spline through its knots, and the splines are
+averaged at the take's own frames under weights that fade to nothing at a window's ends, so there is
+no seam. Every window is also run as its mirror image, which evens out the network's handedness.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import expit
+
+from ..assets import FOLDER
+from ..body.model import built_in_body
+from ..body.motion import Motion
+from ..body.skeleton import Skeleton
+from ..geometry import quaternions
+from ..observations.trackers import TrackerTake
+from ..progress import SILENT, Progress
+from . import features
+from .features import CONTACTS, FPS, HEAD_HEIGHT, JOINTS, ROTATIONS, SAMPLE_FRAMES, SIZE, SIZE_SPREAD, WINDOW
+
+WEIGHTS = FOLDER / "kinest.onnx"
+_SPAN, _HOP = WINDOW / FPS, 22 / FPS
+_BATCH = 16
+_MOST_SIZE_WINDOWS = 48
+_ROOT_SECONDS = 0.02  # the head's tremor is not passed on to the whole body
+_KNOT_WEIGHTS = CubicSpline(SAMPLE_FRAMES[1::2] / FPS, np.eye(features.KNOTS), bc_type="natural")
+_MIRROR = np.array([-1.0, 1.0, 1.0], dtype=np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    world: np.ndarray  # (F, JOINTS, 4) world rotations
+    contacts: np.ndarray  # (F, 2): the chance that the left and the right foot stand on the floor
+
+    def motion(self, take: TrackerTake, skeleton: Skeleton) -> Motion:
+        """The poses on `skeleton`, hung from the head's tracker as in the paper."""
+        world = quaternions.identity(len(take), len(skeleton))
+        world[:, :JOINTS] = self.world
+        rotations = skeleton.to_local(world)
+        rotations[:, JOINTS:] = quaternions.IDENTITY
+        head = skeleton.forward(rotations, np.zeros(3))[0][:, skeleton.index("head")]
+        root = _steadied(take.positions[:, 0], _ROOT_SECONDS * take.fps) - head
+        return Motion(skeleton, quaternions.make_continuous(rotations), root, take.fps)
+
+
+def predict(
+    take: TrackerTake, head_height: float, weights: Path = WEIGHTS, progress: Progress = SILENT
+) -> Prediction:
+    """`take` is calibrated and has no gaps; `head_height` is that of the head joint in a T-pose."""
+    windows, times = _Windows(take, weights), np.arange(len(take)) / take.fps
+    sums = np.zeros((len(take), CONTACTS.stop + 1), dtype=np.float32)
+    for first in range(0, len(windows.starts), _BATCH):
+        starts = windows.starts[first : first + _BATCH]
+        for start, knots in zip(starts, windows.run(starts, head_height, True), strict=True):
+            frames = slice(*np.searchsorted(times, [start - 1e-6, start + _SPAN + 1e-6]))
+            inside = times[frames] - start
+            # The small constant leaves the take's first and last frame to their only window.
+            fade = np.sin(np.pi * inside / _SPAN)[:, None] ** 2 + 1e-6
+            sums[frames] += fade * np.hstack([_KNOT_WEIGHTS(inside) @ knots[:, : CONTACTS.stop], fade**0])
+        progress((first + _BATCH) / len(windows.starts))
+    means = sums[:, :-1].astype(float) / sums[:, -1:]
+    x, y = np.moveaxis(means[:, ROTATIONS].reshape(-1, JOINTS, 2, 3), 2, 0)
+    x, z = quaternions.normalize(x), quaternions.normalize(np.cross(x, y))
+    return Prediction(
+        quaternions.from_matrix(np.stack([x, np.cross(z, x), z], -1)), expit(means[:, CONTACTS])
+    )
+
+
+def judge_head_height(take: TrackerTake, guess: float, weights: Path = WEIGHTS) -> float:
+    """The head joint's height in a T-pose, which the network tells from how the performer moves."""
+    windows = _Windows(take, weights)
+    starts = windows.starts[:: max(2, -(-len(windows.starts) // _MOST_SIZE_WINDOWS))]
+    for _ in range(2):
+        outputs = windows.run(starts, guess, False)
+        trust = np.exp(-2 * outputs[..., SIZE_SPREAD])
+        guess *= float(np.exp(np.average(outputs[..., SIZE], weights=trust) / 10))
+    return guess
+
+
+class _Windows:
+    def __init__(self, take: TrackerTake, weights: Path) -> None:
+        self.session, self.end = _session(weights), (len(take) - 1) / take.fps
+        axes = quaternions.to_matrix(take.joint_rotations).swapaxes(-1, -2)
+        poses = np.concatenate([take.positions[:, :, None], axes], 2)
+        self.poses = CubicSpline(np.arange(len(take)) / take.fps, poses, bc_type="natural")
+        # A take shorter than a window travels on beyond its ends, in the pose that it has there.
+        self.travel = (take.positions[-1, 0] - take.positions[0, 0]) * [1, 1, 0] / max(self.end, 0.1)
+        spare = self.end - _SPAN
+        count = int(np.ceil(spare / _HOP - 1e-6)) + 1
+        self.starts = np.linspace(0, spare, count) if count > 1 else np.array([spare / 2])
+
+    def run(self, starts: np.ndarray, head_height: float, size_known: bool) -> np.ndarray:
+        """The outputs (W, K, OUTPUTS), with the rotations in the world's axes."""
+        times = starts[:, None] + SAMPLE_FRAMES / FPS
+        inside = np.clip(times, 0, self.end)
+        poses = self.poses(inside)
+        positions, axes = (
+            poses[..., 0, :] + (times - inside)[..., None, None] * self.travel,
+            poses[..., 1:, :],
+        )
+        positions *= HEAD_HEIGHT / head_height
+        signs = np.outer(_MIRROR, _MIRROR)
+        positions = np.concatenate([positions, positions[:, :, [0, 2, 1]] * _MIRROR])
+        axes = np.concatenate([axes, axes[:, :, [0, 2, 1]] * signs])
+        inputs, heading = features.window_features(positions, axes, size_known)
+        outputs = self.session.run(None, {"features": inputs})[0]
+        outputs[..., ROTATIONS] = features.turned(outputs[..., ROTATIONS], heading)
+        plain, mirrored = np.split(outputs, 2)
+        twins = built_in_body().skeleton().mirror[:JOINTS]
+        six = mirrored[..., ROTATIONS].reshape(len(starts), -1, JOINTS, 2, 3)[:, :, twins] * signs[:2]
+        mirrored[..., ROTATIONS] = six.reshape(len(starts), -1, 6 * JOINTS)
+        mirrored[..., CONTACTS] = mirrored[..., CONTACTS][..., ::-1]
+        return (plain + mirrored) / 2
+
+
+@cache
+def _session(weights: Path) -> Any:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1  # the products are too small to share out
+    # From bytes, since the runtime cannot open every path that Python can.
+    return onnxruntime.InferenceSession(weights.read_bytes(), options, ["CPUExecutionProvider"])
+
+
+def _steadied(path: np.ndarray, frames: float) -> np.ndarray:
+    """A Gaussian blur that does not drag the ends inward."""
+    pad = int(4 * frames) + 1
+    padded = np.pad(path, ((pad, pad), (0, 0)), mode="reflect", reflect_type="odd")
+    return gaussian_filter1d(padded, frames, axis=0)[pad:-pad]

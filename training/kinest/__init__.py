@@ -1,0 +1,1 @@
+"""KineST, and the GRU that it is compared with: `python -m training.kinest`."""
