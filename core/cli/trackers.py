@@ -1,0 +1,67 @@
+"""Solve a recording of a VR headset and two controllers into a take file."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from .. import limits
+from ..formats.body_file import load_body
+from ..formats.output import check_writable
+from ..formats.take import shape_warning, write_take
+from ..formats.trackers import is_trackers_file, read_trackers
+from ..progress import Progress
+from . import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file",
+        type=Path,
+        metavar="FILE.csv",
+        help="a header, then time and x y z qw qx qy qz for head, left hand and right hand",
+    )
+    options.add_output(parser)
+    parser.add_argument(
+        "--t-pose-frame",
+        type=options.between(0, limits.MAX_FRAMES),
+        metavar="N",
+        help="a frame, counted from 0, with a T-pose: calibrates the height and how the devices are mounted",
+    )
+    options.add_performer_height(parser, "in place of the estimate")
+    parser.add_argument(
+        "--floor",
+        type=options.between(-1e4, 1e4),
+        metavar="METRES",
+        help="the floor's height, if it is not 0",
+    )
+    parser.add_argument("--no-foot-lock", action="store_true", help="let standing feet slide")
+    parser.add_argument(
+        "--as-recorded", action="store_true", help="never correct units, axes, swapped hands or the floor"
+    )
+    options.add_body(parser)
+
+
+def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
+    from ..trackers.solve import Options, solve_trackers
+
+    check_writable(arguments.output, arguments.file, *filter(None, [arguments.body]))
+    model = load_body(arguments.body)
+    settings = Options(
+        t_pose_frame=arguments.t_pose_frame,
+        height=arguments.performer_height,
+        floor=arguments.floor,
+        lock_feet=not arguments.no_foot_lock,
+        correct=not arguments.as_recorded,
+    )
+    solved = solve_trackers(read_trackers(arguments.file), model, settings, progress)
+    write_take(arguments.output, solved.motion, model)
+    return [f"{arguments.output}: {solved.summary}", *solved.notes, *filter(None, [shape_warning(model)])]
+
+
+def describe(path: Path) -> dict[str, Any] | None:
+    if not is_trackers_file(path):
+        return None
+    take = read_trackers(path)
+    return {"kind": "trackers", "frames": len(take), "fps": take.fps, "notes": list(take.notes)}
