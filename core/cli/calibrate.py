@@ -1,0 +1,81 @@
+"""Find the cameras' lenses and places, from the performer or a board."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import InputError
+from ..formats.calibration import read_lenses, write_calibration
+from ..formats.output import check_writable
+from ..progress import Progress
+from ..video.matching import guessed_views, match_footage
+from ..video.shot import SolveOptions, View
+from . import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "footage", nargs="+", type=Path, metavar="FOOTAGE",
+        help="a video, image folder or keypoint file for each camera, or a folder of them",
+    )  # fmt: skip
+    options.add_output(parser, "rig.toml", "the calibration")
+    method = parser.add_mutually_exclusive_group(required=True)
+    method.add_argument(
+        "--board", metavar="FILE_OR_SPEC",
+        help="checker:9x6:25mm (inner corners), charuco:5x7:40mm (squares), or Caliscope's charuco.toml",
+    )  # fmt: skip
+    options.add_performer_height(method, "calibrate from the performer, who is this tall")
+    parser.add_argument("--lenses", type=Path, metavar="FILE", help="a calibration whose lenses are kept")
+    parser.add_argument("--fisheye", action="store_true", help="fit the fisheye model to the board")
+    options.add_fps(parser, "the frame rate of images and keypoints")
+
+
+def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
+    from ..calibration.board import parse_board
+    from ..video import calibrating
+    from ..video.detection.weights import user_cache
+
+    if arguments.output.suffix.lower() != ".toml":
+        raise InputError(
+            f"A calibration cannot be written as {arguments.output.name}. End the name in .toml."
+        )
+    if arguments.fisheye and (arguments.board is None or arguments.lenses):
+        raise InputError(
+            "--fisheye is for lenses that are found from a board. Give --board without --lenses."
+        )
+    check_writable(arguments.output, *arguments.footage, Path(arguments.board or "."))
+    views, find_lenses = _views(arguments.footage, arguments.lenses), arguments.lenses is None
+    if arguments.board is not None:
+        board = parse_board(arguments.board)
+        rig = calibrating.from_board(views, board, find_lenses, arguments.fisheye, arguments.fps, progress)
+    else:
+        cache = user_cache() / "detections"
+        settings = SolveOptions(
+            arguments.fps, sync=True, performer_height=arguments.performer_height, cache_folder=cache
+        )
+        rig = calibrating.from_performer(views, settings, find_lenses, progress)
+    write_calibration(arguments.output, rig.cameras)
+    lines = [f"{arguments.output}: {len(rig.cameras)} cameras", *rig.report()]
+    if rig.offsets is not None and max(map(abs, rig.offsets)) > 0.015:
+        starts = ", ".join(f"{offset:+.3f}" for offset in rig.offsets)
+        lines.append(f"The footage starts at {starts} s. Solve with --sync.")
+    return lines
+
+
+def _views(footage: list[Path], lenses: Path | None) -> list[View]:
+    if lenses is None:
+        return guessed_views(footage)
+    cameras = read_lenses(lenses)
+    if len(cameras) > 1:
+        return match_footage(cameras, footage)
+    # One lens serves all cameras, as for several phones of one model.
+    size = cameras[0].size
+    return [
+        View(
+            replace(cameras[0], name=view.camera.name, size=view.camera.size if 0 in size else size),
+            view.footage,
+        )
+        for view in guessed_views(footage)
+    ]
