@@ -35,11 +35,8 @@ class PointTerm:
         return self.measurement.cost(posed.points(self.landmarks))
 
     def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
-        curvature, gradient = self.measurement.derivatives(posed.points(self.landmarks))
-        jacobian = posed.point_jacobian(self.landmarks)
-        flat = jacobian.reshape(len(jacobian), -1, posed.size)
-        equations.blocks[0] += flat.transpose(0, 2, 1) @ (curvature @ jacobian).reshape(flat.shape)
-        equations.gradient += (gradient.reshape(len(flat), 1, -1) @ flat)[:, 0]
+        derivatives = self.measurement.derivatives(posed.points(self.landmarks))
+        posed.add_points(equations, self.landmarks, *derivatives)
 
     def window(self, frames: slice | np.ndarray) -> PointTerm:
         return replace(self, measurement=self.measurement.window(frames))

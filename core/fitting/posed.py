@@ -35,23 +35,38 @@ class Posed:
 
     def point_jacobian(self, landmarks: Landmarks) -> np.ndarray:
         """(F, P, 3, size)"""
-        points = self.points(landmarks)
-        frames, count, _ = points.shape
-        levers = np.empty((frames, count, 3, 6))
-        levers[..., :3], levers[..., 3:] = quaternions.cross_matrix(-points), np.eye(3)
-        jacobian = (levers.reshape(frames, -1, 6) @ self._screws).reshape(frames, count, 3, -1)
-        moved = np.ones((count, self.size))
-        moves = self.motion.skeleton.moves[self.free_joints][:, landmarks.bones]
-        moved[:, : 3 * len(self.free_joints)] = np.repeat(moves.T, 3, axis=1)
-        jacobian *= moved[:, None]
+        levers = self._levers(landmarks)
+        jacobian = (levers.reshape(len(levers), -1, 6) @ self._screws).reshape(*levers.shape[:3], -1)
+        jacobian *= np.repeat(self._moves(landmarks.bones).T, 3, axis=1)[:, None]
         return jacobian
 
     def turn_jacobian(self, bones: np.ndarray) -> np.ndarray:
         """(F, len(bones), 3, size): how those bones turn about the world's axes."""
-        moved = np.zeros((len(bones), self.size))
-        moves = self.motion.skeleton.moves[self.free_joints][:, bones]
-        moved[:, : 3 * len(self.free_joints)] = np.repeat(moves.T, 3, axis=1)
-        return self._screws[:, None, :3] * moved[:, None]
+        return self._screws[:, None, :3] * np.repeat(self._moves(bones).T, 3, axis=1)[:, None]
+
+    def add_points(
+        self, equations: NormalEquations, landmarks: Landmarks, curvature: np.ndarray, gradient: np.ndarray
+    ) -> None:
+        """Adds a cost on the landmarks, given its curvature (F, P, 3, 3) and gradient (F, P, 3) in the world.
+
+        The points beyond a joint act on it as one stiff body, as in the composite rigid body algorithm, so
+        the time hardly grows with their number.
+        """
+        levers, moves = self._levers(landmarks), self._moves(landmarks.bones).astype(float)
+        frames, count = levers.shape[:2]
+        each = levers.swapaxes(2, 3) @ np.concatenate([curvature @ levers, gradient[..., None]], axis=-1)
+        beyond = (moves @ each.reshape(frames, count, -1)).reshape(frames, -1, 6, 7)
+        screws = np.ascontiguousarray(self._screws.swapaxes(1, 2))
+        loads = (screws.reshape(frames, -1, 3, 6) @ beyond).reshape(frames, -1, 7)
+        equations.gradient += loads[..., 6]
+        # Two unknowns interact through the points beyond the further one.
+        nearer = np.zeros((len(moves), len(moves)))
+        nearer[: len(self.free_joints)] = self._moves(self.free_joints).T
+        np.fill_diagonal(nearer, 0.5)
+        half = loads[..., :6] @ self._screws
+        half *= np.kron(nearer, np.ones((3, 3)))
+        equations.blocks[0] += half
+        equations.blocks[0] += half.swapaxes(1, 2)
 
     def stepped(self, step: np.ndarray) -> Posed:
         step = step.reshape(len(step), -1, 3)
@@ -60,6 +75,18 @@ class Posed:
         rotations[:, self.free_joints] = quaternions.multiply(rotations[:, self.free_joints], turns)
         root = self.motion.root + step[:, -1] if self.free_root else self.motion.root
         return replace(self, motion=replace(self.motion, rotations=rotations, root=root))
+
+    def _moves(self, bones: np.ndarray) -> np.ndarray:
+        """(size / 3, len(bones)) bool: whether each free joint, and the root's shift, moves each bone."""
+        moves = self.motion.skeleton.moves[self.free_joints][:, bones]
+        return np.vstack([moves, np.ones((int(self.free_root), len(bones)), dtype=bool)])
+
+    def _levers(self, landmarks: Landmarks) -> np.ndarray:
+        """(F, P, 3, 6): each point's velocity from a screw."""
+        points = self.points(landmarks)
+        levers = np.empty((*points.shape, 6))
+        levers[..., :3], levers[..., 3:] = quaternions.cross_matrix(-points), np.eye(3)
+        return levers
 
     @cached_property
     def _screws(self) -> np.ndarray:

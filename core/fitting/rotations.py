@@ -93,14 +93,19 @@ class GaussianPose:
 
     def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
         rotvecs = self._rotvecs(posed)
-        frames = len(rotvecs)
-        _, rows, columns = np.intersect1d(self.joints, posed.free_joints, return_indices=True)
-        slopes = np.zeros((frames, len(self.joints), 3, posed.size // 3, 3))
-        slopes[:, rows, :, columns] = quaternions.rotvec_jacobian(rotvecs[:, rows]).swapaxes(0, 1)
-        slopes = slopes.reshape(frames, len(self.mean), posed.size)
-        weighted = self.precision @ slopes
-        equations.blocks[0] += slopes.transpose(0, 2, 1) @ weighted
-        equations.gradient += ((rotvecs.reshape(frames, 1, -1) - self.mean) @ weighted)[:, 0]
+        frames, count = len(rotvecs), len(posed.free_joints)
+        # Which of this prior's rotation vectors each unknown turns, if any.
+        picks = np.kron(posed.free_joints[:, None] == self.joints, np.eye(3))
+        own = (rotvecs.reshape(frames, -1) @ picks.T).reshape(frames, count, 3)
+        slopes = quaternions.rotvec_jacobian(-own)  # the transpose of rotvec_jacobian(own)
+        half = (slopes @ (picks @ self.precision @ picks.T).reshape(count, 3, -1)).reshape(
+            frames, 3 * count, -1
+        )
+        whole = slopes @ np.ascontiguousarray(half.swapaxes(1, 2)).reshape(frames, count, 3, -1)
+        equations.blocks[0, :, : 3 * count, : 3 * count] += whole.reshape(half.shape)
+        pull = (rotvecs.reshape(frames, -1) - self.mean) @ self.precision @ picks.T
+        gradient = np.einsum("fjab,fjb->fja", slopes, pull.reshape(own.shape))
+        equations.gradient[:, : 3 * count] += gradient.reshape(frames, -1)
 
     def window(self, frames: slice | np.ndarray) -> GaussianPose:
         return self

@@ -49,25 +49,28 @@ def squad(
     return slerp(slerp(start, end, t), slerp(leaving, arriving, t), 2 * t * (1 - t))
 
 
-# A point on the sphere (..., N) with its Jacobian (..., N, M) by some M unknowns.
-Traced = tuple[np.ndarray, np.ndarray]
-
-
-def traced_slerp(first: Traced, second: Traced, t: Fraction) -> Traced:
-    """`slerp` with the chain rule. The Jacobians' columns must be tangent to the sphere."""
-    (a, by_a), (b, by_b) = first, second
+def slerp_slopes(a: np.ndarray, b: np.ndarray, t: Fraction) -> tuple[np.ndarray, np.ndarray]:
+    """The Jacobians (..., N, N) of `slerp` by `a` and by `b`, for steps tangent to the sphere."""
     angle, t = _angle(a, b), np.asarray(t)[..., None]
     sine, cosine = np.sin(angle), np.cos(angle)
     share_a, share_b = np.sin((1 - t) * angle) / sine, np.sin(t * angle) / sine
     rate_a = ((1 - t) * np.cos((1 - t) * angle) - share_a * cosine) / sine
     rate_b = (t * np.cos(t * angle) - share_b * cosine) / sine
-    by_cosine = b[..., None, :] @ by_a + a[..., None, :] @ by_b
-    opening = ((rate_a * a + rate_b * b) / sine)[..., None] * by_cosine
-    return normalize(share_a * a + share_b * b), share_a[..., None] * by_a + share_b[
-        ..., None
-    ] * by_b - opening
+    opening, eye = ((rate_a * a + rate_b * b) / sine)[..., None], np.eye(a.shape[-1])
+    return share_a[..., None] * eye - opening * b[..., None, :], share_b[..., None] * eye - opening * a[
+        ..., None, :
+    ]
 
 
-def traced_sider2(start: Traced, middle: Traced, end: Traced, t: Fraction) -> Traced:
-    inner = traced_slerp(start, traced_slerp(end, middle, 2.0), t)
-    return traced_slerp(inner, traced_slerp(traced_slerp(start, middle, 2.0), end, t), t)
+def sider2_slopes(
+    start: np.ndarray, middle: np.ndarray, end: np.ndarray, t: Fraction
+) -> tuple[np.ndarray, ...]:
+    """The Jacobians (..., N, N) of `sider2` by its three points, for steps tangent to the sphere."""
+    early, late = slerp(end, middle, 2.0), slerp(start, middle, 2.0)
+    by_inner, by_outer = slerp_slopes(slerp(start, early, t), slerp(late, end, t), t)
+    by_start, by_early = (by_inner @ slope for slope in slerp_slopes(start, early, t))
+    by_late, by_end = (by_outer @ slope for slope in slerp_slopes(late, end, t))
+    early_by_end, early_by_middle = slerp_slopes(end, middle, 2.0)
+    late_by_start, late_by_middle = slerp_slopes(start, middle, 2.0)
+    by_middle = by_early @ early_by_middle + by_late @ late_by_middle
+    return by_start + by_late @ late_by_start, by_middle, by_end + by_early @ early_by_end

@@ -136,30 +136,40 @@ class BundleProblem:
             else sphere.sider2(keys[0], keys[1], keys[2], self._t)
         )
 
-    def _curve_slopes(self, values: np.ndarray, tangents: np.ndarray) -> sphere.Traced:
-        """The curve, and its Jacobian (F, N, keys * M) by the steps of each frame's keys."""
-        traced = []
-        for key, rows in enumerate(self._members):
-            slopes = np.zeros((len(rows), tangents.shape[1], len(self._members), tangents.shape[2]))
-            slopes[:, :, key] = tangents[rows]
-            traced.append((values[rows], slopes.reshape(*slopes.shape[:2], -1)))
+    def _curve_slopes(
+        self, values: np.ndarray, tangents: np.ndarray, by_curve: np.ndarray
+    ) -> list[np.ndarray]:
+        """Carries a Jacobian (F, M, N) by the curve's points back to the steps of each frame's keys.
+
+        The curve stays in the span of its keys, so it is differentiated in those few dimensions, plus one
+        that stands for all the others.
+        """
+        width = self._order + 1
+        keys = values[self._order * np.arange(self._count)[:, None] + np.arange(width)]
+        basis, coordinates = (part[self._bundle] for part in np.linalg.qr(keys.swapaxes(1, 2)))
+        points = np.pad(coordinates, ((0, 0), (0, 1), (0, 0))).transpose(2, 0, 1)
         if self._order == 1:
-            return sphere.traced_slerp(traced[0], traced[1], self._t)
-        return sphere.traced_sider2(traced[0], traced[1], traced[2], self._t)
+            small: tuple[np.ndarray, ...] = sphere.slerp_slopes(points[0], points[1], self._t)
+        else:
+            small = sphere.sider2_slopes(points[0], points[1], points[2], self._t)
+        in_span, slopes = by_curve @ basis, []
+        for slope, rows in zip(small, self._members, strict=True):
+            outside = slope[:, -1:, -1:]
+            extra = in_span @ (slope[:, :-1, :-1] - outside * np.eye(width)) @ basis.swapaxes(1, 2)
+            slopes.append((outside * by_curve + extra) @ tangents[rows])
+        return slopes
 
     def _frame_slopes(self, keys: Keys, tangents: np.ndarray) -> np.ndarray:
         """(F, pose unknowns, keys * key unknowns)"""
         size, frames, width = self._prior.size, len(self._t), len(self._members)
-        codes, by_codes = self._curve_slopes(keys.codes, tangents[:, :size, :size])
-        turns, by_turns = self._curve_slopes(keys.turns, tangents[:, size:-3, size:-3])
+        decoder = self._prior.decode_jacobian(self._curve(keys.codes))
+        by_codes = self._curve_slopes(keys.codes, tangents[:, :size, :size], decoder)
+        axes = 2 * _turn_axes(self._curve(keys.turns)).swapaxes(1, 2)
+        by_turns = self._curve_slopes(keys.turns, tangents[:, size:-3, size:-3], axes)
         slopes = np.zeros((frames, 3 * len(self._prior.joints) + 6, width, size + 6))
-        slopes[:, :3, :, size:-3] = (2 * _turn_axes(turns).swapaxes(1, 2) @ by_turns).reshape(
-            frames, 3, width, 3
-        )
-        slopes[:, 3:-3, :, :size] = (self._prior.decode_jacobian(codes) @ by_codes).reshape(
-            frames, -1, width, size
-        )
-        slopes[:, -3:, :, -3:] = np.stack(self._shares, axis=1)[:, None, :, None] * np.eye(3)[:, None]
+        for key, share in enumerate(self._shares):
+            slopes[:, :3, key, size:-3], slopes[:, 3:-3, key, :size] = by_turns[key], by_codes[key]
+            slopes[:, -3:, key, -3:] = share[:, None, None] * np.eye(3)
         return slopes.reshape(frames, -1, width * (size + 6))
 
     def _add_priors(self, keys: Keys, tangents: np.ndarray, equations: NormalEquations) -> None:

@@ -1,4 +1,4 @@
-"""Follows everybody whom two cameras agree on, in 3D, some twenty times a second.
+"""Follows everybody whom two cameras agree on, in 3D, some fifteen times a second.
 
 People who overlap in one picture are apart in space, so identities are kept there and not in the
 pictures. Distances are angles over a detection's own angular size, which makes them independent of the
@@ -19,7 +19,7 @@ from ..observations.gaps import median_of_seen, spread
 from .points import twins
 from .timeline import Detections, Timeline, nearest
 
-_STEPS_PER_SECOND = 20
+_STEPS_PER_SECOND = 15
 _SAMPLE_REACH_SECONDS = 0.1
 _FOLLOW_GATE = 0.6
 _AGREEMENT_GATE = 0.12

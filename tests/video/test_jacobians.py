@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from kinesolve.core.body.landmarks import Landmarks
+from kinesolve.core.fitting.points import PointTerm, Targets
+from kinesolve.core.fitting.pose import PoseProblem, body_joints
+from kinesolve.core.fitting.posed import Posed
+from kinesolve.core.geometry import quaternions
+from kinesolve.core.priors.sposer import load_sposer
+from kinesolve.core.video.bundles import BundleProblem
+from kinesolve.core.video.one_camera import RelativeDepth
+from tests.support.derivatives import assert_curvature, assert_gradient
+from tests.support.motions import stroll
+
+MOTION = stroll(21, fps=30)
+JOINTS = Landmarks.at_joints(MOTION.skeleton)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_bundle_gradient_through_the_decoder_and_the_curve(order):
+    term = PointTerm(JOINTS, Targets(stroll(21, fps=30, heading=0.9, phase=1).joints(), 20.0))
+    problem = BundleProblem(MOTION, [term], load_sposer(), order)
+    keys = problem.start()
+    keys = keys.stepped(np.random.default_rng(0).normal(0, 0.05, (len(keys.codes), 38)))
+    assert_gradient(problem, keys, tolerance=1e-3)
+
+
+def test_steps_keep_the_keys_on_the_sphere():
+    keys = BundleProblem(MOTION, [], load_sposer()).start()
+    keys = keys.stepped(np.random.default_rng(0).normal(size=(len(keys.codes), 38)))
+    np.testing.assert_allclose(np.linalg.norm(keys.codes, axis=1), 1)
+    np.testing.assert_allclose(keys.codes.mean(1), 0, atol=1e-12)
+    np.testing.assert_allclose(np.linalg.norm(keys.turns, axis=1), 1)
+
+
+def test_relative_depth():
+    random, motion = np.random.default_rng(0), MOTION[:3]
+    direction = quaternions.normalize(random.normal(size=(3, 3)))
+    depths = (motion.joints() @ direction[..., None])[..., 0] + 7
+    problem = PoseProblem([RelativeDepth(JOINTS, direction, depths, random.uniform(0, 9, (3, 24)))])
+    assert_curvature(problem, Posed(motion, body_joints(motion)))
+    assert_gradient(problem, Posed(MOTION[9:12], body_joints(motion)))
