@@ -16,6 +16,7 @@ from .marker_space import choose_space
 _FARTHEST = 1e7  # in any unit; some systems mark a gap with a huge number
 _SAME_POINT = 0.005  # metres
 _MOST_LOOSE_TRACKS = 200
+_FEWEST_FOR_A_PERFORMER = 15
 
 # Joint centres, model outputs and Cortex's virtual markers. V_Sacral is Helen Hayes's real one.
 _COMPUTED = re.compile(
@@ -139,7 +140,12 @@ def _join_namesakes(labels: list[str], points: np.ndarray, kept: list[int], note
             namesakes.append(column)
     if joined:
         notes.append(f"Joined {len(joined)} partial tracks to their namesakes, such as {labels[joined[0]]}.")
-    if clashes:
+    if len(set(clashes)) >= _FEWEST_FOR_A_PERFORMER:
+        for label in set(clashes):
+            for number, column in enumerate(homes.get(label, ()), 1):
+                labels[column] = f"Performer{number}:{label.replace(':', '_')}"
+        notes.append(f"{len(clashes)} names are repeated: took them for several performers.")
+    elif clashes:
         notes.append(f"Numbered {len(clashes)} repeated names, such as {clashes[0]}.")
     return sorted(set(kept) - set(joined))
 

@@ -65,7 +65,7 @@ def write_trc(path: Path, take: MarkerTake) -> None:
     """In the take's own unit and axes. Gaps are empty cells."""
     frames, count = take.positions.shape[:2]
     rate, first = f"{take.fps:.10g}", take.first_frame
-    plain = [re.sub(r'[\s"]', " ", name) for name in (path.name, *take.names)]
+    plain = [re.sub(r'[\s"]', " ", name) for name in (take.source, *take.names)]
     heading = [
         f"PathFileType\t4\t(X/Y/Z)\t{plain[0]}",
         "DataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits\tOrigDataRate\tOrigDataStartFrame\tOrigNumFrames",

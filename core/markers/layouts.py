@@ -21,6 +21,7 @@ from ..formats.output import write_text
 from ..formats.text import fold, read_json
 
 FORMAT_VERSION = 1
+GLOSSARY = "Anatomical"  # not a marker set: the bony landmarks, under the names that labs give them
 USUAL_SPREAD = 0.025
 _FARTHEST = 2.0  # metres from its joint
 

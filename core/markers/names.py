@@ -14,9 +14,8 @@ import numpy as np
 
 from ..body.landmarks import Landmarks
 from ..body.skeleton import SMPL_NAMES
-from .layouts import Layout, built_in_layouts
+from .layouts import GLOSSARY, Layout, built_in_layouts
 
-GLOSSARY = "Anatomical"  # not a marker set: the bony landmarks, under the names that labs give them
 SOMEWHERE = 0.1  # the spread of a marker of which only the bone is known
 _BORROWED_SPREAD = 0.03
 _SIDES = {"l": "l", "left": "l", "lt": "l", "r": "r", "right": "r", "rt": "r"}

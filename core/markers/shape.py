@@ -15,8 +15,10 @@ from scipy.linalg import block_diag
 from ..body.landmarks import Landmarks
 from ..body.model import BodyModel
 from ..body.motion import Motion
+from ..body.skeleton import Skeleton
 from ..fitting.pose import body_joints
 from ..fitting.posed import Posed
+from ..fitting.rotations import GaussianPose
 from ..fitting.shape import ShapeProblem
 from ..fitting.solver import minimize
 from .pose_prior import gaussian_prior
@@ -26,7 +28,19 @@ from .tracking import marker_term
 
 # What a rigid skeleton gets wrong about skin repeats from frame to frame, so many frames are worth few.
 _INDEPENDENT_FRAMES = 12
+_PRIOR_WEIGHT = 0.25
+_SWING = 3.0  # radians
+_SWING_AXES = {"hip": (0, 2), "knee": (0,), "ankle": (0,), "shoulder": (1, 2), "elbow": (1,)}
 _DEPTH_SHARE, _LEAST_DEPTH = 0.35, 0.008
+
+
+def _calibration_prior(skeleton: Skeleton) -> GaussianPose:
+    """The usual prior with the limbs free to swing. A pull toward bent knees would end up in the offsets."""
+    prior = gaussian_prior(_PRIOR_WEIGHT)
+    swings = np.zeros((len(prior.joints), 3))
+    for row, joint in enumerate(prior.joints):
+        swings[row, list(_SWING_AXES.get(skeleton.names[joint].partition("_")[2], ()))] = _SWING**2
+    return replace(prior, precision=np.linalg.inv(np.linalg.inv(prior.precision) + np.diag(swings.ravel())))
 
 
 def grown(model: BodyModel, places: Landmarks, betas: np.ndarray) -> Landmarks:
@@ -79,7 +93,7 @@ def fit_offsets(
     problem = ShapeProblem(
         model,
         marker_term(landmarks, positions, noise),
-        [gaussian_prior(0.5)],
+        [_calibration_prior(poses.skeleton)],
         np.append(model.shape(), places.offsets),
         precision * max(len(poses) / _INDEPENDENT_FRAMES, 1.0),
     )

@@ -1,0 +1,1 @@
+"""Finding and mending gaps, spikes, swaps and slipped markers."""

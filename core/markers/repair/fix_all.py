@@ -1,0 +1,72 @@
+"""Every automatic repair, in the order in which each needs the last."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...body.model import BodyModel
+from ...observations.marker_take import FILLED, MarkerTake
+from ...progress import SILENT, Progress
+from ..cast import cast_by_names
+from ..layouts import Layout
+from ..performer import expected_positions
+from .edits import delete_samples, despike, selection, undo_swaps
+from .gaps import fill_gaps
+from .problems import Problem, all_swaps, find_problems
+from .slips import find_slips, mend_slip
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    take: MarkerTake
+    summary: str
+    problems: list[Problem]  # those that are left
+
+
+def fix_all(
+    take: MarkerTake,
+    model: BodyModel,
+    columns: Sequence[int] | None = None,
+    frames: slice = slice(None),
+    layouts: dict[str, Layout] | None = None,
+    progress: Progress = SILENT,
+) -> Repair:
+    """Undoes swaps, cuts spikes, mends slips and fills gaps in `columns` (default: all that are labelled).
+
+    The bodies are fitted here, so no earlier solve is needed. Markers on no body are mended by neighbours.
+    """
+    columns = [c for c in (range(len(take.names)) if columns is None else columns) if take.labelled[c]]
+    first, last, _ = frames.indices(len(take))
+    progress(0.0, "Calibrating")
+    performers = cast_by_names(take, model, layouts or {}).performers(
+        progress.part(0.05, 0.8, "Fitting the body")
+    )
+    progress(0.8, "Repairing")
+    expected = expected_positions(take, performers)
+    swaps = [
+        replace(swap, start=max(swap.start, first), stop=min(swap.stop, last))
+        for swap in all_swaps(take, expected)
+        if {swap.first, swap.second} & set(columns) and swap.start < last and swap.stop > first
+    ]
+    take = before = undo_swaps(take, swaps)
+    slips = 0
+    for performer in performers:
+        for column in set(performer.within(take)[1].tolist()) & set(columns):
+            for start, stop in find_slips(take.positions[:, column], expected[:, column], take.fps):
+                if take.seen[max(start, first) : min(stop, last), column].any():
+                    take = mend_slip(take, performer, column, max(start, first), min(stop, last))
+                    slips += 1
+    despiked = despike(take, columns, frames)
+    spikes = take.seen & (despiked.positions != take.positions).any(-1)
+    take = fill_gaps(delete_samples(take, spikes), columns, frames, "AUTO", performers)
+    filled = selection(take, columns, frames) & ((take.flags & FILLED) > 0) & ~before.seen
+    counts = {"swap": len(swaps), "spike": _stretches(spikes), "slip": slips, "gap": _stretches(filled)}
+    done = ", ".join(f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count)
+    return Repair(take, f"Fixed {done}" if done else "Found nothing to fix", find_problems(take, expected))
+
+
+def _stretches(mask: np.ndarray) -> int:
+    return int(np.count_nonzero(np.diff(mask.astype(np.int8), axis=0, prepend=0) > 0))

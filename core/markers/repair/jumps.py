@@ -1,0 +1,68 @@
+"""Where a track jumps. A spike is a jump and its return, a swap is two tracks that jump to each other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..runs import runs
+
+_LEAST_JUMP = 0.012  # metres
+_HARDEST_IMPACT = 80.0  # m/s^2 beyond the neighbouring frames; at low frame rates it looks like a jump
+_WINDOW = 7
+_LONGEST_SPIKE = 0.08  # seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps:
+    """Row f is about the step from frame f - 1 to frame f."""
+
+    steps: np.ndarray  # (F, 3) the running median of the track's steps; zero where there is none
+    excess: np.ndarray  # (F, 3) the step less that median
+    frames: np.ndarray  # where the excess is too large for a body
+    least: float  # metres: the smallest excess that counts
+
+    @classmethod
+    def of(cls, track: np.ndarray, fps: float) -> Jumps:
+        """`track` is (F, 3)."""
+        raw = np.diff(track, axis=0, prepend=np.nan)
+        known = np.isfinite(raw[:, 0])
+        steps, excess = np.zeros((2, len(track), 3), np.float32)
+        least = max(_LEAST_JUMP, _HARDEST_IMPACT / fps**2)
+        if known.sum() >= _WINDOW:
+            for axis in range(3):
+                steps[known, axis] = median_filter(raw[known, axis], _WINDOW, mode="mirror")
+            excess[known] = raw[known] - steps[known]
+        sizes = np.linalg.norm(excess, axis=-1)
+        least = max(least, 5 * float(np.median(sizes[known]))) if known.any() else least
+        return cls(steps, excess, np.flatnonzero(sizes > least + 0.3 * np.linalg.norm(steps, axis=-1)), least)
+
+
+def find_spikes(track: np.ndarray, fps: float) -> list[tuple[int, int]]:
+    """(start, stop) of the short stretches in which a (F, 3) track leaves its path."""
+    jumps, seen = Jumps.of(track, fps), np.isfinite(track[:, 0])
+    longest = max(round(_LONGEST_SPIKE * fps), 1)
+    off_path = np.zeros(len(track), dtype=bool)
+    done = -1
+    for start in jumps.frames:
+        if start <= done:
+            continue
+        ahead = slice(start, start + longest + 1)
+        away = np.linalg.norm(np.cumsum(jumps.excess[ahead], axis=0), axis=-1)
+        # The way back is as sudden as the way out, unlike the rebound after an impact.
+        back = (away < 0.4 * np.maximum.accumulate(away)) & (np.diff(away, prepend=0) < -0.4 * away[0])
+        back &= np.logical_and.accumulate(seen[ahead])
+        gone = np.flatnonzero(~np.append(seen[ahead], False)[: longest + 1])
+        came = np.flatnonzero(
+            ~np.append(False, seen[max(start - longest - 1, 0) : start])[::-1][: longest + 1]
+        )
+        if back.any():
+            done = start + int(back.argmax())
+            off_path[start:done] = True
+        elif len(gone):  # markers are least exact as they vanish and appear
+            off_path[start : start + gone[0]] = True
+        elif len(came):
+            off_path[start - came[0] : start] = True
+    return runs(off_path)

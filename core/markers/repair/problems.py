@@ -1,0 +1,124 @@
+"""The list of what is wrong with a take."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...observations.marker_take import DOUBTFUL, MarkerTake
+from ..performer import Performer, expected_positions
+from ..runs import long_runs, runs
+from .edits import undo_swaps
+from .jumps import find_spikes
+from .slips import find_slips
+from .swaps import Swap, find_swaps
+
+Kind = Literal["SWAP", "SPIKE", "SLIP", "DOUBT", "GAP"]
+_LEAST_DOUBT = 0.1  # seconds
+_MOVED = 0.01  # metres
+
+
+@dataclass(frozen=True)
+class Problem:
+    kind: Kind
+    marker: str
+    start: int  # frames of the take, from 0
+    stop: int
+    other: str = ""  # the second marker of a swap
+
+
+def all_swaps(take: MarkerTake, expected: np.ndarray | None) -> list[Swap]:
+    """Those that the neighbours show, then those that only the body does."""
+    swaps = find_swaps(take)
+    return (
+        swaps
+        if expected is None
+        else _merged(swaps + find_swaps(undo_swaps(take, swaps), expected), len(take))
+    )
+
+
+def _merged(swaps: list[Swap], frames: int) -> list[Swap]:
+    """Two swaps of one pair cancel where they overlap, unless a third marker comes between them."""
+    pairs = dict.fromkeys((swap.first, swap.second) for swap in swaps)
+    merged = []
+    for pair in pairs:
+        if any(other != pair and set(other) & set(pair) for other in pairs):
+            continue
+        swapped = np.zeros(frames, dtype=bool)
+        for swap in swaps:
+            swapped[swap.start : swap.stop] ^= (swap.first, swap.second) == pair
+        swaps = [swap for swap in swaps if (swap.first, swap.second) != pair]
+        merged += [Swap(*pair, start, stop) for start, stop in runs(swapped)]
+    return swaps + merged
+
+
+def find_problems(
+    take: MarkerTake, expected: np.ndarray | None = None, swaps: list[Swap] | None = None
+) -> list[Problem]:
+    """In order of time. Slipped markers, and names that are wrong throughout, need the `expected` places."""
+    swaps = all_swaps(take, expected) if swaps is None else swaps
+    problems = [Problem("SWAP", take.names[s.first], s.start, s.stop, take.names[s.second]) for s in swaps]
+    take = undo_swaps(take, swaps)
+    for column in np.flatnonzero(take.labelled):
+        slips = (
+            [] if expected is None else find_slips(take.positions[:, column], expected[:, column], take.fps)
+        )
+        problems += _own_problems(take, column, slips)
+    return sorted(problems, key=lambda problem: problem.start)
+
+
+def _own_problems(take: MarkerTake, column: int, slips: list[tuple[int, int]]) -> list[Problem]:
+    track, listed = take.positions[:, column], np.zeros(len(take), dtype=bool)
+    missing = np.isnan(track[:, 0])
+    doubts = long_runs((take.flags[:, column] & DOUBTFUL) > 0, round(_LEAST_DOUBT * take.fps))
+    found: dict[Kind, list[tuple[int, int]]] = {
+        "SLIP": slips,
+        "SPIKE": find_spikes(track, take.fps),
+        "DOUBT": runs(doubts),
+        "GAP": [] if missing.all() else runs(missing),
+    }
+    problems = []
+    for kind, stretches in found.items():
+        for start, stop in stretches:
+            if kind == "GAP" or listed[start:stop].mean() < 0.5:
+                problems.append(Problem(kind, take.names[column], start, stop))
+                listed[start:stop] = True
+    return problems
+
+
+def check_take(take: MarkerTake, performers: Sequence[Performer]) -> list[Problem]:
+    """Everything that these bodies, if there are any, help to find."""
+    return find_problems(take, expected_positions(take, performers) if performers else None)
+
+
+def after_edit(problems: Sequence[Problem], before: MarkerTake, after: MarkerTake) -> list[Problem]:
+    """The list brought up to date, quickly: only the markers that changed are looked at again.
+
+    A swap or a slip counts as dealt with once most of it has been moved, deleted or renamed.
+    """
+    moved = {}
+    for column, name in enumerate(after.names):
+        new = after.positions[:, column]
+        old = before.positions[:, before.names.index(name)] if name in before.names else np.nan * new
+        if not np.array_equal(old, new, equal_nan=True):
+            moved[name] = np.isfinite(old[:, 0]) & ~(np.linalg.norm(new - old, axis=-1) < _MOVED)
+
+    def stands(problem: Problem) -> bool:
+        names = [name for name in (problem.marker, problem.other) if name]
+        if not set(names) <= set(after.names):
+            return False
+        changes = [moved[name][problem.start : problem.stop].mean() for name in names if name in moved]
+        return not changes or (problem.kind in ("SWAP", "SLIP") and max(changes) < 0.5)
+
+    kept = list(filter(stands, problems))
+    at = after.names.index
+    swaps = [Swap(at(p.marker), at(p.other), p.start, p.stop) for p in kept if p.kind == "SWAP"]
+    after = undo_swaps(after, swaps)
+    for name in moved:
+        slips = [(p.start, p.stop) for p in kept if p.kind == "SLIP" and p.marker == name]
+        if after.labelled[at(name)]:
+            kept += [problem for problem in _own_problems(after, at(name), slips) if problem.kind != "SLIP"]
+    return sorted(kept, key=lambda problem: problem.start)

@@ -1,0 +1,60 @@
+"""Markers that have moved on the body, or come off it.
+
+Skin also slides by centimetres in a deep bend, but it comes back and never jumps. So a small miss counts
+only if it lasts, and starts or ends with a jump, a gap or the take.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...observations.marker_take import FILLED, MarkerTake
+from ..attachment import local_positions
+from ..performer import Performer
+from ..runs import runs
+from .jumps import Jumps
+
+_SLIPPED, _OFF_THE_BODY = 0.022, 0.1  # metres
+_LEAST_SECONDS = 1.0
+_STEADY = 0.4  # of the shift: how much a marker may wander at its new place
+
+
+def find_slips(track: np.ndarray, expected: np.ndarray, fps: float) -> list[tuple[int, int]]:
+    """(start, stop) of the stretches in which a (F, 3) track is not at its place on the body."""
+    frames = np.flatnonzero(np.isfinite(track[:, 0] + expected[:, 0]))
+    misses = np.linalg.norm(track[frames] - expected[frames], axis=-1)
+    if not (misses > _SLIPPED).any():
+        return []
+    edges = np.flatnonzero(np.diff(frames) > 1) + 1
+    breaks = np.union1d(np.searchsorted(frames, Jumps.of(track, fps).frames), edges)
+    bounds = np.unique(np.concatenate([[0], breaks, [len(frames)]])).astype(int)
+    astray = np.zeros(len(frames), dtype=bool)
+    # Between two breaks the marker stays where it is, so the whole stretch is judged at once.
+    for start, stop in zip(bounds[:-1], bounds[1:], strict=True):
+        astray[start:stop] = np.percentile(misses[start:stop], 25) > _SLIPPED and len(bounds) > 2
+    for start, stop in runs(misses > _SLIPPED):
+        lasts = (start == 0) != (stop == len(frames)) and stop - start > 3 * _LEAST_SECONDS * fps
+        astray[start:stop] |= lasts or np.median(misses[start:stop]) > _OFF_THE_BODY
+    return [
+        (int(frames[start]), int(frames[stop - 1]) + 1)
+        for start, stop in runs(astray)
+        if stop - start >= _LEAST_SECONDS * fps or np.median(misses[start:stop]) > _OFF_THE_BODY
+    ]
+
+
+def mend_slip(take: MarkerTake, performer: Performer, column: int, start: int, stop: int) -> MarkerTake:
+    """Shifts a marker back if it sits steadily at a new place, and deletes it if it has come off."""
+    landmark, motion = performer.landmarks.select([take.names[column]]), performer.motion[start:stop]
+    positions, flags = take.positions.copy(), take.flags.copy()
+    track, seen = positions[start:stop, column], take.seen[start:stop, column]
+    shifts = local_positions(motion, landmark.bones, track[:, None])[seen, 0] - landmark.offsets
+    shift = np.median(shifts, axis=0)
+    size = np.linalg.norm(shift)
+    if size < _OFF_THE_BODY and np.median(np.linalg.norm(shifts - shift, axis=-1)) < _STEADY * size:
+        track -= motion.forward()[1][:, landmark.bones[0]] @ shift
+        flags[start:stop, column] = np.where(seen, FILLED, 0)
+    else:
+        track[:], flags[start:stop, column] = np.nan, 0
+    return replace(take, positions=positions, flags=flags)

@@ -1,0 +1,110 @@
+"""From a marker take to one motion for each performer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..body.model import BodyModel
+from ..body.motion import Motion
+from ..cleanup import foot_lock
+from ..fitting.rotations import HoldRotations
+from ..observations.marker_take import DOUBTFUL, MarkerTake
+from ..progress import SILENT, Progress
+from .cast import find_cast
+from .layout_choice import choose_layout
+from .layouts import Layout
+from .performer import Performer, expected_positions
+from .repair.edits import undo_swaps
+from .repair.problems import Problem, all_swaps, find_problems
+from .repair.swaps import Swap
+from .tracking import place_markers, track
+
+_DOUBTFUL_MISS = 0.05  # metres
+_HOLD_OUTSIDE = 100.0  # 1 / radians
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    take: MarkerTake  # as given, or as the labeller named it, with the doubtful samples flagged
+    performers: list[Performer]
+    layouts: dict[str, Layout]  # by subject prefix, where the labeller was needed
+    swaps: list[Swap]  # the fit allows for them; `take` still has them
+    problems: list[Problem]
+    residuals: list[float]  # each performer's mean distance from marker to body, in metres
+    notes: list[str]
+
+    @property
+    def motions(self) -> list[Motion]:
+        return [performer.motion for performer in self.performers]
+
+    @property
+    def summaries(self) -> list[str]:
+        return [
+            f"{len(self.take)} frames, {len(each.landmarks)} markers, {1000 * residual:.1f} mm mean residual"
+            for each, residual in zip(self.performers, self.residuals, strict=True)
+        ]
+
+
+def solve_take(
+    take: MarkerTake,
+    model: BodyModel,
+    layout: Layout | str | None = None,
+    *,
+    layouts: Mapping[str, Layout] | None = None,
+    relabel: bool = False,
+    lock_feet: bool = False,
+    progress: Progress = SILENT,
+) -> Solution:
+    """The take's names are used if they make a body; otherwise, or with `relabel`, the labeller's.
+
+    `layouts` are by subject prefix, from an earlier labelling; `layout`, or its name or file, is for
+    everyone else.
+    """
+    split = 0.6 if relabel or not take.labelled.any() else 0.05
+    progress(0.0, "Calibrating")
+    layout = choose_layout(layout, model) if isinstance(layout, str) else layout
+    cast = find_cast(take, model, layout, layouts or {}, relabel, progress.part(0.0, split))
+    performers = cast.performers(progress.part(split, 0.95, "Fitting the body"))
+
+    progress(0.95, "Looking for problems")
+    take, expected = cast.take, expected_positions(cast.take, performers)
+    swaps = all_swaps(take, expected)
+    misses = np.linalg.norm(undo_swaps(take, swaps).positions - expected, axis=-1)
+    residuals = [float(np.nanmean(misses[:, performer.within(take)[1]])) for performer in performers]
+    doubtful = np.linalg.norm(take.positions - expected, axis=-1) > _DOUBTFUL_MISS
+    take = replace(take, flags=take.flags | np.uint8(DOUBTFUL) * doubtful)
+    problems = find_problems(take, expected, swaps)
+    if lock_feet:
+        performers = [replace(each, motion=foot_lock.lock_feet(each.motion)) for each in performers]
+    notes = cast.notes + [
+        f"The fit allows for {take.names[swap.first]} and {take.names[swap.second]} being swapped throughout."
+        for swap in swaps
+        if swap.stop - swap.start == len(take)
+    ]
+    return Solution(take, performers, cast.layouts, swaps, problems, residuals, notes)
+
+
+def solve_range(
+    take: MarkerTake, performers: Sequence[Performer], frames: slice, progress: Progress = SILENT
+) -> list[Motion]:
+    """The performers' motions with `frames` fitted anew, on the same shapes and offsets.
+
+    Pass a take that reaches a little beyond `frames`: the old motion holds there, and the new joins it.
+    """
+    outside = np.ones(len(take), dtype=bool)
+    outside[frames] = False
+    take = undo_swaps(take, all_swaps(take, expected_positions(take, performers)))
+    motions = []
+    for index, whole in enumerate(performers):
+        performer, columns = whole.within(take)
+        old, positions = performer.motion, take.positions[:, columns]
+        positions[outside] = place_markers(old, performer.landmarks)[outside]
+        hold = HoldRotations(old.rotations, _HOLD_OUTSIDE * outside[:, None, None])
+        part = progress.part(index / len(performers), (index + 1) / len(performers), "Fitting the body")
+        motions.append(
+            track(old, performer.landmarks, positions, performer.noise, extra=[hold], progress=part)
+        )
+    return motions
