@@ -1,0 +1,81 @@
+"""The nodes that show a marker: a ball at the current frame's vertex of a mesh that is its whole path.
+
+Keyframes would take 70 bytes a number, which a long take cannot afford, and a frame handler would not
+play without the add-on.
+"""
+
+from typing import Any
+
+import bpy
+from bpy.types import Material, NodeTree
+
+STATE = "mocap_state"
+MEASURED, DOUBTFUL, FILLED, UNLABELLED, UNSEEN = range(5)
+_LOOKS = {
+    MEASURED: ("Measured", (0.1, 0.8, 0.25, 1.0)),
+    DOUBTFUL: ("Doubtful", (1.0, 0.08, 0.05, 1.0)),
+    FILLED: ("Filled", (0.1, 0.4, 1.0, 1.0)),
+    UNLABELLED: ("Unlabelled", (0.85, 0.85, 0.85, 1.0)),
+}
+_RADIUS = 0.013  # metres
+
+
+def new_player(name: str) -> NodeTree:
+    tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
+    for side in ("INPUT", "OUTPUT"):
+        tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
+
+    def node(kind: str, inputs: dict[Any, Any] | None = None, **settings: Any) -> Any:
+        made = tree.nodes.new(kind)
+        made.location = (180 * len(tree.nodes), 0)
+        for setting, value in settings.items():
+            setattr(made, setting, value)
+        for key, value in (inputs or {}).items():
+            if isinstance(value, bpy.types.NodeSocket):
+                tree.links.new(value, made.inputs[key])
+            else:
+                made.inputs[key].default_value = value
+        return next((socket for socket in made.outputs if socket.enabled), None)
+
+    def math(operation: str, *values: Any, **settings: Any) -> Any:
+        return node("ShaderNodeMath", dict(enumerate(values)), operation=operation, **settings)
+
+    def at_frame(value: Any, data_type: str) -> Any:
+        inputs = {"Geometry": path, "Value": value, "Index": frame}
+        return node("GeometryNodeSampleIndex", inputs, data_type=data_type, clamp=True)
+
+    path, now = node("NodeGroupInput"), node("GeometryNodeInputSceneTime").node.outputs["Frame"]
+    frame = math(
+        "FLOOR", math("MULTIPLY_ADD", math("SUBTRACT", now, 1.0, name="Start"), 1.0, 0.5, name="Step")
+    )
+    state = at_frame(node("GeometryNodeInputNamedAttribute", {"Name": STATE}, data_type="FLOAT"), "FLOAT")
+    place = at_frame(node("GeometryNodeInputPosition"), "FLOAT_VECTOR")
+    ball = node("GeometryNodeMeshIcoSphere", {"Radius": _RADIUS, "Subdivisions": 2})
+    ball = node("GeometryNodeSetPosition", {"Geometry": ball, "Offset": place})
+    for value, look in _LOOKS.items():
+        inputs = {
+            "Geometry": ball,
+            "Selection": math("COMPARE", state, value, 0.5),
+            "Material": _material(*look),
+        }
+        ball = node("GeometryNodeSetMaterial", inputs)
+    gone = math("COMPARE", state, UNSEEN, 0.5)
+    node("NodeGroupOutput", {0: node("GeometryNodeDeleteGeometry", {"Geometry": ball, "Selection": gone})})
+    return tree
+
+
+def set_timing(player: NodeTree, start_frame: int, step: float) -> None:
+    player.nodes["Start"].inputs[1].default_value = start_frame
+    player.nodes["Step"].inputs[1].default_value = step
+
+
+def _material(state: str, colour: tuple[float, ...]) -> Material:
+    """Shared by all takes, so that the animator can change a colour once."""
+    material = bpy.data.materials.get((f"Marker {state}", None))
+    if material is None:
+        material = bpy.data.materials.new(f"Marker {state}")
+        material.diffuse_color = colour
+        for shader in material.node_tree.nodes if material.node_tree else ():
+            if shader.type == "BSDF_PRINCIPLED":
+                shader.inputs["Base Color"].default_value = colour
+    return material

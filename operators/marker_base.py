@@ -1,0 +1,48 @@
+"""What the operators on a marker take share."""
+
+from bpy.types import Context, Object
+
+from ..core.errors import InputError
+from ..mocap_addon.properties.markers import active_take, markers_of, selected_markers
+from ..mocap_addon.scene.references import Reference
+from .base import JobOperator
+
+NO_TAKE = "Import a marker take first"
+
+
+def take_of(context: Context) -> Object:
+    root = active_take(context)
+    if root is None:
+        raise InputError(f"{NO_TAKE}.")
+    return root
+
+
+def selected_columns(context: Context, root: Object) -> list[int]:
+    """In the order of `read_take`."""
+    selected = set(selected_markers(context, root))
+    return [column for column, obj in enumerate(markers_of(root)) if obj in selected]
+
+
+class TakeJob(JobOperator):
+    """A job on the active take. Call `hold_take` in `start` and `held_take` in `finish`."""
+
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        return None if active_take(context) else NO_TAKE
+
+    def hold_take(self, context: Context) -> Object:
+        root = take_of(context)
+        self._root, self._state = Reference(root), _state(root)
+        return root
+
+    def held_take(self) -> Object:
+        root = self._root.get()
+        if _state(root) != self._state:
+            raise InputError(
+                f"{root.name} was edited while the job ran, so nothing was changed. Run it again."
+            )
+        return root
+
+
+def _state(root: Object) -> tuple[object, ...]:
+    return root.mocap_take.revision, len(root.children), root.matrix_basis.copy()

@@ -1,0 +1,217 @@
+"""Importing, solving and exporting marker takes."""
+
+from typing import Any
+
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
+from bpy.types import Context
+from bpy_extras.io_utils import ExportHelper, ImportHelper
+
+from ..core.errors import InputError
+from ..mocap_addon import jobs, preferences
+from ..mocap_addon.paths import absolute_path
+from ..mocap_addon.properties.markers import active_take, solved_bodies
+from ..mocap_addon.scene.references import Reference
+from .base import JobOperator, MocapOperator
+from .marker_base import NO_TAKE, TakeJob, take_of
+
+_MARGIN_SECONDS = 0.25
+_UNITS = {"mm": "Millimetres", "cm": "Centimetres", "m": "Metres", "in": "Inches"}
+
+
+class MOCAP_OT_import_markers(JobOperator, ImportHelper):
+    """Import a marker take: C3D, TRC, Motive CSV or Qualisys TSV"""
+
+    bl_idname = "mocap.import_markers"
+    bl_label = "Import Markers"
+    import_menu = "Marker Take (.c3d, .trc, .csv, .tsv)"
+
+    filter_glob: StringProperty(
+        description="The files to show", default="*.c3d;*.trc;*.csv;*.tsv;*.txt", options={"HIDDEN"}
+    )
+    unit: EnumProperty(
+        name="Unit",
+        description="The file's unit of length",
+        items=[
+            ("AUTO", "Automatic", "As the file states, or else as its size suggests"),
+            *((unit.upper(), name, f"The file is in {name.lower()}") for unit, name in _UNITS.items()),
+        ],
+        options={"SKIP_SAVE"},
+    )
+    up: EnumProperty(
+        name="Up",
+        description="The file's axis that points up",
+        items=[
+            ("AUTO", "Automatic", "Judged from the floor and the performer's height"),
+            *((axis, axis, f"{axis} points up") for axis in ("X", "Y", "Z", "-X", "-Y", "-Z")),
+        ],
+        options={"SKIP_SAVE"},
+    )
+    fps: FloatProperty(
+        name="Frame Rate", description="Frames a second; 0 takes the file's", min=0.0, options={"SKIP_SAVE"}
+    )
+
+    def start(self, context: Context) -> jobs.Job:
+        from ..core.markers.importing import import_take
+
+        unit, up = None if self.unit == "AUTO" else self.unit.lower(), None if self.up == "AUTO" else self.up
+        return jobs.Job(
+            "Importing markers", import_take, absolute_path(self.filepath), unit, up, self.fps or None
+        )
+
+    def finish(self, context: Context, result: Any) -> str:
+        from ..mocap_addon.scene.marker_results import write_problems
+        from ..mocap_addon.scene.markers import add_take
+
+        take, problems = result
+        write_problems(context, add_take(context, take), problems)
+        return " ".join([f"Imported {len(take.names)} markers over {len(take)} frames.", *take.notes])
+
+
+class MOCAP_OT_solve_markers(TakeJob):
+    """Fit a body to each performer's markers, and key it. A raw take is labelled first"""
+
+    bl_idname = "mocap.solve_markers"
+    bl_label = "Solve Markers"
+
+    def start(self, context: Context) -> jobs.Job:
+        from ..core.markers.solve import solve_take
+        from ..mocap_addon.scene.marker_results import chosen_layout, read_layouts
+        from ..mocap_addon.scene.markers import read_take
+
+        root, self._model, layout = self.hold_take(context), preferences.body_model(), chosen_layout(context)
+        return jobs.Job(
+            "Solving markers",
+            solve_take,
+            read_take(context, root),
+            self._model,
+            layout,
+            layouts={} if layout else read_layouts(root),
+            lock_feet=context.scene.mocap_markers.lock_feet,
+        )
+
+    def finish(self, context: Context, result: Any) -> str:
+        from ..mocap_addon.scene import marker_results, markers
+        from ..mocap_addon.scene.motion import add_motions
+        from ..mocap_addon.scene.units import scene_fps
+
+        root = self.held_take()
+        name, stored = f"{root.name} Body", root.mocap_take
+        armatures = add_motions(context, result.motions, self._model, name, first_frame=stored.start_frame)
+        for armature, performer, summary in zip(armatures, result.performers, result.summaries, strict=True):
+            armature.name = performer.name or armature.name
+            armature.mocap_body.summary = summary
+        markers.write_take(context, root, result.take)
+        markers.retime(root, scene_fps(context.scene))
+        marker_results.write_performers(root, result.performers, armatures)
+        marker_results.write_problems(context, root, result.problems)
+        if result.layouts:
+            marker_results.write_layouts(root, marker_results.read_layouts(root) | result.layouts)
+        stored.summary = "\n".join([*result.summaries, *result.notes])
+        return f"Solved {'; '.join(result.summaries)}"
+
+
+class MOCAP_OT_solve_marker_range(TakeJob):
+    """Fit the solved armatures again over the frame range. Keys outside it stay as they are"""
+
+    bl_idname = "mocap.solve_marker_range"
+    bl_label = "Solve Range Again"
+
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        root = active_take(context)
+        return NO_TAKE if root is None else None if solved_bodies(root) else "Solve the markers first"
+
+    def start(self, context: Context) -> jobs.Job:
+        from ..core.markers.solve import solve_range
+        from ..mocap_addon.scene.marker_results import chosen_frames, read_performers
+        from ..mocap_addon.scene.markers import read_take
+
+        root = self.hold_take(context)
+        take, frames = read_take(context, root), chosen_frames(context, root)
+        margin = max(round(_MARGIN_SECONDS * take.fps), 3)
+        wider = slice(max(frames.start - margin, 0), frames.stop + margin)
+        self._frames, self._first = frames, wider.start
+        self._armatures = [Reference(body.armature) for body in solved_bodies(root)]
+        inner = slice(frames.start - wider.start, frames.stop - wider.start)
+        return jobs.Job(
+            "Solving markers", solve_range, take[wider], read_performers(context, root, wider), inner
+        )
+
+    def finish(self, context: Context, result: Any) -> str:
+        import numpy as np
+
+        from ..mocap_addon.scene.motion import write_motion
+
+        stored, armatures = self.held_take().mocap_take, [reference.get() for reference in self._armatures]
+        first = stored.scene_frame(self._frames.start)
+        frames = np.arange(first, max(stored.scene_frame(self._frames.stop), first + 1))
+        for armature, motion in zip(armatures, result, strict=True):
+            write_motion(
+                context,
+                armature,
+                motion.sampled((frames - stored.start_frame) * stored.step - self._first),
+                first,
+            )
+        return f"Solved frames {first} to {frames[-1]} again"
+
+
+class MOCAP_OT_export_markers(MocapOperator, ExportHelper):
+    """Write the take as C3D or TRC, in the unit and axes that it was imported from"""
+
+    bl_idname = "mocap.export_markers"
+    bl_label = "Export Markers"
+    bl_options: set[str] = set()
+    export_menu = "Marker Take (.c3d, .trc)"
+    filename_ext = ".c3d"
+
+    filter_glob: StringProperty(description="The files to show", default="*.c3d;*.trc", options={"HIDDEN"})
+    include_filled: BoolProperty(
+        name="Include Filled", description="Also write the samples that a repair made up", default=True
+    )
+
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        return None if active_take(context) else NO_TAKE
+
+    def check(self, context: Context) -> bool:
+        return not self.filepath.lower().endswith(".trc") and ExportHelper.check(self, context)
+
+    def run(self, context: Context) -> str:
+        from ..core.formats.marker_files import write_markers
+        from ..mocap_addon.scene.markers import read_take
+
+        take, path = read_take(context, take_of(context)), absolute_path(self.filepath)
+        write_markers(path, take if self.include_filled else take.measured())
+        return f"Wrote {path.name}"
+
+
+class MOCAP_OT_save_marker_layout(TakeJob, ExportHelper):
+    """Learn where this take's markers sit on the body, and save that as a layout for other takes"""
+
+    bl_idname = "mocap.save_marker_layout"
+    bl_label = "Save Layout"
+    bl_options: set[str] = set()
+    filename_ext = ".json"
+
+    filter_glob: StringProperty(description="The files to show", default="*.json", options={"HIDDEN"})
+
+    def start(self, context: Context) -> jobs.Job:
+        from ..core.markers.layout_choice import learn_layout
+        from ..mocap_addon.scene.marker_results import read_layouts
+        from ..mocap_addon.scene.markers import read_take
+
+        root, self._path = take_of(context), absolute_path(self.filepath)
+        if self._path.suffix.lower() != self.filename_ext:
+            raise InputError(f"A layout cannot be saved as {self._path.name}. End the name in .json.")
+        take = read_take(context, root)
+        return jobs.Job(
+            "Learning the layout", learn_layout, take, preferences.body_model(), read_layouts(root)
+        )
+
+    def finish(self, context: Context, result: Any) -> str:
+        from dataclasses import replace
+
+        from ..core.markers.layouts import write_layout
+
+        write_layout(self._path, replace(result, name=self._path.stem))
+        return f"Saved {len(result)} markers to {self._path.name}"

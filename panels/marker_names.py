@@ -1,0 +1,40 @@
+"""Writes the markers' names beside them in the viewport."""
+
+import blf
+import bpy
+from bpy_extras.view3d_utils import location_3d_to_region_2d
+
+from ..mocap_addon.properties.markers import is_marker
+from ..mocap_addon.scene.marker_player import STATE, UNLABELLED, UNSEEN
+
+_FONT = 0
+_PLAIN, _SELECTED = (0.9, 0.9, 0.9, 0.85), (1.0, 0.67, 0.25, 1.0)
+
+
+def _draw_names() -> None:
+    context = bpy.context
+    settings = context.scene.mocap_markers
+    if settings.show_names == "NONE" or not context.space_data.overlay.show_overlays:
+        return
+    scale = context.preferences.system.ui_scale
+    blf.size(_FONT, 10 * scale)
+    blf.enable(_FONT, blf.SHADOW)
+    blf.shadow(_FONT, 3, 0.0, 0.0, 0.0, 1.0)
+    for obj in filter(is_marker, context.visible_objects):
+        frame, states = (
+            obj.parent.mocap_take.take_frame(context.scene.frame_current_final),
+            obj.data.attributes.get(STATE),
+        )
+        if states is None or not 0 <= frame < len(states.data):
+            continue
+        state, selected = states.data[frame].value, obj.select_get()
+        if state != UNSEEN and (selected or (settings.show_names == "ALL" and state != UNLABELLED)):
+            place = obj.matrix_world @ obj.data.vertices[frame].co
+            if pixel := location_3d_to_region_2d(context.region, context.region_data, place):
+                blf.color(_FONT, *(_SELECTED if selected else _PLAIN))
+                blf.position(_FONT, pixel.x + 7 * scale, pixel.y - 3 * scale, 0)
+                blf.draw(_FONT, obj.mocap_marker.label.rpartition(":")[2])
+    blf.disable(_FONT, blf.SHADOW)
+
+
+DRAW_HANDLERS = {"POST_PIXEL": _draw_names}

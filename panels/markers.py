@@ -1,0 +1,130 @@
+"""The Markers panel: import and solve, the list of problems, and the edits."""
+
+from typing import Any
+
+import bpy
+from bpy.types import Context, UILayout
+
+from ..mocap_addon.properties.markers import PROBLEM_KINDS, active_take, selected_markers
+from .base import MocapPanel, Order, draw_text, settings_column
+
+_ICONS = {kind[0]: kind[3] for kind in PROBLEM_KINDS}
+
+
+class MOCAP_UL_marker_problems(bpy.types.UIList):
+    def draw_item(self, _context: Context, layout: UILayout, stored: Any, problem: Any, *_more: Any) -> None:
+        first, last = stored.scene_range(problem)
+        split = layout.split(factor=0.62)
+        split.label(text=problem.name, icon=_ICONS[problem.kind], translate=False)
+        frames = split.row()
+        frames.alignment = "RIGHT"
+        frames.label(text=f"{first}\N{EN DASH}{last}" if first < last < 10_000 else str(first))
+
+    def filter_items(self, context: Context, stored: Any, _name: str) -> tuple[list[int], list[int]]:
+        kinds, wanted = context.scene.mocap_markers.problem_kinds, self.filter_name.casefold()
+        return [
+            self.bitflag_filter_item * (p.kind in kinds and wanted in p.name.casefold())
+            for p in stored.problems
+        ], []
+
+
+class MOCAP_PT_markers(MocapPanel):
+    bl_label = "Markers"
+    bl_order = Order.MARKERS
+
+    def draw(self, context: Context) -> None:
+        layout, root = self.layout, active_take(context)
+        layout.operator("mocap.import_markers", icon="IMPORT")
+        if root is None:
+            return
+        stored = root.mocap_take
+        facts = f"{root.name}: {stored.frame_count} frames at {stored.fps:.5g} fps, in {stored.unit}."
+        draw_text(layout, context, f"{facts}\n{stored.notes}")
+        column = layout.column(align=True)
+        column.scale_y = 1.3
+        column.operator("mocap.label_markers", icon="SYNTAX_OFF")
+        column.operator("mocap.solve_markers", icon="OUTLINER_OB_ARMATURE")
+        if stored.summary:
+            draw_text(layout, context, stored.summary, "INFO")
+
+
+class TakePanel(MocapPanel):
+    bl_parent_id = "MOCAP_PT_markers"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return active_take(context) is not None
+
+
+class MOCAP_PT_marker_problems(TakePanel):
+    bl_label = "Problems"
+
+    def draw(self, context: Context) -> None:
+        layout, settings, root = self.layout, context.scene.mocap_markers, active_take(context)
+        if root is None:
+            return
+        stored = root.mocap_take
+        row = layout.row()
+        row.row(align=True).prop(settings, "problem_kinds", icon_only=True)
+        buttons = row.row(align=True)
+        buttons.alignment = "RIGHT"
+        buttons.prop(settings, "show_in_timeline", text="", icon="MARKER_HLT")
+        buttons.operator("mocap.find_marker_problems", text="", icon="FILE_REFRESH")
+        if stored.problems:
+            layout.template_list(
+                "MOCAP_UL_marker_problems", "", stored, "problems", stored, "problem_index", rows=4
+            )
+        counts = f"{len(stored.problems) or 'None'} listed"
+        if 0 <= stored.problem_index < len(stored.problems):
+            counts = f"{stored.problems[stored.problem_index].kind.title()}: {stored.problem_index + 1} of {counts}"
+        draw_text(
+            layout, context, counts + (f", {stored.problems_left_out} more" * bool(stored.problems_left_out))
+        )
+        row = layout.row(align=True)
+        row.operator("mocap.next_marker_problem", text="Previous", icon="TRIA_LEFT").backward = True
+        row.operator("mocap.next_marker_problem", text="Next", icon="TRIA_RIGHT")
+        layout.operator("mocap.fix_markers", icon="CHECKMARK")
+
+
+class MOCAP_PT_marker_edits(TakePanel):
+    bl_label = "Edit"
+
+    def draw(self, context: Context) -> None:
+        layout, settings, root = self.layout, context.scene.mocap_markers, active_take(context)
+        count = len(selected_markers(context, root)) if root else 0
+        row = layout.row()
+        row.prop(settings, "use_range")
+        row.label(text=f"{count} selected" if count else "All markers")
+        row = layout.row(align=True)
+        row.active = settings.use_range
+        row.prop(settings, "range_start")
+        row.prop(settings, "range_end")
+        grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
+        grid.operator("mocap.swap_markers", text="Swap")
+        grid.operator("mocap.rename_marker", text="Rename")
+        grid.operator("mocap.delete_markers", text="Delete")
+        grid.operator("mocap.despike_markers", text="Despike")
+        grid.operator("mocap.smooth_markers", text="Smooth")
+        grid.operator_menu_enum("mocap.fill_marker_gaps", "method", text="Fill Gaps")
+        column = layout.column(align=True)
+        column.operator("mocap.fix_markers", text="Fix Selected").only_selected = True
+        column.operator("mocap.solve_marker_range")
+
+
+class MOCAP_PT_marker_options(TakePanel):
+    bl_label = "Options"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Context) -> None:
+        settings, column = context.scene.mocap_markers, settings_column(self.layout)
+        row = column.row()
+        row.active = not settings.layout_file
+        row.prop(settings, "layout", placeholder="Automatic")
+        column.prop(settings, "layout_file", text="From File")
+        column.prop(context.scene.mocap, "frame_rate")
+        column.prop(settings, "show_names")
+        column.prop(settings, "lock_feet")
+        column = self.layout.column(align=True)
+        column.operator("mocap.export_markers", icon="EXPORT")
+        column.operator("mocap.save_marker_layout", icon="FILE_TICK")
+        column.operator("mocap.restore_markers", icon="LOOP_BACK")
