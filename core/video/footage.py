@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -13,7 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError
+from ..formats.files import check_file, list_folder
 
 VIDEO_SUFFIXES = frozenset(
     {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".m2ts", ".ts", ".mxf"}
@@ -109,7 +112,7 @@ def is_footage(path: Path) -> bool:
     """Whether `path` is a video, a folder of images or one image of a sequence, and so not keypoints."""
     if not path.is_dir():
         return path.suffix.lower() in VIDEO_SUFFIXES | IMAGE_SUFFIXES
-    suffixes = [file.suffix.lower() for file in _files(path)]
+    suffixes = [file.suffix.lower() for file in list_folder(path)]
     return sum(suffix in IMAGE_SUFFIXES for suffix in suffixes) > suffixes.count(".json")
 
 
@@ -123,6 +126,7 @@ def open_footage(path: Path) -> Footage:
         return Footage(path, (width, height), None, images)
     import cv2
 
+    check_file(path, limit=sys.maxsize)
     capture = _open_video(path)
     rate, picture = capture.get(cv2.CAP_PROP_FPS), capture.read()[1]
     capture.release()
@@ -135,6 +139,7 @@ def read_image(path: Path) -> np.ndarray:
     """(height, width, 3) BGR bytes."""
     import cv2
 
+    check_file(path)
     try:
         # cv2.imread cannot open a non-Latin path on Windows.
         picture = cv2.imdecode(np.fromfile(path, np.uint8), cv2.IMREAD_COLOR)
@@ -181,21 +186,15 @@ def _stamps(path: Path, packets_only: bool) -> np.ndarray:
     capture, stamps = _open_video(path, packets_only), []
     while capture.grab():
         stamps.append(capture.get(cv2.CAP_PROP_POS_MSEC) / 1000)
+        limits.check_frames(path, len(stamps))
     capture.release()
     return np.array(stamps)
 
 
-def _files(folder: Path) -> list[Path]:
-    try:
-        return [file for file in folder.iterdir() if not file.name.startswith(".")]
-    except OSError as error:
-        raise InputError(f"{folder} cannot be read: {error.strerror}. Check its permissions.") from error
-
-
 def _sequence(path: Path) -> tuple[Path | None, ...]:
     """The images of a folder, or those that are numbered like the image `path`, in order."""
-    files = _files(path if path.is_dir() else path.parent)
-    images = sorted((file for file in files if file.suffix.lower() in IMAGE_SUFFIXES), key=_natural_order)
+    files = list_folder(path if path.is_dir() else path.parent)
+    images = [file for file in files if file.suffix.lower() in IMAGE_SUFFIXES]
     if not images:
         raise InputError(f"{path} holds no images. Choose a video, or a folder of PNG or JPEG images.")
     series, count = Counter(_numbered(file)[0] for file in images).most_common(1)[0]
@@ -215,8 +214,3 @@ def _numbered(file: Path) -> tuple[str, int]:
     """The name without its last number, and that number."""
     match = re.fullmatch(r"(.*?)(\d+)(\D*)", file.name.casefold())
     return (f"{match[1]}/{match[3]}", int(match[2])) if match else (file.name, 0)
-
-
-def _natural_order(file: Path) -> list[str | int]:
-    parts = re.split(r"(\d+)", file.name.casefold())
-    return [int(part) if index % 2 else part for index, part in enumerate(parts)]

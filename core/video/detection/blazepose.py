@@ -22,7 +22,7 @@ _INDEX = {"nose": 0, "left_eye": 2, "right_eye": 5} | {
 }
 _HIP_CENTRE, _SCALE_POINT = 33, 34
 _FINDER_SIZE, _CROP_SIZE = 224, 256
-_LEAST_FINDER_SCORE = 0.4
+_LEAST_FINDER_SCORE = 0.5
 _LEAST_PRESENCE = 0.5
 _ANCHORS = np.array(
     [

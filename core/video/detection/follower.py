@@ -30,21 +30,23 @@ _MOST_FAILURES = 4  # of new crops in one picture
 @dataclass(eq=False)
 class Track:
     person: Person
+    frame: int
     time: float
     velocity: np.ndarray = field(default_factory=lambda: np.zeros(2))  # of the crop, pixels a second
     speed: float = 0.0  # of the limbs, radii a second
     bystander: bool = False  # looked at only now and then
+    lost: bool = False  # not found at the last look
 
     def crop_at(self, time: float) -> Crop:
         return Crop(self.person.crop.centre + self.velocity * min(time - self.time, 0.1), self.person.crop.up)
 
-    def update(self, person: Person, time: float) -> None:
+    def update(self, person: Person, frame: int, time: float) -> None:
         elapsed = time - self.time
         self.velocity = (self.velocity + (person.crop.centre - self.person.crop.centre) / elapsed) / 2
         # The third fastest point: a hand or a foot has more than that, a misplaced point is alone.
         moved = np.sort(person.distances(self.person.points))[-3:]
         self.speed = float(moved[0] / elapsed) if len(moved) else 0.0
-        self.person, self.time = person, time
+        self.person, self.frame, self.time = person, frame, time
 
 
 @dataclass(eq=False)
@@ -67,27 +69,32 @@ class Follower:
             if self.record.covered[frame]:
                 if frame in self.record.people:
                     self.frame = frame
-                    self._follow()
-            elif self.sampling.wants(frame, self.frame, self._speed()):
+                    self._follow(
+                        [track for track in self.tracks if not track.bystander or self._is_due(track, frame)]
+                    )
+                continue
+            due = [track for track in self.tracks if self._is_due(track, frame)]
+            if any(track.bystander for track in due):
+                # In a frame without the performer, the solver could take the bystander for them.
+                due = [track for track in self.tracks if track in due or not track.bystander]
+            if due or (self._is_short() and self.sampling.wants(frame, self.frame, speed=0.0)):
                 self.frame = frame
                 self.record.people[frame] = []
-                self._follow()
+                self._follow(due)
                 self._find_others()
         self.record.covered[frames.start : frames.stop] = True
 
     def people(self) -> list[Person]:
-        """Everybody known at the last examined frame."""
+        """Everybody known at the last examined frame, each as last seen."""
         known = self.record.people.get(self.frame, [])
-        return known + [
-            track.person for track in self.tracks if track.bystander and track.person not in known
-        ]
+        return known + [track.person for track in self.tracks if not track.lost and track.person not in known]
 
     def try_crops(self, crops: list[Crop]) -> None:
         """Starts to follow whoever is new in these crops of the last examined frame."""
-        time, failures = self.times[self.frame], 0
+        time = self.times[self.frame]
         self._failures = [(when, crop) for when, crop in self._failures if time - when < _RETRY_AFTER]
         for crop in crops:
-            if failures == _MOST_FAILURES or len(self.tracks) >= self.performers + _MOST_BYSTANDERS:
+            if len(self.tracks) >= self.performers + _MOST_BYSTANDERS:
                 break
             if any(crop.differs_from(failed) < _SAME_PLACE for _, failed in self._failures):
                 continue
@@ -96,22 +103,26 @@ class Follower:
             person = self._estimate(crop, attempts=3)
             if person is None or any(person.is_same(other) for other in self.people()):
                 self._failures.append((time, crop))
-                failures += 1
             else:
-                self.tracks.append(Track(person, time))
+                self.tracks.append(Track(person, self.frame, time))
                 self.record.people[self.frame].append(person)
 
-    def _speed(self) -> float:
-        return max((track.speed for track in self.tracks if not track.bystander), default=0.0)
+    def _is_due(self, track: Track, frame: int) -> bool:
+        if track.bystander:
+            waited = self.times[frame] - track.time >= _BYSTANDER_INTERVAL
+            return waited and self.sampling.wants(frame, frame - 1, speed=0.0)
+        return self.sampling.wants(frame, self.frame if track.lost else track.frame, track.speed)
 
-    def _follow(self) -> None:
+    def _is_short(self) -> bool:
+        return sum(not (track.lost or track.bystander) for track in self.tracks) < self.performers
+
+    def _follow(self, tracks: list[Track]) -> None:
         time, found = self.times[self.frame], self.record.people[self.frame]
-        for track in list(self.tracks):
-            if track.bystander and time - track.time < _BYSTANDER_INTERVAL:
-                continue
+        for track in tracks:
             person = self._estimate(track.crop_at(time), attempts=2)
+            track.lost = person is None
             if person is not None and not any(person.is_same(other) for other in found):
-                track.update(person, time)
+                track.update(person, self.frame, time)
                 found.append(person)
             elif person is not None or time - track.time > _FORGET_AFTER:
                 self.tracks.remove(track)
@@ -120,17 +131,27 @@ class Follower:
         time, picture = self.times[self.frame], self.reader.read(self.frame)
         if picture is None:
             return
-        present = [track for track in self.tracks if track.time == time and not track.bystander]
-        if present:
-            self.search.learn_up(max((track.person.crop for track in present), key=lambda crop: crop.radius))
-        short = len(present) < self.performers
-        if time - self._scanned >= (_SCAN_WHEN_SHORT if short else _SCAN_WHEN_COMPLETE):
+        if people := self.people():
+            self.search.learn_up(max((person.crop for person in people), key=lambda crop: crop.radius))
+        if time - self._scanned >= (_SCAN_WHEN_SHORT if self._is_short() else _SCAN_WHEN_COMPLETE):
             self._scanned = time
-            self.try_crops(self.search.scan(picture, everywhere=False))
-            if len(self.people()) < self.performers:
-                self.try_crops(self.search.scan(picture, everywhere=True))
-        elif short:
-            self.try_crops(self.search.glance(picture))
+            self._try_found(self.search.scan(picture))
+            if self._is_short():
+                self._try_found(self.search.scan_turned(picture))
+        elif self._is_short():
+            self._try_found(self.search.glance(picture))
+
+    def _try_found(self, crops: list[Crop]) -> None:
+        """The finder reports one person at many sizes, so only its places count."""
+        failures = len(self._failures)
+        for crop in crops:
+            places = [person.crop for person in self.people()]
+            if not any(
+                np.hypot(*(crop.centre - place.centre)) < _SAME_PLACE * place.radius for place in places
+            ):
+                self.try_crops([crop])
+            if len(self._failures) >= failures + _MOST_FAILURES:
+                break
 
     def _estimate(self, crop: Crop, attempts: int) -> Person | None:
         """Looks again while the person turns out to sit badly in the crop."""

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 _CROP_MARGIN = 1.25
+_FACE = slice(0, 5)  # every skeleton starts with the nose, eyes and ears
 SURE = 0.5  # the confidence from which a point counts as seen and not as guessed
 
 
@@ -60,10 +61,12 @@ class Person:
         return apart[np.isfinite(apart)] / self.crop.radius
 
     def is_same(self, other: Person) -> bool:
-        """Whether both lie on one body, even if one has left and right crossed."""
-        ours, theirs = self.points[self.confidence > SURE], other.points
-        apart = np.linalg.norm(ours[:, None] - theirs, axis=-1).min(1)
-        return bool(len(apart) and np.percentile(apart, 70) < 0.07 * min(self.crop.radius, other.crop.radius))
+        """Whether both lie on one body: they share the head, or most points even if sides are crossed."""
+        near = 0.07 * min(self.crop.radius, other.crop.radius)
+        if np.hypot(*(self.points[_FACE] - other.points[_FACE]).mean(0)) < near:
+            return True
+        apart = np.linalg.norm(self.points[self.confidence > SURE, None] - other.points, axis=-1).min(1)
+        return bool(len(apart) and np.percentile(apart, 70) < near)
 
 
 class Landmarker(Protocol):

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import os
-import uuid
-import zipfile
-import zlib
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from ...errors import InputError
+from ...formats.archives import read_npz, write_npz
 from .people import Crop, Person
 
 # Raise this whenever the layout or the detections change: older files are then detected anew.
@@ -32,38 +30,32 @@ class Record:
 
 def load_record(path: Path | None, frames: int) -> Record:
     """An empty record if the file is missing, damaged or of another version."""
-    unreadable = (OSError, ValueError, KeyError, IndexError, EOFError, zipfile.BadZipFile, zlib.error)
     if path is not None:
-        with suppress(*unreadable), open(path, "rb") as file, np.load(file, allow_pickle=False) as saved:
+        with suppress(InputError, LookupError, ValueError):
+            saved = read_npz(path)
             if saved["format_version"] == FORMAT_VERSION and saved["covered"].shape == (frames,):
                 people: dict[int, list[Person]] = {int(frame): [] for frame in saved["examined"]}
                 columns = (saved[key] for key in ("frames", "points", "confidence", "points_3d", "crops"))
                 for frame, points, confidence, points_3d, crop in zip(*columns, strict=True):
                     people[frame].append(Person(points, confidence, points_3d, Crop(*crop)))
-                return Record(saved["covered"], saved["guided"], str(saved["rig"]), people)
+                return Record(saved["covered"].copy(), saved["guided"].copy(), str(saved["rig"]), people)
     return Record.empty(frames)
 
 
 def save_record(path: Path, record: Record) -> None:
-    """Whole or not at all. A cache that cannot be written costs time, and must not cost the solve."""
+    """A cache that cannot be written costs time, and must not cost the solve."""
     everyone = [person for people in record.people.values() for person in people]
-    partial = path.with_suffix(f".{uuid.uuid4().hex}.part")
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with open(partial, "wb") as file:
-            np.savez(
-                file,
-                format_version=FORMAT_VERSION,
-                covered=record.covered,
-                guided=record.guided,
-                rig=record.rig,
-                examined=np.array(list(record.people), int),
-                frames=np.array([frame for frame, people in record.people.items() for _ in people], int),
-                points=np.array([person.points for person in everyone], np.float32),
-                confidence=np.array([person.confidence for person in everyone], np.float32),
-                points_3d=np.array([person.points_3d for person in everyone], np.float32),
-                crops=np.array([(person.crop.centre, person.crop.up) for person in everyone], np.float32),
-            )
-        os.replace(partial, path)
-    with suppress(OSError):
-        partial.unlink()
+    arrays = {
+        "format_version": FORMAT_VERSION,
+        "covered": record.covered,
+        "guided": record.guided,
+        "rig": record.rig,
+        "examined": np.array(list(record.people), int),
+        "frames": np.array([frame for frame, people in record.people.items() for _ in people], int),
+        "points": np.array([person.points for person in everyone], np.float32),
+        "confidence": np.array([person.confidence for person in everyone], np.float32),
+        "points_3d": np.array([person.points_3d for person in everyone], np.float32),
+        "crops": np.array([(person.crop.centre, person.crop.up) for person in everyone], np.float32),
+    }
+    with suppress(InputError):
+        write_npz(path, arrays)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 # Samples a second in each camera at the least, for one camera, two, and more.
 _LEAST_RATES = (30.0, 20.0, 15.0)
-_MOST_TRAVEL = 0.12  # of a limb between samples, in crop radii: about as many metres
+_MOST_TRAVEL = 0.16  # of a limb between samples, in crop radii: about as many metres
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from .people import Crop
 
 Finder = Callable[[np.ndarray, Crop], list[tuple[float, Crop]]]
 _UPS = np.array([[0.0, -1.0], [1.0, 0.0], [-1.0, 0.0], [0.0, 1.0]])
+_WINDOW_SHARES = (1.0, 0.58, 0.33)  # of the picture's long side
 _RADIUS_OF_SIDE = 0.4  # a crop's radius over the width of what it cuts out
 
 
@@ -19,7 +20,7 @@ class Search:
     def __init__(self, finder: Finder, size: tuple[int, int]) -> None:
         self._finder, self._size = finder, np.array(size)
         self._up = _UPS[0]
-        self._searches = 0
+        self._turns = 0
 
     def learn_up(self, crop: Crop) -> None:
         self._up = _UPS[np.argmax(_UPS @ crop.up)]
@@ -28,17 +29,17 @@ class Search:
         """One run of the finder, which sees people who fill a good part of the picture."""
         return self._look(picture, self._windows(self._size.max(), self._up))
 
-    def scan(self, picture: np.ndarray, everywhere: bool) -> list[Crop]:
-        """Also in halves, for smaller people. `everywhere` adds quarters, and cameras on their side."""
-        longest = self._size.max()
-        windows = self._windows(longest, self._up) + self._windows(0.58 * longest, self._up)
-        if everywhere:
-            others = [up for up in _UPS if up @ self._up < 1]
-            windows += [window for up in others for window in self._windows(longest, up)]
-            # These take turns, so that empty footage costs no more than footage with a person in it.
-            turn, self._searches = self._searches % 4, self._searches + 1
-            windows += self._windows(0.58 * longest, others[turn - 1]) if turn else []
-            windows += [] if turn % 2 else self._windows(0.3 * longest, self._up)
+    def scan(self, picture: np.ndarray) -> list[Crop]:
+        """Also in ever smaller windows, for people who are far away."""
+        sides = self._size.max() * np.array(_WINDOW_SHARES)
+        return self._look(picture, [window for side in sides for window in self._windows(side, self._up)])
+
+    def scan_turned(self, picture: np.ndarray) -> list[Crop]:
+        """For a camera on its side or upside down. Closer looks take turns, to keep empty footage quick."""
+        others = [up for up in _UPS if up @ self._up < 1]
+        windows = [window for up in others for window in self._windows(self._size.max(), up)]
+        windows += self._windows(_WINDOW_SHARES[1] * self._size.max(), others[self._turns % len(others)])
+        self._turns += 1
         return self._look(picture, windows)
 
     def _windows(self, side: float, up: np.ndarray) -> list[Crop]:
@@ -52,6 +53,14 @@ class Search:
         return [Crop(np.array([x, y]), up * side * _RADIUS_OF_SIDE) for x in xs for y in ys]
 
     def _look(self, picture: np.ndarray, windows: list[Crop]) -> list[Crop]:
-        """The most likely first."""
-        found = [candidate for window in windows for candidate in self._finder(picture, window)]
-        return [crop for _, crop in sorted(found, key=lambda candidate: -candidate[0])]
+        """Those from the largest windows first, and among them the most likely."""
+        found = []
+        for window in windows:
+            # A part of the picture shows a larger person only in part; a larger window has them whole.
+            whole = window.radius >= self._size.max() * _RADIUS_OF_SIDE - 1
+            found += [
+                (-window.radius, -score, crop)
+                for score, crop in self._finder(picture, window)
+                if whole or crop.radius < 1.25 * window.radius
+            ]
+        return [crop for *_, crop in sorted(found, key=lambda candidate: candidate[:2])]
