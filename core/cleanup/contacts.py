@@ -64,9 +64,13 @@ def _touching(motion: Motion, soles: np.ndarray, sensitivity: float) -> np.ndarr
     drift *= _FASTEST_DRIFT / np.maximum(np.linalg.norm(drift, axis=-1, keepdims=True), _FASTEST_DRIFT)
     slips = velocities - (belt + drift)[:, None]
     speeds = np.linalg.norm(slips, axis=-1)
-    noise = min(float(np.percentile(speeds[supporting], 40)), _MOST_NOISE)
+    scatter = np.linalg.norm(velocities - support[:, None], axis=-1)[supporting]
+    noise = min(float(np.percentile(scatter, 40)), _MOST_NOISE)
     pace = np.linalg.norm(velocity(blur(motion.root / size, 0.15 * fps), fps) - belt, axis=-1)
     limit = sensitivity * np.hypot(np.hypot(_STILL_SPEED, _SPEED_PER_NOISE * noise), _SPEED_PER_PACE * pace)
+    # Filters are least sure at the ends of a clip.
+    seconds = np.arange(len(soles)) / fps
+    limit *= 1 + np.exp(-np.minimum(seconds, seconds[::-1]) / _SHORTEST_LIFT)
 
     # From here on the axes are frame, foot, and heel or ball.
     heights, clearance = heights.reshape(-1, 2, 2), clearance.reshape(-1, 2, 2).min(-1)
@@ -111,7 +115,8 @@ def _tidy(mask: np.ndarray, fps: float) -> np.ndarray:
         if gap.stop - gap.start < _SHORTEST_LIFT * fps and gap.start > 0 and gap.stop < len(mask):
             mask[gap] = True
     for run in runs(mask):
-        mask[run] = run.stop - run.start >= _SHORTEST_CONTACT * fps
+        cut_off = run.start == 0 or run.stop == len(mask)
+        mask[run] = cut_off or run.stop - run.start >= _SHORTEST_CONTACT * fps
     return mask
 
 

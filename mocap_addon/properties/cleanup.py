@@ -1,0 +1,121 @@
+"""The settings of the clean-up tools, and the armature and bones that they act on."""
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
+from bpy.types import Context, Object
+
+from ...core.cleanup import MAX_STRENGTH
+from .common import Versioned
+
+# Custom properties of the armature, so that their curves stay valid without the add-on.
+CONTACTS = {
+    "contact_left_heel": "Left Heel",
+    "contact_left_toe": "Left Toe",
+    "contact_right_heel": "Right Heel",
+    "contact_right_toe": "Right Toe",
+}
+
+
+class MocapCleanupSettings(bpy.types.PropertyGroup):
+    attach_to = (bpy.types.Scene, "mocap_cleanup")
+
+    use_range: BoolProperty(
+        name="Frame Range", description="Act on some frames only, not on the whole action", options=set()
+    )
+    frame_start: IntProperty(name="Start", description="The first frame to change", default=1, options=set())
+    frame_end: IntProperty(name="End", description="The last frame to change", default=250, options=set())
+    fade: IntProperty(
+        name="Fade",
+        description="Frames over which a tool fades in and out, inside the ends of the range",
+        default=5,
+        min=0,
+        soft_max=60,
+        options=set(),
+    )
+    strength: FloatProperty(
+        name="Strength",
+        description="1 removes the noise that the filter finds and leaves clean motion almost as it is. "
+        "Less keeps some of the noise; more also softens the motion",
+        default=1.0,
+        min=0.0,
+        max=MAX_STRENGTH,
+        options=set(),
+    )
+    online: BoolProperty(
+        name="Past Frames Only",
+        description="Filter as a live system must, without looking ahead. Lags a little, and is less exact",
+        options=set(),
+    )
+    sensitivity: FloatProperty(
+        name="Sensitivity",
+        description="Raise it if sliding feet are missed, and lower it if small steps are held",
+        default=1.0,
+        min=0.25,
+        max=4.0,
+        options=set(),
+    )
+    use_floor: BoolProperty(
+        name="Move to Floor",
+        description="Raise or lower the body to stand at a given height, and not on the floor that is found",
+        options=set(),
+    )
+    floor: FloatProperty(name="Floor Z", description="The height to stand at", unit="LENGTH", options=set())
+    curve: EnumProperty(
+        name="Curve",
+        description="How the in-betweens pass from key to key",
+        items=[
+            ("SLERP", "Straight (SLERP)", "The direct way between each two keys, at an even pace", 0),
+            ("SIDER2", "Arcs (SIDER2)", "One arc through each three keys", 1),
+            ("SQUAD", "Smooth (SQUAD)", "A spline that keeps its velocity through every key", 2),
+        ],
+        default="SQUAD",
+        options=set(),
+    )
+    naturalness: FloatProperty(
+        name="Amount",
+        description="How far to pull impossible joints toward a natural pose",
+        default=1.0,
+        min=0.0,
+        max=1.0,
+        subtype="FACTOR",
+        options=set(),
+    )
+    next_action: PointerProperty(
+        type=bpy.types.Action, name="Next", description="The action to play after the armature's present one"
+    )
+    blend: IntProperty(
+        name="Blend",
+        description="Frames over which a join or the end of a loop is blended",
+        default=12,
+        min=2,
+        soft_max=120,
+        options=set(),
+    )
+
+
+class MocapContacts(Versioned, bpy.types.PropertyGroup):
+    """The version of the armature's contact keys."""
+
+    attach_to = (bpy.types.Object, "mocap_contacts")
+
+
+def selected_bones(obj: Object) -> list[str]:
+    """The bones that the tools are confined to: none outside Pose Mode."""
+    if obj.mode != "POSE":
+        return []
+    # Blender 5.0 moved the selection from the bone to the pose bone.
+    return [bone.name for bone in obj.pose.bones if (bone if hasattr(bone, "select") else bone.bone).select]
+
+
+def objection_to_cleaning(context: Context) -> str | None:
+    obj = context.view_layer.objects.active
+    if obj is None or obj.type != "ARMATURE":
+        return "Click an animated armature"
+    if obj.library:
+        return f"{obj.name} is linked. Make a library override of it"
+    if obj.mode == "EDIT":
+        return "Leave Edit Mode"
+    animation = obj.animation_data
+    if animation is None or not (animation.action or len(animation.nla_tracks)):
+        return f"{obj.name} has no animation. Assign it an action"
+    return "Leave the NLA's tweak mode" if animation.use_tweak_mode else None

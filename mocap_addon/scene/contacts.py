@@ -1,0 +1,53 @@
+"""Foot contacts as on-off keys in the armature's action."""
+
+import numpy as np
+from bpy.types import Context, Object
+
+from ...core.cleanup.contacts import find_contacts
+from ..properties.cleanup import CONTACTS
+from . import actions
+from .motion import motion_frames
+from .rig_motion import read_any_motion
+
+_PATHS = [f'["{name}"]' for name in CONTACTS]
+
+
+def read_contacts(
+    context: Context, obj: Object, afresh: tuple[int, int] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The frames of the animation and their contacts (F, 4).
+
+    They are as keyed, but found anew where the keys do not reach and within the frames `afresh`.
+    """
+    frames = motion_frames(obj)
+    touching, known = _keyed_contacts(obj, frames)
+    if afresh:
+        known &= (frames < afresh[0]) | (frames > afresh[1])
+    if not known.all():
+        found = find_contacts(read_any_motion(context, obj, frames), context.scene.mocap_cleanup.sensitivity)
+        touching[~known] = found.touching[~known]
+    return frames, touching
+
+
+def _keyed_contacts(obj: Object, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The contacts (F, 4), and (F,) which frames lie between the first and the last contact key."""
+    obj.mocap_contacts.check_version(obj.name)
+    touching, ends = np.zeros((len(frames), len(_PATHS)), bool), []
+    for curve in actions.fcurves(obj):
+        if curve.data_path in _PATHS and len(curve.keyframe_points):
+            ends.extend(curve.range())
+            if not curve.mute:
+                touching[:, _PATHS.index(curve.data_path)] = actions.evaluate(curve, frames) > 0.5
+    return touching, (frames >= min(ends, default=np.inf)) & (frames <= max(ends, default=-np.inf))
+
+
+def key_contacts(obj: Object, frames: np.ndarray, touching: np.ndarray) -> None:
+    """Replaces the contact keys: one wherever a contact changes, and one at either end of `frames`."""
+    obj.mocap_contacts.stamp()
+    for (name, label), path, column in zip(CONTACTS.items(), _PATHS, touching.T, strict=True):
+        obj[name] = False
+        obj.id_properties_ui(name).update(description=f"Lock Feet holds the {label.lower()} while this is on")
+        keys = np.union1d(np.flatnonzero(column[1:] != column[:-1]) + 1, [0, len(frames) - 1])
+        actions.write_curves(
+            obj, path, frames[keys], column[keys], group="Foot Contacts", interpolation="CONSTANT"
+        )

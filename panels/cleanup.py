@@ -1,0 +1,96 @@
+"""The clean-up tools, for the active armature."""
+
+from bpy.types import Context
+
+from ..mocap_addon.properties.cleanup import CONTACTS, objection_to_cleaning, selected_bones
+from .base import MocapPanel, Order, draw_text, settings_column
+
+
+class MOCAP_PT_cleanup(MocapPanel):
+    bl_label = "Cleanup"
+    bl_order = Order.CLEANUP
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Context) -> None:
+        layout, settings = self.layout, context.scene.mocap_cleanup
+        if objection := objection_to_cleaning(context):
+            draw_text(layout, context, objection, "INFO")
+        else:
+            obj = context.view_layer.objects.active
+            count = len(selected_bones(obj))
+            bones = f"{count} selected bone{'s' * (count > 1)}" if count else "all bones"
+            draw_text(layout, context, f"{obj.name}: {bones}", "BONE_DATA" if count else "ARMATURE_DATA")
+        layout.prop(settings, "use_range")
+        if settings.use_range:
+            column = layout.column(align=True)
+            for name in ("frame_start", "frame_end", "fade"):
+                column.prop(settings, name)
+        column = layout.column(align=True)
+        column.prop(settings, "strength", slider=True)
+        row = column.row(align=True)
+        row.scale_y = 1.5
+        row.operator("mocap.filter_motion", icon="MOD_SMOOTH")
+        row = layout.row()
+        row.scale_y = 1.5
+        row.operator("mocap.lock_feet", icon="MOD_DYNAMICPAINT")
+
+
+class CleanupSubpanel(MocapPanel):
+    bl_parent_id = "MOCAP_PT_cleanup"
+    bl_options = {"DEFAULT_CLOSED"}
+
+
+class MOCAP_PT_cleanup_contacts(CleanupSubpanel):
+    bl_label = "Foot Contacts"
+
+    def draw(self, context: Context) -> None:
+        column = self.layout.column(align=True)
+        column.prop(context.scene.mocap_cleanup, "sensitivity")
+        column.operator("mocap.find_contacts", icon="VIEWZOOM")
+        obj = context.view_layer.objects.active
+        if obj and all(name in obj for name in CONTACTS):
+            grid = self.layout.grid_flow(columns=2, even_columns=True, align=True)
+            for name, label in CONTACTS.items():
+                grid.prop(obj, f'["{name}"]', text=label, toggle=True)
+            draw_text(
+                self.layout, context, "Move the keys in the Dope Sheet, or switch a contact and press I."
+            )
+
+
+class MOCAP_PT_cleanup_poses(CleanupSubpanel):
+    bl_label = "Poses"
+
+    def draw(self, context: Context) -> None:
+        layout, settings = self.layout, context.scene.mocap_cleanup
+        layout.operator("mocap.blend_poses", icon="ARROW_LEFTRIGHT")
+        column = layout.column(align=True)
+        column.prop(settings, "curve", text="")
+        column.operator("mocap.in_between", icon="IPO_BEZIER")
+        layout.operator("mocap.fill_range", icon="PREVIEW_RANGE")
+        column = layout.column(align=True)
+        column.prop(settings, "naturalness")
+        column.operator("mocap.naturalize", icon="POSE_HLT")
+
+
+class MOCAP_PT_cleanup_seams(CleanupSubpanel):
+    bl_label = "Join and Loop"
+
+    def draw(self, context: Context) -> None:
+        layout, settings = self.layout, context.scene.mocap_cleanup
+        layout.prop(settings, "blend")
+        column = layout.column(align=True)
+        column.prop(settings, "next_action", text="", placeholder="Next action")
+        column.operator("mocap.join_actions", icon="NLA")
+        layout.operator("mocap.close_loop", icon="FILE_REFRESH")
+
+
+class MOCAP_PT_cleanup_options(CleanupSubpanel):
+    bl_label = "Options"
+
+    def draw(self, context: Context) -> None:
+        layout, settings = self.layout, context.scene.mocap_cleanup
+        layout.prop(settings, "online")
+        layout.prop(settings, "use_floor")
+        column = settings_column(layout)
+        column.active = settings.use_floor
+        column.prop(settings, "floor")
