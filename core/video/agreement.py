@@ -30,8 +30,14 @@ def require_poses(views: Sequence[View]) -> None:
 
 def require_people(timeline: Timeline) -> list[str]:
     """Refuses when too few cameras show anybody; otherwise returns a note on each that does not."""
-    empty = [found for found in timeline.detections if not found.confidence.any()]
-    if len(timeline.detections) - len(empty) < min(2, len(timeline.detections)):
+    needed = min(2, len(timeline.detections))
+    idle = [found for found in timeline.detections if np.isnan(found.lag).all()]
+    if len(timeline.detections) - len(idle) < needed:
+        raise InputError(
+            f"These frames have no footage from {_listed(idle)}. Switch the camera on for them, or check its offset."
+        )
+    empty = [found for found in timeline.detections if found not in idle and not found.confidence.any()]
+    if len(timeline.detections) - len(idle) - len(empty) < needed:
         raise nobody_in(empty)
     return [f"No person was found in {found.camera.name}; it was left out." for found in empty]
 

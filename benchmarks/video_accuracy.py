@@ -1,0 +1,193 @@
+"""The video solve's accuracy on the simulated capture, stage by stage: `python -m benchmarks.video_accuracy`."""
+
+from __future__ import annotations
+
+import argparse
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from kinesolve.core.body.model import built_in_body
+from kinesolve.core.body.motion import Motion
+from kinesolve.core.fitting.pose import fit_motion
+from kinesolve.core.geometry import quaternions
+from kinesolve.core.geometry.cameras import Camera
+from kinesolve.core.observations.keypoints import COCO_17, Keypoints
+from kinesolve.core.video.bundles import fit_bundles
+from kinesolve.core.video.performer import start_fit, untangled
+from kinesolve.core.video.posture import likely_pose
+from kinesolve.core.video.shot import Solve, SolveOptions, View
+from kinesolve.core.video.solve import solve_keypoints
+from kinesolve.core.video.staging import set_stage
+from training.corpus import Clip, load_corpus
+
+from .balance import scored_joints
+from .baseline import triangulate_and_filter
+from .scores import acceleration_errors, foot_skating, position_errors
+from .simulation import SCORED, capture, coco_points, ring_cameras
+
+FPS = 60.0
+COLUMNS = [COCO_17.index(name) for name in SCORED]
+BASELINE, FULL = "Triangulate and filter", "Full solve"
+_EXCERPT_FRAMES = 200
+_STAGE_RADIUS = 2.0  # metres; further out a performer leaves most of the pictures
+_FAST = 1.5  # m/s, the scored joints' mean speed
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    motion: Motion
+    points: np.ndarray  # (F, 17, 3)
+
+    @property
+    def truth(self) -> np.ndarray:
+        return self.points[:, COLUMNS]
+
+    @property
+    def is_fast(self) -> bool:
+        return bool(np.linalg.norm(np.diff(self.truth, axis=0), axis=-1).mean() * FPS > _FAST)
+
+
+def excerpt(clip: Clip) -> Excerpt:
+    """The middle of a clip, as far as it stays on the stage."""
+    start = max(len(clip.motion) - _EXCERPT_FRAMES, 0) // 2
+    frames = np.arange(len(clip.motion))[start : start + _EXCERPT_FRAMES]
+    while True:
+        points = coco_points(clip.motion[frames], clip.source_joints[frames])
+        if np.linalg.norm(points[:, 11:13, :2].mean(1), axis=-1).max() <= _STAGE_RADIUS:
+            return Excerpt(clip.motion[frames], points)
+        frames = frames[1:-1]
+
+
+def excerpts(count: int) -> list[Excerpt]:
+    """Evenly spaced through the validation clips of a second or more."""
+    clips = [clip for clip in load_corpus("val") if len(clip.motion) >= FPS]
+    return [excerpt(clips[row]) for row in np.linspace(0, len(clips) - 1, count).astype(int)]
+
+
+def views_of(cameras: Sequence[Camera]) -> list[View]:
+    return [View(camera, Path(camera.name)) for camera in cameras]
+
+
+def full_solve(cameras: Sequence[Camera], keypoints: Sequence[Keypoints], performers: int = 1) -> Solve:
+    return solve_keypoints(views_of(cameras), keypoints, built_in_body(), SolveOptions(performers=performers))
+
+
+def methods(views: Sequence[View], keypoints: Sequence[Keypoints]) -> Iterator[tuple[str, Motion]]:
+    """Every row but the baseline. They share the matching, the swap repair, the start and the shape."""
+    options, model = SolveOptions(fps=FPS), built_in_body()
+    seen = set_stage(views, keypoints, options, FPS, range(len(keypoints[0]))).performers[0]
+    fit = start_fit(model, *untangled(seen))
+    terms = [fit.data(1.5), likely_pose(0.1)]
+    yield "Frame by frame", fit_motion(fit.motion, terms)
+    yield "SLERP bundles", fit_bundles(fit.motion, terms, order=1)
+    yield "SIDER2 bundles", fit_bundles(fit.motion, terms)
+    yield FULL, solve_keypoints(views, keypoints, model, options).performances[0].motion
+
+
+def score_row(
+    label: str, results: Sequence[tuple[np.ndarray, np.ndarray]], skating: Sequence[np.ndarray]
+) -> str:
+    """`results` are pairs of scored joints and their truth."""
+    errors = np.concatenate([position_errors(*pair) for pair in results])
+    jerks = np.concatenate([acceleration_errors(*pair) for pair in results])
+    skate = f"{np.concatenate(skating).mean():.3f}" if skating else "-"
+    return (
+        f"| {label} | {errors.mean():.1f} | {100 * np.mean(errors < 30):.1f} | {100 * np.mean(errors < 70):.1f} "
+        f"| {jerks.mean():.2f} | {skate} |"
+    )
+
+
+SCORE_HEADER = (
+    "| Method | MPJPE, mm | PCK 3 cm, % | PCK 7 cm, % | Acceleration error, mm/frame² | Skating, cm/frame |"
+)
+
+
+def accuracy_table(takes: Sequence[Excerpt], count: int) -> None:
+    cameras = ring_cameras()[:count]
+    results, skating = defaultdict(list), defaultdict(list)
+    for seed, take in enumerate(takes):
+        keypoints = capture(cameras, [take.points], FPS, seed)
+        pixels = np.stack(
+            [np.where(k.confidence[:, 0, :, None] > 0, k.points[:, 0], np.nan) for k in keypoints]
+        )
+        results[BASELINE].append((triangulate_and_filter(cameras, pixels, FPS)[:, COLUMNS], take.truth))
+        for name, motion in methods(views_of(cameras), keypoints):
+            results[name].append((scored_joints(motion), take.truth))
+            skating[name].append(foot_skating(motion))
+    for name, pairs in results.items():
+        print(score_row(f"{count} cameras: {name}", pairs, skating[name]))
+    for name in (BASELINE, FULL):
+        fast = [pair for pair, take in zip(results[name], takes) if take.is_fast]
+        print(score_row(f"{count} cameras, fast motion: {name}", fast, []), flush=True)
+
+
+def flips(takes: Sequence[Excerpt]) -> None:
+    """A flip would show as a trunk or a limb that points over 90° from the truth."""
+    print("\n| Cameras | MPJPE, mm | Worst trunk turn | Worst limb direction |\n| --- | --- | --- | --- |")
+    starts, ends = [0, 1, 2, 3, 6, 7], [2, 3, 4, 5, 8, 9]  # of SCORED: upper arms, forearms, shins
+    for label, count, hidden in (
+        ("4, one hidden for 2 s", 4, 120),
+        ("2", 2, 0),
+        ("2, one hidden for 2 s", 2, 120),
+    ):
+        errors, trunk, limbs = [], 0.0, 0.0
+        for seed, take in enumerate(take for take in takes if len(take.points) == _EXCERPT_FRAMES):
+            keypoints = capture(ring_cameras()[:count], [take.points], FPS, seed)
+            keypoints[0].confidence[40 : 40 + hidden] = 0
+            motion = full_solve(ring_cameras()[:count], keypoints).performances[0].motion
+            joints = scored_joints(motion)
+            errors.append(position_errors(joints, take.truth))
+            trunk = max(
+                trunk, quaternions.angle_between(motion.rotations[:, 0], take.motion.rotations[:, 0]).max()
+            )
+            ours, true = (quaternions.normalize(p[:, ends] - p[:, starts]) for p in (joints, take.truth))
+            limbs = max(limbs, np.arccos(np.sum(ours * true, axis=-1).min()))
+        print(
+            f"| {label} | {np.mean(errors):.1f} | {np.degrees(trunk):.0f}° | {np.degrees(limbs):.0f}° |",
+            flush=True,
+        )
+
+
+def crossing(takes: Sequence[Excerpt]) -> None:
+    """Three performers who pass the middle of the stage together, half a metre apart."""
+    print(
+        "\n| Performer | Together, mm | Alone, mm | Ratio | Worst frame, mm |\n| --- | --- | --- | --- | --- |"
+    )
+    people, cameras = [], ring_cameras()
+    for take, angle in zip([t for t in takes if len(t.points) == _EXCERPT_FRAMES][::2], (0.0, 2.1, 4.2)):
+        ahead, aside = np.array([[np.cos(angle), np.sin(angle), 0], [-np.sin(angle), np.cos(angle), 0]])
+        path = np.outer(np.linspace(-1.5, 1.5, _EXCERPT_FRAMES), ahead) + 0.3 * aside
+        people.append(take.points - take.points[:, 11:13].mean(1, keepdims=True) * [1, 1, 0] + path[:, None])
+    together = full_solve(cameras, capture(cameras, people, FPS), len(people)).performances
+    for number, points in enumerate(people, start=1):
+        alone = full_solve(cameras, capture(cameras, [points], FPS, number)).performances
+        best, own = (
+            min((position_errors(scored_joints(p.motion), points[:, COLUMNS]) for p in found), key=np.mean)
+            for found in (together, alone)
+        )
+        ratio, worst = best.mean() / own.mean(), best.mean(1).max()
+        print(f"| {number} | {best.mean():.1f} | {own.mean():.1f} | {ratio:.2f} | {worst:.0f} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--clips", type=int, default=16)
+    parser.add_argument("--cameras", type=int, nargs="+", default=[4, 3, 2])
+    arguments = parser.parse_args()
+    takes = excerpts(arguments.clips)
+    frames, fast = sum(len(take.points) for take in takes), sum(take.is_fast for take in takes)
+    print(f"{len(takes)} excerpts, {fast} of them fast, {frames} frames\n\n{SCORE_HEADER}\n{'| --- ' * 6}|")
+    for count in arguments.cameras:
+        accuracy_table(takes, count)
+    print(
+        score_row("True motion", [(t.truth, t.truth) for t in takes], [foot_skating(t.motion) for t in takes])
+    )
+    flips(takes)
+    crossing(takes)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+"""The real capture, against Pose2Sim's published result."""
+
+import numpy as np
+import pytest
+from benchmarks.balance import balance_views, one_camera_error, reference_joints, scored_joints
+from benchmarks.scores import acceleration_errors, position_errors
+from kinesolve.core.geometry import quaternions
+from kinesolve.core.video.matching import guessed_views
+from kinesolve.core.video.shot import SolveOptions
+from kinesolve.core.video.solve import solve_views
+
+
+@pytest.mark.parametrize("footage", ["keypoints", "videos"])
+def test_four_cameras(data, footage):
+    solve = solve_views(balance_views(data, footage), SolveOptions(fps=60.0))
+    motion = solve.performances[0].motion
+    assert position_errors(scored_joints(motion), reference_joints(data)).mean() < 45
+    assert acceleration_errors(motion.joints(), 0.0).mean() < 4
+    assert (solve.notes, solve.new_from_old) == ((), None)
+    turns, at = quaternions.to_rotvec(motion.rotations), motion.skeleton.indices
+    assert np.abs(turns[:, at("left_knee", "right_knee"), 1:]).max() < 0.6, "a knee is twisted"
+    assert np.abs(turns[:, at("left_wrist", "right_wrist", "neck", "head")]).max() < 1.3
+
+
+def test_one_camera(data):
+    views = guessed_views([data / "video" / "balance-4cam" / "videos" / "cam04.mp4"])
+    motion = solve_views(views, SolveOptions()).performances[0].motion
+    assert one_camera_error(scored_joints(motion), reference_joints(data)) < 100
