@@ -12,7 +12,16 @@ _ICONS = {kind[0]: kind[3] for kind in PROBLEM_KINDS}
 
 
 class MOCAP_UL_marker_problems(bpy.types.UIList):
-    def draw_item(self, _context: Context, layout: UILayout, stored: Any, problem: Any, *_more: Any) -> None:
+    def draw_item(
+        self,
+        _context: Context,
+        layout: UILayout,
+        stored: Any,
+        problem: Any,
+        _icon: int,
+        _owner: Any,
+        _index: str,
+    ) -> None:
         first, last = stored.scene_range(problem)
         split = layout.split(factor=0.62)
         split.label(text=problem.name, icon=_ICONS[problem.kind], translate=False)
@@ -76,7 +85,8 @@ class MOCAP_PT_marker_problems(TakePanel):
             )
         counts = f"{len(stored.problems) or 'None'} listed"
         if 0 <= stored.problem_index < len(stored.problems):
-            counts = f"{stored.problems[stored.problem_index].kind.title()}: {stored.problem_index + 1} of {counts}"
+            kind = stored.problems[stored.problem_index].kind.title()
+            counts = f"{kind}: {stored.problem_index + 1} of {counts}"
         draw_text(
             layout, context, counts + (f", {stored.problems_left_out} more" * bool(stored.problems_left_out))
         )
