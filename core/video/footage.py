@@ -197,12 +197,16 @@ def _sequence(path: Path) -> tuple[Path | None, ...]:
     images = [file for file in files if file.suffix.lower() in IMAGE_SUFFIXES]
     if not images:
         raise InputError(f"{path} holds no images. Choose a video, or a folder of PNG or JPEG images.")
-    series, count = Counter(_numbered(file)[0] for file in images).most_common(1)[0]
-    if not path.is_dir():
-        series = _numbered(path)[0]
-    elif 2 * count <= len(images):
+    if path.is_dir():
+        families = [re.sub(r"\d+", "/", file.name.casefold()) for file in images]
+        family, count = Counter(families).most_common(1)[0]
+        if 2 * count > len(images):
+            images = [file for file, its in zip(images, families, strict=True) if its == family]
+    else:
+        images = [file for file in images if _numbered(file)[0] == _numbered(path)[0]] or [path]
+    if len({_numbered(file)[0] for file in images}) > 1:
         return tuple(images)  # named by the clock, say
-    by_number = {_numbered(file)[1]: file for file in images if _numbered(file)[0] == series} or {0: path}
+    by_number = {_numbered(file)[1]: file for file in images}
     numbers = range(min(by_number), max(by_number) + 1)
     # Dropped frames keep their place, or the camera would run ahead of the others from there on.
     if numbers.stop - numbers.start < 1.5 * len(by_number):
