@@ -1,0 +1,1 @@
+"""Solves a folder of shots, on this machine or on a cluster."""
