@@ -1,4 +1,4 @@
-"""The video solve's accuracy on the simulated capture, stage by stage: `python -m benchmarks.video_accuracy`."""
+"""The video solve's accuracy on the simulated capture: `python -m benchmarks.video_accuracy`."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from kinesolve.core.video.posture import likely_pose
 from kinesolve.core.video.shot import Solve, SolveOptions, View
 from kinesolve.core.video.solve import solve_keypoints
 from kinesolve.core.video.staging import set_stage
+
 from training.corpus import Clip, load_corpus
 
 from .balance import scored_joints
@@ -101,7 +102,7 @@ def score_row(
 
 
 SCORE_HEADER = (
-    "| Method | MPJPE, mm | PCK 3 cm, % | PCK 7 cm, % | Acceleration error, mm/frame² | Skating, cm/frame |"
+    "| Method | MPJPE, mm | PCK3, % | PCK7, % | Acceleration error, mm/frame² | Skating, cm/frame |"
 )
 
 
@@ -153,9 +154,7 @@ def flips(takes: Sequence[Excerpt]) -> None:
 
 def crossing(takes: Sequence[Excerpt]) -> None:
     """Three performers who pass the middle of the stage together, half a metre apart."""
-    print(
-        "\n| Performer | Together, mm | Alone, mm | Ratio | Worst frame, mm |\n| --- | --- | --- | --- | --- |"
-    )
+    print("\n| Performer | Together, mm | Alone, mm | Ratio | Worst frame, mm |\n" + "| --- " * 5 + "|")
     people, cameras = [], ring_cameras()
     for take, angle in zip([t for t in takes if len(t.points) == _EXCERPT_FRAMES][::2], (0.0, 2.1, 4.2)):
         ahead, aside = np.array([[np.cos(angle), np.sin(angle), 0], [-np.sin(angle), np.cos(angle), 0]])

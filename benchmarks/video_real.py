@@ -9,6 +9,7 @@ from kinesolve.core.video.shot import SolveOptions
 from kinesolve.core.video.solve import solve_views
 from kinesolve.core.video.sources import load_keypoints
 from kinesolve.core.video.staging import set_stage
+
 from training.corpus import data_folder
 
 from .balance import balance_views, one_camera_error, reference_joints, scored_joints
@@ -28,9 +29,7 @@ def main() -> None:
         shares = " | ".join(f"{100 * np.mean(errors < limit):.0f}" for limit in (30, 70))
         print(f"| {label} | {errors.mean():.1f} | {shares} | {shake:.2f} |", flush=True)
 
-    print(
-        "| Input and method | From the reference, mm | Within 3 cm, % | Within 7 cm, % | Acceleration, mm/frame² |"
-    )
+    print("| Input and method | From the reference, mm | PCK3, % | PCK7, % | Acceleration, mm/frame² |")
     print("| --- " * 5 + "|")
     views = balance_views(data_folder(), "keypoints")
     keypoints = load_keypoints(views, OPTIONS)

@@ -14,7 +14,8 @@ from .skeleton import SMPL_NAMES, SMPL_PARENTS, Skeleton
 
 BUILT_IN = "kinesolve"
 BUILT_IN_SHAPES = (
-    "stature", "sex", "weight", "thigh", "shin", "upper arm", "forearm", "shoulder width", "hip width", "torso",
+    "stature", "sex", "weight", "thigh", "shin", "upper arm", "forearm",
+    "shoulder width", "hip width", "torso",
 )  # fmt: skip
 
 

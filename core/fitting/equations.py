@@ -24,7 +24,7 @@ class NormalEquations:
         return -np.linalg.solve(damped, self.gradient[..., None])[..., 0]
 
     def _solve_banded(self, damping: float) -> np.ndarray:
-        """Block Cholesky, H = U^T U. Whole-block products run several times faster than LAPACK's band routine."""
+        """Block Cholesky, H = U^T U. It works on whole blocks, where matrix products are fastest."""
         width, rows, size, _ = self.blocks.shape
         upper = np.zeros((rows + width, size, width * size))
         upper[:rows].reshape(rows, size, width, size)[:] = self.blocks.transpose(1, 2, 0, 3)

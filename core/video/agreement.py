@@ -14,7 +14,7 @@ from .timeline import Detections, Timeline
 
 # Median misses in body spreads, each about half a metre.
 _DOUBTFUL, _HOPELESS = 0.15, 0.9
-_CURE = "Check that each camera has its own footage, from the same moment, and has not moved since it was calibrated"
+_CURE = "Check that each camera has its own footage, is in sync, and has not moved since calibration"
 
 
 def require_poses(views: Sequence[View]) -> None:
@@ -34,7 +34,8 @@ def require_people(timeline: Timeline) -> list[str]:
     idle = [found for found in timeline.detections if np.isnan(found.lag).all()]
     if len(timeline.detections) - len(idle) < needed:
         raise InputError(
-            f"These frames have no footage from {_listed(idle)}. Switch the camera on for them, or check its offset."
+            f"These frames have no footage from {_listed(idle)}. "
+            "Switch the camera on for them, or check its offset."
         )
     empty = [found for found in timeline.detections if found not in idle and not found.confidence.any()]
     if len(timeline.detections) - len(idle) - len(empty) < needed:

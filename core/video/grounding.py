@@ -18,10 +18,10 @@ from ..geometry.alignment import Similarity
 from ..geometry.cameras import Camera
 from .matching import guessed_camera
 
-# A camera that somebody placed is believed unless the performer leans further than this for the whole take.
+# A camera that somebody placed is believed unless the performer leans further than this throughout.
 _BELIEVABLE_LEAN = np.radians(30)
 _ON_FLOOR = 0.15  # metres; a contact above this is on a step
-# Standard deviations of: distance from the body's size in the picture; a planted foot's height and speed;
+# Standard deviations of: the distance that the picture gives; a planted foot's height and speed;
 # the body's acceleration along the view. Metres and seconds.
 _SIZE_NOISE, _HEIGHT_NOISE, _SLIDE_NOISE, _ACCELERATION = 0.15, 0.03, 0.15, 2.0
 
@@ -29,7 +29,7 @@ _SIZE_NOISE, _HEIGHT_NOISE, _SLIDE_NOISE, _ACCELERATION = 0.15, 0.03, 0.15, 2.0
 def levelled_world(
     motion: Motion, points: np.ndarray, names: tuple[str, ...], camera: Camera
 ) -> Similarity | None:
-    """The world in which the performer stands upright on Z = 0; None if the camera's own pose is to be kept."""
+    """The world in which the performer stands on Z = 0; None if the camera's own pose is to be kept."""
     body = Body(points, names)
     guess = guessed_camera(camera.name, camera.size)
     guessed = np.allclose(camera.rotation, guess.rotation, atol=1e-4)
@@ -41,7 +41,7 @@ def levelled_world(
 
 
 def grounded(motion: Motion, camera: Camera) -> Motion:
-    """Slides the body along its line of sight, which the picture hardly shows, until planted feet stay put."""
+    """Slides the body along the line of sight, which hardly shows, until planted feet stay put."""
     if len(motion) < 3:
         return motion
     contacts, soles = find_contacts(motion), sole_points(motion.skeleton).positions(motion)

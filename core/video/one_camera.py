@@ -76,7 +76,8 @@ def start_from_one_camera(model: BodyModel, sightings: Sightings, betas: np.ndar
     camera = sightings.cameras[0]
     if sightings.points_3d is None:
         raise InputError(
-            f"{camera.name}: keypoints from one camera hold no depth. Solve from its video, or add a second camera."
+            f"{camera.name}: keypoints from one camera hold no depth. "
+            "Solve from its video, or add a second camera."
         )
     sightings = repair_swaps(sightings)
     assert sightings.points_3d is not None

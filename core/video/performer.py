@@ -25,6 +25,7 @@ from .swaps import repair_swaps
 
 _SHAPE_FRAMES = 80
 _FEWEST_POINTS = 4
+_SHAPE_PRECISION = 2.0  # above 1, because a detector repeats its errors from frame to frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,18 +105,19 @@ def finish_fit(fit: Fit, *, refined: bool = True, progress: Progress = SILENT) -
         fit, motion=fit_bundles(fit.motion, [fit.data(1.5), *fit.hints, likely_pose(0.1)], progress=latent)
     )
     fit = replace(fit, sightings=repair_swaps(fit.sightings, fit.points))
-    motion = fit.motion
+    motion, shown = (
+        fit.motion,
+        shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.sightings.seen_names())),
+    )
     if refined:
         last = progress.part(0.5, 1.0, "Refining")
-        motion = refine(
-            motion, fit.landmarks, lambda better: [replace(fit, motion=better).data(), *fit.hints], last
-        )
-    return replace(fit, motion=relaxed(motion, shown_joints(motion.skeleton, fit.landmarks)))
+        motion = refine(motion, shown, lambda better: [replace(fit, motion=better).data(), *fit.hints], last)
+    return replace(fit, motion=relaxed(motion, shown))
 
 
 def _shape_precision(model: BodyModel) -> np.ndarray:
-    """Keypoints show lengths, not flesh. The built-in body keeps the two apart, so its flesh stays average."""
-    precision = np.ones(model.shape_count)
+    """Keypoints show lengths, not flesh. The built-in body keeps them apart, so its flesh stays average."""
+    precision = np.full(model.shape_count, _SHAPE_PRECISION)
     if model.name == BUILT_IN:
         precision[[BUILT_IN_SHAPES.index("sex"), BUILT_IN_SHAPES.index("weight")]] = 1e4
     return np.diag(precision)

@@ -1,10 +1,11 @@
-"""What the body does where keypoints say nothing: between hips and shoulders, and in unseen hands and feet."""
+"""What the body does where keypoints say nothing: along the spine, and in unseen hands and feet."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion
@@ -16,6 +17,7 @@ from .points import part_of
 
 # Radians from straight. Without this, a spine curls to explain a detector's lasting errors.
 _STRAIGHT = {"spine1": 0.1, "spine2": 0.08, "spine3": 0.08, "collar": 0.15, "wrist": 0.3}
+_GUESS_BLUR_FRAMES = 2.0  # a guess must not pass on the jitter of the joints that it follows
 _LEAST_LEVER = 0.02  # metres from its joint at which a landmark shows the joint's rotation
 
 
@@ -44,9 +46,10 @@ def relaxed(motion: Motion, shown: np.ndarray) -> Motion:
     away = quaternions.to_rotvec(motion.rotations[:, prior.joints]).reshape(len(motion), -1) - prior.mean
     follow = np.linalg.solve(prior.precision[hidden][:, hidden], prior.precision[hidden][:, ~hidden])
     rotvecs = (prior.mean[hidden] - away[:, ~hidden] @ follow.T).reshape(len(motion), -1, 3)
+    rotvecs = gaussian_filter1d(rotvecs, _GUESS_BLUR_FRAMES, axis=0, mode="nearest")
     joints = prior.joints[hidden[::3]]
-    # The corpus's wrists and toes are noisy and bent; ankles follow the knee and can be trusted.
-    trust = np.array([1.0 if SMPL_NAMES[joint].endswith("ankle") else 0.3 for joint in joints])
+    # The corpus's wrists and toes are noisy and bent.
+    trust = np.array([0.3 if SMPL_NAMES[joint].endswith(("wrist", "foot")) else 1.0 for joint in joints])
     rotations = motion.rotations.copy()
     rotations[:, joints] = quaternions.from_rotvec(rotvecs * trust[:, None])
     return replace(motion, rotations=rotations)

@@ -22,7 +22,7 @@ from ..fitting.rotations import HoldRotations
 from ..fitting.smoothness import SmoothPoints, SmoothRotations
 from ..geometry import quaternions
 from ..progress import SILENT, Progress
-from .posture import likely_pose, shown_joints
+from .posture import likely_pose
 
 _STEADIED_JOINTS = (
     "left_hip", "right_hip", "left_knee", "right_knee", "left_ankle", "right_ankle", "head",
@@ -40,13 +40,12 @@ _ROUNDS, _ITERATIONS = 2, 3
 
 def refine(
     latent: Motion,
-    landmarks: Landmarks,
+    free: np.ndarray,
     data: Callable[[Motion], Sequence[Term]],
     progress: Progress = SILENT,
 ) -> Motion:
-    """`data` gives the terms on `landmarks`, weighted by the noise that a fit shows."""
+    """Moves the joints `free`. `data` gives the measurements, weighted by the noise that a fit shows."""
     motion = _without_kinks(latent)
-    free = shown_joints(motion.skeleton, landmarks)
     steadied = Landmarks.at_joints(motion.skeleton, _STEADIED_JOINTS)
     # A frame's priors count by its length, so that they weigh the same each second at any rate.
     share = np.sqrt(60 / motion.fps)

@@ -71,6 +71,15 @@ class Sightings:
         seconds = np.arange(len(present)) // max(round(self.fps), 1)
         return present[seconds % (len(present) // _EXCERPT_FRAMES + 1) == 0]
 
+    def seen_names(self) -> list[str]:
+        """The points that are in some picture for a second, or for a tenth of a short take."""
+        counts = self.filled().confidence.any(0).sum(0)
+        return [
+            name
+            for name, count in zip(self.names, counts, strict=True)
+            if count >= min(0.1 * counts.max(), self.fps)
+        ]
+
     def moved(self, new_from_old: Similarity) -> Sightings:
         return replace(self, cameras=tuple(camera.moved(new_from_old) for camera in self.cameras))
 
@@ -90,7 +99,7 @@ class Sightings:
         )
 
     def filled(self, seconds: float = 0.15) -> Sightings:
-        """With short gaps bridged in each picture, so that cameras that sample in turn can be triangulated."""
+        """With short gaps bridged, so that cameras that sample in turn can be triangulated."""
         pixels, confidence = self.pixels.copy(), self.confidence.copy()
         frames = np.arange(len(self))
         for camera, point in np.ndindex(len(self.cameras), len(self.names)):
@@ -120,7 +129,7 @@ class Sightings:
         return np.where((agreeing.sum(0) >= 2)[..., None], points, np.nan)
 
     def completed(self, points: np.ndarray) -> np.ndarray:
-        """Triangulated `points`, plus those that one camera sees: on its ray, as deep as before and after."""
+        """Triangulated `points`, plus those that one camera sees: on its ray, as deep as around the gap."""
         frames, filled = np.arange(len(points)), self.filled()
         centre = bridged(median_of_seen(points, axis=1)[:, None])
         guess = centre + np.nan_to_num(bridged(points - centre))
@@ -130,15 +139,15 @@ class Sightings:
         return np.where(np.isfinite(points), points, on_rays)
 
     def noise(self, points: np.ndarray) -> np.ndarray:
-        """(C, K) standard deviation in pixels of the detections about `points`: a camera's level times a point's."""
+        """(C, K) pixels of deviation of the detections from `points`: a camera's level times a point's."""
         misses = np.linalg.norm(self.project(points) - self.pixels, axis=-1) / self.sizes[:, None, None]
         by_camera = np.nan_to_num(median_of_seen(misses.reshape(len(misses), -1)), nan=0.05)
-        # Trust follows the fit only a little, or one camera would end up with every camera's calibration error.
+        # Trust follows the fit only a little, or one camera would get everybody's calibration error.
         by_camera = np.clip(by_camera, np.median(by_camera), 1.25 * np.median(by_camera))
         by_point = median_of_seen(
             (misses / np.maximum(by_camera, 1e-9)[:, None, None]).reshape(-1, len(self.names)), axis=0
         )
-        level = np.outer(by_camera, np.clip(np.nan_to_num(by_point, nan=1.0), 0.8, 3.0)) / _RAYLEIGH_MEDIAN
+        level = np.outer(by_camera, np.clip(np.nan_to_num(by_point, nan=1.0), 0.8, 6.0)) / _RAYLEIGH_MEDIAN
         return np.maximum(level, _LEAST_NOISE) * self.sizes[:, None]
 
     def reprojection(self, noise: np.ndarray, points: np.ndarray | None = None) -> Reprojection:

@@ -80,7 +80,7 @@ def solve_keypoints(
         performers = [seen.moved(new_from_old) if new_from_old else seen for seen in performers]
         if not options.performer_height and options.betas is None:
             notes.append(
-                f"The performer is taken to be {model.height():.2f} m tall. Give their height for true distances."
+                f"The performer is taken to be {model.height():.2f} m tall. Give their height to scale it."
             )
     if options.lock_feet:
         fits = [replace(fit, motion=lock_feet(fit.motion)) for fit in fits]

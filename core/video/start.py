@@ -65,7 +65,7 @@ def fit_start(body: Motion, landmarks: Landmarks, points: np.ndarray) -> Motion:
 
 
 def _nearest_shapes(shapes: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """For each of (N, K, 3) `points`, which of (L, K, 3) `shapes` fits best once turned and shifted onto it."""
+    """For each of (N, K, 3) `points`, which of (L, K, 3) `shapes` fits best once aligned to it."""
     seen = np.isfinite(points[..., 0]).astype(float)
     count = np.maximum(seen.sum(1), 1)[:, None]
     points = np.nan_to_num(points)

@@ -29,7 +29,7 @@ def repair_swaps(sightings: Sightings, reference: np.ndarray | None = None) -> S
     sizes = sightings.sizes[:, None, None]
 
     def extra_if_crossed(expected: np.ndarray) -> np.ndarray:
-        """(F, C, limbs). Each detection is compared with both sides, so that a missing one favours neither."""
+        """(F, C, limbs). A detection is compared with both sides, so a missing one favours neither."""
         straight, crossed = (
             np.minimum(np.linalg.norm(sightings.pixels - side, axis=-1) / sizes, _FAR)
             for side in (expected, expected[:, :, other_side])

@@ -17,6 +17,7 @@ from .shot import View
 # Below this, detectors report guesses at points that they cannot see.
 _LEAST_CONFIDENCE = 0.2
 _FEWEST_POINTS = 4
+_BEYOND_THE_EDGE = 0.02  # of the picture
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,13 +86,14 @@ def _on_timeline(view: View, found: Keypoints, names: Sequence[str], fps: float,
         return values if values.shape[1] else np.zeros((len(rows), 1, *values.shape[2:]))
 
     confidence = gather(found.confidence) * np.isin(names, found.names) * usable[:, None, None]
+    pixels = in_calibrated_picture(gather(found.points), found.size, view.camera)
     seen = confidence >= _LEAST_CONFIDENCE
+    if 0 not in view.camera.size:  # some detectors go on reporting limbs that have left the picture
+        seen &= np.all(np.abs(pixels / view.camera.size - 0.5) < 0.5 + _BEYOND_THE_EDGE, axis=-1)
     seen &= seen.sum(-1, keepdims=True) >= _FEWEST_POINTS
     return Detections(
         _camera_at(view.camera, rows),
-        np.where(
-            seen[..., None], in_calibrated_picture(gather(found.points), found.size, view.camera), np.nan
-        ),
+        np.where(seen[..., None], pixels, np.nan),
         confidence * seen,
         np.where(usable, lag, np.nan),
         None if found.points_3d is None else gather(found.points_3d),

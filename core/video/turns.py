@@ -20,7 +20,7 @@ _MOST_TRIED_TOGETHER = 4
 def undo_turns(
     views: Sequence[View], keypoints: Sequence[Keypoints], fps: float
 ) -> tuple[list[Keypoints], list[str]]:
-    """The keypoints in the calibrated pictures' orientation, and notes. The cameras' agreement tells which way."""
+    """The keypoints turned as calibrated, and notes. The cameras' agreement tells which way."""
     turned = [
         c for c, (view, found) in enumerate(zip(views, keypoints, strict=True)) if _is_turned(view, found)
     ]

@@ -6,6 +6,7 @@ from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.body.model import BUILT_IN_SHAPES, built_in_body
 from kinesolve.core.body.soles import sole_points
 from kinesolve.core.geometry import quaternions
+
 from tests.support.motions import stroll
 
 MODEL = built_in_body()

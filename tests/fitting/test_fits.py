@@ -9,6 +9,7 @@ from kinesolve.core.fitting.rotations import HoldRotations
 from kinesolve.core.fitting.shape import fit_shape
 from kinesolve.core.fitting.smoothness import SmoothPoints
 from kinesolve.core.geometry import quaternions
+
 from tests.support.motions import stroll
 
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from benchmarks.simulation import ring_cameras
 from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.fitting.equations import NormalEquations
@@ -16,6 +15,8 @@ from kinesolve.core.fitting.rotations import GaussianPose, HoldRotations, Orient
 from kinesolve.core.fitting.shape import ShapeProblem
 from kinesolve.core.fitting.smoothness import SmoothPoints, SmoothRotations
 from kinesolve.core.geometry import quaternions
+
+from benchmarks.simulation import ring_cameras
 from tests.support.derivatives import assert_curvature, assert_gradient, dense
 from tests.support.motions import stroll
 

@@ -3,10 +3,11 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from benchmarks.simulation import ring_cameras
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.geometry.triangulation import triangulate
+
+from benchmarks.simulation import ring_cameras
 
 POINTS = np.random.default_rng(0).uniform(-1, 1, (5, 12, 3)) + [0, 0, 1]
 CAMERA = ring_cameras()[0]

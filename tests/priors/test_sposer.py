@@ -4,6 +4,7 @@ from kinesolve.core.body.model import built_in_body
 from kinesolve.core.formats.take import write_take
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.priors.sposer import SPoser, load_sposer
+
 from tests.support.motions import stroll
 from training.corpus import load_corpus
 from training.poses import PoseSampler, reconstruction_error

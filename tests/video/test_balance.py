@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from benchmarks.balance import balance_views, one_camera_error, reference_joints, scored_joints
-from benchmarks.scores import acceleration_errors, position_errors
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.video.matching import guessed_views
 from kinesolve.core.video.shot import SolveOptions
 from kinesolve.core.video.solve import solve_views
+
+from benchmarks.balance import balance_views, one_camera_error, reference_joints, scored_joints
+from benchmarks.scores import acceleration_errors, position_errors
 
 
 @pytest.mark.parametrize("footage", ["keypoints", "videos"])

@@ -8,6 +8,7 @@ from kinesolve.core.geometry import quaternions
 from kinesolve.core.priors.sposer import load_sposer
 from kinesolve.core.video.bundles import BundleProblem
 from kinesolve.core.video.one_camera import RelativeDepth
+
 from tests.support.derivatives import assert_curvature, assert_gradient
 from tests.support.motions import stroll
 

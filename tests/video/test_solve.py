@@ -5,9 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from benchmarks.baseline import triangulate_and_filter
-from benchmarks.scores import acceleration_errors, position_errors
-from benchmarks.simulation import NO_FAULTS, SCORED, Faults, capture, coco_points, ring_cameras
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
 from kinesolve.core.geometry import quaternions
@@ -15,6 +12,10 @@ from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.observations.keypoints import COCO_17
 from kinesolve.core.video.shot import SolveOptions, View
 from kinesolve.core.video.solve import solve_keypoints, solve_views
+
+from benchmarks.baseline import triangulate_and_filter
+from benchmarks.scores import acceleration_errors, position_errors
+from benchmarks.simulation import NO_FAULTS, SCORED, Faults, capture, coco_points, ring_cameras
 from tests.support.motions import stroll
 
 CAMERAS = ring_cameras()
