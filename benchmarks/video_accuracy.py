@@ -101,9 +101,7 @@ def score_row(
     )
 
 
-SCORE_HEADER = (
-    "| Method | MPJPE, mm | PCK3, % | PCK7, % | Acceleration error, mm/frame² | Skating, cm/frame |"
-)
+SCORE_HEADER = "| Method | MPJPE, mm | PCK3, % | PCK7, % | Accel. error, mm/frame² | Skating, cm/frame |"
 
 
 def accuracy_table(takes: Sequence[Excerpt], count: int) -> None:
