@@ -88,6 +88,11 @@ def methods(views: Sequence[View], keypoints: Sequence[Keypoints]) -> Iterator[t
     yield FULL, solve_keypoints(views, keypoints, model, options).performances[0].motion
 
 
+def shares_within(errors: np.ndarray) -> str:
+    """PCK at 3 and 7 cm, as two cells."""
+    return " | ".join(f"{100 * np.mean(errors < limit):.1f}" for limit in (30, 70))
+
+
 def score_row(
     label: str, results: Sequence[tuple[np.ndarray, np.ndarray]], skating: Sequence[np.ndarray]
 ) -> str:
@@ -95,10 +100,7 @@ def score_row(
     errors = np.concatenate([position_errors(*pair) for pair in results])
     jerks = np.concatenate([acceleration_errors(*pair) for pair in results])
     skate = f"{np.concatenate(skating).mean():.3f}" if skating else "-"
-    return (
-        f"| {label} | {errors.mean():.1f} | {100 * np.mean(errors < 30):.1f} | {100 * np.mean(errors < 70):.1f} "
-        f"| {jerks.mean():.2f} | {skate} |"
-    )
+    return f"| {label} | {errors.mean():.1f} | {shares_within(errors)} | {jerks.mean():.2f} | {skate} |"
 
 
 SCORE_HEADER = "| Method | MPJPE, mm | PCK3, % | PCK7, % | Accel. error, mm/frame² | Skating, cm/frame |"

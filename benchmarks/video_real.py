@@ -16,7 +16,7 @@ from .balance import balance_views, one_camera_error, reference_joints, scored_j
 from .baseline import triangulate_and_filter
 from .scores import acceleration_errors, position_errors
 from .simulation import SCORED
-from .video_accuracy import BASELINE, FPS, FULL, methods
+from .video_accuracy import BASELINE, FPS, FULL, methods, shares_within
 
 OPTIONS = SolveOptions(fps=FPS, cache_folder=user_cache() / "detections")
 
@@ -26,8 +26,7 @@ def main() -> None:
 
     def row(label: str, joints: np.ndarray) -> None:
         errors, shake = position_errors(joints, reference), acceleration_errors(joints, 0 * joints).mean()
-        shares = " | ".join(f"{100 * np.mean(errors < limit):.0f}" for limit in (30, 70))
-        print(f"| {label} | {errors.mean():.1f} | {shares} | {shake:.2f} |", flush=True)
+        print(f"| {label} | {errors.mean():.1f} | {shares_within(errors)} | {shake:.2f} |", flush=True)
 
     print("| Input and method | From the reference, mm | PCK3, % | PCK7, % | Acceleration, mm/frame² |")
     print("| --- " * 5 + "|")
