@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...observations.marker_take import FILLED, MarkerTake
-from ..attachment import local_positions
 from ..performer import Performer
 from ..runs import runs
+from .gaps import fill_gaps
 from .jumps import Jumps
 
 _SLIPPED, _OFF_THE_BODY = 0.022, 0.1  # metres
@@ -46,14 +46,19 @@ def find_slips(track: np.ndarray, expected: np.ndarray, fps: float) -> list[tupl
 
 def mend_slip(take: MarkerTake, performer: Performer, column: int, start: int, stop: int) -> MarkerTake:
     """Shifts a marker back if it sits steadily at a new place, and deletes it if it has come off."""
-    landmark, motion = performer.landmarks.select([take.names[column]]), performer.motion[start:stop]
+    bone, motion = performer.landmarks.select([take.names[column]]).bones, performer.motion[start:stop]
     positions, flags = take.positions.copy(), take.flags.copy()
     track, seen = positions[start:stop, column], take.seen[start:stop, column]
-    shifts = local_positions(motion, landmark.bones, track[:, None])[seen, 0] - landmark.offsets
+    # The body has given way to the marker a little, so its neighbours know better where it belongs.
+    track[:] = np.nan
+    belongs = fill_gaps(replace(take, positions=positions), [column], slice(start, stop), "AUTO", [performer])
+    track[:] = take.positions[start:stop, column]
+    axes = motion.forward()[1][:, bone[0]]
+    shifts = np.einsum("fab,fa->fb", axes, track - belongs.positions[start:stop, column])[seen]
     shift = np.median(shifts, axis=0)
     size = np.linalg.norm(shift)
     if size < _OFF_THE_BODY and np.median(np.linalg.norm(shifts - shift, axis=-1)) < _STEADY * size:
-        track -= motion.forward()[1][:, landmark.bones[0]] @ shift
+        track -= axes @ shift
         flags[start:stop, column] = np.where(seen, FILLED, 0)
     else:
         track[:], flags[start:stop, column] = np.nan, 0

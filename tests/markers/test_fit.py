@@ -1,0 +1,142 @@
+"""The body fit, on takes with known truth and on real ones."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from kinesolve.core.body.landmarks import Landmarks
+from kinesolve.core.body.model import built_in_body
+from kinesolve.core.fitting.pose import PoseProblem, body_joints
+from kinesolve.core.fitting.posed import Posed
+from kinesolve.core.formats.marker_files import read_markers
+from kinesolve.core.geometry import quaternions
+from kinesolve.core.geometry.alignment import Similarity
+from kinesolve.core.markers.pose_prior import LatentPose
+from kinesolve.core.markers.solve import solve_range, solve_take
+from kinesolve.core.markers.subject import NotABodyError, fit_subject
+from kinesolve.core.markers.uncertainty import Barron, LearntVariance, slow_deviations
+from kinesolve.core.observations.marker_take import DOUBTFUL, MarkerTake
+from kinesolve.core.priors.rvposer import load_rvposer
+
+from tests.support.markers import changed, joint_error, side_by_side, swapped, wearing
+from tests.support.motions import stroll
+
+MODEL = built_in_body()
+TRUTH = stroll(60, betas=[0.8, -0.5, 1.0])
+TAKE = wearing(TRUTH)
+
+
+def test_the_loss_is_the_minimum_over_the_log_variance():
+    loss, squared, s = LearntVariance(), np.array([0.0, 0.3, 4.0, 900.0]), np.linspace(0, 9, 90001)[:, None]
+    np.testing.assert_allclose(
+        loss(squared)[0], (np.exp(-s) * squared + loss.stiffness * s**2).min(0), atol=1e-6
+    )
+
+
+@pytest.mark.parametrize("loss", [LearntVariance(), Barron(), Barron(1.0, 2.0)])
+def test_a_loss_gives_its_own_slope(loss):
+    squared = np.array([0.01, 1.0, 30.0])
+    np.testing.assert_allclose(
+        (loss(squared + 1e-6)[0] - loss(squared)[0]) / 1e-6, loss(squared)[1], rtol=1e-3
+    )
+
+
+def test_the_prior_gives_its_own_gradient():
+    problem, posed = PoseProblem([LatentPose(load_rvposer())]), Posed(TRUTH[::20], body_joints(TRUTH))
+    step = np.random.default_rng(0).normal(0, 1e-6, (3, posed.size))
+    change = (problem.cost(posed.stepped(step)) - problem.cost(posed.stepped(-step))) / 2
+    np.testing.assert_allclose((problem.linearize(posed).gradient * step).sum(1), change, rtol=1e-3)
+
+
+def test_distrust_lasts_through_a_lucky_frame_and_does_not_follow_a_spike():
+    misses = np.full((60, 2), 0.005)
+    misses[10:50, 0], misses[30] = 0.2, (0.0, 0.2)
+    deviations = slow_deviations(misses, np.array([0.007, 0.007]), 60.0)
+    assert deviations[30, 0] > 0.05 and (deviations[:, 1] == 0.007).all()
+
+
+@pytest.mark.parametrize("layout", ["Plug-in Gait", "Vicon 53", "Qualisys Sports", "Helen Hayes"])
+def test_upside_down_with_no_complete_frame(layout):
+    truth = TRUTH[:30].moved(Similarity(np.diag([1.0, -1.0, -1.0]), np.array([3.0, 1.0, 2.0])))
+    take = wearing(truth, layout)
+    take.positions[np.random.default_rng(1).random(take.flags.shape) < 0.25] = np.nan
+    assert not take.seen.all(1).any()
+    assert joint_error(solve_take(take, MODEL).motions[0], truth) < 0.015
+
+
+@pytest.mark.parametrize("height", [1.15, 2.05])
+def test_a_child_and_a_giant_from_one_frame(height):
+    truth = stroll(1, betas=MODEL.shape_for_height(height))
+    motion = solve_take(wearing(truth), MODEL).motions[0]
+    assert MODEL.height(motion.betas) == pytest.approx(height, abs=0.04) and joint_error(motion, truth) < 0.02
+
+
+def test_unknown_names_are_attached_and_a_reflection_is_not():
+    extra = Landmarks(
+        ("X1", "X2"),
+        TRUTH.skeleton.indices("left_knee", "right_elbow"),
+        np.array([[0, -0.2, -0.09], [-0.1, -0.05, 0]]),
+    )
+    points = np.concatenate([extra.positions(TRUTH), np.tile([1.0, 0.0, 0.5], (60, 1, 1))], axis=1)
+    subject = fit_subject(MODEL, side_by_side(TAKE, MarkerTake(("X1", "X2", "X3"), points, TAKE.fps)))
+    assert subject.attached == ("X1", "X2")
+    assert subject.landmarks.select(extra.names).bones.tolist() == extra.bones.tolist()
+
+
+@pytest.mark.parametrize("pair", [("LKNE", "RKNE"), ("RWRA", "RWRB"), ("LHEE", "LTOE")])
+def test_names_exchanged_throughout_flip_no_limb(pair):
+    solved = solve_take(swapped(TAKE, *pair), MODEL)
+    assert [{p.marker, p.other} for p in solved.problems] == [set(pair)]
+    assert quaternions.angle_between(solved.motions[0].rotations, TRUTH.rotations).max() < 0.5
+
+
+def test_a_marker_that_falls_off_is_doubted_and_not_followed():
+    take = changed(TAKE, "LELB", slice(35, None), shift=[0.1, 0.1, -0.3])
+    solved = solve_take(take, MODEL)
+    assert joint_error(solved.motions[0], TRUTH) < 0.012
+    assert np.argwhere(solved.take.flags & DOUBTFUL).tolist() == [
+        [f, TAKE.names.index("LELB")] for f in range(35, 60)
+    ]
+    assert [(p.kind, p.marker, p.start) for p in solved.problems] == [("SLIP", "LELB", 35)]
+
+
+def test_two_performers_a_prop_and_a_late_entrance():
+    late = wearing(stroll(60, heading=2.0).moved(Similarity(np.eye(3), np.array([2.0, 0, 0]))), prefix="Bo:")
+    late.positions[:35] = np.nan
+    prop = MarkerTake(("Bat:1", "Bat:2", "Bat:3"), TAKE.positions[:, :3] + 1.0, TAKE.fps)
+    solved = solve_take(side_by_side(wearing(TRUTH, prefix="Al:"), late, prop), MODEL)
+    assert [performer.name for performer in solved.performers] == ["Al", "Bo"]
+    assert solved.motions[1].present.tolist() == [False] * 35 + [True] * 25
+    assert max(solved.residuals) < 0.004 and "Bat is not a body" in " ".join(solved.notes)
+
+
+def test_names_that_make_no_body_are_refused():
+    shuffled = replace(TAKE, positions=TAKE.positions[:, np.random.default_rng(0).permutation(41)])
+    for take in (shuffled, replace(TAKE, positions=10 * TAKE.positions)):
+        with pytest.raises(NotABodyError, match="walk.c3d"):
+            fit_subject(MODEL, take)
+
+
+def test_a_range_is_fitted_anew_and_joins_the_old_motion():
+    performer = solve_take(TAKE, MODEL).performers[0]
+    root = performer.motion.root.copy()
+    root[25:35] += 0.2
+    spoilt = replace(performer, motion=replace(performer.motion, root=root))
+    [motion] = solve_range(TAKE, [spoilt], slice(20, 40))
+    assert np.abs(motion.joints() - performer.motion.joints()).max() < 0.006
+
+
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [
+        ("cmu_85_12.c3d", 2000), ("hdm05_mm_01-02_03.c3d", 2500), ("vicon53_freeform.c3d", 300),
+        ("optitrack_tennis_serve.c3d", 450), ("cluster62_kneel_to_prone.c3d", 700), ("opensim_walk.trc", 0),
+    ],
+)  # fmt: skip
+def test_real_takes_solve_with_no_flipped_limb(data, name, start):
+    solved = solve_take(read_markers(data / "markers" / "takes" / name)[start : start + 240], MODEL)
+    rotations = solved.motions[0].rotations
+    turns = np.degrees(quaternions.to_rotvec(rotations))
+    assert solved.residuals[0] < 0.015
+    assert turns[:, 4:6, 0].min() > -20 and (turns[:, 18:20, 1] * [-1, 1]).min() > -20
+    assert np.degrees(quaternions.angle_between(rotations[1:], rotations[:-1])).max() < 45
