@@ -20,6 +20,7 @@ from .people import SURE, Crop, Person, inside
 
 _AGREEMENT = 0.1  # median reprojection error in crop radii
 _FEWEST_POINTS = 5
+_LEADS = {False: 1.7, True: 3.5}  # how much larger a performer must be than someone still, or moving
 _PARALLAX = np.cos(np.radians(5))
 
 
@@ -61,17 +62,21 @@ def agreed_bodies(cameras: Sequence[Camera], people: Sequence[Sequence[Person]])
     return bodies
 
 
-def is_bystander(person: Person, others: Sequence[Person], bodies: Sequence[Body], performers: int) -> bool:
-    """Whether enough `others` in the same picture are clearly more likely to be the performers."""
+def is_bystander(
+    person: Person, moving: bool, others: Sequence[Person], bodies: Sequence[Body], performers: int
+) -> bool:
+    """Whether enough `others` in the same picture are clearly more likely to be the performers.
 
-    def cameras(someone: Person) -> int:
-        return max((len(body.seen) for body in bodies if someone in body.seen.values()), default=1)
+    Standing close to one camera is not enough: the others must be larger in all cameras together.
+    """
+
+    def sightings(someone: Person) -> list[Person]:
+        return next((list(body.seen.values()) for body in bodies if someone in body.seen.values()), [someone])
 
     def outranked_by(other: Person) -> bool:
-        lead, larger = cameras(other) - cameras(person), other.crop.radius / person.crop.radius
-        return (lead >= 0 and larger > 1.5 and (cameras(other) > 1 or not bodies)) or (
-            lead >= 2 and larger > 1
-        )
+        ours, theirs = sightings(person), sightings(other)
+        lead = sum(seen.crop.radius for seen in theirs) / sum(seen.crop.radius for seen in ours)
+        return other.crop.radius > person.crop.radius and len(theirs) >= len(ours) and lead > _LEADS[moving]
 
     return sum(map(outranked_by, others)) >= performers
 

@@ -22,7 +22,7 @@ from ...geometry.cameras import Camera
 from ...observations.keypoints import Keypoints
 from ...progress import SILENT, Progress
 from ..footage import Footage, Reader, open_footage
-from ..shot import SolveOptions, View
+from ..shot import ASSUMED_FPS, SolveOptions, View
 from .blazepose import BlazePose, Finder
 from .follower import Follower
 from .guidance import agreed_bodies, is_bystander
@@ -37,7 +37,8 @@ from .search import Search
 _STEP = 0.2
 _RANGE_MARGIN = 1.0
 _SAVE_INTERVAL = 20.0  # so that a cancelled solve keeps most of its detections
-_ASSUMED_FPS = 30.0
+
+_MOVING = 0.5  # limb speed in crop radii a second
 _MOST_THREADS_A_NETWORK = 4
 
 
@@ -97,7 +98,7 @@ def _sources(
     detector = hashlib.sha256(options.detector_file.read_bytes()).hexdigest() if options.detector_file else ""
     sources = []
     for index, (view, footage) in enumerate(zip(views, footages, strict=True)):
-        fps = footage.fps or options.fps or _ASSUMED_FPS
+        fps = footage.fps or options.fps or ASSUMED_FPS
         times = view.offset + (np.arange(len(footage)) / fps if footage.times is None else footage.times)
         frames = range(len(footage))
         if options.frames and options.fps and not options.sync:
@@ -159,7 +160,9 @@ def _compare(sources: Sequence[_Source], pool: Executor, alone: bool) -> None:
     list(pool.map(_Source.try_crops, sources, missed))
     for follower in (source.follower for source in sources):
         for track in follower.tracks:
-            outranked = is_bystander(track.person, follower.people(), bodies, follower.performers)
+            outranked = is_bystander(
+                track.person, track.speed > _MOVING, follower.people(), bodies, follower.performers
+            )
             track.bystander = outranked and (alone or bool(bodies))
 
 
