@@ -1,4 +1,4 @@
-"""Characters in Blender to retarget to, and a measure of their joints that owes the retargeter nothing."""
+"""Characters in Blender to retarget to."""
 
 from __future__ import annotations
 
@@ -8,18 +8,13 @@ from pathlib import Path
 import bpy  # isort: skip (it makes addon_utils and mathutils importable)
 import addon_utils
 import numpy as np
-from kinesolve.core.body.motion import Motion
+from kinesolve.core.body.model import built_in_body
 from kinesolve.core.retarget.rig import NONE, Rig
 from kinesolve.mocap_addon.scene.objects import add_object, select_only
 from mathutils import Matrix
 
+from .retarget_scores import JOINTS
 from .skeletons import Sketch, humanoid, reproportioned
-
-_PARTS = ("hip", "knee", "ankle", "foot", "shoulder", "elbow", "wrist")
-JOINTS = tuple(f"{side}_{part}" for side in ("left", "right") for part in _PARTS)
-_LIMBS = np.array([(start + 7 * side, start + 1 + 7 * side) for side in (0, 1) for start in (0, 1, 4, 5)])
-_FEET = (2, 3, 9, 10)
-_PLANTED_SPEED, _PLANTED_HEIGHT, _PLANTED_SECONDS = 0.2, 0.05, 0.15
 
 
 def _sided(bones: str, left: str, right: str) -> tuple[str, ...]:
@@ -42,12 +37,14 @@ class Character:
     def joints(self, frames: range) -> np.ndarray:
         """(F, 14, 3) in metres, as Blender plays them."""
         scene, points = bpy.context.scene, []
-        for obj in scene.objects:
-            for modifier in obj.modifiers:
-                modifier.show_viewport = False  # skinning would take most of the time
+        skinning = [modifier for obj in scene.objects for modifier in obj.modifiers if modifier.show_viewport]
+        for modifier in skinning:
+            modifier.show_viewport = False  # it would take most of the time
         for frame in frames:
             scene.frame_set(frame)
             points.append([self.obj.matrix_world @ self.obj.pose.bones[bone].head for bone in self.bones])
+        for modifier in skinning:
+            modifier.show_viewport = True
         return np.array(points) * scene.unit_settings.scale_length
 
     def retarget(self, source: bpy.types.Object, **settings: object) -> None:
@@ -62,8 +59,23 @@ def import_character(folder: Path, name: str) -> Character:
     return Character(next(o for o in bpy.context.selected_objects if o.type == "ARMATURE"), FILES[name])
 
 
+def reimport(path: Path, bones: tuple[str, ...], fps: float) -> tuple[bpy.types.Object, np.ndarray]:
+    """Imports an export into an empty file with Blender's defaults: its armature, and all its joints."""
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    bpy.context.scene.render.fps = round(fps)
+    importers = {
+        ".fbx": bpy.ops.import_scene.fbx,
+        ".glb": bpy.ops.import_scene.gltf,
+        ".bvh": bpy.ops.import_anim.bvh,
+    }
+    importers[path.suffix](filepath=str(path))
+    (obj,) = (obj for obj in bpy.data.objects if obj.type == "ARMATURE")
+    first, last = map(round, obj.animation_data.action.frame_range)
+    return obj, Character(obj, bones).joints(range(first, last + 1))
+
+
 def generate_rigify(*, face: bool = True) -> Character:
-    """Rigify's human. Without the face and fingers, which no motion reaches, it takes a tenth of the time."""
+    """Rigify's human. It is generated much faster without the face and fingers, which no motion reaches."""
     addon_utils.enable("rigify", default_set=True)
     (bpy.ops.object.armature_human_metarig_add if face else bpy.ops.object.armature_basic_human_metarig_add)()
     metarig = bpy.context.object
@@ -75,8 +87,6 @@ def generate_rigify(*, face: bool = True) -> Character:
 
 def mixamo_style() -> Character:
     """As a Mixamo FBX arrives: in centimetres with Y up, scaled by 0.01 and turned about X."""
-    from kinesolve.core.body.model import built_in_body
-
     build = reproportioned(built_in_body().skeleton(), {"knee": 1.1, "ankle": 1.02, "foot": 1.2, "hip": 0.9})
     sketch = humanoid(build, root=False, fingers=5)
     sketch.rename("Mixamo")
@@ -101,29 +111,3 @@ def add_character(sketch: Sketch, rig: Rig | None = None, placement: Matrix | No
     bpy.ops.object.mode_set(mode="OBJECT")
     names = sketch.names
     return Character(obj, tuple(names.get(j) or names[j.replace("foot", "ankle")] for j in JOINTS))
-
-
-def source_joints(motion: Motion) -> np.ndarray:
-    return motion.joints()[:, motion.skeleton.indices(*JOINTS)]
-
-
-def limb_errors(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """(F, 8) degrees between the thighs, shins, upper arms and forearms of two sets of JOINTS."""
-    a, b = (joints[:, _LIMBS[:, 1]] - joints[:, _LIMBS[:, 0]] for joints in (source, target))
-    return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), np.sum(a * b, axis=-1)))
-
-
-def extra_drift(source: np.ndarray, target: np.ndarray, fps: float) -> np.ndarray:
-    """For each time that an ankle or toe joint of the source stands: how much further the target's strays."""
-    from kinesolve.core.cleanup.ranges import runs
-
-    extra = []
-    for joint in _FEET:
-        speed = np.linalg.norm(np.gradient(source[:, joint], axis=0), axis=-1) * fps
-        low = source[:, joint, 2] < np.percentile(source[:, joint, 2], 5) + _PLANTED_HEIGHT
-        for run in runs(low & (speed < _PLANTED_SPEED)):
-            if run.stop - run.start >= _PLANTED_SECONDS * fps:
-                paths = (points[run, joint, :2] for points in (source, target))
-                theirs, ours = (np.linalg.norm(path - path[0], axis=-1).max() for path in paths)
-                extra.append(ours - theirs)
-    return np.array(extra)

@@ -112,8 +112,8 @@ class MOCAP_OT_save_bone_map(RigOperator, ExportHelper):
     def unavailable(cls, context: Context) -> str | None:
         if objection := super().unavailable(context):
             return objection
-        parts = context.view_layer.objects.active.mocap_bone_map.parts
-        return None if any(part.bone for part in parts) else "Press Map Bones first"
+        bone_map = context.view_layer.objects.active.mocap_bone_map
+        return None if any(getattr(bone_map, joint) for joint in LABELS) else "Press Map Bones first"
 
     def run(self, context: Context) -> str:
         from ..core.formats.bone_preset import write_preset

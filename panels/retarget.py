@@ -1,32 +1,11 @@
 """Putting a motion on the animator's own rig."""
 
-from typing import Any
-
-import bpy
-from bpy.types import Context, UILayout
+from bpy.types import Context
 
 from ..core.retarget.parts import LABELS, REQUIRED
 from ..mocap_addon.properties.common import is_body
 from ..mocap_addon.properties.retarget import active_rig, source_armatures
 from .base import MocapPanel, Order, draw_text, settings_column
-
-
-class MOCAP_UL_bone_map(bpy.types.UIList):
-    def draw_item(
-        self,
-        _context: Context,
-        layout: UILayout,
-        bone_map: Any,
-        part: Any,
-        _icon: int,
-        _owner: Any,
-        _active: str,
-    ) -> None:
-        armature = bone_map.id_data.data
-        row = layout.split(factor=0.45)
-        row.alert = part.bone not in armature.bones if part.bone else part.name in REQUIRED
-        row.label(text=LABELS.get(part.name, part.name).replace("Left", "L").replace("Right", "R"))
-        row.prop_search(part, "bone", armature, "bones", text="")
 
 
 class MOCAP_PT_retarget(MocapPanel):
@@ -60,12 +39,20 @@ class MOCAP_PT_retarget_bones(MocapPanel):
     def draw(self, context: Context) -> None:
         layout, rig = self.layout, active_rig(context)
         layout.operator("mocap.map_bones", icon="BONE_DATA")
-        if rig and rig.mocap_bone_map.parts:
-            bone_map = rig.mocap_bone_map
-            layout.template_list("MOCAP_UL_bone_map", "", bone_map, "parts", bone_map, "active_part", rows=11)
         row = layout.row(align=True)
         row.operator("mocap.load_bone_map")
         row.operator("mocap.save_bone_map")
+        bones = {joint: getattr(rig.mocap_bone_map, joint) for joint in LABELS} if rig else {}
+        if not (rig and (rig.mocap_bone_map.format_version or any(bones.values()))):
+            return
+        column = layout.column(align=True)
+        for joint, bone in bones.items():
+            if joint.endswith(("_collar", "_hip")):
+                column.separator()
+            row = column.split(factor=0.38, align=True)
+            row.alert = bone not in rig.data.bones if bone else joint in REQUIRED
+            row.label(text=LABELS[joint].replace("Left", "L").replace("Right", "R"))
+            row.prop_search(rig.mocap_bone_map, joint, rig.data, "bones", text="")
 
 
 class MOCAP_PT_retarget_keys(MocapPanel):

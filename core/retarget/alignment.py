@@ -28,6 +28,7 @@ HINGES = {"left_hip": LEFT, "right_hip": LEFT, "left_shoulder": -UP, "right_shou
 
 _WORLD_UP = np.array([0.0, 0.0, 1.0])
 _PLUMB = np.radians(2.0)  # a body that leans less was modelled upright
+_STRADDLE = np.radians(16.0)
 _POSTURE = np.radians(10.0)  # how far the trunks of upright characters differ from ours
 
 
@@ -62,7 +63,8 @@ def align_rest_pose(rig: Rig, controls: Controls, reference: Skeleton) -> dict[s
             turns[chain[0]], turns[chain[1]] = _limb(at, ours, chain, parent)
     for side in SIDES:
         ankle, toe, wrist = f"{side}_ankle", f"{side}_foot", f"{side}_wrist"
-        turns[ankle] = turns[toe] = _foot(at, ours, side, turns[f"{side}_knee"], standing)
+        sole = standing if standing is None or len(rig.skin) else _straddling(at, side, standing)
+        turns[ankle] = turns[toe] = _foot(at, ours, side, turns[f"{side}_knee"], sole)
         turns[wrist] = turns[f"{side}_elbow"]
         if wrist in controls.bones and (hand := _knuckles(rig, controls, side)) is not None:
             turns[wrist] = _swung(turns[wrist], hand, ours[f"{side}_hand"] - ours[wrist])
@@ -130,6 +132,12 @@ def _limb(at: Points, ours: Points, chain: tuple[str, ...], parent: np.ndarray) 
     shown = two_bone.bend_axis(first, second, hinge)
     turn = aim(first, shown if shown @ hinge > 0 else hinge, goal, HINGES[upper])
     return turn, _swung(turn, second, ours[end] - ours[middle])
+
+
+def _straddling(at: Points, side: str, standing: np.ndarray) -> np.ndarray:
+    """Bare skeletons with their legs far apart, as CMU's are, have their feet rolled out with them."""
+    leg = rotate(standing, at[f"{side}_hip"] - at[f"{side}_ankle"]) * (1, 1, 0)
+    return multiply(between(leg, UP), standing) if normalize(leg)[1] < np.cos(_STRADDLE) else standing
 
 
 def _foot(at: Points, ours: Points, side: str, shin: np.ndarray, standing: np.ndarray | None) -> np.ndarray:

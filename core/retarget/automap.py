@@ -96,5 +96,5 @@ def _facing_evidence(rig: Rig, found: dict[str, int]) -> float:
             toe = at.get(f"{side}_foot", rig.tails[found[ankle]])
             shin = normalize(at[ankle] - at[f"{side}_knee"])
             ahead = normalize(toe - at[ankle]) @ np.cross(shin, normalize(left))
-            evidence += ahead * (2.0 if f"{side}_foot" in at else 0.25)
+            evidence += ahead * max(-shin @ normalize(up), 0) * (2.0 if f"{side}_foot" in at else 0.25)
     return float(evidence)

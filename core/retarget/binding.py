@@ -9,11 +9,12 @@ import numpy as np
 from ..body.model import built_in_body
 from ..body.skeleton import Skeleton
 from ..body.soles import sole_points
-from ..geometry.quaternions import conjugate, rotate
+from ..geometry.quaternions import conjugate, multiply, rotate
 from . import rigify
 from .alignment import UP, align_rest_pose
 from .controls import Controls, plain_controls
 from .parts import SIDES, BoneMap, check_map
+from .posing import rotation_of
 from .rig import Rig
 
 
@@ -22,6 +23,7 @@ class Binding:
     """The skeleton has all our joints. Those that the rig lacks never turn against their parents."""
 
     rig: Rig
+    bone_map: BoneMap
     controls: Controls
     skeleton: Skeleton
     zero_from_rest: np.ndarray  # (J, 4)
@@ -29,11 +31,18 @@ class Binding:
     sole_depth: float  # from the ankle down to the floor
 
 
-def bind(rig: Rig, bone_map: BoneMap) -> Binding:
+def bind(rig: Rig, bone_map: BoneMap, stance: Rig | None = None) -> Binding:
+    """`stance` is the same rig in a pose that says more about its anatomy than its rest pose does."""
     check_map(bone_map, rig.name, rig.index)
-    controls = (rigify.rigify_controls if rigify.is_rigify(rig) else plain_controls)(rig, bone_map)
+    find_controls = rigify.rigify_controls if rigify.is_rigify(rig) else plain_controls
+    controls = find_controls(rig, bone_map)
     reference = built_in_body().skeleton()
-    turns = align_rest_pose(rig, controls, reference)
+    turns = align_rest_pose(stance or rig, find_controls(stance, bone_map) if stance else controls, reference)
+    if stance:
+        stance_from_rest = multiply(rotation_of(stance.rest), conjugate(rotation_of(rig.rest)))
+        turns |= {
+            joint: multiply(turns[joint], stance_from_rest[bone]) for joint, bone in controls.bones.items()
+        }
     names, parents = reference.names, reference.parents
     owners = np.zeros(len(names), dtype=int)
     rest = np.full((len(names), 3), np.nan)
@@ -51,7 +60,9 @@ def bind(rig: Rig, bone_map: BoneMap) -> Binding:
             rest = skeleton.rest.copy()
             rest[toe, 1] += sole_depth(skeleton, names[toe].partition("_")[0]) - depth
             skeleton = Skeleton(names, parents, rest)
-    return Binding(rig, controls, skeleton, np.array([turns[names[o]] for o in owners]), owners, depth)
+    return Binding(
+        rig, bone_map, controls, skeleton, np.array([turns[names[o]] for o in owners]), owners, depth
+    )
 
 
 def sole_depth(skeleton: Skeleton, side: str = "left") -> float:

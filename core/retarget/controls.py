@@ -33,8 +33,9 @@ class Controls:
     root: int = NONE
     followers: list[Follower] = field(default_factory=list)
     ik_limbs: list[tuple[str, ...]] = field(default_factory=list)  # these bend only about their hinge
+    seeds: dict[int, str] = field(default_factory=dict)  # bone -> the joint whose control it copies
     at_rest: set[int] = field(default_factory=set)  # other controls, which would bend the result
-    mechanism: set[int] = field(default_factory=set)  # never keyed
+    mechanism: set[int] = field(default_factory=set)  # not keyed, but for the seeds
     switches: list[tuple[str, str]] = field(default_factory=list)  # bone and property to turn on
 
 

@@ -44,7 +44,10 @@ def drive(binding: Binding, motion: Motion, root_motion: str = "HIPS") -> dict[i
     if root_motion == "ROOT" and root not in moves:
         moves[root] = _root_move(binding, motion)
         sliding.add(root)
-    return solve_channels(rig, moves, sliding)
+    channels = solve_channels(rig, moves, sliding)
+    for seed, joint in binding.controls.seeds.items():
+        channels[seed] = Channels(channels[binding.controls.bones[joint]].rotations, None)
+    return channels
 
 
 def _joint_moves(binding: Binding, motion: Motion, pivots: np.ndarray) -> tuple[list[Move], dict[int, Move]]:

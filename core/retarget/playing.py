@@ -31,7 +31,9 @@ def bone_moves(binding: Binding, joints: list[Move], pivots: np.ndarray) -> dict
     moves = {}
     for follower in controls.followers:
         anchor = pivots[..., at(follower.anchor), :]
-        turn = joints[at(follower.joint)].turn if follower.joint else STILL.turn
+        turn = (
+            joints[at(follower.joint)].turn if follower.joint else quaternions.identity(len(joints[0].turn))
+        )
         moves[follower.bone] = Move.taking(anchor, joints[at(follower.anchor)].apply(anchor), turn)
     return moves | {bone: joints[at(joint)] for joint, bone in controls.bones.items()}
 
@@ -87,6 +89,10 @@ def changed_channels(binding: Binding, poses: Poses, motion: Motion) -> dict[int
         turned = quaternions.angle_between(old.rotations, after.rotations).max() > _UNCHANGED
         slid = locations is not None and np.abs(locations - old.locations).max() * units > _UNCHANGED
         changes[bone] = Change(after.rotations if turned else None, locations if slid else None)
+    for seed, joint in binding.controls.seeds.items():
+        control, witness = binding.controls.bones[joint], binding.controls.witnesses[joint]
+        if np.allclose(poses[control], poses[witness], atol=0.01):  # else FK is not what the rig plays
+            changes[seed] = changes[control]
     return changes
 
 

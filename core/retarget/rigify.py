@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
@@ -62,6 +63,10 @@ def rigify_controls(rig: Rig, bone_map: BoneMap) -> Controls:
         for part, stem in _IK_CONTROLS.items():
             if (handle := rig.index.get(f"{stem}.{suffix}")) is not None:
                 controls.followers.append(Follower(handle, f"{side}_{part}", f"{side}_{part}"))
+        # Blender's IK shrinks a stretchy limb by up to 3% as it bends it, unless it starts from the answer.
+        for part in ("knee", "elbow"):
+            if (solved := rig.index.get(f"MCH-{_LIMB_BONES[part]}_ik.{suffix}")) is not None:
+                controls.seeds[solved] = f"{side}_{part}"
         controls.switches += [(f"{limb}_parent.{suffix}", "pole_vector") for limb in ("thigh", "upper_arm")]
     controls.ik_limbs = [*LEGS, *ARMS]
     controls.at_rest = {bone for name, bone in rig.index.items() if _OTHER_CONTROLS.fullmatch(name)}
@@ -69,9 +74,9 @@ def rigify_controls(rig: Rig, bone_map: BoneMap) -> Controls:
     return controls
 
 
-def deforming_parents(rig: Rig) -> dict[int, int]:
-    """The root and the deforming bones, each with its parent in a skeleton of only these."""
-    kept = [bone for bone, name in enumerate(rig.names) if name == "root" or name.startswith("DEF-")]
+def plain_parents(rig: Rig, needed: Collection[str]) -> dict[int, int]:
+    """The root and the `needed` bones, each with its parent in a skeleton of only these."""
+    kept = [bone for bone, name in enumerate(rig.names) if name == "root" or name in needed]
     root = rig.index.get("root", NONE)
     parents = {}
     for bone in kept:

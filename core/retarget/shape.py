@@ -84,12 +84,13 @@ def _segments(rig: Rig, start: int) -> Iterator[tuple[int, float]]:
         span = heads[end] - heads[start]
         if (squared := span @ span) < 1e-14:
             continue
-        cost = 0.0
-        for passed in rig.between(start, end):
+        cost, skipped = 0.0, rig.between(start, end)
+        for number, passed in enumerate(skipped, start=1):
             offset = heads[passed] - heads[start]
             share = offset @ span / squared
             aside = np.sum((offset - share * span) ** 2) / squared
-            cost += 0.5 + aside / 0.04**2 + (_excess(abs(share - 0.5), 0.17, 0.12) if share > 0.02 else 0)
+            uneven = share - number / (len(skipped) + 1) if share > 0.02 else 0.0
+            cost += (0.5 if number == 1 else 3.0) + aside / 0.04**2 + min((uneven / 0.09) ** 2, 8.0)
             cost += 2.0 * min(len(rig.children[passed]) - 1, 2)  # a hand, say, among its fingers
         if cost < _WORST_PAIR:
             yield end, cost
@@ -130,7 +131,7 @@ def _limbs(rig: Rig) -> Iterator[Limb]:
                     + _excess(_angle(heads[middle] - heads[upper], point - heads[middle]), 30, 35)
                     + min(_excess(rest / sum(lengths), 0.5, 0.2), 9.0)
                     + 2.0 * (upper in rig.constrained)
-                    + 4.0 * len(halfway & {upper, end})
+                    + 4.0 * ((upper in halfway) + (end in halfway and rig.parents[end] == middle))
                 )
                 yield Limb((upper, middle, end), heads[upper], point, lengths, cost)
 

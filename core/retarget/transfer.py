@@ -45,7 +45,7 @@ def transfer(source: Motion, binding: Binding, *, plant_feet: bool = True) -> Mo
 
 
 def _bend_as_hinge(binding: Binding, world: np.ndarray, limb: tuple[str, ...]) -> None:
-    """Makes a limb bend only as the rig's IK can, so that FK and IK agree. Its end stays where it is."""
+    """Drops the sideways and backward bend that the rig's IK cannot make, so that FK and IK agree."""
     skeleton = binding.skeleton
     top, middle, end = skeleton.indices(*limb)
     upper, lower = (
@@ -55,12 +55,14 @@ def _bend_as_hinge(binding: Binding, world: np.ndarray, limb: tuple[str, ...]) -
     line = normalize(upper + lower)
     axis = two_bone.bend_axis(upper, lower, rotate(world[:, top], HINGES[limb[0]]))
     back = normalize(np.cross(axis, line))
-    along = np.sum(upper * line, axis=-1, keepdims=True) * line
-    bent = along - np.linalg.norm(upper - along, axis=-1, keepdims=True) * back
+    ahead = np.maximum(-np.sum(upper * back, axis=-1, keepdims=True), 0)
+    along = [
+        np.sqrt(np.maximum(bone @ bone - ahead**2, 0)) * line for bone in skeleton.offsets[[middle, end]]
+    ]
 
     start, joint, finish = (binding.controls.pivots[name] for name in limb)
     shown = rotate(binding.zero_from_rest[top], np.cross(normalize(joint - start), normalize(finish - joint)))
     hinge = shown if shown @ HINGES[limb[0]] > 1e-3 else HINGES[limb[0]]
     axis = np.cross(line, back)
-    world[:, top] = aim(skeleton.offsets[middle], hinge, bent, axis)
-    world[:, middle] = aim(skeleton.offsets[end], hinge, upper + lower - bent, axis)
+    world[:, top] = aim(skeleton.offsets[middle], hinge, along[0] - ahead * back, axis)
+    world[:, middle] = aim(skeleton.offsets[end], hinge, along[1] + ahead * back, axis)

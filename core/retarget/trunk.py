@@ -16,7 +16,7 @@ from .rig import NONE, Rig
 
 T = TypeVar("T")
 # In trunks. A last link that is longer or ends higher runs from the head to the top of the skull.
-_LONGEST_NECK, _HIGHEST_HEAD = 0.33, 1.6
+_LONGEST_NECK, _HIGHEST_HEAD = 0.3, 1.6
 
 
 def spine_joints(chain: Sequence[T]) -> dict[str, T]:
@@ -59,6 +59,7 @@ class _Trunk:
         self.aside = np.sqrt(np.maximum(self.distance**2 - self.height**2, 0))
         taken = {bone for limb in limbs.values() for bone in (limb, *rig.descendants[limb])}
         taken.update(*(rig.between(rig.fork(*pair), b) for pair in (self.legs, self.arms) for b in pair))
+        self.has_end_bones = "left_foot" in limbs and bool(rig.children[limbs["left_foot"]])
         parsed = enumerate(map(names.parse, rig.names))
         self.central = {bone for bone, name in parsed if not (name.helper or name.side)} - taken
 
@@ -94,8 +95,10 @@ class _Trunk:
             ]
             if forks:  # eyes, jaw and hair hang from the head
                 chain = chain[: forks[0] + 1]
-            elif len(chain) > 2 or (len(chain) == 2 and self._is_skull(*chain)):
-                chain = chain[: min(len(chain) - 1, 3)]
+            elif len(chain) > 1 and (self._is_skull(*chain[-2:]) or (len(chain) > 2 and self.has_end_bones)):
+                chain = chain[: min(len(chain) - 1, 4)]
+            while len(chain) > 1 and np.ptp(self.height[chain[-2:]]) < 0.01:  # a face bone on the head
+                chain.pop()
         return ({"head": chain[-1]} if chain else {}) | ({"neck": chain[0]} if len(chain) > 1 else {})
 
     def _is_skull(self, lower: int, upper: int) -> bool:

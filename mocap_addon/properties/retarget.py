@@ -3,46 +3,39 @@
 import bpy
 from bpy.props import (
     BoolProperty,
-    CollectionProperty,
     EnumProperty,
     FloatProperty,
-    IntProperty,
     StringProperty,
 )
 from bpy.types import Context, Object
 
-from ...core.retarget.parts import LABELS, BoneMap
+from ...core.retarget.parts import LABELS, REQUIRED, BoneMap
 from .common import Versioned, is_body
 
 
-class MocapMappedBone(bpy.types.PropertyGroup):
-    """Its `name` is our joint."""
-
-    bone: StringProperty(
-        name="Bone",
-        description="The rig's bone for this body part. Leave empty if it has none",
-        override={"LIBRARY_OVERRIDABLE"},
-    )
-
-
 class MocapBoneMap(Versioned, bpy.types.PropertyGroup):
-    attach_to = (bpy.types.Object, "mocap_bone_map")
+    """One bone name for each of our joints. Not a collection, which a library override could not refill."""
 
-    parts: CollectionProperty(
-        name="Body Parts", description="A bone for each body part", type=MocapMappedBone
-    )
-    active_part: IntProperty(name="Body Part", description="The highlighted body part", options=set())
+    attach_to = (bpy.types.Object, "mocap_bone_map")
 
     def read(self) -> BoneMap:
         self.check_version(self.id_data.name)
-        return {part.name: part.bone for part in self.parts if part.bone and part.name in LABELS}
+        return {joint: bone for joint in LABELS if (bone := getattr(self, joint))}
 
     def write(self, bone_map: BoneMap) -> None:
         self.stamp()
-        self.parts.clear()
         for joint in LABELS:
-            part = self.parts.add()
-            part.name, part.bone = joint, bone_map.get(joint, "")
+            setattr(self, joint, bone_map.get(joint, ""))
+
+
+MocapBoneMap.__annotations__ = {
+    joint: StringProperty(
+        name=label,
+        description="The rig's bone for this body part" + ("" if joint in REQUIRED else ", if it has one"),
+        override={"LIBRARY_OVERRIDABLE"},
+    )
+    for joint, label in LABELS.items()
+}
 
 
 class MocapRetargetSettings(bpy.types.PropertyGroup):

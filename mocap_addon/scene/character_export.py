@@ -11,11 +11,13 @@ from bpy.types import Context, Object
 
 from ...core.errors import InputError
 from ...core.formats.output import whole_file
+from ...core.geometry import quaternions
 from ...core.retarget.rigify import is_rigify
-from .bvh_skeleton import add_bvh_skeleton
+from . import actions
 from .motion import motion_frames
 from .objects import select_only
 from .rigs import read_rig, skinned_meshes
+from .stand_in import add_stand_in, reparent
 from .units import metres_per_unit
 
 
@@ -30,7 +32,7 @@ def export_character(context: Context, rig: Object, path: Path) -> int:
         try:
             outcome = exporter(context, rig, str(draft), undo)
         except RuntimeError as error:
-            reason = str(error).strip().splitlines()[-1 if "Location:" not in str(error) else -2]
+            reason = str(error).partition("Location:")[0].strip().rpartition("\n")[2]
             raise InputError(f"Blender could not export {path.name}: {reason}") from error
         if outcome != {"FINISHED"} or not draft.stat().st_size:
             raise InputError(f"Blender could not export {path.name}. Its console says why.")
@@ -39,16 +41,15 @@ def export_character(context: Context, rig: Object, path: Path) -> int:
 
 def _fbx(context: Context, rig: Object, filepath: str, undo: ExitStack) -> set[str]:
     export = _exporter(bpy.ops.export_scene.fbx, "FBX format")
-    _select_character(context, rig, undo)
+    meshes = _select_character(context, rig, undo)[1:]
     return export(
         filepath=filepath,
         use_selection=True,
         object_types={"ARMATURE", "MESH"},
         apply_scale_options="FBX_SCALE_ALL",  # else engines find a scale of 100 on the root
-        use_mesh_modifiers=not any(mesh.data.shape_keys for mesh in _meshes(context, rig)),
+        use_mesh_modifiers=not any(mesh.data.shape_keys for mesh in meshes),
         mesh_smooth_type="FACE",
         add_leaf_bones=False,
-        use_armature_deform_only=is_rigify(read_rig(context, rig)),
         bake_anim_use_all_actions=False,
         bake_anim_use_nla_strips=False,
         bake_anim_simplify_factor=0.0,
@@ -67,17 +68,13 @@ def _gltf(context: Context, rig: Object, filepath: str, undo: ExitStack) -> set[
         context.scene.collection.objects.link(holder)
         holder.scale = (unit,) * 3
         for top in {_top(obj) for obj in character}:
-            inverse = top.matrix_parent_inverse.copy()
-            undo.callback(setattr, top, "matrix_parent_inverse", inverse)
-            undo.callback(setattr, top, "parent", None)
-            top.parent = holder
+            reparent(top, holder, undo)
         select_only(context, [*character, holder])
     return export(
         filepath=filepath,
         export_format="GLB",
         use_selection=True,
         use_active_scene=True,
-        export_def_bones=is_rigify(read_rig(context, rig)),
         export_animation_mode="ACTIVE_ACTIONS",
         export_force_sampling=True,
         export_frame_range=True,
@@ -88,7 +85,14 @@ def _gltf(context: Context, rig: Object, filepath: str, undo: ExitStack) -> set[
 def _bvh(context: Context, rig: Object, filepath: str, undo: ExitStack) -> set[str]:
     export = _exporter(bpy.ops.export_anim.bvh, "BioVision Motion Capture (BVH) format")
     first, last = context.scene.frame_start, context.scene.frame_end
-    skeleton, only_root_slides = add_bvh_skeleton(context, rig, np.arange(first, last + 1), undo)
+    from_world = np.eye(4)
+    from_world[:3, :3] = quaternions.to_matrix(quaternions.Z_UP_FROM_Y_UP).T * metres_per_unit(context.scene)
+    skeleton = add_stand_in(context, rig, from_world, [], undo)
+    keyed = {curve.data_path for curve in actions.fcurves(skeleton)}
+    roots = [bone for bone in skeleton.pose.bones if not bone.parent]
+    only_root_slides = not any(
+        b.path_from_id("location") in keyed for b in skeleton.pose.bones if [b] != roots
+    )
     with context.temp_override(object=skeleton, active_object=skeleton):
         return export(
             filepath=filepath,
@@ -118,10 +122,15 @@ def _top(obj: Object) -> Object:
 
 
 def _select_character(context: Context, rig: Object, undo: ExitStack) -> list[Object]:
+    """The armature to export, then its meshes."""
     character = [rig, *_meshes(context, rig)]
+    if is_rigify(read_rig(context, rig)):
+        character[0] = add_stand_in(context, rig, np.linalg.inv(rig.matrix_world), character[1:], undo)
+        character[0].matrix_world = rig.matrix_world
     for obj in character:
-        undo.callback(setattr, obj, "hide_select", obj.hide_select)
-        obj.hide_select = False
+        if obj.hide_select:
+            undo.callback(setattr, obj, "hide_select", True)
+            obj.hide_select = False
     select_only(context, character)
     return character
 

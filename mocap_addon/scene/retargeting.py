@@ -8,7 +8,7 @@ from bpy.types import Context, Object
 
 from ...core.errors import InputError
 from ...core.geometry import quaternions
-from ...core.retarget.binding import Binding, bind
+from ...core.retarget.binding import Binding
 from ...core.retarget.driving import drive
 from ...core.retarget.keys import BoneKeys, make_keys
 from ...core.retarget.posing import involved
@@ -17,7 +17,7 @@ from ..properties.common import is_body
 from . import actions
 from .motion import motion_frames
 from .rig_motion import read_any_motion
-from .rigs import bone_map_of, read_rig
+from .rigs import bind_rig
 from .sampling import may_move
 from .transforms import write_locations, write_rotations
 from .units import metres_per_unit
@@ -27,9 +27,8 @@ _ROTATION_ATTRIBUTES = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rota
 
 def retarget(context: Context, source: Object, target: Object, settings: Any) -> tuple[int, list[str]]:
     """Returns the number of frames, and the mapped bones whose constraints may override their keys."""
-    rig = read_rig(context, target)
-    bone_map = bone_map_of(target, rig)
-    binding = bind(rig, bone_map)
+    binding = bind_rig(context, target)
+    rig = binding.rig
     frames = _frames(context, source, settings.frames)
     motion = read_any_motion(context, source, frames)
     if not (np.isfinite(motion.rotations).all() and np.isfinite(motion.root).all()):
@@ -46,7 +45,7 @@ def retarget(context: Context, source: Object, target: Object, settings: Any) ->
     action = actions.action_of(source)
     _write_action(target, f"{action.name if action else source.name} on {target.name}", binding, keys, frames)
     if not target.mocap_bone_map.read():
-        target.mocap_bone_map.write(bone_map)
+        target.mocap_bone_map.write(binding.bone_map)
     context.scene.frame_set(context.scene.frame_current, subframe=context.scene.frame_subframe)
     ik_ends = {binding.controls.bones.get(limb[2]) for limb in binding.controls.ik_limbs}
     overridden = rig.constrained.intersection(binding.controls.bones.values()) - ik_ends
@@ -78,7 +77,8 @@ def _write_action(
     held = {*involved(rig, keys), *controls.at_rest, *left_behind} - controls.mechanism
     actions.new_action(obj, name)
     obj.animation_data.action_blend_type, obj.animation_data.action_influence = "REPLACE", 1.0
-    obj.data.pose_position = "POSE"
+    if obj.data.pose_position == "REST" and not obj.data.library:
+        obj.data.pose_position = "POSE"
     for bone in sorted(held.union(keys)):
         pose_bone, own = obj.pose.bones[rig.names[bone]], keys.get(bone)
         if own and own.location:

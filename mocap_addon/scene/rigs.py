@@ -9,22 +9,28 @@ from ...core.errors import InputError
 from ...core.geometry import quaternions
 from ...core.retarget.automap import map_bones
 from ...core.retarget.binding import Binding, bind
-from ...core.retarget.parts import BoneMap
+from ...core.retarget.parts import check_map
 from ...core.retarget.rig import NONE, IkChain, Rig
+from ...core.retarget.stance import best_stance, is_tangled
+from . import actions
+from .sampling import pose_matrices
 from .transforms import rotation_part
 from .units import metres_per_unit
 
+_STANCE_SAMPLES = 200
 _OVERRIDING = {"COPY_TRANSFORMS", "COPY_ROTATION", "DAMPED_TRACK", "TRACK_TO", "STRETCH_TO", "SPLINE_IK"}
 
 
-def bone_map_of(obj: Object, rig: Rig) -> BoneMap:
-    """The map that the armature carries, else the one that its bones suggest."""
-    return obj.mocap_bone_map.read() or map_bones(rig)
-
-
 def bind_rig(context: Context, obj: Object) -> Binding:
+    """With the map that the armature carries, else with the one that its bones suggest."""
     rig = read_rig(context, obj)
-    return bind(rig, bone_map_of(obj, rig))
+    bone_map = obj.mocap_bone_map.read() or map_bones(rig)
+    check_map(bone_map, rig.name, rig.index)
+    if not (is_tangled(rig, bone_map) and (keyed := actions.key_range(obj))):
+        return bind(rig, bone_map)
+    frames = np.unique(np.linspace(*keyed, _STANCE_SAMPLES).round())
+    poses = rig.placement @ pose_matrices(context, obj, rig.names, frames)
+    return bind(rig, bone_map, best_stance(rig, bone_map, poses))
 
 
 def read_rig(context: Context, obj: Object) -> Rig:

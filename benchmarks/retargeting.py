@@ -1,0 +1,137 @@
+"""Retargeting to five characters: `python -m benchmarks.retargeting [--speed] [--take balance.npz]`."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import bpy
+import kinesolve
+import numpy as np
+from kinesolve.core.body.model import built_in_body
+from kinesolve.core.body.motion import Motion
+from kinesolve.core.formats.take import read_take
+from kinesolve.mocap_addon.scene import actions
+from kinesolve.mocap_addon.scene.motion import add_motions
+
+from training.corpus import data_folder, load_corpus
+
+from .characters import FILES, Character, generate_rigify, import_character, mixamo_style, reimport
+from .retarget_scores import extra_drift, limb_errors, source_joints
+from .timing import stopwatch
+
+_FPS, _LONG, _EXPORTED = 30.0, 10_000, 30
+
+
+def _clips(take: Path | None) -> dict[str, Motion]:
+    walk = next(clip for clip in load_corpus("val", "cmu_131") if clip.name == "131_01")
+    dance = next(clip for clip in load_corpus("train", "cmu_005") if clip.name == "05_07")
+    clips = {"walk": walk.motion.resampled(_FPS), "dance": dance.motion.resampled(_FPS)}
+    return clips | ({take.stem: read_take(take, built_in_body())} if take else {})
+
+
+def _characters(full_rigify: bool) -> Iterator[tuple[str, Character]]:
+    makers: dict[str, Callable[[], Character]] = {
+        name: partial(import_character, data_folder() / "rigs", name) for name in FILES
+    }
+    makers |= {"Mixamo style": mixamo_style, "Rigify human": partial(generate_rigify, face=full_rigify)}
+    for name, make in makers.items():
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+        yield name, make()
+
+
+def _source(motion: Motion) -> bpy.types.Object:
+    return add_motions(bpy.context, [motion], built_in_body(), "Take", first_frame=1)[0]
+
+
+def _key_count(character: Character) -> int:
+    return sum(len(curve.keyframe_points) for curve in actions.fcurves(character.obj))
+
+
+def accuracy(clips: dict[str, Motion]) -> list[str]:
+    rows = [
+        "| Character | Motion | Limbs without foot IK, mean / worst ° | With foot IK, mean ° "
+        "| Worst extra drift without / with, mm |",
+        "| --- | --- | --- | --- | --- |",
+    ]
+    others = ["", "| Character | Keys left at 5 mm | Worst joint, mm | FBX, glTF, BVH round trip, mm |"]
+    others.append("| --- | --- | --- | --- |")
+    for name, character in _characters(full_rigify=True):
+        for title, motion in clips.items():
+            source, theirs, frames = _source(motion), source_joints(motion), range(1, len(motion) + 1)
+            errors, drifts = [], []
+            for plant_feet in (False, True):
+                character.retarget(source, plant_feet=plant_feet, fewer_keys=False)
+                ours = character.joints(frames)
+                errors.append(limb_errors(theirs, ours))
+                drifts.append(1000 * extra_drift(theirs, ours, motion.fps).max())
+            rows.append(
+                f"| {name} | {title} | {errors[0].mean():.1f} / {errors[0].max():.1f} "
+                f"| {errors[1].mean():.1f} | {drifts[0]:.1f} / {drifts[1]:.1f} |"
+            )
+            if title == "dance":
+                dense = _key_count(character)
+                character.retarget(source, fewer_keys=True, tolerance=5.0)
+                strays = 1000 * np.linalg.norm(character.joints(frames) - ours, axis=-1).max()
+                thinned = f"{_key_count(character) / dense:.0%} | {strays:.1f}"
+        others.append(f"| {name} | {thinned} | {_round_trips(character, clips['dance'][-_EXPORTED:])} |")
+    return rows + others
+
+
+def _round_trips(character: Character, motion: Motion) -> str:
+    character.retarget(_source(motion), fewer_keys=False)
+    played, bones = character.joints(range(1, len(motion) + 1)), character.bones
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"hero{suffix}") for suffix in (".fbx", ".glb", ".bvh")]
+        for path in paths:
+            bpy.ops.mocap.export_character(filepath=str(path))
+        back = (reimport(path, bones, motion.fps)[1] for path in paths)
+        return ", ".join(f"{1000 * np.linalg.norm(joints - played, axis=-1).max():.3f}" for joints in back)
+
+
+def speed(motion: Motion) -> list[str]:
+    there_and_back = np.abs((np.arange(_LONG) + len(motion) - 1) % (2 * len(motion) - 2) - len(motion) + 1)
+    rows = [f"| {_LONG:,} frames | Wall / CPU, s | With Fewer Keys |", "| --- | --- | --- |"]
+    for name, character in _characters(full_rigify=False):
+        source, cells = _source(motion[there_and_back]), []
+        for fewer_keys in (False, True):
+            with stopwatch() as spent:
+                character.retarget(source, fewer_keys=fewer_keys)
+            cells.append(f"{spent.wall:.1f} / {spent.cpu:.1f}")
+        rows.append(f"| {name} | {' | '.join(cells)} |")
+    return rows
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Blender's importers and exporters print hundreds of lines."""
+    terminal = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+        try:
+            yield
+        finally:
+            sys.stdout.flush()
+            os.dup2(terminal, 1)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--speed", action="store_true", help="print the speed table instead")
+    parser.add_argument("--take", type=Path, help="a solve to retarget beside the walk and the dance")
+    arguments = parser.parse_args()
+    kinesolve.register()
+    with _quiet():
+        clips = _clips(arguments.take)
+        rows = speed(clips["dance"]) if arguments.speed else accuracy(clips)
+    print("\n".join(rows))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+from kinesolve.core.body.model import built_in_body
+from kinesolve.core.errors import InputError
+from kinesolve.core.retarget.automap import map_bones
+from kinesolve.core.retarget.binding import bind
+from kinesolve.core.retarget.names import limbs_by_name
+from kinesolve.core.retarget.parts import ARMS, LEGS
+
+from benchmarks.skeletons import CONVENTIONS, Sketch, humanoid, random_character
+
+LIMBS = [joint for limb in (*ARMS, *LEGS) for joint in limb]
+
+
+def roles(sketch, random=None):
+    """Joint -> the role of the bone that it was mapped to."""
+    role_of = {name: role for role, name in sketch.names.items()}
+    return {joint: role_of[bone] for joint, bone in map_bones(sketch.rig(random)).items()}
+
+
+def nameless(sketch):
+    sketch.names = {role: f"Node_{number}" for number, role in enumerate(sketch.heads)}
+    return sketch
+
+
+def without(sketch, *tops):
+    for role in [role for top in tops for role in (top, *sketch.below(top))]:
+        del sketch.heads[role], sketch.parents[role], sketch.names[role]
+    return sketch
+
+
+@pytest.mark.parametrize("convention", CONVENTIONS)
+def test_names_alone_find_the_limbs(convention):
+    sketch = humanoid(twist="leaf", fingers=5)
+    sketch.rename(convention)
+    rig = sketch.rig()
+    found = {joint: rig.names[bone] for joint, bone in limbs_by_name(rig).items()}
+    assert found == {joint: sketch.names[joint] for joint in (*LIMBS, "left_foot", "right_foot")}
+
+
+def test_unreal_5_spine_and_neck():
+    sketch = humanoid(spine=5, neck=2)
+    sketch.rename("Unreal 5")
+    found = map_bones(sketch.rig())
+    trunk = [
+        found[joint] for joint in ("pelvis", "spine1", "spine2", "spine3", "neck", "head", "left_collar")
+    ]
+    assert trunk == ["pelvis", "spine_02", "spine_04", "spine_05", "neck_01", "head", "clavicle_l"]
+
+
+def test_biped_hangs_its_thighs_from_the_spine_and_its_collars_from_the_neck():
+    sketch = humanoid()
+    sketch.rename("Biped")
+    sketch.parents |= {
+        "left_hip": "spine1",
+        "right_hip": "spine1",
+        "left_collar": "neck1",
+        "right_collar": "neck1",
+    }
+    found = roles(sketch)
+    trunk = [found[joint] for joint in ("pelvis", "spine3", "neck", "left_collar")]
+    assert trunk == ["pelvis", "spine3", "neck1", "left_collar"]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_shape_finds_any_character(seed):
+    random = np.random.default_rng(seed)
+    sketch = nameless(random_character(random, built_in_body().skeleton(), same_proportions=False))
+    found = roles(sketch, random)
+    for joint in ("root", "pelvis", "head", *LIMBS, "left_collar", "right_foot"):
+        assert found.get(joint) == (joint if joint in sketch.heads else None)
+
+
+def test_sides_that_are_named_as_seen_from_the_front_are_swapped():
+    sketch = humanoid()
+    sketch.rename("Unreal 4")
+    sketch.heads = {role: head * (-1, 1, 1) for role, head in sketch.heads.items()}
+    assert map_bones(sketch.rig())["left_hip"] == "thigh_r"
+
+
+@pytest.mark.parametrize("named", [True, False])
+@pytest.mark.parametrize(
+    ("lost", "message"),
+    [
+        (("left_hip", "right_hip"), r"left leg \(thigh, shin\); right leg \(thigh, shin\)\."),
+        (("left_shoulder", "right_shoulder"), r"left arm \(upper arm, forearm\); right arm [^;]*\."),
+    ],
+)
+def test_missing_limbs_are_named(named, lost, message):
+    sketch = without(humanoid(fingers=5), *lost)
+    sketch.rename("Mixamo") if named else nameless(sketch)
+    rig = sketch.rig()
+    with pytest.raises(InputError, match=f"Character has no bone for: (hips; )?{message}"):
+        bind(rig, map_bones(rig))
+
+
+def test_hair_and_skirts_do_not_stand_in_for_a_lost_arm():
+    sketch = without(humanoid(clutter=True), "left_elbow")
+    sketch.rename("VRM")
+    rig = sketch.rig()
+    with pytest.raises(InputError, match=r"for: left arm \(forearm\)\."):
+        bind(rig, map_bones(rig))
+
+
+@pytest.mark.parametrize("length", [1, 12])
+def test_a_chain_is_no_body(length):
+    sketch, parent = Sketch(), None
+    for link in range(length):
+        parent = sketch.add(f"Bone{link}", parent, np.array([0.0, 0.1, 0.2 * link]))
+    assert map_bones(sketch.rig()) == {}
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [({"head": "skull"}, 'no bone "skull"'), ({"head": "neck1"}, "both Neck and Head")],
+)
+def test_a_wrong_map_is_refused(change, message):
+    rig = humanoid().rig()
+    with pytest.raises(InputError, match=message):
+        bind(rig, map_bones(rig) | change)
