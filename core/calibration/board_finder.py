@@ -106,10 +106,10 @@ def _refined(grey: np.ndarray, corners: np.ndarray, board: Board) -> np.ndarray:
     seen = np.isfinite(corners[:, 0])
     apart = np.linalg.norm(corners[seen, None] - corners[seen], axis=-1)
     clear = 0.35 if board.dictionary is None else (1 - board.marker_share) / 2
-    radius = int(np.clip(clear * apart[apart > 0].min(initial=1e3), 2, 11))
+    radius = int(np.clip(clear * apart[apart > 0].min(initial=1e3), 4, 11))
     inside = np.clip(corners[seen], 0, np.array(grey.shape[::-1]) - 1).astype(np.float32, order="C")
     refined = corners.copy()
-    refined[seen] = cv2.cornerSubPix(grey, inside[:, None], (radius, radius), (-1, -1), _REFINE).reshape(
-        -1, 2
-    )
+    refined[seen] = cv2.cornerSubPix(
+        grey, inside.reshape(-1, 1, 2), (radius, radius), (-1, -1), _REFINE
+    ).reshape(-1, 2)
     return refined

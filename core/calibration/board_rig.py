@@ -127,7 +127,7 @@ class _Views:
         errors = np.concatenate([errors for _, errors in found], axis=1)
         self.seen = np.isfinite(errors).all(1)
         self.unclear = errors[:, 1] < _CLEAR * errors[:, 0]
-        # Where the errors do not decide, a board is taken to face up in the picture, as one on the floor does.
+        # Where the errors do not decide, a board is taken to face up in the picture, as on the floor.
         facing = (
             self.poses[..., :3, 2]
             * np.sign((self.poses[..., :3, 2] * self.poses[..., :3, 3]).sum(-1))[..., None]

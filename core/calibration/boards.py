@@ -49,7 +49,9 @@ def calibrate_from_board(
         if index not in seeing
     ]
     starts = np.zeros(len(seeing)) if offsets is None else np.array(offsets)[seeing]
-    sightings, lenses, errors = [sightings[index] for index in seeing], [], []
+    sightings = [sightings[index] for index in seeing]
+    lenses: list[Camera] = []
+    errors = []
     for index, seen in zip(seeing, sightings):
         progress(0.6 * len(lenses) / len(seeing), "Fitting the lenses")
         lens = without_pose(cameras[index])

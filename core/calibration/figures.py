@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ..body.skeleton import mirror_name
 from ..geometry.cameras import Camera
 from ..observations.gaps import median_of_seen, resampled, spread, typical
 from ..observations.keypoints import Keypoints
@@ -19,6 +20,7 @@ _MOST_FIGURES = 3
 _MEMORY_SECONDS = 1.0
 _GATE, _GATE_GROWTH = 0.7, 4.0  # body spreads, and how many more for each second out of sight
 _SHORTEST_PIECE = 4
+_SWAP_SECONDS = 0.4  # a longer swap is not noticed
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,10 @@ def find_figures(camera: Camera, keypoints: Keypoints, names: Sequence[str]) -> 
         elif len(chains) < _MOST_FIGURES:
             chains.append([piece])
     figures = sorted((figure(np.concatenate(chain)) for chain in chains), key=lambda f: -f.prominence)
-    return [found for found in figures if found.prominence > 0.03 * figures[0].prominence]
+    twins = [list(names).index(mirror_name(n) if mirror_name(n) in names else n) for n in names]
+    return [
+        _without_swaps(found, twins) for found in figures if found.prominence > 0.03 * figures[0].prominence
+    ]
 
 
 def in_calibrated_picture(pixels: np.ndarray, size: tuple[int, int] | None, camera: Camera) -> np.ndarray:
@@ -81,6 +86,15 @@ def in_calibrated_picture(pixels: np.ndarray, size: tuple[int, int] | None, came
     camera = camera.at(0)
     calibrated_from_footage = camera.matrix @ np.linalg.inv(camera.resized(size).matrix)
     return pixels @ calibrated_from_footage[:2, :2].T + calibrated_from_footage[:2, 2]
+
+
+def _without_swaps(figure: Figure, twins: list[int]) -> Figure:
+    """Drops points that jumped to where their twin on the other side is before and after."""
+    around = np.searchsorted(figure.times, figure.times[:, None] + np.linspace(-1, 1, 11) * _SWAP_SECONDS)
+    usual = median_of_seen(figure.pixels[np.minimum(around, len(around) - 1)], axis=1)
+    own, twin = (np.linalg.norm(figure.pixels - side, axis=-1) for side in (usual, usual[:, twins]))
+    swapped = (own > 0.1 * figure.size) & (twin < 0.4 * own)
+    return replace(figure, pixels=np.where(swapped[..., None], np.nan, figure.pixels))
 
 
 def _follow(times: np.ndarray, pixels: np.ndarray) -> list[np.ndarray]:

@@ -52,7 +52,7 @@ def calibrate_from_performer(
     offsets: Sequence[float] | None = None,
     progress: Progress = SILENT,
 ) -> Rig:
-    """`cameras` give the lenses, or guesses at them. The footage is synchronised unless `offsets` are given."""
+    """`cameras` give the lenses, or guesses at them. Without `offsets`, the footage is synchronised."""
     if len(cameras) < 2:
         raise InputError(
             "Calibration needs the footage of two or more cameras. One camera can be solved as it is."
@@ -172,8 +172,8 @@ class _Take:
             results.append((np.nan_to_num(problem.cost(bundle), nan=np.inf), list(bundle.cameras)))
         if not results:
             raise InputError(
-                f"The place of {failure} cannot be found: too little of the performer is seen at the same time "
-                "as in the other cameras. Film a take in which all cameras see the whole body."
+                f"The place of {failure} cannot be found: too little of the performer is seen at the same "
+                "time as in the other cameras. Film a take in which all cameras see the whole body."
             )
         return min(results, key=lambda result: result[0])[1]
 
@@ -238,6 +238,6 @@ def _doubts(take: _Take, cameras: list[Camera], errors: np.ndarray, find_lenses:
         c.name for c, own, size in zip(cameras, errors, take.sizes) if not typical(own) < _POOR_FIT * size
     ]:
         doubts.append(
-            f"The fit is poor in {', '.join(poor)}. Check that all footage shows one take, from cameras that stood still."
+            f"The fit is poor in {', '.join(poor)}. Check that all cameras stood still and filmed one take."
         )
     return doubts

@@ -26,9 +26,12 @@ _FINE_RATE = 120.0
 _COARSE_RATES, _COARSE_SAMPLES = (10.0, 30.0), 3000
 _FINE_SAMPLES = 1200
 _SMOOTHING_SECONDS = 0.02
-_BIAS_SECONDS = 0.3  # a detector's error changes slower than this, with the pose and the view
+_BIAS_SECONDS = 0.5  # a detector's error changes slower than this, with the pose and the view
 _SLOPE_SECONDS = 0.06
-_LEAST_EVIDENCE = 0.15
+_LEAST_EVIDENCE = 0.05
+_WRONG_SHIFTS = (-0.6, -0.3, 0.3, 0.6)  # seconds
+_MEMORY_SECONDS = 0.15  # for which a detector repeats its error
+_SIGNIFICANT = 1.8  # about three standard deviations of one sample's gain
 _NEIGHBOURS = 3  # each camera is compared with this many on either side of it in the list
 Pair = tuple[int, int]
 
@@ -36,6 +39,7 @@ Pair = tuple[int, int]
 @dataclass(frozen=True, eq=False)
 class Sync:
     offsets: np.ndarray  # (C,) seconds at which each footage starts on the first one's timeline
+    found: np.ndarray  # (C,) bool; where False, the offset is 0
     figures: tuple[int, ...]  # which of each camera's figures is the performer
     notes: tuple[str, ...]
 
@@ -85,14 +89,16 @@ def synchronize_figures(cameras: Sequence[Camera], figures: Sequence[Sequence[Fi
         ):
             first, second = signals[a][placed[a][0]], signals[b][placed[b][0]]
             shifts[a, b] = _refine(first, second, (placed[b][1] - placed[a][1]) / rate, matrix(first, second))
+    shifts = {pair: found for pair, found in shifts.items() if found[1] > 0}
     offsets = _consistent(shifts, count)
-    lost = [camera.name for index, camera in enumerate(cameras) if not any(index in pair for pair in shifts)]
+    linked = np.isin(np.arange(count), list(shifts))
+    lost = [camera.name for camera, found in zip(cameras, linked) if not found]
     notes = [
-        f"{', '.join(lost)} could not be synchronised: too little of the same movement is seen, as with a still "
-        "performer. Set the offsets by hand, or start the take with a jump."
+        f"{', '.join(lost)} could not be synchronised: the performer is still, or too little of the same "
+        "movement is seen. Set the offsets by hand, or start the take with a jump."
     ]
     chosen = tuple(placed[index][0] if index in placed else 0 for index in range(count))
-    return Sync(offsets, chosen, tuple(notes) if lost and count > 1 else ())
+    return Sync(offsets, linked, chosen, tuple(notes) if lost and count > 1 else ())
 
 
 def _end(signals: Sequence[_Signal]) -> float:
@@ -203,7 +209,19 @@ def _refine(first: _Signal, second: _Signal, shift: float, matrix: np.ndarray | 
         shift, weight = shift + change, curvature / (typical(errors**2) + 1e-12)
         if abs(change) < 5e-4:
             break
+    if fitted is None or not _stands_out(x, second, times - shift, fitted, rate):
+        return shift, 0.0
     return shift, float(np.nan_to_num(weight))
+
+
+def _stands_out(x: np.ndarray, second: _Signal, times: np.ndarray, matrix: np.ndarray, rate: float) -> bool:
+    """Whether these times fit better than wrong ones by more than chance. Slips fool the search."""
+    errors = [epipolar.distances(x, second.at(times + wrong), matrix) for wrong in (0.0, *_WRONG_SHIFTS)]
+    right, *others = (own - median_of_seen(own, 0) for own in errors)
+    costs = np.log1p(np.minimum(np.abs([right, *others]) / (2 * typical(np.abs(right)) + 1e-9), 4.0) ** 2)
+    gains = costs[1:] - costs[0]
+    independent = np.isfinite(gains).sum() / len(others) / max(_MEMORY_SECONDS * rate, 1.0)
+    return independent > 1 and np.nanmean(gains) > _SIGNIFICANT / np.sqrt(independent)
 
 
 def _trust(errors: np.ndarray) -> np.ndarray:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
 from ..formats.calibration import read_lenses, write_calibration
 from ..formats.output import check_writable
 from ..progress import Progress
-from ..video.matching import guessed_views, match_footage
+from ..video.matching import guessed_views, match_footage, match_lenses
 from ..video.shot import SolveOptions, View
 from . import options
 
@@ -68,14 +67,6 @@ def _views(footage: list[Path], lenses: Path | None) -> list[View]:
     if lenses is None:
         return guessed_views(footage)
     cameras = read_lenses(lenses)
-    if len(cameras) > 1:
-        return match_footage(cameras, footage)
-    # One lens serves all cameras, as for several phones of one model.
-    size = cameras[0].size
-    return [
-        View(
-            replace(cameras[0], name=view.camera.name, size=view.camera.size if 0 in size else size),
-            view.footage,
-        )
-        for view in guessed_views(footage)
-    ]
+    return (
+        match_footage(cameras, footage) if len(cameras) > 1 else match_lenses(cameras, guessed_views(footage))
+    )

@@ -16,7 +16,7 @@ from ..errors import InputError
 
 _MALFORMED = (
     ValueError, LookupError, TypeError, AttributeError, ArithmeticError, EOFError, RuntimeError,
-    SyntaxError, csv.Error, struct.error, zipfile.BadZipFile, zlib.error,
+    SyntaxError, SystemError, csv.Error, struct.error, zipfile.BadZipFile, zlib.error,
 )  # fmt: skip
 
 

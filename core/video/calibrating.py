@@ -15,6 +15,7 @@ from ..calibration.performer import calibrate_from_performer
 from ..calibration.rig import Rig, without_pose
 from ..calibration.sync import Sync, synchronize
 from ..errors import InputError
+from ..formats.calibration.camera import lens_matrix
 from ..progress import SILENT, Progress
 from .footage import Footage, is_footage, open_footage
 from .shot import SolveOptions, View
@@ -31,8 +32,7 @@ def from_performer(
     assert options.performer_height is not None
     if len(views) < 2:
         raise InputError("Calibration needs the footage of two or more cameras. One can be solved as it is.")
-    # The detector must not look for the performer where poses that are about to be replaced put them.
-    views = [replace(v, camera=without_pose(v.camera)) for v in views]
+    views = list(map(_unplaced, views))
     keypoints = load_keypoints(views, options, progress.part(0.0, 0.85, "Finding people"))
     return calibrate_from_performer(
         [view.camera for view in views],
@@ -47,8 +47,9 @@ def from_performer(
 def sync_views(
     views: Sequence[View], options: SolveOptions, posed: bool, progress: Progress = SILENT
 ) -> Sync:
-    if not posed:
-        views = [replace(v, camera=without_pose(v.camera)) for v in views]
+    unplaced = list(map(_unplaced, views))
+    if not posed or any(a.camera.size != b.camera.size for a, b in zip(views, unplaced)):
+        views = unplaced
     keypoints = load_keypoints(views, replace(options, sync=True), progress.part(0.0, 0.9, "Finding people"))
     progress(0.9, "Synchronising")
     return synchronize([view.camera for view in views], keypoints)
@@ -68,6 +69,7 @@ def from_board(
             raise InputError(
                 f"{view.camera.name}: {view.footage.name} has no pictures. Choose video or images."
             )
+    views = list(map(_unplaced, views))
     footages = [open_footage(view.footage) for view in views]
     cameras = [
         view.camera.resized(f.size) if find_lenses else view.camera for view, f in zip(views, footages)
@@ -99,6 +101,20 @@ def from_board(
         may_sync=all(footage.fps or fps for footage in footages),
         progress=progress.part(0.8, 1.0),
     )
+
+
+def _unplaced(view: View) -> View:
+    """Without its pose, where the detector would look for the performer, and turned as its footage is."""
+    camera = without_pose(view.camera)
+    if 0 not in camera.size and is_footage(view.footage):
+        (width, height), (across, down) = camera.size, open_footage(view.footage).size
+        if (width - height) * (across - down) < 0:
+            # Which way it was turned is not known, so what is off-centre about the lens is left out.
+            (fx, fy), size = np.diag(camera.matrix)[:2], (height, width)
+            radial = np.isin(np.arange(len(camera.distortion)), (2, 3), invert=True) | camera.fisheye
+            matrix = lens_matrix(fy, fx, (height - 1) / 2, (width - 1) / 2)
+            camera = replace(camera, size=size, matrix=matrix, distortion=camera.distortion * radial)
+    return replace(view, camera=camera)
 
 
 def _times(footage: Footage, fps: float | None) -> np.ndarray:

@@ -39,6 +39,14 @@ def match_footage(cameras: Sequence[Camera], paths: Sequence[Path]) -> list[View
     return [View(_sized(cameras[index], paths[pairs[index]]), paths[pairs[index]]) for index in sorted(pairs)]
 
 
+def match_lenses(lenses: Sequence[Camera], views: Sequence[View]) -> list[View]:
+    """The views under their own names, each with its lens. A single lens serves them all."""
+    paths = [view.footage for view in views]
+    by_path = {view.footage: view.camera for view in match_footage(lenses, paths)} if len(lenses) > 1 else {}
+    found = [_sized(by_path.get(path, lenses[0]), path) for path in paths]
+    return [replace(view, camera=replace(lens, name=view.camera.name)) for view, lens in zip(views, found)]
+
+
 def find_footage(paths: Sequence[Path]) -> list[Path]:
     """One path a camera: a folder or file that holds several cameras' footage is opened up."""
     found = []

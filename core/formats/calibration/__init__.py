@@ -84,7 +84,7 @@ def _find(path: Path) -> tuple[Reader, Path] | None:
         return (lambda file: vicon.parse(read_xml(file))), path
     if "<calibration" in start or ".qca" in path.name.lower():
         return (lambda file: qualisys.parse(read_xml(file))), path
-    if '"calibrationinformation"' in start:
+    if kinect.is_kinect(path):
         return kinect.read, path
     if '"distcoef"' in start:
         return (lambda file: panoptic.parse(read_json(file))), path

@@ -7,7 +7,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...geometry.cameras import Camera
 from ..files import reading
-from ..text import read_json
+from ..text import read_json, read_start
 from .camera import lens_matrix, make_camera
 
 # By picture size: the size of the whole sensor in such pixels, and where the picture starts on it.
@@ -18,6 +18,10 @@ _DEPTH_MODES = {
     (1024, 1024): ((1024, 1024), (0, 0)),
     (512, 512): ((512, 512), (0, 0)),
 }
+
+
+def is_kinect(path: Path) -> bool:
+    return '"CalibrationInformation"' in read_start(path)
 
 
 def read(path: Path) -> list[Camera]:

@@ -1,0 +1,48 @@
+"""Markers in one sensor's images.
+
+A marker saturates the infrared image and blinds the depth at the same pixels, but its light scatters
+into a ring around them that reads the marker's own depth.
+"""
+
+from __future__ import annotations
+
+import cv2
+import numpy as np
+
+from ...geometry.cameras import Camera
+from ...observations.gaps import typical
+
+BRIGHT = 8000  # of 65535; skin and cloth stay far below it
+_RING = np.ones((3, 3), np.uint8)
+_LARGEST = 0.06  # metres across: anything larger is a reflection
+_RING_DEPTH = 0.03  # metres: ring pixels further from the rest see past the marker, or something before it
+_MOST_HIDDEN = 0.2  # of the ring
+_SLIVER = 0.75  # of the usual width
+
+
+def find_markers(
+    camera: Camera, infrared: np.ndarray, depth: np.ndarray, threshold: int = BRIGHT
+) -> np.ndarray:
+    """(N, 3) in the sensor's axes."""
+    bright = (infrared >= threshold).astype(np.uint8)
+    count, labels, boxes, centres = cv2.connectedComponentsWithStats(bright)
+    found = []
+    for label in range(1, count):
+        left, top, width, height, area = boxes[label]
+        window = np.s_[max(top - 1, 0) : top + height + 1, max(left - 1, 0) : left + width + 1]
+        around = cv2.dilate((labels[window] == label).astype(np.uint8), _RING) > bright[window]
+        ring = depth[window][around & (depth[window] > 0)]
+        if len(ring) >= 3:
+            distance = np.median(ring[np.abs(ring - np.median(ring)) <= _RING_DEPTH].tolist() or ring)
+            whole = np.mean(np.abs(ring - distance) < _RING_DEPTH) > 0.5
+            if whole and np.mean(ring < distance - _RING_DEPTH) < _MOST_HIDDEN:
+                found.append((*centres[label], distance, np.sqrt(area) * distance / camera.focal_length))
+    spots = np.array(found).reshape(-1, 4)
+    # The sliver of a half-hidden marker has the ring of whatever hides it.
+    spots = spots[(spots[:, 3] < _LARGEST) & (spots[:, 3] > _SLIVER * typical(spots[:, 3]))]
+    points = lift(camera, spots[:, :2], spots[:, 2])
+    return points[np.isfinite(points[:, 0])]
+
+
+def lift(camera: Camera, pixels: np.ndarray, depths: np.ndarray) -> np.ndarray:
+    return np.column_stack([camera.undistort(pixels), np.ones(len(pixels))]) * depths[:, None]

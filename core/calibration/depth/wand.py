@@ -1,0 +1,129 @@
+"""The sensors' poses from one waved marker, and the floor from their depth images.
+
+Depth gives every sensor the wand's path in space, so aligning the paths is a start that needs no
+search. Pixels are far more exact than depth, so bundle adjustment on them follows, and depth keeps
+only the scale. It degenerates when the wand moves along one line.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...errors import InputError
+from ...fitting.shape import BorderedEquations
+from ...geometry import quaternions
+from ...geometry.alignment import Similarity, align_points
+from ...geometry.cameras import Camera
+from ...observations.gaps import median_of_seen, typical
+from ..bundle import BundleProblem, no_prior
+from ..rig import Rig
+from ..world import cameras_up, turn_upright
+from .blobs import lift
+
+_FEWEST_FRAMES = 10
+_NARROWEST = 0.05  # metres that the path must spread across its main direction
+_PIXEL_NOISE, _POOR_FIT = 0.3, 1.5
+_FLOOR_THICKNESS = 0.02
+_FLOOR_TRIALS, _FLOOR_STRIDE = 300, 8
+_STEEPEST = np.cos(np.radians(50.0))
+
+
+@dataclass(frozen=True, eq=False)
+class _Path:
+    points: np.ndarray  # (F, 1, 3)
+
+    def jacobian(self) -> np.ndarray:
+        return np.eye(3)[None, None]
+
+    def prior_cost(self) -> float:
+        return 0.0
+
+    def prior_equations(self) -> BorderedEquations:
+        return no_prior(len(self.points), 3)
+
+    def stepped(self, frames: np.ndarray, shared: np.ndarray) -> _Path:
+        return _Path(self.points + frames[:, None])
+
+
+def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> Rig:
+    """`tips` (C, F, 3) are in each sensor's axes, NaN unless it saw exactly one marker.
+
+    The world is the first sensor's.
+    """
+    tips = tips[:, np.isfinite(tips[..., 0]).sum(0) >= 2]
+    cameras, path = {0: lenses[0]}, tips[0]
+    while len(cameras) < len(lenses):
+        shared = np.isfinite(tips + path).all(-1)
+        index = max((i for i in range(len(lenses)) if i not in cameras), key=lambda i: shared[i].sum())
+        known = path[shared[index]]
+        if len(known) < _FEWEST_FRAMES or np.linalg.eigvalsh(np.cov(known.T))[1] < _NARROWEST**2:
+            raise InputError(
+                f"{lenses[index].name} saw too little of the wand together with the other sensors. "
+                "Wave one marker through the whole space, with no other marker in view."
+            )
+        weights = np.ones(len(path))
+        for _ in range(4):
+            pose = align_points(path, tips[index], weights)
+            misses = np.linalg.norm(pose.apply(path) - tips[index], axis=-1)
+            weights = np.nan_to_num(1 / (1 + (misses / (3 * typical(misses) + 1e-9)) ** 2) ** 2)
+        cameras[index] = replace(lenses[index], rotation=pose.rotation, translation=pose.translation)
+        path = np.where(np.isfinite(path), path, (tips[index] - pose.translation) @ pose.rotation)
+    pixels = np.stack([lens.project(own[:, None]) for lens, own in zip(lenses, tips)])
+    problem = BundleProblem(pixels, np.full(pixels.shape[:-1], 1 / _PIXEL_NOISE))
+    bundle = problem.solve([cameras[index] for index in range(len(lenses))], _Path(path[:, None]), 30)
+    depths = np.stack([camera.to_camera(bundle.scene.points)[:, 0, 2] for camera in bundle.cameras])
+    to_scale = Similarity(np.eye(3), np.zeros(3), typical(tips[..., 2] / depths))
+    errors = [typical(own) for own in problem.errors(bundle)]
+    warnings = [
+        f"{lens.name} fits the wand poorly: it may be out of sync, or have another sensor's lens."
+        for lens, error in zip(lenses, errors)
+        if error > _POOR_FIT
+    ]
+    return Rig([camera.moved(to_scale) for camera in bundle.cameras], errors, (), warnings)
+
+
+def level(rig: Rig, depths: Sequence[np.ndarray]) -> Rig:
+    """The rig with Z up, and its origin on the floor amid the sensors, from one depth image of each."""
+    clouds = []
+    for camera, depth in zip(rig.cameras, depths):
+        rows, columns = _FLOOR_STRIDE * np.array(np.nonzero(depth[::_FLOOR_STRIDE, ::_FLOOR_STRIDE]))
+        local = lift(camera, np.column_stack([columns, rows]).astype(float), depth[rows, columns])
+        clouds.append((local[np.isfinite(local[:, 0])] - camera.translation) @ camera.rotation)
+    positions, up = (
+        np.array([camera.position for camera in rig.cameras]),
+        quaternions.normalize(cameras_up(rig.cameras)),
+    )
+    warnings = list(rig.warnings)
+    if (plane := _lowest_plane(np.concatenate(clouds), up)) is None:
+        plane = up, float((positions @ up).mean()) - 1.0
+        warnings.append(
+            "The sensors do not see the floor, so it is a guess. Tilt them down, or turn the take."
+        )
+    rotation = turn_upright(plane[0])
+    x, y, _ = rotation @ positions.mean(0)
+    change = Similarity(rotation, -np.array([x, y, plane[1]]))
+    return replace(rig, cameras=[camera.moved(change) for camera in rig.cameras], warnings=warnings)
+
+
+def _lowest_plane(points: np.ndarray, upward: np.ndarray) -> tuple[np.ndarray, float] | None:
+    """The normal and height of the largest roughly level plane that has next to nothing under it."""
+    if len(points) < 100:
+        return None
+    low = points[points @ upward <= median_of_seen(points @ upward)]
+    a, b, c = low[np.random.default_rng(0).integers(len(low), size=(3, _FLOOR_TRIALS))]
+    normals = quaternions.normalize(np.cross(b - a, c - a))
+    normals *= np.sign(normals @ upward)[:, None]
+    heights = normals @ points.T - (normals * a).sum(-1, keepdims=True)
+    on, under = np.abs(heights) < _FLOOR_THICKNESS, heights < -3 * _FLOOR_THICKNESS
+    scores = (on.mean(1) - 3 * under.mean(1)) * (normals @ upward > _STEEPEST)
+    if scores.max() < 0.1:
+        return None
+    floor = on[scores.argmax()]
+    for _ in range(3):
+        centre, normal = points[floor].mean(0), np.linalg.eigh(np.cov(points[floor].T))[1][:, 0]
+        floor = np.abs((points - centre) @ normal) < _FLOOR_THICKNESS
+    normal = normal * np.sign(normal @ upward)
+    return normal, float(centre @ normal)

@@ -1,0 +1,1 @@
+"""SMPL motion that other tools estimated: WHAM, GVHMR, GLAMR, ROMP, EasyMocap and .smpl files."""
