@@ -58,7 +58,7 @@ def _add_class(cls: Any, undo: ExitStack) -> None:
     undo.callback(bpy.utils.unregister_class, cls)
     if hasattr(cls, "attach_to"):
         owner, name = cls.attach_to
-        setattr(owner, name, bpy.props.PointerProperty(type=cls))
+        setattr(owner, name, bpy.props.PointerProperty(type=cls, override={"LIBRARY_OVERRIDABLE"}))
         undo.callback(delattr, owner, name)
     if hasattr(cls, "import_menu"):
         _add_menu_entry(bpy.types.TOPBAR_MT_file_import, cls.bl_idname, cls.import_menu, undo)

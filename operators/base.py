@@ -131,6 +131,12 @@ class JobOperator(MocapOperator):
         return super()._refuse(error)
 
 
+def draw_frame_rate(layout: bpy.types.UILayout, context: Context) -> None:
+    """For the side of an import dialog, since importing may change the scene's rate."""
+    layout.use_property_split, layout.use_property_decorate = True, False
+    layout.prop(context.scene.mocap, "frame_rate")
+
+
 def _scene_is_in_use(context: Context) -> bool:
     """Changing the scene under a render, a drag or a brush stroke can crash Blender."""
     tools = ("TRANSFORM_OT", "SCULPT_OT", "PAINT_OT", "MESH_OT", "POSE_OT", "GIZMOGROUP_OT")

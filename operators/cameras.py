@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from bpy.props import CollectionProperty
 from bpy.types import Context, Event, OperatorFileListElement
@@ -11,7 +12,7 @@ from ..core.errors import InputError
 from ..mocap_addon.paths import absolute_path, path_property
 from ..mocap_addon.properties.cameras import current_camera, scene_cameras, selected_cameras
 from ..mocap_addon.scene.objects import select_only
-from .base import MocapOperator
+from .base import MocapOperator, draw_frame_rate
 
 _FOOTAGE_FOLDERS = ("videos", "footage")
 
@@ -26,6 +27,10 @@ class MOCAP_OT_import_cameras(MocapOperator, ImportHelper):
     footage: path_property(
         "Footage", "A folder with a video, image folder or keypoints for each camera", "NONE", skip_save=True
     )
+
+    def draw(self, context: Context) -> None:
+        draw_frame_rate(self.layout, context)
+        self.layout.prop(self, "footage", placeholder="Look nearby")
 
     def run(self, context: Context) -> str:
         from ..core.formats.calibration import read_calibration
@@ -71,6 +76,9 @@ class ChoosesFootage:
     def invoke(self, context: Context, _event: Event) -> set[str]:
         context.window_manager.fileselect_add(self)
         return {"RUNNING_MODAL"}
+
+    def draw(self: Any, context: Context) -> None:
+        draw_frame_rate(self.layout, context)
 
     def chosen_paths(self) -> list[Path]:
         if not self.directory:

@@ -10,7 +10,7 @@ from ..core.errors import InputError
 from ..mocap_addon import preferences
 from ..mocap_addon.paths import absolute_path, path_property
 from ..mocap_addon.properties.common import is_body
-from .base import MocapOperator
+from .base import MocapOperator, draw_frame_rate
 
 
 class MOCAP_OT_import_motion(MocapOperator, ImportHelper):
@@ -28,8 +28,7 @@ class MOCAP_OT_import_motion(MocapOperator, ImportHelper):
     )
 
     def draw(self, context: Context) -> None:
-        self.layout.use_property_split, self.layout.use_property_decorate = True, False
-        self.layout.prop(context.scene.mocap, "frame_rate")
+        draw_frame_rate(self.layout, context)
         self.layout.prop(self, "fps")
 
     def run(self, context: Context) -> str:

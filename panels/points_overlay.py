@@ -6,7 +6,7 @@ import bpy
 
 from ..mocap_addon.properties.common import FORMAT_VERSION
 
-_DETECTED, _SOLVED, _MISS = (1.0, 0.55, 0.1, 1.0), (0.15, 0.7, 1.0, 1.0), (1.0, 0.15, 0.15, 1.0)
+_DETECTED, _SOLVED, _MISS = (0.3, 1.0, 0.2, 1.0), (0.1, 0.45, 1.0, 1.0), (1.0, 0.15, 0.15, 1.0)
 
 
 def draw_points() -> None:

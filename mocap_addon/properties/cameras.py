@@ -151,7 +151,7 @@ def selected_cameras(context: Context) -> list[Object]:
 def current_camera(context: Context) -> Any:
     """The active camera object, else the one that the scene is seen through, else None."""
     candidates = (context.view_layer.objects.active, context.scene.camera)
-    return next((obj for obj in candidates if obj and obj.type == "CAMERA"), None)
+    return next((obj for obj in candidates if obj and obj.type == "CAMERA" and obj.users_scene), None)
 
 
 def is_parked(camera: Object) -> bool:

@@ -15,6 +15,7 @@ class Versioned:
         name="Format Version",
         description="Version of the stored data; 0 if there is none",
         options={"HIDDEN"},
+        override={"LIBRARY_OVERRIDABLE"},
     )
 
     def stamp(self) -> None:

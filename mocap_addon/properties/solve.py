@@ -87,7 +87,7 @@ class MocapSolveSettings(bpy.types.PropertyGroup):
     )
     show_points: BoolProperty(
         name="Show Points",
-        description="In the camera view, draw what was detected (orange) and the solved body's points (blue)",
+        description="In the camera view, draw what was detected (green) and the solved body's points (blue)",
         default=True,
         options=set(),
     )

@@ -120,13 +120,15 @@ def evaluate(curve: FCurve, frames: np.ndarray) -> np.ndarray:
 
 
 def _splice(curve: FCurve, new: dict[str, np.ndarray]) -> None:
-    keys = curve.keyframe_points
-    old = {name: _key_field(curve, name) for name in _KEY_FIELDS} if len(keys) else {}
-    times = old["co"][:, 0] if old else np.zeros(0)
+    keys, times = curve.keyframe_points, _key_field(curve, "co")[:, 0]
     before, after = times < new["co"][0, 0], times > new["co"][-1, 0]
     start, stop = int(before.sum()), int(before.sum()) + len(new["co"])
-    keys.clear()
-    keys.add(stop + int(after.sum()))
+    old = {}
+    # Keys that stand on the same frames are changed in place, which spares copying all the others.
+    if not np.array_equal(times[~before & ~after], new["co"][:, 0]):
+        old = {name: _key_field(curve, name) for name in _KEY_FIELDS} if (before | after).any() else {}
+        keys.clear()
+        keys.add(stop + int(after.sum()))
     for name in old or new:
         field = _key_field(curve, name)
         if name in new:

@@ -97,8 +97,8 @@ def add_solve(
         )
     if solve.new_from_old is not None:
         move_cameras(context, cameras, solve.new_from_old)
-    if options.sync:
-        for obj, offset in zip(cameras, solve.offsets, strict=True):
+    for obj, offset in zip(cameras, solve.offsets, strict=True):
+        if obj.data.mocap.offset != offset:
             obj.data.mocap.offset = offset
     background.line_up_all(context.scene)
     return armatures

@@ -1,4 +1,5 @@
 import shutil
+import struct
 from dataclasses import replace
 
 import bpy
@@ -24,7 +25,8 @@ def calibrated(name="cam", size=(1920, 1080), fy=1400.0, position=(4.0, -3.0, 1.
 
 def video(path, size=(64, 48), fps=30, frames=10):
     path.parent.mkdir(parents=True, exist_ok=True)
-    writer = cv2.VideoWriter(str(path), cv2.VideoWriter_fourcc(*"MJPG"), fps, size)
+    codec = "mp4v" if path.suffix == ".mp4" else "MJPG"
+    writer = cv2.VideoWriter(str(path), cv2.VideoWriter_fourcc(*codec), fps, size)
     for frame in range(frames):
         writer.write(np.full((size[1], size[0], 3), 10 * frame, np.uint8))
     writer.release()
@@ -138,6 +140,25 @@ def test_the_background_follows_the_offset_and_a_kept_scene_rate(context, tmp_pa
     context.scene.frame_set(7 + 4)
     played = clip.evaluated_get(context.evaluated_depsgraph_get())
     assert 11 - played.frame_start + played.frame_offset == 8
+
+
+def test_upright_phone_footage_is_shown_upright(context, tmp_path):
+    content = bytearray(video(tmp_path / "a.mp4").read_bytes())
+    matrix = content.rindex(b"tkhd") + 44
+    content[matrix : matrix + 20] = struct.pack(">5i", 0, 1 << 16, 0, -1 << 16, 0)
+    (tmp_path / "a.mp4").write_bytes(content)
+    data = handmade(context, tmp_path / "a.mp4").data
+    shown = data.background_images[0]
+    assert data.mocap.size[:] == (48, 64)
+    assert (shown.clip.size[:], round(np.degrees(shown.rotation))) in [((48, 64), 0), ((64, 48), 90)]
+
+
+def test_an_image_sequence_is_assigned_by_any_of_its_images(context, tmp_path):
+    for frame in range(7, 12):
+        cv2.imwrite(str(tmp_path / f"shot_{frame:04}.png"), np.zeros((48, 64, 3), np.uint8))
+    settings = handmade(context, tmp_path / "shot_0009.png").data.mocap
+    assert (settings.footage_frames, settings.clip.frame_duration, settings.clip.source) == (5, 5, "SEQUENCE")
+    assert settings.clip.filepath.endswith("shot_0007.png")
 
 
 def test_muted_ranges_are_in_timeline_frames(context, tmp_path):

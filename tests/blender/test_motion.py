@@ -119,7 +119,8 @@ def test_new_action_plays_in_the_world_and_keeps_the_old_one(context, edit):
     assert armature.animation_data.action.name == "Clean" and original.use_fake_user
 
 
-def test_rewriting_a_range_leaves_other_keys_alone(context):
+@pytest.mark.parametrize("key_missing", [False, True])
+def test_rewriting_a_range_leaves_other_keys_alone(context, key_missing):
     motion = dance()
     armature = add(context, motion)
     curve = actions.fcurves(armature)[0]
@@ -130,6 +131,8 @@ def test_rewriting_a_range_leaves_other_keys_alone(context):
         "EXTREME",
         (11.5, 7),
     )
+    if key_missing:
+        curve.keyframe_points.remove(curve.keyframe_points[4])
     patch = replace(motion, rotations=-dance(seed=2).rotations)[3:7]
     write_motion(context, armature, patch, 4)
     expected = motion.joints()

@@ -149,7 +149,7 @@ def test_cameras_follow_what_the_solver_corrected(context, shoot):
 
     change = Similarity(quaternions.to_matrix(quaternions.Z_UP_FROM_Y_UP), np.array([0.0, 0.0, 1.0]))
     solve = replace(solve, offsets=(0.0, 0.5, 0.25), new_from_old=change)
-    solves.add_solve(context, cameras, replace(options, sync=True), preferences.body_model(), solve, marks)
+    solves.add_solve(context, cameras, options, preferences.body_model(), solve, marks)
     assert [obj.data.mocap.offset for obj in cameras] == [0.0, 0.5, 0.25]
     assert np.allclose(read_camera(context, cameras[2]).position, RING[2].moved(change).position, atol=1e-5)
 
@@ -200,14 +200,16 @@ def test_nothing_selected_says_so():
         bpy.ops.mocap.solve_cameras()
 
 
-def test_uncalibrated_footage_is_solved_only_alone(context, shoot, tmp_path):
+def test_uncalibrated_footage_reaches_the_solver_only_alone(context, shoot, tmp_path):
     shoot()
     bpy.ops.mocap.import_cameras(footage=str(tmp_path / "shot"))
     first, *others = selected_cameras(context)
     with pytest.raises(RuntimeError, match="position of cam01.001.* is not known. Calibrate"):
         bpy.ops.mocap.solve_cameras()
-    assert solves.solve_job(context, [first], solves.solve_options(context, [first])).title == "Solving"
-    bpy.ops.object.select_all(action="DESELECT")
+    for obj in others:
+        obj.select_set(False)
+    with pytest.raises(RuntimeError, match="keypoints from one camera hold no depth"):  # the solver's words
+        bpy.ops.mocap.solve_cameras()
     bpy.ops.mocap.select_cameras()
     assert selected_cameras(context) == [first, *others]
 
