@@ -49,8 +49,8 @@ def without_glitches(take: TrackerTake) -> TrackerTake:
                 lost[frames[frozen.start + 1 : frozen.stop + 1], tracker] = True
         away = np.linalg.norm(path - median_filter(path, (5, 1), mode="nearest"), axis=-1)
         lost[frames[away > _SPIKE_METRES + _SPIKE_SPEED / take.fps], tracker] = True
-    # Where everything jumps at once the recording was cut, as between a posed T-pose and the take.
-    lost[lost.all(1)] = False
+    # Where nothing moves the pose was keyed so, as a T-pose put before the take.
+    lost[1:][(take.positions[1:] == take.positions[:-1]).all((1, 2))] = False
     return _losing(take, lost)
 
 

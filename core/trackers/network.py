@@ -30,7 +30,7 @@ from .features import CONTACTS, FPS, HEAD_HEIGHT, JOINTS, ROTATIONS, SAMPLE_FRAM
 WEIGHTS = FOLDER / "kinest.onnx"
 _SPAN, _HOP = WINDOW / FPS, 22 / FPS
 _BATCH = 16
-_MOST_SIZE_WINDOWS = 48
+_MOST_SIZE_WINDOWS, _NEAR_SIZE = 48, 0.06
 _ROOT_SECONDS = 0.02  # the head's tremor is not passed on to the whole body
 _KNOT_WEIGHTS = CubicSpline(SAMPLE_FRAMES[1::2] / FPS, np.eye(features.KNOTS), bc_type="natural")
 _MIRROR = np.array([-1.0, 1.0, 1.0], dtype=np.float32)
@@ -79,10 +79,14 @@ def judge_head_height(take: TrackerTake, guess: float, weights: Path = WEIGHTS) 
     """The head joint's height in a T-pose, which the network tells from how the performer moves."""
     windows = _Windows(take, weights)
     starts = windows.starts[:: max(2, -(-len(windows.starts) // _MOST_SIZE_WINDOWS))]
-    for _ in range(2):
+    for _ in range(4):
         outputs = windows.run(starts, guess, False)
         trust = np.exp(-2 * outputs[..., SIZE_SPREAD])
-        guess *= float(np.exp(np.average(outputs[..., SIZE], weights=trust) / 10))
+        correction = float(np.average(outputs[..., SIZE], weights=trust)) / 10
+        guess *= float(np.exp(correction))
+        # Asking again would wear away the guess, which is all that tells a low stance from a short body.
+        if abs(correction) < _NEAR_SIZE:
+            break
     return guess
 
 

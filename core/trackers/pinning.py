@@ -1,7 +1,8 @@
 """Bends the network's poses until head and hands are on their trackers and the feet are on the floor.
 
-Every frame is solved on its own. Its targets and weights change smoothly, and so does the result.
-Head and wrists end their chains, so they take the trackers' rotations exactly, outside the solver.
+Every frame is solved on its own, which is fast but hands the trackers' tremor to the whole body. So the
+correction is blurred over a few frames, and only the arms then close what is left. Head and wrists end
+their chains, so they take the trackers' rotations exactly, outside the solver.
 """
 
 from __future__ import annotations
@@ -13,11 +14,11 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion
-from ..body.skeleton import Skeleton
 from ..body.soles import sole_points
+from ..cleanup.contacts import find_contacts
 from ..cleanup.foot_lock import lock_feet
-from ..cleanup.legs import both
-from ..cleanup.ranges import runs
+from ..cleanup.legs import both, place_feet
+from ..cleanup.ranges import runs, smoothstep
 from ..fitting.losses import SoftL1
 from ..fitting.points import PointTerm, Targets
 from ..fitting.pose import fit_motion
@@ -29,18 +30,23 @@ from ..progress import SILENT, Progress
 
 # How far the solver may take each kind of joint from the network's pose, in radians.
 _GIVE = {
-    "pelvis": 0.05, "spine1": 0.04, "spine2": 0.04, "spine3": 0.04, "neck": 0.06, "collar": 0.06,
-    "shoulder": 0.15, "elbow": (0.05, 0.3, 0.05), "hip": 0.1, "knee": (0.2, 0.02, 0.02), "ankle": 0.1,
+    "pelvis": 0.06, "spine1": 0.05, "spine2": 0.05, "spine3": 0.05, "neck": 0.08, "collar": 0.08,
+    "shoulder": 0.12, "elbow": (0.04, 0.2, 0.04), "hip": 0.1, "knee": (0.2, 0.02, 0.02), "ankle": 0.1,
 }  # fmt: skip
 # In metres.
 _TRACKER_GIVE, _PELVIS_GIVE, _FOOT_GIVE, _FLOOR_GIVE, _CONTACT_GIVE = 0.003, 0.04, 0.03, 0.01, 0.015
 _CLEARANCES = {"pelvis": 0.08, "spine3": 0.08, "knee": 0.04, "elbow": 0.03}  # of joints above the floor
-_SHORTEST_STEP_SECONDS = 0.06
+_SWING_CLEARANCE, _SWING_SPEED = 0.04, 0.6  # an unsure network drags its feet; m and m/s
+_STANDING_CHANCE, _SHORTEST_STEP_SECONDS = 0.6, 0.06
+_CONTACT_SENSITIVITY = 3.0
+_LEVEL = 0.015  # metres between heel and ball within which both are down
+_BLUR_SECONDS = 0.025
+_ARMS = ("collar", "shoulder", "elbow")
 
 
 @dataclass(frozen=True, eq=False)
 class Floor:
-    """Keeps points above `heights` (P,), and pulls them down to there with the precisions `pull` (F, P)."""
+    """Keeps points above `heights` (F, P), and pulls them down to there with the precisions `pull`."""
 
     heights: np.ndarray
     pull: np.ndarray
@@ -55,73 +61,98 @@ class Floor:
         return weights[..., None, None] * np.diag(up), (weights * gaps)[..., None] * up
 
     def window(self, frames: slice | np.ndarray) -> Floor:
-        return replace(self, pull=self.pull[frames])
+        return Floor(self.heights[frames], self.pull[frames])
 
     def _gaps(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gaps = points[..., 2] - self.heights
         return gaps, np.where(gaps < 0, _FLOOR_GIVE**-2, self.pull**2)
 
 
-def pinned(motion: Motion, take: TrackerTake, contacts: np.ndarray, progress: Progress = SILENT) -> Motion:
-    """`contacts` (F, 2) is the chance that each foot stands."""
-    skeleton = motion.skeleton
-    soles = sole_points(skeleton)
-    # A standing foot is pulled down by its lower end.
-    heights = soles.positions(motion)[..., 2].reshape(-1, 2, 2)
-    lower = 0.5 - 0.5 * np.tanh((heights - heights[..., ::-1]) / 0.02)
-    pull = (contacts[..., None] ** 2 * lower).reshape(-1, 4) / _CONTACT_GIVE
-    names = [name for name in skeleton.names if _kind(name) in _CLEARANCES]
-    joints = Landmarks.at_joints(skeleton, names)
+def pinned(
+    motion: Motion, take: TrackerTake, contacts: np.ndarray, lock: bool, progress: Progress = SILENT
+) -> Motion:
+    """`contacts` (F, 2) is the chance that each foot stands; `lock` holds it still while it does."""
+    fitting = progress.part(0.0, 0.5 if lock else 0.8, "Fitting the body")
+    motion = _fit_body(motion, take, np.ones(contacts.shape), [_floor_term(motion, contacts)], fitting)
+    if lock:
+        motion = _with_locked_feet(motion, take, contacts, progress.part(0.5, 0.8, "Locking feet"))
+    arms = [joint for joint, name in enumerate(motion.skeleton.names) if _kind(name) in _ARMS]
+    terms = _tracker_terms(motion, take)
+    reaching = progress.part(0.8, 1.0, "Placing the hands")
+    motion = fit_motion(
+        motion, terms, free_joints=np.array(arms), free_root=False, iterations=3, progress=reaching
+    )
+    return _turned(motion, motion.skeleton.indices(*TRACKED_JOINTS), take.joint_rotations)
+
+
+def _floor_term(motion: Motion, contacts: np.ndarray) -> Term:
+    """Nothing sinks in, a standing foot is pulled down by its lower end, and a swinging one is lifted."""
+    skeleton, soles = motion.skeleton, sole_points(motion.skeleton)
+    points = soles.positions(motion).reshape(-1, 2, 2, 3)
+    lower = 0.5 - 0.5 * np.tanh((points[..., 2] - points[..., ::-1, 2]) / 0.02)
+    pull = contacts[..., None] ** 2 * lower / _CONTACT_GIVE
+    speeds = np.linalg.norm(np.gradient(points.mean(2)[..., :2], axis=0), axis=-1) * motion.fps
+    lift = _SWING_CLEARANCE * smoothstep(speeds / _SWING_SPEED) * smoothstep(1 - contacts / _STANDING_CHANCE)
+
+    joints = Landmarks.at_joints(skeleton, [name for name in skeleton.names if _kind(name) in _CLEARANCES])
+    clearances = np.tile([_CLEARANCES[_kind(name)] for name in joints.names], (len(motion), 1))
     resting = Landmarks(
         soles.names + joints.names, np.r_[soles.bones, joints.bones], np.r_[soles.offsets, joints.offsets]
     )
-    floor = Floor(
-        np.r_[np.zeros(4), [_CLEARANCES[_kind(name)] for name in names]],
-        np.pad(pull, ((0, 0), (0, len(names)))),
-    )
-    return _fit(motion, take, np.full(contacts.shape, 1 / _FOOT_GIVE), [PointTerm(resting, floor)], progress)
+    floor = Floor(np.c_[lift.repeat(2, axis=1), clearances], np.c_[pull.reshape(-1, 4), 0 * clearances])
+    return PointTerm(resting, floor)
 
 
-def with_locked_feet(
-    motion: Motion, take: TrackerTake, contacts: np.ndarray, progress: Progress = SILENT
-) -> Motion:
-    """Foot lock shifts the body, so head and hands are put back afterwards, with the feet held."""
-    standing = contacts > 0.5
+def _with_locked_feet(motion: Motion, take: TrackerTake, contacts: np.ndarray, progress: Progress) -> Motion:
+    """Foot lock shifts the body, so it is brought back to its trackers with the feet held."""
+    # The network may call a foot standing while it drifts away. Holding that would tear the body apart.
+    calm = find_contacts(motion, _CONTACT_SENSITIVITY).touching.reshape(-1, 2, 2).any(-1)
+    standing = calm & (contacts > _STANDING_CHANCE)
     for foot in standing.T:
         for step in runs(foot):
             foot[step] = step.stop - step.start >= _SHORTEST_STEP_SECONDS * motion.fps
-    locked = lock_feet(motion, _touching(motion, standing))
-    feet = both(motion.skeleton, "ankle")
-    firmness = gaussian_filter1d(standing.astype(float), 0.05 * motion.fps, axis=0)
-    fitted = _fit(locked, take, (1 + 3 * firmness) / _FOOT_GIVE, [], progress)
-    return _turned(fitted, feet, motion.skeleton.to_world(locked.rotations)[:, feet])
-
-
-def _touching(motion: Motion, standing: np.ndarray) -> np.ndarray:
-    """(F, 4): the lower end of each standing foot, and both ends where it is nearly level."""
     heights = sole_points(motion.skeleton).positions(motion)[..., 2].reshape(-1, 2, 2)
-    return (standing[..., None] & (heights < heights.min(-1, keepdims=True) + 0.015)).reshape(-1, 4)
+    down = heights < heights.min(-1, keepdims=True) + _LEVEL
+    locked = lock_feet(motion, (standing[..., None] & down).reshape(-1, 4))
+    firmness = 1 + 3 * gaussian_filter1d(standing.astype(float), 2 * _BLUR_SECONDS * motion.fps, axis=0)
+    fitted = _fit_body(locked, take, firmness, [], progress)
+    feet = both(motion.skeleton, "ankle")
+    turns = motion.skeleton.to_world(locked.rotations)[:, feet]
+    # No foot counts as planted, as that would lower the head to reach it.
+    return place_feet(fitted, locked.joints()[:, feet], turns, np.zeros_like(standing))
 
 
-def _fit(
-    motion: Motion, take: TrackerTake, foot_precision: np.ndarray, more: list[Term], progress: Progress
+def _fit_body(
+    motion: Motion, take: TrackerTake, firmness: np.ndarray, more: list[Term], progress: Progress
 ) -> Motion:
-    skeleton = motion.skeleton
-    held = Landmarks.at_joints(skeleton, ["pelvis", "left_ankle", "right_ankle"])
-    precision = np.column_stack([np.full(len(motion), 1 / _PELVIS_GIVE), foot_precision])[..., None]
-    free, stiffness = _stiffness(skeleton)
-    terms: list[Term] = [
-        # A hand far out of reach must not drag the body after it.
-        PointTerm(
-            Landmarks.at_joints(skeleton, TRACKED_JOINTS),
-            Targets(take.positions, 1 / _TRACKER_GIVE, SoftL1(2.0)),
-        ),
+    """`firmness` (F, 2) multiplies how hard each foot is held where it is."""
+    held = Landmarks.at_joints(motion.skeleton, ["pelvis", "left_ankle", "right_ankle"])
+    precision = np.c_[np.full(len(motion), 1 / _PELVIS_GIVE), firmness / _FOOT_GIVE][..., None]
+    terms = [
+        *_tracker_terms(motion, take),
         PointTerm(held, Targets(held.positions(motion), precision)),
-        HoldRotations(motion.rotations, stiffness),
         *more,
     ]
-    fitted = fit_motion(motion, terms, free_joints=free, iterations=8, progress=progress)
-    return _turned(fitted, skeleton.indices(*TRACKED_JOINTS), take.joint_rotations)
+    free = [joint for joint, name in enumerate(motion.skeleton.names) if _kind(name) in _GIVE]
+    fitted = fit_motion(motion, terms, free_joints=np.array(free), iterations=5, progress=progress)
+    turns, shift = (
+        gaussian_filter1d(change, _BLUR_SECONDS * motion.fps, axis=0, mode="nearest")
+        for change in (quaternions.difference(motion.rotations, fitted.rotations), fitted.root - motion.root)
+    )
+    rotations = quaternions.multiply(motion.rotations, quaternions.from_rotvec(turns))
+    return replace(motion, rotations=rotations, root=motion.root + shift)
+
+
+def _tracker_terms(motion: Motion, take: TrackerTake) -> list[Term]:
+    give = np.array(
+        [np.broadcast_to(np.array(_GIVE.get(_kind(name), 1.0)), 3) for name in motion.skeleton.names]
+    )
+    # A hand far out of reach must not drag the body after it.
+    targets = Targets(take.positions, 1 / _TRACKER_GIVE, SoftL1(2.0))
+    return [
+        PointTerm(Landmarks.at_joints(motion.skeleton, TRACKED_JOINTS), targets),
+        HoldRotations(motion.rotations, 1 / give),
+    ]
 
 
 def _turned(motion: Motion, joints: np.ndarray, world: np.ndarray) -> Motion:
@@ -134,10 +165,3 @@ def _turned(motion: Motion, joints: np.ndarray, world: np.ndarray) -> Motion:
 
 def _kind(name: str) -> str:
     return name.removeprefix("left_").removeprefix("right_")
-
-
-def _stiffness(skeleton: Skeleton) -> tuple[np.ndarray, np.ndarray]:
-    """The joints that the solver turns, and (J, 3) precisions."""
-    free = [joint for joint, name in enumerate(skeleton.names) if _kind(name) in _GIVE]
-    give = [np.broadcast_to(np.array(_GIVE.get(_kind(name), 1.0)), 3) for name in skeleton.names]
-    return np.array(free), 1 / np.array(give)

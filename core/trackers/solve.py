@@ -44,12 +44,7 @@ def solve_trackers(
     head_height = calibration.head_height(model, betas)
     prediction = network.predict(take, head_height, progress=progress.part(0.1, 0.4, "Finding poses"))
     motion = replace(prediction.motion(take, model.skeleton(betas)), betas=betas)
-    pinned_by = 0.7 if options.lock_feet else 1.0
-    motion = pinning.pinned(motion, take, prediction.contacts, progress.part(0.4, pinned_by, "Placing hands"))
-    if options.lock_feet:
-        motion = pinning.with_locked_feet(
-            motion, take, prediction.contacts, progress.part(0.7, 1.0, "Locking feet")
-        )
+    motion = pinning.pinned(motion, take, prediction.contacts, options.lock_feet, progress.part(0.4, 1.0))
 
     misses = np.linalg.norm(TrackerTake.of_motion(motion).positions - take.positions, axis=-1).max(1)
     if np.mean(misses > _FAR_MISS) > 0.05:
@@ -134,5 +129,5 @@ def _estimated_shape(take: TrackerTake, model: BodyModel) -> np.ndarray:
     highest = float(np.percentile(take.positions[:, 0, 2], 90))
     ordinary = calibration.head_height(model)
     # Whoever stays well below an adult's height crouches, unless their arms are short too.
-    guess = max(min(highest, 1.4 * ordinary), min(ordinary, 2.3 * conventions.reach(take)), 0.6 * ordinary)
+    guess = max(min(highest, 1.4 * ordinary), min(ordinary, 3.0 * conventions.reach(take)), 0.6 * ordinary)
     return calibration.shape_for_head_height(model, network.judge_head_height(take, guess))
