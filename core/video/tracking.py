@@ -7,7 +7,7 @@ world's unit. Two people can be confused only when they coincide in nearly every
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
@@ -21,9 +21,11 @@ from .timeline import Detections, Timeline, nearest
 
 _STEPS_PER_SECOND = 15
 _SAMPLE_REACH_SECONDS = 0.1
-_FOLLOW_GATE = 0.6
+_FOLLOW_GATE = 0.75
 _AGREEMENT_GATE = 0.12
 _PATIENCE_SECONDS = 0.7
+
+Member = tuple[int, int]  # a detection: its camera and its slot
 
 
 @dataclass(eq=False)
@@ -33,10 +35,9 @@ class Track:
     support: list[float] = field(default_factory=list)  # summed angular size in the cameras, if two agree
 
     def predicted(self, frame: int) -> np.ndarray:
-        if len(self.frames) < 3:
-            return self.poses[-1]
-        span = self.frames[-1] - self.frames[-3]
-        velocity = np.nan_to_num(median_of_seen(self.poses[-1] - self.poses[-3], axis=0)) / span
+        earlier = -min(len(self.frames), 3)
+        span = max(self.frames[-1] - self.frames[earlier], 1)
+        velocity = np.nan_to_num(median_of_seen(self.poses[-1] - self.poses[earlier], axis=0)) / span
         return self.poses[-1] + velocity * min(frame - self.frames[-1], 2 * span)
 
 
@@ -57,8 +58,8 @@ class Rays:
         sizes = np.maximum(spread(self.directions), 1e-9)[..., None]
         return np.nan_to_num(median_of_seen(errors) / sizes, nan=np.inf)
 
-    def agreement(self, members: Sequence[tuple[int, int]]) -> tuple[np.ndarray, np.ndarray]:
-        """The pose through some (camera, person) detections, and each point's miss in each of them."""
+    def agreement(self, members: Sequence[Member]) -> tuple[np.ndarray, np.ndarray]:
+        """The pose through some detections, and each point's miss in each of them."""
         origins, directions = (
             values[tuple(zip(*members, strict=True))] for values in (self.origins, self.directions)
         )
@@ -78,11 +79,16 @@ def follow_people(timeline: Timeline, names: Sequence[str]) -> list[Track]:
         rays = Rays(origins[:, index], directions[:, index], other_side)
         alive = [track for track in alive if frame - track.frames[-1] <= _PATIENCE_SECONDS * fps]
         free = np.isfinite(rays.directions[..., 0]).any(-1)
-        if alive:
-            _continue(alive, rays, int(frame), free)
-        born = _start(rays, int(frame), free)
-        alive += born
-        tracks += born
+        unconfirmed = _continue(alive, rays, int(frame), free) if alive else {}
+        for pose, members in _agreeing_groups(rays, free):
+            # A track that one camera alone has kept has drifted in depth: this is where it really is.
+            track = next((unconfirmed[member] for member in members if member in unconfirmed), Track())
+            if track.frames:
+                del track.frames[-1], track.poses[-1], track.support[-1]
+            else:
+                alive.append(track)
+                tracks.append(track)
+            _extend(track, pose, rays, members, int(frame))
     return tracks
 
 
@@ -104,20 +110,26 @@ def _step_rays(
     return origins, directions
 
 
-def _continue(alive: list[Track], rays: Rays, frame: int, free: np.ndarray) -> None:
+def _continue(alive: list[Track], rays: Rays, frame: int, free: np.ndarray) -> dict[Member, Track]:
+    """Extends the tracks. Returns those that no two cameras confirm, whose detections stay `free`."""
     predicted = np.stack([track.predicted(frame) for track in alive])
-    members: list[list[tuple[int, int]]] = [[] for _ in alive]
+    members: list[list[Member]] = [[] for _ in alive]
     for camera, distances in enumerate(rays.distances(predicted)):
         for person, track in zip(*linear_sum_assignment(np.minimum(distances, _FOLLOW_GATE)), strict=True):
             if distances[person, track] < _FOLLOW_GATE:
                 members[track].append((camera, person))
+    unconfirmed = {}
     for track, guess, matched in zip(alive, predicted, members, strict=True):
         if matched:
             _extend(track, guess, rays, matched, frame)
-            free[tuple(zip(*matched, strict=True))] = False
+            if track.support[-1]:
+                free[tuple(zip(*matched, strict=True))] = False
+            else:
+                unconfirmed.update(dict.fromkeys(matched, track))
+    return unconfirmed
 
 
-def _extend(track: Track, guess: np.ndarray, rays: Rays, members: list[tuple[int, int]], frame: int) -> None:
+def _extend(track: Track, guess: np.ndarray, rays: Rays, members: list[Member], frame: int) -> None:
     """Adds the pose that the cameras agree on. A point that only one sees slides onto its ray."""
     pose, misses = rays.agreement(members)
     while len(members) > 2 and (worst := np.nan_to_num(median_of_seen(misses))).max() > _AGREEMENT_GATE:
@@ -136,9 +148,8 @@ def _extend(track: Track, guess: np.ndarray, rays: Rays, members: list[tuple[int
     track.support.append(float(spread(directions)[agreeing].sum()) if agreeing.sum() >= 2 else 0.0)
 
 
-def _start(rays: Rays, frame: int, free: np.ndarray) -> list[Track]:
-    """New tracks from detections that nobody claimed, those that most cameras confirm first."""
-    born = []
+def _agreeing_groups(rays: Rays, free: np.ndarray) -> Iterator[tuple[np.ndarray, list[Member]]]:
+    """Poses that `free` detections agree on, those that most cameras confirm first."""
     while free.any(1).sum() >= 2:
         pairs = [(a, b) for a, b in combinations(zip(*np.nonzero(free), strict=True), 2) if a[0] != b[0]]
         cameras, people = np.array(pairs).transpose(2, 1, 0)
@@ -154,7 +165,5 @@ def _start(rays: Rays, frame: int, free: np.ndarray) -> list[Track]:
         members = [
             (int(c), int(close[c].argmin())) for c in np.flatnonzero(close.min(1) < 2 * _AGREEMENT_GATE)
         ]
-        born.append(Track())
-        _extend(born[-1], poses[sound][best], rays, members, frame)
         free[tuple(zip(*members, strict=True))] = False
-    return born
+        yield poses[sound][best], members

@@ -213,3 +213,11 @@ def test_one_camera_gives_an_upright_body_on_the_floor():
 def test_keypoints_from_one_camera_are_refused():
     with pytest.raises(InputError, match="cam01: .* add a second camera"):
         solve(filmed(cameras=CAMERAS[:1]), CAMERAS[:1])
+
+
+def test_a_sprinter_whom_one_camera_loses_is_found_again():
+    truth = coco_points(stroll(26, fps=30, speed=4.5))
+    keypoints = filmed((truth,), CAMERAS[:2], faults=SMALL_NOISE)
+    keypoints[1].confidence[1:9] = 0
+    result = solve(keypoints, CAMERAS[:2])
+    assert errors(result, truth)[10:].mean() < 20
