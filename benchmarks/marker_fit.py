@@ -27,7 +27,13 @@ from .marker_simulation import corrupt, wear_markers
 FRAMES, SCORED_EVERY = 240, 6
 # Barron gets the best of these for each condition, chosen on the very data that is scored.
 BARRON = {f"Barron {scale:g}": Barron(-4.5, scale) for scale in (1.0, 2.0, 4.0)}
-CONDITIONS = {"clean": None, "noise": False, "noise, ghosts named as markers": True}
+# Whether the markers are misplaced, and whether ghosts get names (None: no corruption at all).
+CONDITIONS = {
+    "The thesis's noise": (False, False),
+    "...with ghosts named as markers": (False, True),
+    "Misplaced markers, no noise": (True, None),
+    "Misplaced markers, the thesis's noise": (True, False),
+}
 
 
 def frame_by_frame(subject: Subject, positions: np.ndarray, losses: dict[str, Loss]) -> dict[str, Motion]:
@@ -41,10 +47,12 @@ def frame_by_frame(subject: Subject, positions: np.ndarray, losses: dict[str, Lo
     }
 
 
-def joint_errors(truth: Motion, ghosts: bool | None, random: np.random.Generator) -> dict[str, float]:
-    take = wear_markers(truth, "Vicon 53", random)
+def joint_errors(
+    truth: Motion, misplaced: bool, ghosts: bool | None, random: np.random.Generator
+) -> dict[str, float]:
+    take, layout = wear_markers(truth, "Vicon 53", random, misplaced)
     take = take if ghosts is None else corrupt(take, random, ghosts)
-    subject = fit_subject(built_in_body(), take)
+    subject = fit_subject(built_in_body(), take, layout)
     positions, scored = take.positions[:, subject.columns], slice(None, None, SCORED_EVERY)
     losses: dict[str, Loss] = {"Plain L2": squared, **BARRON, "Learnt variance": LearntVariance()}
     motions = frame_by_frame(subject, positions[scored], losses)
@@ -60,17 +68,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--split", default="val", help="tune on train, report on val")
     parser.add_argument("--subjects", default="*")
-    parser.add_argument("--clips", type=int, default=10)
+    parser.add_argument("--clips", type=int, default=8)
     arguments = parser.parse_args()
     clips = [clip for clip in load_corpus(arguments.split, arguments.subjects) if len(clip.motion) >= FRAMES]
     chosen = [clips[index] for index in np.linspace(0, len(clips) - 1, arguments.clips).astype(int)]
     print("| Markers | Plain L2 | Barron | Learnt variance | Ours, through time | Ours / L2 |")
     print("| --- | --- | --- | --- | --- | --- |")
-    for condition, ghosts in CONDITIONS.items():
+    for condition, (misplaced, ghosts) in CONDITIONS.items():
         errors = defaultdict(list)
         for seed, clip in enumerate(chosen):
             truth = clip.motion[(len(clip.motion) - FRAMES) // 2 :][:FRAMES]
-            for name, error in joint_errors(truth, ghosts, np.random.default_rng(seed)).items():
+            for name, error in joint_errors(truth, misplaced, ghosts, np.random.default_rng(seed)).items():
                 errors[name].append(1000 * error)
         mean = {name: np.mean(values) for name, values in errors.items()}
         row = [

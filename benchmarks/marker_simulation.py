@@ -7,23 +7,32 @@ from dataclasses import replace
 import numpy as np
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
-from kinesolve.core.markers.layouts import built_in_layouts
+from kinesolve.core.markers.layouts import Layout, built_in_layouts
 from kinesolve.core.markers.skin import STAND_OFF, skin_of
 from kinesolve.core.observations.marker_take import MarkerTake
 
 MOST_OCCLUDED, MOST_GHOSTS = 5, 3
 SHIFTED, SHIFT = 10, 0.05  # markers a frame; metres along each axis
+_KNOWN_SPREAD = 0.005
 
 
-def wear_markers(motion: Motion, layout_name: str, random: np.random.Generator) -> MarkerTake:
-    """Each marker is put off its place by half the layout's spread, and follows the skin, not one bone."""
+def wear_markers(
+    motion: Motion, layout_name: str, random: np.random.Generator, misplaced: bool
+) -> tuple[MarkerTake, Layout]:
+    """Markers that follow the skin, not one bone, and the layout that a fit is told.
+
+    As in the thesis, it knows their vertices; if `misplaced`, each is off by half the layout's spread.
+    """
     model, layout = built_in_body(), built_in_layouts()[layout_name]
     skin, places = skin_of(model), layout.landmarks
-    astray = random.normal(size=places.offsets.shape) * layout.spread[:, None] / 2
+    astray = misplaced * random.normal(size=places.offsets.shape) * layout.spread[:, None] / 2
     vertices = skin.nearest(places.bones, places.offsets + astray)
+    if not misplaced:
+        exact = replace(places, offsets=skin.spots(places.bones, places.offsets))
+        layout = replace(layout, landmarks=exact, spread=np.full(len(layout), _KNOWN_SPREAD))
     suited = replace(model, template=model.template + STAND_OFF * skin.normals)
     chunks = [suited.skin(motion[start : start + 2000], vertices) for start in range(0, len(motion), 2000)]
-    return MarkerTake(layout.names, np.concatenate(chunks), motion.fps)
+    return MarkerTake(layout.names, np.concatenate(chunks), motion.fps), layout
 
 
 def corrupt(take: MarkerTake, random: np.random.Generator, mislabelled_ghosts: bool) -> MarkerTake:

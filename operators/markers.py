@@ -8,7 +8,7 @@ from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ..core.errors import InputError
 from ..mocap_addon import jobs, preferences
-from ..mocap_addon.paths import absolute_path
+from ..mocap_addon.paths import absolute_path, path_property
 from ..mocap_addon.properties.markers import active_take, solved_bodies
 from ..mocap_addon.scene.references import Reference
 from .base import JobOperator, MocapOperator
@@ -25,6 +25,7 @@ class MOCAP_OT_import_markers(JobOperator, ImportHelper):
     bl_label = "Import Markers"
     import_menu = "Marker Take (.c3d, .trc, .csv, .tsv)"
 
+    filepath: path_property("File Path", "The marker take")
     filter_glob: StringProperty(
         description="The files to show", default="*.c3d;*.trc;*.csv;*.tsv;*.txt", options={"HIDDEN"}
     )
@@ -164,6 +165,7 @@ class MOCAP_OT_export_markers(MocapOperator, ExportHelper):
     export_menu = "Marker Take (.c3d, .trc)"
     filename_ext = ".c3d"
 
+    filepath: path_property("File Path", "The file to write, ending in .c3d or .trc")
     filter_glob: StringProperty(description="The files to show", default="*.c3d;*.trc", options={"HIDDEN"})
     include_filled: BoolProperty(
         name="Include Filled", description="Also write the samples that a repair made up", default=True
@@ -193,6 +195,7 @@ class MOCAP_OT_save_marker_layout(TakeJob, ExportHelper):
     bl_options: set[str] = set()
     filename_ext = ".json"
 
+    filepath: path_property("File Path", "The layout file to write")
     filter_glob: StringProperty(description="The files to show", default="*.json", options={"HIDDEN"})
 
     def start(self, context: Context) -> jobs.Job:

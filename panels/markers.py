@@ -5,7 +5,7 @@ from typing import Any
 import bpy
 from bpy.types import Context, UILayout
 
-from ..mocap_addon.properties.markers import PROBLEM_KINDS, active_take, selected_markers
+from ..mocap_addon.properties.markers import PROBLEM_KINDS, active_take, selected_markers, shown_problems
 from .base import MocapPanel, Order, draw_text, settings_column
 
 _ICONS = {kind[0]: kind[3] for kind in PROBLEM_KINDS}
@@ -83,13 +83,13 @@ class MOCAP_PT_marker_problems(TakePanel):
             layout.template_list(
                 "MOCAP_UL_marker_problems", "", stored, "problems", stored, "problem_index", rows=4
             )
-        counts = f"{len(stored.problems) or 'None'} listed"
-        if 0 <= stored.problem_index < len(stored.problems):
+        shown = shown_problems(context, root)
+        counts = f"{len(shown) or 'None'} listed"
+        if stored.problem_index in shown:
             kind = stored.problems[stored.problem_index].kind.title()
-            counts = f"{kind}: {stored.problem_index + 1} of {counts}"
-        draw_text(
-            layout, context, counts + (f", {stored.problems_left_out} more" * bool(stored.problems_left_out))
-        )
+            counts = f"{kind}: {shown.index(stored.problem_index) + 1} of {len(shown)}"
+        hidden = len(stored.problems) - len(shown) + stored.problems_left_out
+        draw_text(layout, context, f"{counts} ({hidden} more hidden)" if hidden else counts)
         row = layout.row(align=True)
         row.operator("mocap.next_marker_problem", text="Previous", icon="TRIA_LEFT").backward = True
         row.operator("mocap.next_marker_problem", text="Next", icon="TRIA_RIGHT")

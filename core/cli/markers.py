@@ -79,5 +79,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     lines = [f"{path}: {summary}" for path, summary in zip(paths, solved.summaries, strict=True)]
     counts = Counter(problem.kind.lower() for problem in solved.problems)
     found = ", ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in counts.items())
+    throughout = [p for p in solved.problems if p.kind == "SWAP" and p.stop - p.start == len(take)]
+    lines += [f"{p.marker} and {p.other} are swapped throughout; the fit allows for it." for p in throughout]
     notes = [*take.notes, *solved.notes, found and f"Found {found}.", shape_warning(model)]
     return lines + [note for note in notes if note]

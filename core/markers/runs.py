@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..cleanup import ranges
+
 
 def runs(mask: np.ndarray) -> list[tuple[int, int]]:
     """(start, stop) of each stretch in which `mask` (F,) is True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    return [(int(run.start), int(run.stop)) for run in ranges.runs(mask)]
 
 
 def long_runs(mask: np.ndarray, least: int) -> np.ndarray:

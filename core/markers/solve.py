@@ -79,12 +79,7 @@ def solve_take(
     problems = find_problems(take, expected, swaps)
     if lock_feet:
         performers = [replace(each, motion=foot_lock.lock_feet(each.motion)) for each in performers]
-    notes = cast.notes + [
-        f"The fit allows for {take.names[swap.first]} and {take.names[swap.second]} being swapped throughout."
-        for swap in swaps
-        if swap.stop - swap.start == len(take)
-    ]
-    return Solution(take, performers, cast.layouts, swaps, problems, residuals, notes)
+    return Solution(take, performers, cast.layouts, swaps, problems, residuals, cast.notes)
 
 
 def solve_range(

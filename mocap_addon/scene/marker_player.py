@@ -48,19 +48,17 @@ def new_player(name: str) -> NodeTree:
     frame = math(
         "FLOOR", math("MULTIPLY_ADD", math("SUBTRACT", now, 1.0, name="Start"), 1.0, 0.5, name="Step")
     )
-    state = at_frame(node("GeometryNodeInputNamedAttribute", {"Name": STATE}, data_type="FLOAT"), "FLOAT")
+    state = at_frame(node("GeometryNodeInputNamedAttribute", {"Name": STATE}, data_type="INT"), "INT")
     place = at_frame(node("GeometryNodeInputPosition"), "FLOAT_VECTOR")
-    ball = node("GeometryNodeMeshIcoSphere", {"Radius": _RADIUS, "Subdivisions": 2})
-    ball = node("GeometryNodeSetPosition", {"Geometry": ball, "Offset": place})
+    ball = node("GeometryNodeMeshUVSphere", {"Radius": _RADIUS, "Segments": 10, "Rings": 6})
+    # Only the chosen branch is evaluated. A state without one, UNSEEN, gives no geometry.
+    chosen = node("GeometryNodeIndexSwitch", {"Index": state}, data_type="GEOMETRY")
+    while len(chosen.node.index_switch_items) < len(_LOOKS):
+        chosen.node.index_switch_items.new()
     for value, look in _LOOKS.items():
-        inputs = {
-            "Geometry": ball,
-            "Selection": math("COMPARE", state, value, 0.5),
-            "Material": _material(*look),
-        }
-        ball = node("GeometryNodeSetMaterial", inputs)
-    gone = math("COMPARE", state, UNSEEN, 0.5)
-    node("NodeGroupOutput", {0: node("GeometryNodeDeleteGeometry", {"Geometry": ball, "Selection": gone})})
+        painted = node("GeometryNodeSetMaterial", {"Geometry": ball, "Material": _material(*look)})
+        tree.links.new(painted, chosen.node.inputs[1 + value])
+    node("NodeGroupOutput", {0: node("GeometryNodeTransform", {"Geometry": chosen, "Translation": place})})
     return tree
 
 

@@ -12,7 +12,6 @@ from ...core.errors import InputError
 from ...core.markers.layouts import Layout, layout_text, parse_layout
 from ...core.markers.performer import Performer
 from ...core.markers.repair.problems import Problem
-from ...core.observations.marker_take import split_prefixes
 from ..paths import absolute_path
 from ..properties.markers import solved_bodies, update_timeline
 from .motion import read_motion
@@ -30,7 +29,7 @@ def write_problems(context: Context, root: Object, problems: Sequence[Problem]) 
     kept = set(worst[:_MOST_PROBLEMS])
     stored.problems.clear()
     stored.problems_left_out = len(worst[_MOST_PROBLEMS:])
-    several = len({subject for subject, _ in split_prefixes([problem.marker for problem in problems])}) > 1
+    several = len({marker.rpartition(":")[0] for marker in {problem.marker for problem in kept}}) > 1
     for problem in filter(kept.__contains__, problems):
         item = stored.problems.add()
         item.kind, item.marker, item.other = problem.kind, problem.marker, problem.other

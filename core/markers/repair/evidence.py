@@ -7,6 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
+from ...observations.gaps import median_of_seen
+
 _NEIGHBOURS = 6
 _SAMPLED_FRAMES = 200
 _LEAST_SWAY = 0.004  # metres
@@ -43,9 +45,9 @@ class Neighbours:
             apart[:, marker] = np.nan
             others = np.flatnonzero(np.isfinite(apart).sum(0) > len(sample) / 4)
             if len(others):
-                usual = np.nanmedian(apart[:, others], axis=0)
+                usual = median_of_seen(apart[:, others], 0)
                 # In a still take everything is rigid, and only what is near will stay so.
-                sway = 2 * np.nanmedian(np.abs(apart[:, others] - usual), axis=0) + 0.02 * usual + _LEAST_SWAY
+                sway = 2 * median_of_seen(np.abs(apart[:, others] - usual), 0) + 0.02 * usual + _LEAST_SWAY
                 best = np.argsort(sway)[: columns.shape[1]]
                 row = (marker, slice(len(best)))
                 columns[row], distances[row], sways[row] = others[best], usual[best], sway[best]

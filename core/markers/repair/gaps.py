@@ -28,6 +28,7 @@ _SPLINE_SECONDS = 0.04  # a gap this short is best left to the marker's own path
 _LONGEST_AUTO_SPLINE = 0.5
 _MOST_RIGID_ERROR = 0.05  # metres
 _BODY_ERROR = 0.008
+_MEMORY_SECONDS = 0.6
 
 
 def fill_gaps(
@@ -121,9 +122,12 @@ def _from_body(
 ) -> np.ndarray:
     if performer is None:
         return np.full((len(gap), 3), np.nan)
-    bone = performer.landmarks.select([name]).bones
-    offsets = local_positions(performer.motion[np.array(ends)], bone, track[ends, None])[:, 0]
-    motion = performer.motion[gap]
+    landmark, motion = performer.landmarks.select([name]), performer.motion[gap]
+    at_ends = local_positions(performer.motion[np.array(ends)], landmark.bones, track[ends, None])[:, 0]
+    # Far into a gap, where the marker sat at its edge says less than where it usually sits.
+    seconds = np.abs(gap[:, None] - ends).min(1, keepdims=True) / motion.fps
+    remembered = np.exp(-((seconds / _MEMORY_SECONDS) ** 2))
+    offsets = landmark.offsets + remembered * (_blend(at_ends, ends, gap) - landmark.offsets)
     joints, world = motion.forward()
-    fill = joints[:, bone[0]] + np.einsum("fab,fb->fa", world[:, bone[0]], _blend(offsets, ends, gap))
+    fill = joints[:, landmark.bones[0]] + np.einsum("fab,fb->fa", world[:, landmark.bones[0]], offsets)
     return fill if motion.present is None else np.where(motion.present[:, None], fill, np.nan)

@@ -12,6 +12,7 @@ from ..runs import runs
 _LEAST_JUMP = 0.012  # metres
 _HARDEST_IMPACT = 80.0  # m/s^2 beyond the neighbouring frames; at low frame rates it looks like a jump
 _WINDOW = 7
+_SAMPLED_FRAMES = 5000
 _LONGEST_SPIKE = 0.08  # seconds
 
 
@@ -27,17 +28,18 @@ class Jumps:
     @classmethod
     def of(cls, track: np.ndarray, fps: float) -> Jumps:
         """`track` is (F, 3)."""
-        raw = np.diff(track, axis=0, prepend=np.nan)
-        known = np.isfinite(raw[:, 0])
-        steps, excess = np.zeros((2, len(track), 3), np.float32)
+        raw = np.diff(track.T, prepend=np.nan).astype(np.float32, order="C")
+        known = np.flatnonzero(np.isfinite(raw[0]))
+        steps, excess = np.zeros((2, 3, len(track)), np.float32)
         least = max(_LEAST_JUMP, _HARDEST_IMPACT / fps**2)
-        if known.sum() >= _WINDOW:
-            for axis in range(3):
-                steps[known, axis] = median_filter(raw[known, axis], _WINDOW, mode="mirror")
-            excess[known] = raw[known] - steps[known]
-        sizes = np.linalg.norm(excess, axis=-1)
-        least = max(least, 5 * float(np.median(sizes[known]))) if known.any() else least
-        return cls(steps, excess, np.flatnonzero(sizes > least + 0.3 * np.linalg.norm(steps, axis=-1)), least)
+        if len(known) < _WINDOW:
+            return cls(steps.T, excess.T, known[:0], least)
+        for axis, row in enumerate(raw.take(known, axis=1)):
+            usual = median_filter(row, _WINDOW, mode="mirror")
+            steps[axis][known], excess[axis][known] = usual, row - usual
+        sizes, speeds = np.linalg.norm(excess, axis=0), np.linalg.norm(steps, axis=0)
+        least = max(least, 5 * float(np.median(sizes[known[:: len(known) // _SAMPLED_FRAMES + 1]])))
+        return cls(steps.T, excess.T, np.flatnonzero(sizes > least + 0.3 * speeds), least)
 
 
 def find_spikes(track: np.ndarray, fps: float) -> list[tuple[int, int]]:

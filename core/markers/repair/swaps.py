@@ -21,6 +21,7 @@ from .jumps import Jumps
 
 _ROUNDS = 4
 _MOST_PAIRS = 200
+_SAMPLED_FRAMES = 3000
 _MOST_STRETCHES = 40  # of one marker, that may nominate a partner
 _TOUCHING = 0.04  # metres
 _DRIFT = 1.0  # m/s, of a marker that is not seen
@@ -102,15 +103,17 @@ def _swapped(
     pinned: np.ndarray,
     fps: float,
 ) -> list[tuple[int, int]]:
-    tracks = [positions[:, column] for column in pair]
+    tracks = [positions[:, column].copy() for column in pair]
     touching = np.linalg.norm(tracks[0] - tracks[1], axis=-1) < _TOUCHING
     breaks = [_breaks(track, jumps[column]) for track, column in zip(tracks, pair, strict=True)]
-    touches = [(start + stop) // 2 for start, stop in runs(touching)]
+    # Markers that sit side by side touch all the time; only a passing touch is a chance to swap.
+    touches = [(start + stop) // 2 for start, stop in runs(touching)] if touching.mean() < 0.1 else []
     starts = np.unique(np.concatenate([[0], *breaks, touches])).astype(int)
     lengths = np.diff(starts, append=len(positions))
 
     # A long stretch is judged by a sample of its frames.
-    frames = np.union1d(starts, np.arange(0, len(positions), max(round(_INDEPENDENT_SECONDS * fps), 1)))
+    stride = max(round(_INDEPENDENT_SECONDS * fps), len(positions) // _SAMPLED_FRAMES, 1)
+    frames = np.union1d(starts, np.arange(0, len(positions), stride))
     against = np.zeros(len(frames))
     for (own, other), track in zip((pair, pair[::-1]), tracks, strict=True):
         as_named, as_other = (
