@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -35,7 +36,7 @@ def link(path: Path, target: Path) -> None:
     if sys.platform == "win32":
         import _winapi
 
-        _winapi.CreateJunction(str(target), str(path)) if target.is_dir() else os.link(target, path)
+        _winapi.CreateJunction(str(target), str(path)) if target.is_dir() else shutil.copy(target, path)
     else:
         path.symlink_to(target)
 
