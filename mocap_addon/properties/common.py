@@ -56,3 +56,15 @@ class MocapBody(Versioned, bpy.types.PropertyGroup):
 def is_body(obj: bpy.types.Object | None) -> bool:
     """Whether `obj` is an armature that a solver or the take importer made."""
     return obj is not None and obj.type == "ARMATURE" and obj.mocap_body.format_version > 0
+
+
+def _keep_overridden_groups(*_: object) -> None:
+    """A library override keeps a group's values only while the linked original has that group too."""
+    for obj in bpy.data.objects:
+        if obj.override_library and obj.override_library.reference:
+            for name in obj.bl_rna.properties.keys():  # noqa: SIM118 (not a dict)
+                if name.startswith("mocap_") and obj.is_property_set(name):
+                    getattr(obj.override_library.reference, name)  # reading a group makes it
+
+
+HANDLERS = {"load_post": _keep_overridden_groups, "save_pre": _keep_overridden_groups}
