@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from .tables import Table, parse_number, parse_table
-from .text import read_text
+from .text import fold, read_text
 
 _HEADING_LINES = 200
 _CHUNK_LINES = 2000
@@ -32,9 +33,10 @@ class MarkerRows:
         return cls(parse_table("\n".join(lines[:_HEADING_LINES]), path), lines)
 
     def first_frame_row(self, heading: int) -> int:
-        """The first row of `top` after `heading` that starts with two numbers."""
+        """The first row of `top` after `heading` that is mostly numbers."""
         for index, row in enumerate(self.top.rows[heading + 1 :], heading + 1):
-            if any(row[:2]) and all(parse_number(cell) is not None for cell in row[:2]):
+            values = [parse_number(cell) for cell in row[:20] if fold(cell) not in ("", "nan", "null")]
+            if sum(value is not None and math.isfinite(value) for value in values) > len(values) / 2 > 0.5:
                 return index
         raise InputError(f"{self.top.path.name} has a heading but no frames. Export it again.")
 

@@ -23,6 +23,7 @@ from ..formats.text import fold, read_json
 FORMAT_VERSION = 1
 GLOSSARY = "Anatomical"  # not a marker set: the bony landmarks, under the names that labs give them
 USUAL_SPREAD = 0.025
+_BONES = {fold(name): index for index, name in enumerate(SMPL_NAMES)}
 _FARTHEST = 2.0  # metres from its joint
 
 
@@ -65,17 +66,17 @@ def read_layout(path: Path) -> Layout:
 
 def parse_layout(content: Any, path: Path) -> Layout:
     with reading(path, "a marker layout"):
-        if content["format_version"] > FORMAT_VERSION:
+        if float(content["format_version"]) > FORMAT_VERSION:
             raise InputError(f"{path.name} was written by a newer Kinesolve. Update to read it.")
         markers = content["markers"]
         limits.check_markers(path, len(markers))
         if not markers:
             raise ValueError("it has no markers")
         for name, marker in markers.items():
-            if marker["bone"] not in SMPL_NAMES:
+            if fold(marker["bone"]) not in _BONES:
                 raise ValueError(f"{name} is on {marker['bone']!r}, which is not a bone of the body")
         rows = list(markers.values())
-        bones = np.array([SMPL_NAMES.index(row["bone"]) for row in rows])
+        bones = np.array([_BONES[fold(row["bone"])] for row in rows])
         offsets = np.array([row["offset"] for row in rows], dtype=float).reshape(len(rows), 3)
         spread = np.array([float(row.get("spread", USUAL_SPREAD)) for row in rows])
         if not ((np.abs(offsets) < _FARTHEST).all() and ((spread >= 1e-4) & (spread < _FARTHEST)).all()):

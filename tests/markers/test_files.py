@@ -174,7 +174,7 @@ def test_a_skipped_row_is_a_gap_and_a_bad_cell_names_its_line(tmp_path):
     rows, path = text_rows("trc", tmp_path), tmp_path / "walk.trc"
     path.write_text("\n".join("\t".join(row) for row in rows if row[0] != "8"))
     assert read_markers(path).seen.any(1).tolist() == [frame != 7 for frame in range(12)]
-    rows[9][5] = "oops"
+    rows[6][1] = "oops"
     path.write_text("\n".join(map("\t".join, rows)))
-    with pytest.raises(InputError, match="line 10: 'oops'"):
+    with pytest.raises(InputError, match="line 7: 'oops'"):
         read_markers(path)
