@@ -60,7 +60,7 @@ def accuracy(clips: dict[str, Motion]) -> list[str]:
         "| Worst extra drift without / with, mm |",
         "| --- | --- | --- | --- | --- |",
     ]
-    others = ["", "| Character | Keys left at 5 mm | Worst joint, mm | FBX, glTF, BVH round trip, mm |"]
+    others = ["", "| Character | Keys left at 10 mm | Worst joint, mm | FBX, glTF, BVH round trip, mm |"]
     others.append("| --- | --- | --- | --- |")
     for name, character in _characters(full_rigify=True):
         for title, motion in clips.items():
@@ -77,7 +77,7 @@ def accuracy(clips: dict[str, Motion]) -> list[str]:
             )
             if title == "dance":
                 dense = _key_count(character)
-                character.retarget(source, fewer_keys=True, tolerance=5.0)
+                character.retarget(source, fewer_keys=True, tolerance=10.0)
                 strays = 1000 * np.linalg.norm(character.joints(frames) - ours, axis=-1).max()
                 thinned = f"{_key_count(character) / dense:.0%} | {strays:.1f}"
         others.append(f"| {name} | {thinned} | {_round_trips(character, clips['dance'][-_EXPORTED:])} |")

@@ -31,6 +31,20 @@ class MOCAP_PT_retarget(MocapPanel):
             row.operator("mocap.export_character", text=label).file_format = file_format
 
 
+class MOCAP_PT_retarget_keys(MocapPanel):
+    bl_label = "Keys"
+    bl_parent_id = "MOCAP_PT_retarget"
+    bl_options = {"DEFAULT_CLOSED"}
+
+    def draw(self, context: Context) -> None:
+        layout, settings = self.layout, context.scene.mocap_retarget
+        settings_column(layout).prop(settings, "frames")
+        layout.prop(settings, "fewer_keys")
+        row = layout.row()
+        row.active = settings.fewer_keys
+        row.prop(settings, "tolerance", text="Tolerance (mm)")
+
+
 class MOCAP_PT_retarget_bones(MocapPanel):
     bl_label = "Bone Map"
     bl_parent_id = "MOCAP_PT_retarget"
@@ -53,17 +67,3 @@ class MOCAP_PT_retarget_bones(MocapPanel):
             row.alert = bone not in rig.data.bones if bone else joint in REQUIRED
             row.label(text=LABELS[joint].replace("Left", "L").replace("Right", "R"))
             row.prop_search(rig.mocap_bone_map, joint, rig.data, "bones", text="")
-
-
-class MOCAP_PT_retarget_keys(MocapPanel):
-    bl_label = "Keys"
-    bl_parent_id = "MOCAP_PT_retarget"
-    bl_options = {"DEFAULT_CLOSED"}
-
-    def draw(self, context: Context) -> None:
-        layout, settings = self.layout, context.scene.mocap_retarget
-        settings_column(layout).prop(settings, "frames")
-        layout.prop(settings, "fewer_keys")
-        row = layout.row()
-        row.active = settings.fewer_keys
-        row.prop(settings, "tolerance", text="Tolerance (mm)")

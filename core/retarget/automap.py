@@ -93,8 +93,17 @@ def _facing_evidence(rig: Rig, found: dict[str, int]) -> float:
                 evidence += 0.6 if named_side == side else -0.6
     for side in SIDES:
         if (ankle := f"{side}_ankle") in at:
-            toe = at.get(f"{side}_foot", rig.tails[found[ankle]])
-            shin = normalize(at[ankle] - at[f"{side}_knee"])
-            ahead = normalize(toe - at[ankle]) @ np.cross(shin, normalize(left))
-            evidence += ahead * max(-shin @ normalize(up), 0) * (2.0 if f"{side}_foot" in at else 0.25)
+            shin = at[ankle] - at[f"{side}_knee"]
+            foot, trust = _foot_direction(rig, found[ankle], found.get(f"{side}_foot"), shin)
+            ahead = normalize(foot) @ np.cross(normalize(shin), normalize(left))
+            evidence += trust * ahead * max(-normalize(shin) @ normalize(up), 0)
     return float(evidence)
+
+
+def _foot_direction(rig: Rig, ankle: int, toe: int | None, shin: np.ndarray) -> tuple[np.ndarray, float]:
+    """Where a foot points, and how far to trust that: by its toe, else its skin, else its tail."""
+    if toe is not None:
+        return rig.heads[toe] - rig.heads[ankle], 2.0
+    skin = rig.skin - rig.heads[ankle]
+    skin = skin[(skin @ shin > 0) & (np.linalg.norm(skin, axis=-1) < np.linalg.norm(shin))]
+    return (skin.mean(0), 1.0) if len(skin) else (rig.tails[ankle] - rig.heads[ankle], 0.25)

@@ -12,8 +12,8 @@ from .binding import Binding
 from .posing import Channels, Move, involved, play_channels
 
 _CONSTANT = 1e-7
-_GIRTH = 0.15  # in leg lengths: errors are also measured this far from each joint, so that twist counts
-_PROBES = np.concatenate([np.eye(3), -np.eye(3)])
+_LONG_GAP = 100  # frames; longer gaps are also halved, or a repeating motion is peeled one cycle a pass
+_GIRTH = 0.15  # in leg lengths: a bone's turn counts as the distance it moves skin this far away
 
 
 @dataclass(eq=False)
@@ -29,17 +29,10 @@ class Curve:
         keyed[0] = True
         return cls(values, keyed)
 
-    def played(self) -> np.ndarray:
-        frames, keys = np.arange(len(self.values)), np.flatnonzero(self.keyed)
-        return np.column_stack([np.interp(frames, keys, column[keys]) for column in self.values.T])
-
-    def add_keys(self, errors: np.ndarray) -> bool:
-        """Keys the worst frame between each two keys, if its error is positive."""
-        errors = np.where(self.keyed, 0.0, errors)
-        worst = np.maximum.reduceat(errors, np.flatnonzero(self.keyed))[np.cumsum(self.keyed) - 1]
-        added = (errors == worst) & (errors > 0)
-        self.keyed |= added
-        return bool(added.any())
+    def played(self, frames: np.ndarray | None = None) -> np.ndarray:
+        frames = np.arange(len(self.values)) if frames is None else frames
+        keys = np.flatnonzero(self.keyed)
+        return np.column_stack([np.interp(frames, keys, column) for column in self.values[keys].T])
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +41,9 @@ class BoneKeys:
     rotation: Curve  # in the bone's rotation mode
     location: Curve | None
 
-    def played(self) -> Channels:
-        rotations = rotation_modes.to_quaternions(self.rotation.played(), self.mode)
-        return Channels(rotations, self.location.played() if self.location else None)
+    def played(self, frames: np.ndarray | None = None) -> Channels:
+        rotations = rotation_modes.to_quaternions(self.rotation.played(frames), self.mode)
+        return Channels(rotations, self.location.played(frames) if self.location else None)
 
 
 def make_keys(
@@ -66,7 +59,7 @@ def make_keys(
         for bone, values in channels.items()
     }
     if tolerance > 0:
-        _thin(binding, channels, keys, tolerance)
+        _thin(binding, keys, tolerance)
     return keys
 
 
@@ -77,53 +70,63 @@ class _Thinning:
         self.curve, self.mode, self.lever = curve, mode, lever
         self.exact = self._decoded(curve.values)
         curve.keyed[1:-1] = False
+        self.errors = self._errors(np.arange(len(curve.values)))
 
-    def refine(self, allowed: np.ndarray) -> None:
-        while self.curve.add_keys(self._errors() - allowed):
-            pass
+    def refine(self, allowed: np.ndarray) -> np.ndarray:
+        """Keys the worst frame between two keys until all are `allowed`. Returns the frames that changed."""
+        keyed, changed = self.curve.keyed, np.zeros(len(allowed), dtype=bool)
+        while (excess := np.where(keyed, 0.0, self.errors - allowed)).max() > 0:
+            starts = np.flatnonzero(keyed)
+            lengths, peaks = np.diff(starts, append=len(keyed)), np.maximum.reduceat(excess, starts)
+            keyed[(starts + lengths // 2)[(peaks > 0) & (lengths > _LONG_GAP)]] = True
+            worst = np.repeat(peaks, lengths)
+            frames = np.flatnonzero(worst > 0)
+            keyed[frames] |= excess[frames] == worst[frames]
+            self.errors[frames], changed[frames] = self._errors(frames), True
+        return changed
 
     def _decoded(self, values: np.ndarray) -> np.ndarray:
         return rotation_modes.to_quaternions(values, self.mode) if self.mode else values
 
-    def _errors(self) -> np.ndarray:
-        played = self._decoded(self.curve.played())
+    def _errors(self, frames: np.ndarray) -> np.ndarray:
+        played, exact = self._decoded(self.curve.played(frames)), self.exact[frames]
         if self.mode:
-            return 2 * self.lever * np.sqrt(np.maximum(1 - np.einsum("fi,fi->f", played, self.exact) ** 2, 0))
-        return self.lever * np.linalg.norm(played - self.exact, axis=-1)
+            return 2 * self.lever * np.sqrt(np.maximum(1 - np.einsum("fi,fi->f", played, exact) ** 2, 0))
+        return self.lever * np.linalg.norm(played - exact, axis=-1)
 
 
-def _thin(
-    binding: Binding, channels: Mapping[int, Channels], keys: dict[int, BoneKeys], tolerance: float
-) -> None:
-    """Errors add up along a limb, but seldom all at once. So each curve starts with a generous share of
-    the tolerance, which is cut only on the frames where the whole rig turns out to miss it."""
+def _thin(binding: Binding, keys: dict[int, BoneKeys], tolerance: float) -> None:
+    """Gives each curve a generous share of the tolerance, and cuts it on the frames that turn out too far.
+
+    Errors add up along a limb, but seldom all at once.
+    """
     rig, girth = binding.rig, _GIRTH * binding.skeleton.leg_length
-    above = {bone: set(involved(rig, [bone])).intersection(keys) for bone in keys}
-    curves = {}
+    exact = play_channels(rig, {bone: own.played() for bone, own in keys.items()})
+    above = {bone: set(involved(rig, [bone])) for bone in keys}
+    carried = {bone: [other for other in keys if bone in above[other]] for bone in keys}
+    curves = []
     for bone, own in keys.items():
-        carried = [other for other in keys if bone in above[other]]
-        reach = np.linalg.norm(rig.heads[carried] - rig.heads[bone], axis=-1).max()
-        curves[bone] = [_Thinning(own.rotation, own.mode, reach + girth)]
+        reach = np.linalg.norm(rig.heads[carried[bone]] - rig.heads[bone], axis=-1).max()
+        curves.append((bone, _Thinning(own.rotation, own.mode, reach + girth)))
         if own.location:
-            curves[bone].append(_Thinning(own.location, None, np.cbrt(np.linalg.det(rig.placement))))
+            curves.append((bone, _Thinning(own.location, None, np.cbrt(np.linalg.det(rig.placement)))))
 
-    def probes(moves: dict[int, Move]) -> dict[int, np.ndarray]:
-        points = {bone: rig.heads[bone] + girth * _PROBES for bone in moves}
-        return {b: quaternions.to_matrix(m.turn) @ points[b].T + m.shift[..., None] for b, m in moves.items()}
-
-    exact = probes(play_channels(rig, channels))
-    allowed = {bone: np.full(len(own.rotation.values), 0.6 * tolerance) for bone, own in keys.items()}
-    stale = set(keys)
-    while stale:
-        for bone in stale:
-            for curve in curves[bone]:
-                curve.refine(allowed[bone])
-        played = probes(play_channels(rig, {bone: own.played() for bone, own in keys.items()}))
-        missed = {b: np.linalg.norm(played[b] - exact[b], axis=1).max(-1) > tolerance for b in keys}
-        stale = set()
+    allowed = {bone: np.full(len(own.rotation.values), 0.5 * tolerance) for bone, own in keys.items()}
+    unchecked = np.ones(len(curves[0][1].errors), dtype=bool)
+    while unchecked.any():
+        for bone, curve in curves:
+            unchecked |= curve.refine(allowed[bone])
+        frames = np.flatnonzero(unchecked)
+        played = play_channels(rig, {bone: own.played(frames) for bone, own in keys.items()})
+        missed = {}
+        for bone, move in played.items():
+            wanted, head = Move(exact[bone].turn[frames], exact[bone].shift[frames]), rig.heads[bone]
+            strays = np.linalg.norm(move.apply(head) - wanted.apply(head), axis=-1)
+            missed[bone] = (
+                np.maximum(strays, girth * quaternions.angle_between(move.turn, wanted.turn)) > tolerance
+            )
+        unchecked[:] = False
         for bone in keys:
-            frames = np.any([missed[other] for other in keys if bone in above[other]], axis=0)
-            # Far below single precision nothing more can be gained.
-            if (frames := frames & (allowed[bone] > 1e-9)).any():
-                allowed[bone][frames] *= 0.5
-                stale.add(bone)
+            tighter = frames[np.any([missed[other] for other in carried[bone]], axis=0)]
+            allowed[bone][tighter] *= 0.5
+            unchecked[tighter] |= allowed[bone][tighter] > _CONSTANT

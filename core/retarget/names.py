@@ -95,9 +95,10 @@ def _limb(rig: Rig, side: str, chain: tuple[str, ...]) -> dict[str, int]:
     above = pair[1]
     for joint in ends:
         named = [bone for bone in find(rig, joint, side, loosely=True) if bone not in found.values()]
+        below = [bone for bone in named if rig.is_above(above, bone)]
         # Rigs made for IK often hang the foot from the root.
-        if named := [bone for bone in named if rig.is_above(above, bone)] or named:
-            found[joint] = above = named[0]
-        else:
+        if not (named := below if below or joint == "foot" else named):
             break
+        # A wrist that carries nothing is a helper beside the hand.
+        found[joint] = above = min(named, key=lambda b: (b in rig.constrained, -len(rig.descendants[b])))
     return found

@@ -72,7 +72,7 @@ class MocapRetargetSettings(bpy.types.PropertyGroup):
     tolerance: FloatProperty(
         name="Tolerance",
         description="How far a joint may stray from where a key on every frame would put it, in millimetres",
-        default=5.0,
+        default=10.0,
         min=0.01,
         soft_max=30.0,
         precision=1,

@@ -76,6 +76,8 @@ def _gltf(context: Context, rig: Object, filepath: str, undo: ExitStack) -> set[
         use_selection=True,
         use_active_scene=True,
         export_animation_mode="ACTIVE_ACTIONS",
+        export_anim_single_armature=False,  # else Blender 4 mixes every action of the file into it
+        export_nla_strips_merged_animation_name=(actions.action_of(rig) or rig).name,
         export_force_sampling=True,
         export_frame_range=True,
         export_anim_slide_to_zero=True,

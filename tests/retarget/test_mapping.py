@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
@@ -38,6 +40,13 @@ def test_names_alone_find_the_limbs(convention):
     assert found == {joint: sketch.names[joint] for joint in (*LIMBS, "left_foot", "right_foot")}
 
 
+def test_a_helper_named_wrist_is_not_taken_for_the_hand():
+    sketch = humanoid(twist="leaf", fingers=5)
+    sketch.rename("Biped")
+    sketch.names["left_elbow_twist"] = "Bip01 L Wrist"
+    assert roles(sketch)["left_wrist"] == "left_wrist"
+
+
 def test_unreal_5_spine_and_neck():
     sketch = humanoid(spine=5, neck=2)
     sketch.rename("Unreal 5")
@@ -69,6 +78,14 @@ def test_shape_finds_any_character(seed):
     found = roles(sketch, random)
     for joint in ("root", "pelvis", "head", *LIMBS, "left_collar", "right_foot"):
         assert found.get(joint) == (joint if joint in sketch.heads else None)
+
+
+def test_without_toes_or_bends_the_skin_shows_the_front():
+    sketch = nameless(humanoid(toes=False))
+    sketch.turn("root", (0, 0, np.pi))
+    rig = sketch.rig()
+    toes = np.array([sketch.heads[f"{side}_ankle"] + (0, 0.12, -0.06) for side in ("left", "right")])
+    assert map_bones(replace(rig, skin=toes))["left_hip"] == sketch.names["left_hip"]
 
 
 def test_sides_that_are_named_as_seen_from_the_front_are_swapped():
