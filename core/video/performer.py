@@ -53,9 +53,8 @@ def untangled(sightings: Sightings) -> tuple[Sightings, np.ndarray]:
     """The sightings with left and right put right, and their steadied triangulation (F, K, 3)."""
     rough = steadied(repair_swaps(sightings).triangulated(), sightings.fps)
     repaired = repair_swaps(sightings, rough)
-    return repaired, steadied(
-        repaired.completed(steadied(repaired.triangulated(), sightings.fps)), sightings.fps
-    )
+    triangulated = steadied(repaired.triangulated(), sightings.fps, bridge_seconds=0.0)
+    return repaired, steadied(repaired.completed(triangulated), sightings.fps)
 
 
 def usable_frames(points: np.ndarray) -> np.ndarray:

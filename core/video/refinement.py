@@ -29,7 +29,7 @@ _STEADIED_JOINTS = (
     "left_shoulder", "right_shoulder", "left_elbow", "right_elbow", "left_wrist", "right_wrist",
 )  # fmt: skip
 # Standard deviations, chosen on simulated captures of training motion.
-_FIRST_ACCELERATION, _LEAST_ACCELERATION = 25.0, 2.5  # m/s^2
+_FIRST_ACCELERATION, _LEAST_ACCELERATION = 50.0, 2.5  # m/s^2
 _ANGULAR_ACCELERATION = 120.0  # rad/s^2
 _FROM_LATENT, _TRUNK_FROM_LATENT, _OFF_HINGE = 0.5, 0.25, 0.1  # radians
 # A smoothed fit understates the acceleration that was there.
