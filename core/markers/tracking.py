@@ -22,7 +22,9 @@ from ..fitting.posed import Posed, Term
 from ..fitting.rotations import HoldRotations
 from ..fitting.smoothness import SmoothPoints, SmoothRotations
 from ..geometry import quaternions
+from ..observations.gaps import typical
 from ..progress import SILENT, Progress
+from .fingers import rest_fingers_on_floor
 from .pose_prior import gaussian_prior, pose_priors
 from .runs import long_runs
 from .start import FEWEST_MARKERS, bridged, first_poses
@@ -127,6 +129,8 @@ def track(
     absent = long_runs(unseen, round(_ABSENT_SECONDS * fps))
     before_and_after = np.logical_and.accumulate(unseen) | np.logical_and.accumulate(unseen[::-1])[::-1]
     motion = bridged(motion, ~(absent | before_and_after))
+    # The floor is at zero unless markers go below it.
+    motion = rest_fingers_on_floor(motion, min(0.0, typical(np.fmin.reduce(positions[..., 2], axis=1))))
     return replace(motion, present=~absent if absent.any() else None)
 
 

@@ -11,6 +11,7 @@ from kinesolve.core.fitting.posed import Posed
 from kinesolve.core.formats.marker_files import read_markers
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
+from kinesolve.core.markers.fingers import rest_fingers_on_floor
 from kinesolve.core.markers.pose_prior import LatentPose
 from kinesolve.core.markers.solve import solve_range, solve_take
 from kinesolve.core.markers.subject import NotABodyError, fit_subject
@@ -108,6 +109,21 @@ def test_two_performers_a_prop_and_a_late_entrance():
     assert [performer.name for performer in solved.performers] == ["Al", "Bo"]
     assert solved.motions[1].present.tolist() == [False] * 35 + [True] * 25
     assert max(solved.residuals) < 0.004 and "Bat is not a body" in " ".join(solved.notes)
+
+
+def test_fingers_rest_on_the_floor():
+    pose = TRUTH[:1]
+    knuckles = pose.joints()[0, 22:, 2]
+    floor = knuckles.min() - 0.03
+    rested = rest_fingers_on_floor(pose, floor)
+    tips = Landmarks(("left", "right"), np.array([22, 23]), np.array([[0.085, 0, 0], [-0.085, 0, 0]]))
+    assert (
+        tips.positions(pose)[..., 2].min()
+        < floor - 0.03
+        < floor - 0.01
+        < tips.positions(rested)[..., 2].min()
+    )
+    np.testing.assert_array_equal(rest_fingers_on_floor(pose, 0.0).rotations, pose.rotations)
 
 
 def test_names_that_make_no_body_are_refused():
