@@ -1,0 +1,110 @@
+"""Labels real takes whose names were removed, and times labelling with the fit.
+
+`python -m benchmarks.labelling [--speed] [--flicker] [--takes PATTERN]`
+"""
+
+from __future__ import annotations
+
+import argparse
+import time
+from dataclasses import replace
+
+import numpy as np
+from kinesolve.core.body.model import built_in_body
+from kinesolve.core.formats.marker_files import read_markers
+from kinesolve.core.markers.labelling import label_take
+from kinesolve.core.markers.layouts import built_in_layouts
+from kinesolve.core.markers.solve import solve_take
+from kinesolve.core.observations.marker_take import MarkerTake
+
+from training.corpus import data_folder
+
+from .raw_markers import accuracy, stripped
+
+TAKES = (
+    "cmu_01_01.c3d", "cmu_02_05.c3d", "cmu_85_02.c3d", "cmu_85_12.c3d", "hdm05_mm_01-02_03.c3d",
+    "motek_ballet.trc", "vicon53_freeform.c3d", "pig_kick.c3d", "pig_running.c3d",
+    "pig_walk_model_outputs.c3d", "optitrack_tennis_serve.c3d", "optitrack_tennis_two_players.c3d",
+    "qualisys_sports_contract_expand.tsv",
+)  # fmt: skip
+SPEED_TAKES = ("cmu_02_05.c3d", "vicon53_freeform.c3d", "optitrack_tennis_serve.c3d")
+# Pairs that a file itself has exchanged, with the frames. Model-labelled, from the geometry alone:
+# "front" shoulders beside C7, a "toe" behind the ankle, a "wrist" farther down the arm than the hand.
+EXCHANGED_IN_FILE = {
+    "vicon53_freeform.c3d": [
+        ("LFSH", "LBSH", slice(None)),
+        ("RFSH", "RBSH", slice(None)),
+        ("LIWR", "LOHAND", slice(198)),
+    ],
+    "pig_kick.c3d": [("LTOE", "LHEE", slice(None))],
+}
+
+
+def load(name: str) -> MarkerTake:
+    return read_markers(data_folder() / "markers" / "takes" / name)
+
+
+def corrected(name: str, take: MarkerTake) -> MarkerTake:
+    positions = take.positions.copy()
+    for first, second, frames in EXCHANGED_IN_FILE.get(name, []):
+        pair = [take.short_names.index(first), take.short_names.index(second)]
+        positions[frames, pair] = positions[frames, pair[::-1]]
+    return replace(take, positions=positions)
+
+
+def accuracy_table(pattern: str, flicker: bool) -> None:
+    print("| Take | Frames | Recognised as | Shuffled | 5 hidden, 3 ghosts | Frames a CPU second |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for name in (name for name in TAKES if pattern in name):
+        whole = load(name)
+        takes = {name: whole}
+        # Unlabelled tracks stay in. Where they outnumber the markers, the markers are also tried alone.
+        if whole.labelled.mean() < 0.5:
+            takes[f"{name}, labelled tracks only"] = whole.select(np.flatnonzero(whole.labelled))
+        for title, take in takes.items():
+            cells, sets, seconds = [], [], 0.0
+            for raw in (stripped(take), stripped(take, hidden=5, ghosts=3, flicker=flicker)):
+                start = time.process_time()
+                found = label_take(raw, built_in_body())
+                seconds += time.process_time() - start
+                layout = next(iter(found.layouts.values()))
+                sets.append(layout.name)
+                layout = built_in_layouts().get(layout.name, layout)
+                cells.append(f"{accuracy(take, found.take, layout):.2%}")
+                if name in EXCHANGED_IN_FILE:
+                    cells[-1] += f" ({accuracy(corrected(name, take), found.take, layout):.2%})"
+            row = [
+                title,
+                str(len(take)),
+                " / ".join(dict.fromkeys(sets)),
+                *cells,
+                f"{2 * len(take) / seconds:.0f}",
+            ]
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+def speed_table() -> None:
+    print("| Take, 5 hidden and 3 ghosts | Frames | Labelled and fitted, frames a second | A CPU second |")
+    print("| --- | --- | --- | --- |")
+    for name in SPEED_TAKES:
+        raw = stripped(load(name), hidden=5, ghosts=3)
+        clock, cpu = time.perf_counter(), time.process_time()
+        solve_take(raw, built_in_body())
+        rates = len(raw) / (time.perf_counter() - clock), len(raw) / (time.process_time() - cpu)
+        print(f"| {name} | {len(raw)} | {rates[0]:.0f} | {rates[1]:.0f} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--speed", action="store_true", help="only the speed table")
+    parser.add_argument("--flicker", action="store_true", help="hide other markers in every frame")
+    parser.add_argument("--takes", default="", help="only the accuracy of takes with this in their name")
+    arguments = parser.parse_args()
+    if not arguments.speed:
+        accuracy_table(arguments.takes, arguments.flicker)
+    if not arguments.takes:
+        speed_table()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,194 @@
+"""Labels a whole take: finds the performers one after another, and writes their names into columns."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...body.model import BUILT_IN, BodyModel
+from ...body.motion import Motion
+from ...errors import InputError
+from ...observations.marker_take import DOUBTFUL, PINNED, MarkerTake, split_prefixes
+from ...progress import SILENT, Progress
+from ..layouts import Layout
+from .assignment import pick
+from .performer import Performer, label_performer, look_for_bodies
+from .pins import Pins
+from .placing import place_tracks
+from .plausibility import NoBodyError
+from .propagation import Keys
+from .scenery import static_reflections
+from .tracklets import NONE, Tracklets, build_tracklets
+
+_MOST_PERFORMERS, _MOST_POINTS = 12, 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """The dictionaries have an entry for each subject prefix of `take`."""
+
+    take: MarkerTake
+    layouts: dict[str, Layout]  # where each name sits
+    motions: dict[str, Motion]  # rough: a start for the fit
+
+
+def label_take(
+    take: MarkerTake,
+    model: BodyModel,
+    layout: Layout | None = None,
+    *,
+    keep_names: bool = False,
+    progress: Progress = SILENT,
+) -> Labelled:
+    """Names the points of `take` after `layout`, or else a recognised or a made-up one.
+
+    Of the old names only PINNED ones count. Points that are on nobody become unlabelled tracks.
+    `keep_names` is for a take whose columns are right but whose names say nothing: it only finds the layouts.
+    """
+    try:
+        result = _placed(take, progress) if keep_names else _relabelled(take.measured(), layout, progress)
+    except NoBodyError as error:
+        wearing = f' in the layout "{layout.name}"' if layout else ""
+        raise InputError(
+            f"The markers of {take.source} do not look like a body{wearing}, because {error}. "
+            "Check the unit, and that the take shows a whole performer."
+        ) from None
+    if model.name == BUILT_IN:
+        return result
+    skeleton, betas = model.skeleton(), model.shape()
+    return replace(
+        result,
+        motions={name: replace(m, skeleton=skeleton, betas=betas) for name, m in result.motions.items()},
+    )
+
+
+def _placed(take: MarkerTake, progress: Progress) -> Labelled:
+    layouts, motions = {}, {}
+    for done, (subject, columns) in enumerate(take.subjects.items()):
+        progress(done / len(take.subjects))
+        names = tuple(take.short_names[column] for column in columns)
+        layouts[subject], motions[subject] = place_tracks(
+            names, take.measured().positions[:, columns], take.fps
+        )
+    if not layouts:
+        raise NoBodyError("none of them has a name")
+    return Labelled(take, layouts, motions)
+
+
+def _relabelled(take: MarkerTake, layout: Layout | None, progress: Progress) -> Labelled:
+    if not take.seen.any():
+        raise NoBodyError("no marker is ever seen")
+    if take.seen.sum(1).max() > _MOST_POINTS:
+        raise InputError(
+            f"{take.source} has over {_MOST_POINTS} points in a frame. Delete those that are on nobody."
+        )
+    # Raw files have a column for every fragment. `columns` packs each frame's points to the front.
+    columns = np.argsort(~take.seen, axis=1, kind="stable")[:, : take.seen.sum(1).max()].astype(np.int32)
+    points, pinned = (
+        pick(take.positions, columns),
+        pick((take.flags & PINNED > 0) & take.seen & take.labelled, columns, 0),
+    )
+    # A sample that the animator named has left the column that holds the rest of its tracklet.
+    tracklets = build_tracklets(points, take.fps, None if pinned.any() else columns, progress.part(0.0, 0.1))
+    pins = Pins(take.names, np.where(pinned, columns, NONE)).spread(tracklets.ids)
+    performers = _find_performers(tracklets, pins, layout, progress.part(0.1, 1.0))
+    prefixes = _prefixes(performers, take.names, columns)
+    names = [
+        f"{prefix}:{name}" if prefix else name
+        for prefix, performer in zip(prefixes, performers, strict=True)
+        for name in performer.layout.names
+    ]
+    matches = np.hstack([performer.matches for performer in performers])
+    doubtful = np.hstack([performer.doubtful for performer in performers])
+    names, matches = pins.enforced(names, matches, alone=len(performers) == 1)
+    doubtful = np.pad(doubtful, ((0, 0), (0, len(names) - doubtful.shape[1])))
+    doubtful &= (matches != NONE) & (pick(pins.index, matches, NONE) == NONE)
+    worn = np.flatnonzero((matches != NONE).any(0))
+    strays = _packed(np.isfinite(points[..., 0]) & ~_taken(matches, points.shape[1]), tracklets.ids)
+    matches = np.hstack([matches[:, worn], strays])
+    flags = PINNED * pick(pinned, matches, 0) + DOUBTFUL * np.pad(
+        doubtful[:, worn], ((0, 0), (0, strays.shape[1]))
+    )
+    labelled = replace(
+        take,
+        names=(*(names[row] for row in worn), *(f"*{number}" for number in range(strays.shape[1]))),
+        positions=pick(points, matches),
+        flags=flags.astype(np.uint8),
+    )
+    by_prefix = dict(zip(prefixes, performers, strict=True))
+    return Labelled(
+        labelled,
+        {prefix: performer.layout for prefix, performer in by_prefix.items()},
+        {prefix: performer.motion for prefix, performer in by_prefix.items()},
+    )
+
+
+def _find_performers(
+    tracklets: Tracklets, pins: Pins, layout: Layout | None, progress: Progress
+) -> list[Performer]:
+    """Each takes its points out of the cloud, until what is left is no body."""
+    tracklets = tracklets.without(static_reflections(tracklets))
+    performers: list[Performer] = []
+    done = 0.0
+    while len(performers) < _MOST_PERFORMERS:
+        keys = Keys.of(tracklets)
+        try:
+            seeds = look_for_bodies(keys)
+            alone, share = not seeds.crowded, (1 - done) * len(np.unique(seeds.frames)) / len(seeds)
+            seeds = seeds if alone else seeds.of_one_performer(1 / keys.seconds)
+            part = progress.part(done, done + share)
+            performers.append(label_performer(tracklets, keys, seeds, pins, layout, alone, part))
+        except NoBodyError:
+            if performers:
+                break
+            raise
+        if alone:
+            break
+        done += share
+        tracklets = tracklets.without(_taken(performers[-1].matches, tracklets.ids.shape[1]))
+    # From left to right, so that the numbers do not hang on who was found first.
+    return sorted(performers, key=lambda performer: performer.motion.root[0, 0])
+
+
+def _taken(matches: np.ndarray, points: int) -> np.ndarray:
+    """(F, P) bool"""
+    taken = np.zeros((len(matches), points + 1), bool)
+    taken[np.arange(len(matches))[:, None], matches] = True
+    return taken[:, :-1]
+
+
+def _prefixes(performers: Sequence[Performer], names: Sequence[str], columns: np.ndarray) -> list[str]:
+    """None for a lone performer. Several keep the prefixes that they had, if each had their own."""
+    if len(performers) == 1:
+        return [""]
+    old, owners = np.unique([subject for subject, _ in split_prefixes(names)], return_inverse=True)
+    usual = []
+    for performer in performers:
+        had = owners[pick(columns, performer.matches, NONE)[performer.matches != NONE]]
+        counts = np.bincount(had, minlength=1)
+        usual.append(str(old[counts.argmax()]) if counts.max() > 0.8 * len(had) else "")
+    distinct = all(usual) and len(set(usual)) == len(usual)
+    return usual if distinct else [f"Performer{number + 1}" for number in range(len(performers))]
+
+
+def _packed(left_over: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    """(F, N) matches that hold the `left_over` points (F, P) in few columns, each tracklet in one."""
+    frames, points = np.nonzero(left_over)
+    # Copies of other points are in no tracklet.
+    numbers = np.where(ids[frames, points] == NONE, -1 - points, ids[frames, points])
+    _, firsts, runs = np.unique(numbers, return_index=True, return_inverse=True)
+    ends = np.zeros(len(firsts), int)
+    ends[runs] = frames
+    column_of = np.zeros(len(firsts), int)
+    busy_until: list[tuple[int, int]] = []
+    for run in np.argsort(firsts):
+        # A frame is left free between two tracklets, so that they are not taken for one.
+        reuse = busy_until and busy_until[0][0] + 1 < frames[firsts[run]]
+        column_of[run] = heapq.heappop(busy_until)[1] if reuse else len(busy_until)
+        heapq.heappush(busy_until, (ends[run], column_of[run]))
+    matches = np.full((len(ids), len(busy_until)), NONE)
+    matches[frames, column_of[runs]] = points
+    return matches
