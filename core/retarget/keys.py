@@ -118,15 +118,43 @@ def _thin(binding: Binding, keys: dict[int, BoneKeys], tolerance: float) -> None
             unchecked |= curve.refine(allowed[bone])
         frames = np.flatnonzero(unchecked)
         played = play_channels(rig, {bone: own.played(frames) for bone, own in keys.items()})
-        missed = {}
-        for bone, move in played.items():
-            wanted, head = Move(exact[bone].turn[frames], exact[bone].shift[frames]), rig.heads[bone]
-            strays = np.linalg.norm(move.apply(head) - wanted.apply(head), axis=-1)
-            missed[bone] = (
-                np.maximum(strays, girth * quaternions.angle_between(move.turn, wanted.turn)) > tolerance
-            )
+        wanted = {bone: Move(move.turn[frames], move.shift[frames]) for bone, move in exact.items()}
+        missed = {bone: strays > tolerance for bone, strays in _strays(binding, played, wanted).items()}
         unchecked[:] = False
         for bone in keys:
             tighter = frames[np.any([missed[other] for other in carried[bone]], axis=0)]
             allowed[bone][tighter] *= 0.5
             unchecked[tighter] |= allowed[bone][tighter] > _CONSTANT
+
+
+def _strays(binding: Binding, played: dict[int, Move], wanted: dict[int, Move]) -> dict[int, np.ndarray]:
+    """How far each bone is off. IK handles also answer for the knee or elbow, which magnifies their error."""
+    controls, heads, girth = binding.controls, binding.rig.heads, _GIRTH * binding.skeleton.leg_length
+    strays = {
+        bone: np.maximum(
+            np.linalg.norm(move.apply(heads[bone]) - wanted[bone].apply(heads[bone]), axis=-1),
+            girth * quaternions.angle_between(move.turn, wanted[bone].turn),
+        )
+        for bone, move in played.items()
+    }
+    handles = {follower.joint: follower.bone for follower in controls.followers}
+    for limb in controls.ik_limbs:
+        if limb[0] in handles and limb[2] in handles:
+            bones = controls.bones[limb[0]], handles[limb[2]], handles[limb[0]]
+            hip, knee, ankle = (controls.pivots[joint] for joint in limb)
+            points = list(zip(bones, (hip, ankle, heads[bones[2]]), strict=True))
+            lengths = float(np.linalg.norm(knee - hip)), float(np.linalg.norm(ankle - knee))
+            one, other = (
+                _knee([moves[b].apply(at) for b, at in points], *lengths) for moves in (played, wanted)
+            )
+            for bone in bones:
+                strays[bone] = np.maximum(strays[bone], np.linalg.norm(one - other, axis=-1))
+    return strays
+
+
+def _knee(hip_ankle_pole: list[np.ndarray], thigh: float, shin: float) -> np.ndarray:
+    hip, ankle, pole = hip_ankle_pole
+    line, distance = quaternions.normalize(ankle - hip), np.linalg.norm(ankle - hip, axis=-1, keepdims=True)
+    along = (distance**2 + thigh**2 - shin**2) / (2 * np.maximum(distance, 1e-9))
+    ahead = quaternions.normalize(np.cross(np.cross(line, pole - hip), line))
+    return hip + along * line + np.sqrt(np.maximum(thigh**2 - along**2, 0)) * ahead

@@ -71,7 +71,7 @@ def match_bones(bone_map: BoneMap, bones: Collection[str]) -> BoneMap:
 
 
 def _bare(name: str) -> str:
-    return re.split(r"[:|]", name)[-1]
+    return " ".join(re.split(r"[:|]", name)[-1].split())
 
 
 def limbs_by_name(rig: Rig) -> dict[str, int]:

@@ -76,6 +76,15 @@ def test_rigify_follows_and_its_fk_and_ik_agree(character, root_motion):
     assert quaternions.angle_between(np.array(played), wanted) < 0.01
 
 
+@on("Rigify")
+def test_fewer_keys_hold_the_tolerance_for_knees_that_ik_places(context, character):
+    source, frames = add_motions(context, [performance(1.0, 60.0)], built_in_body(), "Fine")[0], range(1, 61)
+    character.retarget(source)
+    exact = character.joints(frames)
+    character.retarget(source, fewer_keys=True, tolerance=10.0)
+    assert 0.002 < np.linalg.norm(character.joints(frames) - exact, axis=-1).max() <= 0.01
+
+
 @on("Mixamo", "Rigify", "cesium_man.gltf")
 def test_a_rig_reads_as_it_plays_and_takes_back_only_what_changed(context, character):
     obj, played = character.obj, character.joints(FRAMES)
