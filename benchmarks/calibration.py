@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import tempfile
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -38,6 +37,7 @@ from .balance import balance_views, scored_joints
 from .marker_simulation import wear_markers
 from .scores import position_errors
 from .simulation import capture, coco_points, ring_cameras
+from .timing import stopwatch
 
 _CLIPS = 8
 _BALANCE_HEIGHT = 1.72  # as triangulated in the Qualisys world
@@ -213,12 +213,10 @@ def speed() -> None:
     clip, cameras = max(load_corpus("val"), key=lambda clip: len(clip.motion)), ring_cameras()
     seen = capture(cameras, [_points(clip)])
     for find in (False, True):
-        wall, cpu = time.perf_counter(), time.process_time()
-        calibrate_from_performer(cameras, seen, 1.75, find_lenses=find)
-        print(
-            f"4 cameras, {len(seen[0])} frames, lenses {'unknown' if find else 'given'}: "
-            f"{time.perf_counter() - wall:.1f} s, {time.process_time() - cpu:.1f} CPU s"
-        )
+        with stopwatch() as spent:
+            calibrate_from_performer(cameras, seen, 1.75, find_lenses=find)
+        lenses = "unknown" if find else "given"
+        print(f"4 cameras, {len(seen[0])} frames, lenses {lenses}: {spent.wall:.1f} s, {spent.cpu:.1f} CPU s")
 
 
 def main() -> None:

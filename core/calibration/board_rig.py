@@ -19,8 +19,7 @@ from ..observations.gaps import typical
 from .board import Board
 from .board_poses import BoardPoses, mean_error, planar_poses
 from .bundle import BundleProblem, LensFreedom
-from .rig import Rig
-from .world import cameras_up
+from .rig import Rig, cameras_up
 
 _NOISE = 0.5  # pixels
 _PINHOLE = LensFreedom(0.5, 0.005, 0.03, (0.3, 0.15, 0.002, 0.002, 0.05))
@@ -74,12 +73,11 @@ def place_cameras(
 
     The rig holds only the cameras that could be linked.
     """
-    pixels = pixels[:, np.isfinite(pixels).any((2, 3)).sum(0) >= 2]
-    if pixels.shape[1] == 0:
+    if not (np.isfinite(pixels).any((2, 3)).sum(0) >= 2).any():
         return None
     views = [_Views(camera, board, own) for camera, own in zip(cameras, pixels)]
     seen = np.array([view.seen for view in views])
-    first = int(seen.sum(1).argmax())
+    first = int(seen[:, seen.sum(0) >= 2].sum(1).argmax())
     links = {first: np.eye(4)}  # camera_from_world
     while len(links) < len(cameras):
         shared = [
@@ -90,8 +88,8 @@ def place_cameras(
             break
         links[new] = views[new].pose_from(views[known]) @ links[known]
     order = sorted(links)
-    frames = seen[order].sum(0) >= 2
-    if not frames.any():
+    frames = seen[order].any(0)  # what one camera alone saw still steadies its lens
+    if len(order) < 2:
         return None
     poses, pixels = _board_poses([views[index] for index in order], [links[index] for index in order])
     pixels = pixels[:, frames]

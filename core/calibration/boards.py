@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from ..errors import InputError
 from ..geometry.cameras import Camera
+from ..geometry.triangulation import triangulate
 from ..observations.gaps import typical
 from ..progress import SILENT, Progress
 from .board import Board
@@ -19,6 +21,7 @@ from .rig import Rig, without_pose
 from .sync import synchronize_figures
 
 _MOST_FRAMES = 120
+_BETTER = 0.7
 _SOUND, _HOPELESS = 0.001, 0.004  # median errors, as shares of the picture's long side
 
 
@@ -64,21 +67,8 @@ def calibrate_from_board(
         lenses.append(lens)
         errors.append(error)
 
-    def attempt(starts: np.ndarray) -> Rig | None:
-        longest = int(np.argmax([len(seen.times) for seen in sightings]))
-        times = sightings[longest].times + starts[longest]
-        pixels = np.stack([seen.at(times - start)[..., :2] for seen, start in zip(sightings, starts)])
-        pixels = _thinned(pixels[:, np.isfinite(pixels).any((2, 3)).sum(0) >= 2])
-        return place_cameras(lenses, board, pixels, find_lenses)
-
     progress(0.6, "Placing the cameras")
-    rig = attempt(starts) if len(lenses) > 1 else None
-    if may_sync and len(lenses) > 1 and _badness(rig) > _SOUND:
-        found = synchronize_figures(lenses, [[seen] for seen in sightings], posed=False).offsets
-        if _badness(other := attempt(found)) < 0.7 * _badness(rig) and other is not None:
-            starts_of = dict(zip((lens.name for lens in lenses), found.tolist()))
-            notes = [*other.notes, "The footage was synchronised by the board's movement."]
-            rig = replace(other, notes=notes, offsets=[starts_of[camera.name] for camera in other.cameras])
+    rig = _place(lenses, board, sightings, starts, find_lenses, may_sync) if len(lenses) > 1 else None
     if rig is None or _badness(rig) > _HOPELESS:
         if len(cameras) > 1:
             warnings.append(_why_no_poses(lenses, rig))
@@ -99,6 +89,61 @@ def calibrate_from_board(
         if error > 1.5 * _SOUND * max(camera.size)
     ]
     return replace(rig, warnings=[*warnings, *rig.warnings])
+
+
+def _place(
+    lenses: list[Camera],
+    board: Board,
+    sightings: Sequence[Figure],
+    starts: np.ndarray,
+    refine: bool,
+    may_sync: bool,
+) -> Rig | None:
+    pixels, speeds = _simultaneous(sightings, starts)
+    rig = place_cameras(lenses, board, pixels, refine)
+    if may_sync and _badness(rig) > _SOUND:
+        found = synchronize_figures(lenses, [[seen] for seen in sightings], posed=False).offsets
+        moved = _simultaneous(sightings, found)
+        other = place_cameras(lenses, board, moved[0], refine) if found.any() else None
+        if other is not None and _badness(other) < _BETTER * _badness(rig):
+            by_name = dict(zip((lens.name for lens in lenses), found.tolist()))
+            notes = [*other.notes, "The footage was synchronised by the board's movement."]
+            rig = replace(other, notes=notes, offsets=[by_name[camera.name] for camera in other.cameras])
+            pixels, speeds = moved
+    # Webcams lag each other by part of a frame, which a moving board would turn into wrong lenses.
+    for _ in range(2):
+        if not may_sync or rig is None or len(rig.cameras) < len(lenses) or _badness(rig) < _SOUND / 4:
+            break
+        pixels = pixels + _lags(rig.cameras, pixels, speeds)[:, None, None, None] * speeds
+        other = place_cameras(lenses, board, pixels, refine)
+        if other is None or _badness(other) > 0.95 * _badness(rig):
+            break
+        rig = replace(rig, cameras=other.cameras, errors=other.errors)
+    return rig
+
+
+def _simultaneous(sightings: Sequence[Figure], starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Corners (C, F, K, 2) on one timeline, and their change from one frame to the next (0 if unknown)."""
+    longest = int(np.argmax([len(seen.times) for seen in sightings]))
+    times = sightings[longest].times + starts[longest]
+    pixels = np.stack([seen.at(times - start)[..., :2] for seen, start in zip(sightings, starts)])
+    speeds = np.nan_to_num(np.gradient(pixels, axis=1)) if len(times) > 1 else np.zeros_like(pixels)
+    cameras = np.isfinite(pixels).any((2, 3)).sum(0)
+    frames = np.concatenate(
+        [_thinned(np.flatnonzero(chosen)[None])[0] for chosen in (cameras > 1, cameras == 1)]
+    )
+    return pixels[:, frames], speeds[:, frames]
+
+
+def _lags(cameras: Sequence[Camera], pixels: np.ndarray, speeds: np.ndarray) -> np.ndarray:
+    """(C,) frames by which to move each camera's corners on, so that the cameras agree best."""
+
+    def misses(lags: np.ndarray) -> np.ndarray:
+        seen = pixels + lags[:, None, None, None] * speeds
+        points = triangulate(cameras, seen)
+        return np.append(np.nan_to_num([camera.project(points) for camera in cameras] - seen), lags)
+
+    return least_squares(misses, np.zeros(len(cameras)), bounds=(-0.7, 0.7), loss="soft_l1", max_nfev=8).x
 
 
 def _thinned(pixels: np.ndarray) -> np.ndarray:

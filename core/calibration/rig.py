@@ -14,6 +14,11 @@ def without_pose(camera: Camera) -> Camera:
     return replace(camera.at(0), rotation=np.eye(3), translation=np.zeros(3))
 
 
+def cameras_up(cameras: Sequence[Camera]) -> np.ndarray:
+    """The mean of the pictures' up directions. It is short if they disagree."""
+    return -np.mean([camera.rotation.reshape(-1, 3, 3)[0, 1] for camera in cameras], axis=0)
+
+
 @dataclass(frozen=True, eq=False)
 class Rig:
     cameras: Sequence[Camera]

@@ -13,6 +13,7 @@ from ..fitting.losses import GemanMcClure
 from ..geometry import quaternions
 from ..geometry.cameras import Camera
 from ..observations.gaps import median_of_seen, typical
+from .rig import cameras_up
 
 LIMB_BONES = (("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"), ("elbow", "wrist"))
 ANKLE_HEIGHT, HIP_HEIGHT = 0.042, 0.52  # of stature
@@ -20,8 +21,14 @@ _EARS_ABOVE_HEAD_JOINT = 0.025  # metres
 _BALANCE_POINT = 0.035  # of stature: how far ahead of the ankles the weight rests
 _MASSES = {"shoulder": 0.33, "hip": 0.36, "knee": 0.14, "ankle": 0.07, "elbow": 0.06, "wrist": 0.04}
 _BALANCE_DOUBT = np.radians(3.0)
-_CAMERA_ROLL = np.radians(1.5)  # on a tripod; one that is rolled on purpose is an outlier
+_CAMERA_ROLL = np.radians(1.5)  # on a tripod
 _TRUNK_DOUBT = np.radians(14.0)
+_UNCHECKED_ROLL = np.radians(6.0)
+_RUNNING_DOUBT, _RUNNING_LIFT = np.radians(8.0), 0.13
+_STEEPEST_FLOOR = np.tan(np.radians(22.0))
+_LYING_DOUBT = np.radians(6.0)
+_CAMERAS_AGREE, _ALONG = 0.7, 0.6  # cosines
+_BURIED = 0.1  # of stature
 _FOOT_NOISE = 0.012  # of stature
 
 
@@ -45,7 +52,7 @@ class Upright:
     up: np.ndarray  # (3,)
     doubt: float  # radians, about one standard deviation
     floor: float  # along `up`
-    on_feet: bool  # False: the floor is a guess from the hips
+    on_feet: bool  # False: the floor is a rough guess
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +104,21 @@ class Body:
 
     @cached_property
     def upright(self) -> Upright | None:
+        """By the body, unless it lies or crawls: a floor across its feet would then bury a camera."""
+        upward = cameras_up(self.cameras) if self.cameras else np.zeros(3)
+        upward = quaternions.normalize(upward) * (np.linalg.norm(upward) > _CAMERAS_AGREE)
+        found = self._by_posture(upward)
+        if found is None or not upward.any() or found.up @ upward > _ALONG:
+            return found
+        lowest = min(camera.at(0).position @ found.up for camera in self.cameras)
+        if lowest > found.floor - _BURIED * self.stature:
+            return found
+        points = self.points[np.isfinite(self.points).any((1, 2))]
+        up = self._levelled(points, upward, _LYING_DOUBT)[0]
+        floor = typical(np.fmin.reduce(points @ up, axis=1)) - ANKLE_HEIGHT * self.stature
+        return Upright(up, _LYING_DOUBT, floor, on_feet=False)
+
+    def _by_posture(self, upward: np.ndarray) -> Upright | None:
         """On average the weight is above the feet, and the feet come down on one plane."""
         hips, shoulders = self.middle("hip"), self.middle("shoulder")
         trunk = quaternions.normalize(shoulders - hips)
@@ -104,8 +126,9 @@ class Body:
         leg = typical(self.lengths("hip", "knee")) + typical(self.lengths("knee", "ankle"))
         legs = quaternions.normalize(hips - self.middle("ankle"))
         standing = (np.fmax(*reach.T) > 0.88 * leg) & ((trunk * legs).sum(-1) > 0.75)
-        if self.has_legs and standing.sum() >= max(3, 0.05 * np.isfinite(legs + trunk).all(-1).sum()):
-            return self._on_feet(standing)
+        for frames in (standing & (trunk @ upward > _ALONG), standing):
+            if self.has_legs and frames.sum() >= max(3, 0.05 * np.isfinite(legs + trunk).all(-1).sum()):
+                return self._on_feet(frames)
         if not np.isfinite(trunk).any():
             hips = shoulders
             trunk = quaternions.normalize(self.middle("ear") - shoulders)
@@ -115,6 +138,14 @@ class Body:
         if self.has_legs:
             return Upright(up, _TRUNK_DOUBT, self.floor_along(up), True)
         return Upright(up, _TRUNK_DOUBT, typical(hips @ up) - HIP_HEIGHT * self.stature, False)
+
+    def shows_level(self, up: np.ndarray) -> bool:
+        """Whether footprints and horizons alone confirm `up`, however the performer leans."""
+        ankles = self.pair("ankle")[np.isfinite(self.pair("ankle")).any((1, 2))]
+        if not self.has_legs or not len(ankles):
+            return False
+        found, doubt = self._levelled(ankles, up, _RUNNING_DOUBT)
+        return doubt < _BALANCE_DOUBT and found @ up > np.cos(_BALANCE_DOUBT)
 
     def floor_along(self, up: np.ndarray) -> float:
         lowest = np.fmin(*(self.pair("ankle") @ up).T)
@@ -132,38 +163,48 @@ class Body:
         balance = quaternions.normalize(np.median(lean, axis=0))
         # One who sways widely may also lean for the whole take.
         doubt = np.hypot(_BALANCE_DOUBT, 0.3 * typical(np.linalg.norm(lean - balance, axis=-1)))
-        level = quaternions.to_matrix(quaternions.between(balance, np.array([0.0, 0.0, 1.0])))
+        if np.percentile(np.abs((ankles[:, 0] - ankles[:, 1]) @ balance), 85) > _RUNNING_LIFT * self.stature:
+            doubt = max(doubt, _RUNNING_DOUBT)  # a runner leans into every turn and change of pace
+        up, doubt = self._levelled(ankles, balance, doubt)
+        return Upright(up, doubt, self.floor_along(up), True)
+
+    def _levelled(self, points: np.ndarray, up: np.ndarray, doubt: float) -> tuple[np.ndarray, float]:
+        """A better `up` and its doubt, given that the lowest of the (F, N, 3) points touch the floor."""
+        level = quaternions.to_matrix(quaternions.between(up, np.array([0.0, 0.0, 1.0])))
         # Of a picture's two axes the flatter one, as the camera may lie on its side.
         axes = np.array([camera.at(0).rotation[:2] @ level.T for camera in self.cameras]).reshape(-1, 2, 3)
         horizons = axes[np.arange(len(axes)), np.abs(axes[..., 2]).argmin(1)]
-        slope, doubt = _floor_slope(ankles @ level.T / self.stature, horizons, doubt)
-        up = quaternions.normalize(np.array([*-slope, 1.0]) @ level)
-        return Upright(up, doubt, self.floor_along(up), True)
+        slope, doubt = _floor_slope(points @ level.T / self.stature, horizons, doubt)
+        return quaternions.normalize(np.array([*-slope, 1.0]) @ level), doubt
 
 
-def _floor_slope(ankles: np.ndarray, horizons: np.ndarray, doubt: float) -> tuple[np.ndarray, float]:
+def _floor_slope(points: np.ndarray, horizons: np.ndarray, doubt: float) -> tuple[np.ndarray, float]:
     """In a world that is level to within `doubt`: the floor's slope in X and Y, and the doubt that is left.
 
-    The plane lies under the (F, 2, 3) ankles, and along the (C, 3) horizons of most cameras.
+    The plane lies under the (F, N, 3) points, and along the (C, 3) horizons of most cameras.
     """
-    slope = np.zeros(2)
-    ankles = ankles - np.median(ankles, axis=(0, 1))
+    slope, roll = np.zeros(2), _UNCHECKED_ROLL
+    if len(horizons) > 2:  # any two horizons span a plane; more show whether the cameras were levelled
+        roll = max(_CAMERA_ROLL, 3 * np.linalg.svd(horizons)[1][2] / np.sqrt(len(horizons) - 2))
+    points = points - median_of_seen(points.reshape(-1, 3), 0)
     for patience in (4.0, 3.0, 2.0, 1.5, 1.0, 1.0, 1.0, 1.0):
-        heights = ankles[..., 2] - ankles[..., :2] @ slope
-        low = ankles[np.arange(len(ankles)), heights.argmin(1)]
+        heights = np.nan_to_num(points[..., 2] - points[..., :2] @ slope, nan=np.inf)
+        low = points[np.arange(len(points)), heights.argmin(1)]
         # One sample a footprint: standing on a spot for long says no more about the slope.
         _, prints, counts = np.unique(
             np.floor(low[:, :2] / 0.1), axis=0, return_inverse=True, return_counts=True
         )
         above = heights.min(1) - np.percentile(heights.min(1), 30)
         misses = np.append(above, horizons[:, 2] - horizons[:, :2] @ slope)
-        noise = np.append(np.full(len(low), _FOOT_NOISE), np.full(len(horizons), _CAMERA_ROLL))
+        noise = np.append(np.full(len(low), _FOOT_NOISE), np.full(len(horizons), roll))
         weights = GemanMcClure(2 * patience)((misses / noise) ** 2)[1] / noise**2
         weights[: len(low)] /= np.maximum(counts[prints.ravel()], 4)
         rows = np.concatenate([low, horizons])
         design = np.column_stack([rows[:, :2], np.arange(len(rows)) < len(low)])
         covariance = np.linalg.inv(design.T * weights @ design + np.diag([doubt**-2, doubt**-2, 1e-6]))
         slope = (covariance @ (design.T * weights) @ rows[:, 2])[:2]
-    if np.linalg.norm(slope) > 4 * doubt:  # stairs and ramps are planes too, but nobody leans with them
+    if np.linalg.norm(slope) > min(
+        4 * doubt, _STEEPEST_FLOOR
+    ):  # stairs and ramps are planes too, but nobody leans with them
         return np.zeros(2), doubt
     return slope, float(np.sqrt(np.linalg.eigvalsh(covariance[:2, :2])[-1]))

@@ -15,6 +15,7 @@ from ..geometry import quaternions
 from ..geometry.alignment import Similarity
 from ..geometry.cameras import Camera
 from ..observations.gaps import median_of_seen, typical
+from .rig import cameras_up
 from .stature import Body, Upright
 
 _UP = np.array([0.0, 0.0, 1.0])
@@ -22,7 +23,7 @@ _UNITS = {"metres": 1.0, "millimetres": 0.001, "centimetres": 0.01}
 _STATURES = (0.95, 2.3)  # metres, from a small child up
 _HEIGHT_TOLERANCE = 1.15
 _AXES = {"Z": (0, 0, 1), "-Z": (0, 0, -1), "Y": (0, 1, 0), "-Y": (0, -1, 0), "X": (1, 0, 0), "-X": (-1, 0, 0)}
-_LEAST_TILT = np.radians(6.0)
+_LEAST_TILT, _STEEPEST_LEAN = np.radians([6.0, 30.0])
 _NEAR_FLOOR = (-0.15, 0.6)  # metres: feet on the floor, a beam or a step
 _MOST_FRAMES = 3000
 
@@ -41,7 +42,10 @@ def correct_world(
     tolerance = max(_LEAST_TILT, 3 * upright.doubt)
     axis = max(_AXES, key=lambda name: upright.up @ _AXES[name])
     # An axis is only believed if the floor is at its zero: any direction is near some axis.
-    on_axis = _angle(upright.up, np.array(_AXES[axis])) < tolerance
+    tilt = _angle(upright.up, np.array(_AXES[axis]))
+    on_axis = tilt < tolerance or (
+        tilt < _STEEPEST_LEAN and body.shows_level(np.array(_AXES[axis], dtype=float))
+    )
     up = np.array(_AXES[axis], dtype=float) if on_axis else upright.up
     floor = scale * (body.floor_along(up) if upright.on_feet else upright.floor)
     grounded = _NEAR_FLOOR[0] < floor < _NEAR_FLOOR[1]
@@ -81,11 +85,6 @@ def turn_upright(up: np.ndarray) -> np.ndarray:
     return quaternions.to_matrix(quaternions.between(up, _UP))
 
 
-def cameras_up(cameras: Sequence[Camera]) -> np.ndarray:
-    """The mean of the pictures' up directions. It is short if they disagree."""
-    return -np.mean([camera.rotation.reshape(-1, 3, 3)[0, 1] for camera in cameras], axis=0)
-
-
 def _scale(stature: float, height: float | None) -> tuple[float, str]:
     low, high = (height / _HEIGHT_TOLERANCE, height * _HEIGHT_TOLERANCE) if height else _STATURES
     for unit, metres in _UNITS.items():
@@ -101,7 +100,7 @@ def _rests_on_the_floor(body: Body, upright: Upright, cameras: Sequence[Camera],
     above = all(camera.position[..., 2].min() > 0 for camera in cameras)
     along_z = bool(cameras) and cameras_up(cameras) @ (_UP - upright.up) >= 0
     return (
-        _angle(upright.up, _UP) > np.radians(30)
+        _angle(upright.up, _UP) > _STEEPEST_LEAN
         and _NEAR_FLOOR[0] < lowest < _NEAR_FLOOR[1]
         and above
         and along_z

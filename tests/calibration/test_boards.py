@@ -128,6 +128,15 @@ def test_cameras_that_started_apart_are_synchronised():
     assert camera_errors(rig.cameras, CLOSE)[0] < 0.01
 
 
+def test_a_camera_that_lags_by_part_of_a_frame():
+    poses = waved(321)
+    seen = [sightings([camera], poses[late : late + 312 : 8])[0] for camera, late in zip(CLOSE, (0, 1, 0))]
+    plain, retimed = (
+        calibrate_from_board(CLOSE, CHARUCO, seen, find_lenses=False, may_sync=may) for may in (False, True)
+    )
+    assert max(retimed.errors) < 0.5 * max(plain.errors)
+
+
 @pytest.mark.parametrize(
     ("hidden", "cause"),
     [

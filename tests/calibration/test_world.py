@@ -100,3 +100,14 @@ def test_a_floor_that_is_far_off_is_only_mentioned():
 def test_an_upper_body_on_its_side_is_stood_up():
     points, note = corrected(upper_body(POINTS), (100, 30, 0), (1, 1, 1))
     assert np.nanmedian(points[:, 3:5, 2] - points[:, 5:7, 2]) > 0.15 and "check the floor" in note
+
+
+def test_somebody_who_lies_in_a_tilted_world_is_not_stood_on_their_feet():
+    lying = circling(2, radius=0)[[0] * 20] @ turn(-90, 0, 0).T + (0, 0, 0.2)
+    points, note = corrected(lying, (100, 30, 0), (1, 1, 1))
+    assert np.ptp(points[..., 2] - lying[..., 2]) < 0.1 and "check the floor" in note
+
+
+def test_somebody_who_leans_into_a_turn_does_not_tilt_the_world():
+    leaning = POINTS + POINTS[..., 2:] * (0.3, 0, 0)
+    assert correct_world(leaning, COCO_17, RING) == (None, "")

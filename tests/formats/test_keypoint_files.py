@@ -102,10 +102,11 @@ def test_deeplabcut_with_two_people_and_decimal_commas(tmp_path):
         ["bodyparts", *np.repeat(parts * 2, 3)],
         ["coords", *["x", "y", "likelihood"] * 34],
         ["0", *PERSON.ravel().astype(str), *[""] * 51],
+        ["exported by hand"],
     ]
     (tmp_path / "dlc.csv").write_text("\n".join(";".join(row) for row in rows).replace(".", ","))
     found = read_keypoints(tmp_path / "dlc.csv")
-    assert found.names == COCO_17 and found.confidence[0].sum(-1).tolist() == [8.5, 0]
+    assert found.names == COCO_17 and found.confidence.sum(-1).tolist() == [[8.5, 0]]
     np.testing.assert_array_equal(found.points[0, 0], PERSON[:, :2])
 
 

@@ -19,8 +19,8 @@ from ...geometry.alignment import Similarity, align_points
 from ...geometry.cameras import Camera
 from ...observations.gaps import median_of_seen, typical
 from ..bundle import BundleProblem, no_prior
-from ..rig import Rig
-from ..world import cameras_up, turn_upright
+from ..rig import Rig, cameras_up
+from ..world import turn_upright
 from .blobs import lift
 
 _FEWEST_FRAMES = 10

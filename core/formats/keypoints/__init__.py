@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...observations.keypoints import Keypoints
 from ..archives import open_zip
 from ..files import list_folder, reading
-from ..text import read_json, read_start
+from ..text import fold, read_json, read_start
 from . import caliscope, deeplabcut, freemocap, json_frames
 from .skeletons import KEYPOINT_FORMATS
 
@@ -68,7 +68,9 @@ def is_keypoints(path: Path) -> bool:
                 return any(name.lower().endswith(".json") for name in archive.namelist())
         if suffix == ".json":
             return bool(
-                re.search(r'"(people|keypoints|instances|annotations|licenses)"', read_start(path).lower())
+                re.search(
+                    r'"(people|keypoints|instances|meta_info|annotations|licenses)"', read_start(path).lower()
+                )
             )
         if suffix in (".csv", ".tsv"):
             return _is_caliscope(path) or "bodyparts" in read_start(path, 2**18).lower()
@@ -78,7 +80,7 @@ def is_keypoints(path: Path) -> bool:
 
 
 def _is_caliscope(path: Path) -> bool:
-    return "img_loc_x" in read_start(path).lower()
+    return "imglocx" in fold(read_start(path))
 
 
 def _split(path: Path) -> tuple[Path, int | None]:

@@ -43,6 +43,8 @@ def read(path: Path) -> Keypoints:
     start = axis_row + 1
     numbers = table.numbers(start, columns)
     frames = np.array([parse_number(row[0]) for row in table.rows[start:]], dtype=float)
+    kept = np.isfinite(frames) | np.isfinite(numbers).any(1)  # a line of text under the table is no frame
+    frames, numbers = frames[kept], numbers[kept]
     if not ((frames >= 0) & (frames < 2**31)).all():  # pictures' names in place of frame numbers
         frames = np.arange(len(numbers))
     frames = (frames - frames.min()).astype(int)
