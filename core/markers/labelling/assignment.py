@@ -73,6 +73,9 @@ def along_tracklets(costs: np.ndarray, ids: np.ndarray, seconds: float) -> np.nd
     order = np.argsort(ids, axis=None, kind="stable")
     linked = (np.diff(ids.ravel()[order]) == 0) & (ids.ravel()[order[1:]] != NONE)
     earlier, later = order[:-1][linked], order[1:][linked]
+    # A tracklet that soon ended has proved less.
+    _, members, lengths = np.unique(ids.ravel(), return_inverse=True, return_counts=True)
+    switch = (_SWITCH * np.minimum(lengths * seconds, 1.0)).astype(np.float32)[members, None]
     total = own.copy()
     for sources, targets, way in ((earlier, later, 1), (later, earlier, -1)):
         source = np.full(len(own), NONE)
@@ -83,5 +86,5 @@ def along_tracklets(costs: np.ndarray, ids: np.ndarray, seconds: float) -> np.nd
             heard = messages[source[rows]]
             total[rows] += heard
             heard += own[rows]
-            np.minimum(heard - heard.min(1, keepdims=True), _SWITCH, out=messages[rows])
+            np.minimum(heard - heard.min(1, keepdims=True), switch[rows], out=messages[rows])
     return (total[:, :-1] - total[:, -1:]).reshape(costs.shape) / seconds

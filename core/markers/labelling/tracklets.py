@@ -102,10 +102,11 @@ def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
         new = np.flatnonzero(ids[frame, columns] == NONE)
         ids[frame, columns[new]] = count + np.arange(len(new))
         count += len(new)
-        # A newcomer most likely moves as its nearest neighbour does.
+        # A newcomer most likely moves as its nearest neighbour does. Not one that was linked only
+        # once: on a fast hand that may be a marker stepping into the place of another.
         borrowed = np.zeros((len(new), 3))
-        if len(rows):
-            borrowed = velocity[rows[cdist(cloud[new], cloud[found]).argmin(1)]]
+        if (steady := length[rows] > 2).any():
+            borrowed = velocity[rows[steady][cdist(cloud[new], cloud[found[steady]]).argmin(1)]]
         kept = waited < np.where(length > 1, coast, 1)
         place, velocity = (
             np.concatenate([place[kept], cloud[new]]),
