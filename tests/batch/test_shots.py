@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from kinesolve.core.batch.pools import Outcome, run_locally
+from kinesolve.core.batch.results import read_results
 from kinesolve.core.batch.run import Command, run_batch
 from kinesolve.core.batch.shots import MARKERS, find_shots
 from kinesolve.core.errors import InputError
@@ -79,3 +80,7 @@ def test_only_what_changed_is_solved_again(tmp_path):
     assert batch(tmp_path, "--relabel") == ["solved"] * 3
     (tmp_path / "batch.json").write_text("[")
     assert batch(tmp_path, "--relabel") == ["solved"] * 3
+
+
+def test_results_of_version_1_open():
+    assert read_results(Path(__file__).with_name("version_1"))["walk"].takes == ["walk.npz"]
