@@ -81,7 +81,7 @@ def methods(views: Sequence[View], keypoints: Sequence[Keypoints]) -> Iterator[t
     options, model = SolveOptions(fps=FPS), built_in_body()
     seen = set_stage(views, keypoints, options, FPS, range(len(keypoints[0]))).performers[0]
     fit = start_fit(model, *untangled(seen))
-    terms = [fit.data(1.5), likely_pose(0.1)]
+    terms = fit.data(1.5), likely_pose(0.1)
     yield "Frame by frame", fit_motion(fit.motion, terms)
     yield "SLERP bundles", fit_bundles(fit.motion, terms, order=1)
     yield "SIDER2 bundles", fit_bundles(fit.motion, terms)
