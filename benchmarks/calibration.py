@@ -16,12 +16,13 @@ from kinesolve.core.calibration.depth.take import read_depth_take
 from kinesolve.core.calibration.performer import calibrate_from_performer
 from kinesolve.core.calibration.rig import without_pose
 from kinesolve.core.calibration.sync import find_offsets
+from kinesolve.core.calibration.world import correct_world
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity, align_points
 from kinesolve.core.geometry.cameras import Camera
 from kinesolve.core.geometry.triangulation import triangulate
 from kinesolve.core.markers.solve import solve_take
-from kinesolve.core.observations.keypoints import Keypoints
+from kinesolve.core.observations.keypoints import COCO_17, Keypoints
 from kinesolve.core.video.calibrating import from_board
 from kinesolve.core.video.detection.weights import user_cache
 from kinesolve.core.video.footage import open_footage
@@ -40,6 +41,7 @@ from .simulation import capture, coco_points, ring_cameras
 from .timing import stopwatch
 
 _CLIPS = 8
+_ROLLS = (12.0, -25.0, 18.0, -9.0)  # degrees
 _BALANCE_HEIGHT = 1.72  # as triangulated in the Qualisys world
 
 
@@ -81,7 +83,7 @@ def _points(clip: Clip) -> np.ndarray:
 def performer() -> None:
     print("Simulated, median (worst) of the takes: worst camera in cm, floor in degrees, scale error in %")
     ring, clips = ring_cameras(), _long_clips()
-    crooked = [rolled(camera, degrees) for camera, degrees in zip(ring, (12, -25, 18, -9))]
+    crooked = [rolled(camera, degrees) for camera, degrees in zip(ring, _ROLLS)]
     for name, cameras, find in (
         ("Lenses given", ring, False),
         ("Cameras rolled", crooked, False),
@@ -119,6 +121,28 @@ def sync() -> None:
         )
     for name, errors in zip(("calibrated", "uncalibrated"), np.array(rows).T):
         print(f"Simulated, {name}: worst camera of each take, frames: {np.round(errors, 2)}")
+
+
+def world() -> None:
+    clips, random, ring = load_corpus("val"), np.random.default_rng(0), ring_cameras()
+    wrong = Similarity(
+        quaternions.to_matrix(quaternions.from_rotvec(np.radians([100, 20, 40]))), np.ones(3), 1000.0
+    )
+    for name, cameras in (("level", ring), ("rolled", list(map(rolled, ring, _ROLLS)))):
+        changed, tilts = 0, []
+        for points in map(_points, clips):
+            points += random.normal(0, 0.01, points.shape)
+            changed += correct_world(points, COCO_17, cameras)[0] is not None
+            change = correct_world(wrong.apply(points), COCO_17, [camera.moved(wrong) for camera in cameras])[
+                0
+            ]
+            tilts.append(
+                90.0 if change is None else np.degrees(np.arccos((change.rotation @ wrong.rotation)[2, 2]))
+            )
+        print(f"{name} cameras: {changed} of {len(clips)} sound worlds changed;", end=" ")
+        print(
+            f"tilt left in a wrong one, at 50, 90 and 100%: {np.percentile(tilts, [50, 90, 100]).round(1)}°"
+        )
 
 
 def balance() -> None:
@@ -220,7 +244,7 @@ def speed() -> None:
 
 
 def main() -> None:
-    tables = {"performer": performer, "sync": sync, "balance": balance}
+    tables = {"performer": performer, "sync": sync, "world": world, "balance": balance}
     tables |= {"boards": boards, "depth": depth, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", nargs="?", choices=list(tables))

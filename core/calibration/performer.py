@@ -40,6 +40,7 @@ _FEWEST_SHARED = 60  # points
 _NOISE = 0.03  # body spreads, to start with
 _UNKNOWN_LENS = LensFreedom(focal_length=0.25, distortion=(0.02,))
 _STILL, _SMALL_AREA = 0.04, 0.35  # metres that the joints, and the hips, usually are from their usual place
+_UNSURE_FLOOR = np.radians(3.0)
 _POOR_FIT = 0.1  # body spreads
 
 
@@ -230,9 +231,10 @@ def _doubts(take: _Take, cameras: list[Camera], errors: np.ndarray, find_lenses:
             "The performer stays on one spot, so the focal lengths and distances are uncertain. "
             "Film them walking about, or give the lenses."
         )
-    if body.upright is None or body.upright.doubt > np.radians(5):
+    if body.upright is None or body.upright.doubt > _UNSURE_FLOOR:
         doubts.append(
-            "The performer is not seen standing on their feet, so the floor is a guess. Use Set Floor."
+            "The performer does not walk about enough to show the floor, which may be tilted by several "
+            "degrees. Check it, and use Set Floor."
         )
     if poor := [
         c.name for c, own, size in zip(cameras, errors, take.sizes) if not typical(own) < _POOR_FIT * size

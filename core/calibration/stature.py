@@ -135,8 +135,8 @@ class Body:
         if not np.isfinite(trunk).any():
             return None
         up = quaternions.normalize(median_of_seen(trunk, 0))
-        if self.has_legs:
-            return Upright(up, _TRUNK_DOUBT, self.floor_along(up), True)
+        if np.isfinite(reach).mean() > 0.2:  # even invented feet are where the solved ones will be
+            return Upright(up, _TRUNK_DOUBT, self.floor_along(up), self.has_legs)
         return Upright(up, _TRUNK_DOUBT, typical(hips @ up) - HIP_HEIGHT * self.stature, False)
 
     def shows_level(self, up: np.ndarray) -> bool:
