@@ -17,11 +17,13 @@ from .layouts import Layout
 from .performer import Performer
 from .repair.edits import undo_swaps
 from .repair.swaps import find_swaps
-from .subject import FEWEST_PLACED, NotABodyError, Subject, fit_subject
+from .shape import oddness
+from .subject import FEWEST_PLACED, ODDEST, NotABodyError, Subject, fit_subject
 from .tracking import track
 
 _LIMBS = ("left_knee", "right_knee", "left_elbow", "right_elbow")
 _FEWEST_FOR_A_PERFORMER = 15
+_SHORTEST = 1.0  # metres
 _SAMPLED_FRAMES = 500
 
 
@@ -76,6 +78,9 @@ def cast_by_names(
             cast.refusals[name] = refusal
             continue
         cast.members[name] = Member(subject, markers, start)
+        height = model.height(subject.poses.betas)
+        if height < _SHORTEST or oddness(model, subject.poses.betas).max() > ODDEST:
+            cast.notes.append(f"The body is {height:.2f} m tall and of odd build. Check the unit and labels.")
         seen = np.array(markers.short_names)[markers.seen.any(0)]
         off_body = [short for short in seen if short not in subject.landmarks.names]
         for names, what in ((subject.attached, "Placed by their motion"), (off_body, "Not on the body")):

@@ -49,6 +49,11 @@ def grown(model: BodyModel, places: Landmarks, betas: np.ndarray) -> Landmarks:
     return replace(places, offsets=places.offsets + growth @ model.shape(betas))
 
 
+def oddness(model: BodyModel, betas: np.ndarray) -> np.ndarray:
+    """(B,) how many deviations each coefficient is from that of an ordinary body of the same height."""
+    return np.abs(model.shape(betas) - model.shape_for_height(model.height(betas)))
+
+
 def relative_size(model: BodyModel, places: Landmarks, spread: np.ndarray, positions: np.ndarray) -> float:
     """How large the performer is beside the mean body, from markers whose distance no pose changes much."""
     skeleton = model.skeleton()
@@ -77,6 +82,7 @@ def fit_offsets(
     places: Landmarks,
     spread: np.ndarray,
     iterations: int,
+    shape_precision: np.ndarray | float = 1.0,
 ) -> tuple[Motion, Landmarks]:
     """Improves `poses`, their shape and `landmarks`, which are expected near `places` on the mean body."""
     skin = skin_of(model)
@@ -89,7 +95,7 @@ def fit_offsets(
     growth = skin.growth(places.bones, places.offsets).reshape(-1, model.shape_count)
     off_place = np.concatenate([-growth, np.eye(len(growth))], axis=1)
     precision = off_place.T @ block_diag(*stiffness) @ off_place
-    precision[: model.shape_count, : model.shape_count] += np.eye(model.shape_count)
+    precision[: model.shape_count, : model.shape_count] += shape_precision * np.eye(model.shape_count)
     problem = ShapeProblem(
         model,
         marker_term(landmarks, positions, noise),

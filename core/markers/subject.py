@@ -21,12 +21,13 @@ from .attachment import attach
 from .layouts import USUAL_SPREAD, Layout
 from .mislabels import find_exchanged_names
 from .names import SOMEWHERE, place_names
-from .shape import fit_offsets, grown, relative_size
+from .shape import fit_offsets, grown, oddness, relative_size
 from .start import first_poses
 from .tracking import fit_poses, misses
 from .uncertainty import MEDIAN_MISS
 
 FEWEST_PLACED = 6
+ODDEST = 3.5  # deviations of a shape coefficient
 _FRAMES = 48
 _LEAST_NOISE, _FIRST_NOISE = 0.007, 0.012  # metres: skin moves over bone by about this much
 _ATTACHED_SPREAD = 0.05
@@ -116,6 +117,12 @@ def fit_subject(
 
     positions = everything[:, columns]
     poses, landmarks = fit_offsets(model, poses, landmarks, positions, _FIRST_NOISE, places, spread, 8)
+    # Points that are not on the skin, such as a suit's virtual ones, would starve or bloat the body.
+    if (odd := oddness(model, poses.betas)).max() > ODDEST:
+        stiffer = np.maximum(odd**2, 1.0)
+        poses, landmarks = fit_offsets(
+            model, poses, landmarks, positions, _FIRST_NOISE, places, spread, 8, stiffer
+        )
     noise = np.maximum(np.nanmedian(misses(poses, landmarks, positions), axis=0) / MEDIAN_MISS, _LEAST_NOISE)
     pairs = tuple((known.names[first], known.names[second]) for first, second in exchanged)
     return Subject(landmarks, columns, noise, poses, frames, known.name, attached, pairs)

@@ -52,10 +52,11 @@ class Barron:
 
 def slow_deviations(misses: np.ndarray, noise: np.ndarray, fps: float) -> np.ndarray:
     """(F, P) standard deviations from (F, P) distances to the body, NaN in gaps, and the usual noise (P,)."""
-    width = 2 * max(round(_MEMORY_SECONDS * fps / 2), 1) + 1
+    reach = max(round(_MEMORY_SECONDS * fps / 2), 1)
     recent = np.zeros_like(misses)
     for marker, column in enumerate(misses.T):
         seen = np.isfinite(column)
         if seen.any():
+            width = 2 * min(reach, (int(seen.sum()) - 1) // 2) + 1
             recent[seen, marker] = median_filter(column[seen], width, mode="mirror")
     return np.maximum(recent / (MEDIAN_MISS * _TOLERATED), noise)

@@ -94,7 +94,7 @@ def restore_take(context: Context, root: Object) -> None:
     points, flags = _read_mesh(stored.original)
     positions = points.reshape(len(names), -1, 3).swapaxes(0, 1)
     _write_markers(context, root, _take(root, names, positions, flags.reshape(len(names), -1).T))
-    stored.layouts = ""
+    stored.layouts = stored.summary = ""
 
 
 def _take(root: Object, names: tuple[str, ...], positions: np.ndarray, flags: np.ndarray) -> MarkerTake:

@@ -126,6 +126,11 @@ def test_fingers_rest_on_the_floor():
     np.testing.assert_array_equal(rest_fingers_on_floor(pose, 0.0).rotations, pose.rotations)
 
 
+def test_points_inside_the_body_do_not_starve_it(data):
+    subject = fit_subject(MODEL, read_markers(data / "markers" / "formats" / "sample34_xsens.c3d"))
+    assert np.abs(subject.poses.betas).max() < 3.5
+
+
 def test_names_that_make_no_body_are_refused():
     shuffled = replace(TAKE, positions=TAKE.positions[:, np.random.default_rng(0).permutation(41)])
     for take in (shuffled, replace(TAKE, positions=10 * TAKE.positions)):
