@@ -9,11 +9,13 @@ import numpy as np
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.geometry import quaternions
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, sosfiltfilt
 
 from .corpus import Clip, balanced_weights
 
 _RATES = {24: 0.14, 30: 0.36, 50: 0.08, 60: 0.2, 120: 0.13, 240: 0.09}
+# The corpus's own jitter lies above this. It stays in the input and is taken out of the truth.
+_TRUTH_HERTZ = 10.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Noise:
     outlier: float = 20.0
     blur_frames: float = 0.0  # temporal estimators and resampling smooth the noise
     unevenness: float = 0.0  # spread of the log level between joints and axes
+    speed_share: float = 0.0  # the part of a joint's noise that comes and goes with its speed
 
     def added_to(self, motion: Motion, random: np.random.Generator) -> Motion:
         shape = (len(motion), len(motion.skeleton) + 1, 3)
@@ -41,6 +44,10 @@ class Noise:
         errors *= np.exp(
             self.unevenness * (random.normal(size=(shape[1], 1)) + random.normal(size=shape[1:]) / 2)
         )
+        if self.speed_share:
+            speed = np.linalg.norm(np.gradient(motion.rotations, axis=0), axis=-1, keepdims=True) + 1e-4
+            speed = gaussian_filter1d(speed, 0.1 * motion.fps, axis=0)
+            errors[:, :-1] *= 1 + self.speed_share * (speed / speed.mean(0) - 1)
         for frame, joint in np.argwhere(random.random(shape[:2]) < self.outlier_share / 2):
             errors[frame : frame + random.integers(1, 4), joint] += random.normal(0, self.outlier, 3)
         turns = quaternions.from_rotvec(np.radians(errors[:, :-1]))
@@ -53,9 +60,9 @@ HEAVY_NOISE = Noise(white=3.0, drift=3.0, outlier_share=0.02)
 
 
 def random_noise(random: np.random.Generator) -> Noise:
-    if random.random() < 0.14:
+    if random.random() < 0.12:
         return Noise(0.0, 0.0)
-    level = np.exp(random.triangular(np.log(0.08), np.log(2.0), np.log(5.0)))
+    level = np.exp(random.triangular(np.log(0.05), np.log(2.0), np.log(5.0)))
     return Noise(
         white=level,
         drift=level * random.uniform(0.0, 1.6),
@@ -64,7 +71,8 @@ def random_noise(random: np.random.Generator) -> Noise:
         outlier_share=random.uniform(0.0, 0.04) * (random.random() < 0.35),
         outlier=random.uniform(8.0, 35.0),
         blur_frames=random.uniform(0.4, 1.3) * (random.random() < 0.25),
-        unevenness=random.uniform(0.0, 0.5),
+        unevenness=random.uniform(0.0, 0.9) * (random.random() < 0.6),
+        speed_share=random.uniform(0.3, 0.9) * (random.random() < 0.3),
     )
 
 
@@ -86,6 +94,7 @@ class SequenceSampler:
         self._clips = [
             c for c in clips if c.rig != "accad" and "jitter" not in c.flags and len(c.motion) > 60
         ]
+        self._truths = [_low_passed(clip.motion) for clip in self._clips]
         self._chances = balanced_weights(self._clips)
         self._random = np.random.default_rng(seed)
 
@@ -95,18 +104,40 @@ class SequenceSampler:
 
     def _sequence(self, frames: int) -> tuple[np.ndarray, ...]:
         random = self._random
-        motion = self._clips[random.choice(len(self._clips), p=self._chances)].motion
+        row = random.choice(len(self._clips), p=self._chances)
+        motion = self._clips[row].motion
         fps = float(random.choice(list(_RATES), p=list(_RATES.values())))
         times = np.arange(frames) * motion.fps / fps * random.uniform(0.85, 1.35)
         times += random.uniform(1, max(len(motion) - 3 - times[-1], 1))
         held = np.minimum(times, len(motion) - 3)
-        rotations, root = quaternions.normalize(_cubic(motion.rotations, held)), _cubic(motion.root, held)
-        truth = Motion(motion.skeleton, rotations, root - root[0], fps)
+        recorded, truth = (_sampled(version, held, fps) for version in (motion, self._truths[row]))
+        # Many joints of the corpus never move, which would tell a network how much noise was added.
+        count = len(motion.skeleton)
+        borrowed = quaternions.difference(truth.rotations[:1], truth.rotations)[:, random.permutation(count)]
+        mixing = random.normal(0, 0.15, (count, 3, 3)) * (random.random((count, 1, 1)) < random.uniform(0, 2))
+        extra = quaternions.from_rotvec(np.einsum("jab,fjb->fja", mixing, borrowed))
+        recorded, truth = (
+            replace(m, rotations=quaternions.multiply(m.rotations, extra)) for m in (recorded, truth)
+        )
         noise = random_noise(random)
-        noisy = noise.added_to(truth, random)
+        noisy = noise.added_to(recorded, random)
+        # Estimators and rigs lack some joints.
+        lacking = random.random(count) < random.uniform(-0.3, 0.3)
+        truth.rotations[:, lacking] = noisy.rotations[:, lacking] = quaternions.IDENTITY
         weights = (times == held) / (0.4 + noise.white + 10 * noise.outlier_share)
-        size = motion.skeleton.leg_length
-        return truth.rotations, truth.root / size, noisy.rotations, noisy.root / size, np.array(fps), weights
+        true_root, root = ((m.root - truth.root[0]) / motion.skeleton.leg_length for m in (truth, noisy))
+        return truth.rotations, true_root, noisy.rotations, root, np.array(fps), weights
+
+
+def _low_passed(motion: Motion) -> Motion:
+    sections = butter(4, _TRUTH_HERTZ, fs=motion.fps, output="sos")
+    rotations, root = (sosfiltfilt(sections, values, axis=0) for values in (motion.rotations, motion.root))
+    return replace(motion, rotations=rotations, root=root)
+
+
+def _sampled(motion: Motion, times: np.ndarray, fps: float) -> Motion:
+    rotations = quaternions.normalize(_cubic(motion.rotations, times))
+    return Motion(motion.skeleton, rotations, _cubic(motion.root, times), fps)
 
 
 def _cubic(values: np.ndarray, times: np.ndarray) -> np.ndarray:
