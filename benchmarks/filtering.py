@@ -130,7 +130,7 @@ def speed(truths: Sequence[Motion]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", nargs="?", choices=["accuracy", "rates", "ablation", "speed"])
-    parser.add_argument("--steps", type=int, default=400, help="of training for each ablation")
+    parser.add_argument("--steps", type=int, default=300, help="of training for each ablation")
     arguments = parser.parse_args()
     tables = [arguments.table] if arguments.table else ["accuracy", "rates", "speed"]
     clips = load_corpus("val", "cmu_*")

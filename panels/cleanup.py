@@ -51,7 +51,7 @@ class MOCAP_PT_cleanup_contacts(CleanupSubpanel):
         if obj and all(name in obj for name in CONTACTS):
             grid = self.layout.grid_flow(columns=2, even_columns=True, align=True)
             for name, label in CONTACTS.items():
-                grid.prop(obj, f'["{name}"]', text=label, toggle=True)
+                grid.prop(obj, f'["{name}"]', text=label)
             draw_text(
                 self.layout, context, "Move the keys in the Dope Sheet, or switch a contact and press I."
             )

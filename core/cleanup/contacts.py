@@ -63,7 +63,9 @@ def _touching(motion: Motion, soles: np.ndarray, sensitivity: float) -> np.ndarr
     drift = support - belt
     drift *= _FASTEST_DRIFT / np.maximum(np.linalg.norm(drift, axis=-1, keepdims=True), _FASTEST_DRIFT)
     slips = velocities - (belt + drift)[:, None]
-    speeds = np.linalg.norm(slips, axis=-1)
+    # The first and the last frame of a contact are still on one side only.
+    moves = np.linalg.norm(np.diff(soles, axis=0) * fps - (belt + drift)[1:, None], axis=-1)
+    speeds = np.minimum(np.vstack([moves[:1], moves]), np.vstack([moves, moves[-1:]]))
     scatter = np.linalg.norm(velocities - support[:, None], axis=-1)[supporting]
     noise = min(float(np.percentile(scatter, 40)), _MOST_NOISE)
     pace = np.linalg.norm(velocity(blur(motion.root / size, 0.15 * fps), fps) - belt, axis=-1)

@@ -2,7 +2,7 @@
 
 With heel and ball down, a foot keeps one level rotation. With one of them down it turns as it did,
 about that point, so heel strikes, push-offs and pivots survive. That fixes a step's whole path but for
-its place, which is the average of where the foot was. What both feet need for long moves the body, the
+its place, which is the average of where the foot was. A large, lasting correction moves the body, the
 rest fades out into the swing, and leg IK does the work. On a treadmill all this happens on the belt.
 """
 
@@ -24,6 +24,7 @@ from .smoother import MIN_FRAMES, track
 
 _RELEASE_SECONDS = 0.1
 _BODY_SECONDS = 0.25  # slower than steps, or the body would surge with each
+_SLACK = 0.15  # leg lengths: body and legs share a sideways correction of this size equally
 _TOE_LENGTH = 0.07  # leg lengths
 _UP = np.array([0.0, 0.0, 1.0])
 
@@ -60,7 +61,7 @@ def lock_feet(
     held = _rolling(arms, down) + belt
     held[..., 2] = np.where(standing, lowest_ankles, 0)
 
-    shift = _place_steps(held, joints[:, feet], standing, fps, move_body)
+    shift = _place_steps(held, joints[:, feet], standing, fps, _SLACK * skeleton.leg_length) * move_body
     ankles = joints[:, feet] + shift[:, None]
     ankles += _released(held - ankles, standing, fps)
     ankles[..., 2] = np.maximum(ankles[..., 2], lowest_ankles)
@@ -109,7 +110,7 @@ def _rolling(arms: np.ndarray, down: np.ndarray) -> np.ndarray:
 
 
 def _place_steps(
-    held: np.ndarray, ankles: np.ndarray, standing: np.ndarray, fps: float, move_body: bool
+    held: np.ndarray, ankles: np.ndarray, standing: np.ndarray, fps: float, slack: float
 ) -> np.ndarray:
     """Slides each step of `held` to where its ankle was, in place. Returns the body's shift (F, 3)."""
     shift, supported = np.zeros((len(held), 3)), standing.any(1)
@@ -118,12 +119,12 @@ def _place_steps(
     for _ in range(3):
         for step, foot in steps:
             held[step, foot, :2] += (ankles[step, foot] + shift[step] - held[step, foot]).mean(0)[:2]
-        if not move_body:
-            break
         wanted = (
             np.einsum("fp,fpa->fa", standing, held - ankles)[supported] / standing.sum(1)[supported, None]
         )
         shift = gaussian_filter1d(bridge(wanted, supported), _BODY_SECONDS * fps, axis=0)
+        # A small sideways disagreement is more likely the legs' error than the body's.
+        shift[:, :2] *= 1 - 1 / (1 + np.sum(shift[:, :2] ** 2, axis=-1, keepdims=True) / slack**2)
     return shift
 
 
