@@ -95,6 +95,11 @@ def from_matrix(matrix: np.ndarray) -> np.ndarray:
     return normalize(np.moveaxis(chosen, 0, -1))
 
 
+def rotation_part(matrices: np.ndarray) -> np.ndarray:
+    """Of (..., 4, 4) matrices that may be scaled."""
+    return from_matrix(normalize(matrices[..., :3, :3].swapaxes(-1, -2)).swapaxes(-1, -2))
+
+
 def between(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     """The smallest rotation that turns the direction `source` into `target`."""
     source, target = np.broadcast_arrays(normalize(source), normalize(target))

@@ -9,12 +9,12 @@ import numpy as np
 from ..body.model import built_in_body
 from ..body.skeleton import Skeleton
 from ..body.soles import sole_points
+from ..geometry import quaternions
 from ..geometry.quaternions import conjugate, multiply, rotate
 from . import rigify
 from .alignment import UP, align_rest_pose
 from .controls import Controls, plain_controls
 from .parts import SIDES, BoneMap, check_map
-from .posing import rotation_of
 from .rig import Rig
 
 
@@ -39,7 +39,9 @@ def bind(rig: Rig, bone_map: BoneMap, stance: Rig | None = None) -> Binding:
     reference = built_in_body().skeleton()
     turns = align_rest_pose(stance or rig, find_controls(stance, bone_map) if stance else controls, reference)
     if stance:
-        stance_from_rest = multiply(rotation_of(stance.rest), conjugate(rotation_of(rig.rest)))
+        stance_from_rest = multiply(
+            quaternions.rotation_part(stance.rest), conjugate(quaternions.rotation_part(rig.rest))
+        )
         turns |= {
             joint: multiply(turns[joint], stance_from_rest[bone]) for joint, bone in controls.bones.items()
         }

@@ -11,7 +11,7 @@ from ..body.skeleton import Skeleton
 from ..geometry import quaternions
 from ..geometry.quaternions import conjugate, multiply, rotate
 from .binding import Binding
-from .posing import STILL, Move, Poses, involved, rotation_of, solve_channels
+from .posing import STILL, Move, Poses, involved, solve_channels
 from .rig import NONE
 
 _UNCHANGED = 1e-6  # radians, and leg lengths
@@ -108,7 +108,9 @@ def _measure(binding: Binding, poses: Poses) -> tuple[np.ndarray, np.ndarray]:
     bones = [binding.controls.witnesses[binding.skeleton.names[owner]] for owner in binding.owners]
     posed, rest = np.stack([poses[bone] for bone in bones], axis=1), binding.rig.rest[bones]
     rest_from_zero = conjugate(binding.zero_from_rest)
-    world = multiply(rotation_of(posed), multiply(conjugate(rotation_of(rest)), rest_from_zero))
+    world = multiply(
+        quaternions.rotation_part(posed), multiply(conjugate(quaternions.rotation_part(rest)), rest_from_zero)
+    )
     local = np.linalg.solve(rest, np.column_stack([rest_pivots(binding), np.ones(len(bones))])[..., None])
     return world, (posed @ local)[..., :3, 0]
 

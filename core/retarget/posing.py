@@ -46,12 +46,6 @@ class Channels:
     locations: np.ndarray | None  # (F, 3) in the armature's units; None if the bone only turns
 
 
-def rotation_of(matrices: np.ndarray) -> np.ndarray:
-    """(..., 4) quaternions of (..., 4, 4) matrices that may be scaled."""
-    axes = quaternions.normalize(np.swapaxes(matrices[..., :3, :3], -1, -2))
-    return quaternions.from_matrix(np.swapaxes(axes, -1, -2))
-
-
 def involved(rig: Rig, keyed: Iterable[int]) -> list[int]:
     """The keyed bones and all that their places depend on."""
     found, waiting = set(), list(keyed)
@@ -74,7 +68,7 @@ def solve_channels(
     def key(bone: int, parent: Move, socket: _Socket) -> Move:
         move = moves[bone]
         rotations = multiply(
-            conjugate(socket.rotation(parent)), multiply(move.turn, rotation_of(socket.pose))
+            conjugate(socket.rotation(parent)), multiply(move.turn, quaternions.rotation_part(socket.pose))
         )
         head = socket.pose[:, :3, 3]
         if bone not in sliding or bone in rig.connected:
@@ -94,7 +88,8 @@ def play_channels(rig: Rig, channels: Mapping[int, Channels]) -> dict[int, Move]
     def key(bone: int, parent: Move, socket: _Socket) -> Move:
         keys, head = channels[bone], rig.heads[bone]
         turn = multiply(
-            multiply(socket.rotation(parent), keys.rotations), conjugate(rotation_of(socket.pose))
+            multiply(socket.rotation(parent), keys.rotations),
+            conjugate(quaternions.rotation_part(socket.pose)),
         )
         slid = head if keys.locations is None else head + keys.locations @ socket.axes[0].T
         return Move.taking(head, parent.apply(slid), turn)
@@ -114,7 +109,7 @@ class _Socket:
         self.axes = (above if bone in rig.parent_located else self.frame)[:, :3, :3]
         self._hinged = bone in rig.hinged
         unparented = poses[NONE] @ np.linalg.inv(rig.placement) @ rest if poses and self._hinged else rest
-        self._rotation = rotation_of(unparented if self._hinged else self.frame)
+        self._rotation = quaternions.rotation_part(unparented if self._hinged else self.frame)
 
     def rotation(self, parent: Move) -> np.ndarray:
         return self._rotation if self._hinged else multiply(parent.turn, self._rotation)

@@ -21,7 +21,6 @@ from ..properties.cameras import footage_exists, is_parked
 from . import actions, background, footage, lenses, sampling
 from .objects import add_object, select_only
 from .timing import Timing, stated_fps
-from .transforms import rotation_part
 from .units import adopt_rate, metres_per_unit
 
 _FLIP = np.diag([1.0, -1.0, -1.0])  # Blender's cameras look down -Z with Y up; OpenCV's down Z with Y down
@@ -88,7 +87,7 @@ def read_camera(context: Context, obj: Object, frames: np.ndarray | None = None)
     poses = sampling.world_matrices(context, obj, frames)
     if (np.linalg.det(poses) <= 0).any():
         raise InputError(f"{obj.name} has a negative or zero scale. Clear its scale.")
-    rotation = quaternions.to_matrix(rotation_part(poses))
+    rotation = quaternions.to_matrix(quaternions.rotation_part(poses))
     rotation = _FLIP @ rotation.swapaxes(1, 2)
     translation = -(rotation @ poses[:, :3, 3:])[..., 0] * metres_per_unit(context.scene)
     camera = lenses.read_lens(obj.data, obj.name, _lens_values(context, obj, frames))

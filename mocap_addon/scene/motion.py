@@ -21,7 +21,7 @@ from . import actions
 from .armature import add_body
 from .objects import select_only
 from .sampling import only_keyed, pose_matrices, world_matrices
-from .transforms import rotation_part, write_locations, write_rotations
+from .transforms import write_locations, write_rotations
 from .units import adopt_rate, metres_per_unit, scene_fps
 
 _ABSENT = "mocap_absent"  # on the action: the frames in which the pose only holds
@@ -88,7 +88,7 @@ def read_motion(context: Context, armature: Object, frames: np.ndarray | None = 
     rest = quaternions.rotate(_Y_UP_FROM_Z_UP, heads - heads[0]) * size + armature.mocap_body.rest_pelvis[:]
     skeleton = Skeleton(SMPL_NAMES, SMPL_PARENTS, rest)
     bone_from_joint = quaternions.conjugate(_joint_from_bone(armature, SMPL_NAMES))
-    rotations = skeleton.to_local(quaternions.multiply(rotation_part(world), bone_from_joint))
+    rotations = skeleton.to_local(quaternions.multiply(quaternions.rotation_part(world), bone_from_joint))
     betas = np.array(armature.mocap_body.get("betas", []), dtype=float)
     motion = Motion(
         skeleton,
@@ -135,7 +135,9 @@ def write_motion(
     joint_from_bone = _joint_from_bone(armature, motion.skeleton.names)
     turned = quaternions.multiply(motion.rotations, joint_from_bone)
     rotations = quaternions.multiply(quaternions.conjugate(joint_from_bone), turned)
-    rotations[:, 0] = quaternions.multiply(quaternions.conjugate(rotation_part(carrier)), turned[:, 0])
+    rotations[:, 0] = quaternions.multiply(
+        quaternions.conjugate(quaternions.rotation_part(carrier)), turned[:, 0]
+    )
 
     if new_action is not None:
         actions.new_action(armature, new_action, copy=True)
@@ -161,7 +163,7 @@ def _check(armature: Object) -> None:
 
 def _joint_from_bone(armature: Object, names: Sequence[str]) -> np.ndarray:
     rest = np.array([np.array(armature.data.bones[name].matrix_local) for name in names])
-    return quaternions.multiply(_Y_UP_FROM_Z_UP, rotation_part(rest))
+    return quaternions.multiply(_Y_UP_FROM_Z_UP, quaternions.rotation_part(rest))
 
 
 def _absent_frames(armature: Object) -> np.ndarray:

@@ -14,7 +14,6 @@ from ...core.retarget.rig import NONE, IkChain, Rig
 from ...core.retarget.stance import best_stance, is_tangled
 from . import actions
 from .sampling import pose_matrices
-from .transforms import rotation_part
 from .units import metres_per_unit
 
 _STANCE_SAMPLES = 200
@@ -65,7 +64,9 @@ def placements(context: Context, obj: Object, world: np.ndarray) -> np.ndarray:
     if not (volume > 0).all():
         raise InputError(f"{obj.name} has a negative or zero scale. Apply its scale, or clear it.")
     placed = world.copy()
-    placed[..., :3, :3] = quaternions.to_matrix(rotation_part(world)) * np.cbrt(volume)[..., None, None]
+    placed[..., :3, :3] = (
+        quaternions.to_matrix(quaternions.rotation_part(world)) * np.cbrt(volume)[..., None, None]
+    )
     placed[..., :3, :] *= metres_per_unit(context.scene)
     return placed
 

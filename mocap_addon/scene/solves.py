@@ -20,7 +20,6 @@ from .cameras import move_cameras, read_views, require_poses
 from .motion import add_motions, read_motion, write_motion
 from .sampling import world_matrices
 from .timing import Timing
-from .transforms import rotation_part
 from .units import metres_per_unit
 
 
@@ -126,7 +125,7 @@ def patch_range(
     # The animator may have moved the armature, with its cameras or without, and performers come in any order.
     carrier = world_matrices(context, armature, frames[:1])[0]
     moved = Similarity(
-        quaternions.to_matrix(rotation_part(carrier)),
+        quaternions.to_matrix(quaternions.rotation_part(carrier)),
         carrier[:3, 3] * metres_per_unit(context.scene),
         np.cbrt(np.linalg.det(carrier)),
     )

@@ -20,7 +20,7 @@ from . import actions
 from .objects import select_only
 from .rigs import read_rig
 from .sampling import pose_matrices, world_matrices
-from .transforms import rotation_part, write_locations, write_rotations
+from .transforms import write_locations, write_rotations
 
 
 def add_stand_in(
@@ -43,7 +43,9 @@ def add_stand_in(
     stand_in = _add_armature(context, obj, names, above, space, undo)
     rest = np.array([np.array(stand_in.data.bones[name].matrix_local) for name in names], dtype=float)
     original = space @ np.array([np.array(obj.data.bones[name].matrix_local) for name in names])
-    turns = quaternions.multiply(rotation_part(posed), quaternions.conjugate(rotation_part(original)))
+    turns = quaternions.multiply(
+        quaternions.rotation_part(posed), quaternions.conjugate(quaternions.rotation_part(original))
+    )
     heads = rest[:, :3, 3]
     moves = {at: Move.taking(heads[at], posed[:, at, :3, 3], turns[:, at]) for at in range(len(names))}
     for at, channels in solve_channels(Rig(obj.name, names, above, rest, heads), moves, moves).items():

@@ -12,7 +12,7 @@ from ...core.observations.trackers import TRACKER_NAMES, TrackerTake
 from . import actions
 from .objects import add_object, select_only
 from .sampling import only_keyed, world_matrices
-from .transforms import rotation_part, write_locations, write_rotations
+from .transforms import write_locations, write_rotations
 from .units import adopt_rate, metres_per_unit, scene_fps
 
 # A camera looks along its -Z with its Y up; a head looks along -Y with Z up.
@@ -48,7 +48,7 @@ def read_take(context: Context, objects: Sequence[Object]) -> TrackerTake:
             raise InputError(
                 f"{obj.name} does not move in frames {frames[0]} to {frames[-1]}. Pick an animated object."
             )
-    rotations = rotation_part(world)
+    rotations = quaternions.rotation_part(world)
     if objects[0].type == "CAMERA":
         rotations[:, 0] = quaternions.multiply(rotations[:, 0], quaternions.conjugate(_CAMERA_MOUNT))
     positions = world[..., :3, 3] * metres_per_unit(context.scene)

@@ -6,6 +6,7 @@ import numpy as np
 from mathutils import Quaternion
 
 from ...core.geometry import quaternions
+from ...core.geometry.rotation_modes import to_quaternions
 from . import actions
 
 
@@ -20,15 +21,7 @@ def read_basis(owner: Any, frames: np.ndarray) -> np.ndarray:
 
 def read_rotations(owner: Any, frames: np.ndarray) -> np.ndarray:
     """(F, 4) quaternions."""
-    values = _read(owner, _rotation_attribute(owner), frames)
-    if owner.rotation_mode == "QUATERNION":
-        return np.where(values.any(-1, keepdims=True), quaternions.normalize(values), quaternions.IDENTITY)
-    if owner.rotation_mode == "AXIS_ANGLE":
-        return quaternions.from_rotvec(values[:, :1] * quaternions.normalize(values[:, 1:]))
-    rotations = quaternions.identity(len(frames))
-    for axis in map("XYZ".index, owner.rotation_mode):
-        rotations = quaternions.multiply(quaternions.from_rotvec(values * np.eye(3)[axis]), rotations)
-    return rotations
+    return to_quaternions(_read(owner, _rotation_attribute(owner), frames), owner.rotation_mode)
 
 
 def write_locations(
@@ -57,12 +50,6 @@ def write_rotations(
         euler[:] = old[0] if keep_outside else (0, 0, 0)
         values = np.array([(euler := Quaternion(q).to_euler(owner.rotation_mode, euler))[:] for q in values])
     _write(owner, attribute, frames, values, keep_outside)
-
-
-def rotation_part(matrices: np.ndarray) -> np.ndarray:
-    """(..., 4) quaternions of (..., 4, 4) matrices that may be scaled."""
-    axes = matrices[..., :3, :3]
-    return quaternions.from_matrix(axes / np.maximum(np.linalg.norm(axes, axis=-2, keepdims=True), 1e-12))
 
 
 def _negate_keys_after(owner: Any, frame: float) -> None:

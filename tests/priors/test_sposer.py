@@ -7,8 +7,9 @@ from kinesolve.core.priors.sposer import SPoser, load_sposer
 
 from tests.support.motions import stroll
 from training.corpus import load_corpus
+from training.pose_priors import train
 from training.poses import PoseSampler, reconstruction_error
-from training.sposer import SphericalAutoencoder, train
+from training.sposer import SphericalAutoencoder
 
 
 def test_the_corpus_keeps_its_legs_and_its_floor_on_our_body(data):
@@ -36,4 +37,9 @@ def test_it_trains_on_a_folder_of_take_files(tmp_path):
     write_take(tmp_path / "walk.npz", stroll(60), built_in_body())
     clips = load_corpus(tmp_path)
     torch.manual_seed(0)
-    assert reconstruction_error(SPoser.from_arrays(train(PoseSampler(clips, 0), steps=40)), clips) < 80
+    assert (
+        reconstruction_error(
+            SPoser.from_arrays(train(SphericalAutoencoder(), PoseSampler(clips, 0), steps=40)), clips
+        )
+        < 80
+    )
