@@ -24,6 +24,8 @@ _STATURES = (0.95, 2.3)  # metres, from a small child up
 _HEIGHT_TOLERANCE = 1.15
 _AXES = {"Z": (0, 0, 1), "-Z": (0, 0, -1), "Y": (0, 1, 0), "-Y": (0, -1, 0), "X": (1, 0, 0), "-X": (-1, 0, 0)}
 _LEAST_TILT, _STEEPEST_LEAN = np.radians([6.0, 30.0])
+_CLEARLY_MORE_LEVEL, _ROLL_SLACK = 1.25, np.radians(1.0)
+_CLIMBING = np.cos(np.radians(65.0))
 _NEAR_FLOOR = (-0.15, 0.6)  # metres: feet on the floor, a beam or a step
 _MOST_FRAMES = 3000
 
@@ -41,12 +43,13 @@ def correct_world(
         upright = Upright(_UP, 0.0, 0.0, on_feet=False)
     tolerance = max(_LEAST_TILT, 3 * upright.doubt)
     axis = max(_AXES, key=lambda name: upright.up @ _AXES[name])
-    # An axis is only believed if the floor is at its zero: any direction is near some axis.
-    tilt = _angle(upright.up, np.array(_AXES[axis]))
-    on_axis = tilt < tolerance or (
-        tilt < _STEEPEST_LEAN and body.shows_level(np.array(_AXES[axis], dtype=float))
-    )
-    up = np.array(_AXES[axis], dtype=float) if on_axis else upright.up
+    if upright.up[2] > _CLIMBING and _only_the_body_objects(body, _UP, upright.up, scale):
+        axis = "Z"
+    stated = np.array(_AXES[axis], dtype=float)
+    tilt = _angle(upright.up, stated)
+    on_axis = tilt < tolerance or (tilt < _STEEPEST_LEAN and body.shows_level(stated))
+    on_axis = on_axis or _only_the_body_objects(body, stated, upright.up, scale)
+    up = stated if on_axis else upright.up
     floor = scale * (body.floor_along(up) if upright.on_feet else upright.floor)
     grounded = _NEAR_FLOOR[0] < floor < _NEAR_FLOOR[1]
     if on_axis and axis == "Z" and scale == 1:
@@ -55,6 +58,7 @@ def correct_world(
             None,
             f"The feet are at Z = {floor:.2f} m. If they are on the floor, use Set Floor." if far else "",
         )
+    # Another axis is only believed if the floor is at its zero: any direction is near some axis.
     if on_axis and (grounded or axis == "Z"):
         turn_note = "" if axis == "Z" else "was upside down" if axis == "-Z" else f"had {axis} up"
         change = Similarity(turn_upright(up), (0.0 if grounded else -floor) * _UP, scale)
@@ -105,6 +109,19 @@ def _rests_on_the_floor(body: Body, upright: Upright, cameras: Sequence[Camera],
         and above
         and along_z
     )
+
+
+def _only_the_body_objects(body: Body, stated: np.ndarray, found: np.ndarray, scale: float) -> bool:
+    """Whether the world makes sense as it is stated. People climb and lean, so they do not decide."""
+    if not body.cameras or typical(np.fmin.reduce(body.points @ stated, axis=1)) * scale < _NEAR_FLOOR[0]:
+        return False
+    cameras = [camera.at(0) for camera in body.cameras]
+    if min(camera.position @ stated for camera in cameras) <= 0:
+        return False
+    # How far the cameras would be rolled off level or off their side, in either world.
+    rolls = np.abs(np.array([camera.rotation[:2] for camera in cameras]) @ np.column_stack([stated, found]))
+    as_stated, as_found = rolls.min(1).mean(0)
+    return bool(as_stated < _CLEARLY_MORE_LEVEL * as_found + _ROLL_SLACK)
 
 
 def _angle(a: np.ndarray, b: np.ndarray) -> float:

@@ -85,6 +85,8 @@ def seated():
         pytest.param(seated(), id="sits and leans"),
         pytest.param(circling(2, radius=0)[[0] * 20] @ turn(-90, 0, 0).T + (0, 0, 0.2), id="lies"),
         pytest.param(circling(2, radius=0)[[0] * 20] @ turn(180, 0, 0).T + (0, 0, 2.0), id="handstand"),
+        pytest.param(circling(2, radius=0)[[0] * 20] @ turn(52, 0, 0).T + (0, 0, 0.5), id="hangs on a frame"),
+        pytest.param(POINTS @ turn(12, 0, 0).T + (0, 0, 0.3), id="walks on a slope"),
         pytest.param(POINTS * np.nan, id="nobody"),
     ],
 )
