@@ -68,7 +68,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--split", default="val", help="tune on train, report on val")
     parser.add_argument("--subjects", default="*")
-    parser.add_argument("--clips", type=int, default=8)
+    parser.add_argument("--clips", type=int, default=6)
     arguments = parser.parse_args()
     clips = [clip for clip in load_corpus(arguments.split, arguments.subjects) if len(clip.motion) >= FRAMES]
     chosen = [clips[index] for index in np.linspace(0, len(clips) - 1, arguments.clips).astype(int)]

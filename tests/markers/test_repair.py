@@ -127,6 +127,13 @@ def test_renaming_loses_no_sample():
     assert np.flatnonzero(renamed.flags[:, at("T10")] & PINNED).tolist() == list(range(10, 20))
 
 
+def test_a_gap_inside_a_swap_is_listed_where_it_shows_until_it_is_filled():
+    take = changed(swapped(TAKE, "LKNE", "RKNE", slice(50, 150)), "LKNE", slice(90, 93))
+    swap, gap = problems = find_problems(take)
+    assert gap == Problem("GAP", "LKNE", 90, 93)
+    assert after_edit(problems, take, fill_gaps(take, [at("LKNE")], method="SPLINE")) == [swap]
+
+
 def test_the_list_follows_edits():
     take = faulty()
     gap, _, spike = problems = find_problems(take)

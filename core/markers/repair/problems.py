@@ -61,18 +61,20 @@ def find_problems(
     """In order of time. Slipped markers, and names that are wrong throughout, need the `expected` places."""
     swaps = all_swaps(take, expected) if swaps is None else swaps
     problems = [Problem("SWAP", take.names[s.first], s.start, s.stop, take.names[s.second]) for s in swaps]
-    take = undo_swaps(take, swaps)
+    seen, take = take.seen, undo_swaps(take, swaps)
     for column in np.flatnonzero(take.labelled):
         slips = (
             [] if expected is None else find_slips(take.positions[:, column], expected[:, column], take.fps)
         )
-        problems += _own_problems(take, column, slips)
+        problems += _own_problems(take, column, slips, ~seen[:, column])
     return sorted(problems, key=lambda problem: problem.start)
 
 
-def _own_problems(take: MarkerTake, column: int, slips: list[tuple[int, int]]) -> list[Problem]:
+def _own_problems(
+    take: MarkerTake, column: int, slips: list[tuple[int, int]], missing: np.ndarray
+) -> list[Problem]:
+    """`take` has its swaps undone, so that they are no spikes. `missing` is as the animator sees it."""
     track, listed = take.positions[:, column], np.zeros(len(take), dtype=bool)
-    missing = np.isnan(track[:, 0])
     doubts = long_runs((take.flags[:, column] & DOUBTFUL) > 0, round(_LEAST_DOUBT * take.fps))
     found: dict[Kind, list[tuple[int, int]]] = {
         "SLIP": slips,
@@ -116,9 +118,10 @@ def after_edit(problems: Sequence[Problem], before: MarkerTake, after: MarkerTak
     kept = list(filter(stands, problems))
     at = after.names.index
     swaps = [Swap(at(p.marker), at(p.other), p.start, p.stop) for p in kept if p.kind == "SWAP"]
-    after = undo_swaps(after, swaps)
+    seen, after = after.seen, undo_swaps(after, swaps)
     for name in moved:
         slips = [(p.start, p.stop) for p in kept if p.kind == "SLIP" and p.marker == name]
         if after.labelled[at(name)]:
-            kept += [problem for problem in _own_problems(after, at(name), slips) if problem.kind != "SLIP"]
+            own = _own_problems(after, at(name), slips, ~seen[:, at(name)])
+            kept += [problem for problem in own if problem.kind != "SLIP"]
     return sorted(kept, key=lambda problem: problem.start)
