@@ -127,29 +127,23 @@ def accuracy_table(takes: Sequence[Excerpt], count: int) -> None:
 
 def flips(takes: Sequence[Excerpt]) -> None:
     """A flip would show as a trunk or a limb that points over 90° from the truth."""
-    print("\n| Cameras | MPJPE, mm | Worst trunk turn | Worst limb direction |\n| --- | --- | --- | --- |")
+    print("\n| Cameras | MPJPE, mm | Worst pelvis | Worst chest | Worst limb |\n" + "| --- " * 5 + "|")
     starts, ends = [0, 1, 2, 3, 6, 7], [2, 3, 4, 5, 8, 9]  # of SCORED: upper arms, forearms, shins
-    for label, count, hidden in (
-        ("4, one hidden for 2 s", 4, 120),
-        ("2", 2, 0),
-        ("2, one hidden for 2 s", 2, 120),
-    ):
-        errors, trunk, limbs = [], 0.0, 0.0
+    for count, hidden in ((4, 120), (2, 0), (2, 120)):
+        errors, angles = [], []
         for seed, take in enumerate(take for take in takes if len(take.points) == _EXCERPT_FRAMES):
             keypoints = capture(ring_cameras()[:count], [take.points], FPS, seed)
             keypoints[0].confidence[40 : 40 + hidden] = 0
             motion = full_solve(ring_cameras()[:count], keypoints).performances[0].motion
-            joints = scored_joints(motion)
+            joints, trunk = scored_joints(motion), motion.skeleton.indices("pelvis", "spine3")
             errors.append(position_errors(joints, take.truth))
-            trunk = max(
-                trunk, quaternions.angle_between(motion.rotations[:, 0], take.motion.rotations[:, 0]).max()
-            )
+            turns = (m.skeleton.to_world(m.rotations)[:, trunk] for m in (motion, take.motion))
             ours, true = (quaternions.normalize(p[:, ends] - p[:, starts]) for p in (joints, take.truth))
-            limbs = max(limbs, np.arccos(np.sum(ours * true, axis=-1).min()))
-        print(
-            f"| {label} | {np.mean(errors):.1f} | {np.degrees(trunk):.0f}° | {np.degrees(limbs):.0f}° |",
-            flush=True,
-        )
+            limbs = np.arccos(np.sum(ours * true, axis=-1).min())
+            angles.append([*quaternions.angle_between(*turns).max(0), limbs])
+        label = f"{count}, one hidden for {hidden / FPS:g} s" if hidden else count
+        worst = " | ".join(f"{angle:.0f}°" for angle in np.degrees(np.max(angles, axis=0)))
+        print(f"| {label} | {np.mean(errors):.1f} | {worst} |", flush=True)
 
 
 def crossing(takes: Sequence[Excerpt]) -> None:
