@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also write the measured markers with their labels, in the input's unit and axes",
     )
     parser.add_argument("--fill-gaps", action="store_true", help="fill the gaps in what --labelled writes")
-    parser.add_argument("--lock-feet", action="store_true", help="hold standing feet still")
+    parser.add_argument("--foot-lock", action="store_true", help="hold standing feet still")
     parser.add_argument("--unit", choices=METRES_PER_UNIT, help="in place of the file's, or the guess")
     parser.add_argument("--up", type=str.upper, choices=UP_AXES, help="the file's up axis, as in --up=-Y")
     options.add_fps(parser, "in place of the file's frame rate")
@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         model,
         arguments.layout,
         relabel=arguments.relabel,
-        lock_feet=arguments.lock_feet,
+        lock_feet=arguments.foot_lock,
         progress=progress,
     )
     with ExitStack() as drafts:
