@@ -71,6 +71,14 @@ def test_turning_and_moving_the_recording_changes_nothing_else(t_pose_frame):
     assert quaternions.angle_between(there.rotations, here.moved(move).rotations).max() < 1e-3
 
 
+def test_real_steps_are_locked_alike_at_any_heading(data):
+    turn = Similarity(quaternions.to_matrix(quaternions.from_rotvec(np.array([0, 0, 0.8]))), np.zeros(3))
+    for clip in load_corpus(data / "motion" / "val", "cmu_131")[:3]:
+        take = TrackerTake.of_motion(clip.motion[:300])
+        here, there = solve(take).motion, solve(take.moved(turn)).motion
+        assert distances(there.joints(), here.moved(turn).joints()).max() < 1e-4
+
+
 def test_a_raised_floor_raises_the_result(solved):
     raised = solve(replace(TAKE, positions=TAKE.positions + [0, 0, 0.4]), floor=0.4).motion
     assert distances(raised.joints(), solved.motion.joints() + [0, 0, 0.4]).max() < 1e-4
