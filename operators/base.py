@@ -9,6 +9,7 @@ from bpy.types import Context, Event
 from ..core.errors import InputError
 from ..mocap_addon import jobs
 from ..mocap_addon.scene.references import Reference, removed_on_failure
+from ..mocap_addon.scene.units import scene_fps
 
 _POLL_SECONDS = 0.1
 
@@ -41,6 +42,8 @@ class MocapOperator(bpy.types.Operator):
         return not objection
 
     def _attempt(self, work: Callable[[], str | None]) -> set[Any]:
+        scene = bpy.context.scene
+        fps, animated = scene_fps(scene), _is_animated(scene)
         try:
             with removed_on_failure():
                 message = work()
@@ -48,6 +51,12 @@ class MocapOperator(bpy.types.Operator):
             return self._refuse(error)
         if message:
             self.report({"INFO"}, message)
+        if animated and scene_fps(scene) != fps:
+            self.report(
+                {"WARNING"},
+                f"The scene went from {fps:g} to {scene_fps(scene):g} fps, which changes the speed of its "
+                "other animation. To avoid that, undo and set Frame Rate to Keep Scene's.",
+            )
         return {"FINISHED"}
 
     def _refuse(self, error: InputError) -> set[Any]:
@@ -135,6 +144,11 @@ def draw_frame_rate(layout: bpy.types.UILayout, context: Context) -> None:
     """For the side of an import dialog, since importing may change the scene's rate."""
     layout.use_property_split, layout.use_property_decorate = True, False
     layout.prop(context.scene.mocap, "frame_rate")
+
+
+def _is_animated(scene: bpy.types.Scene) -> bool:
+    keyed = (obj.animation_data for obj in scene.objects if obj.animation_data)
+    return bool(scene.mocap_markers.take) or any(each.action or len(each.nla_tracks) for each in keyed)
 
 
 def _scene_is_in_use(context: Context) -> bool:

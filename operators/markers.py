@@ -11,7 +11,7 @@ from ..mocap_addon import jobs, preferences
 from ..mocap_addon.paths import absolute_path, path_property
 from ..mocap_addon.properties.markers import active_take, solved_bodies
 from ..mocap_addon.scene.references import Reference
-from .base import JobOperator, MocapOperator
+from .base import JobOperator, MocapOperator, draw_frame_rate
 from .marker_base import NO_TAKE, TakeJob, take_of
 
 _MARGIN_SECONDS = 0.25
@@ -48,8 +48,13 @@ class MOCAP_OT_import_markers(JobOperator, ImportHelper):
         options={"SKIP_SAVE"},
     )
     fps: FloatProperty(
-        name="Frame Rate", description="Frames a second; 0 takes the file's", min=0.0, options={"SKIP_SAVE"}
+        name="File FPS", description="Frames a second; 0 takes the file's", min=0.0, options={"SKIP_SAVE"}
     )
+
+    def draw(self, context: Context) -> None:
+        draw_frame_rate(self.layout, context)
+        for name in ("fps", "unit", "up"):
+            self.layout.prop(self, name)
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.importing import import_take

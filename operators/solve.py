@@ -5,7 +5,7 @@ from typing import Any
 from bpy.types import Context
 
 from ..mocap_addon import jobs, preferences
-from ..mocap_addon.properties.cameras import selected_cameras
+from ..mocap_addon.properties.cameras import capture_cameras, objection_to_solving, selected_cameras
 from ..mocap_addon.properties.solve import preview_range, solved_armature
 from ..mocap_addon.scene.references import Reference
 from .base import JobOperator
@@ -21,7 +21,10 @@ class MOCAP_OT_solve_cameras(JobOperator):
 
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
-        return None if selected_cameras(context) else "Select the cameras to solve from, or import some"
+        if cameras := selected_cameras(context):
+            return objection_to_solving(cameras)
+        cure = "click Select Cameras" if capture_cameras(context) else "import some"
+        return f"Select the cameras to solve from, or {cure}"
 
     def start(self, context: Context) -> jobs.Job:
         from ..mocap_addon.scene import solves

@@ -56,7 +56,9 @@ class MOCAP_OT_export_motion(MocapOperator, ExportHelper):
 
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
-        return None if is_body(context.view_layer.objects.active) else "Select a solved or imported armature"
+        if is_body(context.view_layer.objects.active):
+            return None
+        return "Select a solved or imported armature. Other rigs are exported from the Retarget panel"
 
     def run(self, context: Context) -> str:
         from ..core.body.model import built_in_body

@@ -2,7 +2,7 @@
 
 from bpy.types import Context, Object, UILayout
 
-from ..mocap_addon.properties.cameras import current_camera, is_parked, scene_cameras
+from ..mocap_addon.properties.cameras import capture_cameras, current_camera, is_parked
 from .base import MocapPanel, Order, draw_text, settings_column
 
 
@@ -32,7 +32,7 @@ class MOCAP_PT_cameras(MocapPanel):
     bl_order = Order.CAMERAS
 
     def draw(self, context: Context) -> None:
-        layout, cameras = self.layout, scene_cameras(context)
+        layout, cameras = self.layout, capture_cameras(context)
         column = layout.column(align=True)
         column.operator("mocap.import_cameras", text="Import Calibration", icon="IMPORT")
         column.operator("mocap.import_footage", text="Import Footage Only", icon="FILE_MOVIE")
@@ -46,7 +46,7 @@ class MOCAP_PT_cameras(MocapPanel):
         column = layout.column(align=True)
         column.operator("mocap.select_cameras", icon="RESTRICT_SELECT_OFF")
         column.operator("mocap.assign_footage", icon="FILE_FOLDER")
-        if camera := current_camera(context):
+        if (camera := current_camera(context)) in cameras:
             column = layout.column(align=True)
             column.label(text=f"Footage of {camera.name}", translate=False)
             column.prop(camera.data.mocap, "footage", text="", placeholder="Video, image or keypoints")
@@ -63,7 +63,7 @@ class MOCAP_PT_camera_details(MocapPanel):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return current_camera(context) is not None
+        return current_camera(context) in capture_cameras(context)
 
     def draw(self, context: Context) -> None:
         camera = current_camera(context)

@@ -13,6 +13,7 @@ class MOCAP_PT_cleanup(MocapPanel):
 
     def draw(self, context: Context) -> None:
         layout, settings = self.layout, context.scene.mocap_cleanup
+        layout.operator("mocap.import_motion", icon="IMPORT")
         if objection := objection_to_cleaning(context):
             draw_text(layout, context, objection, "INFO")
         else:
@@ -33,6 +34,7 @@ class MOCAP_PT_cleanup(MocapPanel):
         row = layout.row()
         row.scale_y = 1.5
         row.operator("mocap.lock_feet", icon="MOD_DYNAMICPAINT")
+        layout.operator("mocap.export_motion", icon="EXPORT")
 
 
 class CleanupSubpanel(MocapPanel):

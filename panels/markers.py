@@ -5,7 +5,13 @@ from typing import Any
 import bpy
 from bpy.types import Context, UILayout
 
-from ..mocap_addon.properties.markers import PROBLEM_KINDS, active_take, selected_markers, shown_problems
+from ..mocap_addon.properties.markers import (
+    PROBLEM_KINDS,
+    active_take,
+    has_labels,
+    selected_markers,
+    shown_problems,
+)
 from .base import MocapPanel, Order, draw_text, settings_column
 
 _ICONS = {kind[0]: kind[3] for kind in PROBLEM_KINDS}
@@ -55,6 +61,7 @@ class MOCAP_PT_markers(MocapPanel):
         column.operator("mocap.solve_markers", icon="OUTLINER_OB_ARMATURE")
         if stored.summary:
             draw_text(layout, context, stored.summary, "INFO")
+        layout.operator("mocap.export_markers", icon="EXPORT")
 
 
 class TakePanel(MocapPanel):
@@ -88,6 +95,8 @@ class MOCAP_PT_marker_problems(TakePanel):
         if stored.problem_index in shown:
             kind = stored.problems[stored.problem_index].kind.title()
             counts = f"{kind}: {shown.index(stored.problem_index) + 1} of {len(shown)}"
+        elif not stored.problems and not has_labels(root):
+            counts = "Label the markers to see their problems."
         hidden = len(stored.problems) - len(shown) + stored.problems_left_out
         draw_text(layout, context, f"{counts} ({hidden} more hidden)" if hidden else counts)
         row = layout.row(align=True)
@@ -135,6 +144,5 @@ class MOCAP_PT_marker_options(TakePanel):
         column.prop(settings, "show_names")
         column.prop(settings, "lock_feet")
         column = self.layout.column(align=True)
-        column.operator("mocap.export_markers", icon="EXPORT")
         column.operator("mocap.save_marker_layout", icon="FILE_TICK")
         column.operator("mocap.restore_markers", icon="LOOP_BACK")

@@ -2,7 +2,12 @@
 
 from bpy.types import Context
 
-from ..mocap_addon.properties.cameras import current_camera, selected_cameras
+from ..mocap_addon.properties.cameras import (
+    capture_cameras,
+    current_camera,
+    objection_to_solving,
+    selected_cameras,
+)
 from ..mocap_addon.properties.solve import solved_armature
 from .base import MocapPanel, Order, draw_text, settings_column
 from .cameras import draw_muted_ranges, look_button
@@ -15,8 +20,9 @@ class MOCAP_PT_solve(MocapPanel):
     def draw(self, context: Context) -> None:
         layout, settings, cameras = self.layout, context.scene.mocap_solve, selected_cameras(context)
         column = settings_column(layout)
-        column.prop(settings, "performers")
-        column.prop(context.scene.mocap, "frame_rate")
+        if capture_cameras(context):
+            column.prop(settings, "performers")
+            column.prop(context.scene.mocap, "frame_rate")
         if any(obj.data.mocap.footage and not obj.data.mocap.footage_fps for obj in cameras):
             column.prop(settings, "fps", text="FPS")
         if len(cameras) == 1:
@@ -24,6 +30,8 @@ class MOCAP_PT_solve(MocapPanel):
             draw_text(
                 layout, context, "One camera must guess depth. More cameras give a better result.", "INFO"
             )
+        if objection_to_solving(cameras):
+            draw_text(layout, context, "Open Calibration above and calibrate these cameras first.", "INFO")
         row = layout.row()
         row.scale_y = 1.5
         row.operator("mocap.solve_cameras", icon="OUTLINER_OB_ARMATURE")
@@ -33,6 +41,10 @@ class MOCAP_PT_solve_options(MocapPanel):
     bl_label = "Options"
     bl_parent_id = "MOCAP_PT_solve"
     bl_options = {"DEFAULT_CLOSED"}
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return bool(capture_cameras(context))
 
     def draw(self, context: Context) -> None:
         settings, column = context.scene.mocap_solve, self.layout.column()

@@ -1,6 +1,7 @@
 """What a Blender camera lacks for motion capture: footage, timing and distortion."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -148,6 +149,12 @@ def selected_cameras(context: Context) -> list[Object]:
     return sorted(selected, key=lambda obj: obj.name)
 
 
+def capture_cameras(context: Context) -> list[Object]:
+    """Those that were imported or given footage, and those that are selected and may be about to be."""
+    selected = selected_cameras(context)
+    return [obj for obj in scene_cameras(context) if obj.data.mocap.format_version or obj in selected]
+
+
 def current_camera(context: Context) -> Any:
     """The active camera object, else the one that the scene is seen through, else None."""
     candidates = (context.view_layer.objects.active, context.scene.camera)
@@ -159,6 +166,12 @@ def is_parked(camera: Object) -> bool:
     parked_at = camera.data.mocap.parked_at[:]
     untouched = not (camera.parent or camera.animation_data or len(camera.constraints))
     return any(parked_at) and camera.location[:] == parked_at and untouched
+
+
+def objection_to_solving(cameras: Sequence[Object]) -> str | None:
+    if len(cameras) > 1 and (parked := [obj.name for obj in cameras if is_parked(obj)]):
+        return f"The position of {', '.join(parked)} is not known. Calibrate the cameras, or select only one"
+    return None
 
 
 def footage_exists(path: Path) -> bool:

@@ -57,6 +57,12 @@ def markers_of(root: Object) -> list[Object]:
     return sorted(filter(is_marker, root.children), key=lambda obj: obj.mocap_marker.column)
 
 
+def has_labels(root: Object) -> bool:
+    from ...core.observations.marker_take import is_unlabelled
+
+    return not all(is_unlabelled(obj.mocap_marker.label) for obj in markers_of(root))
+
+
 def selected_markers(context: Context, root: Object) -> list[Object]:
     return [obj for obj in context.view_layer.objects.selected if is_marker(obj) and obj.parent == root]
 

@@ -114,13 +114,6 @@ def read_views(context: Context, objects: Sequence[Object]) -> list[View]:
     return [_view(context, obj, timing) for obj in objects]
 
 
-def require_poses(objects: Sequence[Object]) -> None:
-    if len(objects) > 1 and (parked := [obj.name for obj in objects if is_parked(obj)]):
-        raise InputError(
-            f"The position of {', '.join(parked)} is not known. Calibrate the cameras, or select only one."
-        )
-
-
 def move_cameras(context: Context, objects: Sequence[Object], new_from_old: Similarity) -> None:
     """Moves the cameras with the world, and those calibrated together with them, which must stay in line."""
     change = np.eye(4)

@@ -15,8 +15,9 @@ from ...core.video import review
 from ...core.video.shot import Solve, SolveOptions
 from .. import preferences
 from ..jobs import Job
+from ..properties.cameras import objection_to_solving
 from . import background, records
-from .cameras import move_cameras, read_views, require_poses
+from .cameras import move_cameras, read_views
 from .motion import add_motions, read_motion, write_motion
 from .sampling import world_matrices
 from .timing import Timing
@@ -70,7 +71,8 @@ def range_options(
 
 
 def solve_job(context: Context, cameras: Sequence[Object], options: SolveOptions) -> Job:
-    require_poses(cameras)
+    if objection := objection_to_solving(cameras):
+        raise InputError(f"{objection}.")
     views = read_views(context, cameras)
     sizes = [obj.data.mocap.size[:] for obj in cameras]
     return Job("Solving", review.solve_for_review, views, options, sizes)
