@@ -16,29 +16,12 @@ from kinesolve.mocap_addon.scene.motion import motion_frames, read_motion
 
 from benchmarks import simulation
 from tests.support.motions import stroll
+from tests.support.shoots import points_of, write_keypoints
 
 FRAMES = 48
 WALK = stroll(FRAMES)
 RING = simulation.ring_cameras(3)
 LIMBS = WALK.skeleton.indices(*simulation.SCORED)
-
-
-def write_keypoints(path, camera, people):
-    """AlphaPose's JSON, for `people` of (F, 17, 3) points."""
-    rows = [
-        {
-            "image_id": f"{frame}.jpg",
-            "keypoints": np.column_stack([pixels, np.full(17, 0.9)]).ravel().tolist(),
-        }
-        for points in people
-        for frame, pixels in enumerate(camera.project(points))
-    ]
-    path.write_text(json.dumps(rows))
-
-
-def points_of(motion):
-    points = simulation.coco_points(motion)
-    return points + (motion.joints()[0, LIMBS[0]] - points[0, 5])  # not centred on the origin
 
 
 @pytest.fixture

@@ -34,6 +34,25 @@ def write_alphapose(path, keypoints):
     return path
 
 
+def points_of(motion):
+    """(F, 17, 3) where the motion is, and not centred on the origin."""
+    points = coco_points(motion)
+    return points + (motion.joints()[0, motion.skeleton.index("left_shoulder")] - points[0, 5])
+
+
+def write_keypoints(path, camera, people):
+    """AlphaPose's JSON, for `people` of (F, 17, 3) points."""
+    rows = [
+        {
+            "image_id": f"{frame}.jpg",
+            "keypoints": np.column_stack([pixels, np.full(17, 0.9)]).ravel().tolist(),
+        }
+        for points in people
+        for frame, pixels in enumerate(camera.project(points))
+    ]
+    path.write_text(json.dumps(rows))
+
+
 def waved(frames, centre=(0, 0, 1.0), reach=0.4, seed=0):
     """(F, 4, 4) world_from_board, facing up and tilting about."""
     random, poses = np.random.default_rng(seed), np.tile(np.eye(4), (frames, 1, 1))
