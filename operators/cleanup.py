@@ -78,7 +78,7 @@ class MOCAP_OT_find_contacts(CleanupOperator):
         own_action(obj, "Contacts")
         key_contacts(obj, frames, touching)
         left, right = (len(runs(foot.any(1))) for foot in (touching[:, :2], touching[:, 2:]))
-        return f"Keyed {left} steps of the left foot and {right} of the right"
+        return f"Keyed {left} step{'s' * (left != 1)} of the left foot and {right} of the right"
 
 
 class MOCAP_OT_lock_feet(CleanupOperator):

@@ -3,11 +3,12 @@
 from bpy.types import Context, Object
 
 from ..core.errors import InputError
-from ..mocap_addon.properties.markers import active_take, markers_of, selected_markers
+from ..mocap_addon.properties.markers import active_take, has_labels, markers_of, selected_markers
 from ..mocap_addon.scene.references import Reference
 from .base import JobOperator
 
 NO_TAKE = "Import a marker take first"
+NO_LABELS = "No marker has a name yet. Press Label Markers first"
 
 
 def take_of(context: Context) -> Object:
@@ -15,6 +16,11 @@ def take_of(context: Context) -> Object:
     if root is None:
         raise InputError(f"{NO_TAKE}.")
     return root
+
+
+def needs_labels(context: Context) -> str | None:
+    root = active_take(context)
+    return NO_TAKE if root is None else None if has_labels(root) else NO_LABELS
 
 
 def selected_columns(context: Context, root: Object) -> list[int]:

@@ -8,7 +8,7 @@ from bpy.types import Context, Event
 from ..core.errors import InputError
 from ..mocap_addon.properties.markers import active_take, markers_of, selected_markers, solved_bodies
 from .base import MocapOperator
-from .marker_base import NO_TAKE, selected_columns, take_of
+from .marker_base import NO_TAKE, needs_labels, selected_columns, take_of
 
 if TYPE_CHECKING:
     from ..core.observations.marker_take import MarkerTake
@@ -31,7 +31,9 @@ class MarkerEdit(MocapOperator):
         count = len(selected_markers(context, root))
         if cls.exact_count and count != cls.exact_count:
             return f"Select exactly {_COUNT_WORDS[cls.exact_count]}"
-        return "Select the markers first" if cls.needs_selection and not count else None
+        if count:
+            return None
+        return "Select the markers first" if cls.needs_selection else needs_labels(context)
 
     def edit(
         self, context: Context, take: "MarkerTake", columns: list[int], frames: slice

@@ -8,7 +8,7 @@ from bpy.types import Context, Event
 from ..mocap_addon import jobs, preferences
 from ..mocap_addon.properties.markers import active_take, shown_problems
 from .base import MocapOperator
-from .marker_base import NO_TAKE, TakeJob, selected_columns, take_of
+from .marker_base import NO_TAKE, TakeJob, needs_labels, selected_columns, take_of
 
 
 class MOCAP_OT_find_marker_problems(TakeJob):
@@ -75,6 +75,10 @@ class MOCAP_OT_fix_markers(TakeJob):
         description="Keep to the selected markers and the frame range",
         options={"SKIP_SAVE"},
     )
+
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        return needs_labels(context)
 
     @classmethod
     def description(cls, _context: Context, properties: Any) -> str:

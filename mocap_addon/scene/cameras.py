@@ -21,7 +21,7 @@ from ..properties.cameras import footage_exists, is_parked
 from . import actions, background, footage, lenses, sampling
 from .objects import add_object, select_only
 from .timing import Timing, stated_fps
-from .units import adopt_rate, metres_per_unit
+from .units import adopt_rate, earliest_end, metres_per_unit
 
 _FLIP = np.diag([1.0, -1.0, -1.0])  # Blender's cameras look down -Z with Y up; OpenCV's down Z with Y down
 
@@ -64,7 +64,7 @@ def present(context: Context, objects: Sequence[Object]) -> None:
         adopt_rate(scene, fps)
     timing = Timing.of(scene, data)
     if ends := [_footage_frames(obj, timing)[-1] for obj in objects if obj.data.mocap.footage_frames]:
-        scene.frame_end = max(round(max(ends)), scene.frame_end if bpy.data.actions else scene.frame_start)
+        scene.frame_end = max(round(max(ends)), earliest_end(scene))
     background.frame_camera(scene, objects[0])
     select_only(context, objects)
 

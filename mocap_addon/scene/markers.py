@@ -18,7 +18,7 @@ from ...core.observations.marker_take import FileSpace, MarkerTake, unique_names
 from ..properties.markers import markers_of
 from . import marker_player as player
 from .objects import add_object, select_only
-from .units import adopt_rate, metres_per_unit
+from .units import adopt_rate, earliest_end, metres_per_unit
 
 _FLAGS = "mocap_flags"
 _NAMES = "mocap_names"  # on the mesh of the imported take, which holds marker after marker
@@ -28,7 +28,6 @@ _UNCHANGED = 2e-6  # metres, and as a share of the coordinate: vertices have sin
 def add_take(context: Context, take: MarkerTake) -> Object:
     """A new take in a collection of its own, selected. Applies the scene's Frame Rate option."""
     scene, name = context.scene, Path(take.source).stem
-    alone = not (bpy.data.actions or scene.mocap_markers.take or scene.use_preview_range)
     collection = bpy.data.collections.new(name)
     scene.collection.children.link(collection)
     root = add_object(context, name, None, collection)
@@ -46,7 +45,7 @@ def add_take(context: Context, take: MarkerTake) -> Object:
     _write_mesh(stored.original, take.positions.swapaxes(0, 1).reshape(-1, 3), take.flags.T.ravel(), True)
     _write_markers(context, root, take)
     last_frame = stored.start_frame + int((len(take) - 1) / stored.step + 1e-3)
-    scene.frame_end = last_frame if alone else max(scene.frame_end, last_frame)
+    scene.frame_end = max(earliest_end(scene), last_frame)
     scene.mocap_markers.take, scene.mocap_markers.use_range = root, False
     select_only(context, [root])
     return root

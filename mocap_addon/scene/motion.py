@@ -7,7 +7,6 @@ that fixed turn, a bone's world rotation is its joint's times `joint_from_bone`.
 from collections.abc import Sequence
 from dataclasses import replace
 
-import bpy
 import numpy as np
 from bpy.types import Context, Object
 
@@ -22,7 +21,7 @@ from .armature import add_body
 from .objects import select_only
 from .sampling import only_keyed, pose_matrices, world_matrices
 from .transforms import write_locations, write_rotations
-from .units import adopt_rate, metres_per_unit, scene_fps
+from .units import adopt_rate, earliest_end, metres_per_unit, scene_fps
 
 _ABSENT = "mocap_absent"  # on the action: the frames in which the pose only holds
 _Y_UP_FROM_Z_UP = quaternions.conjugate(quaternions.Z_UP_FROM_Y_UP)
@@ -45,7 +44,7 @@ def add_motions(
     first_frame = scene.frame_start if first_frame is None else first_frame
     if not all(len(m) and np.isfinite(m.rotations).all() and np.isfinite(m.root).all() for m in motions):
         raise InputError(f"{name} has no frames, or poses that are not numbers. Check its source.")
-    last_frame = scene.frame_end if bpy.data.actions or scene.use_preview_range else first_frame
+    last_frame = earliest_end(scene)
     fps = adopt_rate(scene, motions[0].fps)
     armatures = []
     for number, motion in enumerate(motions, start=1):
@@ -56,7 +55,7 @@ def add_motions(
         write_motion(context, armature, retimed, first_frame, new_action=armature.name)
         last_frame = max(last_frame, first_frame + len(retimed) - 1)
         armatures.append(armature)
-    scene.frame_end = max(last_frame, scene.frame_start)
+    scene.frame_end = last_frame
     select_only(context, armatures)
     return armatures
 

@@ -13,7 +13,7 @@ from . import actions
 from .objects import add_object, select_only
 from .sampling import only_keyed, world_matrices
 from .transforms import write_locations, write_rotations
-from .units import adopt_rate, metres_per_unit, scene_fps
+from .units import adopt_rate, earliest_end, metres_per_unit, scene_fps
 
 # A camera looks along its -Z with its Y up; a head looks along -Y with Z up.
 _CAMERA_MOUNT = np.array([0.0, 0.0, np.sqrt(0.5), np.sqrt(0.5)])
@@ -24,15 +24,15 @@ def add_trackers(context: Context, take: TrackerTake, name: str) -> list[Object]
     """Three keyed empties, selected, from a take without gaps. Applies the scene's Frame Rate option."""
     scene, unit = context.scene, metres_per_unit(context.scene)
     frames = scene.frame_start + np.arange(len(take)) * (adopt_rate(scene, take.fps) / take.fps)
+    scene.frame_end = max(earliest_end(scene), round(frames[-1]))
     objects = []
     for tracker, (part, (shape, size)) in enumerate(zip(TRACKER_NAMES, _DISPLAY, strict=True)):
-        obj = add_object(context, f"{name[:40]} {part}", None)
+        obj = add_object(context, f"{part.title()} {name}", None)  # the panel cuts long names off at the end
         obj.empty_display_type, obj.empty_display_size = shape, size / unit
         obj.rotation_mode, obj.show_in_front = "QUATERNION", True
         write_locations(obj, frames, take.positions[:, tracker] / unit)
         write_rotations(obj, frames, take.rotations[:, tracker])
         objects.append(obj)
-    scene.frame_end = max(scene.frame_end, round(frames[-1]))
     select_only(context, objects)
     return objects
 

@@ -2,6 +2,7 @@
 
 import math
 
+import bpy
 from bpy.types import Scene
 
 
@@ -29,3 +30,9 @@ def adopt_rate(scene: Scene, fps: float) -> float:
     if scene.mocap.frame_rate == "SOURCE":
         set_scene_fps(scene, fps)
     return fps if same_rate(fps, scene_fps(scene)) else scene_fps(scene)
+
+
+def earliest_end(scene: Scene) -> int:
+    """The frame that a new capture may shorten the scene to. Ask before keying it."""
+    in_use = bpy.data.actions or scene.mocap_markers.take or scene.use_preview_range
+    return scene.frame_end if in_use else scene.frame_start

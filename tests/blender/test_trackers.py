@@ -92,6 +92,6 @@ def test_the_button_says_what_is_missing(context):
 
 def test_an_object_that_stands_still_is_refused_and_nothing_is_added(context):
     pick(context, TAKE)[2].animation_data_clear()
-    with pytest.raises(RuntimeError, match="VR right hand does not move"):
+    with pytest.raises(RuntimeError, match="Right Hand VR does not move"):
         bpy.ops.mocap.solve_trackers()
     assert not bpy.data.armatures

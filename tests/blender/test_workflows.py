@@ -12,7 +12,6 @@ from kinesolve.core.formats.take import write_take
 from kinesolve.core.formats.trackers import write_trackers
 from kinesolve.core.observations.trackers import TrackerTake
 from kinesolve.mocap_addon.properties.cameras import capture_cameras
-from kinesolve.mocap_addon.properties.markers import has_labels
 from kinesolve.mocap_addon.scene.motion import add_motions, motion_frames, read_motion
 
 from benchmarks import simulation
@@ -68,6 +67,7 @@ def test_from_capture_to_character_in_centimetres_in_a_project_that_moves(tmp_pa
 
     for step in (*steps, mocap.filter_motion, mocap.lock_feet):
         assert step() == {"FINISHED"}
+    assert bpy.context.scene.frame_end == len(WALK)
     mocap.export_motion(filepath=f"//{NAME}.npz")
     joints = np.load(moved / f"{NAME}.npz")["joints"]
     assert np.linalg.norm(joints - WALK.joints(), axis=-1).mean() < metres
@@ -119,10 +119,18 @@ def test_the_default_camera_is_listed_only_while_it_is_selected():
 
 
 @pytest.mark.parametrize("raw", [False, True])
-def test_a_raw_take_is_told_from_a_labelled_one(context, tmp_path, raw):
+def test_repairs_wait_for_labels(tmp_path, raw):
     take = wearing(WALK[:5])
     write_markers(
         tmp_path / "take.c3d", replace(take, names=tuple(f"*{n}" for n in range(41))) if raw else take
     )
     mocap.import_markers(filepath=str(tmp_path / "take.c3d"))
-    assert has_labels(context.object) != raw
+    assert mocap.fix_markers.poll() == mocap.smooth_markers.poll() == (not raw)
+    assert mocap.label_markers.poll() and mocap.solve_markers.poll()
+
+
+def test_a_short_capture_does_not_cut_a_marker_take_off(context, tmp_path):
+    write_markers(tmp_path / "take.c3d", wearing(WALK[:20]))
+    mocap.import_markers(filepath=str(tmp_path / "take.c3d"))
+    add_motions(context, [WALK[:5]], built_in_body(), "Short")
+    assert context.scene.frame_end == 20
