@@ -6,7 +6,6 @@
 from __future__ import annotations
 
 import argparse
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +19,7 @@ from kinesolve.core.observations.marker_take import MarkerTake
 from training.corpus import data_folder
 
 from .raw_markers import accuracy, stripped
+from .timing import stopwatch
 
 TAKES = (
     "cmu_01_01.c3d", "cmu_02_05.c3d", "cmu_85_02.c3d", "cmu_85_12.c3d", "hdm05_mm_01-02_03.c3d",
@@ -64,9 +64,9 @@ def accuracy_table(pattern: str, flicker: bool) -> None:
         for title, take in takes.items():
             cells, sets, seconds = [], [], 0.0
             for raw in (stripped(take), stripped(take, hidden=5, ghosts=3, flicker=flicker)):
-                start = time.process_time()
-                found = label_take(raw, built_in_body())
-                seconds += time.process_time() - start
+                with stopwatch() as spent:
+                    found = label_take(raw, built_in_body())
+                seconds += spent.cpu
                 layout = next(iter(found.layouts.values()))
                 sets.append(layout.name)
                 layout = built_in_layouts().get(layout.name, layout)
@@ -88,9 +88,9 @@ def speed_table() -> None:
     print("| --- | --- | --- | --- |")
     for name in SPEED_TAKES:
         raw = stripped(load(name), hidden=5, ghosts=3)
-        clock, cpu = time.perf_counter(), time.process_time()
-        solve_take(raw, built_in_body())
-        rates = len(raw) / (time.perf_counter() - clock), len(raw) / (time.process_time() - cpu)
+        with stopwatch() as spent:
+            solve_take(raw, built_in_body())
+        rates = len(raw) / spent.wall, len(raw) / spent.cpu
         print(f"| {name} | {len(raw)} | {rates[0]:.0f} | {rates[1]:.0f} |", flush=True)
 
 

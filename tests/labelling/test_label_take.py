@@ -188,6 +188,7 @@ def not_bodies():
         "one point many times": np.ones((30, 40, 3)),
         "rod": np.linspace(0, 1.7, 30)[:, None] * [0, 0, 1.0] + seconds,
         "doll": 0.1 * CLEAN.positions[:30],
+        "upper body": CLEAN.positions[:30, : CLEAN.names.index("LFWT")],
         "wand": CLEAN.positions[:30, :3],
         "nothing": np.full((30, 40, 3), np.nan),
     }

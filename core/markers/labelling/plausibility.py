@@ -13,10 +13,13 @@ from ..shape import grown
 from ..skin import skin_of
 from ..tracking import misses
 from .assignment import pick
+from .invention import UNKNOWN_SET
 from .tracklets import NONE
 from .wearer import Matched, Wearer
 
 _HEIGHTS = (0.7, 2.6)
+# Half a body passes for the whole of a small one, unless a layout says otherwise.
+_LEAST_UNKNOWN_HEIGHT = 1.2
 _MOST_CLEARANCE, _MOST_MISS = 0.036, 0.018  # metres
 _LEAST_MATCHED = 0.75  # of the points or of the layout
 _ODDEST_SHAPE = 6.5  # standard deviations, over all coefficients, from the usual person of that height
@@ -42,5 +45,7 @@ def check_body(wearer: Wearer, found: Matched, clouds: np.ndarray, sizes: np.nda
     clearance = np.linalg.norm(skin_of(model).spots(places.bones, places.offsets) - places.offsets, axis=-1)
     if clearance.mean() > _MOST_CLEARANCE:
         raise NoBodyError("they are not on the skin of any pose")
+    if wearer.layout.name == UNKNOWN_SET and (height := model.height(wearer.betas)) < _LEAST_UNKNOWN_HEIGHT:
+        raise NoBodyError(f"they span only {height:.2g} m (for a small child, choose a layout)")
     if np.linalg.norm(wearer.betas - model.shape_for_height(model.height(wearer.betas))) > _ODDEST_SHAPE:
         raise NoBodyError("nobody has such proportions")
