@@ -33,7 +33,7 @@ def test_solves_and_writes_only_what_was_measured(tmp_path, capsys):
     assert (out.names, out.space) == (TAKE.names, TAKE.space)
     np.testing.assert_allclose(out.positions, TAKE.positions, atol=1e-6)
     assert (
-        main(["markers", "walk.trc", "-o", "take.npz", "--labelled", "out.trc", "--fill-gaps", "--lock-feet"])
+        main(["markers", "walk.trc", "-o", "take.npz", "--labelled", "out.trc", "--fill-gaps", "--foot-lock"])
         == 0
     )
     assert read_markers("out.trc").seen.all()
