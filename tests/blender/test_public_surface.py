@@ -18,7 +18,9 @@ OWNERS = {"scene": bpy.types.Scene, "object": bpy.types.Object, "camera": bpy.ty
 def property_lines(prefix, rna):
     for each in rna.properties:
         name = f"{prefix}.{each.identifier}"
-        if each.is_runtime and not each.identifier.startswith("filter_"):
+        # Blender 5.1 on reports the `name` that every property group inherits as the add-on's own.
+        inherited = each.identifier == "name" and not prefix.startswith("mocap.")
+        if each.is_runtime and not inherited and not each.identifier.startswith("filter_"):
             yield f"{name} {each.type}"
             if each.type == "ENUM":
                 yield from (f"{name} = {item.identifier}" for item in each.enum_items)
