@@ -15,9 +15,8 @@ from kinesolve.core.fitting.pose import fit_motion
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.cameras import Camera
 from kinesolve.core.observations.keypoints import COCO_17, Keypoints
-from kinesolve.core.video.bundles import fit_bundles
-from kinesolve.core.video.performer import start_fit, untangled
-from kinesolve.core.video.posture import likely_pose
+from kinesolve.core.video.performer import bundled, start_from_cameras
+from kinesolve.core.video.posture import pose_priors
 from kinesolve.core.video.shot import Solve, SolveOptions, View
 from kinesolve.core.video.solve import solve_keypoints
 from kinesolve.core.video.staging import set_stage
@@ -80,11 +79,10 @@ def methods(views: Sequence[View], keypoints: Sequence[Keypoints]) -> Iterator[t
     """Every row but the baseline. They share the matching, the swap repair, the start and the shape."""
     options, model = SolveOptions(fps=FPS), built_in_body()
     seen = set_stage(views, keypoints, options, FPS, range(len(keypoints[0]))).performers[0]
-    fit = start_fit(model, *untangled(seen))
-    terms = fit.data(1.5), likely_pose(0.1)
-    yield "Frame by frame", fit_motion(fit.motion, terms)
-    yield "SLERP bundles", fit_bundles(fit.motion, terms, order=1)
-    yield "SIDER2 bundles", fit_bundles(fit.motion, terms)
+    fit = start_from_cameras(model, seen)
+    yield "Frame by frame", fit_motion(fit.motion, [fit.data(1.5), *pose_priors(0.1)])
+    yield "SLERP bundles", bundled(fit, order=1).motion
+    yield "SIDER2 bundles", bundled(fit).motion
     yield FULL, solve_keypoints(views, keypoints, model, options).performances[0].motion
 
 

@@ -112,3 +112,39 @@ class GaussianPose:
 
     def _rotvecs(self, posed: Posed) -> np.ndarray:
         return quaternions.to_rotvec(posed.motion.rotations[:, self.joints])
+
+
+@dataclass(frozen=True, eq=False)
+class HingeLimits:
+    """Keeps the turn of each of `joints` about its own axis, among `axes` (N, 3), within a range."""
+
+    joints: np.ndarray
+    axes: np.ndarray
+    least: float  # radians
+    most: float
+    precision: float  # 1 / radians beyond the range
+    reach: ClassVar[int] = 0
+
+    def bends(self, rotations: np.ndarray) -> np.ndarray:
+        """(F, N) radians, from a whole skeleton's local quaternions."""
+        return np.sum(quaternions.to_rotvec(rotations[:, self.joints]) * self.axes, axis=-1)
+
+    def cost(self, posed: Posed) -> np.ndarray:
+        return 0.5 * np.sum(self._residuals(posed) ** 2, axis=-1)
+
+    def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
+        residuals = self._residuals(posed)
+        rotvecs = quaternions.to_rotvec(posed.motion.rotations[:, self.joints])
+        slopes = (self.axes[:, None] @ quaternions.rotvec_jacobian(rotvecs))[:, :, 0]
+        slopes *= self.precision * (residuals != 0)[..., None]
+        for hinge, unknown in np.argwhere(self.joints[:, None] == posed.free_joints):
+            own, slope = slice(3 * unknown, 3 * unknown + 3), slopes[:, hinge]
+            equations.blocks[0, :, own, own] += slope[:, :, None] * slope[:, None]
+            equations.gradient[:, own] += residuals[:, hinge, None] * slope
+
+    def window(self, frames: slice | np.ndarray) -> HingeLimits:
+        return self
+
+    def _residuals(self, posed: Posed) -> np.ndarray:
+        bends = self.bends(posed.motion.rotations)
+        return self.precision * (bends - np.clip(bends, self.least, self.most))

@@ -22,6 +22,7 @@ def solve_in_windows(
 ) -> Motion:
     """Calls `solve` on windows of about `length` frames and cross-fades where they overlap."""
     count = max(1, round(len(motion) / max(length, 2 * overlap)))
+    count += count % 2 if count > 1 else 0  # an odd window would leave a core idle
     bounds = np.linspace(0, len(motion), count + 1).astype(int)
     windows = [
         slice(max(start - overlap, 0), stop) for start, stop in zip(bounds[:-1], bounds[1:], strict=True)

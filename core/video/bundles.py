@@ -24,10 +24,10 @@ from ..priors.sposer import SPoser, load_sposer, onto_sphere
 from ..progress import SILENT, Progress
 
 BUNDLE_SECONDS = 20 / 60
-_WINDOW_BUNDLES = 12
+_WINDOW_BUNDLES = 24
 # The thesis has no prior on the keys. These weak ones decide only what no camera sees.
 _CODE_PRIOR = 1.0
-_CODE_STEP, _TURN_STEP, _SHIFT_STEP = 0.04, 0.2, 0.3  # standard deviations from one key to the next
+_CODE_STEP, _TURN_STEP, _SHIFT_STEP = 0.15, 0.2, 0.3  # standard deviations from one key to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +189,7 @@ class BundleProblem:
 def fit_bundles(
     motion: Motion, terms: Sequence[Term], *, order: int = 2, iterations: int = 6, progress: Progress = SILENT
 ) -> Motion:
-    """The latent motion that best meets `terms`, which must not reach across frames."""
+    """The latent motion that best meets `terms`, which must have no reach."""
 
     def solve(frames: slice) -> Motion:
         problem = BundleProblem(motion[frames], [term.window(frames) for term in terms], load_sposer(), order)

@@ -17,12 +17,14 @@ from ..body.landmarks import Landmarks
 from ..body.model import BodyModel
 from ..errors import InputError
 from ..fitting.equations import NormalEquations
+from ..fitting.knots import Knots
 from ..fitting.losses import SoftL1
 from ..fitting.posed import Posed
 from ..geometry import quaternions
 from ..geometry.triangulation import world_rays
 from ..observations.gaps import bridged
-from .performer import Fit, relative_size, start_fit
+from .fit import Fit
+from .performer import relative_size, start_fit
 from .points import MAIN_PARTS, part_of
 from .sightings import Sightings
 from .start import steadied
@@ -31,7 +33,7 @@ from .swaps import repair_swaps
 _DEPTH_NOISE = 0.12  # metres, of the detector's guess along the view
 _UNSEEN_TRUST = 0.3  # of a guess at a point that the detector does not see
 _DISTANCE_SECONDS = 0.15
-_LOSS = SoftL1(1.5)
+_LARGE_MISS = 1.5  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,24 +44,35 @@ class RelativeDepth:
     direction: np.ndarray  # (F, 3) of the view
     depths: np.ndarray  # (F, P)
     precision: np.ndarray  # (F, P), 1 / metres; 0 where there is no guess
+    frames: float = 1.0  # how many a row stands for
     reach: ClassVar[int] = 0
 
     def cost(self, posed: Posed) -> np.ndarray:
-        return 0.5 * _LOSS(self._residuals(posed) ** 2)[0].sum(-1)
+        return 0.5 * self._loss(self._residuals(posed) ** 2)[0].sum(-1)
 
     def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
         residuals = self._residuals(posed)
         slopes = self._centred(
             np.einsum("fa,fpad->fpd", self.direction, posed.point_jacobian(self.landmarks))
         )
-        weighted = (slopes * _LOSS(residuals**2)[1][..., None]).swapaxes(1, 2)
+        weighted = (slopes * self._loss(residuals**2)[1][..., None]).swapaxes(1, 2)
         equations.blocks[0] += weighted @ slopes
         equations.gradient += (weighted @ residuals[..., None])[..., 0]
 
     def window(self, frames: slice | np.ndarray) -> RelativeDepth:
         return RelativeDepth(
-            self.landmarks, self.direction[frames], self.depths[frames], self.precision[frames]
+            self.landmarks, self.direction[frames], self.depths[frames], self.precision[frames], self.frames
         )
+
+    def on(self, knots: Knots) -> RelativeDepth:
+        weights = knots.summed(self.precision**2)
+        depths = knots.summed(self.precision**2 * self.depths) / np.maximum(weights, 1e-12)
+        direction = quaternions.normalize(knots.summed(self.direction))
+        return RelativeDepth(self.landmarks, direction, depths, np.sqrt(weights), knots.spacing)
+
+    @property
+    def _loss(self) -> SoftL1:
+        return SoftL1(_LARGE_MISS * np.sqrt(self.frames))
 
     def _residuals(self, posed: Posed) -> np.ndarray:
         misses = posed.points(self.landmarks) @ self.direction[..., None] - self.depths[..., None]

@@ -2,59 +2,38 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..body.landmarks import Landmarks
 from ..body.model import BUILT_IN, BUILT_IN_SHAPES, BodyModel
-from ..body.motion import Motion
 from ..body.skeleton import Skeleton
-from ..fitting.points import PointTerm
-from ..fitting.posed import Term
+from ..fitting.knots import Knots
 from ..fitting.shape import fit_shape
 from ..observations.gaps import median_of_seen
 from ..progress import SILENT, Progress
 from .bundles import BUNDLE_SECONDS, fit_bundles
+from .fit import Fit
 from .points import keypoint_landmarks, limb_ends, offset_precision
-from .posture import likely_pose, relaxed, shown_joints
+from .posture import pose_priors, relaxed, shown_joints
 from .refinement import refine
 from .sightings import Sightings
 from .start import fit_start, steadied
 from .swaps import repair_swaps
 
 _SHAPE_FRAMES = 80
+_POSES_A_BUNDLE = 5
 _FEWEST_POINTS = 4
 _SHAPE_PRECISION = 2.0  # above 1, because a detector repeats its errors from frame to frame
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A performer's body so far, with the sightings as repaired."""
-
-    motion: Motion
-    landmarks: Landmarks
-    sightings: Sightings
-    hints: tuple[Term, ...] = ()  # further terms on single frames
-
-    @property
-    def points(self) -> np.ndarray:
-        return self.landmarks.positions(self.motion)
-
-    def data(self, leniency: float = 1.0) -> PointTerm:
-        """The reprojection term, at `leniency` times the noise that this fit shows."""
-        points = self.points
-        return PointTerm(
-            self.landmarks, self.sightings.reprojection(leniency * self.sightings.noise(points), points)
-        )
-
-
-def untangled(sightings: Sightings) -> tuple[Sightings, np.ndarray]:
-    """The sightings with left and right put right, and their steadied triangulation (F, K, 3)."""
+def start_from_cameras(model: BodyModel, sightings: Sightings, betas: np.ndarray | None = None) -> Fit:
+    """Puts left and right right, and starts from the triangulation."""
     rough = steadied(repair_swaps(sightings).triangulated(), sightings.fps)
     repaired = repair_swaps(sightings, rough)
     triangulated = steadied(repaired.triangulated(), sightings.fps, bridge_seconds=0.0)
-    return repaired, steadied(repaired.completed(triangulated), sightings.fps)
+    points = steadied(repaired.completed(triangulated), sightings.fps)
+    return replace(start_fit(model, repaired, points, betas), triangulated=triangulated)
 
 
 def usable_frames(points: np.ndarray) -> np.ndarray:
@@ -85,7 +64,7 @@ def start_fit(
             model,
             shaped,
             Fit(shaped, landmarks, chosen).data(1.5),
-            [likely_pose(strength)],
+            pose_priors(strength),
             offset_precision=offset_precision(sightings.names),
             expected_offsets=expected,
             shape_precision=_shape_precision(model) if betas is None else 1e10,
@@ -98,20 +77,20 @@ def start_fit(
     )
 
 
+def bundled(fit: Fit, order: int = 2, progress: Progress = SILENT) -> Fit:
+    knots = Knots.at_rate(fit.motion, _POSES_A_BUNDLE / BUNDLE_SECONDS)
+    terms = [*fit.evidence(knots, rough=True, leniency=1.5), *pose_priors(0.3, knots.spacing)]
+    latent = fit_bundles(knots.thinned(fit.motion), terms, order=order, progress=progress)
+    return replace(fit, motion=knots.filled(latent, fit.motion))
+
+
 def finish_fit(fit: Fit, *, refined: bool = True, progress: Progress = SILENT) -> Fit:
-    latent = progress.part(0.0, 0.5 if refined else 1.0, "Solving bundles")
-    fit = replace(
-        fit, motion=fit_bundles(fit.motion, [fit.data(1.5), *fit.hints, likely_pose(0.1)], progress=latent)
-    )
+    fit = bundled(fit, progress=progress.part(0.0, 0.25 if refined else 1.0, "Solving bundles"))
     fit = replace(fit, sightings=repair_swaps(fit.sightings, fit.points))
-    motion, shown = (
-        fit.motion,
-        shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.sightings.seen_names())),
-    )
+    shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.sightings.seen_names()))
     if refined:
-        last = progress.part(0.5, 1.0, "Refining")
-        motion = refine(motion, shown, lambda better: [replace(fit, motion=better).data(), *fit.hints], last)
-    return replace(fit, motion=relaxed(motion, shown))
+        fit = refine(fit, shown, progress.part(0.25, 1.0, "Refining"))
+    return replace(fit, motion=relaxed(fit.motion, shown))
 
 
 def _shape_precision(model: BodyModel) -> np.ndarray:

@@ -10,13 +10,17 @@ from scipy.ndimage import gaussian_filter1d
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion
 from ..body.skeleton import SMPL_NAMES, Skeleton
-from ..fitting.rotations import GaussianPose
+from ..fitting.rotations import GaussianPose, HingeLimits
 from ..geometry import quaternions
 from ..priors.sposer import load_sposer
 from .points import part_of
 
 # Radians from straight. Without this, a spine curls to explain a detector's lasting errors.
 _STRAIGHT = {"spine1": 0.1, "spine2": 0.08, "spine3": 0.08, "collar": 0.15, "wrist": 0.3}
+_HINGES = {
+    "left_knee": (1, 0, 0), "right_knee": (1, 0, 0), "left_elbow": (0, -1, 0), "right_elbow": (0, 1, 0),
+}  # fmt: skip
+_BEND_RANGE, _BEYOND_RANGE = (np.radians(-3.0), np.radians(160.0)), 0.05
 _GUESS_BLUR_FRAMES = 2.0  # a guess must not pass on the jitter of the joints that it follows
 _LEAST_LEVER = 0.02  # metres from its joint at which a landmark shows the joint's rotation
 
@@ -30,6 +34,21 @@ def likely_pose(strength: float = 1.0) -> GaussianPose:
     precision = strength * prior.pose_precision + np.diag(stiffness)
     mean = np.linalg.solve(precision, strength * prior.pose_precision @ prior.pose_mean)
     return GaussianPose(prior.joints, mean, precision)
+
+
+def hinge_limits() -> HingeLimits:
+    """An arm that is twisted half round and bent backwards puts its keypoints just where they should be."""
+    joints = np.array([SMPL_NAMES.index(name) for name in _HINGES])
+    return HingeLimits(joints, np.array([*_HINGES.values()]), *_BEND_RANGE, 1 / _BEYOND_RANGE)
+
+
+def pose_priors(strength: float, frames: float = 1.0) -> tuple[GaussianPose, HingeLimits]:
+    """For poses that each stand for so many `frames`."""
+    likely, limits = likely_pose(strength), hinge_limits()
+    return (
+        replace(likely, precision=frames * likely.precision),
+        replace(limits, precision=np.sqrt(frames) * limits.precision),
+    )
 
 
 def shown_joints(skeleton: Skeleton, landmarks: Landmarks) -> np.ndarray:

@@ -6,8 +6,8 @@ almost still while a punch keeps its snap. Where the cameras say little, the lat
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -15,53 +15,64 @@ from scipy.ndimage import gaussian_filter1d
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
+from ..fitting.knots import Knots
 from ..fitting.losses import SoftL1
 from ..fitting.pose import fit_motion
-from ..fitting.posed import Term
 from ..fitting.rotations import HoldRotations
 from ..fitting.smoothness import SmoothPoints, SmoothRotations
 from ..geometry import quaternions
 from ..progress import SILENT, Progress
-from .posture import likely_pose
+from .fit import Fit
+from .posture import pose_priors
 
 _STEADIED_JOINTS = (
     "left_hip", "right_hip", "left_knee", "right_knee", "left_ankle", "right_ankle", "head",
     "left_shoulder", "right_shoulder", "left_elbow", "right_elbow", "left_wrist", "right_wrist",
 )  # fmt: skip
 # Standard deviations, chosen on simulated captures of training motion.
-_FIRST_ACCELERATION, _LEAST_ACCELERATION = 50.0, 2.5  # m/s^2
+_FIRST_ACCELERATION, _LEAST_ACCELERATION = 30.0, 2.5  # m/s^2
 _ANGULAR_ACCELERATION = 120.0  # rad/s^2
-_FROM_LATENT, _TRUNK_FROM_LATENT, _OFF_HINGE = 0.5, 0.25, 0.1  # radians
+_FROM_LATENT, _TRUNK_FROM_LATENT, _OFF_HINGE = 1.0, 0.25, 0.1  # radians
 # A smoothed fit understates the acceleration that was there.
 _HEADROOM = 1.8
 _NEIGHBOURHOOD_SECONDS, _KINK_SECONDS = 0.05, 0.04
-_ROUNDS, _ITERATIONS = 2, 3
 
 
-def refine(
-    latent: Motion,
-    free: np.ndarray,
-    data: Callable[[Motion], Sequence[Term]],
-    progress: Progress = SILENT,
-) -> Motion:
-    """Moves the joints `free`. `data` gives the measurements, weighted by the noise that a fit shows."""
-    motion = _without_kinks(latent)
-    steadied = Landmarks.at_joints(motion.skeleton, _STEADIED_JOINTS)
-    # A frame's priors count by its length, so that they weigh the same each second at any rate.
-    share = np.sqrt(60 / motion.fps)
-    priors = (
-        HoldRotations(motion.rotations, share * _hold_precision(motion.skeleton)),
-        SmoothRotations(share / _ANGULAR_ACCELERATION, SoftL1(1.0)),
-        likely_pose(0.1),
-    )
-    for index in range(_ROUNDS):
+class _Round(NamedTuple):
+    rate: float  # poses a second, at most
+    iterations: int
+    prior: float  # the strength of the pose prior
+
+
+# Coarse to fine: limbs find their places while poses are few and cheap.
+_ROUNDS = (_Round(20.0, 3, 0.3), _Round(30.0, 2, 0.1), _Round(60.0, 2, 0.1))
+
+
+def refine(fit: Fit, free: np.ndarray, progress: Progress = SILENT) -> Fit:
+    """Moves the joints `free` of a latent fit."""
+    latent = _without_kinks(fit.motion)
+    fit = replace(fit, motion=latent)
+    steadied = Landmarks.at_joints(latent.skeleton, _STEADIED_JOINTS)
+    work = np.cumsum([0.0, *(min(rate, latent.fps) * iterations for rate, iterations, _ in _ROUNDS)])
+    for index, (rate, iterations, prior) in enumerate(_ROUNDS):
+        knots, first = Knots.at_rate(latent, rate), index == 0
+        poses = knots.thinned(fit.motion)
+        # A pose's priors count by its length, so that they weigh the same each second at any rate.
+        share = np.sqrt(60 / poses.fps)
         expected = (
-            _expected_acceleration(steadied.positions(motion), motion.fps) if index else _FIRST_ACCELERATION
+            _FIRST_ACCELERATION if first else _expected_acceleration(steadied.positions(poses), poses.fps)
         )
-        terms = [*data(motion), *priors, SmoothPoints(steadied, share / expected)]
-        part = progress.part(index / _ROUNDS, (index + 1) / _ROUNDS)
-        motion = fit_motion(motion, terms, free_joints=free, iterations=_ITERATIONS, progress=part)
-    return motion
+        terms = [
+            *fit.evidence(knots, rough=first),
+            *pose_priors(prior, knots.spacing),
+            HoldRotations(knots.thinned(latent).rotations, share * _hold_precision(latent.skeleton)),
+            SmoothRotations(share / _ANGULAR_ACCELERATION, SoftL1(1.0)),
+            SmoothPoints(steadied, share / expected),
+        ]
+        part = progress.part(work[index] / work[-1], work[index + 1] / work[-1])
+        poses = fit_motion(poses, terms, free_joints=free, iterations=iterations, progress=part)
+        fit = replace(fit, motion=knots.filled(poses, latent))
+    return fit
 
 
 def _without_kinks(motion: Motion) -> Motion:

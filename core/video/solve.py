@@ -17,9 +17,10 @@ from ..geometry.alignment import Similarity
 from ..observations.keypoints import Keypoints
 from ..progress import SILENT, Progress
 from . import agreement
+from .fit import Fit
 from .grounding import grounded, levelled_world
 from .one_camera import start_from_one_camera
-from .performer import Fit, finish_fit, start_fit, untangled
+from .performer import finish_fit, start_from_cameras
 from .points import MAIN_PARTS, part_of
 from .shot import ASSUMED_FPS, Performance, Solve, SolveOptions, View, ViewFit
 from .sightings import Sightings
@@ -104,7 +105,7 @@ def _fit(model: BodyModel, seen: Sightings, options: SolveOptions, progress: Pro
     progress(0.0, "Fitting the shape")
     betas = None if options.betas is None else model.shape(np.array(options.betas))
     if len(seen.cameras) > 1:
-        fit = start_fit(model, *untangled(seen), betas)
+        fit = start_from_cameras(model, seen, betas)
     else:
         of_height = model.shape_for_height(options.performer_height or model.height())
         fit = start_from_one_camera(model, seen, of_height if betas is None else betas)

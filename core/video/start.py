@@ -17,9 +17,10 @@ from ..geometry import quaternions
 from ..geometry.alignment import align_points
 from ..observations.gaps import bridged
 from ..priors.sposer import load_sposer, onto_sphere
-from .posture import likely_pose
+from .posture import hinge_limits, pose_priors
 
 _LIBRARY_SIZE = 600
+_BENT_BACKWARDS = -0.2  # radians
 _POINT_NOISE = 0.02  # metres
 
 
@@ -36,7 +37,8 @@ def library_poses(body: Motion) -> Motion:
     """The library on the skeleton of `body`, with the pelvis unturned on the origin."""
     codes = pose_library()
     rotations = load_sposer().decode_into(quaternions.identity(len(codes), len(body.skeleton)), codes)
-    return replace(body, rotations=rotations, root=np.zeros((len(codes), 3)), present=None)
+    rotations = rotations[hinge_limits().bends(rotations).min(1) > _BENT_BACKWARDS]
+    return replace(body, rotations=rotations, root=np.zeros((len(rotations), 3)), present=None)
 
 
 def steadied(points: np.ndarray, fps: float, bridge_seconds: float = 0.35) -> np.ndarray:
@@ -60,7 +62,7 @@ def fit_start(body: Motion, landmarks: Landmarks, points: np.ndarray) -> Motion:
     rotations = library.rotations[nearest]
     rotations[:, 0] = quaternions.from_matrix(placed.rotation)
     start = replace(library, rotations=rotations, root=placed.translation)
-    terms = PointTerm(landmarks, Targets(points, 1 / _POINT_NOISE, SoftL1(2.0))), likely_pose(0.5)
+    terms = PointTerm(landmarks, Targets(points, 1 / _POINT_NOISE, SoftL1(2.0))), *pose_priors(0.5)
     return fit_motion(start, terms, iterations=12, tolerance=5e-3)
 
 
