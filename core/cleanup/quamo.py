@@ -19,7 +19,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from ..geometry import quaternions
 
@@ -90,6 +89,8 @@ def observe(rotations: np.ndarray, root: np.ndarray, fps: np.ndarray | float) ->
 
 def _running_mean(values: np.ndarray, frames: float, first: int) -> np.ndarray:
     """The exponential mean of the past. Values before `first` count only until a real one arrives."""
+    from scipy.signal import lfilter  # slow to load, and only the causal mode needs it
+
     weights = np.where(np.arange(len(values)) < first, 1e-4, 1.0).reshape(-1, *[1] * (values.ndim - 1))
     decay = [1.0, 1 / frames - 1]
     return lfilter([1.0], decay, values * weights, axis=0) / lfilter([1.0], decay, weights, axis=0)

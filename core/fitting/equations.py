@@ -26,23 +26,23 @@ class NormalEquations:
     def _solve_banded(self, damping: float) -> np.ndarray:
         """Block Cholesky, H = U^T U. It works on whole blocks, where matrix products are fastest."""
         width, rows, size, _ = self.blocks.shape
-        upper = np.zeros((rows + width, size, width * size))
-        upper[:rows].reshape(rows, size, width, size)[:] = self.blocks.transpose(1, 2, 0, 3)
-        upper[:, np.arange(size), np.arange(size)] += damping
+        upper = np.empty((rows + width, width, size, size))
+        upper[:rows], upper[rows:] = self.blocks.swapaxes(0, 1), 0.0
+        np.einsum("fii->fi", upper[:, 0])[:] += damping
         step = np.concatenate([-self.gradient, np.zeros((width, size))])
         for row in range(rows):
-            factor, failed = lapack.dpotrf(upper[row, :, :size], lower=True)
+            # The block is symmetric, and LAPACK takes its transpose without a copy.
+            factor, failed = lapack.dpotrf(upper[row, 0].T, lower=True, overwrite_a=True)
             if failed:
                 return self._solve_banded(10 * damping + 1e-6) if damping < 1e15 else 0 * step[:rows]
             inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-            coupling = inverse @ upper[row, :, size:]
-            upper[row, :, :size], upper[row, :, size:] = inverse, coupling
+            coupling = inverse @ upper[row, 1:]
+            upper[row, 0], upper[row, 1:] = inverse.T, coupling
             step[row] = inverse @ step[row]
-            step[row + 1 : row + width] -= (step[row] @ coupling).reshape(-1, size)
+            step[row + 1 : row + width] -= step[row] @ coupling
             for ahead in range(1, width):
-                rest = coupling[:, (ahead - 1) * size :]
-                upper[row + ahead, :, : rest.shape[1]] -= rest[:, :size].T @ rest
+                upper[row + ahead, : width - ahead] -= upper[row, ahead].T @ coupling[ahead - 1 :]
         for row in reversed(range(rows)):
-            known = upper[row, :, size:] @ step[row + 1 : row + width].ravel()
-            step[row] = (step[row] - known) @ upper[row, :, :size]
+            known = (upper[row, 1:] @ step[row + 1 : row + width, :, None]).sum(0)[:, 0]
+            step[row] = upper[row, 0] @ (step[row] - known)
         return step[:rows]

@@ -86,20 +86,22 @@ class Reprojection:
     def misses(self, points: np.ndarray) -> np.ndarray:
         """(F, C, P) distances between the points' rays and the detected ones."""
         x, y, _ = self._project(points)
-        return np.hypot(x - self.rays[..., 0], y - self.rays[..., 1])
+        return np.sqrt((x - self.rays[..., 0]) ** 2 + (y - self.rays[..., 1]) ** 2)
 
     def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """In a camera's axes both are linear in a few numbers, which one product turns to the world's."""
         x, y, depth = self._project(points)
-        residuals = np.stack([x, y], axis=-1) - self.rays
-        weights = self.confidence * self.precision**2
-        weights = (
-            weights * self.loss(np.einsum("...i,...i->...", residuals, residuals) * self.precision**2)[1]
-        )
-        rotation = self.camera_from_world[:, :, None, :, :3]
-        slopes = rotation[..., :2, :] - np.stack([x, y], axis=-1)[..., None] * rotation[..., 2:, :]
-        slopes = _by_point(slopes / depth[..., None, None])
-        weighted = (slopes * _by_point(np.repeat(weights[..., None, None], 2, axis=3))).swapaxes(-1, -2)
-        return weighted @ slopes, (weighted @ _by_point(residuals[..., None]))[..., 0]
+        dx, dy = x - self.rays[..., 0], y - self.rays[..., 1]
+        pull = self.precision**2
+        pull = self.confidence * pull * self.loss((dx * dx + dy * dy) * pull)[1] / depth
+        stiffness = pull / depth
+        rotation = self.camera_from_world[..., :3]
+        outer = rotation[..., :, None, :, None] * rotation[..., None, :, None, :]
+        across, tilts = outer[:, :, 0, 0] + outer[:, :, 1, 1], outer[:, :, :2, 2] + outer[:, :, 2, :2]
+        shapes = np.concatenate([across[:, :, None], -tilts, outer[:, :, 2:, 2]], axis=2)
+        amounts = stiffness, stiffness * x, stiffness * y, stiffness * (x * x + y * y)
+        curvature = _summed_over_cameras(amounts, shapes).reshape(*points.shape, 3)
+        return curvature, _summed_over_cameras((pull * dx, pull * dy, -pull * (x * dx + y * dy)), rotation)
 
     def window(self, frames: slice | np.ndarray) -> Reprojection:
         return replace(
@@ -119,7 +121,8 @@ class Reprojection:
         return local[:, :, 0] / depth, local[:, :, 1] / depth, depth
 
 
-def _by_point(values: np.ndarray) -> np.ndarray:
-    """(F, C, P, 2, N) -> (F, P, 2C, N)"""
-    frames, cameras, points, _, width = values.shape
-    return values.transpose(0, 2, 1, 3, 4).reshape(frames, points, 2 * cameras, width)
+def _summed_over_cameras(amounts: tuple[np.ndarray, ...], shapes: np.ndarray) -> np.ndarray:
+    """(F, P, size): N `amounts` (F, C, P) times their `shapes` (F or 1, C, N, ...)."""
+    frames, cameras, points = amounts[0].shape
+    rows = np.stack(amounts, axis=2).reshape(frames, -1, points)
+    return rows.swapaxes(1, 2) @ shapes.reshape(len(shapes), cameras * len(amounts), -1)

@@ -15,8 +15,9 @@ from .posed import Posed, frames_of
 
 def add_joint_blocks(blocks: np.ndarray, values: np.ndarray) -> None:
     """Adds (F, N, 3, 3) `values` along the diagonal of (F, D, D) `blocks`, starting at the corner."""
-    starts = 3 * np.arange(values.shape[1])[:, None, None]
-    blocks[:, starts + np.arange(3)[:, None], starts + np.arange(3)] += values
+    frames, count = values.shape[:2]
+    corner = blocks[:, : 3 * count, : 3 * count].reshape(frames, count, 3, count, 3)  # still a view
+    np.einsum("fiaib->fiab", corner)[:] += values
 
 
 @dataclass(frozen=True, eq=False)

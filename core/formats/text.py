@@ -8,6 +8,7 @@ import locale
 import re
 import tomllib
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -83,5 +84,8 @@ def fold(name: object) -> str:
     return re.sub(r"[\W_]+", "", str(name).casefold())
 
 
+_fold_key = lru_cache(maxsize=256, typed=True)(fold)  # a take repeats a few keys in thousands of files
+
+
 def folded(table: dict[Any, Any]) -> dict[str, Any]:
-    return {fold(key): value for key, value in table.items()}
+    return {_fold_key(key): value for key, value in table.items()}

@@ -45,7 +45,7 @@ class _Round(NamedTuple):
 
 
 # Coarse to fine: limbs find their places while poses are few and cheap.
-_ROUNDS = (_Round(20.0, 3, 0.3), _Round(30.0, 2, 0.1), _Round(60.0, 2, 0.1))
+_ROUNDS = (_Round(20.0, 3, 0.3), _Round(30.0, 2, 0.1), _Round(60.0, 1, 0.1))
 
 
 def refine(fit: Fit, free: np.ndarray, progress: Progress = SILENT) -> Fit:

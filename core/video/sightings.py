@@ -53,6 +53,12 @@ class Sightings:
         spreads = spread(self.pixels)
         return np.nan_to_num(median_of_seen(np.where(spreads > 0, spreads, np.nan)), nan=1.0)
 
+    @cached_property
+    def _rays(self) -> np.ndarray:
+        """(F, C, K, 2)"""
+        pairs = zip(self.cameras, self.pixels, strict=True)
+        return np.stack([camera.undistort(seen) for camera, seen in pairs], axis=1)
+
     def presence(self) -> np.ndarray:
         """(F,) bool, with short gaps closed, and the few frames that a detector skips at the take's ends."""
         seen = self.confidence.any((0, 2))
@@ -85,7 +91,9 @@ class Sightings:
 
     def project(self, points: np.ndarray) -> np.ndarray:
         """(C, F, K, 2) pixels of (F, K, 3) points, at the moments when each camera took its samples."""
-        velocity = np.gradient(points, axis=0) if len(points) > 1 else 0 * points
+        if len(points) < 2 or not self.lag.any():
+            return np.stack([camera.project(points) for camera in self.cameras])
+        velocity = np.gradient(points, axis=0)
         moments = zip(self.cameras, self.lag, strict=True)
         return np.stack([camera.project(points + lag[:, None, None] * velocity) for camera, lag in moments])
 
@@ -155,14 +163,10 @@ class Sightings:
 
         Given the body's `points` so far, each sample is moved along them to its frame's own moment.
         """
-        pixels = self.pixels
+        rays = self._rays
         if points is not None and self.lag.any():
-            pixels = pixels + np.nan_to_num(
-                replace(self, lag=0 * self.lag).project(points) - self.project(points)
-            )
-        rays = np.stack(
-            [camera.undistort(seen) for camera, seen in zip(self.cameras, pixels, strict=True)], axis=1
-        )
+            shifts = replace(self, lag=0 * self.lag).project(points) - self.project(points)
+            rays = replace(self, pixels=self.pixels + np.nan_to_num(shifts))._rays
         poses = np.broadcast_arrays(*(camera.camera_from_world.reshape(-1, 3, 4) for camera in self.cameras))
         focal_lengths = np.array([camera.focal_length for camera in self.cameras])
         return Reprojection(

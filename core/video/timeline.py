@@ -75,7 +75,7 @@ def _on_timeline(view: View, found: Keypoints, names: Sequence[str], fps: float,
     wanted = np.array(frames)
     examined = np.arange(len(found)) if found.examined is None else np.flatnonzero(found.examined)
     rows = examined[nearest(stamps[examined], wanted)] if len(examined) else np.zeros_like(wanted)
-    lag = stamps[rows] - wanted
+    lag = np.round(stamps[rows] - wanted, 6)  # exactly zero for cameras that run in step
     usable = np.floor(stamps[rows] + 0.5 + 1e-6) == wanted
     for start, stop in view.muted:
         usable &= (wanted < start) | (wanted >= stop)

@@ -44,11 +44,11 @@ def _read_files(path: Path, names: list[str], load: Callable[[str], Any], skelet
     limits.check_frames(path, len(names))
     if not names:
         raise InputError(f"{path} holds no video, images or keypoint files. Choose one camera's footage.")
-    series = Counter(_numbered(name)[0] for name in names)
-    (main, count), *others = series.most_common()
+    series = {name: _numbered(name)[0] for name in names}
+    (main, count), *others = Counter(series.values()).most_common()
     if others and others[0][1] > 1:
         raise InputError(f"{path} mixes the keypoints of several cameras. Give each its own folder or zip.")
-    names = [name for name in names if _numbered(name)[0] == main] if count > 1 else names
+    names = [name for name in names if series[name] == main] if count > 1 else names
     frames = []
     for name in names:
         with reading(Path(f"{path.name}: {Path(name).name}"), "keypoints"):
