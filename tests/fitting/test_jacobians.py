@@ -11,7 +11,7 @@ from kinesolve.core.fitting.losses import Cauchy, GemanMcClure, SoftL1
 from kinesolve.core.fitting.points import PointTerm, Reprojection, Targets
 from kinesolve.core.fitting.pose import PoseProblem, body_joints
 from kinesolve.core.fitting.posed import Posed
-from kinesolve.core.fitting.rotations import GaussianPose, HoldRotations, Orientations
+from kinesolve.core.fitting.rotations import GaussianPose, HingeLimits, HoldRotations, Orientations
 from kinesolve.core.fitting.shape import ShapeProblem
 from kinesolve.core.fitting.smoothness import SmoothPoints, SmoothRotations
 from kinesolve.core.geometry import quaternions
@@ -36,6 +36,7 @@ def terms_met_by(motion, loss):
     confidence = RANDOM.random(local.shape[:3])
     points[2, 3] = np.nan
     root = RANDOM.normal(size=(63, 63))
+    bend = quaternions.to_rotvec(motion.rotations[0, 4])[0] + 1e-9  # a range of one angle, just missed
     return {
         "targets": PointTerm(LANDMARKS, Targets(points, RANDOM.uniform(5, 20, (FRAMES, 8, 3)), loss)),
         "reprojection": PointTerm(
@@ -48,6 +49,7 @@ def terms_met_by(motion, loss):
         "gaussian": GaussianPose(
             np.arange(1, 22), quaternions.to_rotvec(motion.rotations[0, 1:22]).ravel(), root @ root.T
         ),
+        "hinges": HingeLimits(np.array([4]), np.eye(3)[:1], *[bend] * 2, 9.0),
         "acceleration": SmoothPoints(LANDMARKS, RANDOM.uniform(0.1, 1, (FRAMES, 8)), 2, loss),
         "jerk": SmoothPoints(LANDMARKS, 0.01, 3, loss),
         "spin": SmoothRotations(RANDOM.uniform(0.05, 0.1, 24), loss),

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from kinesolve.core.body.landmarks import Landmarks
+from kinesolve.core.fitting.knots import Knots
 from kinesolve.core.fitting.points import PointTerm, Targets
 from kinesolve.core.fitting.pose import PoseProblem, body_joints
 from kinesolve.core.fitting.posed import Posed
@@ -40,3 +41,14 @@ def test_relative_depth():
     problem = PoseProblem([RelativeDepth(JOINTS, direction, depths, random.uniform(0, 9, (3, 24)))])
     assert_curvature(problem, Posed(motion, body_joints(motion)))
     assert_gradient(problem, Posed(MOTION[9:12], body_joints(motion)))
+
+
+def test_relative_depth_keeps_its_weight_on_knots():
+    direction = np.tile([0.0, 1.0, 0.0], (len(MOTION), 1))
+    depths = MOTION.joints()[..., 1] + np.random.default_rng(0).normal(0, 0.2, 24)
+    term, knots = (
+        RelativeDepth(JOINTS, direction, depths, np.full(depths.shape, 8.0)),
+        Knots.at_rate(MOTION, 15),
+    )
+    whole, thinned = (Posed(motion, body_joints(motion)) for motion in (MOTION, knots.thinned(MOTION)))
+    assert term.on(knots).cost(thinned).sum() == pytest.approx(term.cost(whole).sum(), rel=0.05)

@@ -59,8 +59,15 @@ def test_it_beats_triangulation_on_a_faulty_detector():
 
 
 def test_the_latent_solve_alone_is_rougher_but_sound():
-    keypoints = filmed()
-    assert errors(solve(keypoints)).mean() < errors(solve(keypoints, refine=False)).mean() < 35
+    motion = stroll(48, fps=30)
+    waving = 0.7 + 0.5 * np.sin(2 * np.pi * 4 * np.arange(48) / 30)  # quicker than a bundle can follow
+    motion.rotations[:, motion.skeleton.index("right_elbow")] = quaternions.from_rotvec(
+        np.outer(waving, [0, 1, 0])
+    )
+    truth = coco_points(motion)
+    refined, latent = (errors(solve(filmed((truth,)), refine=refine), truth) for refine in (True, False))
+    assert refined.mean() < latent.mean() < 35
+    assert refined.max() < 0.5 * latent.max()
 
 
 def test_swapped_legs_are_repaired_even_with_two_cameras():
@@ -78,6 +85,21 @@ def test_a_hidden_camera_flips_nothing_and_is_reported():
     assert (
         result.performances[0].poorly_seen[14:34].all() and not result.performances[0].poorly_seen[:8].any()
     )
+
+
+@pytest.mark.parametrize("swing", [-2.6, -1.9, 1.0])
+def test_elbows_bend_forward_however_the_arms_are_held(swing):
+    motion = stroll(48, fps=30)
+    shoulders, elbows = (motion.skeleton.indices(f"left_{n}", f"right_{n}") for n in ("shoulder", "elbow"))
+    inward = np.linspace(0, 1.2, 48)[:, None, None] * np.array([[0, -1, 0], [0, 1, 0]])
+    for turn in (inward, np.array([swing, 0.0, 0.0])):
+        motion.rotations[:, shoulders] = quaternions.multiply(
+            quaternions.from_rotvec(turn), motion.rotations[:, shoulders]
+        )
+    truth = coco_points(motion)
+    result = solve(filmed((truth,), faults=SMALL_NOISE))
+    bends = quaternions.to_rotvec(result.performances[0].motion.rotations[:, elbows])[..., 1] * [-1, 1]
+    assert bends.min() > 0 and errors(result, truth).max() < 60
 
 
 def test_a_bystander_whom_every_camera_sees_is_not_the_performer():
