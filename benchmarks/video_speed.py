@@ -16,6 +16,7 @@ from training.corpus import data_folder
 
 from .timing import Spent, run_command, run_kinesolve
 
+_ROUNDS = 3  # of our solves, of which the median counts
 # Its demo's settings, with the fastest skeleton and without plots or marker augmentation.
 _POSE2SIM = """
 import pathlib, tomllib, matplotlib
@@ -36,7 +37,7 @@ assert list(pathlib.Path("kinematics").glob("*.mot")), "Pose2Sim wrote no joint 
 def write_project(folder: Path, frames: int) -> None:
     """In Pose2Sim's layout, which both programs read."""
     source = data_folder() / "video" / "balance-4cam"
-    (folder / "calibration").mkdir()
+    (folder / "calibration").mkdir(parents=True)
     shutil.copyfile(source / "calibration" / "Calib_qualisys.toml", folder / "calibration" / "Calib.toml")
     for path in sorted((source / "keypoints").glob("*.zip")):
         with zipfile.ZipFile(path) as archive:
@@ -46,6 +47,11 @@ def write_project(folder: Path, frames: int) -> None:
         camera.mkdir(parents=True)
         for frame in range(frames):
             (camera / f"{path.stem}_{frame:06}.json").write_bytes(texts[frame % len(texts)])
+
+
+def solve(folder: Path) -> Spent:
+    inputs = folder / "calibration" / "Calib.toml", folder / "pose"
+    return run_kinesolve("solve", *inputs, "--fps", "60", "-o", folder / "take.npz")
 
 
 def main() -> None:
@@ -62,16 +68,17 @@ def main() -> None:
         )
 
     print("| Program | Frames of 4 views | Wall, s | CPU, s | Peak memory, MB |\n" + "| --- " * 5 + "|")
-    for frames in arguments.frames:
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch)
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = {frames: Path(scratch, str(frames)) for frames in arguments.frames}
+        for frames, folder in folders.items():
             write_project(folder, frames)
-            inputs = folder / "calibration" / "Calib.toml", folder / "pose"
-            row(
-                "Kinesolve", frames, run_kinesolve("solve", *inputs, "--fps", "60", "-o", folder / "take.npz")
-            )
-            if arguments.pose2sim and frames == arguments.frames[0]:
-                row("Pose2Sim", frames, run_command([arguments.pose2sim.absolute(), "-c", _POSE2SIM], folder))
+        # The lengths take turns, so that a machine whose speed drifts treats them alike.
+        rounds = [[solve(folder) for folder in folders.values()] for _ in range(_ROUNDS)]
+        for frames, runs in zip(folders, zip(*rounds, strict=True), strict=True):
+            row("Kinesolve", frames, sorted(runs, key=lambda spent: spent.wall)[_ROUNDS // 2])
+        if arguments.pose2sim:
+            frames, command = arguments.frames[0], [arguments.pose2sim.absolute(), "-c", _POSE2SIM]
+            row("Pose2Sim", frames, run_command(command, folders[frames]))
 
 
 if __name__ == "__main__":

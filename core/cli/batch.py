@@ -19,6 +19,7 @@ from .. import limits
 from ..batch.pools import Outcome, Pool, run_locally, run_on_cluster
 from ..errors import InputError
 from ..progress import Progress
+from ..threads import usable_cores
 from . import options, worker
 from .main import main
 from .terminal import printable
@@ -69,7 +70,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         VIDEO: Command(solve_shot, "solve", _passed_on(arguments, "body", "fps", "performers", "sync")),
         MARKERS: Command(solve_shot, "markers", _passed_on(arguments, "body", "relabel", "layout")),
     }
-    pool: Pool = partial(run_locally, jobs=arguments.jobs or min(os.cpu_count() or 1, _MOST_JOBS))
+    pool: Pool = partial(run_locally, jobs=arguments.jobs or min(usable_cores(), _MOST_JOBS))
     if arguments.scheduler:
         pool = partial(run_on_cluster, address=arguments.scheduler)
     results = run_batch(shots, commands, folder, pool, progress)

@@ -21,15 +21,14 @@ from types import ModuleType
 
 from ..errors import InputError
 from ..progress import Progress
+from ..threads import keep_blas_to_one_thread
 from .terminal import ProgressBar, printable
 
 REFUSED, INTERRUPTED = 2, 130
-_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    # Before NumPy loads: the solvers run threads of their own, and BLAS threads would fight them.
-    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
+    keep_blas_to_one_thread()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack a name's letters

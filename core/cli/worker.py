@@ -23,14 +23,12 @@ from types import ModuleType
 
 CALL, PROGRESS, OUTCOME, LOG = "call.pickle", "progress.jsonl", "outcome.pickle", "log.txt"
 DISK_FULL = 28  # the exit status, since a full disk leaves no room for a message
-_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def main(package: str, folder: Path, parent: int) -> int:
-    # Before NumPy loads: the solvers run threads of their own, and BLAS threads would fight them.
-    os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
     threading.Thread(target=_end_with_parent, args=(parent, folder), daemon=True).start()
     _import_package_as(package)
+    importlib.import_module(f"{package}.core.threads").keep_blas_to_one_thread()
     try:
         outcome = _run(package, folder)
         with open(folder / OUTCOME, "wb") as file:

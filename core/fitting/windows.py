@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +10,7 @@ import numpy as np
 from ..body.motion import Motion
 from ..geometry import quaternions
 from ..progress import SILENT, Progress
-
-# Each thread holds one window's equations, and the interpreter lock leaves little gain beyond this.
-_MOST_THREADS = 4
+from ..threads import in_threads
 
 
 def solve_in_windows(
@@ -28,15 +24,14 @@ def solve_in_windows(
         slice(max(start - overlap, 0), stop) for start, stop in zip(bounds[:-1], bounds[1:], strict=True)
     ]
     rotations, root = motion.rotations.copy(), motion.root.copy()
-    with ThreadPoolExecutor(min(count, os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        for index, (window, part) in enumerate(zip(windows, pool.map(solve, windows), strict=True)):
-            shared = int(bounds[index]) - window.start
-            old, new = slice(window.start, window.start + shared), slice(window.start + shared, window.stop)
-            # A window is least sure at its ends, so the fade keeps to the middle of the overlap.
-            ramp = np.clip(np.linspace(-0.25, 1.25, shared), 0, 1)[:, None]
-            fade = ramp * ramp * (3 - 2 * ramp)
-            rotations[old] = quaternions.slerp(rotations[old], part.rotations[:shared], fade)
-            root[old] += fade * (part.root[:shared] - root[old])
-            rotations[new], root[new] = part.rotations[shared:], part.root[shared:]
-            progress((index + 1) / count)
+    for index, (window, part) in enumerate(zip(windows, in_threads(solve, windows), strict=True)):
+        shared = int(bounds[index]) - window.start
+        old, new = slice(window.start, window.start + shared), slice(window.start + shared, window.stop)
+        # A window is least sure at its ends, so the fade keeps to the middle of the overlap.
+        ramp = np.clip(np.linspace(-0.25, 1.25, shared), 0, 1)[:, None]
+        fade = ramp * ramp * (3 - 2 * ramp)
+        rotations[old] = quaternions.slerp(rotations[old], part.rotations[:shared], fade)
+        root[old] += fade * (part.root[:shared] - root[old])
+        rotations[new], root[new] = part.rotations[shared:], part.root[shared:]
+        progress((index + 1) / count)
     return replace(motion, rotations=quaternions.make_continuous(quaternions.normalize(rotations)), root=root)

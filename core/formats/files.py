@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import csv
+import os
 import re
+import stat
 import struct
 import zipfile
 import zlib
@@ -41,12 +43,12 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 def check_file(path: Path, limit: int = limits.MAX_FILE_BYTES) -> None:
     """Refuses what is missing, empty, too large, or no plain file: a pipe or a device may never end."""
     with reading(path, "a file"):
-        size = path.stat().st_size
-        if not path.is_file():
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path} is {'a folder' if path.is_dir() else 'not a file'}. Choose a file.")
-    if size == 0:
+    if status.st_size == 0:
         raise InputError(f"{path.name} is empty. Export it again.")
-    limits.check_file_size(path, size, limit)
+    limits.check_file_size(path, status.st_size, limit)
 
 
 def read_bytes(path: Path, limit: int = limits.MAX_FILE_BYTES) -> bytes:
@@ -61,8 +63,12 @@ def natural_key(name: str | Path) -> list[int | str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
-def list_folder(folder: Path) -> list[Path]:
-    """Its entries in natural order, without the hidden ones that systems leave behind."""
+def names_in(folder: Path) -> list[str]:
+    """Its entries in any order, without the hidden ones that systems leave behind."""
     with reading(folder, "a folder"):
-        entries = [entry for entry in folder.iterdir() if not entry.name.startswith((".", "__MACOSX"))]
-    return sorted(entries, key=lambda entry: natural_key(entry.name))
+        return [name for name in os.listdir(folder) if not name.startswith((".", "__MACOSX"))]
+
+
+def list_folder(folder: Path) -> list[Path]:
+    """Its entries in natural order. For a folder with a file a frame, `names_in` is far quicker."""
+    return [folder / name for name in sorted(names_in(folder), key=natural_key)]

@@ -16,7 +16,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from ..formats.files import check_file, list_folder
+from ..formats.files import check_file, list_folder, names_in
 
 VIDEO_SUFFIXES = frozenset(
     {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".m2ts", ".ts", ".mxf"}
@@ -112,7 +112,7 @@ def is_footage(path: Path) -> bool:
     """Whether `path` is a video, a folder of images or one image of a sequence, and so not keypoints."""
     if not path.is_dir():
         return path.suffix.lower() in VIDEO_SUFFIXES | IMAGE_SUFFIXES
-    suffixes = [file.suffix.lower() for file in list_folder(path)]
+    suffixes = [name[name.rfind(".") :].lower() for name in names_in(path)]
     return sum(suffix in IMAGE_SUFFIXES for suffix in suffixes) > suffixes.count(".json")
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..formats.files import list_folder
+from ..formats.files import list_folder, names_in, natural_key
 from ..formats.keypoints import camera_paths, is_keypoints, read_keypoints, source_file
 from ..geometry.cameras import Camera, aimed_camera
 from .footage import VIDEO_SUFFIXES, is_footage, open_footage
@@ -121,11 +121,11 @@ def _completed_by_order(pairs: dict[int, int], paths: list[Path]) -> dict[int, i
 
 
 def _held_by(folder: Path, depth: int) -> list[Path]:
-    entries = list_folder(folder)
-    if videos := [entry for entry in entries if entry.suffix.lower() in VIDEO_SUFFIXES]:
-        return videos
+    if videos := [name for name in names_in(folder) if name.lower().endswith(tuple(VIDEO_SUFFIXES))]:
+        return [folder / name for name in sorted(videos, key=natural_key)]
     if is_keypoints(folder):
         return [folder]
+    entries = list_folder(folder)
     subfolders = {entry.name.lower(): entry for entry in entries if entry.is_dir()} if depth else {}
     for name in _FOOTAGE_FOLDERS:
         if name in subfolders and (held := _held_by(subfolders[name], depth - 1)):

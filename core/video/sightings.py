@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,13 +15,16 @@ from ..geometry.alignment import Similarity
 from ..geometry.cameras import Camera
 from ..geometry.triangulation import triangulate, world_rays
 from ..observations.gaps import bridged, median_of_seen, spread
+from ..threads import in_threads
 
 # In standard deviations: where a detection starts to count as a mistake and not as noise.
 _OUTLIER_SCALE = 4.0
 # No detector is better than this share of the body's size in the picture, whatever a fit suggests.
 _LEAST_NOISE = 0.002
 _UNSEEN_SECONDS = 1.0  # a performer who is unseen for longer has left
+_SHORT_GAP_SECONDS = 0.15
 _EXCERPT_FRAMES = 600
+_FRAMES_AT_ONCE = 500
 _RAYLEIGH_MEDIAN = np.sqrt(2 * np.log(2))
 
 
@@ -56,8 +60,11 @@ class Sightings:
     @cached_property
     def _rays(self) -> np.ndarray:
         """(F, C, K, 2)"""
-        pairs = zip(self.cameras, self.pixels, strict=True)
-        return np.stack([camera.undistort(seen) for camera, seen in pairs], axis=1)
+        return np.stack(self._by_camera(lambda c: self.cameras[c].undistort(self.pixels[c])), axis=1)
+
+    def _by_camera(self, function: Callable[[int], np.ndarray]) -> list[np.ndarray]:
+        spread_out = in_threads if len(self) > _FRAMES_AT_ONCE else map
+        return list(spread_out(function, range(len(self.cameras))))
 
     def presence(self) -> np.ndarray:
         """(F,) bool, with short gaps closed, and the few frames that a detector skips at the take's ends."""
@@ -92,10 +99,10 @@ class Sightings:
     def project(self, points: np.ndarray) -> np.ndarray:
         """(C, F, K, 2) pixels of (F, K, 3) points, at the moments when each camera took its samples."""
         if len(points) < 2 or not self.lag.any():
-            return np.stack([camera.project(points) for camera in self.cameras])
+            return np.stack(self._by_camera(lambda c: self.cameras[c].project(points)))
         velocity = np.gradient(points, axis=0)
-        moments = zip(self.cameras, self.lag, strict=True)
-        return np.stack([camera.project(points + lag[:, None, None] * velocity) for camera, lag in moments])
+        lag = self.lag[..., None, None]
+        return np.stack(self._by_camera(lambda c: self.cameras[c].project(points + lag[c] * velocity)))
 
     def without(self, cameras: np.ndarray) -> Sightings:
         """With the cameras of a (C,) mask seeing nothing."""
@@ -106,17 +113,17 @@ class Sightings:
             confidence=self.confidence * ~hidden,
         )
 
-    def filled(self, seconds: float = 0.15) -> Sightings:
+    def filled(self) -> Sightings:
         """With short gaps bridged, so that cameras that sample in turn can be triangulated."""
         pixels, confidence = self.pixels.copy(), self.confidence.copy()
         frames = np.arange(len(self))
         for camera, point in np.ndindex(len(self.cameras), len(self.names)):
             seen = np.flatnonzero(self.confidence[camera, :, point])
-            if len(seen) < 2:
+            if len(seen) < 2 or (len(seen) == len(frames) and not self.lag[camera].any()):
                 continue
             after = np.clip(np.searchsorted(seen, frames), 1, len(seen) - 1)
             short = (
-                (seen[after] - seen[after - 1] <= seconds * self.fps + 1)
+                (seen[after] - seen[after - 1] <= _SHORT_GAP_SECONDS * self.fps + 1)
                 & (frames >= seen[0])
                 & (frames <= seen[-1])
             )
@@ -132,23 +139,36 @@ class Sightings:
     def triangulated(self) -> np.ndarray:
         """(F, K, 3), NaN where fewer than two cameras see a point or those that do disagree."""
         filled, tolerance = self.filled(), 0.12 * float(np.median(self.sizes[self.confidence.any((1, 2))]))
-        points = triangulate(self.cameras, filled.pixels, filled.confidence, tolerance)
-        agreeing = np.linalg.norm(filled.project(points) - filled.pixels, axis=-1) < 1.5 * tolerance
-        return np.where((agreeing.sum(0) >= 2)[..., None], points, np.nan)
+
+        def part(start: int) -> np.ndarray:
+            seen = filled[start : start + _FRAMES_AT_ONCE]
+            points = triangulate(seen.cameras, seen.pixels, seen.confidence, tolerance)
+            agreeing = np.linalg.norm(seen.project(points) - seen.pixels, axis=-1) < 1.5 * tolerance
+            return np.where((agreeing.sum(0) >= 2)[..., None], points, np.nan)
+
+        return np.concatenate([*in_threads(part, range(0, len(self), _FRAMES_AT_ONCE))])
 
     def completed(self, points: np.ndarray) -> np.ndarray:
         """Triangulated `points`, plus those that one camera sees: on its ray, as deep as around the gap."""
-        frames, filled = np.arange(len(points)), self.filled()
+        filled, completed = self.filled(), points.copy()
         centre = bridged(median_of_seen(points, axis=1)[:, None])
         guess = centre + np.nan_to_num(bridged(points - centre))
-        best = filled.confidence.argmax(0), frames[:, None], np.arange(len(self.names))
-        origins, directions = (rays[best] for rays in world_rays(self.cameras, filled.pixels))
-        on_rays = origins + directions * np.sum((guess - origins) * directions, axis=-1, keepdims=True)
-        return np.where(np.isfinite(points), points, on_rays)
+        surest = np.where(
+            np.isnan(points[..., 0]) & filled.confidence.any(0), filled.confidence.argmax(0), -1
+        )
+        for index, camera in enumerate(self.cameras):
+            at = np.nonzero(surest == index)
+            rays = world_rays([camera.at(at[0])], filled.pixels[index][at][None, :, None])
+            origins, directions = (values[0, :, 0] for values in rays)
+            depths = np.sum((guess[at] - origins) * directions, axis=-1, keepdims=True)
+            completed[at] = origins + directions * depths
+        return completed
 
     def noise(self, points: np.ndarray) -> np.ndarray:
         """(C, K) pixels of deviation of the detections from `points`: a camera's level times a point's."""
-        misses = np.linalg.norm(self.project(points) - self.pixels, axis=-1) / self.sizes[:, None, None]
+        frames = self.excerpt() if len(self) > _EXCERPT_FRAMES else slice(None)
+        misses = np.linalg.norm(self[frames].project(points[frames]) - self.pixels[:, frames], axis=-1)
+        misses /= self.sizes[:, None, None]
         by_camera = np.nan_to_num(median_of_seen(misses.reshape(len(misses), -1)), nan=0.05)
         # Trust follows the fit only a little, or one camera would get everybody's calibration error.
         by_camera = np.clip(by_camera, np.median(by_camera), 1.25 * np.median(by_camera))

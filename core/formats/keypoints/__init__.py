@@ -11,7 +11,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...observations.keypoints import Keypoints
 from ..archives import open_zip
-from ..files import list_folder, reading
+from ..files import names_in, reading
 from ..text import fold, read_json, read_start
 from . import caliscope, deeplabcut, freemocap, json_frames
 from .skeletons import KEYPOINT_FORMATS
@@ -61,8 +61,8 @@ def is_keypoints(path: Path) -> bool:
     suffix = path.suffix.lower()
     try:
         if path.is_dir():
-            files = [file for file in list_folder(path) if file.suffix.lower() == ".json"]
-            return bool(files) and json_frames.is_one_frame(read_start(files[len(files) // 2]))
+            names = sorted(name for name in names_in(path) if name.lower().endswith(".json"))
+            return bool(names) and json_frames.is_one_frame(read_start(path / names[len(names) // 2]))
         if suffix == ".zip":
             with open_zip(path) as archive:
                 return any(name.lower().endswith(".json") for name in archive.namelist())

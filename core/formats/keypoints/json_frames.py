@@ -15,7 +15,7 @@ from ... import limits
 from ...errors import InputError
 from ...observations.keypoints import Keypoints
 from ..archives import open_zip, read_member
-from ..files import list_folder, natural_key, reading
+from ..files import names_in, natural_key, reading
 from ..text import decode, folded, read_json
 from .skeletons import empty_values, named_keypoints
 
@@ -30,8 +30,7 @@ def is_one_frame(start_of_file: str) -> bool:
 def read_sequence(path: Path, keypoint_format: str | None) -> Keypoints:
     """A folder or a zip."""
     if path.is_dir():
-        names = [file.name for file in list_folder(path)]
-        return _read_files(path, names, lambda name: read_json(path / name), keypoint_format)
+        return _read_files(path, names_in(path), lambda name: read_json(path / name), keypoint_format)
     with open_zip(path) as archive:
         names = [name for name in archive.namelist() if not re.search(r"(^|[/\\])(\.[^./]|__MACOSX)", name)]
         return _read_files(
@@ -51,11 +50,13 @@ def _read_files(path: Path, names: list[str], load: Callable[[str], Any], skelet
     names = [name for name in names if series[name] == main] if count > 1 else names
     frames = []
     for name in names:
-        with reading(Path(f"{path.name}: {Path(name).name}"), "keypoints"):
-            document = load(name)
+        try:
             if len(names) == 1:
-                return parse_file(document, path, skeleton)
-            frames.append(_people(document))
+                return parse_file(load(name), path, skeleton)
+            frames.append(_people(load(name)))
+        except Exception:  # naming every file beforehand takes as long as parsing it
+            with reading(Path(f"{path.name}: {Path(name).name}"), "keypoints"):
+                raise
     return _assemble(path, dict(zip(_frame_numbers(names), frames)), skeleton)
 
 

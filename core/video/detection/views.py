@@ -7,7 +7,6 @@ see, which finds people that one of them missed and tells performers from bystan
 from __future__ import annotations
 
 import hashlib
-import os
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -21,6 +20,7 @@ from ...errors import InputError
 from ...geometry.cameras import Camera
 from ...observations.keypoints import Keypoints
 from ...progress import SILENT, Progress
+from ...threads import usable_cores
 from ..footage import Footage, Reader, open_footage
 from ..shot import ASSUMED_FPS, SolveOptions, View
 from .blazepose import BlazePose, Finder
@@ -73,7 +73,7 @@ def detect_views(
     """Everybody in each view's video or images, in the footage's own pixels."""
     if not views:
         return []
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     threads = min(max(cores // len(views), 1), _MOST_THREADS_A_NETWORK)
     landmarker = RTMPose(options.detector_file, threads) if options.detector_file else BlazePose(threads)
     sources = _sources(views, options, landmarker, Finder(threads))
