@@ -15,11 +15,13 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ..body.motion import Motion
 from ..body.soles import sole_points
-from .ground import LEVEL_TOLERANCE, belt_velocity, blur, floor_height, support_velocity, velocity
+from ..geometry.paths import blur
+from .ground import LEVEL_TOLERANCE, belt_velocity, floor_height, support_velocity, velocity
 from .ranges import require_finite, runs
 
 # Lengths in leg lengths, times in seconds.
 _STILL_SPEED = 0.3
+_JERK_PER_JITTER = 5.3  # the median length of the third differences of white noise in a plane
 _SPEED_PER_NOISE, _MOST_NOISE = 3.5, 0.45
 _SPEED_PER_PACE = 0.12  # a runner's foot never quite stops
 _FASTEST_DRIFT = 0.35  # feet that move faster along with the body are gliding
@@ -48,7 +50,8 @@ def find_contacts(motion: Motion, sensitivity: float = 1.0) -> Contacts:
 
 def _touching(motion: Motion, soles: np.ndarray, sensitivity: float) -> np.ndarray:
     fps, size = motion.fps, motion.skeleton.leg_length
-    jitter = np.median(np.abs(np.diff(soles[..., :2], 3, axis=0))) / 3 / np.sqrt(fps / 30)
+    jerks = np.linalg.norm(np.diff(soles[..., :2], 3, axis=0), axis=-1)
+    jitter = np.median(jerks) / _JERK_PER_JITTER / np.sqrt(fps / 30)
     soles = blur(soles, fps * float(np.clip(0.3 * np.sqrt(jitter), 0.015, 0.055)))
     heights, velocities = soles[..., 2], velocity(soles, fps)
     # An opening follows the floor up stairs and through drift, but not into a jump.

@@ -12,6 +12,7 @@ from ..body.motion import Motion
 from ..errors import InputError
 from ..fitting.windows import solve_in_windows
 from ..geometry import quaternions
+from ..geometry.paths import level_axes
 from ..priors.autoencoder import Perceptron
 from ..progress import SILENT, Progress
 from . import MAX_STRENGTH, quamo, smoother
@@ -19,6 +20,7 @@ from .ranges import require_finite, runs
 
 # Past strength 1 even noise-free motion is smoothed, over this time for each unit of strength.
 _FORCED_SECONDS = 0.02
+_BODY_AXES = np.array([[1.0], [0.0], [0.5]])  # its left and its front: one of them is never vertical
 _WINDOW, _OVERLAP = 1200, 120
 _BLOCK, _HISTORY = 3000, 400  # frames described at once, and those before them that still matter
 
@@ -40,10 +42,22 @@ def filter_motion(
     for run in runs(np.ones(len(motion), bool) if motion.present is None else motion.present):
         if run.stop - run.start >= smoother.MIN_FRAMES:
             part = replace(motion[run], rotations=rotations[run])
+            axes = _root_axes(part, online)
+            part = replace(part, root=part.root @ axes)
             report = progress.part(run.start / len(motion), run.stop / len(motion))
             part = (filter_causal if online else filter_lag_free)(part, arrays, strength, report)
-            rotations[run], root[run] = part.rotations, part.root
+            rotations[run], root[run] = part.rotations, part.root @ axes.T
     return replace(motion, rotations=quaternions.make_continuous(rotations), root=root)
+
+
+def _root_axes(motion: Motion, online: bool) -> np.ndarray:
+    """The axes (3, 3) along which the root's position is filtered. The take sets them, not the world.
+
+    They follow the noise, which from one camera lies mostly in depth. Online only the first pose is known.
+    """
+    if not online:
+        return level_axes(np.diff(motion.root, 3, axis=0))
+    return level_axes(quaternions.to_matrix(motion.rotations[0, 0]).T * _BODY_AXES)
 
 
 def filter_causal(

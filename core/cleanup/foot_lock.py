@@ -16,8 +16,9 @@ from scipy.ndimage import gaussian_filter1d
 from ..body.motion import Motion
 from ..body.soles import sole_points
 from ..geometry import quaternions
+from ..geometry.paths import blur
 from .contacts import find_contacts
-from .ground import belt_velocity, blur, bridge, floor_height, ground_under, support_velocity, velocity
+from .ground import belt_velocity, bridge, floor_height, ground_under, support_velocity, velocity
 from .legs import both, place_feet
 from .ranges import require_finite, runs
 from .smoother import MIN_FRAMES, track

@@ -9,19 +9,13 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 
 from ..body.motion import Motion
+from ..geometry.paths import level_axes
 from .ranges import runs, smoothstep
 
 # A step this near the floor is on it. From twice as far, a low stair, it keeps its own height.
 LEVEL_TOLERANCE = 0.07
 _BELT_SECONDS = 2.0
 _SLOWEST_BELT = 0.15  # a second
-
-
-def blur(values: np.ndarray, frames: float) -> np.ndarray:
-    """Gaussian smoothing in time that keeps the slope at both ends."""
-    reach = int(4 * frames) + 1
-    padded = np.pad(values, [(reach, reach)] + [(0, 0)] * (values.ndim - 1), "reflect", reflect_type="odd")
-    return gaussian_filter1d(padded, frames, axis=0)[reach:-reach]
 
 
 def velocity(points: np.ndarray, fps: float) -> np.ndarray:
@@ -39,11 +33,12 @@ def support_velocity(velocities: np.ndarray, supporting: np.ndarray, fps: float)
     known = supporting.any(1)
     if not known.any():
         return np.zeros((len(known), 3))
-    each = np.einsum("fp,fpa->fa", supporting, velocities[..., :2])[known] / supporting.sum(1)[known, None]
+    each = np.einsum("fp,fpa->fa", supporting, velocities)[known] / supporting.sum(1)[known, None]
+    axes = level_axes(each)[:, :2]
     stride = max(int(fps / 30), 1)
     size = int(_BELT_SECONDS * fps * known.mean() / stride) | 1
-    typical = median_filter(each[::stride], (size, 1), mode="reflect").repeat(stride, 0)[: len(each)]
-    return np.pad(gaussian_filter1d(bridge(typical, known), 0.4 * fps, axis=0), ((0, 0), (0, 1)))
+    typical = median_filter(each[::stride] @ axes, (size, 1), mode="reflect").repeat(stride, 0)[: len(each)]
+    return gaussian_filter1d(bridge(typical, known), 0.4 * fps, axis=0) @ axes.T
 
 
 def belt_velocity(motion: Motion, support: np.ndarray) -> np.ndarray:

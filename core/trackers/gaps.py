@@ -11,6 +11,7 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from ..cleanup.ranges import runs
 from ..errors import InputError
 from ..geometry import quaternions
+from ..geometry.paths import level_axes
 from ..observations.trackers import TRACKER_NAMES, TrackerTake
 
 LONG_LOSS_SECONDS = 1.0
@@ -47,6 +48,7 @@ def without_glitches(take: TrackerTake) -> TrackerTake:
         for frozen in runs(speeds == 0):
             if frozen.stop < len(speeds) and speeds[frozen.stop] > _SNAP_SPEED:
                 lost[frames[frozen.start + 1 : frozen.stop + 1], tracker] = True
+        path = path @ level_axes(np.diff(path, axis=0))
         away = np.linalg.norm(path - median_filter(path, (5, 1), mode="nearest"), axis=-1)
         lost[frames[away > _SPIKE_METRES + _SPIKE_SPEED / take.fps], tracker] = True
     # Where nothing moves the pose was keyed so, as a T-pose put before the take.

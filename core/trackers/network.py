@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit
 
 from ..assets import FOLDER
@@ -22,6 +21,7 @@ from ..body.model import built_in_body
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions
+from ..geometry.paths import blur
 from ..observations.trackers import TrackerTake
 from ..progress import SILENT, Progress
 from . import features
@@ -48,7 +48,7 @@ class Prediction:
         rotations = skeleton.to_local(world)
         rotations[:, JOINTS:] = quaternions.IDENTITY
         head = skeleton.forward(rotations, np.zeros(3))[0][:, skeleton.index("head")]
-        root = _steadied(take.positions[:, 0], _ROOT_SECONDS * take.fps) - head
+        root = blur(take.positions[:, 0], _ROOT_SECONDS * take.fps) - head
         return Motion(skeleton, quaternions.make_continuous(rotations), root, take.fps)
 
 
@@ -134,10 +134,3 @@ def _session(weights: Path) -> Any:
     options.intra_op_num_threads = 1  # the products are too small to share out
     # From bytes, since the runtime cannot open every path that Python can.
     return onnxruntime.InferenceSession(weights.read_bytes(), options, ["CPUExecutionProvider"])
-
-
-def _steadied(path: np.ndarray, frames: float) -> np.ndarray:
-    """A Gaussian blur that does not drag the ends inward."""
-    pad = int(4 * frames) + 1
-    padded = np.pad(path, ((pad, pad), (0, 0)), mode="reflect", reflect_type="odd")
-    return gaussian_filter1d(padded, frames, axis=0)[pad:-pad]

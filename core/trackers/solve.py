@@ -9,8 +9,6 @@ import numpy as np
 from ..body.model import BodyModel
 from ..body.motion import Motion
 from ..errors import InputError
-from ..geometry import quaternions
-from ..geometry.alignment import Similarity
 from ..observations.trackers import TrackerTake
 from ..progress import SILENT, Progress
 from . import calibration, conventions, gaps, network, pinning
@@ -43,9 +41,6 @@ def solve_trackers(
     options = options or Options()
     progress(0.0, "Calibrating")
     take, betas, floor = prepare(take, model, options)
-    # Foot lock judges noise axis by axis, so only a frame of the take's own makes heading irrelevant.
-    turn, start = _heading(take), take.positions[0, 0] * [1.0, 1.0, 0.0]
-    take = take.moved(Similarity(turn.T, -turn.T @ start))
     head_height = calibration.head_height(model, betas)
     prediction = network.predict(take, head_height, progress=progress.part(0.1, 0.4, "Finding poses"))
     motion = replace(prediction.motion(take, model.skeleton(betas)), betas=betas)
@@ -61,7 +56,7 @@ def solve_trackers(
         "" if options.height else " (estimated)" if options.t_pose_frame is None else " (from the T-pose)"
     )
     summary = f"{len(motion)} frames at {motion.fps:.5g} fps. Height {model.height(betas):.2f} m{source}."
-    return Solved(motion.moved(Similarity(turn, start + np.array([0.0, 0.0, floor]))), summary, take.notes)
+    return Solved(replace(motion, root=motion.root + np.array([0.0, 0.0, floor])), summary, take.notes)
 
 
 def prepare(take: TrackerTake, model: BodyModel, options: Options) -> tuple[TrackerTake, np.ndarray, float]:
@@ -128,12 +123,6 @@ def _facing_ahead(take: TrackerTake, frame: int | None, correct: bool) -> Tracke
     if correct and conventions.faces_backward(take):
         return calibration.aligned(take.swapped(), frame).noted(conventions.SWAPPED_NOTE)
     return take
-
-
-def _heading(take: TrackerTake) -> np.ndarray:
-    """(3, 3): the head's turn about the vertical in the first frame."""
-    w, _, _, z = take.rotations[0, 0]
-    return quaternions.to_matrix(quaternions.from_rotvec(np.array([0.0, 0.0, 2 * np.arctan2(z, w)])))
 
 
 def _estimated_shape(take: TrackerTake, model: BodyModel) -> np.ndarray:

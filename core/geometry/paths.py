@@ -1,0 +1,25 @@
+"""Values over time, with time as the first axis."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+
+def blur(values: np.ndarray, frames: float) -> np.ndarray:
+    """Gaussian smoothing that keeps the slope at both ends."""
+    reach = int(4 * frames) + 1
+    padded = np.pad(values, [(reach, reach)] + [(0, 0)] * (values.ndim - 1), "reflect", reflect_type="odd")
+    return gaussian_filter1d(padded, frames, axis=0)[reach:-reach]
+
+
+def level_axes(vectors: np.ndarray) -> np.ndarray:
+    """(3, 3), as columns: the main horizontal directions of (F, 3) `vectors`, and Z.
+
+    They turn with the vectors, but for their signs, so work done axis by axis in them does not depend
+    on the heading. A vector counts by its length and not by its square, lest one outlier decide.
+    """
+    level, axes = vectors[:, :2], np.eye(3)
+    lengths = np.maximum(np.linalg.norm(level, axis=-1, keepdims=True), 1e-12)
+    axes[:2, :2] = np.linalg.eigh(level.T @ (level / lengths))[1]
+    return axes
