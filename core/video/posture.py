@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -25,13 +26,21 @@ _GUESS_BLUR_FRAMES = 2.0  # a guess must not pass on the jitter of the joints th
 _LEAST_LEVER = 0.02  # metres from its joint at which a landmark shows the joint's rotation
 
 
+@cache
 def likely_pose(strength: float = 1.0) -> GaussianPose:
-    """The corpus's Gaussian at `strength`, times a preference for a straight trunk."""
+    """The corpus's Gaussian at `strength`, times a preference for a straight trunk.
+
+    The spine is straight only over straight hips. It bends with them as it does in the corpus, so the
+    back rounds in a crouch.
+    """
     prior = load_sposer()
-    stiffness = np.repeat(
-        [_STRAIGHT.get(part_of(SMPL_NAMES[joint]), np.inf) ** -2 for joint in prior.joints], 3
-    )
-    precision = strength * prior.pose_precision + np.diag(stiffness)
+    parts = np.repeat([part_of(SMPL_NAMES[joint]) for joint in prior.joints], 3)
+    spine, hips = np.flatnonzero(np.char.startswith(parts, "spine")), np.flatnonzero(parts == "hip")
+    covariance, departures = np.linalg.inv(prior.pose_precision), np.eye(len(parts))
+    follows = np.linalg.solve(covariance[np.ix_(hips, hips)], covariance[np.ix_(hips, spine)])
+    departures[np.ix_(spine, hips)] = -follows.T
+    departures /= np.array([[_STRAIGHT.get(part, np.inf)] for part in parts])
+    precision = strength * prior.pose_precision + departures.T @ departures
     mean = np.linalg.solve(precision, strength * prior.pose_precision @ prior.pose_mean)
     return GaussianPose(prior.joints, mean, precision)
 

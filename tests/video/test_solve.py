@@ -102,6 +102,17 @@ def test_elbows_bend_forward_however_the_arms_are_held(swing):
     assert bends.min() > 0 and errors(result, truth).max() < 60
 
 
+def test_the_back_rounds_in_a_crouch():
+    motion = stroll(12, fps=30, speed=0.0)
+    at = motion.skeleton.indices
+    for joints, bend in ((at("left_hip", "right_hip"), -1.8), (at("left_knee", "right_knee"), 2.0)):
+        motion.rotations[:, joints] = quaternions.from_rotvec(np.array([bend, 0.0, 0.0]))
+    spine = at("spine1", "spine2", "spine3")
+    motion.rotations[:, spine] = quaternions.from_rotvec(np.array([0.2, 0.0, 0.0]))
+    solved = solve(filmed((coco_points(motion),), faults=SMALL_NOISE)).performances[0].motion
+    assert quaternions.to_rotvec(solved.rotations[:, spine])[..., 0].sum(1).min() > 0.3
+
+
 def test_a_bystander_whom_every_camera_sees_is_not_the_performer():
     bystander = np.repeat(WALKER[:1], len(WALKER), axis=0) + [1.2, 0.4, 0]
     assert errors(solve(filmed((bystander, WALKER)))).mean() < 20
