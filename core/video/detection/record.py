@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,8 @@ from .people import Crop, Person
 
 # Raise this whenever the layout or the detections change: older files are then detected anew.
 FORMAT_VERSION = 1
+NAME_LENGTH = 32  # hexadecimal digits
+_MOST_CACHED_BYTES = 10**9
 
 
 @dataclass(eq=False)
@@ -38,6 +41,8 @@ def load_record(path: Path | None, frames: int) -> Record:
                 columns = (saved[key] for key in ("frames", "points", "confidence", "points_3d", "crops"))
                 for frame, points, confidence, points_3d, crop in zip(*columns, strict=True):
                     people[frame].append(Person(points, confidence, points_3d, Crop(*crop)))
+                with suppress(OSError):
+                    os.utime(path)  # what is in use is the last to be dropped
                 return Record(saved["covered"].copy(), saved["guided"].copy(), str(saved["rig"]), people)
     return Record.empty(frames)
 
@@ -59,3 +64,14 @@ def save_record(path: Path, record: Record) -> None:
     }
     with suppress(InputError):
         write_npz(path, arrays)
+        trim_cache(path.parent)
+
+
+def trim_cache(folder: Path, most_bytes: int = _MOST_CACHED_BYTES) -> None:
+    """Drops the records that were used longest ago. Another solve may be doing the same."""
+    with suppress(OSError):
+        records = [(file.stat(), file) for file in folder.glob("[0-9a-f]" * NAME_LENGTH + ".npz")]
+        for status, file in sorted(records, key=lambda record: -record[0].st_mtime):
+            most_bytes -= status.st_size
+            if most_bytes < 0:
+                file.unlink(missing_ok=True)

@@ -28,7 +28,7 @@ from .follower import Follower
 from .guidance import agreed_bodies, is_bystander
 from .keypoints import to_keypoints
 from .people import Crop, Landmarker
-from .record import FORMAT_VERSION, load_record, save_record
+from .record import FORMAT_VERSION, NAME_LENGTH, load_record, save_record
 from .rtmpose import RTMPose
 from .sampling import Sampling
 from .search import Search
@@ -110,7 +110,8 @@ def _sources(
         cache_file = None
         if options.cache_folder is not None:
             key = FORMAT_VERSION, footage.fingerprint(), detector, options.performers, sampling.longest_stride
-            cache_file = options.cache_folder / f"{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}.npz"
+            name = hashlib.sha256(repr(key).encode()).hexdigest()[:NAME_LENGTH]
+            cache_file = options.cache_folder / f"{name}.npz"
         record, search = load_record(cache_file, len(footage)), Search(finder, footage.size)
         follower = Follower(Reader(footage), times, record, landmarker, search, sampling, options.performers)
         sources.append(_Source(view.camera.resized(footage.size), footage, follower, cache_file))
