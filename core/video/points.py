@@ -35,6 +35,8 @@ _PLACES = {
     "small_toe": ("ankle", (0.04, -0.058, 0.13), 0.003),
     "toe": ("ankle", (0.0, -0.055, 0.16), 0.003),
 }
+# BlazePose marks the foot higher up. Measured on renders of the built-in body, and seen on real footage.
+_BLAZEPOSE_OFFSETS = {"ankle": (0.0, 0.02, 0.0), "heel": (0.0, -0.035, -0.03), "toe": (0.0, -0.046, 0.153)}
 # No shape coefficient lengthens the neck, so the face's points may also shift together.
 _FACE_SHIFT = 0.003
 LIMBS = {
@@ -72,12 +74,13 @@ def limb_ends(names: Sequence[str]) -> np.ndarray:
 
 def keypoint_landmarks(names: Sequence[str], skeleton: Skeleton) -> Landmarks:
     source = built_in_body().skeleton()
+    own = _BLAZEPOSE_OFFSETS if "left_toe" in names else {}  # other detectors tell the toes apart
     bones, offsets = [], []
     for name in names:
         bone, offset, _ = _PLACES[part_of(name)]
         side = name.removesuffix(part_of(name))
         bones.append(source.index(bone if bone in source.names else side + bone))
-        offsets.append(np.array(offset) * (-1 if side == "right_" else 1, 1, 1))
+        offsets.append(np.array(own.get(part_of(name), offset)) * (-1 if side == "right_" else 1, 1, 1))
     return Landmarks(tuple(names), np.array(bones), np.array(offsets)).transferred(source, skeleton)
 
 

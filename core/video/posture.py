@@ -23,7 +23,7 @@ _HINGES = {
 }  # fmt: skip
 _BEND_RANGE, _BEYOND_RANGE = (np.radians(-3.0), np.radians(160.0)), 0.05
 _GUESS_BLUR_FRAMES = 2.0  # a guess must not pass on the jitter of the joints that it follows
-_LEAST_LEVER = 0.02  # metres from its joint at which a landmark shows the joint's rotation
+_LEAST_LEVER = 0.03  # metres from its joint at which a landmark shows the joint's rotation
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from kinesolve.core.body.soles import sole_points
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.video.matching import guessed_views
 from kinesolve.core.video.shot import SolveOptions
@@ -21,6 +22,9 @@ def test_four_cameras(data, footage):
     turns, at = quaternions.to_rotvec(motion.rotations), motion.skeleton.indices
     assert np.abs(turns[:, at("left_knee", "right_knee"), 1:]).max() < 0.6, "a knee is twisted"
     assert np.abs(turns[:, at("left_wrist", "right_wrist", "neck", "head")]).max() < 1.3
+    if footage == "videos":
+        soles = sole_points(motion.skeleton).select(["left_heel", "left_ball"]).positions(motion)
+        assert np.median(soles[..., 2], axis=0) == pytest.approx(0.05, abs=0.02), "he stands on a 5 cm beam"
 
 
 def test_one_camera(data):
