@@ -17,7 +17,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from .files import check_file, read_bytes, reading
-from .output import whole_file
+from .output import write_bytes
 from .pickles.machine import unpickle
 
 
@@ -57,8 +57,13 @@ def read_npy(path: Path) -> np.ndarray:
 
 
 def write_npz(path: Path, arrays: Mapping[str, Any]) -> None:
-    with whole_file(path) as draft, open(draft, "wb") as file:
-        np.savez(file, **arrays)
+    write_bytes(path, npz_bytes(arrays))
+
+
+def npz_bytes(arrays: Mapping[str, Any]) -> bytes:
+    """Made in memory, as NumPy leaves its zip open and prints a traceback when the disk is full."""
+    np.savez(stream := io.BytesIO(), **arrays)
+    return stream.getvalue()
 
 
 def _parse_npy(data: bytes, path: Path, objects: bool) -> Any:

@@ -18,7 +18,7 @@ from ..body.model import BUILT_IN, BodyModel
 from ..body.motion import Motion
 from ..errors import InputError
 from ..geometry import quaternions
-from .archives import read_npz
+from .archives import npz_bytes, read_npz
 from .files import reading
 from .output import whole_file
 from .smpl_parameters import family_of, own_betas, shape_note, smpl_motion
@@ -38,8 +38,7 @@ def write_takes(path: Path, motions: Sequence[Motion], model: BodyModel) -> list
     paths = [path.with_stem(f"{path.stem}_{n + 1}") if n else path for n in range(len(motions))]
     with ExitStack() as drafts:
         for target, motion in zip(paths, motions, strict=True):
-            with open(drafts.enter_context(whole_file(target)), "wb") as file:
-                np.savez(file, **_arrays(motion, model))
+            drafts.enter_context(whole_file(target)).write_bytes(npz_bytes(_arrays(motion, model)))
     return paths
 
 
