@@ -13,10 +13,11 @@ from ..fitting.losses import GemanMcClure
 from ..geometry import quaternions
 from ..geometry.cameras import Camera
 from ..observations.gaps import median_of_seen, typical
+from ..observations.keypoints import is_blazepose
 from .rig import cameras_up
 
 LIMB_BONES = (("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"), ("elbow", "wrist"))
-ANKLE_HEIGHT, HIP_HEIGHT = 0.042, 0.52  # of stature
+ANKLE_HEIGHT, BLAZEPOSE_ANKLE_HEIGHT, HIP_HEIGHT = 0.042, 0.053, 0.52  # of stature
 _EARS_ABOVE_HEAD_JOINT = 0.025  # metres
 _BALANCE_POINT = 0.035  # of stature: how far ahead of the ankles the weight rests
 _MASSES = {"shoulder": 0.33, "hip": 0.36, "knee": 0.14, "ankle": 0.07, "elbow": 0.06, "wrist": 0.04}
@@ -99,6 +100,7 @@ class Body:
             )
             return typical(np.array([length / shares[bone] for bone, length in found.items()]))
         length, share = (sum(table[bone] for bone in chain) for table in (found, shares))
+        share -= self._ankle_share - ANKLE_HEIGHT
         neck = typical(np.linalg.norm(self.middle("ear") - self.middle("shoulder"), axis=-1))
         return (length + neck) / (share + shares["shoulder", "ear"]) if neck > 0 else length / share
 
@@ -115,7 +117,7 @@ class Body:
             return found
         points = self.points[np.isfinite(self.points).any((1, 2))]
         up = self._levelled(points, upward, _LYING_DOUBT)[0]
-        floor = typical(np.fmin.reduce(points @ up, axis=1)) - ANKLE_HEIGHT * self.stature
+        floor = typical(np.fmin.reduce(points @ up, axis=1)) - self._ankle_share * self.stature
         return Upright(up, _LYING_DOUBT, floor, on_feet=False)
 
     def _by_posture(self, upward: np.ndarray) -> Upright | None:
@@ -147,9 +149,13 @@ class Body:
         found, doubt = self._levelled(ankles, up, _RUNNING_DOUBT)
         return doubt < _BALANCE_DOUBT and found @ up > np.cos(_BALANCE_DOUBT)
 
+    @property
+    def _ankle_share(self) -> float:
+        return BLAZEPOSE_ANKLE_HEIGHT if is_blazepose(self.names) else ANKLE_HEIGHT
+
     def floor_along(self, up: np.ndarray) -> float:
         lowest = np.fmin(*(self.pair("ankle") @ up).T)
-        return float(np.percentile(lowest[np.isfinite(lowest)], 25)) - ANKLE_HEIGHT * self.stature
+        return float(np.percentile(lowest[np.isfinite(lowest)], 25)) - self._ankle_share * self.stature
 
     def _on_feet(self, standing: np.ndarray) -> Upright:
         ankles, hips = self.pair("ankle")[standing], self.pair("hip")[standing]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,11 @@ COCO_17 = ("nose",) + tuple(
     for part in ("eye", "ear", "shoulder", "elbow", "wrist", "hip", "knee", "ankle")
     for side in ("left", "right")
 )
+
+
+def is_blazepose(names: Sequence[str]) -> bool:
+    """Other detectors have no toes, or tell the big from the small."""
+    return "left_toe" in names
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 from ..body.landmarks import Landmarks
 from ..body.model import built_in_body
 from ..body.skeleton import Skeleton, mirror_name
+from ..observations.keypoints import is_blazepose
 
 # Bone, offset on the built-in body (left side), and the offset's standard deviation in metres.
 # These are a quarter of the real spread: a detector's errors last, so frames are worth less than they count.
@@ -35,8 +36,13 @@ _PLACES = {
     "small_toe": ("ankle", (0.04, -0.058, 0.13), 0.003),
     "toe": ("ankle", (0.0, -0.055, 0.16), 0.003),
 }
-# BlazePose marks the foot higher up. Measured on renders of the built-in body, and seen on real footage.
-_BLAZEPOSE_OFFSETS = {"ankle": (0.0, 0.02, 0.0), "heel": (0.0, -0.035, -0.03), "toe": (0.0, -0.046, 0.153)}
+# Where BlazePose differs. Measured on renders of the built-in body, and seen on real footage too.
+_BLAZEPOSE_OFFSETS = {
+    "ear": (0.06, 0.025, 0.015),
+    "ankle": (0.0, 0.02, 0.0),
+    "heel": (0.0, -0.035, -0.03),
+    "toe": (0.0, -0.046, 0.153),
+}
 # No shape coefficient lengthens the neck, so the face's points may also shift together.
 _FACE_SHIFT = 0.003
 LIMBS = {
@@ -74,7 +80,7 @@ def limb_ends(names: Sequence[str]) -> np.ndarray:
 
 def keypoint_landmarks(names: Sequence[str], skeleton: Skeleton) -> Landmarks:
     source = built_in_body().skeleton()
-    own = _BLAZEPOSE_OFFSETS if "left_toe" in names else {}  # other detectors tell the toes apart
+    own = _BLAZEPOSE_OFFSETS if is_blazepose(names) else {}
     bones, offsets = [], []
     for name in names:
         bone, offset, _ = _PLACES[part_of(name)]

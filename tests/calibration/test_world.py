@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from kinesolve.core.calibration.stature import Body
 from kinesolve.core.calibration.world import correct_world
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
@@ -113,3 +114,12 @@ def test_somebody_who_lies_in_a_tilted_world_is_not_stood_on_their_feet():
 def test_somebody_who_leans_into_a_turn_does_not_tilt_the_world():
     leaning = POINTS + POINTS[..., 2:] * (0.3, 0, 0)
     assert correct_world(leaning, COCO_17, RING) == (None, "")
+
+
+def test_blazeposes_higher_ankles_move_neither_the_floor_nor_the_stature():
+    points = circling()
+    raised = points + np.outer([name.endswith("ankle") for name in COCO_17], [0, 0, 0.02])
+    plain = Body(points, COCO_17)
+    blazepose = Body(np.hstack([raised, raised[:, -1:]]), [*COCO_17, "left_toe"])
+    assert blazepose.upright.floor == pytest.approx(plain.upright.floor, abs=0.004)
+    assert blazepose.stature == pytest.approx(plain.stature, abs=0.006)
