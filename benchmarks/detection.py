@@ -1,14 +1,11 @@
 """What detecting on fewer frames saves on the real four-camera capture, and how far it moves the solve.
 
-python -m benchmarks.detection [DATA]
+python -m benchmarks.detection
 """
 
 from __future__ import annotations
 
-import argparse
-import os
 import tempfile
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,16 +14,15 @@ from kinesolve.core.video.detection import detect_views
 from kinesolve.core.video.shot import SolveOptions
 from kinesolve.core.video.solve import solve_views
 
+from training.corpus import data_folder
+
 from .balance import balance_views, reference_joints, scored_joints
 from .scores import position_errors
+from .timing import stopwatch
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "data", nargs="?", type=Path, default=os.environ.get("KINESOLVE_DATA", "../shared/data")
-    )
-    data = parser.parse_args().data
+    data = data_folder()
     views, reference = balance_views(data, "videos"), reference_joints(data)
     print(
         "| Detection | Pictures | Wall s | CPU s | Share of the time | Joints move, mm | From reference, mm |"
@@ -41,9 +37,9 @@ def main() -> None:
         }
         baseline: tuple[np.ndarray, np.ndarray] | None = None
         for name, options in rows.items():
-            start = _clocks()
-            motion = solve_views(views, options).performances[0].motion
-            seconds = _clocks() - start
+            with stopwatch() as spent:
+                motion = solve_views(views, options).performances[0].motion
+            seconds = np.array([spent.wall, spent.cpu])
             baseline = baseline or (seconds, motion.joints())
             share = seconds / baseline[0]
             pictures = sum(
@@ -58,10 +54,6 @@ def main() -> None:
                 f"| {position_errors(scored_joints(motion), reference).mean():.1f} |",
                 flush=True,
             )
-
-
-def _clocks() -> np.ndarray:
-    return np.array([time.perf_counter(), time.process_time()])
 
 
 if __name__ == "__main__":
