@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import time
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,6 +12,8 @@ from kinesolve.core.cleanup.gaps import fill_gap
 from kinesolve.core.priors.blending import in_between
 
 from training.corpus import Clip, load_corpus
+
+from .timing import stopwatch
 
 GAP, MARGIN, STRIDE = 30, 10, 90  # frames at 60 fps
 
@@ -67,11 +68,10 @@ def speed(motion: Motion) -> None:
         ("Update", update, factors),
     ]
     for name, step, values in steps:
-        cpu, wall = time.process_time(), time.perf_counter()
-        for value in values:
-            step(value)
-        spent = time.process_time() - cpu, time.perf_counter() - wall
-        print(f"| {name} | " + " | ".join(f"{1000 * seconds / len(values):.1f}" for seconds in spent) + " |")
+        with stopwatch() as spent:
+            for value in values:
+                step(value)
+        print(f"| {name} | {1000 * spent.cpu / len(values):.1f} | {1000 * spent.wall / len(values):.1f} |")
     kinesolve.unregister()
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -19,6 +18,7 @@ from training.quamo_data import HEAVY_NOISE, STANDARD_NOISE, Noise, SequenceSamp
 
 from .filter_baselines import BASELINES, tuned
 from .foot_lock import slides, true_contacts
+from .timing import stopwatch
 
 Method = Callable[[Motion], Motion]
 MODES: dict[str, Method] = {
@@ -121,10 +121,9 @@ def speed(truths: Sequence[Motion]) -> None:
     print_row("5,000 frames", "Frames a CPU second", "Frames a second")
     print_row(*["---"] * 3)
     for name, method in (MODES | {"Foot lock": lock_feet}).items():
-        cpu, wall = time.process_time(), time.perf_counter()
-        method(motion)
-        spent = time.process_time() - cpu, time.perf_counter() - wall
-        print_row(name, *(f"{len(motion) / seconds:,.0f}" for seconds in spent))
+        with stopwatch() as spent:
+            method(motion)
+        print_row(name, *(f"{len(motion) / seconds:,.0f}" for seconds in (spent.cpu, spent.wall)))
 
 
 def main() -> None:

@@ -4,11 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
-import resource
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +13,8 @@ import numpy as np
 from kinesolve.core.formats.marker_files import read_markers, write_markers
 
 from training.corpus import data_folder
+
+from .timing import Spent, run_kinesolve, stopwatch
 
 FRAMES, SCRUBS = 72_000, 200
 
@@ -28,16 +26,21 @@ def write_long_take(path: Path) -> None:
     write_markers(path, take[np.resize(np.concatenate([frames, frames[-2:0:-1]]), FRAMES)])
 
 
-@contextmanager
-def timed(what: str, count: int = 1) -> Iterator[None]:
-    """Counts the CPU time of finished child processes too."""
-    cpu, wall = sum(os.times()[:4]), time.perf_counter()
-    yield
-    cpu, wall = sum(os.times()[:4]) - cpu, time.perf_counter() - wall
-    figures = (
-        f"{cpu:.1f} s | {wall:.1f} s" if count == 1 else f"{count / cpu:.0f} fps | {count / wall:.0f} fps"
+def print_row(what: str, spent: Spent, frames: int = 0) -> None:
+    cells = (
+        f"{frames / seconds:.0f} fps" if frames else f"{seconds:.1f} s" for seconds in (spent.cpu, spent.wall)
     )
-    print(f"| {what} | {figures} |", flush=True)
+    print(f"| {what} | {' | '.join(cells)} |", flush=True)
+
+
+@contextmanager
+def timed(what: str, frames: int = 0) -> Iterator[None]:
+    """Counts the CPU time of the job's worker process too."""
+    workers = sum(os.times()[2:4])
+    with stopwatch() as spent:
+        yield
+    spent.cpu += sum(os.times()[2:4]) - workers
+    print_row(what, spent, frames)
 
 
 def main() -> None:
@@ -50,13 +53,9 @@ def main() -> None:
         path = Path(folder, f"long.{arguments.format}")
         write_long_take(path)
         if arguments.solve:
-            command = [sys.executable, "-m", "kinesolve.core.cli.main", "markers", path, "-o", f"{path}.npz"]
-            with timed("Solve", FRAMES):
-                subprocess.run(command, check=True, capture_output=True)  # type: ignore[arg-type]
-            peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-            print(
-                f"| Solve, peak memory | {peak / (2**30 if sys.platform == 'darwin' else 2**20):.2f} GB | |"
-            )
+            spent = run_kinesolve("markers", path, "-o", f"{path}.npz")
+            print_row("Solve", spent, FRAMES)
+            print(f"| Solve, peak memory | {spent.megabytes / 1024:.2f} GB | |")
         import bpy
         import kinesolve
 

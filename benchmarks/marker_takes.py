@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import time
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +15,8 @@ from kinesolve.core.markers.performer import expected_positions
 from kinesolve.core.markers.solve import solve_take
 
 from training.corpus import data_folder
+
+from .timing import stopwatch
 
 SPEED_TAKES = ("cmu_02_05", "optitrack_tennis_serve", "vicon53_freeform")
 
@@ -41,10 +42,10 @@ def main() -> None:
     for path in sorted((data_folder() / "markers" / "takes").iterdir()):
         if path.stem.startswith("raw_") or (arguments.speed and path.stem not in SPEED_TAKES):
             continue
-        cpu, wall = time.process_time(), time.perf_counter()
-        take = read_markers(path)
-        solved = solve_take(take, model)
-        spent = np.array([len(take), time.process_time() - cpu, time.perf_counter() - wall])
+        with stopwatch() as clock:
+            take = read_markers(path)
+            solved = solve_take(take, model)
+        spent = np.array([len(take), clock.cpu, clock.wall])
         totals += spent
         misses = np.linalg.norm(take.positions - expected_positions(take, solved.performers), axis=-1)
         print(

@@ -7,7 +7,6 @@ runs/gru.onnx. Give it the minutes that core/assets/kinest.json states.
 from __future__ import annotations
 
 import argparse
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -25,6 +24,7 @@ from training.corpus import load_corpus
 from training.kinest.scores import network_motion, scores
 
 from .scores import foot_skating
+from .timing import stopwatch
 
 _COLUMNS = (
     "MPJRE (°)", "Angle (°)", "MPJPE (cm)", "MPJVE (cm/s)", "Hands (cm)", "Upper (cm)", "Lower (cm)",
@@ -71,10 +71,9 @@ def print_speed(truths: Sequence[Motion]) -> None:
         "Finished": finished,
     }
     for name, method in stages.items():
-        wall, cpu = time.perf_counter(), time.process_time()
-        method(motion)
-        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-        print(f"| {name} | {len(motion) / wall:.0f} | {len(motion) / cpu:.0f} |", flush=True)
+        with stopwatch() as spent:
+            method(motion)
+        print(f"| {name} | {len(motion) / spent.wall:.0f} | {len(motion) / spent.cpu:.0f} |", flush=True)
 
 
 def main() -> None:
