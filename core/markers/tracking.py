@@ -15,6 +15,7 @@ import numpy as np
 
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion
+from ..cleanup.ranges import runs
 from ..fitting.losses import Cauchy, Loss, SoftL1
 from ..fitting.points import PointTerm, Targets
 from ..fitting.pose import PoseProblem, body_joints, fit_motion
@@ -26,7 +27,6 @@ from ..observations.gaps import typical
 from ..progress import SILENT, Progress
 from .fingers import rest_fingers_on_floor
 from .pose_prior import gaussian_prior, pose_priors
-from .runs import long_runs
 from .start import FEWEST_MARKERS, bridged, first_poses
 from .uncertainty import LearntVariance, slow_deviations
 
@@ -126,7 +126,9 @@ def track(
         motion = refit(motion, positions, [hold, *extra], 2, part)
 
     unseen = np.isfinite(positions[..., 0]).sum(1) < FEWEST_MARKERS
-    absent = long_runs(unseen, round(_ABSENT_SECONDS * fps))
+    absent = np.zeros(count, dtype=bool)
+    for run in runs(unseen):
+        absent[run] = run.stop - run.start >= round(_ABSENT_SECONDS * fps)
     before_and_after = np.logical_and.accumulate(unseen) | np.logical_and.accumulate(unseen[::-1])[::-1]
     motion = bridged(motion, ~(absent | before_and_after))
     # The floor is at zero unless markers go below it.

@@ -77,6 +77,24 @@ def test_half_a_second_is_filled_twice_as_well_as_by_a_spline(method):
     np.testing.assert_array_equal(filled.measured().positions, cut.positions)
 
 
+def test_a_slow_gap_is_not_left_to_a_body_that_fits_badly():
+    still = TAKE[np.zeros(150, int)]
+    bend = 0.03 * np.sin(np.linspace(0, 6, 150))[:, None] * [0.0, 0.0, 1.0]
+    truth = changed(still, "STRN", slice(None), shift=bend)
+    cut = changed(truth, "STRN", slice(60, 90))
+    performers = solve_take(cut, MODEL).performers
+    filled = fill_gaps(cut, [at("STRN")], performers=performers)
+    assert np.linalg.norm(filled.positions - truth.positions, axis=-1).max() < 0.001
+
+
+def test_a_flick_inside_a_gap_is_not_smoothed_away():
+    flick = np.r_[np.zeros(60), np.arange(15), np.arange(15)[::-1], np.zeros(60)].astype(int)
+    cut = changed(TAKE[flick], "LFHD", slice(60, 90))
+    assert (
+        np.linalg.norm(fill_gaps(cut, [at("LFHD")]).positions - TAKE.positions[flick], axis=-1).max() < 0.01
+    )
+
+
 def test_a_gap_at_the_start_needs_something_to_follow():
     cut = changed(TAKE, "LFHD", slice(0, 30))
     assert fill_gaps(cut, [at("LFHD")], method="SPLINE").seen.sum() == cut.seen.sum()

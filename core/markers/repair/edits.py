@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
+from ...cleanup.ranges import runs
 from ...errors import InputError
 from ...observations.marker_take import DOUBTFUL, PINNED, MarkerTake, is_unlabelled, unique_names
-from ..runs import runs
 from .gaps import fill_gaps
 from .jumps import find_spikes
 from .swaps import Swap
@@ -93,8 +93,8 @@ def despike(take: MarkerTake, columns: Sequence[int], frames: slice = slice(None
     """Cuts spikes out and fills them where it can. Gaps that were there before stay."""
     spikes = np.zeros(take.flags.shape, dtype=bool)
     for column in columns:
-        for start, stop in find_spikes(take.positions[:, column], take.fps):
-            spikes[start:stop, column] = True
+        for spike in find_spikes(take.positions[:, column], take.fps):
+            spikes[spike, column] = True
     spikes &= selection(take, columns, frames)
     filled = fill_gaps(delete_samples(take, spikes), np.flatnonzero(spikes.any(0)).tolist(), frames)
     return delete_samples(filled, ~take.seen)
@@ -111,9 +111,9 @@ def smooth(take: MarkerTake, columns: Sequence[int], frames: slice, cutoff: floa
     share = np.broadcast_to(np.clip(inside / max(min(period, stop - start) / 2, 1), 0, 1), len(take))[:, None]
     positions = take.positions.copy()
     for column in columns:
-        for first, last in runs(take.seen[:, column]):
-            if last - first > 2 and first < stop and last > start:
-                piece = positions[first:last, column]
+        for seen in runs(np.isfinite(positions[:, column, 0])):
+            piece = positions[seen, column]
+            if len(piece) > 2 and seen.start < stop and seen.stop > start:
                 padding = min(round(3 * period), len(piece) - 1)
-                piece += share[first:last] * (sosfiltfilt(sections, piece, axis=0, padlen=padding) - piece)
+                piece += share[seen] * (sosfiltfilt(sections, piece, axis=0, padlen=padding) - piece)
     return replace(take, positions=positions)

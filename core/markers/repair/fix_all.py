@@ -55,9 +55,10 @@ def fix_all(
     slips = 0
     for performer in performers:
         for column in set(performer.within(take)[1].tolist()) & set(columns):
-            for start, stop in find_slips(take.positions[:, column], expected[:, column], take.fps):
-                if take.seen[max(start, first) : min(stop, last), column].any():
-                    take = mend_slip(take, performer, column, max(start, first), min(stop, last))
+            for slip in find_slips(take.positions[:, column], expected[:, column], take.fps):
+                start, stop = max(slip.start, first), min(slip.stop, last)
+                if take.seen[start:stop, column].any():
+                    take = mend_slip(take, performer, column, start, stop)
                     slips += 1
     despiked = despike(take, columns, frames)
     spikes = take.seen & (despiked.positions != take.positions).any(-1)

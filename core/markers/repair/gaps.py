@@ -2,7 +2,8 @@
 
 The last two carry the marker along with something that was measured, and blend between where it sat on
 that thing before the gap and after it, so the fill meets both ends. Neighbours know a segment's own
-motion best, but three of them must be seen and not in a line. The body needs none.
+motion best, but three of them must be seen and not in a line. The body needs none. The automatic method
+tries all three on the frames around the gap, and weighs each by how well it does there.
 """
 
 from __future__ import annotations
@@ -14,20 +15,24 @@ from typing import Literal
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from ...cleanup.ranges import runs
 from ...geometry.alignment import align_points
 from ...observations.marker_take import FILLED, MarkerTake
 from ..attachment import local_positions
 from ..performer import Performer
-from ..runs import runs
 
 Method = Literal["AUTO", "SPLINE", "RIGID", "BODY"]
 
 _CONTEXT_SECONDS = 1.0
 _NEIGHBOURS = 5
+_SPLINE_FRAMES = 10  # on each side of a gap
 _SPLINE_SECONDS = 0.04  # a gap this short is best left to the marker's own path
 _LONGEST_AUTO_SPLINE = 0.5
 _MOST_RIGID_ERROR = 0.05  # metres
-_BODY_ERROR = 0.008
+_LEAST_ERROR, _UNKNOWN_ERROR = 1e-4, 10.0
+_BODY_ERROR = 0.008  # the pose gives way to a marker while it is seen, which hides this much
+# A fill that is held at both ends errs less than it strays around the gap; a spline's luck varies.
+_HELD_SHARE, _SPLINE_CAUTION = 0.5, 2.0
 _MEMORY_SECONDS = 0.6
 
 
@@ -43,37 +48,70 @@ def fill_gaps(
     first, last, _ = frames.indices(len(take))
     on_body = {name: performer for performer in performers for name in performer.landmarks.names}
     for column in columns:
-        track, performer = take.positions[:, column], on_body.get(take.names[column])
-        for start, stop in runs(~seen[:, column]) if seen[:, column].any() else ():
-            if stop <= first or start >= last:
+        performer = on_body.get(take.names[column])
+        for whole in runs(~seen[:, column]) if seen[:, column].any() else ():
+            gap = np.arange(max(whole.start, first), min(whole.stop, last))
+            if not len(gap):
                 continue
-            ends = [frame for frame in (start - 1, stop) if 0 <= frame < len(take)]
-            gap, seconds = np.arange(max(start, first), min(stop, last)), (stop - start) / take.fps
-            fill = np.full((len(gap), 3), np.nan)
-            if method == "SPLINE" or (method == "AUTO" and seconds <= _SPLINE_SECONDS):
-                fill = _spline(track, ends, gap)
-            if method != "SPLINE" and np.isnan(fill).any():
-                rigid, error = _rigid(take, column, ends, gap) if method != "BODY" else (fill, np.inf)
-                body = (
-                    _from_body(performer, take.names[column], track, ends, gap) if method != "RIGID" else fill
-                )
-                share = _BODY_ERROR**2 / (_BODY_ERROR**2 + error**2)
-                fill = np.where(
-                    np.isnan(body), rigid, np.where(np.isnan(rigid), body, body + share * (rigid - body))
-                )
-            if method == "AUTO" and seconds <= _LONGEST_AUTO_SPLINE and np.isnan(fill).any():
-                fill = _spline(track, ends, gap)
-            positions[gap, column] = fill
+            ends = [frame for frame in (whole.start - 1, whole.stop) if 0 <= frame < len(take)]
+            positions[gap, column] = fill = _fill(take, column, ends, gap, method, performer)
             flags[gap[np.isfinite(fill[:, 0])], column] = FILLED
     return replace(take, positions=positions, flags=flags)
+
+
+def _fill(
+    take: MarkerTake,
+    column: int,
+    ends: list[int],
+    gap: np.ndarray,
+    method: Method,
+    performer: Performer | None,
+) -> np.ndarray:
+    """(N, 3) for the frames `gap`, which lie between the seen `ends`; there is one at the take's edges."""
+    track = take.positions[:, column]
+    seconds = (ends[1] - ends[0] - 1) / take.fps if len(ends) == 2 else np.inf
+    if method == "SPLINE" or (method == "AUTO" and seconds <= _SPLINE_SECONDS):
+        return _spline(track, ends, gap)
+    context, fills = _context(track, ends, take.fps), []
+    if method != "BODY":
+        fills.append(_rigid(take, column, ends, gap, context))
+    if method != "RIGID" and performer is not None:
+        fills.append(_from_body(performer, take.names[column], track, ends, gap, context))
+    if method == "AUTO" and seconds <= _LONGEST_AUTO_SPLINE:
+        spline = _spline(track, ends, gap)
+        # A marker may be calm around the gap and still move within it, which only the others see.
+        apart = [
+            np.nan_to_num(np.linalg.norm(spline - fill, axis=-1)).max() - 2 * error for fill, error in fills
+        ]
+        fills.append((spline, _spline_error(track, ends) + max([0.0, *apart])))
+    return _weighed(fills) if fills else np.full((len(gap), 3), np.nan)
 
 
 def _spline(track: np.ndarray, ends: list[int], gap: np.ndarray) -> np.ndarray:
     if len(ends) < 2:
         return np.full((len(gap), 3), np.nan)
-    near = np.r_[max(ends[0] - 9, 0) : ends[0] + 1, ends[1] : min(ends[1] + 10, len(track))]
+    near = np.r_[
+        max(ends[0] + 1 - _SPLINE_FRAMES, 0) : ends[0] + 1,
+        ends[1] : min(ends[1] + _SPLINE_FRAMES, len(track)),
+    ]
     near = near[np.isfinite(track[near, 0])]
     return CubicSpline(near, track[near])(gap)
+
+
+def _spline_error(track: np.ndarray, ends: list[int]) -> float:
+    """What a spline gets wrong across a stretch as long as the gap, just before it and just after."""
+    length, errors = ends[-1] - ends[0], []
+    for first in (ends[0] - length - _SPLINE_FRAMES, ends[-1] + _SPLINE_FRAMES):
+        hidden = np.arange(first + 1, first + length)
+        if (
+            first >= 0
+            and first + length < len(track)
+            and np.isfinite(track[first : first + length + 1]).all()
+        ):
+            errors.append(
+                np.sum((_spline(track, [first, first + length], hidden) - track[hidden]) ** 2, axis=-1)
+            )
+    return _SPLINE_CAUTION * float(np.sqrt(np.mean(errors))) if len(errors) == 2 else _UNKNOWN_ERROR
 
 
 def _blend(values: np.ndarray, ends: list[int], gap: np.ndarray) -> np.ndarray:
@@ -82,15 +120,31 @@ def _blend(values: np.ndarray, ends: list[int], gap: np.ndarray) -> np.ndarray:
     return (1 - later) * values[0] + later * values[-1]
 
 
-def _rigid(take: MarkerTake, column: int, ends: list[int], gap: np.ndarray) -> tuple[np.ndarray, float]:
-    """The fill, and how far off the same neighbours put the marker around the gap, where it is known."""
-    nothing = np.full((len(gap), 3), np.nan), np.inf
-    positions, reach = take.positions, max(round(_CONTEXT_SECONDS * take.fps), 2)
+def _context(track: np.ndarray, ends: list[int], fps: float) -> np.ndarray:
+    """Frames around a gap in which the marker is seen."""
+    reach = max(round(_CONTEXT_SECONDS * fps), 2)
     stride = max(reach // 20, 1)
-    context = np.r_[
-        max(ends[0] - reach, 0) : ends[0] : stride, ends[-1] : min(ends[-1] + reach, len(take)) : stride
+    around = np.r_[
+        max(ends[0] - reach, 0) : ends[0] : stride, ends[-1] : min(ends[-1] + reach, len(track)) : stride
     ]
-    context = np.union1d(context[np.isfinite(positions[context, column, 0])], ends)
+    return np.union1d(around[np.isfinite(track[around, 0])], ends)
+
+
+def _weighed(fills: list[tuple[np.ndarray, float]]) -> np.ndarray:
+    """The mean of (N, 3) fills, each by the error that it makes around the gap. NaN where all are."""
+    points = np.array([fill for fill, _ in fills])
+    errors = np.array([error for _, error in fills]) + _LEAST_ERROR
+    weights = np.isfinite(points) * errors[:, None, None] ** -2
+    total = weights.sum(0)
+    return np.nansum(weights * points, axis=0) / np.where(total > 0, total, np.nan)
+
+
+def _rigid(
+    take: MarkerTake, column: int, ends: list[int], gap: np.ndarray, context: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The fill, and its error, from how far off the same neighbours put the marker around the gap."""
+    nothing = np.full((len(gap), 3), np.nan), np.inf
+    positions = take.positions
     shown = np.isfinite(positions[gap, :, 0]).mean(0) > 0.9
     others = np.flatnonzero(shown & np.isfinite(positions[ends, :, 0]).all(0))
     if len(others) < 3:
@@ -114,20 +168,23 @@ def _rigid(take: MarkerTake, column: int, ends: list[int], gap: np.ndarray) -> t
     during, before = positions[gap[:, None], others], positions[ends[0], others]
     bent = np.sum((align_points(before, during, weights).apply(before) - during) ** 2, axis=-1)
     error = float(np.hypot(error, np.sqrt(np.nanmean(bent * weights / weights.mean()))))
-    return (_blend(carried(gap), ends, gap), error) if error < _MOST_RIGID_ERROR else nothing
+    return (_blend(carried(gap), ends, gap), _HELD_SHARE * error) if error < _MOST_RIGID_ERROR else nothing
 
 
 def _from_body(
-    performer: Performer | None, name: str, track: np.ndarray, ends: list[int], gap: np.ndarray
-) -> np.ndarray:
-    if performer is None:
-        return np.full((len(gap), 3), np.nan)
+    performer: Performer, name: str, track: np.ndarray, ends: list[int], gap: np.ndarray, context: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The fill, and its error, from how far the marker moves on its bone around the gap."""
     landmark, motion = performer.landmarks.select([name]), performer.motion[gap]
-    at_ends = local_positions(performer.motion[np.array(ends)], landmark.bones, track[ends, None])[:, 0]
+    on_bone = local_positions(performer.motion[context], landmark.bones, track[context, None])[:, 0]
+    at_ends = on_bone[np.searchsorted(context, ends)]
+    slide = np.sqrt(np.mean(np.sum((on_bone - at_ends[:, None]) ** 2, axis=-1)))
     # Far into a gap, where the marker sat at its edge says less than where it usually sits.
     seconds = np.abs(gap[:, None] - ends).min(1, keepdims=True) / motion.fps
     remembered = np.exp(-((seconds / _MEMORY_SECONDS) ** 2))
     offsets = landmark.offsets + remembered * (_blend(at_ends, ends, gap) - landmark.offsets)
     joints, world = motion.forward()
     fill = joints[:, landmark.bones[0]] + np.einsum("fab,fb->fa", world[:, landmark.bones[0]], offsets)
-    return fill if motion.present is None else np.where(motion.present[:, None], fill, np.nan)
+    if motion.present is not None:
+        fill[~motion.present] = np.nan
+    return fill, float(_HELD_SHARE * slide + _BODY_ERROR)

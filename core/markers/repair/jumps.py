@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..runs import runs
+from ...cleanup.ranges import runs
 
 _LEAST_JUMP = 0.012  # metres
 _HARDEST_IMPACT = 80.0  # m/s^2 beyond the neighbouring frames; at low frame rates it looks like a jump
@@ -42,8 +42,8 @@ class Jumps:
         return cls(steps.T, excess.T, np.flatnonzero(sizes > least + 0.3 * speeds), least)
 
 
-def find_spikes(track: np.ndarray, fps: float) -> list[tuple[int, int]]:
-    """(start, stop) of the short stretches in which a (F, 3) track leaves its path."""
+def find_spikes(track: np.ndarray, fps: float) -> list[slice]:
+    """The short stretches in which a (F, 3) track leaves its path."""
     jumps, seen = Jumps.of(track, fps), np.isfinite(track[:, 0])
     longest = max(round(_LONGEST_SPIKE * fps), 1)
     off_path = np.zeros(len(track), dtype=bool)

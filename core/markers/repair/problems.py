@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
+from ...cleanup.ranges import runs
 from ...observations.marker_take import DOUBTFUL, MarkerTake
 from ..performer import Performer, expected_positions
-from ..runs import long_runs, runs
 from .edits import undo_swaps
 from .jumps import find_spikes
 from .slips import find_slips
@@ -51,7 +51,7 @@ def _merged(swaps: list[Swap], frames: int) -> list[Swap]:
         for swap in swaps:
             swapped[swap.start : swap.stop] ^= (swap.first, swap.second) == pair
         swaps = [swap for swap in swaps if (swap.first, swap.second) != pair]
-        merged += [Swap(*pair, start, stop) for start, stop in runs(swapped)]
+        merged += [Swap(*pair, run.start, run.stop) for run in runs(swapped)]
     return swaps + merged
 
 
@@ -70,24 +70,22 @@ def find_problems(
     return sorted(problems, key=lambda problem: problem.start)
 
 
-def _own_problems(
-    take: MarkerTake, column: int, slips: list[tuple[int, int]], missing: np.ndarray
-) -> list[Problem]:
+def _own_problems(take: MarkerTake, column: int, slips: list[slice], missing: np.ndarray) -> list[Problem]:
     """`take` has its swaps undone, so that they are no spikes. `missing` is as the animator sees it."""
     track, listed = take.positions[:, column], np.zeros(len(take), dtype=bool)
-    doubts = long_runs((take.flags[:, column] & DOUBTFUL) > 0, round(_LEAST_DOUBT * take.fps))
-    found: dict[Kind, list[tuple[int, int]]] = {
+    doubts = runs((take.flags[:, column] & DOUBTFUL) > 0)
+    found: dict[Kind, list[slice]] = {
         "SLIP": slips,
         "SPIKE": find_spikes(track, take.fps),
-        "DOUBT": runs(doubts),
+        "DOUBT": [run for run in doubts if run.stop - run.start >= round(_LEAST_DOUBT * take.fps)],
         "GAP": [] if missing.all() else runs(missing),
     }
     problems = []
     for kind, stretches in found.items():
-        for start, stop in stretches:
-            if kind == "GAP" or listed[start:stop].mean() < 0.5:
-                problems.append(Problem(kind, take.names[column], start, stop))
-                listed[start:stop] = True
+        for run in stretches:
+            if kind == "GAP" or listed[run].mean() < 0.5:
+                problems.append(Problem(kind, take.names[column], run.start, run.stop))
+                listed[run] = True
     return problems
 
 
@@ -120,7 +118,7 @@ def after_edit(problems: Sequence[Problem], before: MarkerTake, after: MarkerTak
     swaps = [Swap(at(p.marker), at(p.other), p.start, p.stop) for p in kept if p.kind == "SWAP"]
     seen, after = after.seen, undo_swaps(after, swaps)
     for name in moved:
-        slips = [(p.start, p.stop) for p in kept if p.kind == "SLIP" and p.marker == name]
+        slips = [slice(p.start, p.stop) for p in kept if p.kind == "SLIP" and p.marker == name]
         if after.labelled[at(name)]:
             own = _own_problems(after, at(name), slips, ~seen[:, at(name)])
             kept += [problem for problem in own if problem.kind != "SLIP"]

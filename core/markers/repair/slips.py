@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...cleanup.ranges import runs
 from ...observations.marker_take import FILLED, MarkerTake
 from ..performer import Performer
-from ..runs import runs
 from .gaps import fill_gaps
 from .jumps import Jumps
 
@@ -21,8 +21,8 @@ _LEAST_SECONDS = 1.0
 _STEADY = 0.4  # of the shift: how much a marker may wander at its new place
 
 
-def find_slips(track: np.ndarray, expected: np.ndarray, fps: float) -> list[tuple[int, int]]:
-    """(start, stop) of the stretches in which a (F, 3) track is not at its place on the body."""
+def find_slips(track: np.ndarray, expected: np.ndarray, fps: float) -> list[slice]:
+    """The stretches in which a (F, 3) track is not at its place on the body."""
     frames = np.flatnonzero(np.isfinite(track[:, 0] + expected[:, 0]))
     misses = np.linalg.norm(track[frames] - expected[frames], axis=-1)
     if not (misses > _SLIPPED).any():
@@ -34,13 +34,13 @@ def find_slips(track: np.ndarray, expected: np.ndarray, fps: float) -> list[tupl
     # Between two breaks the marker stays where it is, so the whole stretch is judged at once.
     for start, stop in zip(bounds[:-1], bounds[1:], strict=True):
         astray[start:stop] = np.percentile(misses[start:stop], 25) > _SLIPPED and len(bounds) > 2
-    for start, stop in runs(misses > _SLIPPED):
-        lasts = (start == 0) != (stop == len(frames)) and stop - start > 3 * _LEAST_SECONDS * fps
-        astray[start:stop] |= lasts or np.median(misses[start:stop]) > _OFF_THE_BODY
+    for run in runs(misses > _SLIPPED):
+        lasts = (run.start == 0) != (run.stop == len(frames)) and len(frames[run]) > 3 * _LEAST_SECONDS * fps
+        astray[run] |= lasts or np.median(misses[run]) > _OFF_THE_BODY
     return [
-        (int(frames[start]), int(frames[stop - 1]) + 1)
-        for start, stop in runs(astray)
-        if stop - start >= _LEAST_SECONDS * fps or np.median(misses[start:stop]) > _OFF_THE_BODY
+        slice(int(frames[run][0]), int(frames[run][-1]) + 1)
+        for run in runs(astray)
+        if len(frames[run]) >= _LEAST_SECONDS * fps or np.median(misses[run]) > _OFF_THE_BODY
     ]
 
 

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...cleanup.ranges import runs
 from ...observations.marker_take import PINNED, MarkerTake
-from ..runs import runs
 from .evidence import Evidence, Neighbours, OnBody
 from .jumps import Jumps
 
@@ -52,9 +52,9 @@ def find_swaps(take: MarkerTake, expected: np.ndarray | None = None) -> list[Swa
         count = len(swaps)
         for pair in _suspects(positions, jumps, evidence):
             stretches = _swapped(positions, pair, jumps, evidence, pinned[:, pair].any(1), take.fps)
-            for start, stop in stretches:
-                positions[start:stop, pair] = positions[start:stop, pair[::-1]]
-                swaps.append(Swap(int(columns[pair[0]]), int(columns[pair[1]]), start, stop))
+            for run in stretches:
+                positions[run, pair] = positions[run, pair[::-1]]
+                swaps.append(Swap(int(columns[pair[0]]), int(columns[pair[1]]), run.start, run.stop))
             for column in pair if stretches else ():
                 jumps[column] = Jumps.of(positions[:, column], take.fps)
         if len(swaps) == count:
@@ -102,12 +102,12 @@ def _swapped(
     evidence: Evidence,
     pinned: np.ndarray,
     fps: float,
-) -> list[tuple[int, int]]:
+) -> list[slice]:
     tracks = [positions[:, column].copy() for column in pair]
     touching = np.linalg.norm(tracks[0] - tracks[1], axis=-1) < _TOUCHING
     breaks = [_breaks(track, jumps[column]) for track, column in zip(tracks, pair, strict=True)]
     # Markers that sit side by side touch all the time; only a passing touch is a chance to swap.
-    touches = [(start + stop) // 2 for start, stop in runs(touching)] if touching.mean() < 0.1 else []
+    touches = [(run.start + run.stop) // 2 for run in runs(touching)] if touching.mean() < 0.1 else []
     starts = np.unique(np.concatenate([[0], *breaks, touches])).astype(int)
     lengths = np.diff(starts, append=len(positions))
 
@@ -135,7 +135,7 @@ def _swapped(
     switch_cost[0] = 0.0
     states = np.repeat(_cheapest_states(swapped_cost, switch_cost), lengths)
     shown = np.isfinite(tracks[0][:, 0]) | np.isfinite(tracks[1][:, 0])
-    return [(start, stop) for start, stop in runs(states) if shown[start:stop].any()]
+    return [run for run in runs(states) if shown[run].any()]
 
 
 def _link_cost(
