@@ -1,6 +1,6 @@
 """Labels real takes whose names were removed, and times labelling with the fit.
 
-`python -m benchmarks.labelling [--speed] [--flicker] [--takes PATTERN]`
+`python -m benchmarks.labelling [--speed | --changed] [--flicker] [--takes PATTERN]`
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 from kinesolve.core.body.model import built_in_body
+from kinesolve.core.errors import InputError
 from kinesolve.core.formats.marker_files import read_markers
 from kinesolve.core.markers.labelling import label_take
 from kinesolve.core.markers.layouts import built_in_layouts
@@ -18,7 +19,7 @@ from kinesolve.core.observations.marker_take import MarkerTake
 
 from training.corpus import data_folder
 
-from .raw_markers import accuracy, stripped
+from .raw_markers import accuracy, stripped, with_more_markers
 from .timing import stopwatch
 
 TAKES = (
@@ -28,6 +29,12 @@ TAKES = (
     "qualisys_sports_contract_expand.tsv",
 )  # fmt: skip
 SPEED_TAKES = ("cmu_02_05.c3d", "vicon53_freeform.c3d", "optitrack_tennis_serve.c3d")
+CHANGED_TAKES = {
+    "cmu_02_05.c3d": slice(600, 900),
+    "hdm05_mm_01-02_03.c3d": slice(2000, 2300),
+    "optitrack_tennis_serve.c3d": slice(100, 400),
+    "qualisys_sports_contract_expand.tsv": slice(0, 300),
+}
 # Pairs that a file itself has exchanged, with the frames. Model-labelled, from the geometry alone:
 # "front" shoulders beside C7, a "toe" behind the ankle, a "wrist" farther down the arm than the hand.
 EXCHANGED_IN_FILE = {
@@ -83,6 +90,29 @@ def accuracy_table(pattern: str, flicker: bool) -> None:
             print(f"| {' | '.join(row)} |", flush=True)
 
 
+def changed_sets_table() -> None:
+    print("| Take | 3 more markers | 10 more | 30 more | Legs only | Upper body only |")
+    print("| --- | --- | --- | --- | --- | --- |")
+    for name, frames in CHANGED_TAKES.items():
+        take = load(name)[frames]
+        take = take.select(np.flatnonzero(take.labelled & take.seen.any(0)))
+        performer, columns = solve_take(take, built_in_body()).performers[0].within(take)
+        skeleton, bones = performer.motion.skeleton, performer.landmarks.bones
+        legs = skeleton.moves[skeleton.indices("left_hip", "right_hip")][:, bones].any(0)
+        cells = [score(with_more_markers(take, performer, count), 5, 3) for count in (3, 10, 30)]
+        cells += [score(take.select(columns[worn]), 1, 1) for worn in (legs | (bones == 0), ~legs)]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def score(take: MarkerTake, hidden: int, ghosts: int) -> str:
+    try:
+        found = label_take(stripped(take, hidden, ghosts), built_in_body())
+    except InputError:
+        return "refused"
+    layout = built_in_layouts().get(next(iter(found.layouts.values())).name)
+    return "not recognised" if layout is None else f"{accuracy(take, found.take, layout):.1%}"
+
+
 def speed_table() -> None:
     print("| Take, 5 hidden and 3 ghosts | Frames | Labelled and fitted, frames a second | A CPU second |")
     print("| --- | --- | --- | --- |")
@@ -97,9 +127,13 @@ def speed_table() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--speed", action="store_true", help="only the speed table")
+    parser.add_argument("--changed", action="store_true", help="only sets with more markers, and halves")
     parser.add_argument("--flicker", action="store_true", help="hide other markers in every frame")
     parser.add_argument("--takes", default="", help="only the accuracy of takes with this in their name")
     arguments = parser.parse_args()
+    if arguments.changed:
+        changed_sets_table()
+        return
     if not arguments.speed:
         accuracy_table(arguments.takes, arguments.flicker)
     if not arguments.takes:

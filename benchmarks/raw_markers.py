@@ -5,11 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from kinesolve.core.body.model import built_in_body
 from kinesolve.core.markers.layouts import Layout
 from kinesolve.core.markers.names import match_names
+from kinesolve.core.markers.performer import Performer
+from kinesolve.core.markers.shape import grown
+from kinesolve.core.markers.skin import skin_of
 from kinesolve.core.observations.marker_take import MarkerTake
 
 _HIDDEN_SECONDS = (0.05, 1.0)
+_EXTRA_APART = (0.045, 0.1)  # metres
 
 
 def stripped(
@@ -36,6 +41,23 @@ def stripped(
     names = tuple(f"*{column}" for column in range(positions.shape[1]))
     shuffled = np.take_along_axis(positions, order[..., None], axis=1)
     return replace(take, names=names, positions=shuffled, flags=np.zeros(0, np.uint8))
+
+
+def with_more_markers(take: MarkerTake, performer: Performer, count: int) -> MarkerTake:
+    """With unlabelled markers on the performer's skin, each some centimetres from the nearest other one."""
+    model, random, positions = built_in_body(), np.random.default_rng(0), take.positions
+    places = grown(model, performer.landmarks, -performer.motion.betas)
+    while positions.shape[1] < len(take.names) + count:
+        near = places.select([random.choice(places.names)])
+        spot = replace(near, offsets=skin_of(model).spots(near.bones, random.normal(near.offsets, 0.05)))
+        track = grown(model, spot, performer.motion.betas).positions(performer.motion)
+        if (
+            _EXTRA_APART[0]
+            < np.nanmean(np.linalg.norm(positions - track, axis=-1), axis=0).min()
+            < _EXTRA_APART[1]
+        ):
+            positions = np.hstack([positions, track])
+    return replace(take, names=(*take.names, *(f"*{n}" for n in range(count))), positions=positions)
 
 
 def origins(truth: MarkerTake, labelled: MarkerTake) -> np.ndarray:

@@ -12,7 +12,7 @@ from ..mocap_addon.paths import absolute_path, path_property
 from ..mocap_addon.properties.markers import active_take, solved_bodies
 from ..mocap_addon.scene.references import Reference
 from .base import JobOperator, MocapOperator, draw_frame_rate
-from .marker_base import NO_TAKE, TakeJob, take_of
+from .marker_base import NO_TAKE, TakeJob, needs_labels, take_of
 
 _MARGIN_SECONDS = 0.25
 _UNITS = {"mm": "Millimetres", "cm": "Centimetres", "m": "Metres", "in": "Inches"}
@@ -202,6 +202,10 @@ class MOCAP_OT_save_marker_layout(TakeJob, ExportHelper):
 
     filepath: path_property("File Path", "The layout file to write")
     filter_glob: StringProperty(description="The files to show", default="*.json", options={"HIDDEN"})
+
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        return needs_labels(context)
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.layout_choice import learn_layout

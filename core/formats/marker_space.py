@@ -83,6 +83,8 @@ def _up_axis(points: np.ndarray, usual: str, is_body: bool) -> str:
         habit = 0.6 if axis == usual else -0.4 if axis[0] == "-" or axis == "X" else 0.0
         if not is_body:
             return habit - 1.1 * underground
-        return habit + on_floor + upright - 0.5 * travels - 0.3 * underground
+        # Without feet no marker is near the floor, but all stay above it and within a person's reach.
+        in_reach = np.mean((low > -0.06) & (high < 2.4)) ** 2
+        return habit + on_floor + upright + in_reach - 0.5 * travels - 0.3 * underground
 
     return max(UP_AXES, key=votes)

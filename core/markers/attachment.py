@@ -11,6 +11,7 @@ import numpy as np
 
 from ..body.model import BodyModel
 from ..body.motion import Motion
+from ..body.skeleton import Skeleton
 from ..fitting.pose import body_joints
 from .skin import skin_of
 
@@ -32,14 +33,31 @@ def local_positions(motion: Motion, bones: np.ndarray, positions: np.ndarray) ->
     return np.einsum("fpab,fpa->fpb", world[:, bones], positions - joints[:, bones])
 
 
-def attach(model: BodyModel, motion: Motion, positions: np.ndarray) -> Attachment:
-    """The best bone for each of the (F, P, 3) tracks, on a few varied frames of a fitted `motion`."""
+def bare_limbs(skeleton: Skeleton, marked: np.ndarray) -> dict[str, int]:
+    """The first bone of each limb, such as "left arm", that has none of the `marked` bones."""
+    firsts = {
+        f"{side} {limb}": skeleton.index(f"{side}_{joint}")
+        for limb, joint in (("arm", "shoulder"), ("leg", "hip"))
+        for side in ("left", "right")
+    }
+    return {limb: bone for limb, bone in firsts.items() if not skeleton.moves[bone, marked].any()}
+
+
+def attach(
+    model: BodyModel, motion: Motion, positions: np.ndarray, marked: np.ndarray | None = None
+) -> Attachment:
+    """The best bone for each of the (F, P, 3) tracks, on a few varied frames of a fitted `motion`.
+
+    `marked` are the bones of the markers that it was fitted to. A limb with none is a guess: it gets nothing.
+    """
     skin, count = skin_of(model), positions.shape[1]
     seen = np.isfinite(positions[..., 0]).any(0)
     positions = np.where(seen[:, None], positions, 0.0)
     joints, world = motion.forward()
     # A toe's angle is seldom measured, so its markers go on the foot.
     bones = [bone for bone in body_joints(motion) if not motion.skeleton.names[bone].endswith("_foot")]
+    for first in () if marked is None else bare_limbs(motion.skeleton, marked).values():
+        bones = [bone for bone in bones if not motion.skeleton.moves[first, bone]]
     offsets, spots, wander, clearance = [], [], [], []
     for bone in bones:
         local = (positions - joints[:, bone, None]) @ world[:, bone]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -13,6 +13,7 @@ from ..body.motion import Motion
 from ..errors import InputError
 from ..observations.marker_take import MarkerTake
 from ..progress import SILENT, Progress
+from .attachment import bare_limbs
 from .layouts import Layout
 from .performer import Performer
 from .repair.edits import undo_swaps
@@ -42,6 +43,19 @@ class Member:
         names = tuple(markers.names[markers.short_names.index(short)] for short in subject.landmarks.names)
         return Performer(name, motion, replace(subject.landmarks, names=names), subject.noise)
 
+    def notes(self, model: BodyModel) -> Iterator[str]:
+        subject, markers = self.subject, self.markers
+        height = model.height(subject.poses.betas)
+        if height < _SHORTEST or oddness(model, subject.poses.betas).max() > ODDEST:
+            yield f"The body is {height:.2f} m tall and of odd build. Check the unit and labels."
+        if bare := bare_limbs(subject.poses.skeleton, subject.landmarks.bones):
+            yield f"No marker is on the {' or the '.join(bare)}: that motion is a guess."
+        seen = np.array(markers.short_names)[markers.seen.any(0)]
+        off_body = [short for short in seen if short not in subject.landmarks.names]
+        for names, what in ((subject.attached, "Placed by their motion"), (off_body, "Not on the body")):
+            if names:
+                yield f"{what}: {', '.join(names[:8])}{' and more' * (len(names) > 8)}."
+
 
 @dataclass(eq=False)
 class Cast:
@@ -49,7 +63,21 @@ class Cast:
     members: dict[str, Member] = field(default_factory=dict)  # by subject prefix
     refusals: dict[str, NotABodyError] = field(default_factory=dict)
     layouts: dict[str, Layout] = field(default_factory=dict)  # of those whom the labeller placed
-    notes: list[str] = field(default_factory=list)
+    labelled: bool = False  # whether the names are the labeller's
+
+    @property
+    def whole(self) -> bool:
+        return bool(self.members) and all(_is_whole(member.subject) for member in self.members.values())
+
+    def notes(self, model: BodyModel) -> list[str]:
+        sets = ", ".join(dict.fromkeys(layout.name for layout in self.layouts.values()))
+        notes = [f"Labelled the markers ({sets})."] if self.labelled else []
+        for name, member in self.members.items():
+            notes += [f"{name}: {note}" if len(self.members) > 1 else note for note in member.notes(model)]
+        left_out = [name for name in self.refusals if name not in self.members]
+        return notes + [
+            f"{name or 'What has no prefix'} is not a body, and was left out." for name in left_out
+        ]
 
     def performers(self, progress: Progress = SILENT) -> list[Performer]:
         share = 1 / max(len(self.members), 1)
@@ -78,14 +106,6 @@ def cast_by_names(
             cast.refusals[name] = refusal
             continue
         cast.members[name] = Member(subject, markers, start)
-        height = model.height(subject.poses.betas)
-        if height < _SHORTEST or oddness(model, subject.poses.betas).max() > ODDEST:
-            cast.notes.append(f"The body is {height:.2f} m tall and of odd build. Check the unit and labels.")
-        seen = np.array(markers.short_names)[markers.seen.any(0)]
-        off_body = [short for short in seen if short not in subject.landmarks.names]
-        for names, what in ((subject.attached, "Placed by their motion"), (off_body, "Not on the body")):
-            if len(names):
-                cast.notes.append(f"{what}: {', '.join(names[:8])}{' and more' * (len(names) > 8)}.")
     return cast
 
 
@@ -122,18 +142,18 @@ def find_cast(
                 cast.members[name] = next(iter(placed.members.values()))
                 cast.layouts[name] = next(iter(placed.layouts.values()))
 
-    whole = cast.members and all(_is_whole(member.subject) for member in cast.members.values())
-    if not whole:
+    if not cast.whole:
         sample = take[:: len(take) // _SAMPLED_FRAMES + 1].seen
         used = sum(len(member.subject.columns) for member in cast.members.values())
         if not cast.members or np.percentile(sample.sum(1), 90) >= used + FEWEST_PLACED:
             try:
-                return _labelled(take, model, layout, False, progress)
+                anew = _labelled(take, model, layout, False, progress)
             except InputError:
                 if not cast.members:
                     raise
-    left_out = [name for name in cast.refusals if name not in cast.members]
-    cast.notes += [f"{name or 'What has no prefix'} is not a body, and was left out." for name in left_out]
+            else:
+                # Half a body under the file's names is better than the same half under ours.
+                return anew if anew.whole or not cast.members else cast
     return cast
 
 
@@ -151,8 +171,5 @@ def _labelled(
     cast = cast_by_names(found.take, model, found.layouts, found.motions)
     if not cast.members:
         raise next(iter(cast.refusals.values()), NotABodyError(f"{take.source} shows no body."))
-    cast.layouts = dict(found.layouts)
-    if not keep_names:
-        sets = ", ".join(dict.fromkeys(layout.name for layout in found.layouts.values()))
-        cast.notes.insert(0, f"Labelled the markers ({sets}).")
+    cast.layouts, cast.labelled = dict(found.layouts), not keep_names
     return cast

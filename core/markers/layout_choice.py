@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..formats.marker_files import read_markers
 from ..observations.marker_take import MarkerTake
 from .cast import find_cast
-from .layouts import GLOSSARY, Layout, built_in_layouts, find_layout
+from .layouts import Layout, find_layout, marker_sets
 
 
 def choose_layout(choice: str | Path, model: BodyModel) -> Layout:
@@ -19,7 +19,7 @@ def choose_layout(choice: str | Path, model: BodyModel) -> Layout:
     if layout is not None:
         return layout
     if not Path(choice).exists():
-        names = ", ".join(name for name in built_in_layouts() if name != GLOSSARY)
+        names = ", ".join(marker_sets())
         raise InputError(
             f"{choice} is neither a file nor a layout. Name a labelled take, or one of: {names}."
         )

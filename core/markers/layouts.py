@@ -52,6 +52,11 @@ def built_in_layouts() -> dict[str, Layout]:
     return {layout.name: layout for layout in layouts}
 
 
+def marker_sets() -> dict[str, Layout]:
+    """The built-in layouts that a performer can wear."""
+    return {name: layout for name, layout in built_in_layouts().items() if name != GLOSSARY}
+
+
 def find_layout(name_or_path: str | Path) -> Layout | None:
     """A built-in layout by its name, in any spelling, or a layout file. None for anything else."""
     for name, layout in built_in_layouts().items():

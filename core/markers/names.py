@@ -14,7 +14,7 @@ import numpy as np
 
 from ..body.landmarks import Landmarks
 from ..body.skeleton import SMPL_NAMES
-from .layouts import GLOSSARY, Layout, built_in_layouts
+from .layouts import GLOSSARY, Layout, built_in_layouts, marker_sets
 
 SOMEWHERE = 0.1  # the spread of a marker of which only the bone is known
 _BORROWED_SPREAD = 0.03
@@ -89,7 +89,7 @@ def recognise_layout(names: Sequence[str]) -> Layout | None:
             map(len, layout.aliases.values())
         )
 
-    best = max((layout for layout in built_in_layouts().values() if layout.name != GLOSSARY), key=likeness)
+    best = max(marker_sets().values(), key=likeness)
     return best if len(match_names(names, best)) >= 0.7 * len(names) else None
 
 

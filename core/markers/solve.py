@@ -10,6 +10,7 @@ import numpy as np
 from ..body.model import BodyModel
 from ..body.motion import Motion
 from ..cleanup import foot_lock
+from ..errors import InputError
 from ..fitting.rotations import HoldRotations
 from ..observations.marker_take import DOUBTFUL, MarkerTake
 from ..progress import SILENT, Progress
@@ -20,6 +21,7 @@ from .performer import Performer, expected_positions
 from .repair.edits import undo_swaps
 from .repair.problems import Problem, all_swaps, find_problems
 from .repair.swaps import Swap
+from .subject import FEWEST_PLACED
 from .tracking import place_markers, track
 
 _DOUBTFUL_MISS = 0.05  # metres
@@ -79,7 +81,7 @@ def solve_take(
     problems = find_problems(take, expected, swaps)
     if lock_feet:
         performers = [replace(each, motion=foot_lock.lock_feet(each.motion)) for each in performers]
-    return Solution(take, performers, cast.layouts, swaps, problems, residuals, cast.notes)
+    return Solution(take, performers, cast.layouts, swaps, problems, residuals, cast.notes(model))
 
 
 def solve_range(
@@ -95,6 +97,11 @@ def solve_range(
     motions = []
     for index, whole in enumerate(performers):
         performer, columns = whole.within(take)
+        if len(columns) < FEWEST_PLACED:
+            raise InputError(
+                f"Too few of the markers of {take.source} still have the names of the last solve. "
+                "Solve the whole take again."
+            )
         old, positions = performer.motion, take.positions[:, columns]
         positions[outside] = place_markers(old, performer.landmarks)[outside]
         hold = HoldRotations(old.rotations, _HOLD_OUTSIDE * outside[:, None, None])

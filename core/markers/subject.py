@@ -104,7 +104,7 @@ def fit_subject(
     loose = np.nanmedian(misses(poses, landmarks, everything[:, columns]), axis=0) > _LOOSE
     sure = (spread < SOMEWHERE) & (strays < _ASTRAY + 2 * spread) & ~loose
     others = np.setdiff1d(np.flatnonzero(seen), columns[sure])
-    found = attach(model, poses, everything[:, others])
+    found = attach(model, poses, everything[:, others], places.bones)
     added = [names[column] for column in others[found.on_body]]
     attached = tuple(name for name in added if name not in known.names)
     bones = found.bones[found.on_body]

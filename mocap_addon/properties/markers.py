@@ -113,9 +113,9 @@ def _go_to_problem(stored: Any, context: Context) -> None:
 
 
 def _layout_names(_settings: Any, _context: Context, _text: str) -> Iterator[str]:
-    from ...core.markers.layouts import GLOSSARY, built_in_layouts
+    from ...core.markers.layouts import marker_sets
 
-    return (name for name in built_in_layouts() if name != GLOSSARY)
+    return iter(marker_sets())
 
 
 class MocapMarker(bpy.types.PropertyGroup):

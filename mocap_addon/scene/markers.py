@@ -92,6 +92,9 @@ def restore_take(context: Context, root: Object) -> None:
         raise InputError(f"The imported data of {root.name} was deleted. Import {stored.source} again.")
     points, flags = _read_mesh(stored.original)
     positions = points.reshape(len(names), -1, 3).swapaxes(0, 1)
+    # A solve under the labeller's names does not know the file's. Its armature stays in the scene.
+    if stored.layouts:
+        stored.bodies.clear()
     _write_markers(context, root, _take(root, names, positions, flags.reshape(len(names), -1).T))
     stored.layouts = stored.summary = ""
 

@@ -21,6 +21,7 @@ def test_label_then_solve_in_centimetres(context):
     assert not bpy.ops.mocap.label_markers.poll()
     context.scene.unit_settings.scale_length = 0.01
     root = add_take(context, stripped(CLEAN))
+    assert not bpy.ops.mocap.save_marker_layout.poll()
     assert bpy.ops.mocap.label_markers() == {"FINISHED"}
     take = read_take(context, root)
     assert take.names == CLEAN.names
@@ -29,6 +30,9 @@ def test_label_then_solve_in_centimetres(context):
     assert [(problem.kind, problem.marker) for problem in root.mocap_take.problems] == [("GAP", "LTOE")]
     assert bpy.ops.mocap.solve_markers() == {"FINISHED"}
     assert joint_error(read_motion(context, context.active_object), TRUTH) < 0.02
+    # The solve knows the labeller's names, which go with the restore.
+    bpy.ops.mocap.restore_markers()
+    assert not bpy.ops.mocap.solve_marker_range.poll()
 
 
 def test_a_cloud_that_is_no_body_is_refused_and_left_as_it_was(context):

@@ -10,6 +10,8 @@ from kinesolve.core.formats.marker_files import read_markers
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.markers.labelling import label_take
+from kinesolve.core.markers.labelling.rivals import contested
+from kinesolve.core.markers.labelling.wearer import Wearer
 from kinesolve.core.markers.layout_choice import learn_layout
 from kinesolve.core.markers.layouts import built_in_layouts
 from kinesolve.core.markers.repair.problems import find_problems
@@ -17,7 +19,7 @@ from kinesolve.core.markers.solve import solve_take
 from kinesolve.core.observations.marker_take import PINNED, MarkerTake
 
 from benchmarks.raw_markers import accuracy, origins, stripped
-from tests.support.markers import changed, joint_error, side_by_side, swapped, wearing
+from tests.support.markers import changed, half_of, joint_error, side_by_side, swapped, wearing
 from tests.support.motions import stroll
 
 MODEL = built_in_body()
@@ -176,6 +178,48 @@ def test_a_marker_that_strays_keeps_its_name_and_is_listed_as_doubtful():
     assert [(problem.kind, problem.marker) for problem in find_problems(found)] == [("DOUBT", "RBAC")]
 
 
+def beside(name, offset):
+    """The track of a further marker, at `offset` from one of CLEAN's in the axes of its bone."""
+    axes = TRUTH.forward()[1][:, CMU.landmarks.bones[CMU.names.index(name)]]
+    return track(CLEAN, name) + axes @ offset
+
+
+@pytest.mark.parametrize("layout", [None, CMU], ids=["recognised", "chosen"])
+def test_an_extra_marker_does_not_take_the_name_of_its_hidden_neighbour(layout):
+    truth = changed(changed(CLEAN, "C7", slice(10, 35)), "LKNE", slice(45, 70))
+    extras = np.stack([beside("C7", [0.0, -0.05, -0.01]), beside("LKNE", [-0.02, 0.0, 0.05])], axis=1)
+    found = label_take(stripped(side_by_side(truth, raw(extras))), MODEL, layout).take
+    assert found.names[: found.labelled.sum()] == CMU.names
+    np.testing.assert_array_equal(found.positions[:, : len(CMU)], truth.positions)
+
+
+def test_a_rival_that_the_pose_bent_toward_loses_the_name():
+    wearer, wrist = Wearer.of(CMU, TRUTH.betas), CMU.names.index("LWRB")
+    clouds = np.hstack([CLEAN.positions, beside("LWRB", [0.0, -0.045, 0.02])[:, None]])[::16]
+    mistaken = np.where(np.arange(len(CMU)) == wrist, len(CMU), np.arange(len(CMU)))
+    poses = wearer.fit(TRUTH[::16], clouds[:, mistaken], iterations=5)
+    assert contested(wearer, poses, clouds, mistaken).tolist() == list(range(len(CMU)))
+
+
+def test_ghosts_do_not_become_a_marker_that_is_not_worn():
+    truth = CLEAN.select([column for column, name in enumerate(CLEAN.names) if name not in ("STRN", "LTHI")])
+    found = label_take(stripped(truth, ghosts=8), MODEL).take
+    assert found.names[: found.labelled.sum()] == truth.names
+
+
+@pytest.mark.parametrize(("legs", "learnt"), [(True, False), (False, False), (True, True)])
+def test_half_a_body_is_labelled(legs, learnt):
+    truth = half_of(CLEAN[:30], legs)
+    found = label_take(stripped(truth), MODEL, learn_layout(truth, MODEL) if learnt else None)
+    assert accuracy(truth, found.take, CMU) == 1
+
+
+def test_small_legs_are_not_taken_for_a_toddler(data):
+    take = read_markers(data / "markers" / "formats" / "sample18_bad_parameters.c3d")[:100]
+    with pytest.raises(InputError, match="do not look like a body"):
+        label_take(take, MODEL)
+
+
 def not_bodies():
     random, seconds = np.random.default_rng(0), np.arange(30)[:, None, None] / 60
     scattered = random.uniform(0, 1, (45, 3)) * [0.9, 0.7, 1.8]
@@ -188,7 +232,9 @@ def not_bodies():
         "one point many times": np.ones((30, 40, 3)),
         "rod": np.linspace(0, 1.7, 30)[:, None] * [0, 0, 1.0] + seconds,
         "doll": 0.1 * CLEAN.positions[:30],
-        "upper body": CLEAN.positions[:30, : CLEAN.names.index("LFWT")],
+        "half a body in no known set": in_plates(TRUTH).positions[:30, 18:][
+            :, [*range(6, 12), *range(18, 24)]
+        ],
         "wand": CLEAN.positions[:30, :3],
         "nothing": np.full((30, 40, 3), np.nan),
     }

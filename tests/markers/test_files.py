@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kinesolve.core.errors import InputError
 from kinesolve.core.formats.marker_files import read_markers, write_markers
+from kinesolve.core.formats.marker_space import choose_space
 from kinesolve.core.observations.marker_take import METRES_PER_UNIT, UP_AXES, FileSpace, MarkerTake
 
-from tests.support.markers import changed, side_by_side, walking_take
+from tests.support.markers import changed, half_of, side_by_side, walking_take
 
 WALK = changed(walking_take(frames=12), "C7", slice(3, 6))
 NAMES = st.text("abcXYZ019_.=%[]'é骨", min_size=1, max_size=12).map("p{}q".format)
@@ -100,6 +101,14 @@ def test_a_missing_unit_and_the_up_axis_are_worked_out(tmp_path, unit, up):
     back = read_markers(path)
     assert back.space == away.space and f"assumed {unit}" in back.notes[0]
     assert read_markers(path, "in", "-Z", 25.0).space == FileSpace("in", "-Z")
+
+
+@pytest.mark.parametrize(("up", "usual"), ["YZ", "ZY"])
+def test_an_upper_body_has_its_up_axis_although_nothing_is_near_the_floor(up, usual):
+    points = half_of(walking_take(frames=60), legs=False).positions
+    points[..., :2] -= points[..., :2].mean((0, 1))
+    stored = points @ np.linalg.inv(FileSpace("m", up).world_from_file).T
+    assert choose_space(stored, "m", usual, None, None)[0].up == up
 
 
 def test_y_up_is_mapped_and_not_moved():

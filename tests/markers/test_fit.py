@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.body.model import built_in_body
+from kinesolve.core.errors import InputError
 from kinesolve.core.fitting.pose import PoseProblem, body_joints
 from kinesolve.core.fitting.posed import Posed
 from kinesolve.core.formats.marker_files import read_markers
@@ -19,7 +20,7 @@ from kinesolve.core.markers.uncertainty import Barron, LearntVariance, slow_devi
 from kinesolve.core.observations.marker_take import DOUBTFUL, MarkerTake
 from kinesolve.core.priors.rvposer import load_rvposer
 
-from tests.support.markers import changed, joint_error, side_by_side, swapped, wearing
+from tests.support.markers import changed, half_of, joint_error, side_by_side, swapped, walking_take, wearing
 from tests.support.motions import stroll
 
 MODEL = built_in_body()
@@ -109,6 +110,31 @@ def test_two_performers_a_prop_and_a_late_entrance():
     assert [performer.name for performer in solved.performers] == ["Al", "Bo"]
     assert solved.motions[1].present.tolist() == [False] * 35 + [True] * 25
     assert max(solved.residuals) < 0.004 and "Bat is not a body" in " ".join(solved.notes)
+
+
+def test_a_seat_is_not_taken_for_legs_that_have_no_markers():
+    still = walking_take(frames=5)
+    seat = still.select([still.names.index(name) for name in ("LKNE", "RKNE")])
+    take = side_by_side(half_of(still, legs=False), replace(seat, names=("Seat1", "Seat2")))
+    assert solve_take(take, MODEL).notes == [
+        "No marker is on the left leg or the right leg: that motion is a guess.",
+        "Not on the body: Seat1, Seat2.",
+    ]
+
+
+def test_half_a_body_keeps_its_names_among_unlabelled_points():
+    legs = half_of(walking_take(frames=30), legs=True)
+    legs = replace(legs, names=tuple(f"Al:{name}" for name in legs.names))
+    far = replace(legs.select(range(6)), names=tuple(f"*{n}" for n in range(6)))
+    take = side_by_side(legs, replace(far, positions=far.positions + 3.0))
+    assert solve_take(take, MODEL).take.names == take.names
+
+
+def test_a_range_is_not_fitted_to_markers_that_were_renamed():
+    take = walking_take(frames=10)
+    renamed = replace(take, names=tuple(f"New{name}" for name in take.names))
+    with pytest.raises(InputError, match="Solve the whole take again"):
+        solve_range(renamed, solve_take(take, MODEL).performers, slice(3, 6))
 
 
 def test_fingers_rest_on_the_floor():

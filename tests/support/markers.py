@@ -41,6 +41,12 @@ def swapped(take, first, second, frames=slice(None)):
     return replace(take, positions=positions)
 
 
+def half_of(take, legs):
+    """Of a CMU 41 take: the waist with the legs, or with all that is above them."""
+    below = [name[1:] in ("THI", "KNE", "SHN", "ANK", "HEE", "TOE", "MT5") for name in take.names]
+    return take.select([c for c, name in enumerate(take.names) if below[c] == legs or name.endswith("WT")])
+
+
 def side_by_side(*takes):
     names = sum((take.names for take in takes), ())
     return replace(

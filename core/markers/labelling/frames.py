@@ -20,6 +20,7 @@ _WINDOW, _MARGIN_SECONDS = 1500, 1.0
 _FLEETING, _FLEETING_COST = 2, 2.5  # a tracklet of so few points is likelier a ghost
 _CLEAR_LEAD = 2.0  # over the next best name
 _POOR_MATCH = -1.0
+_SELDOM = 0.2
 
 
 def label_frames(
@@ -44,7 +45,18 @@ def label_frames(
         poor = costs_of(costs[inner], matches[own]) > _POOR_MATCH
         doubtful[own] = (matches[own] != NONE) & (poor | (_lead(evidence, matches[own]) < _CLEAR_LEAD))
         progress(0.5 + 0.5 * own.stop / count)
+    unworn = _only_ghosts(tracklets, matches)
+    matches[:, unworn], doubtful[:, unworn] = NONE, False
     return motion, matches, doubtful
+
+
+def _only_ghosts(tracklets: Tracklets, matches: np.ndarray) -> np.ndarray:
+    """(L,) bool: names that are seldom given, and never to a point that lasts. Nobody wears those markers."""
+    counts, longest = (
+        np.sum(matches != NONE, axis=0),
+        tracklets.lengths[pick(tracklets.ids, matches, NONE)].max(0),
+    )
+    return (counts < _SELDOM * counts.max()) & (longest <= _FLEETING)
 
 
 def _lead(evidence: np.ndarray, matches: np.ndarray) -> np.ndarray:

@@ -18,19 +18,13 @@ from ...body.skeleton import SMPL_NAMES
 from ..attachment import attach
 from ..layouts import USUAL_SPREAD, Layout
 from ..shape import fit_offsets, grown
-from .assignment import pick
 from .network import load_network
-from .propagation import Keys
 from .seeds import Seeds
-from .tracklets import NONE
-from .wearer import Matched, Wearer, usual_deviation
+from .wearer import Wearer, usual_deviation
 
 UNKNOWN_SET = "Unknown set"
 _ALONG_SKIN, _NETWORK_SPREAD, _NOISE = 0.06, 0.015, 0.012  # metres
 _NETWORK_DISTRUST = 1.5  # its errors are shared among neighbouring landmarks
-_MOST_STRAYS = 40
-_FEWEST_EXTRAS = 4  # fewer are likelier props or the set's own markers, badly placed
-_SAME_MARKER = 0.05
 _PARTS = {
     "pelvis": "Waist", "spine1": "Trunk", "spine2": "Trunk", "spine3": "Trunk", "neck": "Head",
     "head": "Head", "collar": "Shoulder", "shoulder": "UpperArm", "elbow": "Forearm", "wrist": "Hand",
@@ -56,72 +50,13 @@ def invent(
         poses, fitted = fit_offsets(model, poses, start, targets, noise, places, spread, 3)
     on_body = attach(model, poses, positions).on_body
     worn = fitted.select([names[row] for row in np.flatnonzero(on_body)])
-    return _wearer_of(worn, poses, positions[:, on_body]), poses, on_body
+    return wearer_of(worn, poses, positions[:, on_body]), poses, on_body
 
 
-def _wearer_of(landmarks: Landmarks, poses: Motion, positions: np.ndarray) -> Wearer:
+def wearer_of(landmarks: Landmarks, poses: Motion, positions: np.ndarray) -> Wearer:
     places = grown(built_in_body(), landmarks, -poses.betas)
     layout = Layout(UNKNOWN_SET, places, np.full(len(places), USUAL_SPREAD))
     return Wearer(layout, poses.betas, landmarks, usual_deviation(poses, landmarks, positions, layout))
-
-
-def with_strays(wearer: Wearer, keys: Keys, state: Matched) -> np.ndarray:
-    """`state.matches` and a column more for each marker that rides on the body but has no name yet."""
-    free = np.where(np.isfinite(state.cost)[:, None], keys.ids, NONE)
-    free[np.nonzero(state.matches != NONE)[0], state.matches[state.matches != NONE]] = NONE
-    strays = np.array(
-        [n for n, count in Counter(free[free != NONE]).most_common(_MOST_STRAYS) if count > 2], int
-    )
-    if not len(strays):
-        return state.matches
-    same = free[:, None] == strays[:, None]
-    tracks = np.where(same.any(-1), same.argmax(-1), NONE)
-    rows = np.flatnonzero((tracks != NONE).any(1))
-    found = attach(built_in_body(), state.poses[rows], pick(keys.clouds[rows], tracks[rows]))
-    matches, poses = state.matches.copy(), state.poses
-    expected = wearer.landmarks.positions(poses)
-    for stray in np.flatnonzero(found.on_body):
-        track, seen = tracks[:, stray], tracks[:, stray] != NONE
-        # A stray is an old marker if that one is hidden all the while, and would be near.
-        apart = np.linalg.norm(expected[seen] - keys.clouds[seen, track[seen], None], axis=-1).mean(0)
-        apart[(matches[seen] != NONE).mean(0) > 0.1] = np.inf
-        if apart.min() < _SAME_MARKER:
-            matches[seen, apart.argmin()] = track[seen]
-        else:
-            added = Landmarks(("",), found.bones[[stray]], found.offsets[[stray]])
-            matches, expected = (
-                np.column_stack([matches, track]),
-                np.hstack([expected, added.positions(poses)]),
-            )
-    return matches
-
-
-def with_extras(wearer: Wearer, poses: Motion, positions: np.ndarray) -> tuple[Wearer, np.ndarray]:
-    """A known set with those of the other (N, T, 3) tracks that were added to it, and their columns."""
-    model, columns = built_in_body(), np.flatnonzero(np.isfinite(positions[..., 0]).mean(0) > 0.5)
-    if len(columns) >= _FEWEST_EXTRAS:
-        found = attach(model, poses, positions[:, columns])
-        columns = columns[found.on_body]
-    if len(columns) < _FEWEST_EXTRAS:
-        return wearer, columns[:0]
-    extras = Landmarks(("",) * len(columns), found.bones[found.on_body], found.offsets[found.on_body])
-    added, known = named(_wearer_of(extras, poses, positions[:, columns])), wearer.layout
-    places, spread = (
-        _joined(known.landmarks, added.layout.landmarks),
-        np.append(known.spread, added.layout.spread),
-    )
-    landmarks, deviation = (
-        _joined(wearer.landmarks, added.landmarks),
-        np.append(wearer.deviation, added.deviation),
-    )
-    return Wearer(
-        replace(known, landmarks=places, spread=spread), wearer.betas, landmarks, deviation
-    ), columns
-
-
-def _joined(first: Landmarks, second: Landmarks) -> Landmarks:
-    offsets = np.vstack([first.offsets, second.offsets])
-    return Landmarks(first.names + second.names, np.append(first.bones, second.bones), offsets)
 
 
 def named(wearer: Wearer) -> Wearer:

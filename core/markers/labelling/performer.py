@@ -13,15 +13,17 @@ from ..layouts import Layout
 from ..start import first_poses
 from ..subject import varied_frames
 from .assignment import costs_of, pick
+from .extras import NAMELESS, untangled, with_extras, with_strays
 from .frames import label_frames
-from .invention import UNKNOWN_SET, invent, named, renamed, with_extras, with_strays
+from .invention import UNKNOWN_SET, invent, named, renamed
 from .pins import Pins
 from .plausibility import NoBodyError, check_body, check_size
 from .propagation import Keys, agreed, carried, offer, propagate, unlabelled
 from .recognition import recognise, try_layout
+from .rivals import contested
 from .scenery import FEWEST_MARKERS
 from .search import searched
-from .seeds import Seeds, find_seeds
+from .seeds import Seeds, find_seeds, spaced
 from .tracklets import NONE, Tracklets
 from .wearer import NEAR, Matched, Wearer
 
@@ -37,10 +39,6 @@ class Performer:
     motion: Motion
     matches: np.ndarray  # (F, L) each marker's point, or NONE
     doubtful: np.ndarray  # (F, L) bool
-
-
-def spaced(rows: np.ndarray, count: int) -> np.ndarray:
-    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int)]
 
 
 def look_for_bodies(keys: Keys) -> Seeds:
@@ -62,8 +60,8 @@ def label_performer(
     tracklets: Tracklets,
     keys: Keys,
     seeds: Seeds,
-    pins: Pins,
     layout: Layout | None,
+    pins: Pins,
     alone: bool,
     progress: Progress,
 ) -> Performer:
@@ -85,7 +83,7 @@ def label_performer(
     )
     if not np.isfinite(state.cost).any():
         raise NoBodyError("no pose of a body comes near the markers")
-    state = agreed(wearer, keys, key_pins, state)
+    wearer, state = untangled(wearer, keys, key_pins, agreed(wearer, keys, key_pins, state))
 
     # Each marker is now one track through the take, which says far more about its name than a frame does.
     tracks = with_strays(wearer, keys, state)
@@ -95,8 +93,11 @@ def label_performer(
     state = agreed(wearer, keys, key_pins, state)
     _rescue(wearer, keys, key_pins, state, alone, tracklets.fps)
     state = agreed(wearer, keys, key_pins, state)
-    check_body(wearer, state[seeds.frames], keys.clouds[seeds.frames], seeds.sizes)
+    own = np.flatnonzero(np.array(wearer.layout.names) != NAMELESS)
+    judged = replace(state, matches=state.matches[:, own])[seeds.frames]
+    check_body(wearer.select(own), judged, keys.clouds[seeds.frames], seeds.sizes, layout is not None)
     motion, matches, doubtful = label_frames(wearer, tracklets, pins, keys, state, progress.part(0.75, 1.0))
+    wearer, matches, doubtful = wearer.select(own), matches[:, own], doubtful[:, own]
     names = pins.adopted(wearer.layout.names, matches, wearer.layout.name == UNKNOWN_SET)
     return Performer(renamed(wearer, names).layout, motion, matches, doubtful)
 
@@ -151,6 +152,7 @@ def _named(
     if trial is None:
         return None
     wearer, track_of = trial.wearer, trial.found.matches.max(0)
+    track_of = contested(wearer, trial.found.poses, clouds, track_of)
     matches = np.where(track_of == NONE, NONE, tracks[:, track_of])
     positions = pick(keys.clouds, matches)
     # A limb whose markers changed names may have to turn over, so the old poses are only one start.
@@ -161,11 +163,10 @@ def _named(
     )
     old.overwrite(better := np.flatnonzero(new.cost < old.cost), new[better])
     wearer, poses = wearer.calibrated(old.poses[rows], positions[rows], 4)
-    if layout is None:
-        others = np.delete(tracks, track_of[track_of != NONE], axis=1)
-        wearer, added = with_extras(wearer, poses, pick(keys.clouds[rows], others[rows]))
-        matches = np.hstack([matches, others[:, added]])
-        positions = pick(keys.clouds, matches)
+    others = np.delete(tracks, track_of[track_of != NONE], axis=1)
+    wearer, added = with_extras(wearer, poses, pick(keys.clouds[rows], others[rows]), layout is None)
+    matches = np.hstack([matches, others[:, added]])
+    positions = pick(keys.clouds, matches)
     return wearer, Matched(wearer.fit(wearer.shaped(old.poses), positions), matches, state.cost)
 
 

@@ -10,11 +10,11 @@ from ...body.motion import Motion
 from ..layouts import Layout
 from ..start import first_poses
 from .invention import invent, renamed
-from .performer import first_poses_of, spaced
+from .performer import first_poses_of
 from .plausibility import NoBodyError, check_body
 from .recognition import recognise
 from .scenery import FEWEST_MARKERS
-from .seeds import find_seeds
+from .seeds import find_seeds, spaced
 from .tracklets import NONE
 from .wearer import Wearer
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...body.motion import Motion
-from ..layouts import Layout, built_in_layouts
-from ..names import GLOSSARY
+from ..layouts import Layout, marker_sets
 from .search import searched
 from .tracklets import NONE
 from .wearer import Matched, Wearer
@@ -60,8 +59,8 @@ def recognise(poses: Motion, clouds: np.ndarray, together: bool = False) -> Tria
 
     With `together` a column is one marker in all clouds, which is worth a thorough search.
     """
-    layouts = [layout for layout in built_in_layouts().values() if layout.name != GLOSSARY]
-    trials = sorted((try_layout(layout, poses, clouds, together) for layout in layouts), key=lambda t: t.cost)
+    trials = [try_layout(layout, poses, clouds, together) for layout in marker_sets().values()]
+    trials.sort(key=lambda trial: trial.cost)
     trials = [trial for trial in trials[:_FINALISTS] if trial.cost <= _CLOSE * trials[0].cost]
     if together:
         trials = [trial.searched() for trial in trials]

@@ -21,7 +21,7 @@ _TWISTS = [("head", 1, (1.5, -1.5)), ("pelvis", 1, (0.8, -0.8)), ("pelvis", 0, (
     for side in ("left", "right")
     for joint, axis, angles in (("elbow", 0, (1.7, -1.7)), ("wrist", 0, (3.0,)), ("ankle", 1, (0.9, -0.9)))
 ]
-_VERY_WIDE = (0.12, 0.06, 0.02, 0.0)
+VERY_WIDE = (0.12, 0.06, 0.02, 0.0)
 _WORST, _NEIGHBOURS = 2, 3
 _LEAST_GAIN = 0.5
 
@@ -55,7 +55,7 @@ def _differs(tried: Matched, found: Matched) -> np.ndarray:
 
 def _widened(wearer: Wearer, found: Matched, clouds: np.ndarray, share: int) -> Matched:
     """Lets markers without a point reach far for points without a marker, shifting those between."""
-    return wearer.settle(found.poses, clouds, _VERY_WIDE, share=share)
+    return wearer.settle(found.poses, clouds, VERY_WIDE, share=share)
 
 
 def _twisted(wearer: Wearer, found: Matched, clouds: np.ndarray, share: int) -> Matched:

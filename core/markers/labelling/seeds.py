@@ -17,7 +17,7 @@ from .scenery import FEWEST_MARKERS, groups
 
 _ROOM_FOR_TWO = 56  # points in a group
 _WALK, _SWAY = 3.0, 0.4  # m/s and m that a group's centre moves between two seeds
-_LEAST_NOISE = 0.02
+LEAST_NOISE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Seeds:
     def size(self) -> float:
         """How large the performer is beside the mean body."""
         known = load_network().landmarks
-        return relative_size(built_in_body(), known, np.full(len(known), _LEAST_NOISE), self.landmarks)
+        return relative_size(built_in_body(), known, np.full(len(known), LEAST_NOISE), self.landmarks)
 
     def poses(self, betas: np.ndarray, fps: float) -> Motion:
         """The uncertainty fit to the network's markers and joints (thesis 5.3)."""
@@ -78,6 +78,10 @@ class Seeds:
         start = first_poses(skeleton, known, self.landmarks, np.median(self.noise, axis=0), fps)
         start = Motion(skeleton, start.rotations, start.root, fps, betas)
         return fit_poses(start, known, self.landmarks, self.noise, iterations=2)
+
+
+def spaced(rows: np.ndarray, count: int) -> np.ndarray:
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int)]
 
 
 def find_seeds(points: np.ndarray, frames: np.ndarray) -> Seeds | None:
@@ -118,5 +122,5 @@ def _looked_at(frames: np.ndarray, clouds: np.ndarray) -> Seeds:
     extent = np.sqrt(np.nanvar(clouds, axis=1).sum(-1)) + 1e-6
     doubt = (apart.mean(1) / 2 + spread.mean(1) + unexplained) / extent
     return Seeds(
-        frames, clouds, landmarks, np.sqrt(_LEAST_NOISE**2 + (spread / 2) ** 2 + (apart / 3) ** 2), doubt
+        frames, clouds, landmarks, np.sqrt(LEAST_NOISE**2 + (spread / 2) ** 2 + (apart / 3) ** 2), doubt
     )

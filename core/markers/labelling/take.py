@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ...body.model import BUILT_IN, BodyModel
+from ...body.model import BUILT_IN, BodyModel, built_in_body
 from ...body.motion import Motion
 from ...errors import InputError
 from ...observations.marker_take import DOUBTFUL, PINNED, MarkerTake, split_prefixes
 from ...progress import SILENT, Progress
 from ..layouts import Layout
 from .assignment import pick
+from .halves import half_body, is_half
+from .invention import UNKNOWN_SET
 from .performer import Performer, label_performer, look_for_bodies
 from .pins import Pins
 from .placing import place_tracks
 from .plausibility import NoBodyError
 from .propagation import Keys
 from .scenery import static_reflections
+from .seeds import Seeds
 from .tracklets import NONE, Tracklets, build_tracklets
 
 _MOST_PERFORMERS, _MOST_POINTS = 12, 1500
+_TALLEST_HALF = 1.5  # metres: of the whole body that is seen in half a one
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +146,8 @@ def _find_performers(
             alone, share = not seeds.crowded, (1 - done) * len(np.unique(seeds.frames)) / len(seeds)
             seeds = seeds if alone else seeds.of_one_performer(1 / keys.seconds)
             part = progress.part(done, done + share)
-            performers.append(label_performer(tracklets, keys, seeds, pins, layout, alone, part))
+            label = partial(label_performer, tracklets, keys, pins=pins, alone=alone, progress=part)
+            performers.append(label(seeds, layout) if performers else _whole_or_half(label, seeds, layout))
         except NoBodyError:
             if performers:
                 break
@@ -151,6 +158,24 @@ def _find_performers(
         tracklets = tracklets.without(_taken(performers[-1].matches, tracklets.ids.shape[1]))
     # From left to right, so that the numbers do not hang on who was found first.
     return sorted(performers, key=lambda performer: performer.motion.root[0, 0])
+
+
+def _whole_or_half(
+    label: Callable[[Seeds, Layout | None], Performer], seeds: Seeds, layout: Layout | None
+) -> Performer:
+    """Half a body is looked for if the whole is refused, or is short and in no known set."""
+    if layout and is_half(layout):
+        return label(*(half_body(seeds, layout) or (seeds, layout)))
+    try:
+        whole = label(seeds, layout)
+    except NoBodyError:
+        if not (half := half_body(seeds, layout)):
+            raise
+        return label(*half)
+    if whole.layout.name == UNKNOWN_SET and built_in_body().height(whole.motion.betas) < _TALLEST_HALF:
+        with suppress(NoBodyError):
+            return label(*half) if (half := half_body(seeds, layout)) else whole
+    return whole
 
 
 def _taken(matches: np.ndarray, points: int) -> np.ndarray:

@@ -12,6 +12,8 @@ from ...body.model import built_in_body
 from ...body.motion import Motion
 from ...fitting.pose import body_joints
 from ...fitting.posed import Posed
+from ...observations.gaps import median_of_seen
+from ..attachment import local_positions
 from ..layouts import Layout
 from ..pose_prior import gaussian_prior
 from ..shape import fit_offsets, grown
@@ -56,6 +58,20 @@ class Wearer:
         """Before anything is known of where this performer's markers were put."""
         landmarks = grown(built_in_body(), layout.landmarks, betas)
         return cls(layout, betas, landmarks, np.hypot(0.7 * layout.spread, _SKIN_SLIDE))
+
+    def select(self, rows: np.ndarray) -> Wearer:
+        def of(landmarks: Landmarks) -> Landmarks:
+            names = tuple(landmarks.names[row] for row in rows)
+            return Landmarks(names, landmarks.bones[rows], landmarks.offsets[rows])
+
+        layout = replace(self.layout, landmarks=of(self.layout.landmarks), spread=self.layout.spread[rows])
+        return Wearer(layout, self.betas, of(self.landmarks), self.deviation[rows])
+
+    def recentred(self, poses: Motion, positions: np.ndarray) -> Wearer:
+        """With each marker where its (N, L, 3) `positions` mostly are."""
+        usual = median_of_seen(local_positions(poses, self.landmarks.bones, positions), 0)
+        offsets = np.where(np.isnan(usual), self.landmarks.offsets, usual)
+        return replace(self, landmarks=replace(self.landmarks, offsets=offsets))
 
     def shaped(self, poses: Motion) -> Motion:
         return replace(poses, skeleton=built_in_body().skeleton(self.betas), betas=self.betas)
