@@ -27,7 +27,7 @@ _SPEED_PER_PACE = 0.12  # a runner's foot never quite stops
 _FASTEST_DRIFT = 0.35  # feet that move faster along with the body are gliding
 _TURNING_SPEED = 0.12  # of heel against ball
 _FLAT = 0.03  # the most that a touching heel or ball is above the other
-_LONGEST_SLIDE = 0.35
+_LONGEST_SLIDE = 0.45
 _SHORTEST_CONTACT, _SHORTEST_LIFT, _SHORTEST_PERCH = 0.06, 0.1, 0.2
 
 

@@ -19,7 +19,7 @@ from ..geometry import quaternions
 from ..geometry.paths import blur
 from .contacts import find_contacts
 from .ground import belt_velocity, bridge, floor_height, ground_under, support_velocity, velocity
-from .legs import both, place_feet
+from .legs import both, place_feet, steadied
 from .ranges import require_finite, runs
 from .smoother import MIN_FRAMES, track
 
@@ -42,6 +42,7 @@ def lock_feet(
     touching = find_contacts(motion).touching if touching is None else np.asarray(touching, bool)
     if len(motion) < MIN_FRAMES or not touching.any():
         return motion
+    motion = steadied(motion, move_body)
     skeleton, fps = motion.skeleton, motion.fps
     soles, feet = sole_points(skeleton), both(skeleton, "ankle")
     joints, matrices = motion.forward()

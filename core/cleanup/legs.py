@@ -1,4 +1,4 @@
-"""Leg IK on a Motion: puts both feet where they are asked to be."""
+"""The legs of a Motion: steadies them, and puts both feet where they are asked to be."""
 
 from __future__ import annotations
 
@@ -10,9 +10,14 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions, two_bone
+from ..geometry.paths import blur
+from .ranges import smoothstep
 
 _DEEPEST_DIP = 0.08  # leg lengths
 _DIP_SECONDS = 0.04
+_JITTER = 0.01  # leg lengths: ankles that shake more get steadied, and fully from three times as much
+_STEADYING_SECONDS = 0.045
+_SIXTH_DIFFERENCE = 46.8  # its median length for white noise of unit spread; real motion has hardly any
 
 
 def both(skeleton: Skeleton, joint: str) -> np.ndarray:
@@ -26,6 +31,24 @@ def whole_legs(skeleton: Skeleton, joints: np.ndarray) -> np.ndarray:
     whole = legs[chosen].any(0)
     whole[0] = joints[0] and chosen.all()
     return whole
+
+
+def steadied(motion: Motion, move_body: bool) -> Motion:
+    """With the jitter blurred out of the legs, which would all go into the knees over feet that are held."""
+    if len(motion) < 8:
+        return motion
+    skeleton = motion.skeleton
+    shakes = np.linalg.norm(np.diff(motion.joints()[:, both(skeleton, "ankle")], 6, axis=0), axis=-1)
+    jitter = np.median(shakes) / _SIXTH_DIFFERENCE / skeleton.leg_length
+    if (share := float(smoothstep((jitter / _JITTER - 1) / 2))) == 0:
+        return motion
+    frames, joints = _STEADYING_SECONDS * motion.fps, skeleton.moves[both(skeleton, "hip")].any(0)
+    joints[0] = move_body
+    shares = share * (np.ones(len(motion)) if motion.present is None else motion.present)[:, None]
+    rotations, legs = motion.rotations.copy(), quaternions.make_continuous(motion.rotations[:, joints])
+    rotations[:, joints] = quaternions.normalize(legs + shares[..., None] * (blur(legs, frames) - legs))
+    root = motion.root + move_body * shares * (blur(motion.root, frames) - motion.root)
+    return replace(motion, rotations=rotations, root=root)
 
 
 def place_feet(motion: Motion, ankles: np.ndarray, turns: np.ndarray, planted: np.ndarray) -> Motion:

@@ -102,3 +102,17 @@ def test_real_walks(data):
     truths = [clip.motion.resampled(30.0) for clip in load_corpus(data / "motion" / "val", "cmu_131")[:2]]
     noisy = [filter_motion(STANDARD_NOISE.added_to(truth, np.random.default_rng(0))) for truth in truths]
     assert measure([lock_feet(motion) for motion in noisy], truths)[0] < 0.2 * measure(noisy, truths)[0]
+
+
+def test_the_jitter_of_an_unfiltered_take_does_not_go_into_the_knees():
+    truth, down = footsteps()
+    noisy = shaken(truth, 3.0)
+    locked = lock_feet(noisy)
+    before, after = (
+        np.abs(np.diff(quaternions.to_rotvec(m.rotations[:, 4:6])[..., 0], 2, axis=0)).mean()
+        for m in (noisy, locked)
+    )
+    assert after < before
+    assert sliding(locked, down) < 0.1 * sliding(noisy, down)
+    arms = truth.skeleton.indices("left_shoulder", "right_elbow")
+    assert quaternions.angle_between(locked.rotations, noisy.rotations)[:, arms].max() < 1e-6
