@@ -105,7 +105,17 @@ def speed(motion: Motion) -> list[str]:
                 character.retarget(source, fewer_keys=fewer_keys)
             cells.append(f"{spent.wall:.1f} / {spent.cpu:.1f}")
         rows.append(f"| {name} | {' | '.join(cells)} |")
-    return rows
+    return [*rows, "", *_cleaning_speed(motion)]
+
+
+def _cleaning_speed(motion: Motion) -> list[str]:
+    """Clean-up has to play a control rig frame by frame."""
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    generate_rigify().retarget(_source(motion))
+    with stopwatch() as spent:
+        bpy.ops.mocap.lock_feet()
+    cell = f"{1000 * spent.wall / len(motion):.1f} / {1000 * spent.cpu / len(motion):.1f}"
+    return ["| Rigify human with face | Wall / CPU, ms a frame |", "| --- | --- |", f"| Lock Feet | {cell} |"]
 
 
 @contextmanager

@@ -100,7 +100,7 @@ class MOCAP_OT_lock_feet(CleanupOperator):
         joints = whole_legs(excerpt.motion.skeleton, excerpt.joints)
         if not joints.any():
             raise InputError("No bone of a leg is selected. Select one, or no bone at all for both legs.")
-        frames, touching = read_contacts(context, obj)
+        frames, touching = read_contacts(context, obj, at_hand=excerpt.motion)
         held = touching[excerpt.frames - frames[0]]
         if not held[excerpt.chosen].any():
             raise InputError(

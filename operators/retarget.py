@@ -46,13 +46,9 @@ class MOCAP_OT_retarget(RigOperator):
         from ..mocap_addon.scene.retargeting import retarget
 
         source, rig = source_armatures(context)[0], context.view_layer.objects.active
-        frames, overridden = retarget(context, source, rig, context.scene.mocap_retarget)
-        if overridden:
-            self.report(
-                {"WARNING"},
-                f"Constraints on {', '.join(overridden[:4])} may override the keys. "
-                "Map the controls that drive them instead, or mute the constraints.",
-            )
+        frames, warnings = retarget(context, source, rig, context.scene.mocap_retarget)
+        for warning in warnings:
+            self.report({"WARNING"}, warning)
         return f'Keyed {frames} frames on {rig.name} as "{rig.animation_data.action.name}"'
 
 
@@ -63,14 +59,17 @@ class MOCAP_OT_map_bones(RigOperator):
 
     def run(self, context: Context) -> str | None:
         from ..core.retarget.automap import map_bones
-        from ..mocap_addon.scene.rigs import read_rig
+        from ..mocap_addon.scene.rigs import facing_warnings, read_rig
 
         rig = context.view_layer.objects.active
-        bone_map = map_bones(read_rig(context, rig))
+        skeleton = read_rig(context, rig)
+        bone_map = map_bones(skeleton)
         rig.mocap_bone_map.write(bone_map)
         if missing := missing_parts(bone_map):
             self.report({"WARNING"}, f"{rig.name} has no bone for: {missing}. Choose them in the list.")
             return None
+        for warning in facing_warnings(skeleton, bone_map):
+            self.report({"WARNING"}, warning)
         return f"Mapped {len(bone_map)} bones of {rig.name}"
 
 

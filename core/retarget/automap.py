@@ -6,18 +6,21 @@ import numpy as np
 
 from ..body.skeleton import mirror_name
 from ..geometry.quaternions import normalize
-from . import names, rigify, shape
+from . import baked, names, rigify, shape
 from .parts import ARMS, LABELS, LEGS, LIMB_BONES, SIDES, BoneMap
 from .rig import NONE, Rig
 from .trunk import find_trunk
 
 _USUAL_FACING = np.array([0.0, -1.0, 0.0])
+_TELLING = 0.15  # as the evidence of both knees bent by 4°
 
 
 def map_bones(rig: Rig) -> BoneMap:
     """As many parts as can be found. `parts.check_map` says whether they are enough."""
     if rigify.is_rigify(rig):
         return rigify.map_controls(rig)
+    if baked.is_baked(rig):
+        rig = baked.deforming_tree(rig)
     found = names.limbs_by_name(rig)
     if not _has_limbs(found):
         found = _completed_by_shape(rig, found)
@@ -31,6 +34,11 @@ def map_bones(rig: Rig) -> BoneMap:
         pelvis = names.find(rig, "pelvis") or ([rig.fork(*tops)] if len(tops) == 2 else [NONE])
         found |= {"pelvis": pelvis[0]} if pelvis[0] != NONE else {}
     return {joint: rig.names[found[joint]] for joint in LABELS if joint in found}
+
+
+def is_facing_guessed(rig: Rig, bone_map: BoneMap) -> bool:
+    """Whether nothing about a fully mapped rig tells its front from its back."""
+    return abs(_facing_evidence(rig, {joint: rig.index[bone] for joint, bone in bone_map.items()})) < _TELLING
 
 
 def _has_limbs(found: dict[str, int]) -> bool:
@@ -94,16 +102,24 @@ def _facing_evidence(rig: Rig, found: dict[str, int]) -> float:
     for side in SIDES:
         if (ankle := f"{side}_ankle") in at:
             shin = at[ankle] - at[f"{side}_knee"]
-            foot, trust = _foot_direction(rig, found[ankle], found.get(f"{side}_foot"), shin)
-            ahead = normalize(foot) @ np.cross(normalize(shin), normalize(left))
-            evidence += trust * ahead * max(-normalize(shin) @ normalize(up), 0)
+            ahead = np.cross(normalize(shin), normalize(left))
+            shown = _foot_evidence(rig, found, side, ahead)
+            evidence += shown * max(-normalize(shin) @ normalize(up), 0)
     return float(evidence)
 
 
-def _foot_direction(rig: Rig, ankle: int, toe: int | None, shin: np.ndarray) -> tuple[np.ndarray, float]:
-    """Where a foot points, and how far to trust that: by its toe, else its skin, else its tail."""
-    if toe is not None:
-        return rig.heads[toe] - rig.heads[ankle], 2.0
-    skin = rig.skin - rig.heads[ankle]
-    skin = skin[(skin @ shin > 0) & (np.linalg.norm(skin, axis=-1) < np.linalg.norm(shin))]
-    return (skin.mean(0), 1.0) if len(skin) else (rig.tails[ankle] - rig.heads[ankle], 0.25)
+def _foot_evidence(rig: Rig, found: dict[str, int], side: str, ahead: np.ndarray) -> float:
+    """How surely a foot points `ahead`: by its toe, else by its skin and its tail."""
+    ankle, knee = (rig.heads[found[f"{side}_{joint}"]] for joint in ("ankle", "knee"))
+    if (toe := found.get(f"{side}_foot")) is not None:
+        return float(2 * normalize(rig.heads[toe] - ankle) @ ahead)
+    # Importers make up the tails of end bones, so they count only as far as both feet agree.
+    ankles = [found[joint] for joint in ("left_ankle", "right_ankle") if joint in found]
+    tails = normalize(rig.tails[ankles] - rig.heads[ankles])
+    evidence = 0.25 * (tails.mean(0) @ ahead) * max(tails[0] @ tails[-1], 0) ** 8
+    # The ends of the skin, as its mean only says where the mesh is dense.
+    skin, leg = rig.skin - ankle, np.linalg.norm(rig.heads[found[f"{side}_hip"]] - ankle)
+    reach = skin[(skin @ (ankle - knee) > 0) & (np.linalg.norm(skin, axis=-1) < leg)] @ ahead
+    if len(reach):
+        evidence += (reach.max() + reach.min()) / max(np.abs(reach).max(), 1e-9)
+    return float(evidence)

@@ -11,8 +11,9 @@ from ..body.skeleton import Skeleton
 from ..body.soles import sole_points
 from ..geometry import quaternions
 from ..geometry.quaternions import conjugate, multiply, rotate
-from . import rigify
+from . import baked, rigify
 from .alignment import UP, align_rest_pose
+from .clearance import usual_girth
 from .controls import Controls, plain_controls
 from .parts import SIDES, BoneMap, check_map
 from .rig import Rig
@@ -29,15 +30,15 @@ class Binding:
     zero_from_rest: np.ndarray  # (J, 4)
     owners: np.ndarray  # (J,) each joint itself if the rig has it, else the nearest above that it has
     sole_depth: float  # from the ankle down to the floor
+    girth: float  # half the depth of the trunk
 
 
 def bind(rig: Rig, bone_map: BoneMap, stance: Rig | None = None) -> Binding:
     """`stance` is the same rig in a pose that says more about its anatomy than its rest pose does."""
     check_map(bone_map, rig.name, rig.index)
-    find_controls = rigify.rigify_controls if rigify.is_rigify(rig) else plain_controls
-    controls = find_controls(rig, bone_map)
+    controls = _controls(rig, bone_map)
     reference = built_in_body().skeleton()
-    turns = align_rest_pose(stance or rig, find_controls(stance, bone_map) if stance else controls, reference)
+    turns = align_rest_pose(stance or rig, _controls(stance, bone_map) if stance else controls, reference)
     if stance:
         stance_from_rest = multiply(
             quaternions.rotation_part(stance.rest), conjugate(quaternions.rotation_part(rig.rest))
@@ -62,15 +63,21 @@ def bind(rig: Rig, bone_map: BoneMap, stance: Rig | None = None) -> Binding:
             rest = skeleton.rest.copy()
             rest[toe, 1] += sole_depth(skeleton, names[toe].partition("_")[0]) - depth
             skeleton = Skeleton(names, parents, rest)
-    return Binding(
-        rig, bone_map, controls, skeleton, np.array([turns[names[o]] for o in owners]), owners, depth
-    )
+    zero_from_rest = np.array([turns[names[owner]] for owner in owners])
+    girth = _girth(rig, controls, turns["pelvis"]) or usual_girth(skeleton)
+    return Binding(rig, bone_map, controls, skeleton, zero_from_rest, owners, depth, girth)
 
 
 def sole_depth(skeleton: Skeleton, side: str = "left") -> float:
     """From the ankle down to the floor, on a foot that is built like ours."""
     soles = sole_points(skeleton)
     return float(-soles.offsets[soles.names.index(f"{side}_heel"), 1])
+
+
+def _controls(rig: Rig, bone_map: BoneMap) -> Controls:
+    if rigify.is_rigify(rig):
+        return rigify.rigify_controls(rig, bone_map)
+    return (baked.baked_controls if baked.is_baked(rig) else plain_controls)(rig, bone_map)
 
 
 def _completed(rest: np.ndarray, reference: Skeleton) -> np.ndarray:
@@ -104,3 +111,17 @@ def _sole_depth(rig: Rig, controls: Controls, skeleton: Skeleton, turns: dict[st
     height = controls.pivots["left_ankle"][2] - rig.placement[2, 3]
     on_floor = -0.01 * leg <= height - toe_depth <= (0.04 if has_toes else 0.16) * leg
     return float(height) if upright and on_floor else usual
+
+
+def _girth(rig: Rig, controls: Controls, upright: np.ndarray) -> float | None:
+    """To the skin of the belly or of the back, whichever is nearer: the other may wear a cape or a pack."""
+    left, right, *shoulders = (
+        controls.pivots[f"{s}_{joint}"] for joint in ("hip", "shoulder") for s in SIDES
+    )
+    hips = (left + right) / 2
+    skin, trunk = rotate(upright, rig.skin - hips), rotate(upright, np.mean(shoulders, axis=0) - hips)
+    height = skin[:, 1] / trunk[1]
+    middle = (np.abs(skin[:, 0]) < np.linalg.norm(left - hips)) & (height > 0.1) & (height < 0.8)
+    ahead = (skin[:, 2] - height * trunk[2])[middle]
+    nearer = min(ahead.max(initial=0.0), -ahead.min(initial=0.0))
+    return float(min(nearer, 0.5 * trunk[1])) if nearer > 0 else None

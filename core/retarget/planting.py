@@ -18,7 +18,8 @@ from scipy.ndimage import gaussian_filter1d
 from ..body.motion import Motion
 from ..cleanup.legs import both, place_feet
 from ..geometry import quaternions
-from .binding import sole_depth
+from .binding import Binding, sole_depth
+from .clearance import body_lift
 
 # Lengths in leg lengths, times in seconds.
 _STILL_SPEED, _ROCKING_SPEED, _JITTER_SPEED = 0.17, 0.25, 0.05
@@ -29,11 +30,11 @@ _JITTER, _SETTLE = 0.04, 0.08
 _HEEL_PER_TOE = 0.3  # behind the ankle, against in front of it
 
 
-def keep_feet_planted(source: Motion, target: Motion, target_sole_depth: float) -> Motion:
-    """`target` is `source` on another skeleton, with its travel scaled by leg length."""
+def keep_feet_planted(source: Motion, target: Motion, binding: Binding) -> Motion:
+    """`target` is `source` on the skeleton of `binding`, with its travel scaled by leg length."""
     if len(source) < 2:
         twice = np.zeros(2, dtype=int)
-        return keep_feet_planted(source[twice], target[twice], target_sole_depth)[:1]
+        return keep_feet_planted(source[twice], target[twice], binding)[:1]
     leg, fps = source.skeleton.leg_length, source.fps
     size = target.skeleton.leg_length / leg
     theirs, their_height = _feet(source, _foot_turns(source), sole_depth(source.skeleton))
@@ -42,7 +43,7 @@ def keep_feet_planted(source: Motion, target: Motion, target_sole_depth: float) 
     still = _stillness(speeds.min(-1) * (1 + np.minimum((raised / _RAISED) ** 2, 1.5)), _STILL_SPEED)
 
     turns = _calmed(source, target, still * _stillness(speeds[..., :2].max(-1), _ROCKING_SPEED))
-    ours, our_height = _feet(target, turns, target_sole_depth)
+    ours, our_height = _feet(target, turns, binding.sole_depth)
     # A larger character takes longer steps, but its standing foot need not shake more.
     scale = (size + (min(size, 1.0) - size) * still)[..., None, None]
     slips = (scale * np.diff(theirs, axis=0) - np.diff(ours, axis=0))[..., :2]
@@ -54,7 +55,11 @@ def keep_feet_planted(source: Motion, target: Motion, target_sole_depth: float) 
     standing = np.concatenate([still[:1], still])
     rise = gaussian_filter1d(np.average(upwards, axis=1, weights=standing + 0.01), _SETTLE * fps)
     lifted = replace(target, root=target.root + np.outer(rise, (0, 0, 1)))
-    return place_feet(lifted, ours[:, :, 0] + np.dstack([sideways, upwards]), turns, standing > 1e-3)
+    clearing, carried = body_lift(source, lifted, binding.girth)
+    lifted = replace(lifted, root=lifted.root + np.outer(clearing, (0, 0, 1)))
+    return place_feet(
+        lifted, ours[:, :, 0] + np.dstack([sideways, upwards + carried]), turns, standing > 1e-3
+    )
 
 
 def _stillness(speeds: np.ndarray, limit: float) -> np.ndarray:

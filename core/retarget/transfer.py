@@ -11,6 +11,7 @@ from ..geometry import quaternions, two_bone
 from ..geometry.quaternions import multiply, normalize, rotate
 from .alignment import HINGES, aim
 from .binding import Binding, sole_depth
+from .clearance import with_hands_clear
 from .parts import ARMS, LEGS
 from .planting import keep_feet_planted
 
@@ -37,7 +38,7 @@ def transfer(source: Motion, binding: Binding, *, plant_feet: bool = True) -> Mo
     root = hips - rotate(world[:, 0], skeleton.offsets[skeleton.indices(*sides)].mean(0))
     motion = Motion(skeleton, skeleton.to_local(world[:, binding.owners]), root, source.fps)
     if plant_feet:
-        motion = keep_feet_planted(source, motion, binding.sole_depth)
+        motion = with_hands_clear(source, keep_feet_planted(source, motion, binding))
     world = skeleton.to_world(motion.rotations)
     for limb in binding.controls.ik_limbs:
         _bend_as_hinge(binding, world, limb)

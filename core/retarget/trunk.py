@@ -97,12 +97,19 @@ class _Trunk:
                 chain = chain[: forks[0] + 1]
             elif len(chain) > 1 and (self._is_skull(*chain[-2:]) or (len(chain) > 2 and self.has_end_bones)):
                 chain = chain[: min(len(chain) - 1, 4)]
+            while not forks and len(chain) > 2 and self._is_end_bone(*chain[-2:]):
+                chain.pop()
             while len(chain) > 1 and np.ptp(self.height[chain[-2:]]) < 0.01:  # a face bone on the head
                 chain.pop()
         return ({"head": chain[-1]} if chain else {}) | ({"neck": chain[0]} if len(chain) > 1 else {})
 
     def _is_skull(self, lower: int, upper: int) -> bool:
         return bool(self.height[upper] > min(self.height[lower] + _LONGEST_NECK, _HIGHEST_HEAD))
+
+    def _is_end_bone(self, lower: int, upper: int) -> bool:
+        """Importers make an end bone as long as its parent. A head is longer than a link of its neck."""
+        start, head, tail = self.rig.heads[lower], self.rig.heads[upper], self.rig.tails[upper]
+        return bool(np.linalg.norm(tail - head) < 1.1 * np.linalg.norm(head - start))
 
     def _rising(self, start: int) -> list[int]:
         """The chain from `start`, without it, that climbs highest along the middle of the body."""

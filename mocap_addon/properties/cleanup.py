@@ -2,7 +2,7 @@
 
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
-from bpy.types import Context, Object
+from bpy.types import Context, Object, PoseBone
 
 from ...core.cleanup import MAX_STRENGTH
 from .common import Versioned
@@ -103,8 +103,17 @@ def selected_bones(obj: Object) -> list[str]:
     """The bones that the tools are confined to: none outside Pose Mode."""
     if obj.mode != "POSE":
         return []
-    # Blender 5.0 moved the selection from the bone to the pose bone.
-    return [bone.name for bone in obj.pose.bones if (bone if hasattr(bone, "select") else bone.bone).select]
+    return [bone.name for bone in obj.pose.bones if _is_selected(bone)]
+
+
+def _is_selected(pose_bone: PoseBone) -> bool:
+    """Not if hidden: Rigify leaves bones selected that the animator can neither see nor deselect."""
+    # Blender 5.0 moved selection and hiding from the bone to the pose bone.
+    state = pose_bone if hasattr(pose_bone, "select") else pose_bone.bone
+    if not state.select or state.hide:
+        return False
+    collections = pose_bone.bone.collections
+    return not len(collections) or any(collection.is_visible_effectively for collection in collections)
 
 
 def objection_to_cleaning(context: Context) -> str | None:

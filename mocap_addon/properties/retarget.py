@@ -53,7 +53,8 @@ class MocapRetargetSettings(bpy.types.PropertyGroup):
     )
     plant_feet: BoolProperty(
         name="Keep Feet Planted",
-        description="Bend the legs so that standing feet stay put on the character's proportions",
+        description="Bend the legs so that standing feet stay put on the character's proportions, "
+        "and keep its trunk and hands out of the floor",
         default=True,
         options=set(),
     )

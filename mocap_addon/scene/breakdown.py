@@ -8,12 +8,9 @@ from ...core.cleanup.ranges import mix
 from ...core.errors import InputError
 from ...core.geometry import quaternions
 from ...core.priors.blending import in_between
-from ...core.retarget import playing
 from .cleanup import chosen_frames, chosen_joints, key_frames, own_action
-from .rig_motion import sample_poses
-from .rigs import bind_rig
+from .rig_motion import Playback
 from .transforms import write_locations, write_rotations
-from .units import scene_fps
 
 _CHANNELS = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle")
 
@@ -38,17 +35,12 @@ class Breakdown:
         self._obj, self._factors = obj, factors
         self._frame = context.scene.frame_current
         self.ends = neighbouring_frames(context, obj)
-        binding = bind_rig(context, obj)
-        frames = np.array([*self.ends, self._frame])
-        poses = sample_poses(context, obj, binding, playing.bones_to_sample(binding), frames)
-        motion = playing.motion_from_poses(binding, poses, scene_fps(context.scene))
+        playback = Playback.of(context, obj, np.array([*self.ends, self._frame]))
+        motion = playback.motion(context)
         now = np.full(len(factors), 2)
         blends = in_between(motion[:2], np.array([0.0, 1.0]), factors)
         blends = mix(motion[now], blends, np.ones(len(factors)), chosen_joints(context, obj))
-        changes = playing.changed_channels(binding, {bone: pose[now] for bone, pose in poses.items()}, blends)
-        self._changes = [
-            (obj.pose.bones[binding.rig.names[bone]], change) for bone, change in changes.items()
-        ]
+        self._changes = playback[now].changes(obj, blends)
         self._before = [
             (bone, name, getattr(bone, name)[:]) for bone, _ in self._changes for name in _CHANNELS
         ]

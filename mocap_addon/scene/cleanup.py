@@ -12,8 +12,8 @@ from ...core.errors import InputError
 from ..properties.cleanup import selected_bones
 from ..properties.common import is_body
 from . import actions
-from .motion import motion_frames, write_motion
-from .rig_motion import bone_joints, read_any_motion, write_any_motion
+from .motion import motion_frames, read_motion, write_motion
+from .rig_motion import Playback, bone_joints, write_any_motion
 from .units import scene_fps
 
 _SOURCE = "mocap_cleaned_from"  # on an action that a tool made: the name of the animator's own
@@ -28,6 +28,7 @@ class Excerpt:
     chosen: slice  # the poses to change; the others are their surroundings
     joints: np.ndarray  # (J,) bool
     fade: int = 0
+    playback: Playback | None = None  # of a foreign rig
 
     def write(self, context: Context, obj: Object, result: Motion, label: str, amount: float = 1.0) -> str:
         """Keys the chosen part of `result` in a copy of the action, and says so."""
@@ -38,7 +39,8 @@ class Excerpt:
         if is_body(obj):
             write_motion(context, obj, mixed, first, new_action=f"{source} {label}", joints=self.joints)
         else:
-            write_any_motion(context, obj, mixed, first, new_action=f"{source} {label}")
+            playback = self.playback[self.chosen] if self.playback else None
+            write_any_motion(context, obj, mixed, first, new_action=f"{source} {label}", playback=playback)
         action = obj.animation_data.action
         action[_SOURCE] = source
         kept = f'; "{original.name}" is kept' if original else ""
@@ -95,9 +97,9 @@ def read_excerpt(
     start = min(first, max(first - margin, animated[0]))
     frames = np.arange(start, max(last, min(last + margin, animated[-1])) + 1)
     chosen, joints = slice(first - start, last - start + 1), chosen_joints(context, obj)
-    return Excerpt(
-        read_any_motion(context, obj, frames), frames, chosen, joints, context.scene.mocap_cleanup.fade
-    )
+    playback = None if is_body(obj) else Playback.of(context, obj, frames)
+    motion = playback.motion(context) if playback else read_motion(context, obj, frames)
+    return Excerpt(motion, frames, chosen, joints, context.scene.mocap_cleanup.fade, playback)
 
 
 def chosen_curves(obj: Object) -> list[FCurve]:

@@ -3,6 +3,7 @@
 import numpy as np
 from bpy.types import Context, Object
 
+from ...core.body.motion import Motion
 from ...core.cleanup.contacts import find_contacts
 from ..properties.cleanup import CONTACTS
 from . import actions
@@ -13,18 +14,20 @@ _PATHS = [f'["{name}"]' for name in CONTACTS]
 
 
 def read_contacts(
-    context: Context, obj: Object, afresh: tuple[int, int] | None = None
+    context: Context, obj: Object, afresh: tuple[int, int] | None = None, at_hand: Motion | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The frames of the animation and their contacts (F, 4).
 
     They are as keyed, but found anew where the keys do not reach and within the frames `afresh`.
+    A motion that is `at_hand` is not read again if it is the whole animation.
     """
     frames = motion_frames(obj)
     touching, known = _keyed_contacts(obj, frames)
     if afresh:
         known &= (frames < afresh[0]) | (frames > afresh[1])
     if not known.all():
-        found = find_contacts(read_any_motion(context, obj, frames), context.scene.mocap_cleanup.sensitivity)
+        motion = at_hand if at_hand and len(at_hand) == len(frames) else read_any_motion(context, obj, frames)
+        found = find_contacts(motion, context.scene.mocap_cleanup.sensitivity)
         touching[~known] = found.touching[~known]
     return frames, touching
 

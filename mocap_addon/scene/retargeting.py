@@ -11,22 +11,24 @@ from ...core.geometry import quaternions
 from ...core.retarget.binding import Binding
 from ...core.retarget.driving import drive
 from ...core.retarget.keys import BoneKeys, make_keys
-from ...core.retarget.posing import involved
+from ...core.retarget.posing import involved, play_channels
+from ...core.retarget.rig import NONE
 from ...core.retarget.transfer import transfer
 from ..properties.common import is_body
 from . import actions
 from .motion import motion_frames
-from .rig_motion import read_any_motion
-from .rigs import bind_rig
-from .sampling import may_move
-from .transforms import write_locations, write_rotations
+from .rig_motion import read_any_motion, sample_poses
+from .rigs import bind_rig, facing_warnings
+from .sampling import world_matrices
+from .transforms import rotation_attribute, write_locations, write_rotations
 from .units import metres_per_unit
 
-_ROTATION_ATTRIBUTES = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
+_SPOT_CHECKS = 12  # frames
+_ASTRAY = 0.25  # radians, and leg lengths
 
 
 def retarget(context: Context, source: Object, target: Object, settings: Any) -> tuple[int, list[str]]:
-    """Returns the number of frames, and the mapped bones whose constraints may override their keys."""
+    """Returns the number of frames, and warnings."""
     binding = bind_rig(context, target)
     rig = binding.rig
     frames = _frames(context, source, settings.frames)
@@ -34,9 +36,7 @@ def retarget(context: Context, source: Object, target: Object, settings: Any) ->
     if not (np.isfinite(motion.rotations).all() and np.isfinite(motion.root).all()):
         raise InputError(f"{source.name} has keys that are not numbers. Delete them in the Graph Editor.")
 
-    # Travel is measured from the source's object, so that either armature can be moved aside.
-    origin = np.zeros(3) if may_move(source) else np.array(source.matrix_world.translation)
-    origin *= metres_per_unit(context.scene) * np.array([1, 1, is_body(source)])  # ours stand on theirs
+    origin = _origin(context, source, frames)
     motion = transfer(replace(motion, root=motion.root - origin), binding, plant_feet=settings.plant_feet)
     channels = drive(binding, replace(motion, root=motion.root + origin * (0, 0, 1)), settings.root_motion)
     modes = {bone: target.pose.bones[rig.names[bone]].rotation_mode for bone in channels}
@@ -44,12 +44,55 @@ def retarget(context: Context, source: Object, target: Object, settings: Any) ->
 
     action = actions.action_of(source)
     _write_action(target, f"{action.name if action else source.name} on {target.name}", binding, keys, frames)
+    warnings = []
     if not target.mocap_bone_map.read():
         target.mocap_bone_map.write(binding.bone_map)
+        warnings = facing_warnings(rig, binding.bone_map)
     context.scene.frame_set(context.scene.frame_current, subframe=context.scene.frame_subframe)
-    ik_ends = {binding.controls.bones.get(limb[2]) for limb in binding.controls.ik_limbs}
-    overridden = rig.constrained.intersection(binding.controls.bones.values()) - ik_ends
-    return len(frames), sorted(rig.names[bone] for bone in overridden)
+    return len(frames), warnings + _override_warnings(context, target, binding, keys, frames)
+
+
+def _origin(context: Context, source: Object, frames: np.ndarray) -> np.ndarray:
+    """Where travel is measured from, in metres: the source's object, unless that travels itself."""
+    places = world_matrices(context, source, frames[_spot_checks(frames)])[:, :3, 3]
+    if np.ptp(places, axis=0).any():
+        return np.zeros(3)
+    return places[0] * metres_per_unit(context.scene) * (1, 1, is_body(source))  # ours stand on theirs
+
+
+def _spot_checks(frames: np.ndarray) -> np.ndarray:
+    return np.unique(np.linspace(0, len(frames) - 1, _SPOT_CHECKS).astype(int))
+
+
+def _override_warnings(
+    context: Context, obj: Object, binding: Binding, keys: dict[int, BoneKeys], frames: np.ndarray
+) -> list[str]:
+    """Plays a few frames, since only that shows what the rig's constraints and drivers make of the keys."""
+    rig, controls, rows = binding.rig, binding.controls, _spot_checks(frames)
+    moves = play_channels(rig, {bone: own.played(rows) for bone, own in keys.items()})
+    poses = sample_poses(context, obj, binding, sorted(set(controls.witnesses.values())), frames[rows])
+    # Against the object, which a constraint or a parent may carry elsewhere.
+    back, astray = rig.placement @ np.linalg.inv(poses[NONE]), []
+    for joint, bone in controls.bones.items():
+        witness = controls.witnesses[joint]
+        played = back @ poses[witness]
+        turn = quaternions.rotation_part(played @ np.linalg.inv(rig.rest[witness]))
+        miss = np.linalg.norm(played[:, :3, 3] - moves[bone].apply(rig.heads[witness]), axis=-1)
+        if (
+            max(
+                quaternions.angle_between(turn, moves[bone].turn).max(),
+                miss.max() / binding.skeleton.leg_length,
+            )
+            > _ASTRAY
+        ):
+            astray.append(bone)
+    tops = [rig.names[bone] for bone in sorted(astray) if not any(rig.is_above(b, bone) for b in astray)]
+    if not tops:
+        return []
+    return [
+        f"Constraints or drivers override the keys of {', '.join(tops[:4])}. "
+        "Mute them, switch the limbs to FK, or map the controls that drive these bones."
+    ]
 
 
 def _frames(context: Context, source: Object, choice: str) -> np.ndarray:
@@ -77,6 +120,9 @@ def _write_action(
     held = {*involved(rig, keys), *controls.at_rest, *left_behind} - controls.mechanism
     actions.new_action(obj, name)
     obj.animation_data.action_blend_type, obj.animation_data.action_influence = "REPLACE", 1.0
+    for track in obj.animation_data.nla_tracks:
+        if track.is_solo:  # it would silence the action
+            track.is_solo = False
     if obj.data.pose_position == "REST" and not obj.data.library:
         obj.data.pose_position = "POSE"
     for bone in sorted(held.union(keys)):
@@ -86,7 +132,7 @@ def _write_action(
         else:
             write_locations(pose_bone, frames[:1], np.zeros((1, 3)))
         if own:
-            path = pose_bone.path_from_id(_ROTATION_ATTRIBUTES.get(own.mode, "rotation_euler"))
+            path = pose_bone.path_from_id(rotation_attribute(pose_bone))
             keyed = own.rotation.keyed
             actions.write_curves(obj, path, frames[keyed], own.rotation.values[keyed], group=pose_bone.name)
         else:

@@ -1,9 +1,12 @@
 """Motion to and from any armature that can be mapped: a BVH import, a Mixamo character, Rigify, ours."""
 
+from dataclasses import dataclass
+
 import numpy as np
-from bpy.types import Context, Object
+from bpy.types import Context, Object, PoseBone
 
 from ...core.body.motion import Motion
+from ...core.errors import InputError
 from ...core.retarget import playing
 from ...core.retarget.binding import Binding
 from ...core.retarget.rig import NONE
@@ -14,6 +17,35 @@ from .rigs import bind_rig, placements
 from .sampling import pose_matrices, world_matrices
 from .transforms import write_locations, write_rotations
 from .units import scene_fps
+
+
+@dataclass(frozen=True, eq=False)
+class Playback:
+    """A foreign rig as it played. Blender is slow to play a control rig, so a tool does that only once."""
+
+    binding: Binding
+    poses: dict[int, np.ndarray]
+
+    @classmethod
+    def of(cls, context: Context, obj: Object, frames: np.ndarray) -> "Playback":
+        binding = bind_rig(context, obj)
+        return cls(binding, sample_poses(context, obj, binding, playing.bones_to_sample(binding), frames))
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Playback":
+        return Playback(self.binding, {bone: poses[rows] for bone, poses in self.poses.items()})
+
+    def motion(self, context: Context) -> Motion:
+        return playing.motion_from_poses(self.binding, self.poses, scene_fps(context.scene))
+
+    def changes(self, obj: Object, motion: Motion) -> list[tuple[PoseBone, playing.Change]]:
+        """What makes the rig play `motion` instead."""
+        names = self.binding.rig.names
+        changes = playing.changed_channels(self.binding, self.poses, motion)
+        if lost := [names[bone] for bone in changes if names[bone] not in obj.pose.bones]:
+            raise InputError(
+                f"{obj.name} lost its bone {lost[0]} meanwhile, so nothing was changed. Try again."
+            )
+        return [(obj.pose.bones[names[bone]], change) for bone, change in changes.items()]
 
 
 def read_any_motion(context: Context, obj: Object, frames: np.ndarray | None = None) -> Motion:
@@ -27,20 +59,23 @@ def read_any_motion(context: Context, obj: Object, frames: np.ndarray | None = N
 
 
 def write_any_motion(
-    context: Context, obj: Object, motion: Motion, first_frame: int, *, new_action: str | None = None
+    context: Context,
+    obj: Object,
+    motion: Motion,
+    first_frame: int,
+    *,
+    new_action: str | None = None,
+    playback: Playback | None = None,
 ) -> None:
     """As `write_motion`. On a foreign rig, a curve that needs no change is not touched."""
     if is_body(obj):
         write_motion(context, obj, motion, first_frame, new_action=new_action)
         return
-    binding = bind_rig(context, obj)
     frames = first_frame + np.arange(len(motion))
-    poses = sample_poses(context, obj, binding, playing.bones_to_sample(binding), frames)
-    changes = playing.changed_channels(binding, poses, motion)
+    changes = (playback or Playback.of(context, obj, frames)).changes(obj, motion)
     if new_action is not None:
         actions.new_action(obj, new_action, copy=True)
-    for bone, change in changes.items():
-        pose_bone = obj.pose.bones[binding.rig.names[bone]]
+    for pose_bone, change in changes:
         if change.rotations is not None:
             write_rotations(pose_bone, frames, change.rotations, keep_outside=True)
         if change.locations is not None:

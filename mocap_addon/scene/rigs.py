@@ -7,9 +7,9 @@ from bpy.types import Context, Object
 
 from ...core.errors import InputError
 from ...core.geometry import quaternions
-from ...core.retarget.automap import map_bones
+from ...core.retarget.automap import is_facing_guessed, map_bones
 from ...core.retarget.binding import Binding, bind
-from ...core.retarget.parts import check_map
+from ...core.retarget.parts import BoneMap, check_map
 from ...core.retarget.rig import NONE, IkChain, Rig
 from ...core.retarget.stance import best_stance, is_tangled
 from . import actions
@@ -30,6 +30,15 @@ def bind_rig(context: Context, obj: Object) -> Binding:
     frames = np.unique(np.linspace(*keyed, _STANCE_SAMPLES).round())
     poses = rig.placement @ pose_matrices(context, obj, rig.names, frames)
     return bind(rig, bone_map, best_stance(rig, bone_map, poses))
+
+
+def facing_warnings(rig: Rig, bone_map: BoneMap) -> list[str]:
+    if not is_facing_guessed(rig, bone_map):
+        return []
+    return [
+        f"Nothing shows which way {rig.name} faces. If left and right are swapped, "
+        "turn it to face -Y and press Map Bones."
+    ]
 
 
 def read_rig(context: Context, obj: Object) -> Rig:

@@ -1,17 +1,21 @@
 """Where objects and bones are over time, in Blender units.
 
-Stepping through the scene's frames is always right but evaluates everything in it. Where only keys
-move a thing, its curves are read instead, which is hundreds of times faster.
+Where only keys move a thing, its curves are read, which is hundreds of times faster than having Blender
+play it. A control rig is played in a scene of its own, so that meshes and the rest of the set cost nothing.
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from typing import Any
 
+import bpy
 import numpy as np
 from bpy.types import Context, Object
 
 from . import actions
 from .transforms import read_basis
+
+_TRANSFORM_PATHS = ("location", "rotation_", "scale", "delta_")
 
 
 def each_frame(context: Context, frames: np.ndarray) -> Iterator[Any]:
@@ -26,18 +30,18 @@ def each_frame(context: Context, frames: np.ndarray) -> Iterator[Any]:
         scene.frame_set(current, subframe=subframe)
 
 
-def only_keyed(block: Any) -> bool:
-    """Whether nothing but its action, at full strength, animates the data-block."""
+def only_keyed(block: Any, paths: str | tuple[str, ...] = "") -> bool:
+    """Whether nothing but its action, at full strength, animates what starts with `paths` in the block."""
     animation = block.animation_data
     return animation is None or not (
-        len(animation.drivers)
+        any(driver.data_path.startswith(paths) for driver in animation.drivers)
         or (animation.use_nla and any(len(t.strips) and not t.mute for t in animation.nla_tracks))
         or animation.action_influence < 1
     )
 
 
 def may_move(obj: Object) -> bool:
-    keyed = any(not curve.data_path.startswith("pose.") for curve in actions.fcurves(obj))
+    keyed = any(curve.data_path.startswith(_TRANSFORM_PATHS) for curve in actions.fcurves(obj))
     return keyed or _needs_evaluation(obj) or (obj.parent is not None and may_move(obj.parent))
 
 
@@ -48,8 +52,7 @@ def world_matrices(context: Context, obj: Object, frames: np.ndarray) -> np.ndar
     deltas = deltas or obj.delta_rotation_quaternion[:] != (1, 0, 0, 0)
     deltas = deltas or any(curve.data_path.startswith("delta_") for curve in actions.fcurves(obj))
     if _needs_evaluation(obj) or (moves and deltas):
-        graphs = each_frame(context, frames)
-        return np.array([np.array(obj.evaluated_get(graph).matrix_world) for graph in graphs])
+        return np.array([np.array(played.matrix_world) for played in _played(context, obj, [""], frames)])
     # Not matrix_world, which is stale on objects that are hidden or were just moved by a script.
     basis = (
         read_basis(obj, frames) if moves else np.tile(np.array(obj.matrix_basis, float), (len(frames), 1, 1))
@@ -64,8 +67,8 @@ def pose_matrices(context: Context, obj: Object, bones: Sequence[str], frames: n
     chosen = [obj.pose.bones[name] for name in bones]
     needed = {link.name: link for bone in chosen for link in [*reversed(bone.parent_recursive), bone]}
     if not (only_keyed(obj) and all(map(_follows_its_keys, needed.values()))):
-        poses = (obj.evaluated_get(graph).pose for graph in each_frame(context, frames))
-        return np.array([[np.array(pose.bones[name].matrix) for name in bones] for pose in poses])
+        poses = (played.pose.bones for played in _played(context, obj, bones, frames))
+        return np.array([np.array([pose[name].matrix for name in bones]) for pose in poses], dtype=float)
     posed: dict[str, np.ndarray] = {}
     for name, bone in needed.items():
         rest, basis = np.array(bone.bone.matrix_local), read_basis(bone, frames)
@@ -77,9 +80,35 @@ def pose_matrices(context: Context, obj: Object, bones: Sequence[str], frames: n
     return np.stack([posed[name] for name in bones], axis=1)
 
 
+def _played(context: Context, obj: Object, bones: Sequence[str], frames: np.ndarray) -> Iterator[Object]:
+    """Yields `obj` as evaluated at each frame, as far as `bones` need it. "" stands for the object."""
+    # Camera tracks and simulations need the scene that they belong to.
+    if obj.type != "ARMATURE" or context.scene.rigidbody_world:
+        yield from (obj.evaluated_get(graph) for graph in each_frame(context, frames))
+        return
+    with ExitStack() as undo:
+        # Blender evaluates whatever a constraint's target depends on, also if it is hidden, and no more.
+        scene, probe = bpy.data.scenes.new("Sampling"), bpy.data.objects.new("Sampling", None)
+        undo.callback(bpy.data.batch_remove, [probe, scene])
+        scene.collection.objects.link(probe)
+        for name in ("fps", "fps_base", "frame_map_old", "frame_map_new"):
+            setattr(scene.render, name, getattr(context.scene.render, name))
+        for bone in bones:
+            tie = probe.constraints.new("COPY_TRANSFORMS")
+            tie.target, tie.subtarget = obj, bone
+        context.window_manager.progress_begin(0, len(frames))
+        undo.callback(context.window_manager.progress_end)
+        for count, frame in enumerate(np.asarray(frames, dtype=float).tolist()):
+            scene.frame_set(int(frame // 1), subframe=frame % 1)
+            context.window_manager.progress_update(count)
+            yield obj.evaluated_get(scene.view_layers[0].depsgraph)
+
+
 def _needs_evaluation(obj: Object) -> bool:
     plain_parent = obj.parent is None or (obj.parent_type == "OBJECT" and obj.parent.type != "CURVE")
-    return bool(len(obj.constraints) or obj.rigid_body or not only_keyed(obj) or not plain_parent)
+    return bool(
+        len(obj.constraints) or obj.rigid_body or not (only_keyed(obj, _TRANSFORM_PATHS) and plain_parent)
+    )
 
 
 def _follows_its_keys(pose_bone: Any) -> bool:

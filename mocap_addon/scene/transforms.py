@@ -21,7 +21,7 @@ def read_basis(owner: Any, frames: np.ndarray) -> np.ndarray:
 
 def read_rotations(owner: Any, frames: np.ndarray) -> np.ndarray:
     """(F, 4) quaternions."""
-    return to_quaternions(_read(owner, _rotation_attribute(owner), frames), owner.rotation_mode)
+    return to_quaternions(_read(owner, rotation_attribute(owner), frames), owner.rotation_mode)
 
 
 def write_locations(
@@ -34,7 +34,7 @@ def write_rotations(
     owner: Any, frames: np.ndarray, rotations: np.ndarray, keep_outside: bool = False
 ) -> None:
     """Keys (F, 4) quaternions in the owner's own rotation mode, without flips between frames."""
-    attribute = _rotation_attribute(owner)
+    attribute = rotation_attribute(owner)
     old = _read(owner, attribute, frames[[0, -1]])
     values = quaternions.make_continuous(rotations)
     if owner.rotation_mode == "QUATERNION":
@@ -63,7 +63,7 @@ def _negate_keys_after(owner: Any, frame: float) -> None:
                         point.y = -point.y
 
 
-def _rotation_attribute(owner: Any) -> str:
+def rotation_attribute(owner: Any) -> str:
     names = {"QUATERNION": "rotation_quaternion", "AXIS_ANGLE": "rotation_axis_angle"}
     return names.get(owner.rotation_mode, "rotation_euler")
 

@@ -9,6 +9,7 @@ from kinesolve.core.body.model import built_in_body
 from kinesolve.mocap_addon.scene import actions
 from kinesolve.mocap_addon.scene.motion import add_motions
 from kinesolve.mocap_addon.scene.objects import select_only
+from kinesolve.mocap_addon.scene.retargeting import retarget
 from mathutils import Euler, Matrix
 
 from benchmarks.characters import FILES, add_character, import_character, mixamo_style
@@ -185,3 +186,31 @@ def test_the_button_needs_the_solved_armature_selected_and_the_rig_active(contex
         bpy.ops.mocap.retarget()
     select_only(context, [character.obj])
     assert bpy.ops.mocap.retarget() == {"FINISHED"}  # the scene's only solve is meant
+
+
+def test_a_source_with_contact_keys_may_still_stand_aside(context, source):
+    bpy.ops.mocap.find_contacts()
+    character = add_character(humanoid())
+    source.location.y = 5.0
+    character.retarget(source)
+    np.testing.assert_allclose(character.joints(FRAMES), JOINTS, atol=1e-4)
+
+
+def test_a_solo_track_does_not_silence_the_new_action(context, source):
+    character = add_character(humanoid())
+    character.obj.pose.bones["left_hip"].keyframe_insert("rotation_quaternion")
+    track = character.obj.animation_data.nla_tracks.new()
+    track.strips.new("Old", 1, actions.action_of(character.obj))
+    track.is_solo = True
+    character.retarget(source)
+    np.testing.assert_allclose(character.joints(FRAMES), JOINTS, atol=1e-4)
+
+
+@pytest.mark.parametrize("influence", [0.05, 1.0])
+def test_only_constraints_that_spoil_the_result_are_named(context, source, influence):
+    character = add_character(humanoid())
+    limit = character.obj.pose.bones["left_knee"].constraints.new("LIMIT_ROTATION")
+    limit.use_limit_x = limit.use_limit_y = limit.use_limit_z = True
+    limit.owner_space, limit.influence = "LOCAL", influence
+    _, warnings = retarget(context, source, character.obj, context.scene.mocap_retarget)
+    assert ["keys of left_knee." in warning for warning in warnings] == [True] * int(influence)

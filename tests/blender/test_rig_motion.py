@@ -234,3 +234,61 @@ def test_export_says_why_it_is_disabled(context):
     select_only(context, [mixamo_style().obj])
     with pytest.raises(RuntimeError, match="Retarget a motion first"):
         bpy.ops.mocap.export_character(filepath="hero.fbx")
+
+
+@on("Rigify")
+def test_locking_plays_a_control_rig_once_and_leaves_the_scene_out(context, character):
+    played, blocks = [], (len(bpy.data.scenes), len(bpy.data.objects))
+
+    def note(scene, _):
+        played.append(scene == context.scene)
+
+    bpy.app.handlers.frame_change_post.append(note)
+    try:
+        bpy.ops.mocap.lock_feet()
+    finally:
+        bpy.app.handlers.frame_change_post.remove(note)
+    assert played == [False] * len(MOTION)
+    assert blocks == (len(bpy.data.scenes), len(bpy.data.objects))
+    assert limb_errors(JOINTS, character.joints(FRAMES)).mean() < 4
+
+
+@on("Rigify")
+def test_a_control_rig_that_is_disabled_in_viewports_is_still_read(context, character):
+    played = character.joints(FRAMES)
+    character.obj.hide_viewport = True
+    np.testing.assert_allclose(source_joints(read_any_motion(context, character.obj)), played, atol=1e-4)
+
+
+@on("Rigify")
+@pytest.mark.parametrize("deforming_only", [False, True])
+def test_rigify_from_blenders_own_export_moves_all_its_deforming_bones(
+    context, character, tmp_path, deforming_only
+):
+    def deforming(obj):
+        context.scene.frame_set(FRAMES[-1])
+        return [obj.matrix_world @ obj.pose.bones[name].head for name in names]
+
+    names = [bone.name for bone in character.obj.data.bones if bone.use_deform]
+    expected, path = deforming(character.obj), str(tmp_path / "plain.glb")
+    select_only(context, [character.obj])
+    bpy.ops.export_scene.gltf(
+        filepath=path, use_selection=True, export_animations=False, export_def_bones=deforming_only
+    )
+    bpy.ops.import_scene.gltf(filepath=path, loglevel=40)
+    baked = Character(next(obj for obj in context.selected_objects if obj.type == "ARMATURE"), ())
+    baked.retarget(bpy.data.objects["Take"])
+    np.testing.assert_allclose(deforming(baked.obj), expected, atol=0.02)
+
+
+@on("Mixamo")
+def test_selected_bones_that_cannot_be_seen_do_not_confine_a_tool(character):
+    obj, hidden = character.obj, character.obj.data.collections.new("Mechanism")
+    bpy.ops.object.mode_set(mode="POSE")
+    for bone in obj.pose.bones:
+        (bone if hasattr(bone, "select") else bone.bone).select = bone.name == "mixamorig:Head"
+    hidden.assign(obj.data.bones["mixamorig:Head"])
+    with pytest.raises(RuntimeError, match="No bone of a leg"):
+        bpy.ops.mocap.lock_feet()
+    hidden.is_visible = False
+    assert bpy.ops.mocap.lock_feet() == {"FINISHED"}

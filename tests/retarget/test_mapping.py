@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
-from kinesolve.core.retarget.automap import map_bones
+from kinesolve.core.retarget.automap import is_facing_guessed, map_bones
 from kinesolve.core.retarget.binding import bind
 from kinesolve.core.retarget.names import limbs_by_name
 from kinesolve.core.retarget.parts import ARMS, LEGS
 
-from benchmarks.skeletons import CONVENTIONS, Sketch, humanoid, random_character
+from benchmarks.skeletons import CONVENTIONS, Sketch, humanoid, random_character, reproportioned
 
 LIMBS = [joint for limb in (*ARMS, *LEGS) for joint in limb]
 
@@ -135,3 +135,29 @@ def test_a_wrong_map_is_refused(change, message):
     rig = humanoid().rig()
     with pytest.raises(InputError, match=message):
         bind(rig, map_bones(rig) | change)
+
+
+@pytest.mark.parametrize("yaw", [0.0, np.pi])
+def test_a_boot_with_a_dense_heel_still_points_at_its_tip(yaw):
+    sketch = nameless(
+        humanoid(reproportioned(built_in_body().skeleton(), {"knee": 0.5, "ankle": 0.35}), toes=False)
+    )
+    boot = np.array([(0, 0.07, -0.05)] * 9 + [(0, -0.2, -0.06)])
+    sketch.turn("root", (0, 0, yaw))
+    skin = [sketch.heads[f"{side}_ankle"] + boot * (1, np.cos(yaw), 1) for side in ("left", "right")]
+    rig = replace(sketch.rig(), skin=np.concatenate(skin))
+    assert map_bones(rig)["left_hip"] == sketch.names["left_hip"]
+    assert not is_facing_guessed(rig, map_bones(rig))
+
+
+def test_made_up_tails_do_not_turn_a_bare_skeleton_round():
+    sketch = nameless(humanoid(toes=False))
+    assert all(roles(sketch, np.random.default_rng(seed))["left_hip"] == "left_hip" for seed in range(6))
+    assert is_facing_guessed(sketch.rig(), map_bones(sketch.rig()))
+
+
+def test_end_bones_on_the_head_are_not_the_head():
+    sketch = without(humanoid(toes=False), "crown")
+    for number, parent in enumerate(["head", "end0"]):
+        sketch.add(f"end{number}", parent, sketch.heads[parent] + (0, 0, 0.06))
+    assert roles(nameless(sketch))["head"] == "head"
