@@ -1,7 +1,8 @@
 """Restores the detail that bundles lose, by a fit of every joint on every frame.
 
 How hard a joint is smoothed follows how hard it accelerates in the fit so far: a planted foot is held
-almost still while a punch keeps its snap. Where the cameras say little, the latent result holds the pose.
+almost still while a punch keeps its snap. Where the cameras say little, the latent result holds the pose,
+and it holds harder where it has proved right, so that slow and smooth motion does not pick up noise again.
 """
 
 from __future__ import annotations
@@ -30,12 +31,14 @@ _STEADIED_JOINTS = (
     "left_shoulder", "right_shoulder", "left_elbow", "right_elbow", "left_wrist", "right_wrist",
 )  # fmt: skip
 # Standard deviations, chosen on simulated captures of training motion.
-_FIRST_ACCELERATION, _LEAST_ACCELERATION = 30.0, 2.5  # m/s^2
-_ANGULAR_ACCELERATION = 120.0  # rad/s^2
+_FIRST_ACCELERATION, _LEAST_ACCELERATION = 30.0, 1.0  # m/s^2
+_ANGULAR_ACCELERATION = 80.0  # rad/s^2
 _FROM_LATENT, _TRUNK_FROM_LATENT, _OFF_HINGE = 1.0, 0.25, 0.1  # radians
 # A smoothed fit understates the acceleration that was there.
-_HEADROOM = 1.8
-_NEIGHBOURHOOD_SECONDS, _KINK_SECONDS = 0.05, 0.04
+_HEADROOM = 1.9
+_NEIGHBOURHOOD_SECONDS, _KINK_SECONDS = 0.07, 0.04
+# A joint may leave the latent result by this many times what it has so far, and by the least angle.
+_LEEWAY, _LEAST_LEEWAY, _LEEWAY_SECONDS = 6.0, 0.05, 1.0
 
 
 class _Round(NamedTuple):
@@ -56,16 +59,19 @@ def refine(fit: Fit, free: np.ndarray, progress: Progress = SILENT) -> Fit:
     work = np.cumsum([0.0, *(min(rate, latent.fps) * iterations for rate, iterations, _ in _ROUNDS)])
     for index, (rate, iterations, prior) in enumerate(_ROUNDS):
         knots, first = Knots.at_rate(latent, rate), index == 0
-        poses = knots.thinned(fit.motion)
+        poses, held = knots.thinned(fit.motion), knots.thinned(latent)
         # A pose's priors count by its length, so that they weigh the same each second at any rate.
         share = np.sqrt(60 / poses.fps)
         expected = (
             _FIRST_ACCELERATION if first else _expected_acceleration(steadied.positions(poses), poses.fps)
         )
+        hold = _hold_precision(latent.skeleton)
+        if not first:
+            hold = np.maximum(hold, 1 / _leeway(poses, held)[..., None])
         terms = [
             *fit.evidence(knots, rough=first),
             *pose_priors(prior, knots.spacing),
-            HoldRotations(knots.thinned(latent).rotations, share * _hold_precision(latent.skeleton)),
+            HoldRotations(held.rotations, share * hold),
             SmoothRotations(share / _ANGULAR_ACCELERATION, SoftL1(1.0)),
             SmoothPoints(steadied, share / expected),
         ]
@@ -94,6 +100,13 @@ def _hold_precision(skeleton: Skeleton) -> np.ndarray:
             precision[joint, ::2] = 1 / _OFF_HINGE
     precision[0] = 1.0
     return precision
+
+
+def _leeway(poses: Motion, latent: Motion) -> np.ndarray:
+    """(F, J) radians."""
+    squared = quaternions.angle_between(poses.rotations, latent.rotations) ** 2
+    local = gaussian_filter1d(squared, _LEEWAY_SECONDS * poses.fps, axis=0, mode="nearest")
+    return np.sqrt(_LEAST_LEEWAY**2 + _LEEWAY**2 * local)
 
 
 def _expected_acceleration(points: np.ndarray, fps: float) -> np.ndarray | float:

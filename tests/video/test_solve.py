@@ -59,6 +59,11 @@ def test_it_beats_triangulation_on_a_faulty_detector():
 
 
 def test_the_latent_solve_alone_is_rougher_but_sound():
+    keypoints = filmed()
+    assert errors(solve(keypoints)).mean() < errors(solve(keypoints, refine=False)).mean() < 35
+
+
+def test_refinement_restores_a_quick_wave():
     motion = stroll(48, fps=30)
     waving = 0.7 + 0.5 * np.sin(2 * np.pi * 4 * np.arange(48) / 30)  # quicker than a bundle can follow
     motion.rotations[:, motion.skeleton.index("right_elbow")] = quaternions.from_rotvec(
