@@ -9,8 +9,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 
 from ..body.motion import Motion
-from ..geometry.paths import level_axes
-from .ranges import runs, smoothstep
+from ..geometry.paths import level_axes, smoothstep
+from .ranges import runs
 
 # A step this near the floor is on it. From twice as far, a low stair, it keeps its own height.
 LEVEL_TOLERANCE = 0.07

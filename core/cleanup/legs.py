@@ -10,8 +10,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions, two_bone
-from ..geometry.paths import blur
-from .ranges import smoothstep
+from ..geometry.paths import blur, smoothstep
 
 _DEEPEST_DIP = 0.08  # leg lengths
 _DIP_SECONDS = 0.04

@@ -9,18 +9,13 @@ import numpy as np
 from ..body.motion import Motion
 from ..errors import InputError
 from ..geometry import quaternions
+from ..geometry.paths import smoothstep
 
 
 def runs(mask: np.ndarray) -> list[slice]:
     """The unbroken stretches of True in (F,) `mask`."""
     edges = np.flatnonzero(np.diff(mask.astype(int), prepend=0, append=0))
     return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
-
-
-def smoothstep(values: np.ndarray) -> np.ndarray:
-    """0 below 0, 1 above 1, and level at both."""
-    values = np.clip(values, 0.0, 1.0)
-    return values * values * (3 - 2 * values)
 
 
 def fade_weights(count: int, frames: slice, fade: int) -> np.ndarray:

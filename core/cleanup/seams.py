@@ -9,8 +9,9 @@ import numpy as np
 from ..body.motion import Motion
 from ..errors import InputError
 from ..geometry import quaternions
+from ..geometry.paths import smoothstep
 from ..priors.blending import Latent, cross_fade
-from .ranges import require_finite, smoothstep
+from .ranges import require_finite
 
 _IN_PLACE = 0.3  # leg lengths: a loop that ends nearer to its start is meant to stay there
 

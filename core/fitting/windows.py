@@ -9,6 +9,7 @@ import numpy as np
 
 from ..body.motion import Motion
 from ..geometry import quaternions
+from ..geometry.paths import smoothstep
 from ..progress import SILENT, Progress
 from ..threads import in_threads
 
@@ -28,8 +29,7 @@ def solve_in_windows(
         shared = int(bounds[index]) - window.start
         old, new = slice(window.start, window.start + shared), slice(window.start + shared, window.stop)
         # A window is least sure at its ends, so the fade keeps to the middle of the overlap.
-        ramp = np.clip(np.linspace(-0.25, 1.25, shared), 0, 1)[:, None]
-        fade = ramp * ramp * (3 - 2 * ramp)
+        fade = smoothstep(np.linspace(-0.25, 1.25, shared))[:, None]
         rotations[old] = quaternions.slerp(rotations[old], part.rotations[:shared], fade)
         root[old] += fade * (part.root[:shared] - root[old])
         rotations[new], root[new] = part.rotations[shared:], part.root[shared:]

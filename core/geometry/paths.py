@@ -13,6 +13,12 @@ def blur(values: np.ndarray, frames: float) -> np.ndarray:
     return gaussian_filter1d(padded, frames, axis=0)[reach:-reach]
 
 
+def smoothstep(values: np.ndarray) -> np.ndarray:
+    """0 below 0, 1 above 1, and level at both."""
+    values = np.clip(values, 0.0, 1.0)
+    return values * values * (3 - 2 * values)
+
+
 def level_axes(vectors: np.ndarray) -> np.ndarray:
     """(3, 3), as columns: the main horizontal directions of (F, 3) `vectors`, and Z.
 

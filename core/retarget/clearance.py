@@ -15,8 +15,8 @@ from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..body.soles import sole_points
 from ..cleanup.legs import both
-from ..cleanup.ranges import smoothstep
 from ..geometry import quaternions, two_bone
+from ..geometry.paths import smoothstep
 from .alignment import HINGES, UP
 from .parts import ARMS
 

@@ -18,13 +18,14 @@ from ..body.soles import sole_points
 from ..cleanup.contacts import find_contacts
 from ..cleanup.foot_lock import lock_feet
 from ..cleanup.legs import both, place_feet
-from ..cleanup.ranges import runs, smoothstep
+from ..cleanup.ranges import runs
 from ..fitting.losses import SoftL1
 from ..fitting.points import PointTerm, Targets
 from ..fitting.pose import fit_motion
 from ..fitting.posed import Term
 from ..fitting.rotations import HoldRotations
 from ..geometry import quaternions
+from ..geometry.paths import smoothstep
 from ..observations.trackers import TRACKED_JOINTS, TrackerTake
 from ..progress import SILENT, Progress
 

@@ -6,6 +6,7 @@ import numpy as np
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.soles import sole_points
 from kinesolve.core.geometry import quaternions
+from kinesolve.core.geometry.paths import smoothstep
 from kinesolve.core.observations.trackers import TrackerTake
 
 from .motions import stroll
@@ -24,8 +25,7 @@ def from_t_pose(motion):
     """The motion with its first tenth of a second in a T-pose, which then eases out."""
     rest = built_in_body().t_pose(len(motion), motion.fps, motion.betas)
     rest.rotations[:, 0], rest.root[:, :2] = motion.rotations[0, 0], motion.root[0, :2]
-    share = np.clip((np.arange(len(motion)) / motion.fps - 0.1) / 0.5, 0, 1)[:, None]
-    share = share**2 * (3 - 2 * share)
+    share = smoothstep((np.arange(len(motion)) / motion.fps - 0.1) / 0.5)[:, None]
     rotations = quaternions.slerp(rest.rotations, motion.rotations, share)
     return replace(motion, rotations=rotations, root=rest.root + share * (motion.root - rest.root))
 
