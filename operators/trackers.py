@@ -35,11 +35,13 @@ class MOCAP_OT_import_trackers(MocapOperator, ImportHelper):
         from ..core.trackers.gaps import bridged
         from ..core.trackers.solve import tidied
         from ..mocap_addon.scene.trackers import add_trackers
+        from ..mocap_addon.scene.viewport import bring_into_view
 
         path, settings = absolute_path(self.filepath), context.scene.mocap_trackers
         take = replace(read_trackers(path), first_frame=context.scene.frame_start)
         take = bridged(tidied(take, settings.correct))
         settings.head, settings.left_hand, settings.right_hand = add_trackers(context, take, path.stem)
+        bring_into_view(context, take.positions)
         for note in take.notes:
             self.report({"WARNING"}, note)
         return f"Imported {len(take)} frames from {path.name}"

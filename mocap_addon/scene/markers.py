@@ -19,6 +19,7 @@ from ..properties.markers import markers_of
 from . import marker_player as player
 from .objects import add_object, select_only
 from .units import adopt_rate, earliest_end, metres_per_unit
+from .viewport import bring_into_view
 
 _FLAGS = "mocap_flags"
 _NAMES = "mocap_names"  # on the mesh of the imported take, which holds marker after marker
@@ -48,6 +49,7 @@ def add_take(context: Context, take: MarkerTake) -> Object:
     scene.frame_end = max(earliest_end(scene), last_frame)
     scene.mocap_markers.take, scene.mocap_markers.use_range = root, False
     select_only(context, [root])
+    bring_into_view(context, take.positions)
     return root
 
 
