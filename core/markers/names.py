@@ -25,6 +25,12 @@ _QUALIFIERS = {
     "lateral": "lat", "outer": "lat", "outside": "lat", "out": "lat", "ext": "lat",
 }  # fmt: skip
 
+# Words for things, whose markers may sound like a body's: RacketHead, TreadmillBack, the heel in a wheel.
+_PROPS = re.compile(
+    r"(wheel|handle|handrail|chair|treadmill|racket|racquet|bike|bicycle|sword|probe|metal).*"
+    r"|.*board|bat|club|stick|table|bench|wand|prop"
+)
+
 # A pattern for the name after its side, the bone, and the middle of that part on the left.
 _PARTS = (
     (r".*(forearm|lowerarm|lowarm|farm|radius|ulna)|(fa|la|frm|fr[am])", "elbow", (0.13, 0.0, 0.0)),
@@ -113,6 +119,8 @@ def place_names(names: Sequence[str], layout: Layout | None = None) -> Layout:
 
 
 def _read_words(name: str) -> tuple[int, np.ndarray] | None:
+    if any(_PROPS.fullmatch(word.lower()) for word in _WORDS.findall(name)):
+        return None
     key = "".join(name_keys(name)[-1:])
     if key[:1] in ("l", "r"):
         side, sign = ("left", 1.0) if key[0] == "l" else ("right", -1.0)

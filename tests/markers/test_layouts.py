@@ -77,6 +77,7 @@ def test_a_set_is_recognised_in_any_case_with_some_markers_missing(name):
         ("Knee.Medial.R", "right_hip"), ("L_FAL", "left_knee"), ("pRightAcromion", "right_collar"),
         ("r_shank_antsup", "right_knee"), ("RSH", "right_collar"), ("R.SH1", "right_knee"),
         ("LeftForearm2", "left_elbow"), ("LUAPA", "left_shoulder"), ("Hip3", "pelvis"), ("17", None),
+        ("WheelchairRearR", None), ("RacketHead", None), ("l_handlebar", None), ("RHeel2", "right_ankle"),
     ],
 )  # fmt: skip
 def test_names_give_a_bone(name, bone):
