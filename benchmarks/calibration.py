@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import cv2
 import numpy as np
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.calibration.board import parse_board, read_board
@@ -27,7 +28,7 @@ from kinesolve.core.video.calibrating import from_board
 from kinesolve.core.video.detection.weights import user_cache
 from kinesolve.core.video.footage import open_footage
 from kinesolve.core.video.matching import guessed_camera, guessed_views
-from kinesolve.core.video.shot import SolveOptions
+from kinesolve.core.video.shot import SolveOptions, View
 from kinesolve.core.video.solve import solve_keypoints
 from kinesolve.core.video.sources import load_keypoints
 
@@ -64,6 +65,19 @@ def started_late(keypoints: Keypoints, frames: int, step: int = 1) -> Keypoints:
     return Keypoints(
         keypoints.names, keypoints.points[kept], keypoints.confidence[kept], times, keypoints.size
     )
+
+
+def filmed_late(views: Sequence[View], late: np.ndarray, steps: Sequence[int]) -> list[Keypoints]:
+    """As `started_late`, but encoded and detected anew, since the detector chooses its own frames."""
+    with tempfile.TemporaryDirectory() as folder:
+        cut = [replace(view, footage=Path(folder, view.footage.name)) for view in views]
+        for view, copy, frames, step in zip(views, cut, late, steps, strict=True):
+            footage, codec = open_footage(view.footage), cv2.VideoWriter.fourcc(*"mp4v")
+            writer = cv2.VideoWriter(str(copy.footage), codec, 60 / step, footage.size)
+            for _, picture in footage.pictures(range(frames, len(footage), step)):
+                writer.write(picture)
+            writer.release()
+        return load_keypoints(cut, SolveOptions(sync=True))
 
 
 def rolled(camera: Camera, degrees: float) -> Camera:
@@ -169,7 +183,10 @@ def balance() -> None:
         for steps in ((1, 1, 1, 1), (1, 2, 1, 1)):
             errors = []
             for late in np.array([(0, 15, 7, 3), (15, 0, 4, 12), (5, 9, 15, 0)]):
-                cut = [started_late(own, frames, step) for own, frames, step in zip(seen, late, steps)]
+                if footage == "videos":
+                    cut = filmed_late(views, late, steps)
+                else:
+                    cut = [started_late(own, frames, step) for own, frames, step in zip(seen, late, steps)]
                 errors.append(np.abs(60 * find_offsets(cameras, cut) - (late - late[0])).max())
             print(f"{footage}, cam02 at {60 // steps[1]} fps: shifts found within {max(errors):.2f} frames")
 
