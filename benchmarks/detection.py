@@ -5,8 +5,10 @@ python -m benchmarks.detection
 
 from __future__ import annotations
 
+import shutil
 import tempfile
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +20,7 @@ from training.corpus import data_folder
 
 from .balance import balance_views, reference_joints, scored_joints
 from .scores import position_errors
-from .timing import stopwatch
+from .timing import Spent, in_turns, stopwatch
 
 
 def main() -> None:
@@ -28,32 +30,32 @@ def main() -> None:
         "| Detection | Pictures | Wall s | CPU s | Share of the time | Joints move, mm | From reference, mm |"
     )
     print("| --- | --- | --- | --- | --- | --- | --- |")
-    with tempfile.TemporaryDirectory() as cache:
-        default = SolveOptions(cache_folder=Path(cache))
+    with tempfile.TemporaryDirectory() as scratch:
+        default = SolveOptions(cache_folder=Path(scratch, "cache"))
         rows = {
             "Every frame": replace(default, detect_every_frame=True),
             "Default": default,
             "Cached": default,
         }
-        baseline: tuple[np.ndarray, np.ndarray] | None = None
-        for name, options in rows.items():
+        motions, pictures = {}, {}
+
+        def solve(name: str) -> Spent:
+            if name != "Cached":
+                shutil.rmtree(Path(scratch, "cache"), ignore_errors=True)
             with stopwatch() as spent:
-                motion = solve_views(views, options).performances[0].motion
-            seconds = np.array([spent.wall, spent.cpu])
-            baseline = baseline or (seconds, motion.joints())
-            share = seconds / baseline[0]
-            pictures = sum(
-                np.count_nonzero(found.examined)
-                for found in detect_views(views, options)
-                if found.examined is not None
-            )
-            moved = position_errors(motion.joints(), baseline[1]).mean()
-            print(
-                f"| {name} | {pictures} | {seconds[0]:.1f} | {seconds[1]:.1f} "
-                f"| {share[0]:.2f} (CPU {share[1]:.2f}) | {moved:.1f} "
-                f"| {position_errors(scored_joints(motion), reference).mean():.1f} |",
-                flush=True,
-            )
+                motions[name] = solve_views(views, rows[name]).performances[0].motion
+            examined = (found.examined for found in detect_views(views, rows[name]))
+            pictures[name] = sum(np.count_nonzero(frames) for frames in examined if frames is not None)
+            return spent
+
+        times = in_turns([partial(solve, name) for name in rows], rounds=5)
+    for name, spent in zip(rows, times, strict=True):
+        moved = position_errors(motions[name].joints(), motions["Every frame"].joints()).mean()
+        print(
+            f"| {name} | {pictures[name]} | {spent.wall:.1f} | {spent.cpu:.1f} "
+            f"| {spent.wall / times[0].wall:.2f} | {moved:.1f} "
+            f"| {position_errors(scored_joints(motions[name]), reference).mean():.1f} |"
+        )
 
 
 if __name__ == "__main__":

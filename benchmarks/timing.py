@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +25,12 @@ def stopwatch() -> Iterator[Spent]:
     spent, wall, cpu = Spent(), time.perf_counter(), time.process_time()
     yield spent
     spent.wall, spent.cpu = time.perf_counter() - wall, time.process_time() - cpu
+
+
+def in_turns(runs: Sequence[Callable[[], Spent]], rounds: int = 3) -> list[Spent]:
+    """The median of each. They take turns, so that a machine whose speed drifts treats them alike."""
+    spent = [[run() for run in runs] for _ in range(rounds)]
+    return [sorted(own, key=lambda one: one.wall)[rounds // 2] for own in zip(*spent, strict=True)]
 
 
 def run_command(command: Sequence[str | Path], folder: Path | None = None) -> Spent:

@@ -10,13 +10,13 @@ import argparse
 import shutil
 import tempfile
 import zipfile
+from functools import partial
 from pathlib import Path
 
 from training.corpus import data_folder
 
-from .timing import Spent, run_command, run_kinesolve
+from .timing import Spent, in_turns, run_command, run_kinesolve
 
-_ROUNDS = 3  # of our solves, of which the median counts
 # Its demo's settings, with the fastest skeleton and without plots or marker augmentation.
 _POSE2SIM = """
 import pathlib, tomllib, matplotlib
@@ -72,10 +72,9 @@ def main() -> None:
         folders = {frames: Path(scratch, str(frames)) for frames in arguments.frames}
         for frames, folder in folders.items():
             write_project(folder, frames)
-        # The lengths take turns, so that a machine whose speed drifts treats them alike.
-        rounds = [[solve(folder) for folder in folders.values()] for _ in range(_ROUNDS)]
-        for frames, runs in zip(folders, zip(*rounds, strict=True), strict=True):
-            row("Kinesolve", frames, sorted(runs, key=lambda spent: spent.wall)[_ROUNDS // 2])
+        solves = in_turns([partial(solve, folder) for folder in folders.values()])
+        for frames, spent in zip(folders, solves, strict=True):
+            row("Kinesolve", frames, spent)
         if arguments.pose2sim:
             frames, command = arguments.frames[0], [arguments.pose2sim.absolute(), "-c", _POSE2SIM]
             row("Pose2Sim", frames, run_command(command, folders[frames]))
