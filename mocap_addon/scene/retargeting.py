@@ -78,13 +78,8 @@ def _override_warnings(
         played = back @ poses[witness]
         turn = quaternions.rotation_part(played @ np.linalg.inv(rig.rest[witness]))
         miss = np.linalg.norm(played[:, :3, 3] - moves[bone].apply(rig.heads[witness]), axis=-1)
-        if (
-            max(
-                quaternions.angle_between(turn, moves[bone].turn).max(),
-                miss.max() / binding.skeleton.leg_length,
-            )
-            > _ASTRAY
-        ):
+        angle = quaternions.angle_between(turn, moves[bone].turn).max()
+        if max(angle, miss.max() / binding.skeleton.leg_length) > _ASTRAY:
             astray.append(bone)
     tops = [rig.names[bone] for bone in sorted(astray) if not any(rig.is_above(b, bone) for b in astray)]
     if not tops:

@@ -1,4 +1,7 @@
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import bpy
 import numpy as np
@@ -11,7 +14,7 @@ from kinesolve.mocap_addon.scene.objects import add_object, select_only
 from kinesolve.mocap_addon.scene.rig_motion import read_any_motion, write_any_motion
 from mathutils import Matrix
 
-from benchmarks.characters import FILES, Character, generate_rigify, import_character, mixamo_style, reimport
+from benchmarks.characters import FILES, RIGIFY_BONES, Character, import_character, mixamo_style, reimport
 from benchmarks.retarget_scores import extra_drift, limb_errors, source_joints
 from benchmarks.skeletons import humanoid
 from tests.support.performance import performance
@@ -23,10 +26,15 @@ SUFFIXES = [".fbx", ".glb", ".bvh"]
 
 @pytest.fixture(scope="module")
 def rigify_file(tmp_path_factory):
-    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    character, path = generate_rigify(face=False), str(tmp_path_factory.mktemp("rigify") / "human.blend")
-    bpy.ops.wm.save_as_mainfile(filepath=path)
-    return path, character.obj.name, character.bones
+    """Made in another process: after Rigify has generated, Blender 4.2's context keeps a stale scene."""
+    path = str(tmp_path_factory.mktemp("rigify") / "human.blend")
+    script = (
+        "import bpy, os, sys; from benchmarks.characters import generate_rigify;"
+        "bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True); generate_rigify(face=False);"
+        "bpy.ops.wm.save_as_mainfile(filepath=sys.argv[1]); os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", script, path], check=True, cwd=Path(__file__).parents[2])
+    return path, "rig", RIGIFY_BONES
 
 
 @pytest.fixture
