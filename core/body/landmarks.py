@@ -26,8 +26,10 @@ class Landmarks:
         return len(self.names)
 
     def select(self, names: Sequence[str]) -> Landmarks:
-        rows = [self.names.index(name) for name in names]
-        return Landmarks(tuple(names), self.bones[rows], self.offsets[rows])
+        return self.at_rows([self.names.index(name) for name in names])
+
+    def at_rows(self, rows: list[int] | np.ndarray) -> Landmarks:
+        return Landmarks(tuple(self.names[row] for row in rows), self.bones[rows], self.offsets[rows])
 
     def place(self, joints: np.ndarray, world: np.ndarray) -> np.ndarray:
         """World positions (..., P, 3) from the result of forward kinematics."""

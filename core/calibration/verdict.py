@@ -16,6 +16,7 @@ import numpy as np
 from ..geometry import quaternions
 from ..geometry.alignment import align_points
 from ..geometry.cameras import Camera
+from ..geometry.paths import spaced
 from ..geometry.triangulation import intersect, ray_errors, world_rays
 from ..observations.gaps import resampled, spread, typical
 
@@ -56,7 +57,7 @@ class _Take:
     def __init__(self, cameras: list[Camera], pixels: np.ndarray, fps: float) -> None:
         self.pixels, self.fps = pixels, fps
         busy = np.flatnonzero(np.isfinite(pixels[..., 0]).any((0, 2)))
-        self.frames = busy[np.unique(np.linspace(0, len(busy) - 1, _FRAMES).astype(int))]
+        self.frames = spaced(busy, _FRAMES)
         self.cameras = [camera.at(self.frames) for camera in cameras]
         self.seen = np.stack([self.shifted(index, np.zeros(1))[0] for index in range(len(cameras))])
         spreads = [typical(np.where((own := spread(seen)) > 0, own, np.nan)) for seen in self.seen]

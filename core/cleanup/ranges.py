@@ -12,10 +12,10 @@ from ..geometry import quaternions
 from ..geometry.paths import smoothstep
 
 
-def runs(mask: np.ndarray) -> list[slice]:
-    """The unbroken stretches of True in (F,) `mask`."""
+def runs(mask: np.ndarray, shortest: float = 0) -> list[slice]:
+    """The unbroken stretches of True in (F,) `mask`, of at least `shortest` frames."""
     edges = np.flatnonzero(np.diff(mask.astype(int), prepend=0, append=0))
-    return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2)]
+    return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2) if stop - start >= shortest]
 
 
 def fade_weights(count: int, frames: slice, fade: int) -> np.ndarray:

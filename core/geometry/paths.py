@@ -19,6 +19,11 @@ def smoothstep(values: np.ndarray) -> np.ndarray:
     return values * values * (3 - 2 * values)
 
 
+def spaced(rows: np.ndarray, count: int) -> np.ndarray:
+    """At most `count` of `rows`, evenly from the first to the last."""
+    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int)]
+
+
 def level_axes(vectors: np.ndarray) -> np.ndarray:
     """(3, 3), as columns: the main horizontal directions of (F, 3) `vectors`, and Z.
 

@@ -42,8 +42,10 @@ class Layout:
         return self.landmarks.names
 
     def select(self, names: Sequence[str]) -> Layout:
-        rows = [self.names.index(name) for name in names]
-        return replace(self, landmarks=self.landmarks.select(names), spread=self.spread[rows])
+        return self.at_rows([self.names.index(name) for name in names])
+
+    def at_rows(self, rows: list[int] | np.ndarray) -> Layout:
+        return replace(self, landmarks=self.landmarks.at_rows(rows), spread=self.spread[rows])
 
 
 @cache

@@ -16,6 +16,7 @@ from ..body.motion import Motion
 from ..fitting.losses import SoftL1
 from ..fitting.pose import PoseProblem, body_joints
 from ..fitting.posed import Posed
+from ..geometry.paths import spaced
 from .names import SOMEWHERE
 from .pose_prior import gaussian_prior
 from .start import first_poses
@@ -33,7 +34,7 @@ def find_exchanged_names(
     poses: Motion, landmarks: Landmarks, positions: np.ndarray, spread: np.ndarray, noise: np.ndarray
 ) -> list[tuple[int, int]]:
     """Rows of `landmarks` to exchange, in order. `poses` are fitted to the (F, P, 3) `positions`."""
-    frames = np.unique(np.linspace(0, len(poses) - 1, _FRAMES).astype(int))
+    frames = spaced(np.arange(len(poses)), _FRAMES)
     poses, positions = poses[frames], positions[frames]
     exchanged: list[tuple[int, int]] = []
     for _ in range(_ROUNDS):

@@ -127,8 +127,8 @@ def track(
 
     unseen = np.isfinite(positions[..., 0]).sum(1) < FEWEST_MARKERS
     absent = np.zeros(count, dtype=bool)
-    for run in runs(unseen):
-        absent[run] = run.stop - run.start >= round(_ABSENT_SECONDS * fps)
+    for run in runs(unseen, round(_ABSENT_SECONDS * fps)):
+        absent[run] = True
     before_and_after = np.logical_and.accumulate(unseen) | np.logical_and.accumulate(unseen[::-1])[::-1]
     motion = bridged(motion, ~(absent | before_and_after))
     # The floor is at zero unless markers go below it.

@@ -10,6 +10,7 @@ from ..body.model import BUILT_IN, BUILT_IN_SHAPES, BodyModel
 from ..body.skeleton import Skeleton
 from ..fitting.knots import Knots
 from ..fitting.shape import fit_shape
+from ..geometry.paths import spaced
 from ..observations.gaps import median_of_seen
 from ..progress import SILENT, Progress
 from .bundles import BUNDLE_SECONDS, fit_bundles
@@ -56,7 +57,7 @@ def start_fit(
     landmarks = keypoint_landmarks(sightings.names, body.skeleton)
     poses = fit_start(body, landmarks, points[keys])
 
-    some = np.unique(np.linspace(0, len(keys) - 1, _SHAPE_FRAMES).astype(int))
+    some = spaced(np.arange(len(keys)), _SHAPE_FRAMES)
     chosen, shaped, expected = sightings.filled()[keys[some]], poses[some], landmarks.offsets
     # The first pass overrates the noise, as the body does not fit yet.
     for strength in (0.5, 0.1):

@@ -8,6 +8,7 @@ from bpy.types import Context, Object
 
 from ...core.errors import InputError
 from ...core.geometry import quaternions
+from ...core.geometry.paths import spaced
 from ...core.retarget.binding import Binding
 from ...core.retarget.driving import drive
 from ...core.retarget.keys import BoneKeys, make_keys
@@ -54,21 +55,17 @@ def retarget(context: Context, source: Object, target: Object, settings: Any) ->
 
 def _origin(context: Context, source: Object, frames: np.ndarray) -> np.ndarray:
     """Where travel is measured from, in metres: the source's object, unless that travels itself."""
-    places = world_matrices(context, source, frames[_spot_checks(frames)])[:, :3, 3]
+    places = world_matrices(context, source, spaced(frames, _SPOT_CHECKS))[:, :3, 3]
     if np.ptp(places, axis=0).any():
         return np.zeros(3)
     return places[0] * metres_per_unit(context.scene) * (1, 1, is_body(source))  # ours stand on theirs
-
-
-def _spot_checks(frames: np.ndarray) -> np.ndarray:
-    return np.unique(np.linspace(0, len(frames) - 1, _SPOT_CHECKS).astype(int))
 
 
 def _override_warnings(
     context: Context, obj: Object, binding: Binding, keys: dict[int, BoneKeys], frames: np.ndarray
 ) -> list[str]:
     """Plays a few frames, since only that shows what the rig's constraints and drivers make of the keys."""
-    rig, controls, rows = binding.rig, binding.controls, _spot_checks(frames)
+    rig, controls, rows = binding.rig, binding.controls, spaced(np.arange(len(frames)), _SPOT_CHECKS)
     moves = play_channels(rig, {bone: own.played(rows) for bone, own in keys.items()})
     poses = sample_poses(context, obj, binding, sorted(set(controls.witnesses.values())), frames[rows])
     # Against the object, which a constraint or a parent may carry elsewhere.

@@ -15,6 +15,7 @@ import numpy as np
 from ...body.model import built_in_body
 from ...body.skeleton import SMPL_NAMES
 from ...geometry import quaternions
+from ...geometry.paths import spaced
 from ..layouts import Layout, marker_sets
 from ..shape import grown
 from ..start import usual_pose
@@ -22,7 +23,7 @@ from .network import load_network
 from .recognition import Trial
 from .scenery import FEWEST_MARKERS
 from .search import VERY_WIDE, searched
-from .seeds import LEAST_NOISE, Seeds, spaced
+from .seeds import LEAST_NOISE, Seeds
 from .wearer import Wearer
 
 _LEGS = [bone for bone, name in enumerate(SMPL_NAMES) if name.endswith(("hip", "knee", "ankle", "foot"))]
@@ -57,7 +58,7 @@ def _halves(layout: Layout) -> Iterator[Layout]:
     legs = np.isin(layout.landmarks.bones, _LEGS)
     for worn in (legs | (layout.landmarks.bones == _PELVIS), ~legs):
         if worn.sum() >= FEWEST_MARKERS:
-            yield layout.select([name for name, kept in zip(layout.names, worn, strict=True) if kept])
+            yield layout.at_rows(np.flatnonzero(worn))
 
 
 def _tried(half: Layout, clouds: np.ndarray) -> Trial:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...body.model import built_in_body
 from ...body.motion import Motion
+from ...geometry.paths import spaced
 from ...progress import Progress
 from ..layouts import Layout
 from ..start import first_poses
@@ -23,7 +24,7 @@ from .recognition import recognise, try_layout
 from .rivals import contested
 from .scenery import FEWEST_MARKERS
 from .search import searched
-from .seeds import Seeds, find_seeds, spaced
+from .seeds import Seeds, find_seeds
 from .tracklets import NONE, Tracklets
 from .wearer import NEAR, Matched, Wearer
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...body.motion import Motion
+from ...geometry.paths import spaced
 from ..layouts import Layout
 from ..start import first_poses
 from .invention import invent, renamed
@@ -14,7 +15,7 @@ from .performer import first_poses_of
 from .plausibility import NoBodyError, check_body
 from .recognition import recognise
 from .scenery import FEWEST_MARKERS
-from .seeds import find_seeds, spaced
+from .seeds import find_seeds
 from .tracklets import NONE
 from .wearer import Wearer
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial import KDTree
 
+from ...geometry.paths import spaced
 from .tracklets import NONE, Tracklets
 
 FEWEST_MARKERS = 12
@@ -36,7 +37,7 @@ def static_reflections(tracklets: Tracklets) -> np.ndarray:
     still = np.append(means[3] - np.sum(means[:3] ** 2, axis=0) < (_STILL / 2) ** 2, False)[ids]
     lasting = tracklets.lengths[ids] >= max(2, 0.1 * tracklets.fps)
     places = []
-    for frame in np.unique(np.linspace(0, len(tracklets) - 1, _FRAMES_LOOKED_AT).astype(int)):
+    for frame in spaced(np.arange(len(tracklets)), _FRAMES_LOOKED_AT):
         cloud = np.where(lasting[frame, :, None], tracklets.points[frame], np.nan)
         bodies = [group for group in groups(cloud) if np.sum(~still[frame, group]) >= FEWEST_MARKERS / 2]
         if bodies:

@@ -80,10 +80,6 @@ class Seeds:
         return fit_poses(start, known, self.landmarks, self.noise, iterations=2)
 
 
-def spaced(rows: np.ndarray, count: int) -> np.ndarray:
-    return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int)]
-
-
 def find_seeds(points: np.ndarray, frames: np.ndarray) -> Seeds | None:
     """Shows the network every group of points in those `frames` of (F, P, 3) `points`."""
     members: list[tuple[int, np.ndarray]] = []

@@ -60,12 +60,8 @@ class Wearer:
         return cls(layout, betas, landmarks, np.hypot(0.7 * layout.spread, _SKIN_SLIDE))
 
     def select(self, rows: np.ndarray) -> Wearer:
-        def of(landmarks: Landmarks) -> Landmarks:
-            names = tuple(landmarks.names[row] for row in rows)
-            return Landmarks(names, landmarks.bones[rows], landmarks.offsets[rows])
-
-        layout = replace(self.layout, landmarks=of(self.layout.landmarks), spread=self.layout.spread[rows])
-        return Wearer(layout, self.betas, of(self.landmarks), self.deviation[rows])
+        layout, landmarks = self.layout.at_rows(rows), self.landmarks.at_rows(rows)
+        return Wearer(layout, self.betas, landmarks, self.deviation[rows])
 
     def recentred(self, poses: Motion, positions: np.ndarray) -> Wearer:
         """With each marker where its (N, L, 3) `positions` mostly are."""

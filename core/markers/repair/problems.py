@@ -73,11 +73,10 @@ def find_problems(
 def _own_problems(take: MarkerTake, column: int, slips: list[slice], missing: np.ndarray) -> list[Problem]:
     """`take` has its swaps undone, so that they are no spikes. `missing` is as the animator sees it."""
     track, listed = take.positions[:, column], np.zeros(len(take), dtype=bool)
-    doubts = runs((take.flags[:, column] & DOUBTFUL) > 0)
     found: dict[Kind, list[slice]] = {
         "SLIP": slips,
         "SPIKE": find_spikes(track, take.fps),
-        "DOUBT": [run for run in doubts if run.stop - run.start >= round(_LEAST_DOUBT * take.fps)],
+        "DOUBT": runs((take.flags[:, column] & DOUBTFUL) > 0, round(_LEAST_DOUBT * take.fps)),
         "GAP": [] if missing.all() else runs(missing),
     }
     problems = []
