@@ -10,7 +10,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -22,6 +21,7 @@ from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions
 from ..geometry.paths import blur
+from ..inference import onnx_session
 from ..observations.trackers import TrackerTake
 from ..progress import SILENT, Progress
 from . import features
@@ -126,11 +126,4 @@ class _Windows:
         return (plain + mirrored) / 2
 
 
-@cache
-def _session(weights: Path) -> Any:
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1  # the products are too small to share out
-    # From bytes, since the runtime cannot open every path that Python can.
-    return onnxruntime.InferenceSession(weights.read_bytes(), options, ["CPUExecutionProvider"])
+_session = cache(onnx_session)

@@ -1,11 +1,11 @@
 """The parts of KineST that only run in training."""
 
 import numpy as np
-import onnxruntime
 import pytest
 import torch
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.geometry import quaternions
+from kinesolve.core.inference import onnx_session
 from kinesolve.core.trackers.features import FEATURES, JOINTS, KNOTS, OUTPUTS, ROTATIONS
 
 from tests.support.motions import stroll
@@ -90,7 +90,7 @@ def test_the_exported_network_computes_what_torch_does(kind, tmp_path):
         for parameter in model.parameters():
             parameter += 0.05 * torch.randn_like(parameter)
     export(model, tmp_path / "network.onnx")
-    session = onnxruntime.InferenceSession(tmp_path / "network.onnx")
+    session = onnx_session(tmp_path / "network.onnx")
     np.testing.assert_allclose(
         session.run(None, {"features": features.numpy()})[0], model(features).detach(), atol=5e-3
     )

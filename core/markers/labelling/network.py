@@ -10,6 +10,7 @@ import numpy as np
 
 from ...assets import FOLDER
 from ...body.landmarks import Landmarks
+from ...inference import onnx_session
 from .views import ViewBox
 
 _BATCH = 64
@@ -17,11 +18,7 @@ _BATCH = 64
 
 class LandmarkNetwork:
     def __init__(self, path: Path) -> None:
-        import onnxruntime  # not before it is needed: Blender's own process only hands the work over
-
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = 1  # its passes are too short to gain from more
-        self._session = onnxruntime.InferenceSession(path.read_bytes(), options, ["CPUExecutionProvider"])
+        self._session = onnx_session(path)
         rows = json.loads(self._session.get_modelmeta().custom_metadata_map["landmarks"])
         names, bones, offsets = zip(*rows, strict=True)
         self.landmarks = Landmarks(names, np.array(bones), np.array(offsets))  # on the mean body

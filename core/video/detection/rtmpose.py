@@ -6,11 +6,11 @@ Such a network takes an upright crop and scores, for each point, every column an
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
+from ...inference import onnx_session
 from ...observations.keypoints import COCO_17
 from .people import Crop, Person, inside, transformed
 
@@ -35,7 +35,6 @@ _SKELETONS = {
     133: _WHOLE_BODY,
 }
 _MEAN, _DEVIATION = np.array([[123.675, 116.28, 103.53], [58.395, 57.12, 57.375]], np.float32)
-_GPU_PROVIDERS = ("CUDAExecutionProvider", "ROCMExecutionProvider", "CoreMLExecutionProvider")
 _USUAL_SIZE = (256, 192)
 _LEAST_SCORE = 0.3
 
@@ -45,7 +44,7 @@ class RTMPose:
 
     def __init__(self, path: Path, threads: int = 1) -> None:
         try:
-            self._session = _session(path, threads)
+            self._session = onnx_session(path, threads, gpu=True)
             (image,) = self._session.get_inputs()
             self._input = image.name
             self._height, self._width = (
@@ -89,13 +88,3 @@ class RTMPose:
         # The points stop short of the scalp, fingertips and soles.
         radius = 0.56 * ((high - low) * [self._height / self._width, 1]).max()
         return Crop((low + high) / 2 @ axes, radius * axes[1])
-
-
-def _session(path: Path, threads: int) -> Any:
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = threads, 3
-    # Named one by one: the available ones include a provider that calls a web service.
-    providers = [name for name in _GPU_PROVIDERS if name in onnxruntime.get_available_providers()]
-    return onnxruntime.InferenceSession(path.read_bytes(), options, [*providers, "CPUExecutionProvider"])
