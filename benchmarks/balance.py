@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.formats.calibration import read_calibration
-from kinesolve.core.formats.marker_files import read_markers
+from kinesolve.core.formats.markers.files import read_markers
 from kinesolve.core.geometry.alignment import align_points
-from kinesolve.core.video.matching import match_footage
-from kinesolve.core.video.shot import View
+from kinesolve.core.video.input.camera_pairing import match_footage
+from kinesolve.core.video.types import View
 
 from .scores import position_errors
 from .simulation import SCORED

@@ -48,8 +48,8 @@ def speed(motion: Motion) -> None:
     """An update poses the armature and lets Blender deform its skin."""
     import bpy
     import kinesolve
-    from kinesolve.mocap_addon.scene.breakdown import Breakdown
-    from kinesolve.mocap_addon.scene.motion import add_motions
+    from kinesolve.mocap_addon.scene.armatures.breakdown import Breakdown
+    from kinesolve.mocap_addon.scene.armatures.motion import add_motions
 
     kinesolve.register()
     context, factors = bpy.context, np.linspace(0, 1, 301)

@@ -11,26 +11,26 @@ from pathlib import Path
 import cv2
 import numpy as np
 from kinesolve.core.body.model import built_in_body
-from kinesolve.core.calibration.board import parse_board, read_board
-from kinesolve.core.calibration.board_finder import BoardFinder
+from kinesolve.core.calibration.board.detection import BoardFinder
+from kinesolve.core.calibration.board.pattern import parse_board, read_board
+from kinesolve.core.calibration.camera_rig import without_pose
 from kinesolve.core.calibration.depth.take import read_depth_take
-from kinesolve.core.calibration.performer import calibrate_from_performer
-from kinesolve.core.calibration.rig import without_pose
-from kinesolve.core.calibration.sync import find_offsets
-from kinesolve.core.calibration.world import correct_world
+from kinesolve.core.calibration.keypoints.calibrate import calibrate_from_performer
+from kinesolve.core.calibration.sync.offsets import find_offsets
+from kinesolve.core.calibration.world.align import correct_world
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity, align_points
 from kinesolve.core.geometry.cameras import Camera
 from kinesolve.core.geometry.triangulation import triangulate
 from kinesolve.core.markers.solve import solve_take
 from kinesolve.core.observations.keypoints import COCO_17, Keypoints
-from kinesolve.core.video.calibrating import from_board
+from kinesolve.core.video.calibrate import from_board
 from kinesolve.core.video.detection.weights import user_cache
-from kinesolve.core.video.footage import open_footage
-from kinesolve.core.video.matching import guessed_camera, guessed_views
-from kinesolve.core.video.shot import SolveOptions, View
+from kinesolve.core.video.input.camera_pairing import guessed_camera, guessed_views
+from kinesolve.core.video.input.footage import open_footage
+from kinesolve.core.video.input.sources import load_keypoints
 from kinesolve.core.video.solve import solve_keypoints
-from kinesolve.core.video.sources import load_keypoints
+from kinesolve.core.video.types import SolveOptions, View
 
 from training.corpus import Clip, data_folder, load_corpus
 

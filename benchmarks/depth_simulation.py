@@ -16,7 +16,7 @@ import cv2
 import numpy as np
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
-from kinesolve.core.calibration.rig import without_pose
+from kinesolve.core.calibration.camera_rig import without_pose
 from kinesolve.core.formats.calibration import write_calibration
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity

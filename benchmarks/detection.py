@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 from kinesolve.core.video.detection import detect_views
-from kinesolve.core.video.shot import SolveOptions
 from kinesolve.core.video.solve import solve_views
+from kinesolve.core.video.types import SolveOptions
 
 from training.corpus import data_folder
 

@@ -10,8 +10,8 @@ from kinesolve.core.body.motion import Motion
 from kinesolve.core.body.soles import sole_points
 from kinesolve.core.cleanup.filtering import filter_motion
 from kinesolve.core.cleanup.foot_lock import lock_feet
-from kinesolve.core.cleanup.legs import both
 from kinesolve.core.geometry import quaternions
+from kinesolve.core.ground.leg_ik import both
 
 from training.corpus import Clip, load_corpus
 from training.quamo_data import HEAVY_NOISE, STANDARD_NOISE

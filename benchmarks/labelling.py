@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
-from kinesolve.core.formats.marker_files import read_markers
+from kinesolve.core.formats.markers.files import read_markers
 from kinesolve.core.markers.labelling import label_take
-from kinesolve.core.markers.layouts import built_in_layouts
+from kinesolve.core.markers.layouts.layout import built_in_layouts
 from kinesolve.core.markers.solve import solve_take
 from kinesolve.core.observations.marker_take import MarkerTake
 

@@ -14,11 +14,11 @@ from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.fitting.losses import Loss, SoftL1, squared
 from kinesolve.core.fitting.pose import body_joints
-from kinesolve.core.markers.pose_prior import pose_priors
-from kinesolve.core.markers.start import first_poses
-from kinesolve.core.markers.subject import Subject, fit_subject
-from kinesolve.core.markers.tracking import fit_poses, track
-from kinesolve.core.markers.uncertainty import Barron, LearntVariance
+from kinesolve.core.markers.fit.initialise import first_poses
+from kinesolve.core.markers.fit.pose_prior import pose_priors
+from kinesolve.core.markers.fit.poses import fit_poses, track
+from kinesolve.core.markers.fit.uncertainty import Barron, LearntVariance
+from kinesolve.core.markers.subject.calibrate import Subject, fit_subject
 
 from training.corpus import load_corpus
 

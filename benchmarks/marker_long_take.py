@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from kinesolve.core.formats.marker_files import read_markers, write_markers
+from kinesolve.core.formats.markers.files import read_markers, write_markers
 
 from training.corpus import data_folder
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 from kinesolve.core.body.model import built_in_body
-from kinesolve.core.formats.marker_files import read_markers
+from kinesolve.core.formats.markers.files import read_markers
 from kinesolve.core.markers.repair.edits import undo_swaps
 from kinesolve.core.markers.repair.gaps import Method, fill_gaps
 from kinesolve.core.markers.repair.swaps import Swap

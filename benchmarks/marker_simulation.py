@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
-from kinesolve.core.markers.layouts import Layout, built_in_layouts
-from kinesolve.core.markers.skin import STAND_OFF, skin_of
+from kinesolve.core.markers.layouts.layout import Layout, built_in_layouts
+from kinesolve.core.markers.subject.skin import STAND_OFF, skin_of
 from kinesolve.core.observations.marker_take import MarkerTake
 
 MOST_OCCLUDED, MOST_GHOSTS = 5, 3

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 from kinesolve.core.body.model import built_in_body
-from kinesolve.core.markers.layouts import Layout
-from kinesolve.core.markers.names import match_names
-from kinesolve.core.markers.performer import Performer
-from kinesolve.core.markers.shape import grown
-from kinesolve.core.markers.skin import skin_of
+from kinesolve.core.markers.layouts.layout import Layout
+from kinesolve.core.markers.layouts.names import match_names
+from kinesolve.core.markers.subject.fitted_body import Performer
+from kinesolve.core.markers.subject.shape import grown
+from kinesolve.core.markers.subject.skin import skin_of
 from kinesolve.core.observations.marker_take import MarkerTake
 
 _HIDDEN_SECONDS = (0.05, 1.0)

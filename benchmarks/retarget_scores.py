@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from kinesolve.core.body.motion import Motion
-from kinesolve.core.cleanup.ranges import runs
+from kinesolve.core.geometry.paths import runs
 
 _PARTS = ("hip", "knee", "ankle", "foot", "shoulder", "elbow", "wrist")
 JOINTS = tuple(f"{side}_{part}" for side in ("left", "right") for part in _PARTS)

@@ -16,9 +16,9 @@ import kinesolve
 import numpy as np
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
-from kinesolve.core.formats.take import read_take
-from kinesolve.mocap_addon.scene import actions
-from kinesolve.mocap_addon.scene.motion import add_motions
+from kinesolve.core.formats.motion.take import read_take
+from kinesolve.mocap_addon.scene.animation import actions
+from kinesolve.mocap_addon.scene.armatures.motion import add_motions
 
 from training.corpus import data_folder, load_corpus
 

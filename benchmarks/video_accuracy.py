@@ -15,11 +15,11 @@ from kinesolve.core.fitting.pose import fit_motion
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.cameras import Camera
 from kinesolve.core.observations.keypoints import COCO_17, Keypoints
-from kinesolve.core.video.performer import bundled, start_from_cameras
-from kinesolve.core.video.posture import pose_priors
-from kinesolve.core.video.shot import Solve, SolveOptions, View
+from kinesolve.core.video.association.staging import set_stage
+from kinesolve.core.video.fit.fit_person import bundled, start_from_cameras
+from kinesolve.core.video.fit.priors import pose_priors
 from kinesolve.core.video.solve import solve_keypoints
-from kinesolve.core.video.staging import set_stage
+from kinesolve.core.video.types import Solve, SolveOptions, View
 
 from training.corpus import Clip, load_corpus
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
+from kinesolve.core.video.association.staging import set_stage
 from kinesolve.core.video.detection.weights import user_cache
-from kinesolve.core.video.matching import guessed_views
-from kinesolve.core.video.shot import SolveOptions
+from kinesolve.core.video.input.camera_pairing import guessed_views
+from kinesolve.core.video.input.sources import load_keypoints
 from kinesolve.core.video.solve import solve_views
-from kinesolve.core.video.sources import load_keypoints
-from kinesolve.core.video.staging import set_stage
+from kinesolve.core.video.types import SolveOptions
 
 from training.corpus import data_folder
 

@@ -42,7 +42,7 @@ def detector_file() -> Path | None:
 
 def body_model() -> "BodyModel":
     """The user's body if one is set, else the built-in one."""
-    from ..core.formats.body_file import load_body
+    from ..core.formats.motion.body_file import load_body
 
     return load_body(body_file())
 

@@ -40,14 +40,14 @@ class MOCAP_OT_blend_poses(CleanupOperator):
     def run(self, context: Context) -> None:
         import numpy as np
 
-        from ..mocap_addon.scene.breakdown import Breakdown
+        from ..mocap_addon.scene.armatures.breakdown import Breakdown
 
         Breakdown(context, context.view_layer.objects.active, np.array([self.factor])).key(self.factor)
 
     def invoke(self, context: Context, event: Event) -> set[Any]:
         import numpy as np
 
-        from ..mocap_addon.scene.breakdown import Breakdown
+        from ..mocap_addon.scene.armatures.breakdown import Breakdown
 
         try:
             factors = np.linspace(_LOWEST, _HIGHEST, _STEPS)
@@ -99,7 +99,7 @@ class MOCAP_OT_in_between(CleanupOperator):
 
     def run(self, context: Context) -> str:
         from ..core.priors.blending import in_between
-        from ..mocap_addon.scene.cleanup import chosen_frames, key_frames, read_excerpt, select_keys
+        from ..mocap_addon.scene.armatures.cleanup import chosen_frames, key_frames, read_excerpt, select_keys
 
         obj = context.view_layer.objects.active
         first, last = chosen_frames(context, obj)
@@ -136,7 +136,7 @@ class MOCAP_OT_fill_range(CleanupOperator):
 
     def run(self, context: Context) -> str:
         from ..core.cleanup.gaps import SEARCH_SECONDS, fill_gap
-        from ..mocap_addon.scene.cleanup import read_excerpt
+        from ..mocap_addon.scene.armatures.cleanup import read_excerpt
 
         obj = context.view_layer.objects.active
         excerpt = read_excerpt(context, obj, SEARCH_SECONDS)
@@ -175,7 +175,7 @@ class MOCAP_OT_join_actions(CleanupOperator):
         return super().unavailable(context) or (None if chosen else "Choose the next action above")
 
     def run(self, context: Context) -> str:
-        from ..mocap_addon.scene.joining import join_action
+        from ..mocap_addon.scene.armatures.joining import join_action
 
         settings = context.scene.mocap_cleanup
         return join_action(context, context.view_layer.objects.active, settings.next_action, settings.blend)
@@ -190,7 +190,7 @@ class MOCAP_OT_close_loop(CleanupOperator):
 
     def run(self, context: Context) -> str:
         from ..core.cleanup.seams import close_loop
-        from ..mocap_addon.scene.cleanup import read_excerpt
+        from ..mocap_addon.scene.armatures.cleanup import read_excerpt
 
         obj, blend = context.view_layer.objects.active, context.scene.mocap_cleanup.blend
         excerpt = read_excerpt(context, obj)

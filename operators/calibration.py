@@ -25,7 +25,7 @@ def _needs(context: Context, count: int) -> str | None:
 
 
 def _board(settings: Any) -> Any:
-    from ..core.calibration.board import Board
+    from ..core.calibration.board.pattern import Board
 
     dictionary = None if settings.method == "CHECKER" else settings.dictionary
     (columns, rows), side = settings.squares, round(settings.square_size, 3) / 1000
@@ -47,35 +47,36 @@ class MOCAP_OT_calibrate_cameras(JobOperator):
         return _needs(context, 2 if context.scene.mocap_calibration.method == "PERFORMER" else 1)
 
     def start(self, context: Context) -> jobs.Job:
-        from ..core.video import calibrating
-        from ..mocap_addon.scene import cameras, sampling, solves
+        from ..core.video import calibrate
+        from ..mocap_addon.scene.animation import sampling
+        from ..mocap_addon.scene.cameras import convert, solves
 
         settings, chosen = context.scene.mocap_calibration, selected_cameras(context)
         if moving := [obj.name for obj in chosen if sampling.may_move(obj)]:
             raise InputError(
                 f"{', '.join(moving)} is animated or constrained. Only still cameras can be calibrated."
             )
-        views, options = cameras.read_views(context, chosen), solves.solve_options(context, chosen)
+        views, options = convert.read_views(context, chosen), solves.solve_options(context, chosen)
         self._cameras = {view.camera.name: Reference(obj) for view, obj in zip(views, chosen, strict=True)}
         guessed = any(obj.data.mocap.size_from == "FOOTAGE" for obj in chosen)
         find_lenses = settings.lenses == "FIND" or (settings.lenses == "AUTO" and guessed)
         self._lenses_stay_guesses = guessed and settings.method == "PERFORMER"
         if settings.method == "PERFORMER":
             options = replace(options, performer_height=settings.height, sync=settings.sync)
-            return jobs.Job("Calibrating", calibrating.from_performer, views, options, find_lenses)
+            return jobs.Job("Calibrating", calibrate.from_performer, views, options, find_lenses)
         board = _board(settings)
         return jobs.Job(
-            "Calibrating", calibrating.from_board, views, board, find_lenses, settings.fisheye, options.fps
+            "Calibrating", calibrate.from_board, views, board, find_lenses, settings.fisheye, options.fps
         )
 
     def finish(self, context: Context, rig: Any) -> str:
-        from ..mocap_addon.scene import background, cameras, lenses
+        from ..mocap_addon.scene.cameras import background, convert, lenses
 
         objects = [self._cameras[camera.name].get() for camera in rig.cameras]
         for obj, camera in zip(objects, rig.cameras, strict=True):
             size_from = obj.data.mocap.size_from
             if rig.posed:
-                cameras.write_camera(context, obj, camera)
+                convert.write_camera(context, obj, camera)
             else:
                 lenses.write_lens(obj.data, camera)
             if self._lenses_stay_guesses:  # a longer take or a board may do better
@@ -103,14 +104,14 @@ class MOCAP_OT_sync_cameras(JobOperator):
         return _needs(context, 2)
 
     def start(self, context: Context) -> jobs.Job:
-        from ..core.video import calibrating
-        from ..mocap_addon.scene import cameras, solves
+        from ..core.video import calibrate
+        from ..mocap_addon.scene.cameras import convert, solves
 
         chosen = selected_cameras(context)
         self._cameras = [Reference(obj) for obj in chosen]
-        views, options = cameras.read_views(context, chosen), solves.solve_options(context, chosen)
+        views, options = convert.read_views(context, chosen), solves.solve_options(context, chosen)
         return jobs.Job(
-            "Synchronising", calibrating.sync_views, views, options, not any(map(is_parked, chosen))
+            "Synchronising", calibrate.sync_views, views, options, not any(map(is_parked, chosen))
         )
 
     def finish(self, context: Context, sync: Any) -> str:
@@ -138,11 +139,11 @@ class MOCAP_OT_load_lenses(MocapOperator, ImportHelper):
 
     def run(self, context: Context) -> str:
         from ..core.formats.calibration import read_lenses
-        from ..core.video.matching import match_lenses
-        from ..mocap_addon.scene import background, cameras, lenses
+        from ..core.video.input.camera_pairing import match_lenses
+        from ..mocap_addon.scene.cameras import background, convert, lenses
 
         chosen = selected_cameras(context)
-        views = match_lenses(read_lenses(absolute_path(self.filepath)), cameras.read_views(context, chosen))
+        views = match_lenses(read_lenses(absolute_path(self.filepath)), convert.read_views(context, chosen))
         for obj, view in zip(chosen, views, strict=True):
             lenses.write_lens(obj.data, view.camera)
         background.line_up_all(context.scene)
@@ -164,9 +165,9 @@ class MOCAP_OT_export_cameras(MocapOperator, ExportHelper):
         return _needs(context, 1)
 
     def run(self, context: Context) -> str:
-        from ..core.calibration.rig import without_pose
+        from ..core.calibration.camera_rig import without_pose
         from ..core.formats.calibration import write_calibration
-        from ..mocap_addon.scene.cameras import read_camera
+        from ..mocap_addon.scene.cameras.convert import read_camera
 
         chosen, path = selected_cameras(context), absolute_path(self.filepath)
         found = [read_camera(context, obj) for obj in chosen]
@@ -184,7 +185,7 @@ class MOCAP_OT_export_board(MocapOperator, ExportHelper):
     filter_glob: StringProperty(description="The files to show", default="*.pdf", options={"HIDDEN"})
 
     def run(self, context: Context) -> str:
-        from ..core.calibration.board_print import write_board
+        from ..core.calibration.board.printing import write_board
 
         path = absolute_path(self.filepath)
         write_board(path, _board(context.scene.mocap_calibration))
@@ -215,7 +216,7 @@ class MOCAP_OT_import_depth(JobOperator):
         )
 
     def finish(self, context: Context, take: Any) -> str:
-        from ..mocap_addon.scene.markers import add_take
+        from ..mocap_addon.scene.markers.takes import add_take
 
         add_take(context, take)
         context.scene.mocap_calibration.verdict = "\n".join(take.notes)

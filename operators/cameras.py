@@ -34,8 +34,8 @@ class MOCAP_OT_import_cameras(MocapOperator, ImportHelper):
 
     def run(self, context: Context) -> str:
         from ..core.formats.calibration import read_calibration
-        from ..core.video.matching import match_footage
-        from ..mocap_addon.scene import cameras
+        from ..core.video.input.camera_pairing import match_footage
+        from ..mocap_addon.scene.cameras import convert
 
         footage = absolute_path(self.footage) if self.footage else None
         if not self.filepath:
@@ -53,11 +53,11 @@ class MOCAP_OT_import_cameras(MocapOperator, ImportHelper):
                     break
                 except InputError:
                     continue
-        objects = cameras.add_cameras(context, found, path.stem)
+        objects = convert.add_cameras(context, found, path.stem)
         by_name = {camera.name: obj for camera, obj in zip(found, objects, strict=True)}
         filmed = [by_name[view.camera.name] for view in views]
-        cameras.assign_footage(filmed, [view.footage for view in views])
-        cameras.present(context, filmed or objects)
+        convert.assign_footage(filmed, [view.footage for view in views])
+        convert.present(context, filmed or objects)
         if not views:
             return f"Imported {len(objects)} cameras. Assign their footage next"
         return f"Imported {len(objects)} cameras, {len(views)} with footage from {footage}"
@@ -112,14 +112,14 @@ class MOCAP_OT_assign_footage(ChoosesFootage, MocapOperator):
         import numpy as np
 
         from ..core.geometry.cameras import Camera
-        from ..core.video.matching import match_footage
-        from ..mocap_addon.scene import cameras
+        from ..core.video.input.camera_pairing import match_footage
+        from ..mocap_addon.scene.cameras import convert
 
         by_name = {obj.name: obj for obj in selected_cameras(context)}
         views = match_footage([Camera(name, (1, 1), np.eye(3)) for name in by_name], self.chosen_paths())
         filmed = [by_name[view.camera.name] for view in views]
-        cameras.assign_footage(filmed, [view.footage for view in views])
-        cameras.present(context, filmed)
+        convert.assign_footage(filmed, [view.footage for view in views])
+        convert.present(context, filmed)
         return ", ".join(f"{view.camera.name}: {view.footage.name}" for view in views)
 
 
@@ -144,13 +144,13 @@ class MOCAP_OT_select_cameras(MocapOperator):
 
 
 def _add_uncalibrated(context: Context, paths: Sequence[Path]) -> str:
-    from ..core.video.matching import guessed_views
-    from ..mocap_addon.scene import cameras
+    from ..core.video.input.camera_pairing import guessed_views
+    from ..mocap_addon.scene.cameras import convert
 
     views = guessed_views(paths)
-    objects = cameras.add_parked_cameras(context, [view.camera for view in views])
-    cameras.assign_footage(objects, [view.footage for view in views])
-    cameras.present(context, objects)
+    objects = convert.add_parked_cameras(context, [view.camera for view in views])
+    convert.assign_footage(objects, [view.footage for view in views])
+    convert.present(context, objects)
     return (
         "Imported one camera"
         if len(objects) == 1

@@ -36,7 +36,7 @@ class CleanupJob(CleanupOperator, JobOperator):
         return 1.0
 
     def start(self, context: Context) -> jobs.Job:
-        from ..mocap_addon.scene.cleanup import read_excerpt
+        from ..mocap_addon.scene.armatures.cleanup import read_excerpt
 
         obj = context.view_layer.objects.active
         self._rig, self._excerpt = Reference(obj), read_excerpt(context, obj, _MARGIN_SECONDS)
@@ -69,9 +69,9 @@ class MOCAP_OT_find_contacts(CleanupOperator):
     bl_description = "Key when each heel and toe is on the ground, to check and edit before locking the feet"
 
     def run(self, context: Context) -> str:
-        from ..core.cleanup.ranges import runs
-        from ..mocap_addon.scene.cleanup import chosen_frames, own_action
-        from ..mocap_addon.scene.contacts import key_contacts, read_contacts
+        from ..core.geometry.paths import runs
+        from ..mocap_addon.scene.armatures.cleanup import chosen_frames, own_action
+        from ..mocap_addon.scene.armatures.contacts import key_contacts, read_contacts
 
         obj = context.view_layer.objects.active
         frames, touching = read_contacts(context, obj, afresh=chosen_frames(context, obj))
@@ -91,9 +91,9 @@ class MOCAP_OT_lock_feet(CleanupOperator):
 
     def run(self, context: Context) -> str:
         from ..core.cleanup.foot_lock import lock_feet
-        from ..core.cleanup.legs import whole_legs
-        from ..mocap_addon.scene.cleanup import read_excerpt
-        from ..mocap_addon.scene.contacts import key_contacts, read_contacts
+        from ..core.ground.leg_ik import whole_legs
+        from ..mocap_addon.scene.armatures.cleanup import read_excerpt
+        from ..mocap_addon.scene.armatures.contacts import key_contacts, read_contacts
 
         obj, settings = context.view_layer.objects.active, context.scene.mocap_cleanup
         excerpt = read_excerpt(context, obj, _MARGIN_SECONDS)

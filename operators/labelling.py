@@ -16,8 +16,8 @@ class MOCAP_OT_label_markers(TakeJob):
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.labelling.job import label_for_editing
-        from ..mocap_addon.scene.marker_results import chosen_layout, read_layouts
-        from ..mocap_addon.scene.markers import read_take
+        from ..mocap_addon.scene.markers.results import chosen_layout, read_layouts
+        from ..mocap_addon.scene.markers.takes import read_take
 
         root = self.hold_take(context)
         take, model = read_take(context, root), preferences.body_model()
@@ -26,13 +26,13 @@ class MOCAP_OT_label_markers(TakeJob):
         )
 
     def finish(self, context: Context, result: Any) -> str:
-        from ..mocap_addon.scene import marker_results, markers
+        from ..mocap_addon.scene.markers import results, takes
 
         take, layouts, problems = result
         root = self.held_take()
-        markers.write_take(context, root, take)
-        marker_results.write_layouts(root, layouts)
-        marker_results.write_problems(context, root, problems)
+        takes.write_take(context, root, take)
+        results.write_layouts(root, layouts)
+        results.write_problems(context, root, problems)
         # An earlier solve knows the markers by their old names. Its armature stays in the scene.
         root.mocap_take.bodies.clear()
         sets = ", ".join(dict.fromkeys(layout.name for layout in layouts.values()))

@@ -43,8 +43,8 @@ class MarkerEdit(MocapOperator):
 
     def run(self, context: Context) -> str:
         from ..core.markers.repair.problems import after_edit
-        from ..mocap_addon.scene.marker_results import chosen_frames, read_problems, write_problems
-        from ..mocap_addon.scene.markers import read_take, write_take
+        from ..mocap_addon.scene.markers.results import chosen_frames, read_problems, write_problems
+        from ..mocap_addon.scene.markers.takes import read_take, write_take
 
         root = take_of(context)
         take = read_take(context, root)
@@ -184,7 +184,7 @@ class MOCAP_OT_fill_marker_gaps(MarkerEdit):
         self, context: Context, take: "MarkerTake", columns: list[int], frames: slice
     ) -> "tuple[MarkerTake, str]":
         from ..core.markers.repair.gaps import fill_gaps
-        from ..mocap_addon.scene.marker_results import read_performers
+        from ..mocap_addon.scene.markers.results import read_performers
 
         root = take_of(context)
         if self.method == "BODY" and not solved_bodies(root):

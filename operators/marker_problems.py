@@ -19,8 +19,8 @@ class MOCAP_OT_find_marker_problems(TakeJob):
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.repair.problems import check_take
-        from ..mocap_addon.scene.marker_results import read_performers
-        from ..mocap_addon.scene.markers import read_take
+        from ..mocap_addon.scene.markers.results import read_performers
+        from ..mocap_addon.scene.markers.takes import read_take
 
         root = self.hold_take(context)
         return jobs.Job(
@@ -28,7 +28,7 @@ class MOCAP_OT_find_marker_problems(TakeJob):
         )
 
     def finish(self, context: Context, result: Any) -> str:
-        from ..mocap_addon.scene.marker_results import write_problems
+        from ..mocap_addon.scene.markers.results import write_problems
 
         write_problems(context, self.held_take(), result)
         return f"Found {len(result)} problem{'s' * (len(result) != 1)}"
@@ -91,8 +91,8 @@ class MOCAP_OT_fix_markers(TakeJob):
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.repair.fix_all import fix_all
-        from ..mocap_addon.scene.marker_results import chosen_frames, read_layouts
-        from ..mocap_addon.scene.markers import read_take
+        from ..mocap_addon.scene.markers.results import chosen_frames, read_layouts
+        from ..mocap_addon.scene.markers.takes import read_take
 
         root = self.hold_take(context)
         take, model = read_take(context, root), preferences.body_model()
@@ -101,8 +101,8 @@ class MOCAP_OT_fix_markers(TakeJob):
         return jobs.Job("Fixing markers", fix_all, take, model, columns, frames, read_layouts(root))
 
     def finish(self, context: Context, result: Any) -> str:
-        from ..mocap_addon.scene.marker_results import write_problems
-        from ..mocap_addon.scene.markers import write_take
+        from ..mocap_addon.scene.markers.results import write_problems
+        from ..mocap_addon.scene.markers.takes import write_take
 
         root = self.held_take()
         write_take(context, root, result.take)
@@ -125,8 +125,8 @@ class MOCAP_OT_restore_markers(MocapOperator):
 
     def run(self, context: Context) -> str:
         from ..core.markers.repair.problems import find_problems
-        from ..mocap_addon.scene.marker_results import write_problems
-        from ..mocap_addon.scene.markers import read_take, restore_take
+        from ..mocap_addon.scene.markers.results import write_problems
+        from ..mocap_addon.scene.markers.takes import read_take, restore_take
 
         root = take_of(context)
         restore_take(context, root)

@@ -65,8 +65,8 @@ class MOCAP_OT_import_markers(JobOperator, ImportHelper):
         )
 
     def finish(self, context: Context, result: Any) -> str:
-        from ..mocap_addon.scene.marker_results import write_problems
-        from ..mocap_addon.scene.markers import add_take
+        from ..mocap_addon.scene.markers.results import write_problems
+        from ..mocap_addon.scene.markers.takes import add_take
 
         take, problems = result
         write_problems(context, add_take(context, take), problems)
@@ -81,8 +81,8 @@ class MOCAP_OT_solve_markers(TakeJob):
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.solve import solve_take
-        from ..mocap_addon.scene.marker_results import chosen_layout, read_layouts
-        from ..mocap_addon.scene.markers import read_take
+        from ..mocap_addon.scene.markers.results import chosen_layout, read_layouts
+        from ..mocap_addon.scene.markers.takes import read_take
 
         root, self._model, layout = self.hold_take(context), preferences.body_model(), chosen_layout(context)
         return jobs.Job(
@@ -96,8 +96,8 @@ class MOCAP_OT_solve_markers(TakeJob):
         )
 
     def finish(self, context: Context, result: Any) -> str:
-        from ..mocap_addon.scene import marker_results, markers
-        from ..mocap_addon.scene.motion import add_motions
+        from ..mocap_addon.scene.armatures.motion import add_motions
+        from ..mocap_addon.scene.markers import results, takes
         from ..mocap_addon.scene.units import scene_fps
 
         root = self.held_take()
@@ -106,12 +106,12 @@ class MOCAP_OT_solve_markers(TakeJob):
         for armature, performer, summary in zip(armatures, result.performers, result.summaries, strict=True):
             armature.name = performer.name or armature.name
             armature.mocap_body.summary = summary
-        markers.write_take(context, root, result.take)
-        markers.retime(root, scene_fps(context.scene))
-        marker_results.write_performers(root, result.performers, armatures)
-        marker_results.write_problems(context, root, result.problems)
+        takes.write_take(context, root, result.take)
+        takes.retime(root, scene_fps(context.scene))
+        results.write_performers(root, result.performers, armatures)
+        results.write_problems(context, root, result.problems)
         if result.layouts:
-            marker_results.write_layouts(root, marker_results.read_layouts(root) | result.layouts)
+            results.write_layouts(root, results.read_layouts(root) | result.layouts)
         stored.summary = "\n".join([*result.summaries, *result.notes])
         return f"Solved {'; '.join(result.summaries)}"
 
@@ -129,8 +129,8 @@ class MOCAP_OT_solve_marker_range(TakeJob):
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.solve import solve_range
-        from ..mocap_addon.scene.marker_results import chosen_frames, read_performers
-        from ..mocap_addon.scene.markers import read_take
+        from ..mocap_addon.scene.markers.results import chosen_frames, read_performers
+        from ..mocap_addon.scene.markers.takes import read_take
 
         root = self.hold_take(context)
         take, frames = read_take(context, root), chosen_frames(context, root)
@@ -146,7 +146,7 @@ class MOCAP_OT_solve_marker_range(TakeJob):
     def finish(self, context: Context, result: Any) -> str:
         import numpy as np
 
-        from ..mocap_addon.scene.motion import write_motion
+        from ..mocap_addon.scene.armatures.motion import write_motion
 
         stored, armatures = self.held_take().mocap_take, [reference.get() for reference in self._armatures]
         first = stored.scene_frame(self._frames.start)
@@ -184,8 +184,8 @@ class MOCAP_OT_export_markers(MocapOperator, ExportHelper):
         return not self.filepath.lower().endswith(".trc") and ExportHelper.check(self, context)
 
     def run(self, context: Context) -> str:
-        from ..core.formats.marker_files import write_markers
-        from ..mocap_addon.scene.markers import read_take
+        from ..core.formats.markers.files import write_markers
+        from ..mocap_addon.scene.markers.takes import read_take
 
         take, path = read_take(context, take_of(context)), absolute_path(self.filepath)
         write_markers(path, take if self.include_filled else take.measured())
@@ -208,9 +208,9 @@ class MOCAP_OT_save_marker_layout(TakeJob, ExportHelper):
         return needs_labels(context)
 
     def start(self, context: Context) -> jobs.Job:
-        from ..core.markers.layout_choice import learn_layout
-        from ..mocap_addon.scene.marker_results import read_layouts
-        from ..mocap_addon.scene.markers import read_take
+        from ..core.markers.layouts.choice import learn_layout
+        from ..mocap_addon.scene.markers.results import read_layouts
+        from ..mocap_addon.scene.markers.takes import read_take
 
         root, self._path = take_of(context), absolute_path(self.filepath)
         if self._path.suffix.lower() != self.filename_ext:
@@ -223,7 +223,7 @@ class MOCAP_OT_save_marker_layout(TakeJob, ExportHelper):
     def finish(self, context: Context, result: Any) -> str:
         from dataclasses import replace
 
-        from ..core.markers.layouts import write_layout
+        from ..core.markers.layouts.layout import write_layout
 
         write_layout(self._path, replace(result, name=self._path.stem))
         return f"Saved {len(result)} markers to {self._path.name}"

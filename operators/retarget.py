@@ -7,7 +7,7 @@ from bpy.types import Context, Event
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ..core.errors import InputError
-from ..core.retarget.parts import LABELS, missing_parts
+from ..core.retarget.mapping.parts import LABELS, missing_parts
 from ..mocap_addon.paths import absolute_path, path_property
 from ..mocap_addon.properties.common import is_body
 from ..mocap_addon.properties.retarget import active_rig, source_armatures
@@ -43,7 +43,7 @@ class MOCAP_OT_retarget(RigOperator):
         return None
 
     def run(self, context: Context) -> str:
-        from ..mocap_addon.scene.retargeting import retarget
+        from ..mocap_addon.scene.rigs.retargeting import retarget
 
         source, rig = source_armatures(context)[0], context.view_layer.objects.active
         frames, warnings = retarget(context, source, rig, context.scene.mocap_retarget)
@@ -58,8 +58,8 @@ class MOCAP_OT_map_bones(RigOperator):
     bl_description = "Fill the list from the names and the shape of the active rig's bones"
 
     def run(self, context: Context) -> str | None:
-        from ..core.retarget.automap import map_bones
-        from ..mocap_addon.scene.rigs import facing_warnings, read_rig
+        from ..core.retarget.mapping.automap import map_bones
+        from ..mocap_addon.scene.rigs.convert import facing_warnings, read_rig
 
         rig = context.view_layer.objects.active
         skeleton = read_rig(context, rig)
@@ -83,7 +83,7 @@ class MOCAP_OT_load_bone_map(RigOperator, ImportHelper):
 
     def run(self, context: Context) -> str | None:
         from ..core.formats.bone_preset import read_preset
-        from ..core.retarget.names import match_bones
+        from ..core.retarget.mapping.names import match_bones
 
         path, rig = absolute_path(self.filepath), context.view_layer.objects.active
         saved = read_preset(path)
@@ -160,7 +160,7 @@ class MOCAP_OT_export_character(RigOperator, ExportHelper):
         return ExportHelper.invoke(self, context, event)
 
     def run(self, context: Context) -> str:
-        from ..mocap_addon.scene.character_export import export_character
+        from ..mocap_addon.scene.rigs.character_export import export_character
 
         path = absolute_path(self.filepath)
         if not self.filepath or path.is_dir():

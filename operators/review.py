@@ -14,7 +14,7 @@ _ONE_FAULT_SECONDS = 0.25
 
 
 def look_through(context: Context, camera: Object) -> None:
-    from ..mocap_addon.scene.background import frame_camera
+    from ..mocap_addon.scene.cameras.background import frame_camera
 
     frame_camera(context.scene, camera)
     if context.area and context.area.type == "VIEW_3D":
@@ -57,7 +57,7 @@ class MOCAP_OT_worst_frame(MocapOperator):
         import numpy as np
 
         from ..core.video.review import frame_errors, worst_frames
-        from ..mocap_addon.scene.records import read_marks, record_cameras
+        from ..mocap_addon.scene.cameras.records import read_marks, record_cameras
 
         armature, scene = solved_armature(context), context.scene
         record, cameras = armature.mocap_record, record_cameras(armature)

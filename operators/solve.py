@@ -27,7 +27,7 @@ class MOCAP_OT_solve_cameras(JobOperator):
         return f"Select the cameras to solve from, or {cure}"
 
     def start(self, context: Context) -> jobs.Job:
-        from ..mocap_addon.scene import solves
+        from ..mocap_addon.scene.cameras import solves
 
         cameras = selected_cameras(context)
         frames = preview_range(context) if context.scene.mocap_solve.only_preview_range else None
@@ -37,7 +37,7 @@ class MOCAP_OT_solve_cameras(JobOperator):
         return solves.solve_job(context, cameras, self._options)
 
     def finish(self, context: Context, result: Any) -> str:
-        from ..mocap_addon.scene import solves
+        from ..mocap_addon.scene.cameras import solves
 
         cameras = [reference.get() for reference in self._cameras]
         armatures = solves.add_solve(context, cameras, self._options, self._model, *result)
@@ -60,7 +60,7 @@ class MOCAP_OT_solve_range(JobOperator):
         return None if preview_range(context) else NO_RANGE
 
     def start(self, context: Context) -> jobs.Job:
-        from ..mocap_addon.scene import records, solves
+        from ..mocap_addon.scene.cameras import records, solves
 
         armature, self._frames = solved_armature(context), preview_range(context) or range(0)
         cameras = records.record_cameras(armature)
@@ -69,7 +69,7 @@ class MOCAP_OT_solve_range(JobOperator):
         return solves.solve_job(context, cameras, self._options)
 
     def finish(self, context: Context, result: Any) -> str:
-        from ..mocap_addon.scene import solves
+        from ..mocap_addon.scene.cameras import solves
 
         cameras = [reference.get() for reference in self._cameras]
         solves.patch_range(context, self._armature.get(), cameras, self._frames, self._options, *result)

@@ -32,8 +32,8 @@ class MOCAP_OT_import_motion(MocapOperator, ImportHelper):
         self.layout.prop(self, "fps")
 
     def run(self, context: Context) -> str:
-        from ..core.formats.motion import read_motions
-        from ..mocap_addon.scene.motion import add_motions
+        from ..core.formats.motion.files import read_motions
+        from ..mocap_addon.scene.armatures.motion import add_motions
         from ..mocap_addon.scene.viewport import bring_into_view
 
         path, model = absolute_path(self.filepath), preferences.body_model()
@@ -64,8 +64,8 @@ class MOCAP_OT_export_motion(MocapOperator, ExportHelper):
 
     def run(self, context: Context) -> str:
         from ..core.body.model import built_in_body
-        from ..core.formats.take import shape_warning, write_take
-        from ..mocap_addon.scene.motion import read_motion
+        from ..core.formats.motion.take import shape_warning, write_take
+        from ..mocap_addon.scene.armatures.motion import read_motion
 
         path, armature = absolute_path(self.filepath), context.view_layer.objects.active
         if not self.filepath or path.is_dir():

@@ -31,7 +31,7 @@ class MOCAP_OT_import_trackers(MocapOperator, ImportHelper):
         self.layout.prop(context.scene.mocap_trackers, "correct")
 
     def run(self, context: Context) -> str:
-        from ..core.formats.trackers import read_trackers
+        from ..core.formats.trackers.table import read_trackers
         from ..core.trackers.gaps import bridged
         from ..core.trackers.solve import tidied
         from ..mocap_addon.scene.trackers import add_trackers
@@ -76,7 +76,7 @@ class MOCAP_OT_solve_trackers(JobOperator):
         return jobs.Job("Solving trackers", solve_trackers, take, self._model, options)
 
     def finish(self, context: Context, result: Any) -> str:
-        from ..mocap_addon.scene.motion import add_motions
+        from ..mocap_addon.scene.armatures.motion import add_motions
 
         summary = "\n".join([result.summary, *result.notes])
         add_motions(

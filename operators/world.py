@@ -42,7 +42,7 @@ class MOCAP_OT_set_floor(MocapOperator):
         )
 
     def run(self, context: Context) -> str:
-        from ..mocap_addon.scene import world
+        from ..mocap_addon.scene.cameras import world
 
         if armature := solved_armature(context):
             world.move_world(context, world.floor_under_feet(context, armature))
@@ -67,7 +67,7 @@ class MOCAP_OT_set_origin(MocapOperator):
         import numpy as np
 
         from ..core.geometry.alignment import Similarity
-        from ..mocap_addon.scene import world
+        from ..mocap_addon.scene.cameras import world
 
         cursor = context.scene.cursor.location
         shift = -np.array([cursor.x, cursor.y, 0.0]) * metres_per_unit(context.scene)
@@ -111,7 +111,7 @@ class MOCAP_OT_set_scale(MocapOperator):
         import numpy as np
 
         from ..core.geometry.alignment import Similarity
-        from ..mocap_addon.scene import world
+        from ..mocap_addon.scene.cameras import world
 
         scale = self.length / self._present_length(context)
         guides = [] if solved_armature(context) else _selected(context)
@@ -119,7 +119,7 @@ class MOCAP_OT_set_scale(MocapOperator):
         return f"Scaled by {scale:.4g}"
 
     def _present_length(self, context: Context) -> float:
-        from ..mocap_addon.scene import world
+        from ..mocap_addon.scene.cameras import world
 
         if armature := solved_armature(context):
             length = world.body_height(context, armature, preferences.body_model())

@@ -8,7 +8,7 @@ import bpy
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 
 from ..mocap_addon.properties.markers import is_marker
-from ..mocap_addon.scene.marker_player import STATE, UNLABELLED, UNSEEN
+from ..mocap_addon.scene.markers.player import STATE, UNLABELLED, UNSEEN
 
 _FONT = 0
 _PLAIN, _SELECTED = (0.9, 0.9, 0.9, 0.85), (1.0, 0.67, 0.25, 1.0)

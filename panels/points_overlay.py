@@ -31,7 +31,7 @@ def _draw_frame(context: bpy.types.Context, armature: bpy.types.Object, entry: A
     from gpu_extras.batch import batch_for_shader
 
     from ..core.video.review import DETECTED, SOLVED
-    from ..mocap_addon.scene.records import read_marks
+    from ..mocap_addon.scene.cameras.records import read_marks
 
     pose = entry.camera.matrix_world.normalized()
     corners = [

@@ -2,7 +2,7 @@
 
 from bpy.types import Context
 
-from ..core.retarget.parts import LABELS, REQUIRED
+from ..core.retarget.mapping.parts import LABELS, REQUIRED
 from ..mocap_addon.properties.common import is_body
 from ..mocap_addon.properties.retarget import active_rig, source_armatures
 from .base import MocapPanel, Order, draw_text, settings_column

@@ -48,8 +48,10 @@ def main(extension: Path, calibration: Path, footage: Path, folder: Path) -> Non
 def _write_overlay(path: Path, armature: Any, cameras: list[Any]) -> None:
     import cv2
 
-    views = importlib.import_module(f"{ADDON}.mocap_addon.scene.cameras").read_views(bpy.context, cameras)
-    open_footage = importlib.import_module(f"{ADDON}.core.video.footage").open_footage
+    views = importlib.import_module(f"{ADDON}.mocap_addon.scene.cameras.convert").read_views(
+        bpy.context, cameras
+    )
+    open_footage = importlib.import_module(f"{ADDON}.core.video.input.footage").open_footage
     first, last = armature.animation_data.action.frame_range
     rows = []
     for moment in _MOMENTS:

@@ -14,7 +14,7 @@ from kinesolve.core.body.motion import Motion
 from kinesolve.core.body.skeleton import SMPL_NAMES
 from kinesolve.core.body.soles import sole_points
 from kinesolve.core.errors import InputError
-from kinesolve.core.formats.motion import read_motions
+from kinesolve.core.formats.motion.files import read_motions
 from kinesolve.core.geometry import quaternions
 
 _LIMBS = {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import torch
-from kinesolve.core.markers.labelling.views import SIZE
+from kinesolve.core.markers.labelling.seed.depth_maps import SIZE
 from torch import Tensor, nn
 
 CELLS = SIZE // 2  # the heat maps' side

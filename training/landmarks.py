@@ -15,7 +15,7 @@ import onnx
 import torch
 from kinesolve.core.assets import FOLDER
 from kinesolve.core.body.landmarks import Landmarks
-from kinesolve.core.markers.labelling.views import SIZE, ViewBox
+from kinesolve.core.markers.labelling.seed.depth_maps import SIZE, ViewBox
 from kinesolve.core.priors.rvposer import load_rvposer
 
 from .balancing import CURVES, KERNELS, Balancing
@@ -110,7 +110,7 @@ def export(model: LandmarkUNet, landmarks: Landmarks, path: Path) -> None:
 
 def validate(weights: Path, poses: CorpusPoses, balancing: Balancing) -> dict[str, float]:
     """Landmark errors of one pass of the exported network, on all poses and on those in the tail."""
-    from kinesolve.core.markers.labelling.network import LandmarkNetwork
+    from kinesolve.core.markers.labelling.seed.network import LandmarkNetwork
 
     random, network = np.random.default_rng(0), LandmarkNetwork(weights)
     rare = np.flatnonzero(balancing.distance(poses.rotations) > balancing.tail_distance)

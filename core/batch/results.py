@@ -12,8 +12,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ..errors import InputError
-from ..formats.output import spreadsheet_text, write_text
-from ..formats.text import read_json
+from ..formats.io.output import spreadsheet_text, write_text
+from ..formats.io.text import read_json
 
 FORMAT_VERSION = 1
 SOLVED, KEPT, FAILED = "solved", "kept", "failed"

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from ..formats.files import list_folder
-from ..formats.output import check_writable
+from ..formats.io.files import list_folder
+from ..formats.io.output import check_writable
 from ..progress import SILENT, Progress
 from .pools import Outcome, Pool
 from .results import FAILED, KEPT, SOLVED, TABLE, Result, read_results, signature, write_results, write_table

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..formats.calibration import is_calibration
-from ..formats.files import list_folder
-from ..formats.marker_files import is_marker_file
-from ..video.footage import VIDEO_SUFFIXES
-from ..video.matching import find_footage
+from ..formats.io.files import list_folder
+from ..formats.markers.files import is_marker_file
+from ..video.input.camera_pairing import find_footage
+from ..video.input.footage import VIDEO_SUFFIXES
 
 MARKERS, VIDEO = "markers", "video"
 _CALIBRATION_FOLDERS = ("calibration", "calib")

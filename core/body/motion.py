@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.alignment import Similarity
 from .skeleton import Skeleton
@@ -69,3 +70,12 @@ class Motion:
         """Left for right, across the plane X = 0. Exact on a symmetric skeleton."""
         rotations = self.rotations[:, self.skeleton.mirror] * np.array([1.0, 1.0, -1.0, -1.0])
         return replace(self, rotations=rotations, root=self.root * np.array([-1.0, 1.0, 1.0]))
+
+
+def require_finite(motion: Motion) -> None:
+    good = np.isfinite(motion.rotations).all((1, 2)) & np.isfinite(motion.root).all(1)
+    if not good.all():
+        raise InputError(
+            f"The motion's pose number {good.argmin() + 1} holds a value that is not a number. "
+            "Delete or correct the keys there."
+        )

@@ -8,15 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..assets import load_arrays
-from ..body.motion import Motion
+from ..body.motion import Motion, require_finite
 from ..errors import InputError
 from ..fitting.windows import solve_in_windows
 from ..geometry import quaternions
-from ..geometry.paths import level_axes
+from ..geometry.paths import level_axes, runs
 from ..priors.autoencoder import Perceptron
 from ..progress import SILENT, Progress
 from . import MAX_STRENGTH, quamo, smoother
-from .ranges import require_finite, runs
 
 # Past strength 1 even noise-free motion is smoothed, over this time for each unit of strength.
 _FORCED_SECONDS = 0.02

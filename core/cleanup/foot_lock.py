@@ -13,14 +13,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..body.motion import Motion
+from ..body.motion import Motion, require_finite
 from ..body.soles import sole_points
 from ..geometry import quaternions
-from ..geometry.paths import blur
-from .contacts import find_contacts
-from .ground import belt_velocity, bridge, floor_height, ground_under, support_velocity, velocity
-from .legs import both, place_feet, steadied
-from .ranges import require_finite, runs
+from ..geometry.paths import blur, runs
+from ..ground.contacts import find_contacts
+from ..ground.floor import belt_velocity, bridge, floor_height, ground_under, support_velocity, velocity
+from ..ground.leg_ik import both, place_feet, steadied
 from .smoother import MIN_FRAMES, track
 
 _RELEASE_SECONDS = 0.1

@@ -12,12 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..body.motion import Motion
+from ..body.motion import Motion, require_finite
 from ..errors import InputError
 from ..geometry import quaternions, sphere
 from ..priors.blending import Latent, squad_with_tangents
 from ..priors.sposer import load_sposer
-from .ranges import require_finite
 
 _VELOCITY_SECONDS = 0.03
 _MOMENTUM_SECONDS = 0.7  # a limb's velocity says half as much about a range this long

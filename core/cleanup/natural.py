@@ -11,11 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..body.motion import Motion
+from ..body.motion import Motion, require_finite
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions
 from ..priors.sposer import load_sposer
-from .ranges import require_finite
 
 # For the left side: the axis along the bone, and the least and most degrees about X, Y and Z,
 # as a twist about that axis followed by a swing.

@@ -7,15 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..body.motion import Motion
-from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.paths import smoothstep
-
-
-def runs(mask: np.ndarray, shortest: float = 0) -> list[slice]:
-    """The unbroken stretches of True in (F,) `mask`, of at least `shortest` frames."""
-    edges = np.flatnonzero(np.diff(mask.astype(int), prepend=0, append=0))
-    return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2) if stop - start >= shortest]
 
 
 def fade_weights(count: int, frames: slice, fade: int) -> np.ndarray:
@@ -37,12 +30,3 @@ def mix(before: Motion, after: Motion, weights: np.ndarray, joints: np.ndarray |
         root=before.root + shares[:, :1] * (after.root - before.root),
         present=before.present if after.present is None else after.present,
     )
-
-
-def require_finite(motion: Motion) -> None:
-    good = np.isfinite(motion.rotations).all((1, 2)) & np.isfinite(motion.root).all(1)
-    if not good.all():
-        raise InputError(
-            f"The motion's pose number {good.argmin() + 1} holds a value that is not a number. "
-            "Delete or correct the keys there."
-        )

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..body.motion import Motion
+from ..body.motion import Motion, require_finite
 from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.paths import smoothstep
 from ..priors.blending import Latent, cross_fade
-from .ranges import require_finite
 
 _IN_PLACE = 0.3  # leg lengths: a loop that ends nearer to its start is meant to stay there
 

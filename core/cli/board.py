@@ -14,8 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
-    from ..calibration.board import parse_board
-    from ..calibration.board_print import write_board
+    from ..calibration.board.pattern import parse_board
+    from ..calibration.board.printing import write_board
 
     board = parse_board(arguments.board)
     write_board(arguments.output, board)

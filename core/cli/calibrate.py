@@ -7,10 +7,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..formats.calibration import read_lenses, write_calibration
-from ..formats.output import check_writable
+from ..formats.io.output import check_writable
 from ..progress import Progress
-from ..video.matching import guessed_views, match_footage, match_lenses
-from ..video.shot import SolveOptions, View
+from ..video.input.camera_pairing import guessed_views, match_footage, match_lenses
+from ..video.types import SolveOptions, View
 from . import options
 
 
@@ -32,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
-    from ..calibration.board import parse_board
-    from ..video import calibrating
+    from ..calibration.board.pattern import parse_board
+    from ..video import calibrate
     from ..video.detection.weights import user_cache
 
     if arguments.output.suffix.lower() != ".toml":
@@ -48,13 +48,13 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     views, find_lenses = _views(arguments.footage, arguments.lenses), arguments.lenses is None
     if arguments.board is not None:
         board = parse_board(arguments.board)
-        rig = calibrating.from_board(views, board, find_lenses, arguments.fisheye, arguments.fps, progress)
+        rig = calibrate.from_board(views, board, find_lenses, arguments.fisheye, arguments.fps, progress)
     else:
         cache = user_cache() / "detections"
         settings = SolveOptions(
             arguments.fps, sync=True, performer_height=arguments.performer_height, cache_folder=cache
         )
-        rig = calibrating.from_performer(views, settings, find_lenses, progress)
+        rig = calibrate.from_performer(views, settings, find_lenses, progress)
     write_calibration(arguments.output, rig.cameras)
     lines = [f"{arguments.output}: {len(rig.cameras)} cameras", *rig.report()]
     if rig.offsets is not None and max(map(abs, rig.offsets)) > 0.015:

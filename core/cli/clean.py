@@ -6,10 +6,10 @@ import argparse
 from pathlib import Path
 
 from ..cleanup import MAX_STRENGTH
-from ..formats.body_file import load_body
-from ..formats.motion import read_motions
-from ..formats.output import check_writable
-from ..formats.take import shape_warning, write_takes
+from ..formats.io.output import check_writable
+from ..formats.motion.body_file import load_body
+from ..formats.motion.files import read_motions
+from ..formats.motion.take import shape_warning, write_takes
 from ..progress import Progress
 from . import options
 

@@ -27,8 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     from ..calibration.depth.blobs import BRIGHT
     from ..calibration.depth.take import USUAL_FPS, read_depth_take
-    from ..formats.marker_files import check_marker_suffix, write_markers
-    from ..formats.output import check_writable
+    from ..formats.io.output import check_writable
+    from ..formats.markers.files import check_marker_suffix, write_markers
 
     check_marker_suffix(arguments.output)
     check_writable(arguments.output)

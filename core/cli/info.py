@@ -13,12 +13,12 @@ from ..body.model import built_in_body
 from ..errors import InputError
 from ..formats.calibration import is_calibration, read_lenses
 from ..formats.calibration.camera import has_pose
-from ..formats.files import check_file
+from ..formats.io.files import check_file
 from ..formats.keypoints import camera_paths, is_keypoints, read_keypoints, source_file
-from ..formats.marker_files import is_marker_file, read_markers
-from ..formats.motion import is_motion_file, read_motions
+from ..formats.markers.files import is_marker_file, read_markers
+from ..formats.motion.files import is_motion_file, read_motions
 from ..progress import Progress
-from ..video.footage import is_footage, open_footage
+from ..video.input.footage import is_footage, open_footage
 from .main import commands
 
 Facts = dict[str, Any]

@@ -8,10 +8,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ..errors import InputError
-from ..formats.body_file import load_body
-from ..formats.marker_files import check_marker_suffix, read_markers, write_markers
-from ..formats.output import check_writable, whole_file
-from ..formats.take import shape_warning, write_takes
+from ..formats.io.output import check_writable, whole_file
+from ..formats.markers.files import check_marker_suffix, read_markers, write_markers
+from ..formats.motion.body_file import load_body
+from ..formats.motion.take import shape_warning, write_takes
 from ..observations.marker_take import METRES_PER_UNIT, UP_AXES
 from ..progress import Progress
 from . import options

@@ -7,15 +7,15 @@ from pathlib import Path
 
 from .. import limits
 from ..errors import InputError
-from ..formats.body_file import load_body
 from ..formats.calibration import is_calibration, read_calibration
+from ..formats.io.output import check_writable
 from ..formats.keypoints import KEYPOINT_FORMATS, is_keypoints
-from ..formats.output import check_writable
-from ..formats.take import shape_warning, write_takes
+from ..formats.motion.body_file import load_body
+from ..formats.motion.take import shape_warning, write_takes
 from ..progress import Progress
-from ..video.footage import is_footage
-from ..video.matching import guessed_views, match_footage
-from ..video.shot import Solve, SolveOptions, View
+from ..video.input.camera_pairing import guessed_views, match_footage
+from ..video.input.footage import is_footage
+from ..video.types import Solve, SolveOptions, View
 from . import options
 
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..formats.body_file import load_body
-from ..formats.output import check_writable
-from ..formats.take import shape_warning, write_take
-from ..formats.trackers import is_trackers_file, read_trackers
+from ..formats.io.output import check_writable
+from ..formats.motion.body_file import load_body
+from ..formats.motion.take import shape_warning, write_take
+from ..formats.trackers.table import is_trackers_file, read_trackers
 from ..progress import Progress
 from . import options
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ..body.skeleton import SMPL_NAMES
 from ..errors import InputError
-from .files import check_file
-from .output import write_text
-from .text import fold, folded, read_json
+from .io.files import check_file
+from .io.output import write_text
+from .io.text import fold, folded, read_json
 
 FORMAT, FORMAT_VERSION = "kinesolve-bone-map", 1
 _MAX_BYTES = 2**20

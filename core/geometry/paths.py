@@ -34,3 +34,9 @@ def level_axes(vectors: np.ndarray) -> np.ndarray:
     lengths = np.maximum(np.linalg.norm(level, axis=-1, keepdims=True), 1e-12)
     axes[:2, :2] = np.linalg.eigh(level.T @ (level / lengths))[1]
     return axes
+
+
+def runs(mask: np.ndarray, shortest: float = 0) -> list[slice]:
+    """The unbroken stretches of True in (F,) `mask`, of at least `shortest` frames."""
+    edges = np.flatnonzero(np.diff(mask.astype(int), prepend=0, append=0))
+    return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2) if stop - start >= shortest]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..formats.marker_files import read_markers
+from ..formats.markers.files import read_markers
 from ..observations.marker_take import MarkerTake
 from ..progress import SILENT, Progress
 from .repair.problems import Problem, find_problems

@@ -14,15 +14,15 @@ from ..errors import InputError
 from ..fitting.rotations import HoldRotations
 from ..observations.marker_take import DOUBTFUL, MarkerTake
 from ..progress import SILENT, Progress
-from .cast import find_cast
-from .layout_choice import choose_layout
-from .layouts import Layout
-from .performer import Performer, expected_positions
+from .fit.poses import place_markers, track
+from .layouts.choice import choose_layout
+from .layouts.layout import Layout
 from .repair.edits import undo_swaps
 from .repair.problems import Problem, all_swaps, find_problems
 from .repair.swaps import Swap
-from .subject import FEWEST_PLACED
-from .tracking import place_markers, track
+from .subject.calibrate import FEWEST_PLACED
+from .subject.fitted_body import Performer, expected_positions
+from .subject.performers import find_cast
 
 _DOUBTFUL_MISS = 0.05  # metres
 _HOLD_OUTSIDE = 100.0  # 1 / radians

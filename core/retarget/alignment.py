@@ -16,9 +16,9 @@ from ..body.skeleton import Skeleton
 from ..errors import InputError
 from ..geometry import quaternions, two_bone
 from ..geometry.quaternions import between, conjugate, multiply, normalize, rotate
-from .controls import Controls
-from .names import parse
-from .parts import ARMS, LABELS, LEGS, SIDES
+from .control_rigs.controls import Controls
+from .mapping.names import parse
+from .mapping.parts import ARMS, LABELS, LEGS, SIDES
 from .rig import Rig
 
 Points = Mapping[str, np.ndarray]

@@ -11,12 +11,12 @@ from ..body.skeleton import Skeleton
 from ..body.soles import sole_points
 from ..geometry import quaternions
 from ..geometry.quaternions import conjugate, multiply, rotate
-from . import baked, rigify
 from .alignment import UP, align_rest_pose
-from .clearance import usual_girth
-from .controls import Controls, plain_controls
-from .parts import SIDES, BoneMap, check_map
+from .control_rigs import baked, rigify
+from .control_rigs.controls import Controls, plain_controls
+from .mapping.parts import SIDES, BoneMap, check_map
 from .rig import Rig
+from .transfer.clearance import usual_girth
 
 
 @dataclass(frozen=True, eq=False)

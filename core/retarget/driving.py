@@ -10,14 +10,14 @@ from ..body.motion import Motion
 from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.quaternions import conjugate, multiply, normalize, rotate
-from . import travel
 from .alignment import LEFT
 from .binding import Binding
-from .names import parse
-from .parts import ARMS, LEGS, SPINE
+from .mapping.names import parse
+from .mapping.parts import ARMS, LEGS, SPINE
 from .playing import bone_moves, rest_pivots, sliding_bones
 from .posing import Channels, Move, solve_channels
 from .rig import NONE
+from .transfer import travel
 
 _ON_AXIS = 0.05  # of the forearm's length: how far aside a twist bone may start
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..geometry.quaternions import normalize
-from .parts import LEGS, SIDES, BoneMap
+from .mapping.parts import LEGS, SIDES, BoneMap
 from .rig import Rig
 
 

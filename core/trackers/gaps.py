@@ -8,10 +8,9 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 from scipy.ndimage import gaussian_filter1d, median_filter
 
-from ..cleanup.ranges import runs
 from ..errors import InputError
 from ..geometry import quaternions
-from ..geometry.paths import level_axes
+from ..geometry.paths import level_axes, runs
 from ..observations.trackers import TRACKER_NAMES, TrackerTake
 
 LONG_LOSS_SECONDS = 1.0

@@ -15,17 +15,16 @@ from scipy.ndimage import gaussian_filter1d
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion
 from ..body.soles import sole_points
-from ..cleanup.contacts import find_contacts
 from ..cleanup.foot_lock import lock_feet
-from ..cleanup.legs import both, place_feet
-from ..cleanup.ranges import runs
 from ..fitting.losses import SoftL1
 from ..fitting.points import PointTerm, Targets
 from ..fitting.pose import fit_motion
 from ..fitting.posed import Term
 from ..fitting.rotations import HoldRotations
 from ..geometry import quaternions
-from ..geometry.paths import smoothstep
+from ..geometry.paths import runs, smoothstep
+from ..ground.contacts import find_contacts
+from ..ground.leg_ik import both, place_feet
 from ..observations.trackers import TRACKED_JOINTS, TrackerTake
 from ..progress import SILENT, Progress
 

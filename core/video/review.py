@@ -10,7 +10,7 @@ import numpy as np
 from ..body.motion import Motion
 from ..geometry import quaternions
 from ..progress import SILENT, Progress
-from .shot import Solve, SolveOptions, View, ViewFit
+from .types import Solve, SolveOptions, View, ViewFit
 
 # The last axis of "marks". Positions are undistorted, in picture widths from the centre, Y up.
 DETECTED, SOLVED, ERROR, MARK_SIZE = slice(0, 2), slice(2, 4), 4, 5

@@ -8,33 +8,33 @@ from dataclasses import replace
 import numpy as np
 
 from ..body.model import BodyModel
-from ..calibration.sync import synchronize
+from ..calibration.sync.offsets import synchronize
 from ..cleanup.filtering import filter_motion
 from ..cleanup.foot_lock import lock_feet
 from ..errors import InputError
-from ..formats.body_file import load_body
+from ..formats.motion.body_file import load_body
 from ..geometry.alignment import Similarity
 from ..observations.keypoints import Keypoints
 from ..progress import SILENT, Progress
-from . import agreement
-from .fit import Fit
-from .grounding import grounded, levelled_world
-from .one_camera import start_from_one_camera
-from .performer import finish_fit, start_from_cameras
-from .points import MAIN_PARTS, part_of
-from .shot import ASSUMED_FPS, Performance, Solve, SolveOptions, View, ViewFit
-from .sightings import Sightings
-from .sources import needs_detector, read_or_detect, stated_fps, with_times
-from .staging import set_stage
-from .timeline import frame_count
-from .turns import undo_turns
+from .association import camera_check
+from .association.observations import Sightings
+from .association.staging import set_stage
+from .fit.fit_person import finish_fit, start_from_cameras
+from .fit.keypoint_model import MAIN_PARTS, part_of
+from .fit.state import Fit
+from .input.image_rotation import undo_turns
+from .input.sources import needs_detector, read_or_detect, stated_fps, with_times
+from .input.timeline import frame_count
+from .monocular.grounding import grounded, levelled_world
+from .monocular.initialise import start_from_one_camera
+from .types import ASSUMED_FPS, Performance, Solve, SolveOptions, View, ViewFit
 
 # A range is solved with this much of the take on either side, so that its ends are as good as its middle.
 _CONTEXT_SECONDS = 0.5
 
 
 def solve_views(views: Sequence[View], options: SolveOptions, progress: Progress = SILENT) -> Solve:
-    agreement.require_poses(views)
+    camera_check.require_poses(views)
     model = load_body(options.body_file)
     if len(views) == 1:  # only the bundled detector guesses depth
         options = replace(options, detector_file=None)

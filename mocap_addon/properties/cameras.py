@@ -26,13 +26,13 @@ from .common import Versioned
 
 
 def _footage_changed(settings: "MocapCamera", context: Context) -> None:
-    from ..scene import footage
+    from ..scene.cameras import footage
 
     footage.load(context.scene, settings.id_data)
 
 
 def _display_changed(settings: "MocapCamera", context: Context) -> None:
-    from ..scene import background
+    from ..scene.cameras import background
 
     background.line_up(context.scene, settings.id_data)
 

@@ -113,7 +113,7 @@ def _go_to_problem(stored: Any, context: Context) -> None:
 
 
 def _layout_names(_settings: Any, _context: Context, _text: str) -> Iterator[str]:
-    from ...core.markers.layouts import marker_sets
+    from ...core.markers.layouts.layout import marker_sets
 
     return iter(marker_sets())
 

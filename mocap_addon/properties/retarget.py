@@ -9,7 +9,7 @@ from bpy.props import (
 )
 from bpy.types import Context, Object
 
-from ...core.retarget.parts import LABELS, REQUIRED, BoneMap
+from ...core.retarget.mapping.parts import LABELS, REQUIRED, BoneMap
 from .common import Versioned, is_body
 
 

@@ -17,7 +17,7 @@ from .common import Versioned, is_body
 
 
 def _timing_changed(_settings: "MocapSolveSettings", context: Context) -> None:
-    from ..scene import background
+    from ..scene.cameras import background
 
     background.line_up_all(context.scene)
 

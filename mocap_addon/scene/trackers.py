@@ -9,10 +9,10 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.geometry import quaternions
 from ...core.observations.trackers import TRACKER_NAMES, TrackerTake
-from . import actions
+from .animation import actions
+from .animation.sampling import only_keyed, world_matrices
+from .animation.transforms import write_locations, write_rotations
 from .objects import add_object, select_only
-from .sampling import only_keyed, world_matrices
-from .transforms import write_locations, write_rotations
 from .units import adopt_rate, earliest_end, metres_per_unit, scene_fps
 
 # A camera looks along its -Z with its Y up; a head looks along -Y with Z up.

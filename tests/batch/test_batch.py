@@ -16,8 +16,8 @@ from distributed import Client
 from kinesolve.core.batch import pools
 from kinesolve.core.cli.main import main
 from kinesolve.core.formats.calibration import write_calibration
-from kinesolve.core.formats.marker_files import write_markers
-from kinesolve.core.markers.layouts import built_in_layouts
+from kinesolve.core.formats.markers.files import write_markers
+from kinesolve.core.markers.layouts.layout import built_in_layouts
 from kinesolve.core.observations.marker_take import MarkerTake
 
 from benchmarks.simulation import capture, coco_points, ring_cameras

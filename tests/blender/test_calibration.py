@@ -2,13 +2,13 @@ import bpy
 import cv2
 import numpy as np
 import pytest
-from kinesolve.core.calibration.board import Board
-from kinesolve.core.calibration.rig import without_pose
+from kinesolve.core.calibration.board.pattern import Board
+from kinesolve.core.calibration.camera_rig import without_pose
 from kinesolve.core.formats.calibration import read_calibration, write_calibration
 from kinesolve.core.geometry.cameras import aimed_camera
 from kinesolve.mocap_addon.properties.cameras import is_parked, scene_cameras
-from kinesolve.mocap_addon.scene.cameras import read_camera
-from kinesolve.mocap_addon.scene.motion import read_motion
+from kinesolve.mocap_addon.scene.armatures.motion import read_motion
+from kinesolve.mocap_addon.scene.cameras.convert import read_camera
 from kinesolve.mocap_addon.scene.objects import add_object, select_only
 from mathutils import Matrix
 

@@ -12,7 +12,7 @@ from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.geometry.cameras import aimed_camera
 from kinesolve.mocap_addon.paths import absolute_path
-from kinesolve.mocap_addon.scene import cameras
+from kinesolve.mocap_addon.scene.cameras import convert
 from mathutils import Vector
 
 POINTS = np.random.default_rng(0).uniform(-1, 1, (20, 3)) + (0, 0, 1)
@@ -53,10 +53,10 @@ def test_mixed_cameras_project_like_ours(context, unit):
     context.scene.unit_settings.scale_length = unit
     rig = [calibrated("wide"), calibrated("tall", (1080, 1920), 1402), calibrated("dv", (720, 576), 1530)]
     rig.append(calibrated("squeezed", (1440, 1080), 1900, (-3, 1, 3)))
-    for obj, camera in zip(cameras.add_cameras(context, rig), rig):
+    for obj, camera in zip(convert.add_cameras(context, rig), rig):
         bpy.ops.mocap.look_through(camera=obj.name)
         assert np.abs(blender_pixels(context, obj) - camera.project(POINTS)).max() < 0.01
-        assert np.abs(cameras.read_camera(context, obj).project(POINTS) - camera.project(POINTS)).max() < 0.01
+        assert np.abs(convert.read_camera(context, obj).project(POINTS) - camera.project(POINTS)).max() < 0.01
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_mixed_cameras_project_like_ours(context, unit):
 )
 def test_distortion_and_skew_are_kept(context, lens):
     camera = replace(calibrated(), **lens)
-    back = cameras.read_camera(context, cameras.add_cameras(context, [camera])[0])
+    back = convert.read_camera(context, convert.add_cameras(context, [camera])[0])
     assert back.size == camera.size
     assert np.abs(back.project(POINTS) - camera.project(POINTS)).max() < 0.01
 
@@ -80,7 +80,7 @@ def test_distortion_and_skew_are_kept(context, lens):
 def test_a_camera_that_the_animator_made(context, tmp_path, fit, size):
     obj = handmade(context, video(tmp_path / "a.avi", size))
     obj.data.sensor_fit, obj.data.shift_x, obj.data.shift_y, obj.scale = fit, 0.1, -0.05, (2, 2, 2)
-    (view,) = cameras.read_views(context, [obj])
+    (view,) = convert.read_views(context, [obj])
     assert view.camera.size == size and view.camera.rotation.shape == (3, 3)
     assert np.abs(view.camera.project(POINTS) - blender_pixels(context, obj)).max() < 0.001
     assert obj.data.background_images[0].clip.size[:] == size
@@ -108,7 +108,7 @@ def test_a_moving_camera_has_a_pose_for_each_frame_of_its_footage(context, tmp_p
     obj = handmade(context, video(tmp_path / "a.avi"))
     obj.data.mocap.offset = 0.1
     animate(context, obj)
-    (view,) = cameras.read_views(context, [obj])
+    (view,) = convert.read_views(context, [obj])
     assert len(view.camera.rotation) == 10 and context.scene.frame_current == 1
     for frame in (0, 9):
         context.scene.frame_set(1 + 3 + frame)
@@ -118,15 +118,15 @@ def test_a_moving_camera_has_a_pose_for_each_frame_of_its_footage(context, tmp_p
 @pytest.mark.parametrize("animate", [None, track_and_drive])
 def test_cameras_follow_a_corrected_world(context, animate):
     context.scene.unit_settings.scale_length = 0.5
-    objects = cameras.add_cameras(context, [calibrated("solved"), calibrated("mate", position=(-4, 0, 2))])
+    objects = convert.add_cameras(context, [calibrated("solved"), calibrated("mate", position=(-4, 0, 2))])
     if animate:
         animate(context, objects[0])
     context.scene.frame_set(7)
     turn = quaternions.to_matrix(quaternions.from_rotvec(np.array([0.2, -0.1, 0.4])))
     change = Similarity(turn, np.array([0.3, 0.2, -1.0]), 1.1)
-    before = [cameras.read_camera(context, obj).project(POINTS) for obj in objects]
-    cameras.move_cameras(context, objects[:1], change)
-    after = [cameras.read_camera(context, obj).project(change.apply(POINTS)) for obj in objects]
+    before = [convert.read_camera(context, obj).project(POINTS) for obj in objects]
+    convert.move_cameras(context, objects[:1], change)
+    after = [convert.read_camera(context, obj).project(change.apply(POINTS)) for obj in objects]
     assert np.abs(np.subtract(before, after)).max() < 0.01
 
 
@@ -166,11 +166,11 @@ def test_muted_ranges_are_in_timeline_frames(context, tmp_path):
     scene = context.scene
     scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end = True, 3, 4
     bpy.ops.mocap.mute_camera()
-    assert cameras.read_views(context, [obj])[0].muted == ((2, 4),)
+    assert convert.read_views(context, [obj])[0].muted == ((2, 4),)
     scene.mocap.frame_rate = "SCENE"
-    assert cameras.read_views(context, [obj])[0].muted == ((4, 7),)
+    assert convert.read_views(context, [obj])[0].muted == ((4, 7),)
     bpy.ops.mocap.unmute_camera(index=0)
-    assert cameras.read_views(context, [obj])[0].muted == ()
+    assert convert.read_views(context, [obj])[0].muted == ()
 
 
 def test_footage_is_found_after_the_project_folder_moved(context, tmp_path):
@@ -179,23 +179,23 @@ def test_footage_is_found_after_the_project_folder_moved(context, tmp_path):
     shutil.move(tmp_path / "old", tmp_path / "new")
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "new" / "shot.blend"))
     moved = tmp_path / "new" / "vidéos 動画" / "a.avi"
-    assert cameras.read_views(context, [context.object])[0].footage == moved
+    assert convert.read_views(context, [context.object])[0].footage == moved
     assert [absolute_path(clip.filepath) for clip in bpy.data.movieclips] == [moved]
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "elsewhere.blend"))
-    assert cameras.read_views(context, [context.object])[0].footage == moved
+    assert convert.read_views(context, [context.object])[0].footage == moved
 
 
 def test_unusable_cameras_are_named(context, tmp_path):
     obj = handmade(context, tmp_path / "late.avi")
     with pytest.raises(InputError, match="Camera: .*late.avi does not exist"):
-        cameras.read_views(context, [obj])
+        convert.read_views(context, [obj])
     (tmp_path / "late.avi").write_bytes(b"not a video")
     with pytest.raises(InputError, match="Camera: .*late.avi cannot be read"):
-        cameras.read_views(context, [obj])
+        convert.read_views(context, [obj])
     twin = handmade(context, video(tmp_path / "late.avi"))
-    assert cameras.read_views(context, [obj])[0].camera.size == (64, 48)
+    assert convert.read_views(context, [obj])[0].camera.size == (64, 48)
     with pytest.raises(InputError, match="Camera and Camera.001 have the same footage"):
-        cameras.read_views(context, [obj, twin])
+        convert.read_views(context, [obj, twin])
     obj.data.type = "ORTHO"
     with pytest.raises(InputError, match="Camera is not a perspective camera"):
-        cameras.read_views(context, [obj])
+        convert.read_views(context, [obj])

@@ -6,11 +6,11 @@ import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.cleanup.foot_lock import lock_feet
 from kinesolve.core.geometry import quaternions
-from kinesolve.mocap_addon.scene import actions
-from kinesolve.mocap_addon.scene.breakdown import Breakdown
-from kinesolve.mocap_addon.scene.cleanup import key_frames, select_keys
-from kinesolve.mocap_addon.scene.motion import add_motions, write_motion
-from kinesolve.mocap_addon.scene.rig_motion import read_any_motion
+from kinesolve.mocap_addon.scene.animation import actions
+from kinesolve.mocap_addon.scene.armatures.breakdown import Breakdown
+from kinesolve.mocap_addon.scene.armatures.cleanup import key_frames, select_keys
+from kinesolve.mocap_addon.scene.armatures.motion import add_motions, write_motion
+from kinesolve.mocap_addon.scene.rigs.rig_motion import read_any_motion
 
 from tests.support.footsteps import error, footsteps, shaken, sliding, soles
 from tests.support.motions import stroll

@@ -5,9 +5,9 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
-from kinesolve.mocap_addon.scene.marker_results import read_layouts
-from kinesolve.mocap_addon.scene.markers import add_take, read_take
-from kinesolve.mocap_addon.scene.motion import read_motion
+from kinesolve.mocap_addon.scene.armatures.motion import read_motion
+from kinesolve.mocap_addon.scene.markers.results import read_layouts
+from kinesolve.mocap_addon.scene.markers.takes import add_take, read_take
 
 from benchmarks.raw_markers import stripped
 from tests.support.markers import changed, joint_error, wearing

@@ -6,14 +6,14 @@ import bpy
 import kinesolve
 import numpy as np
 import pytest
-from kinesolve.core.formats.marker_files import read_markers, write_markers
-from kinesolve.core.markers.layouts import read_layout
+from kinesolve.core.formats.markers.files import read_markers, write_markers
+from kinesolve.core.markers.layouts.layout import read_layout
 from kinesolve.core.markers.repair.problems import find_problems
 from kinesolve.core.observations.marker_take import FILLED
 from kinesolve.mocap_addon.properties.markers import active_take, markers_of
-from kinesolve.mocap_addon.scene import marker_results
-from kinesolve.mocap_addon.scene.markers import add_take, read_take, write_take
-from kinesolve.mocap_addon.scene.motion import read_motion
+from kinesolve.mocap_addon.scene.armatures.motion import read_motion
+from kinesolve.mocap_addon.scene.markers import results
+from kinesolve.mocap_addon.scene.markers.takes import add_take, read_take, write_take
 
 from tests.support.markers import changed, joint_error, side_by_side, swapped, wearing
 from tests.support.motions import stroll
@@ -28,7 +28,7 @@ ops = bpy.ops.mocap
 
 def added(context, take=FAULTY):
     root = add_take(context, take)
-    marker_results.write_problems(context, root, find_problems(take))
+    results.write_problems(context, root, find_problems(take))
     return root
 
 
@@ -210,5 +210,5 @@ def test_version_1_still_opens():
     assert (
         take.flags[2, 0] == FILLED and not take.seen[3, 1] and shown(context, "LFHD", 3)[1] == "Marker Filled"
     )
-    assert list(marker_results.read_layouts(root)[""].names) == ["LFHD", "RFHD"]
+    assert list(results.read_layouts(root)[""].names) == ["LFHD", "RFHD"]
     assert ops.restore_markers() == {"FINISHED"} and kinds(context) == ["GAP", "GAP"]

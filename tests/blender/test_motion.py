@@ -6,8 +6,8 @@ import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
 from kinesolve.core.geometry import quaternions
-from kinesolve.mocap_addon.scene import actions
-from kinesolve.mocap_addon.scene.motion import add_motions, motion_frames, read_motion, write_motion
+from kinesolve.mocap_addon.scene.animation import actions
+from kinesolve.mocap_addon.scene.armatures.motion import add_motions, motion_frames, read_motion, write_motion
 
 
 def dance(frames=12, fps=30.0, seed=0):

@@ -6,9 +6,9 @@ import bpy
 import numpy as np
 import pytest
 from kinesolve.core.video.review import frame_errors
-from kinesolve.mocap_addon.scene.cameras import read_views
-from kinesolve.mocap_addon.scene.motion import read_motion, write_motion
-from kinesolve.mocap_addon.scene.records import read_marks, record_cameras
+from kinesolve.mocap_addon.scene.armatures.motion import read_motion, write_motion
+from kinesolve.mocap_addon.scene.cameras.convert import read_views
+from kinesolve.mocap_addon.scene.cameras.records import read_marks, record_cameras
 
 
 @pytest.fixture

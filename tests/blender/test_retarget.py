@@ -6,10 +6,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from kinesolve.core.body.model import built_in_body
-from kinesolve.mocap_addon.scene import actions
-from kinesolve.mocap_addon.scene.motion import add_motions
+from kinesolve.mocap_addon.scene.animation import actions
+from kinesolve.mocap_addon.scene.armatures.motion import add_motions
 from kinesolve.mocap_addon.scene.objects import select_only
-from kinesolve.mocap_addon.scene.retargeting import retarget
+from kinesolve.mocap_addon.scene.rigs.retargeting import retarget
 from mathutils import Euler, Matrix
 
 from benchmarks.characters import FILES, add_character, import_character, mixamo_style

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.geometry import quaternions, rotation_modes
-from kinesolve.mocap_addon.scene import actions
-from kinesolve.mocap_addon.scene.motion import add_motions
+from kinesolve.mocap_addon.scene.animation import actions
+from kinesolve.mocap_addon.scene.armatures.motion import add_motions
 from kinesolve.mocap_addon.scene.objects import add_object, select_only
-from kinesolve.mocap_addon.scene.rig_motion import read_any_motion, write_any_motion
+from kinesolve.mocap_addon.scene.rigs.rig_motion import read_any_motion, write_any_motion
 from mathutils import Matrix
 
 from benchmarks.characters import FILES, RIGIFY_BONES, Character, import_character, mixamo_style, reimport

@@ -10,9 +10,9 @@ from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.video import review
 from kinesolve.mocap_addon import preferences
 from kinesolve.mocap_addon.properties.cameras import selected_cameras
-from kinesolve.mocap_addon.scene import records, solves
-from kinesolve.mocap_addon.scene.cameras import read_camera, read_views
-from kinesolve.mocap_addon.scene.motion import motion_frames, read_motion
+from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion
+from kinesolve.mocap_addon.scene.cameras import records, solves
+from kinesolve.mocap_addon.scene.cameras.convert import read_camera, read_views
 
 from benchmarks import simulation
 from tests.support.motions import stroll

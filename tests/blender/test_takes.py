@@ -3,7 +3,7 @@ import kinesolve
 import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
-from kinesolve.core.formats.take import write_take
+from kinesolve.core.formats.motion.take import write_take
 
 from tests.support.motions import stroll
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
-from kinesolve.core.formats.trackers import write_trackers
+from kinesolve.core.formats.trackers.table import write_trackers
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.observations.trackers import TrackerTake
 from kinesolve.mocap_addon.scene import trackers
-from kinesolve.mocap_addon.scene.motion import motion_frames, read_motion
+from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion
 from mathutils import Euler
 
 from tests.support.trackers import T_POSE_FRAME, devices, from_t_pose, walker

@@ -4,8 +4,8 @@ import bpy
 import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
-from kinesolve.core.formats.take import write_take
-from kinesolve.mocap_addon.scene.markers import add_take
+from kinesolve.core.formats.motion.take import write_take
+from kinesolve.mocap_addon.scene.markers.takes import add_take
 
 from tests.support.markers import walking_take
 from tests.support.motions import stroll

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.formats.calibration import write_calibration
-from kinesolve.core.formats.marker_files import write_markers
-from kinesolve.core.formats.take import write_take
-from kinesolve.core.formats.trackers import write_trackers
+from kinesolve.core.formats.markers.files import write_markers
+from kinesolve.core.formats.motion.take import write_take
+from kinesolve.core.formats.trackers.table import write_trackers
 from kinesolve.core.observations.trackers import TrackerTake
 from kinesolve.mocap_addon.properties.cameras import capture_cameras
-from kinesolve.mocap_addon.scene.motion import add_motions, motion_frames, read_motion
+from kinesolve.mocap_addon.scene.armatures.motion import add_motions, motion_frames, read_motion
 
 from benchmarks import simulation
 from benchmarks.characters import Character, mixamo_style, reimport

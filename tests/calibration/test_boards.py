@@ -3,16 +3,16 @@ from dataclasses import replace
 import cv2
 import numpy as np
 import pytest
-from kinesolve.core.calibration.board import Board, parse_board, read_board
-from kinesolve.core.calibration.board_finder import BoardFinder
-from kinesolve.core.calibration.board_poses import placed
-from kinesolve.core.calibration.board_print import write_board
-from kinesolve.core.calibration.boards import calibrate_from_board
-from kinesolve.core.calibration.figures import Figure
+from kinesolve.core.calibration.board.calibrate import calibrate_from_board
+from kinesolve.core.calibration.board.detection import BoardFinder
+from kinesolve.core.calibration.board.pattern import Board, parse_board, read_board
+from kinesolve.core.calibration.board.poses import placed
+from kinesolve.core.calibration.board.printing import write_board
+from kinesolve.core.calibration.keypoints.tracks_2d import Figure
 from kinesolve.core.errors import InputError
 from kinesolve.core.geometry.cameras import aimed_camera
-from kinesolve.core.video.calibrating import from_board
-from kinesolve.core.video.matching import guessed_views
+from kinesolve.core.video.calibrate import from_board
+from kinesolve.core.video.input.camera_pairing import guessed_views
 
 from benchmarks.balance import balance_views
 from benchmarks.calibration import camera_errors

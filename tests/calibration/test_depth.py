@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from kinesolve.core.calibration.camera_rig import without_pose
 from kinesolve.core.calibration.depth.take import read_depth_take
 from kinesolve.core.calibration.depth.wand import calibrate_by_wand
-from kinesolve.core.calibration.rig import without_pose
 from kinesolve.core.cli.main import main
 from kinesolve.core.errors import InputError
-from kinesolve.core.formats.marker_files import read_markers
+from kinesolve.core.formats.markers.files import read_markers
 
 from benchmarks.depth_simulation import nearest_errors, record, ring_sensors, wand_path, world_from_take
 from benchmarks.marker_simulation import wear_markers

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kinesolve.core.calibration.rig import without_pose
-from kinesolve.core.calibration.sync import find_offsets, synchronize
+from kinesolve.core.calibration.camera_rig import without_pose
+from kinesolve.core.calibration.sync.offsets import find_offsets, synchronize
 from kinesolve.core.formats.keypoints import read_keypoints
 
 from benchmarks.balance import balance_views

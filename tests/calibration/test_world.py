@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from kinesolve.core.calibration.stature import Body
-from kinesolve.core.calibration.world import correct_world
+from kinesolve.core.calibration.world.align import correct_world
+from kinesolve.core.calibration.world.stature import Body
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.observations.keypoints import COCO_17

@@ -1,8 +1,8 @@
 import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.cli.main import main
-from kinesolve.core.formats.motion import read_motions
-from kinesolve.core.formats.take import read_take, write_take
+from kinesolve.core.formats.motion.files import read_motions
+from kinesolve.core.formats.motion.take import read_take, write_take
 
 from tests.support.footsteps import error, footsteps, shaken, sliding
 

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kinesolve.core.cleanup.contacts import find_contacts
 from kinesolve.core.cleanup.filtering import filter_motion
 from kinesolve.core.cleanup.foot_lock import lock_feet
 from kinesolve.core.geometry import quaternions
+from kinesolve.core.ground.contacts import find_contacts
 
 from tests.support.footsteps import error, footsteps, shaken, sliding, soles
 

@@ -16,11 +16,11 @@ import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
-from kinesolve.core.formats.body_file import load_body
 from kinesolve.core.formats.calibration import read_lenses
+from kinesolve.core.formats.io.safe_pickle import read_pickle
 from kinesolve.core.formats.keypoints import read_keypoints
-from kinesolve.core.formats.motion import read_motions
-from kinesolve.core.formats.safe_pickle import read_pickle
+from kinesolve.core.formats.motion.body_file import load_body
+from kinesolve.core.formats.motion.files import read_motions
 from scipy import sparse
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -38,7 +38,7 @@ def samples():
     yield ".pkl", pickle.dumps({0: track}), read_motion
     keys = ("v_template", "shapedirs", "J_regressor", "weights", "f", "kintree_table")
     yield ".pkl", pickle.dumps(dict.fromkeys(keys, np.eye(3, dtype="i1"))), load_body
-    yield ".npz", (FIXTURES / "take_v1.npz").read_bytes(), read_motion
+    yield ".npz", (FIXTURES.parent / "motion" / "fixtures" / "take_v1.npz").read_bytes(), read_motion
     yield ".toml", (FIXTURES / "rig_v1.toml").read_bytes(), read_lenses
     yield ".json", json.dumps([person, person]).encode(), read_keypoints
 

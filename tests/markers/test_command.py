@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.cli.main import main
-from kinesolve.core.formats.marker_files import read_markers, write_markers
-from kinesolve.core.formats.take import read_take
+from kinesolve.core.formats.markers.files import read_markers, write_markers
+from kinesolve.core.formats.motion.take import read_take
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.observations.marker_take import FileSpace
 

@@ -8,9 +8,9 @@ import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.skeleton import SMPL_NAMES
 from kinesolve.core.errors import InputError
-from kinesolve.core.markers.layouts import built_in_layouts, find_layout, read_layout, write_layout
-from kinesolve.core.markers.names import match_names, place_names, recognise_layout
-from kinesolve.core.markers.skin import skin_of
+from kinesolve.core.markers.layouts.layout import built_in_layouts, find_layout, read_layout, write_layout
+from kinesolve.core.markers.layouts.names import match_names, place_names, recognise_layout
+from kinesolve.core.markers.subject.skin import skin_of
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "layout_v1.json"
 SIZES = {

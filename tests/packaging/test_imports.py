@@ -20,6 +20,7 @@ LAYERS = (
     "core.video core.markers core.calibration core.cleanup core.trackers core.retarget",
     "core.fitting core.priors",
     "core.formats",
+    "core.ground",
     "core.observations",
     "core.body",
     "core.geometry",

@@ -21,7 +21,7 @@ def audit(event, arguments):
 
 sys.addaudithook(audit)
 import cv2, numpy as np, scipy.linalg
-from kinesolve.core.markers.labelling.network import load_network
+from kinesolve.core.markers.labelling.seed.network import load_network
 from kinesolve.core.video.detection.blazepose import BlazePose
 from kinesolve.core.video.detection.people import Crop
 

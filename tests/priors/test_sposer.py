@@ -1,7 +1,7 @@
 import numpy as np
 import torch
 from kinesolve.core.body.model import built_in_body
-from kinesolve.core.formats.take import write_take
+from kinesolve.core.formats.motion.take import write_take
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.priors.sposer import SPoser, load_sposer
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.geometry import quaternions
-from kinesolve.core.retarget.automap import map_bones
 from kinesolve.core.retarget.binding import bind
-from kinesolve.core.retarget.transfer import transfer
+from kinesolve.core.retarget.mapping.automap import map_bones
+from kinesolve.core.retarget.transfer.proportions import transfer
 
 from benchmarks.retarget_scores import limb_errors, source_joints
 from benchmarks.skeletons import humanoid, reproportioned

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
-from kinesolve.core.retarget.automap import is_facing_guessed, map_bones
 from kinesolve.core.retarget.binding import bind
-from kinesolve.core.retarget.names import limbs_by_name
-from kinesolve.core.retarget.parts import ARMS, LEGS
+from kinesolve.core.retarget.mapping.automap import is_facing_guessed, map_bones
+from kinesolve.core.retarget.mapping.names import limbs_by_name
+from kinesolve.core.retarget.mapping.parts import ARMS, LEGS
 
 from benchmarks.skeletons import CONVENTIONS, Sketch, humanoid, random_character, reproportioned
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kinesolve.core.errors import InputError
 from kinesolve.core.formats.bone_preset import read_preset, write_preset
-from kinesolve.core.retarget.names import match_bones
-from kinesolve.core.retarget.parts import LABELS
+from kinesolve.core.retarget.mapping.names import match_bones
+from kinesolve.core.retarget.mapping.parts import LABELS
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "bone_map_v1.json"
 BONES = {"root": "Wurzel", "pelvis": "Hüfte", "left_hip": "mixamorig:LeftUpLeg", "left_knee": 'shin "L"'}

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.geometry import quaternions, rotation_modes
-from kinesolve.core.retarget.automap import map_bones
 from kinesolve.core.retarget.binding import bind
 from kinesolve.core.retarget.driving import drive
 from kinesolve.core.retarget.keys import make_keys
-from kinesolve.core.retarget.transfer import transfer
+from kinesolve.core.retarget.mapping.automap import map_bones
+from kinesolve.core.retarget.transfer.proportions import transfer
 
 from benchmarks.retarget_scores import JOINTS, extra_drift, limb_errors, source_joints
 from benchmarks.skeletons import humanoid, reproportioned

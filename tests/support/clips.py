@@ -1,7 +1,7 @@
 """Short videos for tests, since the detector costs a tenth of a second a picture."""
 
 import cv2
-from kinesolve.core.video.footage import open_footage
+from kinesolve.core.video.input.footage import open_footage
 
 
 def write_video(path, pictures, fps=60.0):

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 from kinesolve.core.body.soles import sole_points
-from kinesolve.core.cleanup.legs import both, place_feet
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.paths import smoothstep
+from kinesolve.core.ground.leg_ik import both, place_feet
 
 from .motions import stroll
 

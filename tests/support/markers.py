@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 from kinesolve.core.body.model import built_in_body
-from kinesolve.core.markers.layouts import built_in_layouts
-from kinesolve.core.markers.shape import grown
+from kinesolve.core.markers.layouts.layout import built_in_layouts
+from kinesolve.core.markers.subject.shape import grown
 from kinesolve.core.observations.marker_take import MarkerTake
 
 from .motions import stroll

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from kinesolve.core.cleanup.legs import both, place_feet
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
+from kinesolve.core.ground.leg_ik import both, place_feet
 
 from .footsteps import footsteps
 from .motions import stroll

@@ -4,7 +4,7 @@ import json
 
 import cv2
 import numpy as np
-from kinesolve.core.calibration.board_print import black_squares
+from kinesolve.core.calibration.board.printing import black_squares
 from kinesolve.core.geometry import quaternions
 
 from benchmarks.simulation import coco_points

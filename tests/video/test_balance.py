@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from kinesolve.core.body.soles import sole_points
 from kinesolve.core.geometry import quaternions
-from kinesolve.core.video.matching import guessed_views
-from kinesolve.core.video.shot import SolveOptions
+from kinesolve.core.video.input.camera_pairing import guessed_views
 from kinesolve.core.video.solve import solve_views
+from kinesolve.core.video.types import SolveOptions
 
 from benchmarks.balance import balance_views, one_camera_error, reference_joints, scored_joints
 from benchmarks.scores import acceleration_errors, position_errors

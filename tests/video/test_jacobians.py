@@ -7,8 +7,8 @@ from kinesolve.core.fitting.pose import PoseProblem, body_joints
 from kinesolve.core.fitting.posed import Posed
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.priors.sposer import load_sposer
-from kinesolve.core.video.bundles import BundleProblem
-from kinesolve.core.video.one_camera import RelativeDepth
+from kinesolve.core.video.fit.bundlemocap import BundleProblem
+from kinesolve.core.video.monocular.initialise import RelativeDepth
 
 from tests.support.derivatives import assert_curvature, assert_gradient
 from tests.support.motions import stroll

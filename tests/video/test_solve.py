@@ -10,8 +10,8 @@ from kinesolve.core.errors import InputError
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.observations.keypoints import COCO_17
-from kinesolve.core.video.shot import SolveOptions, View
 from kinesolve.core.video.solve import solve_keypoints, solve_views
+from kinesolve.core.video.types import SolveOptions, View
 
 from benchmarks.baseline import triangulate_and_filter
 from benchmarks.scores import acceleration_errors, position_errors

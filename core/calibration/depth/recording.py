@@ -13,9 +13,9 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ...formats.calibration import is_calibration, kinect, read_lenses
-from ...formats.files import list_folder, read_bytes
+from ...formats.io.files import list_folder, read_bytes
 from ...geometry.cameras import Camera
-from ..rig import without_pose
+from ..camera_rig import without_pose
 
 _SUFFIXES = (".png", ".tif", ".tiff", ".pgm")
 _LAYOUT = "Give each sensor a folder with the subfolders ir and depth."

@@ -18,9 +18,9 @@ from ...geometry import quaternions
 from ...geometry.alignment import Similarity, align_points
 from ...geometry.cameras import Camera
 from ...observations.gaps import median_of_seen, typical
-from ..bundle import BundleProblem, no_prior
-from ..rig import Rig, cameras_up
-from ..world import turn_upright
+from ..bundle_adjustment import BundleProblem, no_prior
+from ..camera_rig import Rig, cameras_up
+from ..world.align import turn_upright
 from .blobs import lift
 
 _FEWEST_FRAMES = 10

@@ -9,8 +9,8 @@ from pathlib import Path
 from ... import limits
 from ...errors import InputError
 from ...geometry.cameras import Camera
-from ..files import list_folder, reading
-from ..text import read_json, read_start, read_xml
+from ..io.files import list_folder, reading
+from ..io.text import read_json, read_start, read_xml
 from . import colmap, kinect, opencap, opencv, panoptic, qualisys, toml, vicon
 from .camera import has_pose
 from .toml import write_calibration

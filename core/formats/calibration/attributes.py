@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..tables import parse_number
-from ..text import fold, folded
+from ..io.tables import parse_number
+from ..io.text import fold, folded
 
 
 class Attributes:

@@ -10,9 +10,9 @@ import numpy as np
 from ...errors import InputError
 from ...geometry import quaternions
 from ...geometry.cameras import Camera
-from ..files import list_folder, natural_key
-from ..tables import parse_number
-from ..text import read_text
+from ..io.files import list_folder, natural_key
+from ..io.tables import parse_number
+from ..io.text import read_text
 from .camera import lens_matrix, make_camera
 
 STEMS = ("cameras", "images", "points3d")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...geometry.cameras import Camera
-from ..files import reading
-from ..text import read_json, read_start
+from ..io.files import reading
+from ..io.text import read_json, read_start
 from .camera import lens_matrix, make_camera
 
 # By picture size: the size of the whole sensor in such pixels, and where the picture starts on it.

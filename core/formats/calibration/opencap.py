@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ...geometry.cameras import Camera
-from ..files import list_folder
-from ..safe_pickle import read_pickle
+from ..io.files import list_folder
+from ..io.safe_pickle import read_pickle
 from .camera import make_camera
 
 # In order of preference. The *_soln0 and *_soln1 files beside them are candidates, one of them wrong.

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ...geometry.cameras import Camera
-from ..files import list_folder
-from ..text import fold, folded, read_json, read_text, read_xml
+from ..io.files import list_folder
+from ..io.text import fold, folded, read_json, read_text, read_xml
 from .camera import make_camera
 
 _PAIRS = (("intri", "extri"), ("intrinsics", "extrinsics"))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ...geometry.cameras import Camera
-from ..text import folded
+from ..io.text import folded
 from .camera import make_camera
 
 _KEYS = ("name", "resolution", "k", "distcoef", "r", "t")

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ...geometry.cameras import Camera
-from ..text import fold
+from ..io.text import fold
 from .attributes import Attributes
 from .camera import lens_matrix, make_camera
 

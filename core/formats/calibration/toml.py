@@ -12,8 +12,8 @@ import numpy as np
 from ...errors import InputError
 from ...geometry import quaternions
 from ...geometry.cameras import Camera
-from ..output import write_text
-from ..text import folded, read_toml
+from ..io.output import write_text
+from ..io.text import folded, read_toml
 from .camera import make_camera
 
 FORMAT_VERSION = 1

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...observations.keypoints import Keypoints
-from ..archives import open_zip
-from ..files import names_in, reading
-from ..text import fold, read_json, read_start
+from ..io.archives import open_zip
+from ..io.files import names_in, reading
+from ..io.text import fold, read_json, read_start
 from . import caliscope, deeplabcut, freemocap, json_frames
 from .skeletons import KEYPOINT_FORMATS
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...observations.keypoints import Keypoints
-from ..tables import read_table
-from ..text import fold
+from ..io.tables import read_table
+from ..io.text import fold
 from .skeletons import SKELETONS, empty_values, make_keypoints
 
 _NAMES = SKELETONS["BLAZEPOSE_33"]  # ids from 100 up are hands and face

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...observations.keypoints import CENTRE_POINTS, PAIRED_POINTS, Keypoints
-from ..tables import parse_number, read_table
-from ..text import fold
+from ..io.tables import parse_number, read_table
+from ..io.text import fold
 from .skeletons import empty_values, make_keypoints
 
 _FEWEST_POINTS = 8

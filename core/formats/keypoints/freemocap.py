@@ -9,7 +9,7 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ...observations.keypoints import Keypoints
-from ..archives import read_npy
+from ..io.archives import read_npy
 from .skeletons import SKELETONS, named_keypoints
 
 _BODY = len(SKELETONS["BLAZEPOSE_33"])

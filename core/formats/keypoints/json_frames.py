@@ -14,9 +14,9 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ...observations.keypoints import Keypoints
-from ..archives import open_zip, read_member
-from ..files import names_in, natural_key, reading
-from ..text import decode, folded, read_json
+from ..io.archives import open_zip, read_member
+from ..io.files import names_in, natural_key, reading
+from ..io.text import decode, folded, read_json
 from .skeletons import empty_values, named_keypoints
 
 People = list[np.ndarray]  # each (K, 3)

@@ -9,7 +9,7 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ...observations.keypoints import COCO_17, Keypoints
-from ..text import fold
+from ..io.text import fold
 
 
 def _pairs(*parts: str) -> tuple[str, ...]:

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from ...body.model import BodyModel
 from ...observations.marker_take import PINNED, MarkerTake
 from ...progress import SILENT, Progress
-from ..layout_choice import choose_layout
-from ..layouts import Layout
+from ..layouts.choice import choose_layout
+from ..layouts.layout import Layout
 from ..repair.problems import Problem, find_problems
 from .take import label_take
 

@@ -9,13 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from ...body.model import built_in_body
-from ..shape import grown
-from ..skin import skin_of
-from ..tracking import misses
-from .assignment import pick
-from .invention import UNKNOWN_SET
-from .tracklets import NONE
-from .wearer import Matched, Wearer
+from ..fit.poses import misses
+from ..subject.shape import grown
+from ..subject.skin import skin_of
+from .assign.assignment import pick
+from .layout.inference import UNKNOWN_SET
+from .model import Matched, Wearer
+from .tracks.tracklets import NONE
 
 _HEIGHTS = (0.7, 2.6)
 # Half a body passes for the whole of a small one, and in a small cloud any layout finds points.

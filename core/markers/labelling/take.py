@@ -15,18 +15,18 @@ from ...body.motion import Motion
 from ...errors import InputError
 from ...observations.marker_take import DOUBTFUL, PINNED, MarkerTake, split_prefixes
 from ...progress import SILENT, Progress
-from ..layouts import Layout
-from .assignment import pick
-from .halves import half_body, is_half
-from .invention import UNKNOWN_SET
-from .performer import Performer, label_performer, look_for_bodies
-from .pins import Pins
-from .placing import place_tracks
+from ..layouts.layout import Layout
+from .assign.assignment import pick
+from .assign.propagation import Keys
+from .fixed_labels import Pins
+from .label_person import Performer, label_performer, look_for_bodies
+from .layout.inference import UNKNOWN_SET
+from .layout.placing import place_tracks
 from .plausibility import NoBodyError
-from .propagation import Keys
-from .scenery import static_reflections
-from .seeds import Seeds
-from .tracklets import NONE, Tracklets, build_tracklets
+from .seed.half_bodies import half_body, is_half
+from .seed.seeds import Seeds
+from .tracks.static_points import static_reflections
+from .tracks.tracklets import NONE, Tracklets, build_tracklets
 
 _MOST_PERFORMERS, _MOST_POINTS = 12, 1500
 _TALLEST_HALF = 1.5  # metres: of the whole body that is seen in half a one

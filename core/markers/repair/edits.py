@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
-from ...cleanup.ranges import runs
 from ...errors import InputError
+from ...geometry.paths import runs
 from ...observations.marker_take import DOUBTFUL, PINNED, MarkerTake, is_unlabelled, unique_names
 from .gaps import fill_gaps
 from .jumps import find_spikes

@@ -10,9 +10,9 @@ import numpy as np
 from ...body.model import BodyModel
 from ...observations.marker_take import FILLED, MarkerTake
 from ...progress import SILENT, Progress
-from ..cast import cast_by_names
-from ..layouts import Layout
-from ..performer import expected_positions
+from ..layouts.layout import Layout
+from ..subject.fitted_body import expected_positions
+from ..subject.performers import cast_by_names
 from .edits import delete_samples, despike, selection, undo_swaps
 from .gaps import fill_gaps
 from .problems import Problem, all_swaps, find_problems

@@ -15,11 +15,11 @@ from typing import Literal
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ...cleanup.ranges import runs
 from ...geometry.alignment import align_points
+from ...geometry.paths import runs
 from ...observations.marker_take import FILLED, MarkerTake
-from ..attachment import local_positions
-from ..performer import Performer
+from ..subject.attachment import local_positions
+from ..subject.fitted_body import Performer
 
 Method = Literal["AUTO", "SPLINE", "RIGID", "BODY"]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ...cleanup.ranges import runs
+from ...geometry.paths import runs
 
 _LEAST_JUMP = 0.012  # metres
 _HARDEST_IMPACT = 80.0  # m/s^2 beyond the neighbouring frames; at low frame rates it looks like a jump

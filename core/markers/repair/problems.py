@@ -8,9 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from ...cleanup.ranges import runs
+from ...geometry.paths import runs
 from ...observations.marker_take import DOUBTFUL, MarkerTake
-from ..performer import Performer, expected_positions
+from ..subject.fitted_body import Performer, expected_positions
 from .edits import undo_swaps
 from .jumps import find_spikes
 from .slips import find_slips

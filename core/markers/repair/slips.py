@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...cleanup.ranges import runs
+from ...geometry.paths import runs
 from ...observations.marker_take import FILLED, MarkerTake
-from ..performer import Performer
+from ..subject.fitted_body import Performer
 from .gaps import fill_gaps
 from .jumps import Jumps
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cleanup.ranges import runs
+from ...geometry.paths import runs
 from ...observations.marker_take import PINNED, MarkerTake
 from .evidence import Evidence, Neighbours, OnBody
 from .jumps import Jumps

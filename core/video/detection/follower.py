@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..footage import Reader
+from ..input.footage import Reader
 from .people import SURE, Crop, Landmarker, Person
 from .record import Record
 from .sampling import Sampling

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from ...geometry.cameras import Camera
 from ...observations.keypoints import Keypoints
-from ..footage import Footage
+from ..input.footage import Footage
 from .people import Landmarker
 from .record import Record
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...formats.archives import read_npz, write_npz
+from ...formats.io.archives import read_npz, write_npz
 from .people import Crop, Person
 
 # Raise this whenever the layout or the detections change: older files are then detected anew.

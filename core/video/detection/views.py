@@ -21,8 +21,8 @@ from ...geometry.cameras import Camera
 from ...observations.keypoints import Keypoints
 from ...progress import SILENT, Progress
 from ...threads import usable_cores
-from ..footage import Footage, Reader, open_footage
-from ..shot import ASSUMED_FPS, SolveOptions, View
+from ..input.footage import Footage, Reader, open_footage
+from ..types import ASSUMED_FPS, SolveOptions, View
 from .blazepose import BlazePose, Finder
 from .follower import Follower
 from .guidance import agreed_bodies, is_bystander

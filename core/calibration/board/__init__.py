@@ -1,0 +1,1 @@
+"""Calibration from a checkerboard or ChArUco board."""

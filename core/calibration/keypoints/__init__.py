@@ -1,0 +1,1 @@
+"""Calibration from the performer's keypoints."""

@@ -1,0 +1,243 @@
+"""When each camera started, from the performer's motion.
+
+Every pair of cameras gives evidence for every shift (see `epipolar`), and the offsets with the most
+evidence in all are then refined to a fraction of a frame. It needs no camera poses, but is surer
+with them. It degenerates when the performer is still, or repeats one movement exactly.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import gaussian_filter1d
+
+from ...geometry.cameras import Camera
+from ...observations.gaps import median_of_seen, typical
+from ...observations.keypoints import COCO_17, Keypoints
+from ..keypoints.tracks_2d import Figure, find_figures
+from . import epipolar
+
+POINTS = ("nose", *COCO_17[5:])
+_FINE_RATE = 120.0
+_COARSE_RATES, _COARSE_SAMPLES = (10.0, 30.0), 3000
+_FINE_SAMPLES = 1200
+_SMOOTHING_SECONDS = 0.02
+_BIAS_SECONDS = 0.5  # a detector's error changes slower than this, with the pose and the view
+_SLOPE_SECONDS = 0.06
+_LEAST_EVIDENCE = 0.05
+_WRONG_SHIFTS = (-0.6, -0.3, 0.3, 0.6)  # seconds
+_MEMORY_SECONDS = 0.15  # for which a detector repeats its error
+_SIGNIFICANT = 1.8  # about three standard deviations of one sample's gain
+_NEIGHBOURS = 3  # each camera is compared with this many on either side of it in the list
+Pair = tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False)
+class Sync:
+    offsets: np.ndarray  # (C,) seconds at which each footage starts on the first one's timeline
+    found: np.ndarray  # (C,) bool; where False, the offset is 0
+    figures: tuple[int, ...]  # which of each camera's figures is the performer
+    notes: tuple[str, ...]
+
+
+def find_offsets(cameras: Sequence[Camera], keypoints: Sequence[Keypoints]) -> np.ndarray:
+    return synchronize(cameras, keypoints).offsets
+
+
+def synchronize(cameras: Sequence[Camera], keypoints: Sequence[Keypoints]) -> Sync:
+    """A camera that shows too little of the motion keeps the offset 0, and gets a note."""
+    figures = [find_figures(camera, found, POINTS) for camera, found in zip(cameras, keypoints, strict=True)]
+    still = all(camera.rotation.ndim == 2 and camera.translation.ndim == 1 for camera in cameras)
+    posed = still and len({tuple(camera.position.round(6)) for camera in cameras}) == len(cameras)
+    return synchronize_figures(cameras, figures, posed)
+
+
+def synchronize_figures(cameras: Sequence[Camera], figures: Sequence[Sequence[Figure]], posed: bool) -> Sync:
+    count = len(cameras)
+    duration = max((figure.times[-1] for own in figures for figure in own), default=1.0)
+    rate = float(np.clip(_COARSE_SAMPLES / duration, *_COARSE_RATES))
+    signals = [[_Signal(camera.at(0), figure) for figure in own] for camera, own in zip(cameras, figures)]
+    coarse = [[signal.at(np.arange(int(_end(own) * rate) + 1) / rate) for signal in own] for own in signals]
+    pairs = [
+        (a, b) for a, b in itertools.combinations(range(count), 2) if min(b - a, count + a - b) <= _NEIGHBOURS
+    ]
+    pairs = [(a, b) for a, b in pairs if figures[a] and figures[b]]
+    reach = int(duration * rate) + 1
+
+    def matrix(first: _Signal, second: _Signal) -> np.ndarray | None:
+        essential = epipolar.essential_matrix(first.camera, second.camera)
+        return second.ray_from_point.T @ essential @ first.ray_from_point if posed else None
+
+    curves = {}  # (figures of a, figures of b, shifts from -reach to reach)
+    for a, b in pairs:
+        curves[a, b] = np.zeros((len(figures[a]), len(figures[b]), 2 * reach + 1))
+        for i, j in np.ndindex(curves[a, b].shape[:2]):
+            found = epipolar.evidence(coarse[a][i], coarse[b][j], matrix(signals[a][i], signals[b][j]))
+            weight = (signals[a][i].prominence(signals[a]) * signals[b][j].prominence(signals[b])) ** 0.25
+            curves[a, b][i, j, reach - len(coarse[b][j]) + 1 : reach + len(coarse[a][i])] = weight * found
+    placed = _most_evident(curves, reach)
+    shifts = {}
+    for a, b in pairs:
+        if (
+            a in placed
+            and b in placed
+            and _along(curves, a, placed[a], b, [placed[b][1]])[placed[b][0], 0] > _LEAST_EVIDENCE
+        ):
+            first, second = signals[a][placed[a][0]], signals[b][placed[b][0]]
+            shifts[a, b] = _refine(first, second, (placed[b][1] - placed[a][1]) / rate, matrix(first, second))
+    shifts = {pair: found for pair, found in shifts.items() if found[1] > 0}
+    offsets = _consistent(shifts, count)
+    linked = np.isin(np.arange(count), list(shifts))
+    lost = [camera.name for camera, found in zip(cameras, linked) if not found]
+    notes = [
+        f"{', '.join(lost)} could not be synchronised: the performer is still, or too little of the same "
+        "movement is seen. Set the offsets by hand, or start the take with a jump."
+    ]
+    chosen = tuple(placed[index][0] if index in placed else 0 for index in range(count))
+    return Sync(offsets, linked, chosen, tuple(notes) if lost and count > 1 else ())
+
+
+def _end(signals: Sequence[_Signal]) -> float:
+    return max(signal.figure.times[-1] for signal in signals)
+
+
+class _Signal:
+    """A figure's points without spikes or distortion, centred, and in units of its size."""
+
+    def __init__(self, camera: Camera, figure: Figure) -> None:
+        self.camera, self.figure = camera, figure
+        rays = camera.undistort(_without_spikes(figure))
+        scale, (x, y) = figure.size / camera.focal_length, (typical(rays[..., axis]) for axis in (0, 1))
+        self.ray_from_point = np.nan_to_num([[scale, 0, x], [0, scale, y], [0, 0, 1]])
+        self._grid = np.arange(int(figure.times[-1] * _FINE_RATE) + 2) / _FINE_RATE
+        points = replace(figure, pixels=(rays - (x, y)) / scale).at(self._grid)[..., :2]
+        # Smoothed, or a shift between two samples would win by averaging their noise.
+        self._points = _smoothed(points, _SMOOTHING_SECONDS * _FINE_RATE)
+
+    def prominence(self, rivals: Sequence[_Signal]) -> float:
+        return self.figure.prominence / rivals[0].figure.prominence
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        """(len(times), K, 3) homogeneous, NaN where unseen."""
+        frames = times * _FINE_RATE
+        before = np.clip(np.floor(frames).astype(int), 0, len(self._grid) - 2)
+        share = np.where((frames >= 0) & (frames < len(self._grid) - 1), frames - before, np.nan)[
+            :, None, None
+        ]
+        points = (1 - share) * self._points[before] + share * self._points[before + 1]
+        return np.dstack([points, 0 * points[..., 0] + 1])
+
+
+def _without_spikes(figure: Figure) -> np.ndarray:
+    windows = sliding_window_view(np.pad(figure.pixels, ((2, 2), (0, 0), (0, 0)), "edge"), 5, axis=0)
+    off = np.linalg.norm(figure.pixels - median_of_seen(windows), axis=-1, keepdims=True)
+    return np.where(off < 0.15 * figure.size, figure.pixels, np.nan)
+
+
+def _smoothed(values: np.ndarray, sigma: float, weights: np.ndarray | float = 1.0) -> np.ndarray:
+    weights = np.where(np.isfinite(values), weights, 0.0)
+    total, weight = (
+        gaussian_filter1d(v, sigma, axis=0, mode="constant")
+        for v in (np.nan_to_num(values) * weights, weights)
+    )
+    return total / np.maximum(weight, 1e-9) + 0 * values
+
+
+def _along(
+    curves: dict[Pair, np.ndarray], known: int, place: Pair, other: int, starts: Sequence[int] | np.ndarray
+) -> np.ndarray:
+    """(figures, starts) evidence for `other`, given the figure and start of the `known` camera."""
+    curve = curves[known, other][place[0]] if known < other else curves[other, known][:, place[0], ::-1]
+    reach = curve.shape[1] // 2
+    return curve[:, np.clip(np.asarray(starts) - place[1] + reach, 0, 2 * reach)]
+
+
+def _most_evident(curves: dict[Pair, np.ndarray], reach: int) -> dict[int, Pair]:
+    """Each camera's figure and starting frame. Grown from several seeds, since any one pair may mislead."""
+    starts = np.arange(-2 * reach, 2 * reach + 1)
+    cameras = sorted({camera for pair in curves for camera in pair})
+
+    def best_place(camera: int, placed: dict[int, Pair]) -> tuple[float, Pair]:
+        known = [other for other in placed if (min(other, camera), max(other, camera)) in curves]
+        if not known:
+            return 0.0, (0, 0)
+        total = np.sum([_along(curves, other, placed[other], camera, starts) for other in known], axis=0)
+        figure, start = np.unravel_index(total.argmax(), total.shape)
+        return float(total.max()), (int(figure), int(starts[start]))
+
+    best: tuple[float, dict[int, Pair]] = (0.0, {})
+    for a, b in sorted(curves, key=lambda pair: -curves[pair].max())[:6]:
+        i, j, shift = np.unravel_index(curves[a, b].argmax(), curves[a, b].shape)
+        placed = {a: (int(i), 0), b: (int(j), int(shift) - reach)}
+        while waiting := [camera for camera in cameras if camera not in placed]:
+            (_, place), camera = max((best_place(camera, placed), camera) for camera in waiting)
+            placed[camera] = place
+        for camera in 2 * cameras:
+            placed[camera] = best_place(camera, placed)[1]
+        total = sum(best_place(camera, placed)[0] for camera in cameras)
+        best = max(best, (total, placed), key=lambda entry: entry[0])
+    return best[1]
+
+
+def _refine(first: _Signal, second: _Signal, shift: float, matrix: np.ndarray | None) -> tuple[float, float]:
+    """The shift near `shift` with the least error, and its weight. Gauss-Newton on the Sampson distances."""
+    start, stop = max(0.0, shift), min(first.figure.times[-1], second.figure.times[-1] + shift)
+    rate = min(60.0, max(_FINE_SAMPLES / max(stop - start, 1e-3), 15.0))
+    times = np.arange(start, stop, 1 / rate)
+    x, fitted, weight, step = first.at(times), matrix, 0.0, 0.5 / 60
+    for _ in range(12):
+        y = second.at(times - shift)
+        if np.isfinite(x + y).sum() < 60:
+            break
+        fitted = epipolar.fit_matrix(x, y, fitted, 6 if fitted is None else 2) if matrix is None else matrix
+        errors = epipolar.distances(x, y, fitted)
+        late, early = (epipolar.distances(x, second.at(times - shift - s), fitted) for s in (step, -step))
+        slopes = (late - early) / (2 * step)
+        errors = errors + 0 * slopes
+        trust = _trust(errors)
+        errors, slopes = (v - _smoothed(v, _BIAS_SECONDS * rate, trust) for v in (errors, slopes))
+        trust = trust * _trust(errors)
+        # In slow movement most slopes are noise. Weighting by the steady part of them leaves that out.
+        steady = _smoothed(slopes, _SLOPE_SECONDS * rate, trust)
+        steady *= trust * steady**2 / (steady**2 + (3 * typical(np.abs(steady))) ** 2 + 1e-30)
+        curvature = abs(np.nansum(steady * slopes)) + 1e-12
+        change = float(np.clip(-np.nansum(steady * errors) / curvature, -0.03, 0.03))
+        shift, weight = shift + change, curvature / (typical(errors**2) + 1e-12)
+        if abs(change) < 5e-4:
+            break
+    if fitted is None or not _stands_out(x, second, times - shift, fitted, rate):
+        return shift, 0.0
+    return shift, float(np.nan_to_num(weight))
+
+
+def _stands_out(x: np.ndarray, second: _Signal, times: np.ndarray, matrix: np.ndarray, rate: float) -> bool:
+    """Whether these times fit better than wrong ones by more than chance. Slips fool the search."""
+    errors = [epipolar.distances(x, second.at(times + wrong), matrix) for wrong in (0.0, *_WRONG_SHIFTS)]
+    right, *others = (own - median_of_seen(own, 0) for own in errors)
+    costs = np.log1p(np.minimum(np.abs([right, *others]) / (2 * typical(np.abs(right)) + 1e-9), 4.0) ** 2)
+    gains = costs[1:] - costs[0]
+    independent = np.isfinite(gains).sum() / len(others) / max(_MEMORY_SECONDS * rate, 1.0)
+    return independent > 1 and np.nanmean(gains) > _SIGNIFICANT / np.sqrt(independent)
+
+
+def _trust(errors: np.ndarray) -> np.ndarray:
+    return 1 / (1 + (errors / (5 * typical(np.abs(errors)) + 1e-9)) ** 2) ** 2
+
+
+def _consistent(shifts: dict[Pair, tuple[float, float]], count: int) -> np.ndarray:
+    """The offsets that best explain the pairs' shifts. A pair that the others contradict counts less."""
+    offsets = np.zeros(count)
+    if shifts:
+        design = np.array([np.eye(count)[b] - np.eye(count)[a] for a, b in shifts])
+        measured, weights = np.array(list(shifts.values())).T
+        scale = weights = np.sqrt(weights / max(weights.max(), 1e-30) + 1e-6)
+        for _ in range(5):
+            offsets = np.linalg.lstsq(design * scale[:, None], measured * scale, rcond=None)[0]
+            scale = weights / np.sqrt(1 + ((design @ offsets - measured) / 0.02) ** 2)
+        linked = design.any(0)
+        offsets = np.where(linked, offsets - offsets[linked][0], 0.0)
+    return offsets

@@ -1,0 +1,1 @@
+"""The world's scale, up axis and origin."""

@@ -1,0 +1,216 @@
+"""A performer's size and upright direction, from triangulated body points in any world."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+
+import numpy as np
+
+from ...body.model import built_in_body
+from ...fitting.losses import GemanMcClure
+from ...geometry import quaternions
+from ...geometry.cameras import Camera
+from ...observations.gaps import median_of_seen, typical
+from ...observations.keypoints import is_blazepose
+from ..camera_rig import cameras_up
+
+LIMB_BONES = (("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"), ("elbow", "wrist"))
+ANKLE_HEIGHT, BLAZEPOSE_ANKLE_HEIGHT, HIP_HEIGHT = 0.042, 0.053, 0.52  # of stature
+_EARS_ABOVE_HEAD_JOINT = 0.025  # metres
+_BALANCE_POINT = 0.035  # of stature: how far ahead of the ankles the weight rests
+_MASSES = {"shoulder": 0.33, "hip": 0.36, "knee": 0.14, "ankle": 0.07, "elbow": 0.06, "wrist": 0.04}
+_BALANCE_DOUBT = np.radians(3.0)
+_CAMERA_ROLL = np.radians(1.5)  # on a tripod
+_TRUNK_DOUBT = np.radians(14.0)
+_UNCHECKED_ROLL = np.radians(6.0)
+_RUNNING_DOUBT, _RUNNING_LIFT = np.radians(8.0), 0.13
+_STEEPEST_FLOOR = np.tan(np.radians(22.0))
+_LYING_DOUBT = np.radians(6.0)
+_CAMERAS_AGREE, _ALONG = 0.7, 0.6  # cosines
+_BURIED = 0.1  # of stature
+_FOOT_NOISE = 0.012  # of stature
+
+
+@cache
+def proportions() -> dict[tuple[str, str], float]:
+    """The mean body's bones as shares of its height."""
+    model = built_in_body()
+    skeleton = model.skeleton()
+    left = {part: skeleton.rest[skeleton.index(f"left_{part}")] / model.height() for part in _MASSES}
+    shares = {(a, b): float(np.linalg.norm(left[a] - left[b])) for a, b in LIMB_BONES}
+    widths = {(part, part): float(2 * left[part][0]) for part in ("hip", "shoulder")}
+    ears = (skeleton.rest[skeleton.index("head"), 1] + _EARS_ABOVE_HEAD_JOINT) / model.height()
+    shares["shoulder", "ear"] = float(ears - left["shoulder"][1])
+    return (
+        shares | widths | {("hip", "shoulder"): float(np.linalg.norm((left["hip"] - left["shoulder"])[1:]))}
+    )
+
+
+@dataclass(frozen=True)
+class Upright:
+    up: np.ndarray  # (3,)
+    doubt: float  # radians, about one standard deviation
+    floor: float  # along `up`
+    on_feet: bool  # False: the floor is a rough guess
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    points: np.ndarray  # (F, K, 3), NaN where unknown
+    names: Sequence[str]
+    cameras: Sequence[Camera] = ()
+
+    def pair(self, part: str) -> np.ndarray:
+        """(F, 2, 3), left then right."""
+        missing = np.full((len(self.points), 3), np.nan)
+        sides = (f"left_{part}", f"right_{part}")
+        return np.stack(
+            [self.points[:, self.names.index(n)] if n in self.names else missing for n in sides], 1
+        )
+
+    def middle(self, part: str) -> np.ndarray:
+        return self.pair(part).mean(1)
+
+    def lengths(self, start: str, end: str) -> np.ndarray:
+        return np.linalg.norm(self.pair(start) - self.pair(end), axis=-1)
+
+    @cached_property
+    def has_legs(self) -> bool:
+        """Detectors invent legs that are out of view, but not of a steady length."""
+        shins = self.lengths("knee", "ankle")
+        steady = typical(np.abs(shins - typical(shins))) < 0.12 * typical(shins)
+        return bool(
+            steady and np.isfinite(shins).sum() > 0.2 * np.isfinite(self.pair("shoulder")[..., 0]).sum()
+        )
+
+    @cached_property
+    def stature(self) -> float:
+        """NaN if too little is seen. Legs, trunk and neck add up to it whatever the proportions are."""
+        shares = proportions()
+        found = {bone: typical(self.lengths(*bone)) for bone in LIMB_BONES[0 if self.has_legs else 2 :]}
+        found["hip", "shoulder"] = typical(
+            np.linalg.norm(self.middle("hip") - self.middle("shoulder"), axis=-1)
+        )
+        chain = [bone for bone in (*LIMB_BONES[:2], ("hip", "shoulder")) if found.get(bone, 0) > 0]
+        if len(chain) < 3:
+            found["shoulder", "shoulder"] = typical(
+                np.linalg.norm(np.diff(self.pair("shoulder"), axis=1), axis=-1)
+            )
+            return typical(np.array([length / shares[bone] for bone, length in found.items()]))
+        length, share = (sum(table[bone] for bone in chain) for table in (found, shares))
+        share -= self._ankle_share - ANKLE_HEIGHT
+        neck = typical(np.linalg.norm(self.middle("ear") - self.middle("shoulder"), axis=-1))
+        return (length + neck) / (share + shares["shoulder", "ear"]) if neck > 0 else length / share
+
+    @cached_property
+    def upright(self) -> Upright | None:
+        """By the body, unless it lies or crawls: a floor across its feet would then bury a camera."""
+        upward = cameras_up(self.cameras) if self.cameras else np.zeros(3)
+        upward = quaternions.normalize(upward) * (np.linalg.norm(upward) > _CAMERAS_AGREE)
+        found = self._by_posture(upward)
+        if found is None or not upward.any() or found.up @ upward > _ALONG:
+            return found
+        lowest = min(camera.at(0).position @ found.up for camera in self.cameras)
+        if lowest > found.floor - _BURIED * self.stature:
+            return found
+        points = self.points[np.isfinite(self.points).any((1, 2))]
+        up = self._levelled(points, upward, _LYING_DOUBT)[0]
+        floor = typical(np.fmin.reduce(points @ up, axis=1)) - self._ankle_share * self.stature
+        return Upright(up, _LYING_DOUBT, floor, on_feet=False)
+
+    def _by_posture(self, upward: np.ndarray) -> Upright | None:
+        """On average the weight is above the feet, and the feet come down on one plane."""
+        hips, shoulders = self.middle("hip"), self.middle("shoulder")
+        trunk = quaternions.normalize(shoulders - hips)
+        reach = np.linalg.norm(self.pair("hip") - self.pair("ankle"), axis=-1)
+        leg = typical(self.lengths("hip", "knee")) + typical(self.lengths("knee", "ankle"))
+        legs = quaternions.normalize(hips - self.middle("ankle"))
+        standing = (np.fmax(*reach.T) > 0.88 * leg) & ((trunk * legs).sum(-1) > 0.75)
+        for frames in (standing & (trunk @ upward > _ALONG), standing):
+            if self.has_legs and frames.sum() >= max(3, 0.05 * np.isfinite(legs + trunk).all(-1).sum()):
+                return self._on_feet(frames)
+        if not np.isfinite(trunk).any():
+            hips = shoulders
+            trunk = quaternions.normalize(self.middle("ear") - shoulders)
+        if not np.isfinite(trunk).any():
+            return None
+        up = quaternions.normalize(median_of_seen(trunk, 0))
+        if np.isfinite(reach).mean() > 0.2:  # even invented feet are where the solved ones will be
+            return Upright(up, _TRUNK_DOUBT, self.floor_along(up), self.has_legs)
+        return Upright(up, _TRUNK_DOUBT, typical(hips @ up) - HIP_HEIGHT * self.stature, False)
+
+    def shows_level(self, up: np.ndarray) -> bool:
+        """Whether footprints and horizons alone confirm `up`, however the performer leans."""
+        ankles = self.pair("ankle")[np.isfinite(self.pair("ankle")).any((1, 2))]
+        if not self.has_legs or not len(ankles):
+            return False
+        found, doubt = self._levelled(ankles, up, _RUNNING_DOUBT)
+        return doubt < _BALANCE_DOUBT and found @ up > np.cos(_BALANCE_DOUBT)
+
+    @property
+    def _ankle_share(self) -> float:
+        return BLAZEPOSE_ANKLE_HEIGHT if is_blazepose(self.names) else ANKLE_HEIGHT
+
+    def floor_along(self, up: np.ndarray) -> float:
+        lowest = np.fmin(*(self.pair("ankle") @ up).T)
+        return float(np.percentile(lowest[np.isfinite(lowest)], 25)) - self._ankle_share * self.stature
+
+    def _on_feet(self, standing: np.ndarray) -> Upright:
+        ankles, hips = self.pair("ankle")[standing], self.pair("hip")[standing]
+        parts = {part: self.middle(part)[standing] for part in _MASSES}
+        weight = sum(
+            mass * np.where(np.isfinite(parts[p]), parts[p], parts["hip"]) for p, mass in _MASSES.items()
+        )
+        lean = weight - ankles.mean(1)
+        ahead = quaternions.normalize(np.cross(hips[:, 0] - hips[:, 1], lean))
+        lean = quaternions.normalize(lean - _BALANCE_POINT * self.stature * ahead)
+        balance = quaternions.normalize(np.median(lean, axis=0))
+        # One who sways widely may also lean for the whole take.
+        doubt = np.hypot(_BALANCE_DOUBT, 0.3 * typical(np.linalg.norm(lean - balance, axis=-1)))
+        if np.percentile(np.abs((ankles[:, 0] - ankles[:, 1]) @ balance), 85) > _RUNNING_LIFT * self.stature:
+            doubt = max(doubt, _RUNNING_DOUBT)  # a runner leans into every turn and change of pace
+        up, doubt = self._levelled(ankles, balance, doubt)
+        return Upright(up, doubt, self.floor_along(up), True)
+
+    def _levelled(self, points: np.ndarray, up: np.ndarray, doubt: float) -> tuple[np.ndarray, float]:
+        """A better `up` and its doubt, given that the lowest of the (F, N, 3) points touch the floor."""
+        level = quaternions.to_matrix(quaternions.between(up, np.array([0.0, 0.0, 1.0])))
+        # Of a picture's two axes the flatter one, as the camera may lie on its side.
+        axes = np.array([camera.at(0).rotation[:2] @ level.T for camera in self.cameras]).reshape(-1, 2, 3)
+        horizons = axes[np.arange(len(axes)), np.abs(axes[..., 2]).argmin(1)]
+        slope, doubt = _floor_slope(points @ level.T / self.stature, horizons, doubt)
+        return quaternions.normalize(np.array([*-slope, 1.0]) @ level), doubt
+
+
+def _floor_slope(points: np.ndarray, horizons: np.ndarray, doubt: float) -> tuple[np.ndarray, float]:
+    """In a world that is level to within `doubt`: the floor's slope in X and Y, and the doubt that is left.
+
+    The plane lies under the (F, N, 3) points, and along the (C, 3) horizons of most cameras.
+    """
+    slope, roll = np.zeros(2), _UNCHECKED_ROLL
+    if len(horizons) > 2:  # any two horizons span a plane; more show whether the cameras were levelled
+        roll = max(_CAMERA_ROLL, 3 * np.linalg.svd(horizons)[1][2] / np.sqrt(len(horizons) - 2))
+    points = points - median_of_seen(points.reshape(-1, 3), 0)
+    for patience in (4.0, 3.0, 2.0, 1.5, 1.0, 1.0, 1.0, 1.0):
+        heights = np.nan_to_num(points[..., 2] - points[..., :2] @ slope, nan=np.inf)
+        low = points[np.arange(len(points)), heights.argmin(1)]
+        # One sample a footprint: standing on a spot for long says no more about the slope.
+        _, prints, counts = np.unique(
+            np.floor(low[:, :2] / 0.1), axis=0, return_inverse=True, return_counts=True
+        )
+        above = heights.min(1) - np.percentile(heights.min(1), 30)
+        misses = np.append(above, horizons[:, 2] - horizons[:, :2] @ slope)
+        noise = np.append(np.full(len(low), _FOOT_NOISE), np.full(len(horizons), roll))
+        weights = GemanMcClure(2 * patience)((misses / noise) ** 2)[1] / noise**2
+        weights[: len(low)] /= np.maximum(counts[prints.ravel()], 4)
+        rows = np.concatenate([low, horizons])
+        design = np.column_stack([rows[:, :2], np.arange(len(rows)) < len(low)])
+        covariance = np.linalg.inv(design.T * weights @ design + np.diag([doubt**-2, doubt**-2, 1e-6]))
+        slope = (covariance @ (design.T * weights) @ rows[:, 2])[:2]
+    if np.linalg.norm(slope) > min(
+        4 * doubt, _STEEPEST_FLOOR
+    ):  # stairs and ramps are planes too, but nobody leans with them
+        return np.zeros(2), doubt
+    return slope, float(np.sqrt(np.linalg.eigvalsh(covariance[:2, :2])[-1]))

@@ -1,0 +1,1 @@
+"""Safe reading and writing, shared by every format."""

@@ -1,0 +1,74 @@
+"""Reads and writes marker takes in any of their formats."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...observations.marker_take import MarkerTake
+from ..io.files import check_file, reading
+from ..io.text import read_start
+from .c3d import is_c3d, read_c3d
+from .c3d_parameters import BLOCK
+from .c3d_writer import write_c3d
+from .motive_csv import is_motive_csv, read_motive_csv
+from .qualisys_tsv import is_qualisys_tsv, read_qualisys_tsv
+from .tracks import StoredTracks, make_take
+from .trc import is_trc, read_trc, write_trc
+
+_READERS: dict[str, Callable[[Path], StoredTracks]] = {
+    "C3D": read_c3d,
+    "TRC": read_trc,
+    "Motive CSV": read_motive_csv,
+    "Qualisys TSV": read_qualisys_tsv,
+}
+_WRITERS = {".c3d": write_c3d, ".trc": write_trc}
+
+
+def marker_format(path: Path) -> str | None:
+    """The format's name, judged by the content and then by the suffix. None for any other file."""
+    check_file(path)
+    with reading(path, "a marker take"), open(path, "rb") as file:
+        head = file.read(BLOCK)
+    start = read_start(path)
+    for name, matches in (("TRC", is_trc), ("Motive CSV", is_motive_csv), ("Qualisys TSV", is_qualisys_tsv)):
+        if "\0" not in start and matches(start):
+            return name
+    return {".c3d": "C3D", ".trc": "TRC"}.get(path.suffix.lower(), "C3D" if is_c3d(head) else None)
+
+
+def is_marker_file(path: Path) -> bool:
+    return path.is_file() and marker_format(path) is not None
+
+
+def read_tracks(path: Path) -> StoredTracks:
+    """Every point as the file stores it."""
+    name = marker_format(path)
+    if name is None:
+        raise InputError(
+            f"{path.name} is not a marker take. Choose a C3D, TRC, Motive CSV or Qualisys TSV file."
+        )
+    with reading(path, name), np.errstate(over="ignore", invalid="ignore"):
+        return _READERS[name](path)
+
+
+def read_markers(
+    path: Path | str, unit: str | None = None, up: str | None = None, fps: float | None = None
+) -> MarkerTake:
+    """`unit` ("mm"), `up` ("Y") and `fps` override what the file states or suggests."""
+    return make_take(read_tracks(Path(path)), Path(path), unit, up, fps)
+
+
+def check_marker_suffix(path: Path) -> None:
+    if path.suffix.lower() not in _WRITERS:
+        raise InputError(f"Markers cannot be written as {path.name}. End the name in .c3d or .trc.")
+
+
+def write_markers(path: Path | str, take: MarkerTake) -> None:
+    """In the unit and axes of the file that the take came from."""
+    path = Path(path)
+    check_marker_suffix(path)
+    _WRITERS[path.suffix.lower()](path, take)

@@ -1,0 +1,1 @@
+"""Motion and body model formats."""

@@ -1,0 +1,75 @@
+"""One person's SMPL parameters with their conventions, and the Motions made from them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from .... import limits
+from ....body.model import BodyModel
+from ....body.motion import Motion
+from ....geometry import quaternions
+from ..smpl_parameters import own_betas, shape_note, smpl_motion
+from .upright import Frame, stand_up
+
+USUAL_FPS = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    poses: Any  # (N, 3 J) axis-angle, the root first
+    trans: Any  # (N, 3)
+    frame: Frame
+    betas: Any = None
+    frames: Any = None  # (N,) the video frame of each row; default: one after the other
+    trans_is: Literal["smpl", "pelvis", "origin"] = "smpl"  # "origin": the root turns about the origin
+    space: str = "smpl"
+    gender: str = "neutral"
+    fps: float | None = None
+
+
+def to_motions(
+    estimates: Sequence[Estimate], path: Path, model: BodyModel, fps: float | None
+) -> tuple[list[Motion], list[str]]:
+    """On one timeline that starts with the video, the longest-seen person first."""
+    if not estimates:
+        raise ValueError("nobody is in it")
+    notes, first = [], estimates[0]
+    if first.fps is None and fps is None:
+        notes.append(f"The file states no frame rate; {USUAL_FPS:g} fps was assumed.")
+    if len(estimates) > limits.MAX_PEOPLE:
+        notes.append(f"Only the {limits.MAX_PEOPLE} longest of {len(estimates)} tracks were read.")
+    estimates = sorted(estimates, key=lambda estimate: -len(estimate.poses))[: limits.MAX_PEOPLE]
+    rows = [
+        np.arange(len(e.poses)) if e.frames is None else np.asarray(e.frames).astype(int) for e in estimates
+    ]
+    if min(own.min() for own in rows) < 0:
+        raise ValueError("it has negative frame numbers")
+    count = max(own.max() for own in rows) + 1
+    limits.check_samples(path, count, len(estimates) * len(model.joint_names))
+    rate = first.fps if first.fps is not None else fps or USUAL_FPS
+    motions = [_motion(estimate, own, count, rate, path, model) for estimate, own in zip(estimates, rows)]
+    if first.betas is not None and own_betas(model, first.betas, first.space, first.gender) is None:
+        notes.append(shape_note(first.space, first.gender))
+    motions, turned = stand_up(motions, first.frame)
+    return motions, notes + turned
+
+
+def _motion(
+    estimate: Estimate, rows: np.ndarray, count: int, fps: float, path: Path, model: BodyModel
+) -> Motion:
+    given = np.asarray(estimate.poses, dtype=float).reshape(len(rows), -1)
+    limits.check_samples(path, count, given.shape[1] // 3)
+    poses, trans = np.full((count, given.shape[1]), np.nan), np.full((count, 3), np.nan)
+    poses[rows], trans[rows] = given, np.asarray(estimate.trans, dtype=float).reshape(len(rows), 3)
+    betas = own_betas(model, estimate.betas, estimate.space, estimate.gender)
+    motion = smpl_motion(path, model, poses, trans, fps, betas)
+    if estimate.trans_is == "smpl":
+        return motion
+    pelvis = motion.skeleton.rest[0]
+    arm = quaternions.rotate(motion.rotations[:, 0], pelvis) if estimate.trans_is == "origin" else 0.0
+    return replace(motion, root=motion.root - pelvis + arm)

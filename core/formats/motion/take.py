@@ -1,0 +1,125 @@
+"""The take file: an .npz in AMASS's keys, without pickles.
+
+Beside AMASS's keys it holds `joints`, `rest_joints` (the skeleton that was posed) and `body_model`,
+which with `gender` says whose shape space `betas` are in.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...body.model import BUILT_IN, BodyModel
+from ...body.motion import Motion
+from ...errors import InputError
+from ...geometry import quaternions
+from ..io.archives import npz_bytes, read_npz
+from ..io.files import reading
+from ..io.output import whole_file
+from .smpl_parameters import family_of, own_betas, shape_note, smpl_motion
+
+FORMAT_VERSION = 1
+RATE_KEYS = ("mocap_framerate", "mocap_frame_rate", "frame_rate", "fps")
+_SHAPE_STIFFNESS = 0.003  # metres of bone error that one unit of a shape coefficient must save
+
+
+def write_take(path: Path, motion: Motion, model: BodyModel) -> None:
+    write_takes(path, [motion], model)
+
+
+def write_takes(path: Path, motions: Sequence[Motion], model: BodyModel) -> list[Path]:
+    """One performer a file: take.npz, take_2.npz and so on. None appears until all are written."""
+    path = Path(path)
+    paths = [path.with_stem(f"{path.stem}_{n + 1}") if n else path for n in range(len(motions))]
+    with ExitStack() as drafts:
+        for target, motion in zip(paths, motions, strict=True):
+            drafts.enter_context(whole_file(target)).write_bytes(npz_bytes(_arrays(motion, model)))
+    return paths
+
+
+def shape_warning(model: BodyModel) -> str | None:
+    """What to tell whoever exports a take of this body."""
+    return "The take's betas describe the built-in body, not SMPL." if model.name == BUILT_IN else None
+
+
+def _arrays(motion: Motion, model: BodyModel) -> dict[str, Any]:
+    joints = motion.joints()
+    if motion.present is not None:
+        joints[~motion.present] = np.nan
+    return {
+        "poses": quaternions.to_rotvec(motion.rotations).reshape(len(motion), -1),
+        "trans": motion.root - motion.skeleton.rest[0],
+        "betas": model.shape(motion.betas),
+        "gender": model.gender,
+        "mocap_framerate": float(motion.fps),
+        "joints": joints,
+        "rest_joints": motion.skeleton.rest,
+        "body_model": model.name,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def read_take(path: Path, model: BodyModel, fps: float | None = None) -> Motion:
+    """`fps` is for a file that states no rate."""
+    return parse_take(read_npz(Path(path)), Path(path), model, fps)[0]
+
+
+def parse_take(
+    arrays: Mapping[str, Any], path: Path, model: BodyModel, fps: float | None
+) -> tuple[Motion, list[str]]:
+    """The motion, and notes on what was assumed."""
+    with reading(path, "a take file"):
+        if _scalar(arrays, "format_version", 0) > FORMAT_VERSION:
+            raise InputError(f"{path.name} was written by a newer Kinesolve. Update to read it.")
+        poses, trans = arrays["poses"], arrays["trans"]
+        rate = next((float(_scalar(arrays, key, 0)) for key in RATE_KEYS if key in arrays), fps)
+        if rate is None:
+            raise InputError(f"{path.name} states no frame rate. Add mocap_framerate to it, or give a rate.")
+        implied = BUILT_IN if "format_version" in arrays else family_of(int(np.prod(np.shape(poses)[1:])))
+        space = _word(arrays, "body_model", _word(arrays, "surface_model_type", implied))
+        gender = _word(arrays, "gender", "neutral")
+        betas = own_betas(model, arrays.get("betas"), space, gender)
+        motion = smpl_motion(path, model, poses, trans, rate, betas)
+        notes = [shape_note(space, gender)] if betas is None and np.any(arrays.get("betas", 0)) else []
+        if "rest_joints" in arrays:
+            motion, notes = _on_stored_skeleton(motion, arrays["rest_joints"], model, betas is not None)
+        if np.shape(arrays.get("joints", ()))[:1] == (len(motion),):
+            seen = np.isfinite(arrays["joints"]).reshape(len(motion), -1).any(1)
+            if not seen.all():
+                motion = replace(motion, present=seen if motion.present is None else seen & motion.present)
+        return motion, notes
+
+
+def _on_stored_skeleton(
+    motion: Motion, rest: np.ndarray, model: BodyModel, same_model: bool
+) -> tuple[Motion, list[str]]:
+    if rest.shape != motion.skeleton.rest.shape or not (np.abs(rest) < 1e3).all():
+        raise ValueError("its rest_joints are damaged")
+    stored = replace(motion.skeleton, rest=rest.astype(float))
+    motion = replace(motion, root=motion.root - motion.skeleton.rest[0] + stored.rest[0])
+    if same_model:
+        return replace(motion, skeleton=stored), []
+    # The skin belongs to the model's own joints, so the model takes the nearest shape that it has.
+    change = model.joint_directions - model.joint_directions[np.maximum(stored.parents, 0)]
+    change = change.reshape(-1, model.shape_count)
+    wanted = (stored.offsets - model.skeleton().offsets).ravel()
+    stiffness = _SHAPE_STIFFNESS**2 * np.eye(model.shape_count)
+    betas = np.linalg.solve(change.T @ change + stiffness, change.T @ wanted)
+    note = (
+        "The take was made with another body model. This body was given its bone lengths, as far as it can."
+    )
+    return replace(motion, skeleton=model.skeleton(betas), betas=betas), [note]
+
+
+def _scalar(arrays: Mapping[str, Any], key: str, default: Any) -> Any:
+    return np.asarray(arrays.get(key, default)).item()
+
+
+def _word(arrays: Mapping[str, Any], key: str, default: str) -> str:
+    value = _scalar(arrays, key, default)
+    return (value.decode("latin-1") if isinstance(value, bytes) else str(value)).lower()[:40]

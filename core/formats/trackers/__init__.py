@@ -1,0 +1,1 @@
+"""VR tracker formats."""

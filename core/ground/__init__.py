@@ -1,0 +1,1 @@
+"""The floor finder, the contact detector and leg IK that every job shares."""

@@ -1,0 +1,1 @@
+"""Fits a calibrated subject's poses to labelled markers."""

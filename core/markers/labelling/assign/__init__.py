@@ -1,0 +1,1 @@
+"""Assigns labels to points and carries them through the take."""

@@ -1,0 +1,1 @@
+"""Recognises or infers the layout that a performer wears."""

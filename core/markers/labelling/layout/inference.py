@@ -1,0 +1,81 @@
+"""Makes up a layout for markers that no known set explains.
+
+The network says where the body is, to a few centimetres in any one frame. Its errors change with the
+pose while the markers' offsets do not, so a fit to both over many frames is better than either.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from ....body.landmarks import Landmarks
+from ....body.model import built_in_body
+from ....body.motion import Motion
+from ....body.skeleton import SMPL_NAMES
+from ...layouts.layout import USUAL_SPREAD, Layout
+from ...subject.attachment import attach
+from ...subject.shape import fit_offsets, grown
+from ..model import Wearer, usual_deviation
+from ..seed.network import load_network
+from ..seed.seeds import Seeds
+
+UNKNOWN_SET = "Unknown set"
+_ALONG_SKIN, _NETWORK_SPREAD, _NOISE = 0.06, 0.015, 0.012  # metres
+_NETWORK_DISTRUST = 1.5  # its errors are shared among neighbouring landmarks
+_PARTS = {
+    "pelvis": "Waist", "spine1": "Trunk", "spine2": "Trunk", "spine3": "Trunk", "neck": "Head",
+    "head": "Head", "collar": "Shoulder", "shoulder": "UpperArm", "elbow": "Forearm", "wrist": "Hand",
+    "hip": "Thigh", "knee": "Shin", "ankle": "Foot",
+}  # fmt: skip
+
+
+def invent(
+    seeds: Seeds, poses: Motion, positions: np.ndarray, rounds: int = 2
+) -> tuple[Wearer, Motion, np.ndarray]:
+    """A wearer of the (N, L, 3) tracks seen at the seeds, their poses, and which tracks (L,) are on them."""
+    model, guide, count = built_in_body(), load_network().landmarks, positions.shape[1]
+    targets = np.concatenate([positions, seeds.landmarks], axis=1)
+    noise = np.concatenate([np.full(positions.shape[:2], _NOISE), _NETWORK_DISTRUST * seeds.noise], axis=1)
+    spread = np.append(np.full(count, _ALONG_SKIN), np.full(len(guide), _NETWORK_SPREAD))
+    names = tuple(map(str, range(count + len(guide))))
+    for _ in range(rounds):
+        found = attach(model, poses, positions)
+        places = Landmarks(
+            names, np.append(found.bones, guide.bones), np.vstack([found.on_skin, guide.offsets])
+        )
+        start = replace(places, offsets=np.vstack([found.offsets, grown(model, guide, poses.betas).offsets]))
+        poses, fitted = fit_offsets(model, poses, start, targets, noise, places, spread, 3)
+    on_body = attach(model, poses, positions).on_body
+    worn = fitted.select([names[row] for row in np.flatnonzero(on_body)])
+    return wearer_of(worn, poses, positions[:, on_body]), poses, on_body
+
+
+def wearer_of(landmarks: Landmarks, poses: Motion, positions: np.ndarray) -> Wearer:
+    places = grown(built_in_body(), landmarks, -poses.betas)
+    layout = Layout(UNKNOWN_SET, places, np.full(len(places), USUAL_SPREAD))
+    return Wearer(layout, poses.betas, landmarks, usual_deviation(poses, landmarks, positions, layout))
+
+
+def named(wearer: Wearer) -> Wearer:
+    """With names such as LThigh02: by body part, and counted outward along it."""
+    places, rest = wearer.layout.landmarks, built_in_body().joint_template
+    parts = []
+    for bone in places.bones:
+        side, _, joint = SMPL_NAMES[bone].rpartition("_")
+        parts.append(side[:1].upper() + _PARTS[joint])
+    x, y, z = (rest[places.bones] + places.offsets).T
+    on_arm = np.array([part[1:] in ("Shoulder", "UpperArm", "Forearm", "Hand") for part in parts])
+    counts, names = Counter[str](), [""] * len(parts)
+    # The slant keeps markers that are level with each other in one order from take to take.
+    for row in np.argsort(np.where(on_arm, np.abs(x), -y - 0.2 * x) - 0.4 * z):
+        counts[parts[row]] += 1
+        names[row] = f"{parts[row]}{counts[parts[row]]:02d}"
+    return renamed(wearer, tuple(names))
+
+
+def renamed(wearer: Wearer, names: tuple[str, ...]) -> Wearer:
+    layout = replace(wearer.layout, landmarks=replace(wearer.layout.landmarks, names=names))
+    return replace(wearer, layout=layout, landmarks=replace(wearer.landmarks, names=names))

@@ -1,0 +1,67 @@
+"""Which known marker set a performer wears, if any."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....body.motion import Motion
+from ...layouts.layout import Layout, marker_sets
+from ..assign.search import searched
+from ..model import Matched, Wearer
+from ..tracks.tracklets import NONE
+
+_HIDDEN = 1.5  # the cost of a marker that is not seen
+_FINALISTS, _CLOSE = 3, 0.8  # layouts are searched if their cost comes this near to the best
+_LEAST_EXPLAINED, _LEAST_GUESSED = 0.92, 0.85  # shares of the points, of tracks and of single frames
+_LEAST_WORN, _WHOLLY_WORN = 0.6, 0.95  # shares of the layout
+_GOOD_MATCH = -4.6  # a marker, with the pose's share
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A layout tried on some clouds."""
+
+    wearer: Wearer
+    found: Matched
+    clouds: np.ndarray  # (N, P, 3)
+
+    def searched(self) -> Trial:
+        """For clouds whose columns are tracks."""
+        return replace(self, found=searched(self.wearer, self.found, self.clouds, together=True, rounds=4))
+
+    @property
+    def cost(self) -> float:
+        costs = np.sort(self.found.cost + _HIDDEN * np.sum(self.found.matches == NONE, axis=1))
+        return float(costs[: len(costs) * 2 // 3 + 1].mean())
+
+    def convincing(self, together: bool) -> bool:
+        """The markers are where the layout has them, and either few are left over or none is missing."""
+        matched = np.sum(self.found.matches != NONE, axis=1)
+        explained = np.median(matched / np.maximum(np.isfinite(self.clouds[..., 0]).sum(1), 1))
+        worn = np.sum((self.found.matches != NONE).any(0)) if together else np.median(matched)
+        least_worn = (
+            _LEAST_WORN if explained >= (_LEAST_EXPLAINED if together else _LEAST_GUESSED) else _WHOLLY_WORN
+        )
+        close = np.median(self.found.cost / np.maximum(matched, 1)) < _GOOD_MATCH
+        return bool(close and worn >= least_worn * len(self.wearer.layout))
+
+
+def try_layout(layout: Layout, poses: Motion, clouds: np.ndarray, together: bool = False) -> Trial:
+    wearer = Wearer.of(layout, poses.betas)
+    found = wearer.settle(poses, clouds, share=len(clouds) if together else 1)
+    return Trial(wearer, found, clouds)
+
+
+def recognise(poses: Motion, clouds: np.ndarray, together: bool = False) -> Trial | None:
+    """The built-in layout that explains the (N, P, 3) `clouds` best, of those that explain them well.
+
+    With `together` a column is one marker in all clouds, which is worth a thorough search.
+    """
+    trials = [try_layout(layout, poses, clouds, together) for layout in marker_sets().values()]
+    trials.sort(key=lambda trial: trial.cost)
+    trials = [trial for trial in trials[:_FINALISTS] if trial.cost <= _CLOSE * trials[0].cost]
+    if together:
+        trials = [trial.searched() for trial in trials]
+    return min((trial for trial in trials if trial.convincing(together)), key=lambda t: t.cost, default=None)

@@ -1,0 +1,150 @@
+"""A performer in a marker set, and the search for their pose and their markers in single frames."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...body.landmarks import Landmarks
+from ...body.model import built_in_body
+from ...body.motion import Motion
+from ...fitting.pose import body_joints
+from ...fitting.posed import Posed
+from ...observations.gaps import median_of_seen
+from ..fit.pose_prior import gaussian_prior
+from ..fit.poses import fit_poses, misses
+from ..fit.uncertainty import MEDIAN_MISS
+from ..layouts.layout import Layout
+from ..subject.attachment import local_positions
+from ..subject.shape import fit_offsets, grown
+from .assign.assignment import LOSS, best_matches, costs_of, match_costs, pick
+from .tracks.tracklets import NONE
+
+# How far a marker may be from a pose that is not fitted yet, in metres, from step to step of a search.
+WIDE, NEAR = (0.05, 0.02, 0.0), (0.02, 0.0)
+_PRIOR_WEIGHT = 0.5
+_PREFERRED = 6.0  # taken off the cost of a match that a tracklet suggests
+_PINNED, _PIN_REACH = -20.0, 0.5
+_SKIN_SLIDE, _LEAST_DEVIATION = 0.012, 0.007
+
+
+@dataclass(frozen=True, eq=False)
+class Matched:
+    """Frames with a pose each, and the points that go with it."""
+
+    poses: Motion
+    matches: np.ndarray  # (N, L) each marker's point, or NONE
+    cost: np.ndarray  # (N,) of the matches and the pose
+
+    def __getitem__(self, rows: np.ndarray) -> Matched:
+        return Matched(self.poses[rows], self.matches[rows], self.cost[rows])
+
+    def overwrite(self, rows: np.ndarray, other: Matched) -> None:
+        self.poses.rotations[rows], self.poses.root[rows] = other.poses.rotations, other.poses.root
+        self.matches[rows], self.cost[rows] = other.matches, other.cost
+
+
+@dataclass(frozen=True, eq=False)
+class Wearer:
+    layout: Layout
+    betas: np.ndarray
+    landmarks: Landmarks  # the layout on this performer
+    deviation: np.ndarray  # (L,) metres
+
+    @classmethod
+    def of(cls, layout: Layout, betas: np.ndarray) -> Wearer:
+        """Before anything is known of where this performer's markers were put."""
+        landmarks = grown(built_in_body(), layout.landmarks, betas)
+        return cls(layout, betas, landmarks, np.hypot(0.7 * layout.spread, _SKIN_SLIDE))
+
+    def select(self, rows: np.ndarray) -> Wearer:
+        layout, landmarks = self.layout.at_rows(rows), self.landmarks.at_rows(rows)
+        return Wearer(layout, self.betas, landmarks, self.deviation[rows])
+
+    def recentred(self, poses: Motion, positions: np.ndarray) -> Wearer:
+        """With each marker where its (N, L, 3) `positions` mostly are."""
+        usual = median_of_seen(local_positions(poses, self.landmarks.bones, positions), 0)
+        offsets = np.where(np.isnan(usual), self.landmarks.offsets, usual)
+        return replace(self, landmarks=replace(self.landmarks, offsets=offsets))
+
+    def shaped(self, poses: Motion) -> Motion:
+        return replace(poses, skeleton=built_in_body().skeleton(self.betas), betas=self.betas)
+
+    def costs(
+        self, poses: Motion, clouds: np.ndarray, pins: np.ndarray | None = None, slack: float = 0.0
+    ) -> np.ndarray:
+        """(N, P, L). `pins` (N, P) is the marker that the animator says a point is, or NONE."""
+        expected = self.landmarks.positions(poses)
+        costs = match_costs(clouds, expected, self.deviation, slack)
+        if pins is not None and (pins != NONE).any():
+            # Another performer's pins are out of reach.
+            frames, points = np.nonzero(np.linalg.norm(pick(expected, pins) - clouds, axis=-1) < _PIN_REACH)
+            costs[frames, points] = 0.0
+            costs[frames, points, pins[frames, points]] = _PINNED
+        return costs
+
+    def fit(self, poses: Motion, positions: np.ndarray, slack: float = 0.0, iterations: int = 2) -> Motion:
+        deviation, priors = np.hypot(self.deviation, slack), [gaussian_prior(_PRIOR_WEIGHT)]
+        return fit_poses(
+            poses, self.landmarks, positions, deviation, priors=priors, loss=LOSS, iterations=iterations
+        )
+
+    def settle(
+        self,
+        poses: Motion,
+        clouds: np.ndarray,
+        slacks: Sequence[float] = WIDE,
+        pins: np.ndarray | None = None,
+        preferred: np.ndarray | None = None,
+        share: int = 1,
+    ) -> Matched:
+        """Matches and fits in turn, ever more strictly. `preferred` (N, L) matches are favoured.
+
+        Each run of `share` frames gets one match, for clouds whose columns are tracks.
+        """
+        poses = self.shaped(poses)
+        for slack in slacks:
+            costs = self.costs(poses, clouds, pins, slack)
+            if preferred is not None:
+                frames, markers = np.nonzero(preferred != NONE)
+                costs[frames, preferred[frames, markers], markers] -= _PREFERRED
+            matches = np.repeat(
+                best_matches(costs.reshape(-1, share, *costs.shape[1:]).mean(1)), share, axis=0
+            )
+            matches[np.isnan(pick(clouds[..., 0], matches))] = NONE
+            poses = self.fit(poses, pick(clouds, matches), slack / 2)
+        return self.scored(poses, clouds, matches, pins)
+
+    def scored(
+        self, poses: Motion, clouds: np.ndarray, matches: np.ndarray, pins: np.ndarray | None = None
+    ) -> Matched:
+        oddness = gaussian_prior(_PRIOR_WEIGHT).cost(Posed(poses, body_joints(poses)))
+        costs = np.minimum(costs_of(self.costs(poses, clouds, pins), matches), 0.0)
+        return Matched(poses, matches, costs.sum(1) + oddness)
+
+    def calibrated(self, poses: Motion, positions: np.ndarray, iterations: int = 3) -> tuple[Wearer, Motion]:
+        """With the shape, offsets and deviations that (N, L, 3) labelled `positions` show."""
+        layout, noise = self.layout, np.minimum(self.deviation, 1.5 * _SKIN_SLIDE)
+        poses, landmarks = fit_offsets(
+            built_in_body(),
+            poses,
+            self.landmarks,
+            positions,
+            noise,
+            layout.landmarks,
+            layout.spread,
+            iterations,
+        )
+        return Wearer(
+            layout, poses.betas, landmarks, usual_deviation(poses, landmarks, positions, layout)
+        ), poses
+
+
+def usual_deviation(poses: Motion, landmarks: Landmarks, positions: np.ndarray, layout: Layout) -> np.ndarray:
+    """(L,) from the markers' misses. A marker that was seldom seen keeps some of the layout's spread."""
+    distances = np.minimum(misses(poses, landmarks, positions), 0.05)
+    counts = np.isfinite(distances).sum(0)
+    usual = np.nansum(distances, axis=0) / np.maximum(counts, 1) / MEDIAN_MISS
+    return np.sqrt(usual**2 + _LEAST_DEVIATION**2 + (0.7 * layout.spread / (1 + counts)) ** 2)

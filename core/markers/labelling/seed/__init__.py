@@ -1,0 +1,1 @@
+"""First poses and labels in single frames."""

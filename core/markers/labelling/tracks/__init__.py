@@ -1,0 +1,1 @@
+"""Tracklets and static points, found before anything is labelled."""

@@ -1,0 +1,135 @@
+"""Tracklets: runs of points that are surely one marker.
+
+A tracklet is cut wherever there is doubt, since the labeller joins pieces far more safely than it
+parts them. It outlasts a gap of a few frames, and so survives a marker that flickers.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ....progress import SILENT, Progress
+
+NONE = -1
+_JITTER = 0.012  # metres that a point may be from its prediction, at any frame rate
+_ACCELERATION = 150.0  # m/s², a hard kick
+_SPEED = 6.0  # m/s, for a point whose velocity is not known yet
+_SPEED_CHANGE = 0.3  # share of its own step by which a fast point may stray further
+_COAST_SECONDS = 0.05
+_CLEAR_LEAD = 0.6  # a link must be this much shorter than every rival
+_SAME_POINT = 0.001
+
+
+@dataclass(frozen=True, eq=False)
+class Tracklets:
+    points: np.ndarray  # (F, P, 3), NaN for no point
+    ids: np.ndarray  # (F, P) each point's tracklet, or NONE
+    fps: float
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """Points in each tracklet. A last entry of 0 answers for NONE."""
+        return np.append(np.bincount(self.ids[self.ids != NONE]), 0)
+
+    def without(self, dropped: np.ndarray) -> Tracklets:
+        """Less the points of an (F, P) mask."""
+        return Tracklets(
+            np.where(dropped[..., None], np.nan, self.points), np.where(dropped, NONE, self.ids), self.fps
+        )
+
+
+def build_tracklets(
+    points: np.ndarray, fps: float, columns: np.ndarray | None = None, progress: Progress = SILENT
+) -> Tracklets:
+    """Follows the file's `columns` (F, P) of (F, P, 3) `points` if they mean something, or links anew."""
+    points = np.where(_copies(points)[..., None], np.nan, points)
+    ids = None if columns is None else _follow_columns(points, columns, fps)
+    return Tracklets(points, _link(points, fps, progress) if ids is None else ids, fps)
+
+
+def _copies(points: np.ndarray) -> np.ndarray:
+    """(F, P) bool: points that repeat one in an earlier column, as some exporters write them."""
+    keys = points @ np.array([1.0, np.e, np.pi])
+    order = np.argsort(keys, axis=1, kind="stable")
+    steps = np.diff(np.take_along_axis(points, order[..., None], axis=1), axis=1)
+    copies = np.zeros(keys.shape, bool)
+    np.put_along_axis(copies, order[:, 1:], np.abs(steps).max(-1) < _SAME_POINT, axis=1)
+    return copies
+
+
+def _follow_columns(points: np.ndarray, columns: np.ndarray, fps: float) -> np.ndarray | None:
+    """Cuts at gaps, and at steps that go on neither from the step before nor into the one after."""
+    frames, slots = np.nonzero(np.isfinite(points[..., 0]))
+    order = np.argsort(columns[frames, slots], kind="stable")
+    frames, slots = frames[order], slots[order]
+    steps = np.diff(points[frames, slots], axis=0)
+    steps[(np.diff(frames) != 1) | (np.diff(columns[frames, slots]) != 0)] = np.nan
+    lengths = np.linalg.norm(steps, axis=-1)
+    if np.sum(lengths < _JITTER + _SPEED / fps) <= 0.97 * len(steps):
+        return None
+    changes = np.pad(np.linalg.norm(np.diff(steps, axis=0), axis=-1), 1, constant_values=np.nan)
+    surprise = np.fmin(np.fmin(changes[:-1], changes[1:]), lengths)
+    ids = np.full(points.shape[:2], NONE)
+    ids[frames, slots] = np.append(0, np.cumsum(~(surprise < _JITTER + min(_ACCELERATION / fps**2, 0.03))))
+    return ids
+
+
+def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
+    """Links each open tracklet to the point at its prediction, if each is clearly the other's nearest."""
+    ids, count = np.full(points.shape[:2], NONE), 0
+    coast = max(2, round(_COAST_SECONDS * fps))
+    # One row for each open tracklet. `waited` counts frames since its last point.
+    place, velocity = np.zeros((2, 0, 3))
+    number, waited, length = np.zeros((3, 0), int)
+    for frame, cloud in enumerate(points):
+        columns = np.flatnonzero(np.isfinite(cloud[:, 0]))
+        cloud, waited = cloud[columns], waited + 1
+        seconds = waited / fps
+        reach = _JITTER + np.where(length > 1, np.minimum(_ACCELERATION * seconds**2, 0.1), _SPEED * seconds)
+        reach += _SPEED_CHANGE * np.linalg.norm(velocity, axis=-1) * waited
+        rows, found = _clear_pairs(cdist(place + velocity * waited[:, None], cloud), reach, length > 1)
+        velocity[rows] = (cloud[found] - place[rows]) / waited[rows, None]
+        place[rows], waited[rows] = cloud[found], 0
+        length[rows] += 1
+        ids[frame, columns[found]] = number[rows]
+        new = np.flatnonzero(ids[frame, columns] == NONE)
+        ids[frame, columns[new]] = count + np.arange(len(new))
+        count += len(new)
+        # A newcomer most likely moves as its nearest neighbour does. Not one that was linked only
+        # once: on a fast hand that may be a marker stepping into the place of another.
+        borrowed = np.zeros((len(new), 3))
+        if (steady := length[rows] > 2).any():
+            borrowed = velocity[rows[steady][cdist(cloud[new], cloud[found[steady]]).argmin(1)]]
+        kept = waited < np.where(length > 1, coast, 1)
+        place, velocity = (
+            np.concatenate([place[kept], cloud[new]]),
+            np.concatenate([velocity[kept], borrowed]),
+        )
+        number = np.append(number[kept], ids[frame, columns[new]])
+        waited, length = np.append(waited[kept], 0 * new), np.append(length[kept], 0 * new + 1)
+        if frame % 1024 == 0:
+            progress(frame / len(points))
+    return ids
+
+
+def _clear_pairs(
+    distances: np.ndarray, reach: np.ndarray, proven: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Rows and columns within `reach` that are by a clear lead each other's nearest."""
+    if distances.size == 0:
+        return np.zeros(0, int), np.zeros(0, int)
+    # A single point may be a ghost, and must not stand in the way of a proven tracklet.
+    distances = distances + _JITTER * ~proven[:, None]
+    rows, columns = np.arange(len(distances)), distances.argmin(1)
+    nearest = distances[rows, columns]
+    rivals = distances[:, columns]
+    rivals[rows, rows] = distances[rows, columns] = np.inf
+    clear = (nearest < reach) & (nearest < _CLEAR_LEAD * np.minimum(distances.min(1), rivals.min(0)))
+    return rows[clear], columns[clear]

@@ -1,0 +1,1 @@
+"""Marker layouts and marker names."""

@@ -1,0 +1,175 @@
+"""Who is in a take: a calibrated subject for each performer, by the markers' names or by the labeller."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...body.model import BodyModel
+from ...body.motion import Motion
+from ...errors import InputError
+from ...observations.marker_take import MarkerTake
+from ...progress import SILENT, Progress
+from ..fit.poses import track
+from ..layouts.layout import Layout
+from ..repair.edits import undo_swaps
+from ..repair.swaps import find_swaps
+from .attachment import bare_limbs
+from .calibrate import FEWEST_PLACED, ODDEST, NotABodyError, Subject, fit_subject
+from .fitted_body import Performer
+from .shape import oddness
+
+_LIMBS = ("left_knee", "right_knee", "left_elbow", "right_elbow")
+_FEWEST_FOR_A_PERFORMER = 15
+_SHORTEST = 1.0  # metres
+_SAMPLED_FRAMES = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    subject: Subject
+    markers: MarkerTake  # the tracks that `subject.columns` counts in, with their swaps undone
+    start: Motion | None = None
+
+    def performer(self, name: str, progress: Progress) -> Performer:
+        subject, markers = self.subject, self.markers
+        positions = markers.positions[:, subject.columns]
+        motion = track(
+            subject.poses, subject.landmarks, positions, subject.noise, start=self.start, progress=progress
+        )
+        names = tuple(markers.names[markers.short_names.index(short)] for short in subject.landmarks.names)
+        return Performer(name, motion, replace(subject.landmarks, names=names), subject.noise)
+
+    def notes(self, model: BodyModel) -> Iterator[str]:
+        subject, markers = self.subject, self.markers
+        height = model.height(subject.poses.betas)
+        if height < _SHORTEST or oddness(model, subject.poses.betas).max() > ODDEST:
+            yield f"The body is {height:.2f} m tall and of odd build. Check the unit and labels."
+        if bare := bare_limbs(subject.poses.skeleton, subject.landmarks.bones):
+            yield f"No marker is on the {' or the '.join(bare)}: that motion is a guess."
+        seen = np.array(markers.short_names)[markers.seen.any(0)]
+        off_body = [short for short in seen if short not in subject.landmarks.names]
+        for names, what in ((subject.attached, "Placed by their motion"), (off_body, "Not on the body")):
+            if names:
+                yield f"{what}: {', '.join(names[:8])}{' and more' * (len(names) > 8)}."
+
+
+@dataclass(eq=False)
+class Cast:
+    take: MarkerTake
+    members: dict[str, Member] = field(default_factory=dict)  # by subject prefix
+    refusals: dict[str, NotABodyError] = field(default_factory=dict)
+    layouts: dict[str, Layout] = field(default_factory=dict)  # of those whom the labeller placed
+    labelled: bool = False  # whether the names are the labeller's
+
+    @property
+    def whole(self) -> bool:
+        return bool(self.members) and all(_is_whole(member.subject) for member in self.members.values())
+
+    def notes(self, model: BodyModel) -> list[str]:
+        sets = ", ".join(dict.fromkeys(layout.name for layout in self.layouts.values()))
+        notes = [f"Labelled the markers ({sets})."] if self.labelled else []
+        for name, member in self.members.items():
+            notes += [f"{name}: {note}" if len(self.members) > 1 else note for note in member.notes(model)]
+        left_out = [name for name in self.refusals if name not in self.members]
+        return notes + [
+            f"{name or 'What has no prefix'} is not a body, and was left out." for name in left_out
+        ]
+
+    def performers(self, progress: Progress = SILENT) -> list[Performer]:
+        share = 1 / max(len(self.members), 1)
+        return [
+            member.performer(name, progress.part(index * share, (index + 1) * share))
+            for index, (name, member) in enumerate(self.members.items())
+        ]
+
+
+def cast_by_names(
+    take: MarkerTake,
+    model: BodyModel,
+    layouts: Mapping[str, Layout | None],
+    starts: Mapping[str, Motion] | None = None,
+) -> Cast:
+    """`layouts` and `starts` are by subject prefix, for those that have one."""
+    cast = Cast(take)
+    for name, columns in _groups(take).items():
+        markers = take.select(columns)
+        try:
+            if len(columns) < FEWEST_PLACED:
+                raise NotABodyError(f"{take.source} has too few markers for a body.")
+            markers, start = undo_swaps(markers, find_swaps(markers)), (starts or {}).get(name)
+            subject = fit_subject(model, markers, layouts.get(name), start)
+        except NotABodyError as refusal:
+            cast.refusals[name] = refusal
+            continue
+        cast.members[name] = Member(subject, markers, start)
+    return cast
+
+
+def _groups(take: MarkerTake) -> dict[str, np.ndarray]:
+    """A few markers without a prefix go with the only performer that has one."""
+    groups = dict(take.subjects)
+    large = [name for name, columns in groups.items() if len(columns) >= _FEWEST_FOR_A_PERFORMER]
+    if "" in groups and len(large) == 1 and large[0]:
+        own = {take.short_names[column] for column in groups[large[0]]}
+        extra = [column for column in groups.pop("") if take.short_names[column] not in own]
+        groups[large[0]] = np.array([*groups[large[0]], *extra])
+    return groups
+
+
+def find_cast(
+    take: MarkerTake,
+    model: BodyModel,
+    layout: Layout | None,
+    layouts: Mapping[str, Layout],
+    relabel: bool,
+    progress: Progress = SILENT,
+) -> Cast:
+    """Trusts as much of the file as makes whole bodies: its names, else its columns, else nothing."""
+    if relabel or not take.labelled.any():
+        return _labelled(take, model, layout, False, progress)
+    cast = cast_by_names(take, model, {name: layouts.get(name, layout) for name in take.subjects})
+    for name, columns in _groups(take).items():
+        member = cast.members.get(name)
+        unplaced = len(columns) - (len(member.subject.columns) if member else 0)
+        wanting = member is None or (not _is_whole(member.subject) and unplaced >= 3)
+        if wanting and len(columns) >= _FEWEST_FOR_A_PERFORMER:
+            with suppress(InputError):
+                placed = _labelled(take.select(columns), model, None, True, progress)
+                cast.members[name] = next(iter(placed.members.values()))
+                cast.layouts[name] = next(iter(placed.layouts.values()))
+
+    if not cast.whole:
+        sample = take[:: len(take) // _SAMPLED_FRAMES + 1].seen
+        used = sum(len(member.subject.columns) for member in cast.members.values())
+        if not cast.members or np.percentile(sample.sum(1), 90) >= used + FEWEST_PLACED:
+            try:
+                anew = _labelled(take, model, layout, False, progress)
+            except InputError:
+                if not cast.members:
+                    raise
+            else:
+                # Half a body under the file's names is better than the same half under ours.
+                return anew if anew.whole or not cast.members else cast
+    return cast
+
+
+def _is_whole(subject: Subject) -> bool:
+    skeleton = subject.poses.skeleton
+    return bool(skeleton.moves[skeleton.indices(*_LIMBS)][:, subject.landmarks.bones].any(1).all())
+
+
+def _labelled(
+    take: MarkerTake, model: BodyModel, layout: Layout | None, keep_names: bool, progress: Progress
+) -> Cast:
+    from ..labelling import label_take  # loads the network
+
+    found = label_take(take, model, layout, keep_names=keep_names, progress=progress.part(0, 1, "Labelling"))
+    cast = cast_by_names(found.take, model, found.layouts, found.motions)
+    if not cast.members:
+        raise next(iter(cast.refusals.values()), NotABodyError(f"{take.source} shows no body."))
+    cast.layouts, cast.labelled = dict(found.layouts), not keep_names
+    return cast

@@ -1,0 +1,1 @@
+"""Rigs whose keyed bones are not the ones that deform."""

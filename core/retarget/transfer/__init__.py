@@ -1,0 +1,1 @@
+"""Carries a motion over to other proportions."""

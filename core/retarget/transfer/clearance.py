@@ -1,0 +1,108 @@
+"""Keeps a trunk that is thicker, or arms that are longer, than the performer's out of the floor.
+
+The floor is where the performer's lower foot lately was. A part that the performer has below that, as
+in a handstand or a faulty solve, may go just as deep. On equal proportions nothing changes.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d
+
+from ...body.motion import Motion
+from ...body.skeleton import Skeleton
+from ...body.soles import sole_points
+from ...geometry import quaternions, two_bone
+from ...geometry.paths import smoothstep
+from ...ground.leg_ik import both
+from ..alignment import HINGES, UP
+from ..mapping.parts import ARMS
+
+_FLOOR_SECONDS, _EASE_SECONDS = 1.0, 0.05
+_GIRTH = 0.22  # half the depth of an ordinary trunk, as a share of its length
+_FINGERS = 0.65  # from the wrist to the fingertips, as a share of the forearm
+_MOST_FOLD = 0.2  # of the arm's length: a wrist that is raised past its shoulder would flip the arm
+_LOW = 0.3  # leg lengths: a part that is higher than this does not rest on the floor
+
+
+def usual_girth(skeleton: Skeleton) -> float:
+    hips, shoulders = (skeleton.rest[both(skeleton, joint)].mean(0) for joint in ("hip", "shoulder"))
+    return _GIRTH * float(np.linalg.norm(shoulders - hips))
+
+
+def body_lift(source: Motion, target: Motion, girth: float) -> tuple[np.ndarray, np.ndarray]:
+    """How far to raise `target` (F,), whose trunk has `girth`, and its feet (F, 2).
+
+    The feet of a body that lies go along with it, and those under a body that squats or kneels stay.
+    """
+    skeleton, leg = source.skeleton, source.skeleton.leg_length
+    joints, floor = _heights(source)
+    theirs = _undersides(skeleton, joints, usual_girth(skeleton))
+    ours = _undersides(target.skeleton, target.joints()[..., 2], girth)
+    depths = target.skeleton.leg_length / leg * np.minimum(theirs, floor) - ours
+    lift = _eased((depths * smoothstep(1 - (theirs - floor) / (_LOW * leg))).max(1), source.fps)
+    rise = joints[:, both(skeleton, "hip")] - joints[:, both(skeleton, "ankle")]
+    return lift, lift[:, None] * smoothstep(1.5 - rise / (_LOW * leg))
+
+
+def with_hands_clear(source: Motion, target: Motion) -> Motion:
+    """Bends an elbow where the wrist would be in the floor, and the wrist where the fingers would."""
+    skeleton, (heights, floors) = target.skeleton, _heights(source)
+    size = skeleton.leg_length / source.skeleton.leg_length
+    joints, world = target.joints(), skeleton.to_world(target.rotations)
+    floor, their_world = floors[:, 0], source.skeleton.to_world(source.rotations)
+    for arm in ARMS:
+        upper, lower, hand = bones = skeleton.indices(*arm)
+        theirs = source.skeleton.index(arm[2])
+        height = heights[:, theirs]
+        their_tips = height + _fingers(source.skeleton, their_world, theirs)[:, 2]
+
+        lift = _eased(size * np.minimum(height, floor) - joints[:, hand, 2], source.fps)
+        lift = np.minimum(lift, _MOST_FOLD * np.linalg.norm(skeleton.offsets[[lower, hand]], axis=-1).sum())
+        rows = np.flatnonzero(lift)
+        shoulder, elbow, wrist = (joints[rows, bone] for bone in bones)
+        hinge = quaternions.rotate(world[rows, upper], HINGES[arm[0]])
+        turns = two_bone.reach(shoulder, elbow, wrist, wrist + np.outer(lift[rows], (0, 0, 1)), hinge)
+        for bone, turn in zip((upper, lower), turns, strict=True):
+            world[rows, bone] = quaternions.multiply(turn, world[rows, bone])
+
+        fingers = _fingers(skeleton, world, hand)
+        tips = joints[:, hand, 2] + lift + fingers[:, 2]
+        depth = _eased(size * np.minimum(their_tips, floor) - tips, source.fps)
+        tilt = _tilt(fingers, quaternions.rotate(world[:, hand], UP), depth)
+        world[:, skeleton.moves[hand]] = quaternions.multiply(tilt[:, None], world[:, skeleton.moves[hand]])
+    return replace(target, rotations=skeleton.to_local(world))
+
+
+def _tilt(fingers: np.ndarray, back: np.ndarray, rise: np.ndarray) -> np.ndarray:
+    """The turn that raises the fingertips by `rise`. A hand that hangs tips toward its `back`."""
+    length = np.linalg.norm(fingers, axis=-1)
+    height = np.minimum(fingers[:, 2] + rise, np.maximum(fingers[:, 2], 0))
+    raised = quaternions.normalize((fingers + rise[:, None] * back) * (1, 1, 0))
+    raised *= np.sqrt(np.maximum(length**2 - height**2, 0))[:, None]
+    raised[:, 2] = height
+    return quaternions.between(fingers, raised)
+
+
+def _heights(source: Motion) -> tuple[np.ndarray, np.ndarray]:
+    """Of the joints (F, J), and of the floor (F, 1)."""
+    joints, matrices = source.forward()
+    soles = sole_points(source.skeleton).place(joints, matrices)[..., 2].min(1)
+    return joints[..., 2], minimum_filter1d(soles, int(_FLOOR_SECONDS * source.fps) | 1)[:, None]
+
+
+def _undersides(skeleton: Skeleton, heights: np.ndarray, girth: float) -> np.ndarray:
+    """(F, 6) of hips, chest, elbows and knees, from the heights (F, J) of the joints."""
+    trunk = [heights[:, both(skeleton, joint)].mean(1) - girth for joint in ("hip", "shoulder")]
+    return np.column_stack([*trunk, *(heights[:, both(skeleton, joint)] for joint in ("elbow", "knee"))])
+
+
+def _fingers(skeleton: Skeleton, world: np.ndarray, wrist: int) -> np.ndarray:
+    """(F, 3) from the wrist to the fingertips."""
+    return quaternions.rotate(world[:, wrist], _FINGERS * skeleton.offsets[wrist])
+
+
+def _eased(depths: np.ndarray, fps: float) -> np.ndarray:
+    return gaussian_filter1d(depths.clip(0), _EASE_SECONDS * fps, mode="nearest")

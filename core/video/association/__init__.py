@@ -1,0 +1,1 @@
+"""Which detection in each picture is which performer's."""

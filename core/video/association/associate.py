@@ -1,0 +1,196 @@
+"""Decides who the performers are, and which detection in each picture is theirs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...calibration.keypoints.tracks_2d import find_figures
+from ...observations.gaps import median_of_seen, spread
+from ...observations.keypoints import Keypoints
+from ..fit.keypoint_model import MAIN_PARTS, limb_ends, part_of, twins
+from ..input.timeline import Timeline
+from .observations import Sightings
+from .tracking import Track, follow_people
+
+# Wide enough to keep the detections of a camera that was nudged, so that it can be named.
+_CLAIM_GATE = 1.2
+_SAME_BUILD, _SIMILAR_BUILD = 0.035, 0.12  # mean log ratio of limb lengths
+_BRIDGE_SECONDS = 1.0
+_FASTEST = 12.0  # body spreads a second: about a sprint
+
+
+@dataclass(frozen=True, eq=False)
+class Person:
+    """Tracks that never overlap in time, joined."""
+
+    frames: np.ndarray
+    poses: np.ndarray  # (len(frames), K, 3)
+    support: np.ndarray
+
+    @property
+    def prominence(self) -> float:
+        """Large in many pictures for long, and moving: a bystander is rarely all of these."""
+        still = median_of_seen(self.poses, axis=0)
+        movement = np.nan_to_num(np.linalg.norm(self.poses - still, axis=-1)).mean() / max(
+            spread(still), 1e-9
+        )
+        return float(self.support.sum() * (1 + min(10 * movement, 2.0)))
+
+    def joined(self, other: Person) -> Person:
+        order = np.argsort(np.append(self.frames, other.frames))
+        pairs = (self.frames, other.frames), (self.poses, other.poses), (self.support, other.support)
+        return Person(*(np.concatenate(pair)[order] for pair in pairs))
+
+    def at(self, count: int, fps: float) -> np.ndarray:
+        """(count, K, 3) on every frame, NaN while the person is away."""
+        frames = np.arange(count)
+        after = np.minimum(np.searchsorted(self.frames, frames), len(self.frames) - 1)
+        before = np.where(self.frames[after] <= frames, after, np.maximum(after - 1, 0))
+        span = self.frames[after] - self.frames[before]
+        share = ((frames - self.frames[before]) / np.maximum(span, 1) * (span > 0))[:, None, None]
+        poses = (1 - share) * self.poses[before] + share * self.poses[after]
+        margin = 0.25 * fps
+        poses[
+            (span > _BRIDGE_SECONDS * fps)
+            | (frames < self.frames[0] - margin)
+            | (frames > self.frames[-1] + margin)
+        ] = np.nan
+        return poses
+
+
+def find_performers(timeline: Timeline, wanted: int) -> list[Sightings]:
+    """Up to `wanted` performers, the most prominent first. Empty if no two cameras agree on anybody."""
+    main, fps = _main_points(timeline), timeline.fps
+    enough = min(3, len(timeline) // fps + 1)
+    people = [
+        _person(track) for track in follow_people(timeline, main) if np.count_nonzero(track.support) >= enough
+    ]
+    people = _merged([], people, main, fps, _SAME_BUILD)
+    performers = _merged(people[:wanted], people[wanted:], main, fps, _SIMILAR_BUILD)[:wanted]
+    if not performers:
+        return []
+    poses = np.concatenate([person.at(len(timeline), fps) for person in performers], axis=1)
+    expected = [
+        found.camera.project(poses).reshape(len(poses), len(performers), -1, 2)
+        for found in timeline.detections
+    ]
+    return _gather(timeline, dict(enumerate(expected)))
+
+
+def find_performers_in_one_view(timeline: Timeline, camera: int, keypoints: Keypoints) -> list[Sightings]:
+    """Everybody whom one camera follows for long, the most prominent first."""
+    figures = find_figures(timeline.detections[camera].camera, keypoints, _main_points(timeline))
+    # A frame's sample may be half a frame away from it, and so just outside a figure's times.
+    times = timeline.footage_times[camera]
+    spans = [np.clip(times, figure.times[0], figure.times[-1]) for figure in figures]
+    expected = [
+        f.at(np.where(abs(span - times) < 1 / timeline.fps, span, times))
+        for f, span in zip(figures, spans, strict=True)
+    ]
+    return _gather(timeline, {camera: np.stack(expected, axis=1)[..., :2]}) if figures else []
+
+
+def matched_support(timeline: Timeline) -> float:
+    """How much of what the cameras see they agree on."""
+    return sum(sum(track.support) for track in follow_people(timeline, _main_points(timeline)))
+
+
+def _main_points(timeline: Timeline) -> list[str]:
+    return [name for name in timeline.names if part_of(name) in (*MAIN_PARTS, "nose", "ear")]
+
+
+def _gather(timeline: Timeline, expected: dict[int, np.ndarray]) -> list[Sightings]:
+    """Each performer's detections in the cameras of `expected`: (F, performers, main points, 2) pixels."""
+    main, frames = _main_points(timeline), np.arange(len(timeline))[:, None]
+    columns = [timeline.names.index(name) for name in main]
+    detections = [timeline.detections[camera] for camera in expected]
+    slots = [
+        _claim(found.pixels[:, :, columns], at, twins(main))
+        for found, at in zip(detections, expected.values(), strict=True)
+    ]
+    claims = list(zip(detections, slots, strict=True))
+    confidence = np.stack([found.confidence[frames, slot] * (slot >= 0)[..., None] for found, slot in claims])
+    pixels = np.where(
+        confidence[..., None] > 0, np.stack([found.pixels[frames, slot] for found, slot in claims]), np.nan
+    )
+    cameras, guesses = tuple(found.camera for found in detections), detections[0].points_3d
+    lag = np.nan_to_num(np.stack([found.lag for found in detections]))
+    return [
+        Sightings(
+            timeline.names,
+            cameras,
+            pixels[:, :, who],
+            confidence[:, :, who],
+            lag,
+            timeline.fps,
+            None if guesses is None else guesses[frames[:, 0], slots[0][:, who]],
+        )
+        for who in range(confidence.shape[2])
+        if confidence[:, :, who].any()
+    ]
+
+
+def _person(track: Track) -> Person:
+    return Person(np.array(track.frames), np.stack(track.poses), np.array(track.support))
+
+
+def _merged(
+    known: list[Person], others: list[Person], names: list[str], fps: float, tolerance: float
+) -> list[Person]:
+    """Joins each of `others` to the person whom it can be a return of, or adds it. New people come last."""
+    people = list(known)
+    for other in sorted(others, key=lambda person: -person.prominence):
+        costs = [_return_cost(person, other, names, fps, tolerance) for person in people]
+        if costs and np.isfinite(min(costs)):
+            people[int(np.argmin(costs))] = people[int(np.argmin(costs))].joined(other)
+        else:
+            people.append(other)
+    return people[: len(known)] + sorted(people[len(known) :], key=lambda person: -person.prominence)
+
+
+def _return_cost(person: Person, other: Person, names: list[str], fps: float, tolerance: float) -> float:
+    """How unlike `person` the track `other` is; infinite if they are seen at once or too far apart."""
+    first, last = np.searchsorted(person.frames, [other.frames[0], other.frames[-1] + 1])
+    if last - first > 2:
+        return np.inf
+    build = np.abs(np.log(_limb_lengths(person, names) / _limb_lengths(other, names)))
+    unlike = build[np.isfinite(build)].mean() if np.isfinite(build).any() else tolerance
+    size, haste = np.median(spread(person.poses)), 0.0
+    for ours, theirs in ((first - 1, 0), (last, -1)):
+        if 0 <= ours < len(person.frames):
+            distance = (
+                median_of_seen(np.linalg.norm(person.poses[ours] - other.poses[theirs], axis=-1)) / size
+            )
+            seconds = abs(person.frames[ours] - other.frames[theirs]) / fps
+            haste = max(haste, distance / (1.0 + _FASTEST * seconds))
+    return unlike / tolerance + haste if unlike <= tolerance and haste <= 1 else np.inf
+
+
+def _limb_lengths(person: Person, names: list[str]) -> np.ndarray:
+    starts, ends = limb_ends(names).T
+    poses = person.poses[person.support > 0]
+    return np.maximum(
+        median_of_seen(np.linalg.norm(poses[:, starts] - poses[:, ends], axis=-1), axis=0), 1e-9
+    )
+
+
+def _claim(pixels: np.ndarray, expected: np.ndarray, other_side: np.ndarray) -> np.ndarray:
+    """(F, performers) slots in one camera's (F, people, K, 2) pixels, or -1: the closest pairs first."""
+    frames, performers = expected.shape[:2]
+    distances = np.empty((frames, pixels.shape[1], performers))
+    for slot in range(pixels.shape[1]):
+        seen = pixels[:, slot, None]
+        errors = np.fmin(
+            *(np.linalg.norm(seen - side, axis=-1) for side in (expected, expected[:, :, other_side]))
+        )
+        distances[:, slot] = median_of_seen(errors) / np.maximum(spread(expected), 1e-9)
+    distances = np.nan_to_num(distances, nan=_CLAIM_GATE)
+    slots = np.full((frames, performers), -1)
+    for _ in range(performers):
+        slot, who = np.divmod(distances.reshape(frames, -1).argmin(1), performers)
+        rows = np.flatnonzero(distances[np.arange(frames), slot, who] < _CLAIM_GATE)
+        slots[rows, who[rows]] = slot[rows]
+        distances[rows, slot[rows]] = distances[rows, :, who[rows]] = np.inf
+    return slots

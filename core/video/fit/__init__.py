@@ -1,0 +1,1 @@
+"""Fits the body to one performer's observations."""

@@ -1,0 +1,119 @@
+"""Solves one performer from their sightings: start, shape, bundles, refinement."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...body.model import BUILT_IN, BUILT_IN_SHAPES, BodyModel
+from ...body.skeleton import Skeleton
+from ...fitting.knots import Knots
+from ...fitting.shape import fit_shape
+from ...geometry.paths import spaced
+from ...observations.gaps import median_of_seen
+from ...progress import SILENT, Progress
+from ..association.left_right import repair_swaps
+from ..association.observations import Sightings
+from .bundlemocap import BUNDLE_SECONDS, fit_bundles
+from .initialise import fit_start, steadied
+from .keypoint_model import keypoint_landmarks, limb_ends, offset_precision
+from .priors import pose_priors, relaxed, shown_joints
+from .refinement import refine
+from .state import Fit
+
+_SHAPE_FRAMES = 80
+_POSES_A_BUNDLE = 5
+_FEWEST_POINTS = 4
+_SHAPE_PRECISION = 2.0  # above 1, because a detector repeats its errors from frame to frame
+
+
+def start_from_cameras(model: BodyModel, sightings: Sightings, betas: np.ndarray | None = None) -> Fit:
+    """Puts left and right right, and starts from the triangulation."""
+    rough = steadied(repair_swaps(sightings).triangulated(), sightings.fps)
+    repaired = repair_swaps(sightings, rough)
+    triangulated = steadied(repaired.triangulated(), sightings.fps, bridge_seconds=0.0)
+    points = steadied(repaired.completed(triangulated), sightings.fps)
+    return replace(start_fit(model, repaired, points, betas), triangulated=triangulated)
+
+
+def usable_frames(points: np.ndarray) -> np.ndarray:
+    """The frames of (F, K, 3) points that hold enough of a body to start from."""
+    counts = np.isfinite(points[..., 0]).sum(1)
+    return np.flatnonzero(counts >= max(_FEWEST_POINTS, 0.5 * np.percentile(counts, 90)))
+
+
+def start_fit(
+    model: BodyModel, sightings: Sightings, points: np.ndarray, betas: np.ndarray | None = None
+) -> Fit:
+    """A rough pose on every frame from rough 3D points, and the shape unless `betas` gives it."""
+    usable = usable_frames(points)
+    wanted = np.linspace(
+        0, len(points) - 1, max(_SHAPE_FRAMES, round(2 * len(points) / (BUNDLE_SECONDS * sightings.fps)) + 1)
+    )
+    keys = np.unique(usable[np.searchsorted((usable[1:] + usable[:-1]) / 2, wanted)])
+    shape = _rough_shape(model, sightings.names, points[keys]) if betas is None else betas
+    body = model.t_pose(1, sightings.fps, shape)
+    landmarks = keypoint_landmarks(sightings.names, body.skeleton)
+    poses = fit_start(body, landmarks, points[keys])
+
+    some = spaced(np.arange(len(keys)), _SHAPE_FRAMES)
+    chosen, shaped, expected = sightings.filled()[keys[some]], poses[some], landmarks.offsets
+    # The first pass overrates the noise, as the body does not fit yet.
+    for strength in (0.5, 0.1):
+        shaped, landmarks = fit_shape(
+            model,
+            shaped,
+            Fit(shaped, landmarks, chosen).data(1.5),
+            pose_priors(strength),
+            offset_precision=offset_precision(sightings.names),
+            expected_offsets=expected,
+            shape_precision=_shape_precision(model) if betas is None else 1e10,
+            expected_shape=shape,
+            iterations=5,
+        )
+    poses = replace(poses, skeleton=shaped.skeleton, betas=shaped.betas)
+    return Fit(
+        poses.sampled(np.interp(np.arange(len(points)), keys, np.arange(len(keys)))), landmarks, sightings
+    )
+
+
+def bundled(fit: Fit, order: int = 2, progress: Progress = SILENT) -> Fit:
+    knots = Knots.at_rate(fit.motion, _POSES_A_BUNDLE / BUNDLE_SECONDS)
+    terms = [*fit.evidence(knots, rough=True, leniency=1.5), *pose_priors(0.3, knots.spacing)]
+    latent = fit_bundles(knots.thinned(fit.motion), terms, order=order, progress=progress)
+    return replace(fit, motion=knots.filled(latent, fit.motion))
+
+
+def finish_fit(fit: Fit, *, refined: bool = True, progress: Progress = SILENT) -> Fit:
+    fit = bundled(fit, progress=progress.part(0.0, 0.25 if refined else 1.0, "Solving bundles"))
+    fit = replace(fit, sightings=repair_swaps(fit.sightings, fit.points))
+    shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.sightings.seen_names()))
+    if refined:
+        fit = refine(fit, shown, progress.part(0.25, 1.0, "Refining"))
+    return replace(fit, motion=relaxed(fit.motion, shown))
+
+
+def _shape_precision(model: BodyModel) -> np.ndarray:
+    """Keypoints show lengths, not flesh. The built-in body keeps them apart, so its flesh stays average."""
+    precision = np.full(model.shape_count, _SHAPE_PRECISION)
+    if model.name == BUILT_IN:
+        precision[[BUILT_IN_SHAPES.index("sex"), BUILT_IN_SHAPES.index("weight")]] = 1e4
+    return np.diag(precision)
+
+
+def relative_size(skeleton: Skeleton, names: tuple[str, ...], points: np.ndarray) -> float:
+    """How many times as large as `skeleton` the body in (F, K, 3) `points` is; 1 if they do not tell."""
+    ratios = [np.nan]
+    for start, end in limb_ends(names):
+        measured = median_of_seen(np.linalg.norm(points[:, start] - points[:, end], axis=-1))
+        rest = skeleton.rest[skeleton.indices(names[start], names[end])]
+        ratios.append(float(measured / np.linalg.norm(rest[0] - rest[1])))
+    return float(np.nan_to_num(median_of_seen(np.array(ratios)), nan=1.0))
+
+
+def _rough_shape(model: BodyModel, names: tuple[str, ...], points: np.ndarray) -> np.ndarray:
+    """An ordinary build at the performer's size, so that a child is not fitted as a crouching adult."""
+    return model.shape_for_height(
+        model.height() * np.clip(relative_size(model.skeleton(), names, points), 0.45, 1.35)
+    )

@@ -1,0 +1,83 @@
+"""What the body does where keypoints say nothing: along the spine, and in unseen hands and feet."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from ...body.landmarks import Landmarks
+from ...body.motion import Motion
+from ...body.skeleton import SMPL_NAMES, Skeleton
+from ...fitting.rotations import GaussianPose, HingeLimits
+from ...geometry import quaternions
+from ...priors.sposer import load_sposer
+from .keypoint_model import part_of
+
+# Radians from straight. Without this, a spine curls to explain a detector's lasting errors.
+_STRAIGHT = {"spine1": 0.1, "spine2": 0.08, "spine3": 0.08, "collar": 0.15, "wrist": 0.3}
+_HINGES = {
+    "left_knee": (1, 0, 0), "right_knee": (1, 0, 0), "left_elbow": (0, -1, 0), "right_elbow": (0, 1, 0),
+}  # fmt: skip
+_BEND_RANGE, _BEYOND_RANGE = (np.radians(-3.0), np.radians(160.0)), 0.05
+_GUESS_BLUR_FRAMES = 2.0  # a guess must not pass on the jitter of the joints that it follows
+_LEAST_LEVER = 0.03  # metres from its joint at which a landmark shows the joint's rotation
+
+
+@cache
+def likely_pose(strength: float = 1.0) -> GaussianPose:
+    """The corpus's Gaussian at `strength`, times a preference for a straight trunk.
+
+    The spine is straight only over straight hips. It bends with them as it does in the corpus, so the
+    back rounds in a crouch.
+    """
+    prior = load_sposer()
+    parts = np.repeat([part_of(SMPL_NAMES[joint]) for joint in prior.joints], 3)
+    spine, hips = np.flatnonzero(np.char.startswith(parts, "spine")), np.flatnonzero(parts == "hip")
+    covariance, departures = np.linalg.inv(prior.pose_precision), np.eye(len(parts))
+    follows = np.linalg.solve(covariance[np.ix_(hips, hips)], covariance[np.ix_(hips, spine)])
+    departures[np.ix_(spine, hips)] = -follows.T
+    departures /= np.array([[_STRAIGHT.get(part, np.inf)] for part in parts])
+    precision = strength * prior.pose_precision + departures.T @ departures
+    mean = np.linalg.solve(precision, strength * prior.pose_precision @ prior.pose_mean)
+    return GaussianPose(prior.joints, mean, precision)
+
+
+def hinge_limits() -> HingeLimits:
+    """An arm that is twisted half round and bent backwards puts its keypoints just where they should be."""
+    joints = np.array([SMPL_NAMES.index(name) for name in _HINGES])
+    return HingeLimits(joints, np.array([*_HINGES.values()]), *_BEND_RANGE, 1 / _BEYOND_RANGE)
+
+
+def pose_priors(strength: float, frames: float = 1.0) -> tuple[GaussianPose, HingeLimits]:
+    """For poses that each stand for so many `frames`."""
+    likely, limits = likely_pose(strength), hinge_limits()
+    return (
+        replace(likely, precision=frames * likely.precision),
+        replace(limits, precision=np.sqrt(frames) * limits.precision),
+    )
+
+
+def shown_joints(skeleton: Skeleton, landmarks: Landmarks) -> np.ndarray:
+    """The joints whose rotation moves some landmark."""
+    on_lever = np.linalg.norm(landmarks.offsets, axis=-1) > _LEAST_LEVER
+    further_out = np.arange(len(skeleton))[:, None] != landmarks.bones
+    return np.flatnonzero((skeleton.moves[:, landmarks.bones] & (further_out | on_lever)).any(1))
+
+
+def relaxed(motion: Motion, shown: np.ndarray) -> Motion:
+    """With every joint that is not `shown` at its likeliest rotation, given those that are."""
+    prior = likely_pose()
+    hidden = np.repeat(~np.isin(prior.joints, shown), 3)
+    away = quaternions.to_rotvec(motion.rotations[:, prior.joints]).reshape(len(motion), -1) - prior.mean
+    follow = np.linalg.solve(prior.precision[hidden][:, hidden], prior.precision[hidden][:, ~hidden])
+    rotvecs = (prior.mean[hidden] - away[:, ~hidden] @ follow.T).reshape(len(motion), -1, 3)
+    rotvecs = gaussian_filter1d(rotvecs, _GUESS_BLUR_FRAMES, axis=0, mode="nearest")
+    joints = prior.joints[hidden[::3]]
+    # The corpus's wrists and toes are noisy and bent.
+    trust = np.array([0.3 if SMPL_NAMES[joint].endswith(("wrist", "foot")) else 1.0 for joint in joints])
+    rotations = motion.rotations.copy()
+    rotations[:, joints] = quaternions.from_rotvec(rotvecs * trust[:, None])
+    return replace(motion, rotations=rotations)

@@ -1,0 +1,1 @@
+"""Footage and keypoint files, paired with cameras and put on one timeline."""

@@ -1,0 +1,162 @@
+"""Which footage belongs to which camera."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...formats.io.files import list_folder, names_in, natural_key
+from ...formats.keypoints import camera_paths, is_keypoints, read_keypoints, source_file
+from ...geometry.cameras import Camera, aimed_camera
+from ..types import View
+from .footage import VIDEO_SUFFIXES, is_footage, open_footage
+
+Words = tuple[str | int, ...]
+_FOOTAGE_FOLDERS = ("videos", "synchronized_videos", "pose", "keypoints", "images")
+_COMMON_SIZES = ((640, 480), (1280, 720), (1920, 1080), (2560, 1440), (3840, 2160))
+_GUESSED_FOCAL_LENGTH = 0.85  # of the picture's long side: a phone's main camera when it films
+
+
+def match_footage(cameras: Sequence[Camera], paths: Sequence[Path]) -> list[View]:
+    """A view for each camera that has footage, in the cameras' order. By name, else by order."""
+    given = [Path(path) for path in paths]
+    paths = find_footage(given)
+    pairs = pair_by_name([camera.name for camera in cameras], paths)
+    spare_files = len(given) == 1 and len(pairs) == len(cameras)  # a folder may hold more than this shot
+    if len(pairs) < len(paths) and not spare_files:
+        if len(paths) != len(cameras):
+            raise InputError(
+                f"The cameras ({_listed([camera.name for camera in cameras])}) cannot be matched with "
+                f"the footage ({_listed([path.name for path in paths])}). "
+                "Give each camera its footage, or name the footage after its camera."
+            )
+        pairs = _completed_by_order(pairs, paths)
+    return [View(_sized(cameras[index], paths[pairs[index]]), paths[pairs[index]]) for index in sorted(pairs)]
+
+
+def match_lenses(lenses: Sequence[Camera], views: Sequence[View]) -> list[View]:
+    """The views under their own names, each with its lens. A single lens serves them all."""
+    paths = [view.footage for view in views]
+    by_path = {view.footage: view.camera for view in match_footage(lenses, paths)} if len(lenses) > 1 else {}
+    found = [_sized(by_path.get(path, lenses[0]), path) for path in paths]
+    return [replace(view, camera=replace(lens, name=view.camera.name)) for view, lens in zip(views, found)]
+
+
+def find_footage(paths: Sequence[Path]) -> list[Path]:
+    """One path a camera: a folder or file that holds several cameras' footage is opened up."""
+    found = []
+    for path in map(Path, paths):
+        if not source_file(path).exists():
+            raise InputError(f"{path} does not exist. Check the path.")
+        held = _held_by(path, depth=2) if path.is_dir() else [path]
+        if not held:
+            raise InputError(f"{path} holds no videos, images or keypoints. Choose the footage's folder.")
+        found += [each for one in held for each in camera_paths(one)]
+    if len({path.resolve() for path in found}) < len(found):
+        raise InputError("The same footage is given twice. Give each camera its own.")
+    return found
+
+
+def guessed_views(paths: Sequence[Path]) -> list[View]:
+    """Views of cameras about which nothing is known, named after their footage."""
+    paths = find_footage(paths)
+    names = [
+        path.name.replace("#", "_") if path.is_dir() or "#" in path.suffix else path.stem for path in paths
+    ]
+    if len(set(names)) < len(names):
+        names = [f"{path.absolute().parent.name}_{name}" for path, name in zip(paths, names)]
+    return [View(guessed_camera(name, footage_size(path)), path) for name, path in zip(names, paths)]
+
+
+def guessed_camera(name: str, size: tuple[int, int]) -> Camera:
+    """A level phone at chest height that looks along +Y at the origin."""
+    position, target = np.array([0.0, -4.0, 1.2]), np.array([0.0, 0.0, 1.2])
+    return aimed_camera(name, position, target, size, _GUESSED_FOCAL_LENGTH * max(size))
+
+
+def footage_size(path: Path) -> tuple[int, int]:
+    """Keypoints seldom state a size: theirs is the smallest common one that holds them."""
+    if is_footage(path):
+        return open_footage(path).size
+    keypoints = read_keypoints(path)
+    seen = keypoints.points[keypoints.confidence > 0]
+    width, height = np.percentile(seen, 99.5, axis=0) if len(seen) else (1, 1)
+    sizes = [size for wide in _COMMON_SIZES for size in (wide, wide[::-1])]
+    return keypoints.size or next(
+        (s for s in sizes if s[0] >= width and s[1] >= height), (int(width), int(height))
+    )
+
+
+def pair_by_name(names: Sequence[str], paths: Sequence[Path]) -> dict[int, int]:
+    """The path's index for each name's index, by the strictest rule that pairs the most."""
+    wanted = [_words(name) for name in names]
+    stems = [_words(path.name if path.is_dir() or "#" in path.suffix else path.stem) for path in paths]
+    folders = [_words("/".join(path.absolute().parts[-4:-1])) for path in paths]
+    rules: list[tuple[list[Words], Callable[[Words, Words], bool]]] = [
+        (stems, lambda name, stem: name == stem),
+        (stems, lambda name, stem: _contains(stem, name) or _contains(name, stem)),
+        (folders, lambda name, folder: len(name) > 1 and _contains(folder, name)),
+        (stems, lambda name, stem: _last_number(name) == _last_number(stem) is not None),
+    ]
+    best: dict[int, int] = {}
+    for offered, agree in rules:
+        hits = np.array([[agree(name, words) for words in offered] for name in wanted], dtype=bool)
+        unique = hits & (hits.sum(0) == 1) & (hits.sum(1, keepdims=True) == 1)
+        if unique.sum() > len(best):
+            best = dict(np.argwhere(unique).tolist())
+    return best
+
+
+def _completed_by_order(pairs: dict[int, int], paths: list[Path]) -> dict[int, int]:
+    patterns = {re.sub(r"\d+", "", path.name.casefold()) for path in paths}
+    # One series of which only a part agrees, such as cam1..4 for cam_0..3, is just counted differently.
+    pairs = {} if len(patterns) == 1 else pairs
+    spare = (index for index in range(len(paths)) if index not in pairs.values())
+    return {camera: pairs[camera] if camera in pairs else next(spare) for camera in range(len(paths))}
+
+
+def _held_by(folder: Path, depth: int) -> list[Path]:
+    if videos := [name for name in names_in(folder) if name.lower().endswith(tuple(VIDEO_SUFFIXES))]:
+        return [folder / name for name in sorted(videos, key=natural_key)]
+    if is_keypoints(folder):
+        return [folder]
+    entries = list_folder(folder)
+    subfolders = {entry.name.lower(): entry for entry in entries if entry.is_dir()} if depth else {}
+    for name in _FOOTAGE_FOLDERS:
+        if name in subfolders and (held := _held_by(subfolders[name], depth - 1)):
+            return held
+    if files := [entry for entry in entries if entry.is_file() and is_keypoints(entry)]:
+        return files
+    held = [path for subfolder in subfolders.values() for path in _held_by(subfolder, depth - 1)]
+    return [folder] if len(held) < 2 and is_footage(folder) else held
+
+
+def _sized(camera: Camera, path: Path) -> Camera:
+    if 0 not in camera.size:
+        return camera
+    if is_footage(path):
+        return replace(camera, size=open_footage(path).size)
+    width, height = np.maximum(2 * camera.matrix[:2, 2] + 1, 1)
+    return replace(camera, size=(round(width), round(height)))
+
+
+def _words(name: str) -> Words:
+    words = re.findall(r"[0-9]{1,18}|[^\W\d_]+", name.casefold())
+    return tuple(int(word) if word.isascii() and word.isdigit() else word for word in words)
+
+
+def _contains(whole: Words, part: Words) -> bool:
+    return bool(part) and any(whole[start : start + len(part)] == part for start in range(len(whole)))
+
+
+def _last_number(words: Words) -> int | None:
+    return next((word for word in reversed(words) if isinstance(word, int)), None)
+
+
+def _listed(names: list[str]) -> str:
+    return f"{len(names)}: {', '.join(names[:8])}{', ...' if len(names) > 8 else ''}"

@@ -1,0 +1,1 @@
+"""What a single camera needs beyond the multi-view fit."""

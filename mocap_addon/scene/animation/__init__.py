@@ -1,0 +1,1 @@
+"""Actions, F-curves and evaluated transforms."""

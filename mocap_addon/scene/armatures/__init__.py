@@ -1,0 +1,1 @@
+"""Our own armatures, and the clean-up tools' access to them."""

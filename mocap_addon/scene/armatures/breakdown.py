@@ -1,0 +1,78 @@
+"""The pose between two others, on any rig, fast enough for a slider."""
+
+import numpy as np
+from bpy.types import Context, Object, PoseBone
+from mathutils import Quaternion
+
+from ....core.cleanup.ranges import mix
+from ....core.errors import InputError
+from ....core.geometry import quaternions
+from ....core.priors.blending import in_between
+from ..animation.transforms import write_locations, write_rotations
+from ..rigs.rig_motion import Playback
+from .cleanup import chosen_frames, chosen_joints, key_frames, own_action
+
+_CHANNELS = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle")
+
+
+def neighbouring_frames(context: Context, obj: Object) -> tuple[int, int]:
+    """The ends of the range if it is on, else the keys on either side of the current frame."""
+    now = context.scene.frame_current
+    if context.scene.mocap_cleanup.use_range:
+        keys = np.array(chosen_frames(context, obj))
+        cure = "Move the playhead inside the frame range."
+    else:
+        keys, cure = key_frames(obj), "Move the playhead between two keys."
+    if not ((keys < now).any() and (keys > now).any()):
+        raise InputError(f"{obj.name} needs a pose before frame {now} and one after it. {cure}")
+    return int(keys[keys < now][-1]), int(keys[keys > now][0])
+
+
+class Breakdown:
+    """The rig's channels on the current frame for each of `factors`, worked out once."""
+
+    def __init__(self, context: Context, obj: Object, factors: np.ndarray) -> None:
+        self._obj, self._factors = obj, factors
+        self._frame = context.scene.frame_current
+        self.ends = neighbouring_frames(context, obj)
+        playback = Playback.of(context, obj, np.array([*self.ends, self._frame]))
+        motion = playback.motion(context)
+        now = np.full(len(factors), 2)
+        blends = in_between(motion[:2], np.array([0.0, 1.0]), factors)
+        blends = mix(motion[now], blends, np.ones(len(factors)), chosen_joints(context, obj))
+        self._changes = playback[now].changes(obj, blends)
+        self._before = [
+            (bone, name, getattr(bone, name)[:]) for bone, _ in self._changes for name in _CHANNELS
+        ]
+
+    def show(self, factor: float) -> None:
+        """Poses the rig without keying it."""
+        row = int(np.abs(self._factors - factor).argmin())
+        for bone, change in self._changes:
+            if change.rotations is not None:
+                _set_rotation(bone, Quaternion(change.rotations[row]))
+            if change.locations is not None:
+                bone.location = change.locations[row]
+
+    def restore(self) -> None:
+        for bone, name, value in self._before:
+            setattr(bone, name, value)
+
+    def key(self, factor: float) -> None:
+        row, frames = [int(np.abs(self._factors - factor).argmin())], np.array([self._frame])
+        self.restore()
+        own_action(self._obj, "Posed")
+        for bone, change in self._changes:
+            if change.rotations is not None:
+                write_rotations(bone, frames, quaternions.normalize(change.rotations[row]), keep_outside=True)
+            if change.locations is not None:
+                write_locations(bone, frames, change.locations[row], keep_outside=True)
+
+
+def _set_rotation(bone: PoseBone, rotation: Quaternion) -> None:
+    if bone.rotation_mode == "QUATERNION":
+        bone.rotation_quaternion = rotation
+    elif bone.rotation_mode == "AXIS_ANGLE":
+        bone.rotation_axis_angle = (rotation.angle, *rotation.axis)
+    else:
+        bone.rotation_euler = rotation.to_euler(bone.rotation_mode, bone.rotation_euler)

@@ -1,0 +1,88 @@
+"""Builds the armature and its skin. At rest the body stands on the origin and faces -Y."""
+
+import bpy
+import numpy as np
+from bpy.types import Context, Object
+
+from ....core.body.model import BodyModel
+from ....core.body.skeleton import Skeleton
+from ....core.geometry import quaternions
+from ..objects import add_object, select_only
+from ..units import metres_per_unit
+
+ROOT = "root"
+_UP, _FORWARD = np.array([0.0, 0.0, 1.0]), np.array([0.0, -1.0, 0.0])
+
+
+def add_body(context: Context, name: str, model: BodyModel, skeleton: Skeleton, betas: np.ndarray) -> Object:
+    """An armature with the joints of `skeleton`, active and not animated, and its skinned mesh."""
+    vertices = _fitted_vertices(model, skeleton, betas)
+    origin = np.array([skeleton.rest[0, 0], vertices[:, 1].min(), skeleton.rest[0, 2]])
+    unit = metres_per_unit(context.scene)
+    vertices, heads = (
+        quaternions.rotate(quaternions.Z_UP_FROM_Y_UP, points - origin) / unit
+        for points in (vertices, skeleton.rest)
+    )
+    armature = add_object(context, name, bpy.data.armatures.new(name))
+    armature.show_in_front = True
+    armature.data.display_type = "STICK"
+    select_only(context, [armature])
+    bpy.ops.object.mode_set(mode="EDIT")
+    try:
+        _add_bones(armature, skeleton, heads, vertices[:, 2].max())
+    finally:
+        bpy.ops.object.mode_set(mode="OBJECT")
+    _add_skin(context, armature, model, vertices)
+    stored = armature.mocap_body
+    stored.stamp()
+    stored.model, stored.gender, stored.rest_pelvis = model.name, model.gender, skeleton.rest[0]
+    stored["betas"] = model.shape(betas).tolist()
+    return armature
+
+
+def _fitted_vertices(model: BodyModel, skeleton: Skeleton, betas: np.ndarray) -> np.ndarray:
+    """The shaped mesh, following the joints where a skeleton has proportions of its own."""
+    shifts = skeleton.rest[skeleton.indices(*model.joint_names)] - model.skeleton(betas).rest
+    return model.rest_vertices(betas) + model.skin_weights @ shifts
+
+
+def _add_bones(armature: Object, skeleton: Skeleton, heads: np.ndarray, height: float) -> None:
+    bones = armature.data.edit_bones
+    root = bones.new(ROOT)
+    root.tail, root.use_deform = (0, 0.2 * height, 0), False
+    for joint, (name, parent) in enumerate(zip(skeleton.names, skeleton.parents, strict=True)):
+        bone = bones.new(name)
+        bone.head, bone.tail = heads[joint], _tail(skeleton, heads, joint, height)
+        bone.parent = root if parent < 0 else bones[skeleton.names[parent]]
+        # X then is the hinge of knees and spine, and mirrored bones get mirrored axes.
+        points_forward = name.endswith(("_ankle", "_foot"))
+        bone.align_roll(_UP if points_forward else _FORWARD)
+
+
+def _tail(skeleton: Skeleton, heads: np.ndarray, joint: int, height: float) -> np.ndarray:
+    name, head = skeleton.names[joint], heads[joint]
+    children = [child for child, parent in enumerate(skeleton.parents) if parent == joint]
+    central = [child for child in children if skeleton.mirror[child] == child]
+    if children:
+        reach = heads[central or children].mean(axis=0) - head
+    elif name == "head":
+        reach = _UP * (height - head[2])
+    elif name.endswith("_foot"):
+        reach = _FORWARD * 0.035 * height
+    else:
+        reach = quaternions.normalize(head - heads[skeleton.parents[joint]]) * 0.05 * height
+    # Blender deletes bones without length.
+    return head + (reach if np.linalg.norm(reach) > 1e-3 * height else _UP * 0.01 * height)
+
+
+def _add_skin(context: Context, armature: Object, model: BodyModel, vertices: np.ndarray) -> None:
+    name = f"{armature.name} Body"
+    mesh = bpy.data.meshes.new(name)
+    mesh.from_pydata(vertices.tolist(), [], model.faces.tolist(), shade_flat=False)
+    skin = add_object(context, name, mesh, armature.users_collection[0])
+    skin.parent = armature
+    for bone, weights in zip(model.joint_names, model.skin_weights.T, strict=True):
+        group = skin.vertex_groups.new(name=bone)
+        for vertex in np.flatnonzero(weights > 0).tolist():
+            group.add((vertex,), weights[vertex], "REPLACE")
+    skin.modifiers.new("Armature", "ARMATURE").object = armature

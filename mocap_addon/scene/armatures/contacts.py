@@ -1,0 +1,56 @@
+"""Foot contacts as on-off keys in the armature's action."""
+
+import numpy as np
+from bpy.types import Context, Object
+
+from ....core.body.motion import Motion
+from ....core.ground.contacts import find_contacts
+from ...properties.cleanup import CONTACTS
+from ..animation import actions
+from ..rigs.rig_motion import read_any_motion
+from .motion import motion_frames
+
+_PATHS = [f'["{name}"]' for name in CONTACTS]
+
+
+def read_contacts(
+    context: Context, obj: Object, afresh: tuple[int, int] | None = None, at_hand: Motion | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The frames of the animation and their contacts (F, 4).
+
+    They are as keyed, but found anew where the keys do not reach and within the frames `afresh`.
+    A motion that is `at_hand` is not read again if it is the whole animation.
+    """
+    frames = motion_frames(obj)
+    touching, known = _keyed_contacts(obj, frames)
+    if afresh:
+        known &= (frames < afresh[0]) | (frames > afresh[1])
+    if not known.all():
+        motion = at_hand if at_hand and len(at_hand) == len(frames) else read_any_motion(context, obj, frames)
+        found = find_contacts(motion, context.scene.mocap_cleanup.sensitivity)
+        touching[~known] = found.touching[~known]
+    return frames, touching
+
+
+def _keyed_contacts(obj: Object, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The contacts (F, 4), and (F,) which frames lie between the first and the last contact key."""
+    obj.mocap_contacts.check_version(obj.name)
+    touching, ends = np.zeros((len(frames), len(_PATHS)), bool), []
+    for curve in actions.fcurves(obj):
+        if curve.data_path in _PATHS and len(curve.keyframe_points):
+            ends.extend(curve.range())
+            if not curve.mute:
+                touching[:, _PATHS.index(curve.data_path)] = actions.evaluate(curve, frames) > 0.5
+    return touching, (frames >= min(ends, default=np.inf)) & (frames <= max(ends, default=-np.inf))
+
+
+def key_contacts(obj: Object, frames: np.ndarray, touching: np.ndarray) -> None:
+    """Replaces the contact keys: one wherever a contact changes, and one at either end of `frames`."""
+    obj.mocap_contacts.stamp()
+    for (name, label), path, column in zip(CONTACTS.items(), _PATHS, touching.T, strict=True):
+        obj[name] = False
+        obj.id_properties_ui(name).update(description=f"Lock Feet holds the {label.lower()} while this is on")
+        keys = np.union1d(np.flatnonzero(column[1:] != column[:-1]) + 1, [0, len(frames) - 1])
+        actions.write_curves(
+            obj, path, frames[keys], column[keys], group="Foot Contacts", interpolation="CONSTANT"
+        )

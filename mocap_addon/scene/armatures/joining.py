@@ -1,0 +1,76 @@
+"""Appends another action to an armature's present one."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+from bpy.types import Action, Context, Object
+
+from ....core.body.skeleton import SMPL_NAMES
+from ....core.cleanup.seams import join
+from ....core.errors import InputError
+from ...properties.common import is_body
+from ..animation import actions
+from ..rigs.rig_motion import bone_joints, read_any_motion
+from .cleanup import Excerpt
+from .motion import motion_frames
+
+
+def join_action(context: Context, obj: Object, following: Action, blend: int) -> str:
+    body = set(SMPL_NAMES if is_body(obj) else bone_joints(context, obj))
+    own = motion_frames(obj)
+    first = read_any_motion(context, obj, own)
+    with _playing(context, obj, following):
+        paths = {curve.data_path for curve in actions.fcurves(obj)}
+        moved = {
+            bone.name: [p for p in paths if p.startswith(actions.bone_path(bone.name, ""))]
+            for bone in obj.pose.bones
+        }
+        if not any(moved[bone] for bone in body if bone in moved):
+            raise InputError(f'"{following.name}" does not move the bones of {obj.name}. Retarget it first.')
+        frames = motion_frames(obj)
+        second = read_any_motion(context, obj, frames)
+        # Fingers, face and the like are not blended, but they come along.
+        others = {
+            path: actions.read_curves(obj, path, frames)
+            for bone in obj.pose.bones
+            for path in moved[bone.name]
+            if bone.name not in body
+            and bone.parent
+            and _is_transform(path)
+            and not any(child.name in body for child in bone.children_recursive)
+        }
+    joined = join(first, replace(second, skeleton=first.skeleton), blend)
+    start = len(joined) - len(second)
+    whole = own[0] + np.arange(len(joined))
+    excerpt = Excerpt(joined, whole, slice(start, len(joined)), np.ones(len(SMPL_NAMES), bool))
+    message = excerpt.write(context, obj, joined, "Joined")
+    cut = (len(first) - start) // 2
+    for path, values in others.items():
+        actions.write_curves(obj, path, whole[start + cut :], values[cut:], keep_outside=True)
+    context.scene.frame_end = max(context.scene.frame_end, int(whole[-1]))
+    return message
+
+
+def _is_transform(path: str) -> bool:
+    return path.rpartition(".")[2].startswith(("location", "rotation_", "scale")) and not path.endswith(
+        "mode"
+    )
+
+
+@contextmanager
+def _playing(context: Context, obj: Object, action: Action) -> Iterator[None]:
+    """Lets `obj` play nothing but `action` for a moment."""
+    animation = obj.animation_data
+    before, slot, use_nla = animation.action, getattr(animation, "action_slot", None), animation.use_nla
+    try:
+        animation.action, animation.use_nla = action, False
+        if suitable := list(getattr(animation, "action_suitable_slots", ())):
+            animation.action_slot = animation.action_slot or suitable[0]
+        yield
+    finally:
+        animation.action, animation.use_nla = before, use_nla
+        if slot:
+            animation.action_slot = slot
+        context.view_layer.update()

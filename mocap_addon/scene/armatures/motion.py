@@ -1,0 +1,170 @@
+"""Motion to and from our armatures. A Motion is in the world, in metres, one pose for each scene frame.
+
+A joint's axes are the world's in the zero pose, while a bone has axes of its own. With `joint_from_bone`
+that fixed turn, a bone's world rotation is its joint's times `joint_from_bone`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from bpy.types import Context, Object
+
+from ....core.body.model import BodyModel
+from ....core.body.motion import Motion
+from ....core.body.skeleton import SMPL_NAMES, SMPL_PARENTS, Skeleton
+from ....core.errors import InputError
+from ....core.geometry import quaternions
+from ...properties.common import is_body
+from ..animation import actions
+from ..animation.sampling import only_keyed, pose_matrices, world_matrices
+from ..animation.transforms import write_locations, write_rotations
+from ..objects import select_only
+from ..units import adopt_rate, earliest_end, metres_per_unit, scene_fps
+from .build import add_body
+
+_ABSENT = "mocap_absent"  # on the action: the frames in which the pose only holds
+_Y_UP_FROM_Z_UP = quaternions.conjugate(quaternions.Z_UP_FROM_Y_UP)
+
+
+def add_motions(
+    context: Context,
+    motions: Sequence[Motion],
+    model: BodyModel,
+    name: str,
+    *,
+    first_frame: int | None = None,
+    summary: str = "",
+) -> list[Object]:
+    """One new skinned armature for each motion, all selected and the first active.
+
+    Applies the scene's Frame Rate option, and makes the scene long enough.
+    """
+    scene = context.scene
+    first_frame = scene.frame_start if first_frame is None else first_frame
+    if not all(len(m) and np.isfinite(m.rotations).all() and np.isfinite(m.root).all() for m in motions):
+        raise InputError(f"{name} has no frames, or poses that are not numbers. Check its source.")
+    last_frame = earliest_end(scene)
+    fps = adopt_rate(scene, motions[0].fps)
+    armatures = []
+    for number, motion in enumerate(motions, start=1):
+        title = name if len(motions) == 1 else f"{name} {number}"
+        armature = add_body(context, title, model, motion.skeleton, motion.betas)
+        armature.mocap_body.summary = summary
+        retimed = motion if motion.fps == fps else motion.resampled(fps)
+        write_motion(context, armature, retimed, first_frame, new_action=armature.name)
+        last_frame = max(last_frame, first_frame + len(retimed) - 1)
+        armatures.append(armature)
+    scene.frame_end = last_frame
+    select_only(context, armatures)
+    return armatures
+
+
+def motion_frames(armature: Object) -> np.ndarray:
+    """The scene frames from the first key to the last, NLA strips included."""
+    ends: list[float] = list(actions.key_range(armature) or ())
+    if not only_keyed(armature):
+        strips = [s for track in armature.animation_data.nla_tracks if not track.mute for s in track.strips]
+        ends = [] if armature.animation_data.use_tweak_mode else ends
+        ends += [frame for strip in strips for frame in (strip.frame_start, strip.frame_end)]
+    if not ends:
+        raise InputError(f"{armature.name} has no keyframes. Assign it an action.")
+    return np.arange(round(min(ends)), round(max(ends)) + 1)
+
+
+def read_motion(context: Context, armature: Object, frames: np.ndarray | None = None) -> Motion:
+    """The motion as it plays at `frames` (default: `motion_frames`), with all the animator's edits."""
+    _check(armature)
+    frames = motion_frames(armature) if frames is None else frames
+    world = world_matrices(context, armature, frames)[:, None] @ pose_matrices(
+        context, armature, SMPL_NAMES, frames
+    )
+    if np.linalg.det(world[0, 0]) <= 0:
+        raise InputError(f"{armature.name} has a negative or zero scale. Clear its scale.")
+    unit = metres_per_unit(context.scene)
+    heads = np.array([armature.data.bones[name].head_local for name in SMPL_NAMES])
+    size = np.cbrt(np.linalg.det(world[0, 0])) * unit
+    rest = quaternions.rotate(_Y_UP_FROM_Z_UP, heads - heads[0]) * size + armature.mocap_body.rest_pelvis[:]
+    skeleton = Skeleton(SMPL_NAMES, SMPL_PARENTS, rest)
+    bone_from_joint = quaternions.conjugate(_joint_from_bone(armature, SMPL_NAMES))
+    rotations = skeleton.to_local(quaternions.multiply(quaternions.rotation_part(world), bone_from_joint))
+    betas = np.array(armature.mocap_body.get("betas", []), dtype=float)
+    motion = Motion(
+        skeleton,
+        quaternions.make_continuous(rotations),
+        world[:, 0, :3, 3] * unit,
+        scene_fps(context.scene),
+        betas,
+    )
+    absent = np.isin(np.rint(frames), _absent_frames(armature))
+    return replace(motion, present=~absent) if absent.any() else motion
+
+
+def write_motion(
+    context: Context,
+    armature: Object,
+    motion: Motion,
+    first_frame: int,
+    *,
+    new_action: str | None = None,
+    joints: np.ndarray | None = None,
+) -> None:
+    """Keys `motion` from `first_frame` on. Keys on other frames, the root bone and the object stay.
+
+    With `new_action`, they go into a copy of the action under that name, and the original is kept.
+    `joints` (J,) bool limits the keys to some bones.
+    """
+    _check(armature)
+    if armature.library:
+        raise InputError(f"{armature.name} is linked from another file. Make it local, or edit it there.")
+    frames = first_frame + np.arange(len(motion))
+    bones = [armature.pose.bones[name] for name in motion.skeleton.names]
+    pelvis = bones[0]
+    # The pelvis as it would stand without keys of its own.
+    carrier = world_matrices(context, armature, frames)
+    if pelvis.parent:
+        parent_pose = pose_matrices(context, armature, [pelvis.parent.name], frames)[:, 0]
+        carrier = carrier @ parent_pose @ np.linalg.inv(pelvis.parent.bone.matrix_local)
+    carrier = carrier @ np.array(pelvis.bone.matrix_local)
+    if (np.linalg.det(carrier) <= 0).any():
+        raise InputError(f"{armature.name} has a negative or zero scale. Clear its scale.")
+    reach = motion.root / metres_per_unit(context.scene) - carrier[:, :3, 3]
+    locations = np.linalg.solve(carrier[:, :3, :3], reach[..., None])[..., 0]
+
+    joint_from_bone = _joint_from_bone(armature, motion.skeleton.names)
+    turned = quaternions.multiply(motion.rotations, joint_from_bone)
+    rotations = quaternions.multiply(quaternions.conjugate(joint_from_bone), turned)
+    rotations[:, 0] = quaternions.multiply(
+        quaternions.conjugate(quaternions.rotation_part(carrier)), turned[:, 0]
+    )
+
+    if new_action is not None:
+        actions.new_action(armature, new_action, copy=True)
+    if joints is None or joints[0]:
+        write_locations(pelvis, frames, locations, keep_outside=True)
+    for joint, bone in enumerate(bones):
+        if joints is None or joints[joint]:
+            write_rotations(bone, frames, rotations[:, joint], keep_outside=True)
+    if motion.present is not None:
+        absent = np.union1d(np.setdiff1d(_absent_frames(armature), frames), frames[~motion.present])
+        armature.animation_data.action[_ABSENT] = absent.astype(int).tolist()
+
+
+def _check(armature: Object) -> None:
+    if not is_body(armature):
+        raise InputError(f"{armature.name} is not a solved armature. Select one, or import a take.")
+    armature.mocap_body.check_version(armature.name)
+    if armature.mode == "EDIT":
+        raise InputError(f"{armature.name} is in Edit Mode. Switch to Object or Pose Mode.")
+    if missing := [name for name in SMPL_NAMES if name not in armature.pose.bones]:
+        raise InputError(f"{armature.name} has no bone {missing[0]}. Give the bone its name back.")
+
+
+def _joint_from_bone(armature: Object, names: Sequence[str]) -> np.ndarray:
+    rest = np.array([np.array(armature.data.bones[name].matrix_local) for name in names])
+    return quaternions.multiply(_Y_UP_FROM_Z_UP, quaternions.rotation_part(rest))
+
+
+def _absent_frames(armature: Object) -> np.ndarray:
+    action = actions.action_of(armature)
+    return np.array(action.get(_ABSENT, []) if action else [], dtype=int)

@@ -1,0 +1,86 @@
+"""What an armature remembers of its solve: the marks of core/video/review.py, by camera and frame."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from bpy.types import Object
+
+from ....core.errors import InputError
+from ....core.video.review import ERROR, MARK_SIZE
+from ....core.video.types import Performance, Solve
+
+_LISTED_RANGES = 4
+
+
+def start_record(
+    armature: Object, cameras: Sequence[Object], frames: np.ndarray, solve: Solve, performance: Performance
+) -> None:
+    record = armature.mocap_record
+    record.stamp()
+    record.first_frame, record.frames = int(frames[0]), len(frames)
+    record.points, record.notes = " ".join(performance.point_names), "\n".join(solve.notes)
+    record.performers = len(solve.performances)
+    record["poorly_seen"] = np.zeros(len(frames), dtype=np.float32)
+    for camera in cameras:
+        entry = record.cameras.add()
+        entry.name, entry.camera = camera.name, camera
+        entry["marks"] = np.full(
+            len(frames) * len(performance.point_names) * MARK_SIZE, np.nan, dtype=np.float32
+        )
+
+
+def update_record(
+    armature: Object,
+    cameras: Sequence[Object],
+    frames: np.ndarray,
+    point_names: Sequence[str],
+    marks: np.ndarray,
+    poorly_seen: np.ndarray,
+) -> None:
+    """Stores (cameras, frames, points, MARK_SIZE) `marks`, and rewrites the summary."""
+    record = armature.mocap_record
+    rows, names = frames - record.first_frame, record.points.split()
+    inside = (rows >= 0) & (rows < record.frames)
+    shared = [name for name in names if name in point_names]  # the footage may have been swapped since
+    source, target = ([order.index(name) for name in shared] for order in (point_names, names))
+    for entry in record.cameras:
+        stored = read_marks(armature, entry)
+        stored[rows[inside]] = np.nan
+        if entry.camera in cameras:
+            stored[np.ix_(rows[inside], target)] = marks[cameras.index(entry.camera)][inside][:, source]
+        errors = stored[..., ERROR][np.isfinite(stored[..., ERROR])]
+        entry.error = np.median(errors) if errors.size else -1.0
+    _view(record, "poorly_seen")[rows[inside]] = poorly_seen[inside]
+    armature.mocap_body.summary = _summary(record)
+    armature.update_tag()
+
+
+def read_marks(armature: Object, entry: Any) -> np.ndarray:
+    """(frames, points, MARK_SIZE), sharing Blender's memory: do not keep it."""
+    return _view(entry, "marks").reshape(armature.mocap_record.frames, -1, MARK_SIZE)
+
+
+def record_cameras(armature: Object) -> list[Object]:
+    """The cameras of the solve that are still in a scene."""
+    record = armature.mocap_record
+    record.check_version(armature.name)
+    cameras = [entry.camera for entry in record.cameras if entry.camera and entry.camera.users_scene]
+    if len(cameras) < min(2, len(record.cameras)):
+        gone = ", ".join(entry.name for entry in record.cameras if entry.camera not in cameras)
+        raise InputError(f"{armature.name} was solved from {gone}, since deleted. Restore the cameras.")
+    return cameras
+
+
+def _view(owner: Any, key: str) -> np.ndarray:
+    return np.asarray(memoryview(owner[key]))
+
+
+def _summary(record: Any) -> str:
+    poor = _view(record, "poorly_seen") > 0
+    edges = np.flatnonzero(np.diff(poor, prepend=False, append=False)).reshape(-1, 2) + record.first_frame
+    longest = sorted(sorted(edges.tolist(), key=lambda edge: edge[0] - edge[1])[:_LISTED_RANGES])
+    listed = ", ".join(str(start) if stop - start == 1 else f"{start}-{stop - 1}" for start, stop in longest)
+    more = " and more" if len(edges) > len(longest) else ""
+    seen = f"{poor.sum()} poorly seen: {listed}{more}" if poor.any() else "all well seen"
+    return f"{record.frames} frames, {seen}.\n{record.notes}".strip()

@@ -1,0 +1,1 @@
+"""Marker takes as Blender objects."""

@@ -1,0 +1,99 @@
+"""What is known about a take in the scene: its problems, its layouts and its solved performers."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from bpy.types import Context, Object
+
+from ....core.errors import InputError
+from ....core.markers.layouts.layout import Layout, layout_text, parse_layout
+from ....core.markers.repair.problems import Problem
+from ....core.markers.subject.fitted_body import Performer
+from ...paths import absolute_path
+from ...properties.markers import solved_bodies, update_timeline
+from ..armatures.motion import read_motion
+
+_MOST_PROBLEMS = 3000  # a longer list makes the sidebar lag
+
+
+def read_problems(root: Object) -> list[Problem]:
+    return [Problem(p.kind, p.marker, p.start, p.stop, p.other) for p in root.mocap_take.problems]
+
+
+def write_problems(context: Context, root: Object, problems: Sequence[Problem]) -> None:
+    stored = root.mocap_take
+    worst = sorted(problems, key=lambda problem: (problem.kind == "GAP", problem.start - problem.stop))
+    kept = set(worst[:_MOST_PROBLEMS])
+    stored.problems.clear()
+    stored.problems_left_out = len(worst[_MOST_PROBLEMS:])
+    several = len({marker.rpartition(":")[0] for marker in {problem.marker for problem in kept}}) > 1
+    for problem in filter(kept.__contains__, problems):
+        item = stored.problems.add()
+        item.kind, item.marker, item.other = problem.kind, problem.marker, problem.other
+        item.start, item.stop = problem.start, problem.stop
+        marker, other = (name.rpartition(":")[2] for name in (problem.marker, problem.other))
+        item.name = (problem.marker if several else marker) + (other and f", {other}")
+    stored.problem_index = -1
+    context.scene.mocap_markers.take = root
+    update_timeline(context)
+
+
+def chosen_layout(context: Context) -> str | None:
+    """The panel's layout, for `core.markers.layout_choice.choose_layout`. A file goes before a name."""
+    settings = context.scene.mocap_markers
+    return str(absolute_path(settings.layout_file)) if settings.layout_file else settings.layout or None
+
+
+def read_layouts(root: Object) -> dict[str, Layout]:
+    """By subject prefix, as the labeller left them."""
+    texts = json.loads(root.mocap_take.layouts or "{}")
+    return {subject: _parsed(root, text) for subject, text in texts.items()}
+
+
+def write_layouts(root: Object, layouts: Mapping[str, Layout]) -> None:
+    root.mocap_take.layouts = json.dumps(
+        {subject: layout_text(layout) for subject, layout in layouts.items()}
+    )
+
+
+def write_performers(root: Object, performers: Sequence[Performer], armatures: Sequence[Object]) -> None:
+    root.mocap_take.bodies.clear()
+    for performer, armature in zip(performers, armatures, strict=True):
+        body = root.mocap_take.bodies.add()
+        body.name, body.armature = performer.name, armature
+        body.offsets = layout_text(Layout(performer.name, performer.landmarks, performer.noise))
+
+
+def read_performers(context: Context, root: Object, frames: slice = slice(None)) -> list[Performer]:
+    """The solved armatures as they play now, at those frames of the take."""
+    stored = root.mocap_take
+    scene_frames = stored.start_frame + np.arange(stored.frame_count)[frames] / stored.step
+    performers = []
+    for body in solved_bodies(root):
+        motion = replace(read_motion(context, body.armature, scene_frames), fps=round(stored.fps, 4))
+        offsets = _parsed(root, body.offsets)
+        performers.append(Performer(body.name, motion, offsets.landmarks, offsets.spread))
+    return performers
+
+
+def chosen_frames(context: Context, root: Object) -> slice:
+    """The panel's range, in frames of the take."""
+    stored, settings = root.mocap_take, context.scene.mocap_markers
+    if not settings.use_range:
+        return slice(0, stored.frame_count)
+    # A scene at a lower rate shows few of the take's frames, so a problem's own range is kept exactly.
+    if 0 <= stored.problem_index < len(stored.problems):
+        problem = stored.problems[stored.problem_index]
+        if stored.scene_range(problem) == (settings.range_start, settings.range_end):
+            return slice(problem.start, problem.stop)
+    first, last = sorted((settings.range_start, settings.range_end))
+    if last < stored.start_frame or first > stored.scene_frame(stored.frame_count - 1):
+        raise InputError(f"Frames {first} to {last} are outside {root.name}. Change the frame range.")
+    return slice(stored.take_frame(first), stored.take_frame(last) + 1)
+
+
+def _parsed(root: Object, text: str) -> Layout:
+    return parse_layout(json.loads(text), Path(root.mocap_take.source))

@@ -1,0 +1,186 @@
+"""Marker takes to and from Blender objects.
+
+Each marker is a mesh with one vertex for each frame, in metres, under the take's empty. A MarkerTake is
+in the world, so moving, turning or scaling that empty moves the take for every tool.
+"""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import bpy
+import numpy as np
+from bpy.types import Context, Mesh, Object
+
+from ....core.errors import InputError
+from ....core.observations import marker_take
+from ....core.observations.marker_take import FileSpace, MarkerTake, unique_names
+from ...properties.markers import markers_of
+from ..objects import add_object, select_only
+from ..units import adopt_rate, earliest_end, metres_per_unit
+from ..viewport import bring_into_view
+from . import player as player
+
+_FLAGS = "mocap_flags"
+_NAMES = "mocap_names"  # on the mesh of the imported take, which holds marker after marker
+_UNCHANGED = 2e-6  # metres, and as a share of the coordinate: vertices have single precision
+
+
+def add_take(context: Context, take: MarkerTake) -> Object:
+    """A new take in a collection of its own, selected. Applies the scene's Frame Rate option."""
+    scene, name = context.scene, Path(take.source).stem
+    collection = bpy.data.collections.new(name)
+    scene.collection.children.link(collection)
+    root = add_object(context, name, None, collection)
+    root.scale = (1 / metres_per_unit(scene),) * 3
+    root.empty_display_size = 0.2
+    stored = root.mocap_take
+    stored.stamp()
+    stored.source, stored.unit, stored.up = take.source, take.space.unit, take.space.up
+    stored.fps, stored.frame_count, stored.first_frame = take.fps, len(take), take.first_frame
+    stored.start_frame, stored.notes = scene.frame_start, "\n".join(take.notes)
+    stored.player = player.new_player(name)
+    retime(root, adopt_rate(scene, take.fps))
+    stored.original = bpy.data.meshes.new(f"{name} as imported")
+    stored.original[_NAMES] = json.dumps(take.names)
+    _write_mesh(stored.original, take.positions.swapaxes(0, 1).reshape(-1, 3), take.flags.T.ravel(), True)
+    _write_markers(context, root, take)
+    last_frame = stored.start_frame + int((len(take) - 1) / stored.step + 1e-3)
+    scene.frame_end = max(earliest_end(scene), last_frame)
+    scene.mocap_markers.take, scene.mocap_markers.use_range = root, False
+    select_only(context, [root])
+    bring_into_view(context, take.positions)
+    return root
+
+
+def retime(root: Object, scene_fps: float) -> None:
+    """Makes the take play in real time at that rate."""
+    stored = root.mocap_take
+    stored.step = stored.fps / scene_fps
+    if stored.player:
+        player.set_timing(stored.player, stored.start_frame, stored.step)
+
+
+def read_take(context: Context, root: Object) -> MarkerTake:
+    stored = root.mocap_take
+    stored.check_version(root.name)
+    markers = markers_of(root)
+    if not markers:
+        raise InputError(f"{root.name} has no markers left. Use Restore Imported to get them back.")
+    positions = np.empty((stored.frame_count, len(markers), 3))
+    flags = np.empty(positions.shape[:2], np.uint8)
+    matrix = _world_from_take(context, root)
+    for column, obj in enumerate(markers):
+        if obj.mode == "EDIT":
+            raise InputError(f"{obj.name} is in Edit Mode. Switch to Object Mode.")
+        if not _is_intact(obj.data, stored.frame_count):
+            raise InputError(f"{obj.name} no longer has one vertex for each frame. Undo that, or delete it.")
+        points, flags[:, column] = _read_mesh(obj.data)
+        positions[:, column] = points @ matrix[:3, :3].T + matrix[:3, 3]
+    return _take(root, unique_names(obj.mocap_marker.label for obj in markers), positions, flags)
+
+
+def write_take(context: Context, root: Object, take: MarkerTake) -> None:
+    """Replaces the markers with those of `take`. Objects are kept by name, and untouched if unchanged."""
+    matrix = np.linalg.inv(_world_from_take(context, root))
+    _write_markers(context, root, replace(take, positions=take.positions @ matrix[:3, :3].T + matrix[:3, 3]))
+
+
+def restore_take(context: Context, root: Object) -> None:
+    stored = root.mocap_take
+    stored.check_version(root.name)
+    names = tuple(json.loads(stored.original.get(_NAMES, "[]"))) if stored.original else ()
+    if not names or not _is_intact(stored.original, len(names) * stored.frame_count):
+        raise InputError(f"The imported data of {root.name} was deleted. Import {stored.source} again.")
+    points, flags = _read_mesh(stored.original)
+    positions = points.reshape(len(names), -1, 3).swapaxes(0, 1)
+    # A solve under the labeller's names does not know the file's. Its armature stays in the scene.
+    if stored.layouts:
+        stored.bodies.clear()
+    _write_markers(context, root, _take(root, names, positions, flags.reshape(len(names), -1).T))
+    stored.layouts = stored.summary = ""
+
+
+def _take(root: Object, names: tuple[str, ...], positions: np.ndarray, flags: np.ndarray) -> MarkerTake:
+    stored = root.mocap_take
+    space = FileSpace(stored.unit, stored.up)
+    return MarkerTake(names, positions, round(stored.fps, 4), flags, stored.source, space, stored.first_frame)
+
+
+def _world_from_take(context: Context, root: Object) -> np.ndarray:
+    """(4, 4), into metres."""
+    context.view_layer.update()
+    matrix = np.array(root.matrix_world)
+    matrix[:3] *= metres_per_unit(context.scene)
+    if np.linalg.det(matrix) <= 0:
+        raise InputError(f"{root.name} has a negative or zero scale. Clear its scale.")
+    return matrix
+
+
+def _write_markers(context: Context, root: Object, take: MarkerTake) -> None:
+    """`take` is in the empty's own space."""
+    if root.library or root.override_library:
+        raise InputError(f"{root.name} is linked from another file. Make it local to edit it.")
+    old = markers_of(root)
+    by_name = dict(zip(unique_names(obj.mocap_marker.label for obj in old), old, strict=True))
+    gone = [obj for name, obj in by_name.items() if name not in take.names]
+    bpy.data.batch_remove([*gone, *(obj.data for obj in gone if obj.data.users == 1)])
+    for column, name in enumerate(take.names):
+        obj = by_name.get(name) or _add_marker(context, root, name)
+        if (obj.mocap_marker.label, obj.mocap_marker.column) != (name, column):
+            obj.mocap_marker.label, obj.mocap_marker.column = name, column
+        points, flags = take.positions[:, column], take.flags[:, column]
+        if _is_intact(obj.data, len(take)):
+            old_points, old_flags = _read_mesh(obj.data)
+            if np.allclose(old_points, points, _UNCHANGED, _UNCHANGED, True) and (old_flags == flags).all():
+                continue
+        if obj.data.users > 1:  # shared with a linked duplicate
+            obj.data = obj.data.copy()
+        _write_mesh(obj.data, points, flags, take.labelled[column])
+    root.mocap_take.revision += 1
+
+
+def _add_marker(context: Context, root: Object, name: str) -> Object:
+    obj = add_object(context, name, bpy.data.meshes.new(name), next(iter(root.users_collection), None))
+    obj.parent = root
+    obj.lock_location = obj.lock_rotation = obj.lock_scale = (True, True, True)
+    obj.show_in_front = obj.hide_render = True
+    obj.modifiers.new("Marker", "NODES").node_group = root.mocap_take.player
+    return obj
+
+
+def _is_intact(mesh: Mesh, count: int) -> bool:
+    return len(mesh.vertices) == count and _FLAGS in mesh.attributes and player.STATE in mesh.attributes
+
+
+def _read_mesh(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    points, (flags, states) = (
+        np.empty(3 * len(mesh.vertices), np.float32),
+        np.empty((2, len(mesh.vertices)), np.int8),
+    )
+    mesh.attributes["position"].data.foreach_get("vector", points)
+    mesh.attributes[_FLAGS].data.foreach_get("value", flags)
+    mesh.attributes[player.STATE].data.foreach_get("value", states)
+    return np.where(
+        (states == player.UNSEEN)[:, None], np.nan, points.reshape(-1, 3).astype(float)
+    ), flags.view(np.uint8)
+
+
+def _write_mesh(mesh: Mesh, points: np.ndarray, flags: np.ndarray, labelled: bool) -> None:
+    unseen = np.isnan(points[:, 0])
+    states = np.select(
+        [
+            unseen,
+            np.full(len(flags), not labelled),
+            flags & marker_take.DOUBTFUL > 0,
+            flags & marker_take.FILLED > 0,
+        ],
+        [player.UNSEEN, player.UNLABELLED, player.DOUBTFUL, player.FILLED],
+        player.MEASURED,
+    )
+    mesh.clear_geometry()
+    mesh.vertices.add(len(points))
+    mesh.attributes["position"].data.foreach_set("vector", np.nan_to_num(points.astype(np.float32)).ravel())
+    for name, values in ((_FLAGS, flags), (player.STATE, states)):
+        mesh.attributes.new(name, "INT8", "POINT").data.foreach_set("value", values.astype(np.int8))
+    mesh.update()

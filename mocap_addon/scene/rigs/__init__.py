@@ -1,0 +1,1 @@
+"""Other people's rigs: reading, retargeting and export."""

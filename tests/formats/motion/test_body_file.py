@@ -1,0 +1,75 @@
+import pickle
+
+import numpy as np
+import pytest
+from kinesolve.core.body.model import built_in_body
+from kinesolve.core.errors import InputError
+from kinesolve.core.formats.motion.body_file import load_body
+from scipy import sparse
+
+BODY = built_in_body()
+
+
+def model_arrays(joints):
+    """The built-in body in the layout of SMPL (24), SMPL-H (52) or SMPL-X (55)."""
+    parents, weights, regressor = list(BODY.parents), BODY.skin_weights, BODY.joint_regressor
+    if joints > 24:
+        parents = parents[:22] + [15] * (joints - 52)
+        for wrist in (20, 21):
+            for _ in range(5):
+                parents += [wrist, len(parents), len(parents) + 1]
+        weights, regressor = (
+            np.pad(weights[:, :22], ((0, 0), (0, joints - 22))),
+            np.pad(regressor[:22], ((0, joints - 22), (0, 0))),
+        )
+        for hand, first in ((22, joints - 30), (23, joints - 15)):
+            weights[:, first + 2] = weights[:, first + 13] = BODY.skin_weights[:, hand] / 2
+            regressor[first + 3] = BODY.joint_regressor[hand]
+        if joints == 55:  # the jaw takes half of the head
+            weights[:, 22] = weights[:, 15] = weights[:, 15] / 2
+    return {
+        "v_template": BODY.template,
+        "shapedirs": np.pad(BODY.shape_directions, ((0, 0), (0, 0), (0, 6))),
+        "J_regressor": regressor,
+        "weights": weights,
+        "f": BODY.faces.astype(np.uint32),
+        "kintree_table": np.array([parents, range(joints)]).astype(np.uint32),
+    }
+
+
+@pytest.mark.parametrize(
+    ("joints", "name", "family", "gender"),
+    [
+        (24, "basicModel_f_lbs.pkl", "smpl", "female"),
+        (52, "SMPLH_MALE.pkl", "smplh", "male"),
+        (55, "SMPLX_NEUTRAL.npz", "smplx", "neutral"),
+    ],
+)
+def test_each_family_folds_onto_24_joints(tmp_path, joints, name, family, gender):
+    arrays, path = model_arrays(joints), tmp_path / name
+    if name.endswith(".npz"):
+        np.savez(path, **arrays, joint2num={"pelvis": 0})
+    else:
+        path.write_bytes(pickle.dumps(arrays | {"J_regressor": sparse.csc_matrix(arrays["J_regressor"])}, 2))
+    model = load_body(path)
+    assert (model.name, model.gender, model.shape_count) == (family, gender, 10)
+    np.testing.assert_allclose(model.skin_weights, BODY.skin_weights, atol=1e-12)
+    np.testing.assert_allclose(model.skeleton(np.ones(10)).rest, BODY.skeleton(np.ones(10)).rest, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"f": np.array([[0, 1, 10**6]])}, "faces"),
+        ({"weights": np.ones((3, 24))}, "sizes"),
+        ({"kintree_table": np.zeros((2, 16))}, "16 joints"),
+    ],
+)
+def test_a_wrong_model_is_refused(tmp_path, change, cause):
+    np.savez(tmp_path / "model.npz", **model_arrays(24) | change)
+    with pytest.raises(InputError, match=cause):
+        load_body(tmp_path / "model.npz")
+
+
+def test_no_file_is_the_built_in_body():
+    assert load_body(None) is BODY

@@ -1,0 +1,98 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from kinesolve.core.body.model import built_in_body
+from kinesolve.core.errors import InputError
+from kinesolve.core.formats.motion.files import read_motions
+from kinesolve.core.formats.motion.take import read_take, write_take, write_takes
+from kinesolve.core.geometry import quaternions
+
+from tests.support.motions import stroll
+
+BODY = built_in_body()
+WALK = stroll(6, betas=np.array([1.5, -1.0, 0.5]))
+
+
+@given(st.integers(0, 2**32), st.integers(1, 5), st.floats(1, 1000))
+def test_a_take_read_back_has_the_same_joints(tmp_path_factory, seed, frames, fps):
+    random = np.random.default_rng(seed)
+    motion = BODY.t_pose(frames, fps, random.normal(size=10))
+    rotations = quaternions.normalize(random.normal(size=motion.rotations.shape))
+    longer = replace(motion.skeleton, rest=motion.skeleton.rest * random.uniform(0.9, 1.1))
+    motion = replace(motion, skeleton=longer, rotations=rotations, root=random.normal(size=(frames, 3)))
+    write_take(path := tmp_path_factory.getbasetemp() / "any_take.npz", motion, BODY)
+    found = read_take(path, BODY)
+    np.testing.assert_allclose(found.joints(), motion.joints(), atol=1e-9)
+    assert (found.fps, found.betas.tolist()) == (fps, motion.betas.tolist())
+
+
+def test_the_keys_are_amass(tmp_path):
+    present = np.arange(6) != 2
+    paths = write_takes(tmp_path / "take.npz", [WALK, replace(WALK, present=present)], BODY)
+    assert [path.name for path in paths] == ["take.npz", "take_2.npz"]
+    with np.load(paths[1], allow_pickle=False) as take:
+        assert take["poses"].shape == (6, 72)
+        assert (take["gender"], take["mocap_framerate"], take["format_version"]) == ("neutral", 60, 1)
+        np.testing.assert_allclose(take["trans"] + WALK.skeleton.rest[0], WALK.root)
+        np.testing.assert_array_equal(np.isfinite(take["joints"]).all((1, 2)), present)
+    np.testing.assert_array_equal(read_take(paths[1], BODY).present, present)
+
+
+def test_version_1_still_opens():
+    path = Path(__file__).parent / "fixtures" / "take_v1.npz"
+    motion = read_take(path, BODY)
+    assert (motion.fps, motion.present.tolist()) == (30, [True, True, False, True])
+    with np.load(path) as stored:
+        np.testing.assert_allclose(
+            motion.joints()[motion.present], stored["joints"][motion.present], atol=1e-9
+        )
+
+
+def test_one_models_betas_are_never_applied_to_another(tmp_path):
+    other = replace(BODY, name="smpl", shape_directions=-BODY.shape_directions)
+    write_take(tmp_path / "take.npz", WALK, BODY)
+    (motion,), notes = read_motions(tmp_path / "take.npz", other)
+    assert motion.betas[0] < -1 and "another body model" in notes[0]
+    np.testing.assert_allclose(motion.joints(), WALK.joints(), atol=0.01)
+
+
+def amass(tmp_path, **changes):
+    poses = np.pad(
+        quaternions.to_rotvec(WALK.rotations[:, :22]).reshape(6, -1), ((0, 0), (0, 90)), constant_values=0.5
+    )
+    arrays = {
+        "poses": poses,
+        "trans": WALK.root - WALK.skeleton.rest[0],
+        "mocap_frame_rate": 120,
+        "betas": np.ones(16),
+        "gender": b"male",
+    }
+    np.savez(tmp_path / "amass.npz", **{k: v for k, v in (arrays | changes).items() if v is not None})
+    return tmp_path / "amass.npz"
+
+
+def test_amass_keeps_its_pose_and_rate_but_not_its_shape(tmp_path):
+    (motion,), notes = read_motions(amass(tmp_path), BODY, fps=24)
+    assert motion.fps == 120 and not motion.betas.any() and "male SMPL-H" in notes[0]
+    assert quaternions.angle_between(motion.rotations, WALK.rotations).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"mocap_frame_rate": None}, "no frame rate"),
+        ({"mocap_frame_rate": 0}, "frame rate of 0"),
+        ({"trans": None}, "no 'trans'"),
+        ({"trans": np.zeros((5, 3))}, "6 poses"),
+        ({"poses": np.zeros((6, 10))}, "10 values"),
+        ({"poses": np.full((6, 72), np.nan)}, "finite"),
+        ({"format_version": 2}, "newer"),
+    ],
+)
+def test_refusals_name_the_cause(tmp_path, changes, cause):
+    with pytest.raises(InputError, match=f"amass.npz.*{cause}"):
+        read_motions(amass(tmp_path, **changes), BODY)

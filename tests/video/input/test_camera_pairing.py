@@ -1,0 +1,56 @@
+from dataclasses import replace
+
+import pytest
+from kinesolve.core.errors import InputError
+from kinesolve.core.video.input.camera_pairing import match_footage
+
+from benchmarks.simulation import ring_cameras
+
+
+def matched(folder, names, files, whole_folder=False):
+    for file in files.split():
+        (folder / file).parent.mkdir(parents=True, exist_ok=True)
+        (folder / file).write_text('{"people": []}')
+    cameras = [replace(ring_cameras(1)[0], name=name) for name in names.split()]
+    views = match_footage(cameras, [folder] if whole_folder else [folder / file for file in files.split()])
+    return " ".join(f"{view.camera.name}={view.footage.relative_to(folder).as_posix()}" for view in views)
+
+
+@pytest.mark.parametrize(
+    ("names", "files", "expected"),
+    [
+        ("cam_01 cam_10", "CAM10.mp4 cam1.mp4", "cam_01=cam1.mp4 cam_10=CAM10.mp4"),
+        ("left right", "take_right.mp4 take_left.mp4", "left=take_left.mp4 right=take_right.mp4"),
+        ("1 2", "take1_cam2.mp4 take1_cam1.mp4", "1=take1_cam1.mp4 2=take1_cam2.mp4"),
+        ("cam_0 cam_1", "port_1.mp4 port_0.mp4", "cam_0=port_0.mp4 cam_1=port_1.mp4"),
+        ("Cam7 Cam8", "Cam8/walk.mov Cam7/walk.mov", "Cam7=Cam7/walk.mov Cam8=Cam8/walk.mov"),
+        ("cam1 cam2 cam3", "cam3.mp4 cam1.mp4", "cam1=cam1.mp4 cam3=cam3.mp4"),
+        ("a b", "y.mp4 x.mp4", "a=y.mp4 b=x.mp4"),
+        ("cam0 cam1 cam2", "cam1.mp4 cam2.mp4 cam3.mp4", "cam0=cam1.mp4 cam1=cam2.mp4 cam2=cam3.mp4"),
+        ("a b c", "c.mp4 odd.mp4 a.mp4", "a=a.mp4 b=odd.mp4 c=c.mp4"),
+    ],
+)
+def test_by_name_else_by_order(tmp_path, names, files, expected):
+    assert matched(tmp_path, names, files) == expected
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ("b.mp4 a.mp4 other.mp4 notes.txt ._a.mp4", "a=a.mp4 b=b.mp4"),
+        ("x10.mp4 x9.mp4", "a=x9.mp4 b=x10.mp4"),
+        ("a_json/0.json b_json/0.json", "a=a_json b=b_json"),
+        ("a/0.png b/0.png", "a=a b=b"),
+        ("videos/a.mp4 videos/b.mp4 calibration/a.png", "a=videos/a.mp4 b=videos/b.mp4"),
+    ],
+)
+def test_one_folder_holds_all(tmp_path, files, expected):
+    assert matched(tmp_path, "a b", files, whole_folder=True) == expected
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"), [("x.mp4 y.mp4", r"3: a, b, c.*2: x.mp4, y.mp4"), ("a.mp4 a.mp4 b.mp4", "twice")]
+)
+def test_footage_that_cannot_be_matched(tmp_path, files, cause):
+    with pytest.raises(InputError, match=cause):
+        matched(tmp_path, "a b c", files)
