@@ -32,14 +32,14 @@ class MOCAP_OT_import_trackers(MocapOperator, ImportHelper):
 
     def run(self, context: Context) -> str:
         from ..core.formats.trackers.table import read_trackers
-        from ..core.trackers.gaps import bridged
+        from ..core.trackers.gaps import interpolate_gaps
         from ..core.trackers.solve import tidied
         from ..mocap_addon.scene.trackers import add_trackers
         from ..mocap_addon.scene.viewport import bring_into_view
 
         path, settings = absolute_path(self.filepath), context.scene.mocap_trackers
         take = replace(read_trackers(path), first_frame=context.scene.frame_start)
-        take = bridged(tidied(take, settings.correct))
+        take = interpolate_gaps(tidied(take, settings.correct))
         settings.head, settings.left_hand, settings.right_hand = add_trackers(context, take, path.stem)
         bring_into_view(context, take.positions)
         for note in take.notes:

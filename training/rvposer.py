@@ -37,7 +37,7 @@ class VariationalAutoencoder(nn.Module):
         codes = self.encoder(poses.flatten(1))[:, :LATENT].numpy()
         return {name: tensor.numpy().copy() for name, tensor in self.state_dict().items()} | {
             "code_mean": codes.mean(0, dtype=float),
-            "code_precision": np.linalg.inv(np.cov(codes.T) + 1e-2 * np.eye(LATENT)),
+            "code_information": np.linalg.inv(np.cov(codes.T) + 1e-2 * np.eye(LATENT)),
         }
 
 

@@ -44,7 +44,7 @@ class SphericalAutoencoder(nn.Module):
         for name, samples in (("code", self.encode(poses)), ("pose", poses.flatten(1))):
             covariance = np.cov(samples.numpy().T) + 1e-3 * np.eye(samples.shape[1])
             arrays[f"{name}_mean"] = samples.numpy().mean(0, dtype=float)
-            arrays[f"{name}_precision"] = np.linalg.inv(covariance)
+            arrays[f"{name}_information"] = np.linalg.inv(covariance)
         return arrays
 
 

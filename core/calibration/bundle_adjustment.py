@@ -69,7 +69,7 @@ class Bundle:
 
 
 @dataclass(frozen=True, eq=False)
-class BundleProblem:
+class BundleAdjustment:
     pixels: np.ndarray  # (C, F, K, 2), NaN where unseen
     weights: np.ndarray  # (C, F, K): one over the standard deviation in pixels
     lenses: LensFreedom = LensFreedom()
@@ -80,7 +80,7 @@ class BundleProblem:
     ) -> Bundle:
         """`start` (C, L) is how far the lenses already are from what is expected of them."""
         changes = np.zeros((len(cameras), len(self.lenses.spreads))) if start is None else start
-        return minimize(self, Bundle(tuple(cameras), scene, changes), iterations, _TOLERANCE)
+        return minimize(self, Bundle(tuple(cameras), scene, changes), iterations, _TOLERANCE).state
 
     def errors(self, bundle: Bundle) -> np.ndarray:
         """(C, F, K) pixels, NaN where unseen."""

@@ -20,7 +20,7 @@ def cameras_up(cameras: Sequence[Camera]) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Rig:
+class CameraRig:
     cameras: Sequence[Camera]
     errors: Sequence[float]  # pixels: each camera's median distance from what it saw
     notes: Sequence[str] = ()  # what was assumed

@@ -9,6 +9,7 @@ from __future__ import annotations
 import argparse
 import importlib
 import io
+import logging
 import os
 import pkgutil
 import signal
@@ -20,9 +21,10 @@ from pathlib import Path
 from types import ModuleType
 
 from ..errors import InputError
+from ..log import LOG
 from ..progress import Progress
 from ..threads import keep_blas_to_one_thread
-from .terminal import ProgressBar, printable
+from .terminal import LogLines, ProgressBar, printable
 
 REFUSED, INTERRUPTED = 2, 130
 
@@ -40,8 +42,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error("the command comes first")
     command = found[words[0]]
     parser = argparse.ArgumentParser(f"kinesolve {words[0]}", description=command.__doc__, allow_abbrev=False)
-    command.add_arguments(parser)
-    return _run(command, parser.parse_intermixed_args(words[1:]))
+    _add_arguments(command, parser)
+    arguments = parser.parse_intermixed_args(words[1:])
+    with _logging(arguments.verbose):
+        return _run(command, arguments)
 
 
 def commands(only: str | None = None) -> dict[str, ModuleType]:
@@ -67,8 +71,26 @@ def build_parser() -> argparse.ArgumentParser:
     )
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, module in commands().items():
-        module.add_arguments(subparsers.add_parser(name, help=(module.__doc__ or "").partition("\n")[0]))
+        _add_arguments(module, subparsers.add_parser(name, help=(module.__doc__ or "").partition("\n")[0]))
     return parser
+
+
+def _add_arguments(command: ModuleType, parser: argparse.ArgumentParser) -> None:
+    command.add_arguments(parser)
+    parser.add_argument("--verbose", action="store_true", help="log each stage, and how each fit ended")
+
+
+@contextmanager
+def _logging(verbose: bool) -> Iterator[None]:
+    handler, level = LogLines(sys.stderr), LOG.level
+    if verbose:
+        LOG.addHandler(handler)
+        LOG.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
 
 
 def _run(command: ModuleType, arguments: argparse.Namespace) -> int:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import shutil
 import threading
@@ -14,6 +15,14 @@ _LOG_STEP = 10  # per cent between lines, where a line cannot be redrawn
 def printable(text: str) -> str:
     """Without control characters, by which a name from a file could drive the terminal."""
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
+class LogLines(logging.StreamHandler):
+    """Writes the log over the progress bar's line, which is drawn again at its next change."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        line = "  " * (record.levelno < logging.INFO) + printable(record.getMessage())
+        return f"\r{line:<{shutil.get_terminal_size().columns - 1}}" if self.stream.isatty() else line
 
 
 class ProgressBar:

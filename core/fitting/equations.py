@@ -7,13 +7,13 @@ from scipy.linalg import lapack
 
 
 class NormalEquations:
-    """N rows of D unknowns, where row i is coupled to rows up to i + reach.
+    """N rows of D unknowns, where row i is coupled to rows up to i + bandwidth.
 
     `blocks[k, i]` is the (D, D) block between rows i and i + k; `gradient` is (N, D).
     """
 
-    def __init__(self, rows: int, size: int, reach: int = 0) -> None:
-        self.blocks = np.zeros((reach + 1, rows, size, size))
+    def __init__(self, rows: int, size: int, bandwidth: int = 0) -> None:
+        self.blocks = np.zeros((bandwidth + 1, rows, size, size))
         self.gradient = np.zeros((rows, size))
 
     def solve(self, damping: np.ndarray | float) -> np.ndarray:

@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 
 from ..body.motion import Motion
 from ..geometry import quaternions
-from .points import Measurement
+from .terms.points import Measurement
 
 _CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
 _LINEAR = np.array([[0, 1, 0, 0], [0, -1, 1, 0], [0, 0, 0, 0], [0, 0, 0, 0]])
@@ -49,7 +49,7 @@ class Knots:
     def to_frames(self, values: np.ndarray) -> np.ndarray:
         return _product(self._spline, values)
 
-    def pulled_back(self, gradient: np.ndarray) -> np.ndarray:
+    def gradient_by_knots(self, gradient: np.ndarray) -> np.ndarray:
         """A gradient by the frames' values, as one by the knots'."""
         return _product(self._spline.T, gradient)
 
@@ -91,7 +91,7 @@ def _product(matrix: csr_array, values: np.ndarray) -> np.ndarray:
 class OnKnots:
     """Measurements of every frame, as one of the knots' points.
 
-    The cost and its gradient are exact. The curvature is gathered on each knot alone, which holds for
+    The cost and its gradient are exact. The Hessian is gathered on each knot alone, which holds for
     smooth steps and shortens the others. Neighbouring knots share frames, so the fit must couple them.
     """
 
@@ -104,8 +104,8 @@ class OnKnots:
 
     def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         points = self.knots.to_frames(points)
-        curvatures, gradients = zip(*(each.derivatives(points) for each in self.measurements), strict=True)
-        return self.knots.summed(reduce(np.add, curvatures)), self.knots.pulled_back(
+        hessians, gradients = zip(*(each.derivatives(points) for each in self.measurements), strict=True)
+        return self.knots.summed(reduce(np.add, hessians)), self.knots.gradient_by_knots(
             reduce(np.add, gradients)
         )
 

@@ -25,15 +25,15 @@ class PoseProblem:
     terms: Sequence[Term]
 
     @property
-    def reach(self) -> int:
-        return max(term.reach for term in self.terms)
+    def bandwidth(self) -> int:
+        return max(term.bandwidth for term in self.terms)
 
     def cost(self, state: Posed) -> np.ndarray:
         costs = np.sum([term.cost(state) for term in self.terms], axis=0)
-        return costs.sum() if self.reach else costs
+        return costs.sum() if self.bandwidth else costs
 
     def linearize(self, state: Posed) -> NormalEquations:
-        equations = NormalEquations(len(state.motion), state.size, self.reach)
+        equations = NormalEquations(len(state.motion), state.size, self.bandwidth)
         for term in self.terms:
             term.accumulate(state, equations)
         return equations
@@ -62,7 +62,7 @@ def fit_motion(
 
     def solve(frames: slice) -> Motion:
         problem = PoseProblem([term.window(frames) for term in terms])
-        return minimize(problem, Posed(motion[frames], free, free_root), iterations, tolerance).motion
+        return minimize(problem, Posed(motion[frames], free, free_root), iterations, tolerance).state.motion
 
-    overlap = max(12, round(_OVERLAP_SECONDS * motion.fps)) if PoseProblem(terms).reach else 0
+    overlap = max(12, round(_OVERLAP_SECONDS * motion.fps)) if PoseProblem(terms).bandwidth else 0
     return solve_in_windows(motion, solve, max(_WINDOW_FRAMES, 8 * overlap), overlap, progress)

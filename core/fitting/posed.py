@@ -16,7 +16,7 @@ from .equations import NormalEquations
 
 @dataclass(frozen=True, eq=False)
 class Posed:
-    """A frame's step is a turn of each free joint about its own axes, then a shift of the root."""
+    """A frame's step is a rotation of each free joint about its own axes, then a shift of the root."""
 
     motion: Motion
     free_joints: np.ndarray
@@ -40,21 +40,21 @@ class Posed:
         jacobian *= np.repeat(self._moves(landmarks.bones).T, 3, axis=1)[:, None]
         return jacobian
 
-    def turn_jacobian(self, bones: np.ndarray) -> np.ndarray:
-        """(F, len(bones), 3, size): how those bones turn about the world's axes."""
+    def rotation_jacobian(self, bones: np.ndarray) -> np.ndarray:
+        """(F, len(bones), 3, size): how those bones rotate about the world's axes."""
         return self._screws[:, None, :3] * np.repeat(self._moves(bones).T, 3, axis=1)[:, None]
 
     def add_points(
-        self, equations: NormalEquations, landmarks: Landmarks, curvature: np.ndarray, gradient: np.ndarray
+        self, equations: NormalEquations, landmarks: Landmarks, hessian: np.ndarray, gradient: np.ndarray
     ) -> None:
-        """Adds a cost on the landmarks, given its curvature (F, P, 3, 3) and gradient (F, P, 3) in the world.
+        """Adds a cost on the landmarks, given its Hessian (F, P, 3, 3) and gradient (F, P, 3) in the world.
 
         The points beyond a joint act on it as one stiff body, as in the composite rigid body algorithm, so
         the time hardly grows with their number.
         """
         levers, moves = self._levers(landmarks), self._moves(landmarks.bones).astype(float)
         frames, count = levers.shape[:2]
-        each = levers.swapaxes(2, 3) @ np.concatenate([curvature @ levers, gradient[..., None]], axis=-1)
+        each = levers.swapaxes(2, 3) @ np.concatenate([hessian @ levers, gradient[..., None]], axis=-1)
         beyond = (moves @ each.reshape(frames, count, -1)).reshape(frames, -1, 6, 7)
         screws = np.ascontiguousarray(self._screws.swapaxes(1, 2))
         loads = (screws.reshape(frames, -1, 3, 6) @ beyond).reshape(frames, -1, 7)
@@ -71,8 +71,8 @@ class Posed:
     def stepped(self, step: np.ndarray) -> Posed:
         step = step.reshape(len(step), -1, 3)
         rotations = self.motion.rotations.copy()
-        turns = quaternions.from_rotvec(step[:, : len(self.free_joints)])
-        rotations[:, self.free_joints] = quaternions.multiply(rotations[:, self.free_joints], turns)
+        quats = quaternions.from_rotvec(step[:, : len(self.free_joints)])
+        rotations[:, self.free_joints] = quaternions.multiply(rotations[:, self.free_joints], quats)
         root = self.motion.root + step[:, -1] if self.free_root else self.motion.root
         return replace(self, motion=replace(self.motion, rotations=rotations, root=root))
 
@@ -93,9 +93,11 @@ class Posed:
         """(F, 6, size): for each unknown, the spin it gives and the velocity it gives at the origin."""
         joints, world = self.kinematics
         axes = world[:, self.free_joints]
-        turns = np.concatenate([axes, quaternions.cross_matrix(joints[:, self.free_joints]) @ axes], axis=2)
+        by_joint = np.concatenate(
+            [axes, quaternions.cross_matrix(joints[:, self.free_joints]) @ axes], axis=2
+        )
         screws = np.zeros((len(joints), 6, self.size))
-        screws[..., : 3 * len(self.free_joints)] = turns.transpose(0, 2, 1, 3).reshape(len(joints), 6, -1)
+        screws[..., : 3 * len(self.free_joints)] = by_joint.transpose(0, 2, 1, 3).reshape(len(joints), 6, -1)
         if self.free_root:
             screws[:, 3:, -3:] = np.eye(3)
         return screws
@@ -105,8 +107,8 @@ class Term(Protocol):
     """One part of a fit's cost: half the sum of its squared, or robustified, residuals."""
 
     @property
-    def reach(self) -> int:
-        """How many following frames a frame is coupled to."""
+    def bandwidth(self) -> int:
+        """The normal equations' bandwidth: how many following frames a frame is coupled to."""
 
     def cost(self, posed: Posed) -> np.ndarray:
         """(F,)"""

@@ -15,10 +15,10 @@ from scipy.linalg import block_diag
 from ..body.landmarks import Landmarks
 from ..body.model import BodyModel
 from ..body.motion import Motion
-from .points import PointTerm
 from .pose import PoseProblem, body_joints
 from .posed import Posed, Term
 from .solver import minimize
+from .terms.points import PointTerm
 
 ShapeState = tuple[Posed, Landmarks]
 
@@ -37,8 +37,8 @@ class BorderedEquations:
         right = np.concatenate([self.border, self.gradient[:-shared].reshape(frames, size, 1)], axis=-1)
         eliminated = np.linalg.solve(self.blocks + damping * np.eye(size), right)
         reduced = self.border.reshape(-1, shared).T @ eliminated.reshape(-1, shared + 1)
-        curvature = self.corner + damping * np.eye(shared) - reduced[:, :-1]
-        step = np.linalg.solve(curvature, reduced[:, -1] - self.gradient[-shared:])
+        hessian = self.corner + damping * np.eye(shared) - reduced[:, :-1]
+        step = np.linalg.solve(hessian, reduced[:, -1] - self.gradient[-shared:])
         return np.concatenate([-(eliminated[..., -1] + eliminated[..., :-1] @ step).ravel(), step])
 
 
@@ -50,22 +50,22 @@ class ShapeProblem:
     points: PointTerm
     priors: Sequence[Term]
     mean: np.ndarray
-    precision: np.ndarray
+    information: np.ndarray
 
     def cost(self, state: ShapeState) -> float:
         away = self._away(state)
-        return float(self._poses(state).cost(state[0]).sum() + 0.5 * away @ self.precision @ away)
+        return float(self._poses(state).cost(state[0]).sum() + 0.5 * away @ self.information @ away)
 
     def linearize(self, state: ShapeState) -> BorderedEquations:
         posed, landmarks = state
         frames, shared = len(posed.motion), len(self.mean)
         poses = self._poses(state).linearize(posed)
-        curvature, pull = self.points.measurement.derivatives(posed.points(landmarks))
-        slopes = self._shape_jacobian(posed, landmarks)
-        weighted = (curvature @ slopes).reshape(frames, -1, shared)
+        hessian, by_point = self.points.measurement.derivatives(posed.points(landmarks))
+        jacobian = self._shape_jacobian(posed, landmarks)
+        weighted = (hessian @ jacobian).reshape(frames, -1, shared)
         border = posed.point_jacobian(landmarks).reshape(frames, -1, posed.size).transpose(0, 2, 1) @ weighted
-        corner = slopes.reshape(-1, shared).T @ weighted.reshape(-1, shared) + self.precision
-        gradient = pull.ravel() @ slopes.reshape(-1, shared) + self.precision @ self._away(state)
+        corner = jacobian.reshape(-1, shared).T @ weighted.reshape(-1, shared) + self.information
+        gradient = by_point.ravel() @ jacobian.reshape(-1, shared) + self.information @ self._away(state)
         return BorderedEquations(poses.blocks[0], border, corner, np.append(poses.gradient, gradient))
 
     def retract(self, state: ShapeState, step: np.ndarray) -> ShapeState:
@@ -108,23 +108,25 @@ def fit_shape(
     points: PointTerm,
     priors: Sequence[Term],
     *,
-    offset_precision: np.ndarray,
+    offset_information: np.ndarray,
     expected_offsets: np.ndarray | None = None,
-    shape_precision: np.ndarray | float = 1.0,
+    shape_information: np.ndarray | float = 1.0,
     expected_shape: np.ndarray | None = None,
     iterations: int = 15,
 ) -> tuple[Motion, Landmarks]:
     """The frames of `motion` on the fitted shape, and the landmarks of `points` with fitted offsets.
 
-    `offset_precision` (3P, 3P) and `shape_precision` (B, B, or a number) are inverse covariances about
+    `offset_information` (3P, 3P) and `shape_information` (B, B, or a number) are inverse covariances about
     the expected values, which default to the given offsets and the mean body. `priors` are terms on
     single frames' poses.
     """
     offsets = points.landmarks.offsets if expected_offsets is None else expected_offsets
-    if np.ndim(shape_precision) == 0:
-        shape_precision = shape_precision * np.eye(model.shape_count)
+    if np.ndim(shape_information) == 0:
+        shape_information = shape_information * np.eye(model.shape_count)
     mean = np.append(model.shape(expected_shape), offsets)
-    problem = ShapeProblem(model, points, priors, mean, block_diag(shape_precision, offset_precision))
+    problem = ShapeProblem(model, points, priors, mean, block_diag(shape_information, offset_information))
     start = replace(motion, betas=model.shape(motion.betas), skeleton=model.skeleton(motion.betas))
-    posed, landmarks = minimize(problem, (Posed(start, body_joints(start)), points.landmarks), iterations)
+    posed, landmarks = minimize(
+        problem, (Posed(start, body_joints(start)), points.landmarks), iterations
+    ).state
     return posed.motion, landmarks

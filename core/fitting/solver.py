@@ -7,9 +7,14 @@ term freeze the slow changes that it does not penalise at all.
 
 from __future__ import annotations
 
-from typing import Protocol, TypeVar
+from dataclasses import dataclass
+from enum import Enum
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
+
+from ..errors import SolverError
+from ..log import LOG
 
 State = TypeVar("State")
 
@@ -36,14 +41,37 @@ class Problem(Protocol[State]):
         """The state after a step in its tangent space."""
 
 
+class Stop(Enum):
+    CONVERGED = "the cost fell by less than the tolerance"
+    STALLED = "no step lowered the cost"
+    ITERATIONS = "the iterations ran out"
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Generic[State]):
+    state: State
+    stop: Stop
+    cost: float
+    start_cost: float
+    iterations: int
+
+    @property
+    def converged(self) -> bool:
+        return self.stop is Stop.CONVERGED
+
+
 def minimize(
     problem: Problem[State], state: State, iterations: int, tolerance: float = 1e-3, damping: float = 1.0
-) -> State:
+) -> Solution[State]:
     """Steps until the cost falls by less than `tolerance` of itself. It never rises."""
     cost = np.asarray(problem.cost(state))
-    dampings = np.full(cost.shape, damping)
-    for _ in range(iterations):
+    _require_numbers(cost, problem)
+    start_cost, dampings = float(cost.sum()), np.full(cost.shape, damping)
+    stop, done = Stop.ITERATIONS, 0
+    while done < iterations:
+        done += 1
         equations = problem.linearize(state)
+        _require_numbers(equations.gradient, problem)
         for _ in range(_ATTEMPTS):
             step = equations.solve(dampings)
             trial = problem.retract(state, step)
@@ -58,11 +86,24 @@ def minimize(
             if better.any() or np.sum(slope) <= tolerance * np.abs(cost).sum():
                 break
         if not better.any():
+            stop = Stop.CONVERGED if np.sum(slope) <= tolerance * np.abs(cost).sum() else Stop.STALLED
             break
         state = trial if better.all() else problem.retract(state, step * better[:, None])
         # Rows that failed still have their predicted gain to come.
         gain = np.where(better, cost - trial_cost, slope / 2).sum()
         cost = np.where(better, trial_cost, cost)
         if gain <= tolerance * np.abs(cost).sum():
+            stop = Stop.CONVERGED
             break
-    return state
+    solution = Solution(state, stop, float(cost.sum()), start_cost, done)
+    name = type(problem).__name__
+    LOG.debug("%s: cost %.6g to %.6g in %d iterations; %s", name, start_cost, solution.cost, done, stop.value)
+    return solution
+
+
+def _require_numbers(values: np.ndarray, problem: object) -> None:
+    if not np.isfinite(values).all():
+        raise SolverError(
+            f"The fit ({type(problem).__name__}) was given a value that is not a number. "
+            "Check the input for empty or infinite values, or solve a range without them."
+        )

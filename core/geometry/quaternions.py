@@ -131,7 +131,7 @@ def rotvec_jacobian(rotvec: np.ndarray) -> np.ndarray:
     return np.eye(3) + 0.5 * cross + (1 - 0.5 * angle / np.tan(0.5 * angle)) / angle**2 * (cross @ cross)
 
 
-def turn_jacobian(rotvec: np.ndarray) -> np.ndarray:
+def rotation_jacobian(rotvec: np.ndarray) -> np.ndarray:
     """(..., 3, 3): the inverse of `rotvec_jacobian`."""
     angle = np.maximum(np.linalg.norm(rotvec, axis=-1), 1e-4)[..., None, None]
     cross = cross_matrix(rotvec)

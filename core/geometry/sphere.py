@@ -49,7 +49,7 @@ def squad(
     return slerp(slerp(start, end, t), slerp(leaving, arriving, t), 2 * t * (1 - t))
 
 
-def slerp_slopes(a: np.ndarray, b: np.ndarray, t: Fraction) -> tuple[np.ndarray, np.ndarray]:
+def slerp_jacobians(a: np.ndarray, b: np.ndarray, t: Fraction) -> tuple[np.ndarray, np.ndarray]:
     """The Jacobians (..., N, N) of `slerp` by `a` and by `b`, for steps tangent to the sphere."""
     angle, t = _angle(a, b), np.asarray(t)[..., None]
     sine, cosine = np.sin(angle), np.cos(angle)
@@ -62,15 +62,15 @@ def slerp_slopes(a: np.ndarray, b: np.ndarray, t: Fraction) -> tuple[np.ndarray,
     ]
 
 
-def sider2_slopes(
+def sider2_jacobians(
     start: np.ndarray, middle: np.ndarray, end: np.ndarray, t: Fraction
 ) -> tuple[np.ndarray, ...]:
     """The Jacobians (..., N, N) of `sider2` by its three points, for steps tangent to the sphere."""
     early, late = slerp(end, middle, 2.0), slerp(start, middle, 2.0)
-    by_inner, by_outer = slerp_slopes(slerp(start, early, t), slerp(late, end, t), t)
-    by_start, by_early = (by_inner @ slope for slope in slerp_slopes(start, early, t))
-    by_late, by_end = (by_outer @ slope for slope in slerp_slopes(late, end, t))
-    early_by_end, early_by_middle = slerp_slopes(end, middle, 2.0)
-    late_by_start, late_by_middle = slerp_slopes(start, middle, 2.0)
+    by_inner, by_outer = slerp_jacobians(slerp(start, early, t), slerp(late, end, t), t)
+    by_start, by_early = (by_inner @ slope for slope in slerp_jacobians(start, early, t))
+    by_late, by_end = (by_outer @ slope for slope in slerp_jacobians(late, end, t))
+    early_by_end, early_by_middle = slerp_jacobians(end, middle, 2.0)
+    late_by_start, late_by_middle = slerp_jacobians(start, middle, 2.0)
     by_middle = by_early @ early_by_middle + by_late @ late_by_middle
     return by_start + by_late @ late_by_start, by_middle, by_end + by_early @ early_by_end

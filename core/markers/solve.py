@@ -11,7 +11,7 @@ from ..body.model import BodyModel
 from ..body.motion import Motion
 from ..cleanup import foot_lock
 from ..errors import InputError
-from ..fitting.rotations import HoldRotations
+from ..fitting.terms.rotations import HoldRotations
 from ..observations.marker_take import DOUBTFUL, MarkerTake
 from ..progress import SILENT, Progress
 from .fit.poses import place_markers, track

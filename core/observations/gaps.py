@@ -44,7 +44,7 @@ def resampled(times: np.ndarray, points: np.ndarray, wanted: np.ndarray, longest
     return result
 
 
-def bridged(points: np.ndarray) -> np.ndarray:
+def interpolate_gaps(points: np.ndarray) -> np.ndarray:
     """(F, K, N) points with every gap filled linearly. A point that is never seen stays NaN."""
     frames, filled = np.arange(len(points)), points.copy()
     for point, axis in np.ndindex(points.shape[1:]):

@@ -81,4 +81,4 @@ class PoseAutoencoder:
         """(N, size) -> (N, 3 * len(joints), size): each joint's turn about its own axes."""
         rotvecs = self.decoder(codes).reshape(len(codes), -1, 3)
         slopes = self.decoder.jacobian(codes).reshape(len(codes), -1, 3, self.size)
-        return (quaternions.turn_jacobian(rotvecs) @ slopes).reshape(len(codes), -1, self.size)
+        return (quaternions.rotation_jacobian(rotvecs) @ slopes).reshape(len(codes), -1, self.size)

@@ -17,17 +17,17 @@ class RVPoser(PoseAutoencoder):
     """`encode` gives the posterior's mean."""
 
     code_mean: np.ndarray  # (size,) of the training poses' codes
-    code_precision: np.ndarray  # (size, size), their inverse covariance
+    code_information: np.ndarray  # (size, size), their inverse covariance
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> RVPoser:
         networks = Perceptron.from_arrays(arrays, "encoder"), Perceptron.from_arrays(arrays, "decoder")
-        return cls(*networks, arrays["code_mean"], arrays["code_precision"])
+        return cls(*networks, arrays["code_mean"], arrays["code_information"])
 
     def rarity(self, codes: np.ndarray) -> np.ndarray:
         """(..., size) -> (...): the Mahalanobis distance from the training poses (thesis Eq. 4.2)."""
         centred = codes - self.code_mean
-        return np.sqrt(np.sum(centred @ self.code_precision * centred, axis=-1))
+        return np.sqrt(np.sum(centred @ self.code_information * centred, axis=-1))
 
 
 @cache

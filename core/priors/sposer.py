@@ -18,14 +18,14 @@ class SPoser(PoseAutoencoder):
     """Codes have zero mean and unit length."""
 
     code_mean: np.ndarray  # (size,) of the training poses' codes
-    code_precision: np.ndarray  # (size, size)
+    code_information: np.ndarray  # (size, size)
     pose_mean: np.ndarray  # (3 * len(joints),) of the training poses' rotation vectors
-    pose_precision: np.ndarray  # their inverse covariance
+    pose_information: np.ndarray  # their inverse covariance
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> SPoser:
         networks = Perceptron.from_arrays(arrays, "encoder"), Perceptron.from_arrays(arrays, "decoder")
-        statistics = ("code_mean", "code_precision", "pose_mean", "pose_precision")
+        statistics = ("code_mean", "code_information", "pose_mean", "pose_information")
         return cls(*networks, *(arrays[name] for name in statistics))
 
     def encode(self, rotations: np.ndarray) -> np.ndarray:

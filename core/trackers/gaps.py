@@ -55,7 +55,7 @@ def without_glitches(take: TrackerTake) -> TrackerTake:
     return _losing(take, lost)
 
 
-def bridged(take: TrackerTake) -> TrackerTake:
+def interpolate_gaps(take: TrackerTake) -> TrackerTake:
     """The take without gaps. A lost hand goes along with the head's place and heading."""
     seen = take.seen
     if seen.all():

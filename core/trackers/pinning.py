@@ -7,7 +7,7 @@ their chains, so they take the trackers' rotations exactly, outside the solver.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -17,10 +17,11 @@ from ..body.motion import Motion
 from ..body.soles import sole_points
 from ..cleanup.foot_lock import lock_feet
 from ..fitting.losses import SoftL1
-from ..fitting.points import PointTerm, Targets
 from ..fitting.pose import fit_motion
 from ..fitting.posed import Term
-from ..fitting.rotations import HoldRotations
+from ..fitting.terms.floor import FloorHeight
+from ..fitting.terms.points import PointTerm, Targets
+from ..fitting.terms.rotations import HoldRotations
 from ..geometry import quaternions
 from ..geometry.paths import runs, smoothstep
 from ..ground.contacts import find_contacts
@@ -42,30 +43,6 @@ _CONTACT_SENSITIVITY = 3.0
 _LEVEL = 0.015  # metres between heel and ball within which both are down
 _BLUR_SECONDS = 0.025
 _ARMS = ("collar", "shoulder", "elbow")
-
-
-@dataclass(frozen=True, eq=False)
-class Floor:
-    """Keeps points above `heights` (F, P), and pulls them down to there with the precisions `pull`."""
-
-    heights: np.ndarray
-    pull: np.ndarray
-
-    def cost(self, points: np.ndarray) -> np.ndarray:
-        gaps, weights = self._gaps(points)
-        return 0.5 * np.sum(weights * gaps**2, axis=-1)
-
-    def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gaps, weights = self._gaps(points)
-        up = np.array([0.0, 0.0, 1.0])
-        return weights[..., None, None] * np.diag(up), (weights * gaps)[..., None] * up
-
-    def window(self, frames: slice | np.ndarray) -> Floor:
-        return Floor(self.heights[frames], self.pull[frames])
-
-    def _gaps(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gaps = points[..., 2] - self.heights
-        return gaps, np.where(gaps < 0, _FLOOR_GIVE**-2, self.pull**2)
 
 
 def pinned(
@@ -99,7 +76,9 @@ def _floor_term(motion: Motion, contacts: np.ndarray) -> Term:
     resting = Landmarks(
         soles.names + joints.names, np.r_[soles.bones, joints.bones], np.r_[soles.offsets, joints.offsets]
     )
-    floor = Floor(np.c_[lift.repeat(2, axis=1), clearances], np.c_[pull.reshape(-1, 4), 0 * clearances])
+    floor = FloorHeight(
+        np.c_[lift.repeat(2, axis=1), clearances], np.c_[pull.reshape(-1, 4), 0 * clearances], 1 / _FLOOR_GIVE
+    )
     return PointTerm(resting, floor)
 
 
@@ -127,10 +106,10 @@ def _fit_body(
 ) -> Motion:
     """`firmness` (F, 2) multiplies how hard each foot is held where it is."""
     held = Landmarks.at_joints(motion.skeleton, ["pelvis", "left_ankle", "right_ankle"])
-    precision = np.c_[np.full(len(motion), 1 / _PELVIS_GIVE), firmness / _FOOT_GIVE][..., None]
+    inv_sigma = np.c_[np.full(len(motion), 1 / _PELVIS_GIVE), firmness / _FOOT_GIVE][..., None]
     terms = [
         *_tracker_terms(motion, take),
-        PointTerm(held, Targets(held.positions(motion), precision)),
+        PointTerm(held, Targets(held.positions(motion), inv_sigma)),
         *more,
     ]
     free = [joint for joint, name in enumerate(motion.skeleton.names) if _kind(name) in _GIVE]

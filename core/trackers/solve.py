@@ -76,7 +76,7 @@ def prepare(take: TrackerTake, model: BodyModel, options: Options) -> tuple[Trac
 
     if frame is not None:
         take, betas = calibration.calibrated(take, frame, model, options.height)
-    take = gaps.bridged(take)
+    take = gaps.interpolate_gaps(take)
     if frame is None:
         betas = (
             _estimated_shape(take, model)

@@ -10,9 +10,9 @@ import numpy as np
 from ..calibration.board.calibrate import calibrate_from_board
 from ..calibration.board.detection import BoardFinder
 from ..calibration.board.pattern import Board
-from ..calibration.camera_rig import Rig, without_pose
+from ..calibration.camera_rig import CameraRig, without_pose
 from ..calibration.keypoints.calibrate import calibrate_from_performer
-from ..calibration.keypoints.tracks_2d import Figure, in_calibrated_picture
+from ..calibration.keypoints.tracks_2d import PersonTrack2D, in_calibrated_picture
 from ..calibration.sync.offsets import Sync, synchronize
 from ..errors import InputError
 from ..formats.calibration.camera import lens_matrix
@@ -27,7 +27,7 @@ _MOST_PICTURES, _FEW_PICTURES = 400, 40
 
 def from_performer(
     views: Sequence[View], options: SolveOptions, find_lenses: bool, progress: Progress = SILENT
-) -> Rig:
+) -> CameraRig:
     """Needs `options.performer_height`. With `options.sync` the views' own offsets are not used."""
     assert options.performer_height is not None
     if len(views) < 2:
@@ -62,7 +62,7 @@ def from_board(
     fisheye: bool,
     fps: float | None,
     progress: Progress = SILENT,
-) -> Rig:
+) -> CameraRig:
     """`fps` is the rate of image sequences; without it, they are separate photographs."""
     for view in views:
         if not is_footage(view.footage):
@@ -84,7 +84,7 @@ def from_board(
         times, pixels = _search(finder, footage, _times(footage, fps), step, view.offset, part)
         pixels = in_calibrated_picture(pixels, footage.size, camera)
         sightings.append(
-            Figure(
+            PersonTrack2D(
                 times,
                 pixels,
                 np.isfinite(pixels[..., 0]).astype(float),

@@ -17,7 +17,7 @@ from ..geometry.alignment import Similarity
 from ..observations.keypoints import Keypoints
 from ..progress import SILENT, Progress
 from .association import camera_check
-from .association.observations import Sightings
+from .association.observations import MultiViewObservations
 from .association.staging import set_stage
 from .fit.fit_person import finish_fit, start_from_cameras
 from .fit.keypoint_model import MAIN_PARTS, part_of
@@ -101,7 +101,7 @@ def _frames_to_solve(count: int, options: SolveOptions, fps: float) -> tuple[ran
     return frames, slice(start - frames.start, stop - frames.start)
 
 
-def _fit(model: BodyModel, seen: Sightings, options: SolveOptions, progress: Progress) -> Fit:
+def _fit(model: BodyModel, seen: MultiViewObservations, options: SolveOptions, progress: Progress) -> Fit:
     progress(0.0, "Fitting the shape")
     betas = None if options.betas is None else model.shape(np.array(options.betas))
     if len(seen.cameras) > 1:
@@ -129,7 +129,7 @@ def _stand_on_floor(fits: list[Fit], *, level: bool) -> tuple[list[Fit], Similar
     return [replace(fit, motion=grounded(fit.motion, fit.sightings.cameras[0])) for fit in fits], change
 
 
-def _performance(fit: Fit, seen: Sightings, left_out: np.ndarray, wanted: slice) -> Performance:
+def _performance(fit: Fit, seen: MultiViewObservations, left_out: np.ndarray, wanted: slice) -> Performance:
     """The fit on the whole timeline. While the performer is away, the pose holds."""
     present, span = seen.presence(), seen.span()
     held = np.maximum.accumulate(np.where(present, np.arange(len(seen)), span.start)) - span.start

@@ -8,7 +8,7 @@ from kinesolve.core.calibration.board.detection import BoardFinder
 from kinesolve.core.calibration.board.pattern import Board, parse_board, read_board
 from kinesolve.core.calibration.board.poses import placed
 from kinesolve.core.calibration.board.printing import write_board
-from kinesolve.core.calibration.keypoints.tracks_2d import Figure
+from kinesolve.core.calibration.keypoints.tracks_2d import PersonTrack2D
 from kinesolve.core.errors import InputError
 from kinesolve.core.geometry.cameras import aimed_camera
 from kinesolve.core.video.calibrate import from_board
@@ -32,7 +32,7 @@ def sightings(cameras, poses, board=CHARUCO, noise=0.2):
     for camera in cameras:
         pixels = camera.project(placed(board.corners, poses))
         pixels += random.normal(0, noise, pixels.shape)
-        found.append(Figure(np.arange(len(poses)) / 10, pixels, np.ones(pixels.shape[:2]), 0.15))
+        found.append(PersonTrack2D(np.arange(len(poses)) / 10, pixels, np.ones(pixels.shape[:2]), 0.15))
     return found
 
 

@@ -5,7 +5,7 @@ import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.calibration.board.pattern import Board
 from kinesolve.core.calibration.board.poses import BoardPoses
-from kinesolve.core.calibration.bundle_adjustment import Bundle, BundleProblem, LensFreedom
+from kinesolve.core.calibration.bundle_adjustment import Bundle, BundleAdjustment, LensFreedom
 from kinesolve.core.calibration.keypoints.calibrate import calibrate_from_performer
 from kinesolve.core.calibration.keypoints.linked_points import LinkedPoints
 from kinesolve.core.errors import InputError
@@ -77,7 +77,7 @@ def test_bundle_gradient(kind, fisheye):
     pixels = np.stack([camera.project(scene.points) for camera in cameras])
     pixels += random.normal(0, 8, pixels.shape)
     pixels[1, 0, :4] = np.nan
-    problem = BundleProblem(
+    problem = BundleAdjustment(
         pixels, np.full(pixels.shape[:-1], 0.3), LensFreedom(0.1, 0.1, 0.1, (0.1, 0.0, 0.1))
     )
     assert_gradient(problem, Bundle(tuple(cameras), scene, random.normal(0, 0.1, (3, 7))), tolerance=1e-3)

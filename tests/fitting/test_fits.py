@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.body.model import built_in_body
-from kinesolve.core.fitting.points import PointTerm, Targets
 from kinesolve.core.fitting.pose import fit_motion
-from kinesolve.core.fitting.rotations import HoldRotations
 from kinesolve.core.fitting.shape import fit_shape
-from kinesolve.core.fitting.smoothness import SmoothPoints
+from kinesolve.core.fitting.terms.points import PointTerm, Targets
+from kinesolve.core.fitting.terms.rotations import HoldRotations
+from kinesolve.core.fitting.terms.smoothness import SmoothPoints
 from kinesolve.core.geometry import quaternions
 
 from tests.support.motions import stroll
@@ -43,5 +43,5 @@ def test_shape_is_found_together_with_the_poses():
     truth, start = stroll(8, fps=8, betas=[1, 0, 0, -1.5, 1, 2, -1, 1, 0, 1]), stroll(8, fps=8, phase=0.3)
     points = PointTerm(Landmarks.at_joints(start.skeleton), Targets(truth.joints(), 500.0))
     priors = [HoldRotations(truth.rotations, 1.0)]
-    fitted, _ = fit_shape(built_in_body(), start, points, priors, offset_precision=1e10 * np.eye(72))
+    fitted, _ = fit_shape(built_in_body(), start, points, priors, offset_information=1e10 * np.eye(72))
     np.testing.assert_allclose(fitted.skeleton.offsets, truth.skeleton.offsets, atol=1e-3)

@@ -8,12 +8,12 @@ from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.fitting.equations import NormalEquations
 from kinesolve.core.fitting.losses import Cauchy, GemanMcClure, SoftL1
-from kinesolve.core.fitting.points import PointTerm, Reprojection, Targets
 from kinesolve.core.fitting.pose import PoseProblem, body_joints
 from kinesolve.core.fitting.posed import Posed
-from kinesolve.core.fitting.rotations import GaussianPose, HingeLimits, HoldRotations, Orientations
 from kinesolve.core.fitting.shape import ShapeProblem
-from kinesolve.core.fitting.smoothness import SmoothPoints, SmoothRotations
+from kinesolve.core.fitting.terms.points import PointTerm, Reprojection, Targets
+from kinesolve.core.fitting.terms.rotations import GaussianPose, HingeLimits, HoldRotations, Orientations
+from kinesolve.core.fitting.terms.smoothness import SmoothPoints, SmoothRotations
 from kinesolve.core.geometry import quaternions
 
 from benchmarks.simulation import ring_cameras

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.fitting.knots import Knots, OnKnots
-from kinesolve.core.fitting.points import PointTerm, Targets
 from kinesolve.core.fitting.pose import PoseProblem, body_joints, fit_motion
 from kinesolve.core.fitting.posed import Posed
-from kinesolve.core.fitting.smoothness import SmoothRotations
+from kinesolve.core.fitting.terms.points import PointTerm, Targets
+from kinesolve.core.fitting.terms.smoothness import SmoothRotations
 
 from tests.support.derivatives import assert_gradient
 from tests.support.motions import stroll

@@ -9,11 +9,11 @@ from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
 from kinesolve.core.fitting.pose import PoseProblem, body_joints
 from kinesolve.core.fitting.posed import Posed
+from kinesolve.core.fitting.terms.latent import LatentPose
 from kinesolve.core.formats.markers.files import read_markers
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.markers.fit.fingers import rest_fingers_on_floor
-from kinesolve.core.markers.fit.pose_prior import LatentPose
 from kinesolve.core.markers.fit.uncertainty import Barron, LearntVariance, slow_deviations
 from kinesolve.core.markers.solve import solve_range, solve_take
 from kinesolve.core.markers.subject.calibrate import NotABodyError, fit_subject

@@ -7,12 +7,12 @@ import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.soles import sole_points
 from kinesolve.core.errors import InputError
+from kinesolve.core.fitting.terms.floor import FloorHeight
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.observations.trackers import TrackerTake
 from kinesolve.core.trackers.calibration import head_height
 from kinesolve.core.trackers.network import predict
-from kinesolve.core.trackers.pinning import Floor
 from kinesolve.core.trackers.solve import Options, prepare, solve_trackers
 
 from benchmarks.scores import foot_skating
@@ -173,17 +173,17 @@ def test_short_losses_are_bridged(written, tracker):
     positions, gap = TAKE.positions.copy(), slice(50, 52 if written == "flown" else 62)
     placeholders = {"empty": np.nan, "zeros": 0.0, "frozen": positions[49, tracker], "flown": 3.0}
     positions[gap, tracker] = placeholders[written]
-    bridged = prepared(replace(TAKE, positions=positions), height=1.75)
-    assert_same_trackers(bridged, TAKE, metres=0.01, radians=0.03)
-    assert "Bridged 1 short tracking loss" in bridged.notes[0]
+    interpolate_gaps = prepared(replace(TAKE, positions=positions), height=1.75)
+    assert_same_trackers(interpolate_gaps, TAKE, metres=0.01, radians=0.03)
+    assert "Bridged 1 short tracking loss" in interpolate_gaps.notes[0]
 
 
 def test_a_hand_that_is_lost_for_long_stays_with_the_body_and_is_named():
     positions = TAKE.positions.copy()
     positions[30:, 2] = np.nan
-    bridged = prepared(replace(TAKE, positions=positions), height=1.75)
-    assert distances(bridged.positions[:, 2], bridged.positions[:, 0]).max() < 0.9
-    assert "right hand was lost in frames 30 to 129" in bridged.notes[0]
+    interpolate_gaps = prepared(replace(TAKE, positions=positions), height=1.75)
+    assert distances(interpolate_gaps.positions[:, 2], interpolate_gaps.positions[:, 0]).max() < 0.9
+    assert "right hand was lost in frames 30 to 129" in interpolate_gaps.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -205,6 +205,6 @@ def test_refusals_name_the_cause(take, options, words):
 def test_the_floor_terms_gradient_matches_its_cost():
     random = np.random.default_rng(0)
     points, nudge = 0.1 * random.normal(size=(5, 4, 3)), 1e-7 * random.normal(size=(5, 4, 3))
-    floor = Floor(0.08 * random.random((5, 4)), 50 * random.random((5, 4)))
+    floor = FloorHeight(0.08 * random.random((5, 4)), 50 * random.random((5, 4)), 100.0)
     change = (floor.cost(points + nudge) - floor.cost(points - nudge)) / 2
     np.testing.assert_allclose(np.sum(floor.derivatives(points)[1] * nudge, axis=(1, 2)), change, rtol=1e-5)

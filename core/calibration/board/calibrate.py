@@ -13,8 +13,8 @@ from ...geometry.cameras import Camera
 from ...geometry.triangulation import triangulate
 from ...observations.gaps import typical
 from ...progress import SILENT, Progress
-from ..camera_rig import Rig, without_pose
-from ..keypoints.tracks_2d import Figure
+from ..camera_rig import CameraRig, without_pose
+from ..keypoints.tracks_2d import PersonTrack2D
 from ..sync.offsets import synchronize_figures
 from .lenses_and_poses import fit_lens, place_cameras
 from .pattern import Board
@@ -28,14 +28,14 @@ _SOUND, _HOPELESS = 0.001, 0.004  # median errors, as shares of the picture's lo
 def calibrate_from_board(
     cameras: Sequence[Camera],
     board: Board,
-    sightings: Sequence[Figure],
+    sightings: Sequence[PersonTrack2D],
     *,
     find_lenses: bool = True,
     fisheye: bool = False,
     offsets: Sequence[float] | None = None,
     may_sync: bool = True,
     progress: Progress = SILENT,
-) -> Rig:
+) -> CameraRig:
     """`sightings` are each camera's corners over time, with NaN where the board was not found.
 
     Cameras that cannot be calibrated are left out of the rig.
@@ -76,7 +76,7 @@ def calibrate_from_board(
             raise InputError(
                 warnings[-1] if warnings else "One camera with a known lens leaves nothing to find."
             )
-        return Rig(lenses, errors, ["Only the lenses were found."], warnings, posed=False)
+        return CameraRig(lenses, errors, ["Only the lenses were found."], warnings, posed=False)
     placed = [camera.name for camera in rig.cameras]
     warnings += [
         f"{lens.name} never saw the board together with the other cameras, and was not placed."
@@ -94,11 +94,11 @@ def calibrate_from_board(
 def _place(
     lenses: list[Camera],
     board: Board,
-    sightings: Sequence[Figure],
+    sightings: Sequence[PersonTrack2D],
     starts: np.ndarray,
     refine: bool,
     may_sync: bool,
-) -> Rig | None:
+) -> CameraRig | None:
     pixels, speeds = _simultaneous(sightings, starts)
     rig = place_cameras(lenses, board, pixels, refine)
     if may_sync and _badness(rig) > _SOUND:
@@ -122,7 +122,7 @@ def _place(
     return rig
 
 
-def _simultaneous(sightings: Sequence[Figure], starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _simultaneous(sightings: Sequence[PersonTrack2D], starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Corners (C, F, K, 2) on one timeline, and their change from one frame to the next (0 if unknown)."""
     longest = int(np.argmax([len(seen.times) for seen in sightings]))
     times = sightings[longest].times + starts[longest]
@@ -150,14 +150,14 @@ def _thinned(pixels: np.ndarray) -> np.ndarray:
     return pixels[:, :: pixels.shape[1] // _MOST_FRAMES + 1]
 
 
-def _badness(rig: Rig | None) -> float:
+def _badness(rig: CameraRig | None) -> float:
     if rig is None:
         return np.inf
     shares = [error / max(camera.size) for camera, error in zip(rig.cameras, rig.errors)]
     return float(np.nan_to_num(np.mean(shares), nan=1.0))
 
 
-def _why_no_poses(lenses: list[Camera], rig: Rig | None) -> str:
+def _why_no_poses(lenses: list[Camera], rig: CameraRig | None) -> str:
     if len(lenses) == 1:
         cause = f"Only one camera, {lenses[0].name}, saw the board"
     elif rig is None:

@@ -16,8 +16,8 @@ from ...errors import InputError
 from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
 from ...observations.gaps import typical
-from ..bundle_adjustment import BundleProblem, LensFreedom
-from ..camera_rig import Rig, cameras_up
+from ..bundle_adjustment import BundleAdjustment, LensFreedom
+from ..camera_rig import CameraRig, cameras_up
 from .pattern import Board
 from .poses import BoardPoses, mean_error, planar_poses
 
@@ -68,7 +68,7 @@ def fit_lens(
 
 def place_cameras(
     cameras: Sequence[Camera], board: Board, pixels: np.ndarray, refine_lenses: bool
-) -> Rig | None:
+) -> CameraRig | None:
     """From corners (C, F, K, 2) of simultaneous frames. None unless two cameras share a frame.
 
     The rig holds only the cameras that could be linked.
@@ -101,11 +101,11 @@ def place_cameras(
     change, note = _world(bundle.cameras, bundle.scene)
     warnings = _doubts([views[index] for index in order], board, bundle.scene)
     errors = [typical(own) for own in problem.errors(bundle)]
-    return Rig([camera.moved(change) for camera in bundle.cameras], errors, [note], warnings)
+    return CameraRig([camera.moved(change) for camera in bundle.cameras], errors, [note], warnings)
 
 
-def _problem(pixels: np.ndarray, lenses: LensFreedom) -> BundleProblem:
-    return BundleProblem(pixels, np.full(pixels.shape[:-1], 1 / _NOISE), lenses)
+def _problem(pixels: np.ndarray, lenses: LensFreedom) -> BundleAdjustment:
+    return BundleAdjustment(pixels, np.full(pixels.shape[:-1], 1 / _NOISE), lenses)
 
 
 def _lens_so_far(camera: Camera) -> np.ndarray:

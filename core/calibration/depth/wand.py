@@ -18,8 +18,8 @@ from ...geometry import quaternions
 from ...geometry.alignment import Similarity, align_points
 from ...geometry.cameras import Camera
 from ...observations.gaps import median_of_seen, typical
-from ..bundle_adjustment import BundleProblem, no_prior
-from ..camera_rig import Rig, cameras_up
+from ..bundle_adjustment import BundleAdjustment, no_prior
+from ..camera_rig import CameraRig, cameras_up
 from ..world.align import turn_upright
 from .blobs import lift
 
@@ -48,7 +48,7 @@ class _Path:
         return _Path(self.points + frames[:, None])
 
 
-def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> Rig:
+def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> CameraRig:
     """`tips` (C, F, 3) are in each sensor's axes, NaN unless it saw exactly one marker.
 
     The world is the first sensor's.
@@ -72,7 +72,7 @@ def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> Rig:
         cameras[index] = replace(lenses[index], rotation=pose.rotation, translation=pose.translation)
         path = np.where(np.isfinite(path), path, (tips[index] - pose.translation) @ pose.rotation)
     pixels = np.stack([lens.project(own[:, None]) for lens, own in zip(lenses, tips)])
-    problem = BundleProblem(pixels, np.full(pixels.shape[:-1], 1 / _PIXEL_NOISE))
+    problem = BundleAdjustment(pixels, np.full(pixels.shape[:-1], 1 / _PIXEL_NOISE))
     bundle = problem.solve([cameras[index] for index in range(len(lenses))], _Path(path[:, None]), 30)
     depths = np.stack([camera.to_camera(bundle.scene.points)[:, 0, 2] for camera in bundle.cameras])
     to_scale = Similarity(np.eye(3), np.zeros(3), typical(tips[..., 2] / depths))
@@ -82,10 +82,10 @@ def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> Rig:
         for lens, error in zip(lenses, errors)
         if error > _POOR_FIT
     ]
-    return Rig([camera.moved(to_scale) for camera in bundle.cameras], errors, (), warnings)
+    return CameraRig([camera.moved(to_scale) for camera in bundle.cameras], errors, (), warnings)
 
 
-def level(rig: Rig, depths: Sequence[np.ndarray]) -> Rig:
+def level(rig: CameraRig, depths: Sequence[np.ndarray]) -> CameraRig:
     """The rig with Z up, and its origin on the floor amid the sensors, from one depth image of each."""
     clouds = []
     for camera, depth in zip(rig.cameras, depths):

@@ -25,13 +25,13 @@ from ...observations.gaps import median_of_seen, spread, typical
 from ...observations.keypoints import COCO_17, Keypoints
 from ...progress import SILENT, Progress
 from .. import diagnostics
-from ..bundle_adjustment import Bundle, BundleProblem, LensFreedom
-from ..camera_rig import Rig, without_pose
+from ..bundle_adjustment import Bundle, BundleAdjustment, LensFreedom
+from ..camera_rig import CameraRig, without_pose
 from ..sync.offsets import POINTS, synchronize_figures
 from ..world.align import stand_on_origin
 from ..world.stature import Body
 from .linked_points import LinkedPoints
-from .tracks_2d import Figure, find_figures
+from .tracks_2d import PersonTrack2D, track_people_2d
 
 _NAMES = (*COCO_17, *(f"{side}_{part}" for part in ("heel", "big_toe", "toe") for side in ("left", "right")))
 _FRAMES, _START_FRAMES, _STARTS = 240, 30, 4
@@ -52,14 +52,16 @@ def calibrate_from_performer(
     find_lenses: bool = False,
     offsets: Sequence[float] | None = None,
     progress: Progress = SILENT,
-) -> Rig:
+) -> CameraRig:
     """`cameras` give the lenses, or guesses at them. Without `offsets`, the footage is synchronised."""
     if len(cameras) < 2:
         raise InputError(
             "Calibration needs the footage of two or more cameras. One camera can be solved as it is."
         )
     cameras = [without_pose(camera) for camera in cameras]
-    figures = [find_figures(camera, found, _NAMES) for camera, found in zip(cameras, keypoints, strict=True)]
+    figures = [
+        track_people_2d(camera, found, _NAMES) for camera, found in zip(cameras, keypoints, strict=True)
+    ]
     if empty := [camera.name for camera, own in zip(cameras, figures) if not own]:
         raise InputError(f"No person was found in {', '.join(empty)}. Every camera must see the performer.")
     progress(0.1, "Synchronising")
@@ -89,10 +91,10 @@ def calibrate_from_performer(
     placed = _first_in_front([camera.moved(change) for camera in placed])
     warnings = [*(sync.notes if offsets is None else ()), *_doubts(take, placed, errors, find_lenses)]
     warnings += diagnostics.judge(placed, seen[..., :2], np.nan_to_num(seen[..., 2]), _SAMPLE_RATE)
-    return Rig(placed, [typical(own) for own in errors], (), warnings, starts.tolist())
+    return CameraRig(placed, [typical(own) for own in errors], (), warnings, starts.tolist())
 
 
-def _sample(figures: Sequence[Figure], offsets: np.ndarray) -> np.ndarray:
+def _sample(figures: Sequence[PersonTrack2D], offsets: np.ndarray) -> np.ndarray:
     """(C, F, K, 3): x, y and confidence on one timeline."""
     spans = np.sort([figure.times[[0, -1]] + offset for figure, offset in zip(figures, offsets)], axis=0)
     times = np.arange(spans[1, 0], spans[-2, 1] + 1e-6, 1 / _SAMPLE_RATE)
@@ -144,13 +146,13 @@ class _Take:
 
     def _solve(
         self, cameras: Sequence[Camera], noise: np.ndarray, lenses: LensFreedom, iterations: int
-    ) -> tuple[BundleProblem, Bundle]:
+    ) -> tuple[BundleAdjustment, Bundle]:
         body = self.body(cameras)
         centre = np.nan_to_num(median_of_seen(body.points.reshape(-1, 3), 0))
         scale = self.height / (body.stature if body.stature > 0 else 3.3 * typical(spread(body.points)))
         change = Similarity(np.eye(3), -scale * centre, scale)
         scene = LinkedPoints.of_body(change.apply(body.points), self.names, self.height)
-        problem = BundleProblem(self.pixels, np.sqrt(self.confidence) / noise[:, None], lenses)
+        problem = BundleAdjustment(self.pixels, np.sqrt(self.confidence) / noise[:, None], lenses)
         return problem, problem.solve([camera.moved(change) for camera in cameras], scene, iterations)
 
     def best_start(self, cameras: Sequence[Camera], dense: _Take, lenses: LensFreedom) -> list[Camera]:

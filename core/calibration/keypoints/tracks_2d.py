@@ -24,7 +24,7 @@ _SWAP_SECONDS = 0.4  # a longer swap is not noticed
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class PersonTrack2D:
     """One person, most of the time, as one camera saw them."""
 
     times: np.ndarray  # (N,) seconds from the footage's start
@@ -48,7 +48,7 @@ class Figure:
         return resampled(self.times, np.dstack([self.pixels, self.confidence]), times, self.longest_gap)
 
 
-def find_figures(camera: Camera, keypoints: Keypoints, names: Sequence[str]) -> list[Figure]:
+def track_people_2d(camera: Camera, keypoints: Keypoints, names: Sequence[str]) -> list[PersonTrack2D]:
     """The few most prominent people, first to last. `keypoints` must have times."""
     assert keypoints.times is not None
     columns = [keypoints.names.index(name) if name in keypoints.names else 0 for name in names]
@@ -59,10 +59,10 @@ def find_figures(camera: Camera, keypoints: Keypoints, names: Sequence[str]) -> 
     pixels = np.where(seen[..., None], in_calibrated_picture(pixels, keypoints.size, camera), np.nan)
     times, confidence = keypoints.times, confidence * seen
 
-    def figure(piece: np.ndarray) -> Figure:
+    def figure(piece: np.ndarray) -> PersonTrack2D:
         frames, slots = piece[np.argsort(piece[:, 0])].T
         gap = max(0.15, 2.5 * np.percentile(np.diff(times[frames]), 90))  # a few samples, however sparse
-        return Figure(times[frames], pixels[frames, slots], confidence[frames, slots], gap)
+        return PersonTrack2D(times[frames], pixels[frames, slots], confidence[frames, slots], gap)
 
     pieces = [piece for piece in _follow(times, pixels) if len(piece) >= _SHORTEST_PIECE]
     chains: list[list[np.ndarray]] = []
@@ -88,7 +88,7 @@ def in_calibrated_picture(pixels: np.ndarray, size: tuple[int, int] | None, came
     return pixels @ calibrated_from_footage[:2, :2].T + calibrated_from_footage[:2, 2]
 
 
-def _without_swaps(figure: Figure, twins: list[int]) -> Figure:
+def _without_swaps(figure: PersonTrack2D, twins: list[int]) -> PersonTrack2D:
     """Drops points that jumped to where their twin on the other side is before and after."""
     around = np.searchsorted(figure.times, figure.times[:, None] + np.linspace(-1, 1, 11) * _SWAP_SECONDS)
     usual = median_of_seen(figure.pixels[np.minimum(around, len(around) - 1)], axis=1)

@@ -18,7 +18,7 @@ from scipy.ndimage import gaussian_filter1d
 from ...geometry.cameras import Camera
 from ...observations.gaps import median_of_seen, typical
 from ...observations.keypoints import COCO_17, Keypoints
-from ..keypoints.tracks_2d import Figure, find_figures
+from ..keypoints.tracks_2d import PersonTrack2D, track_people_2d
 from . import epipolar
 
 POINTS = ("nose", *COCO_17[5:])
@@ -50,13 +50,17 @@ def find_offsets(cameras: Sequence[Camera], keypoints: Sequence[Keypoints]) -> n
 
 def synchronize(cameras: Sequence[Camera], keypoints: Sequence[Keypoints]) -> Sync:
     """A camera that shows too little of the motion keeps the offset 0, and gets a note."""
-    figures = [find_figures(camera, found, POINTS) for camera, found in zip(cameras, keypoints, strict=True)]
+    figures = [
+        track_people_2d(camera, found, POINTS) for camera, found in zip(cameras, keypoints, strict=True)
+    ]
     still = all(camera.rotation.ndim == 2 and camera.translation.ndim == 1 for camera in cameras)
     posed = still and len({tuple(camera.position.round(6)) for camera in cameras}) == len(cameras)
     return synchronize_figures(cameras, figures, posed)
 
 
-def synchronize_figures(cameras: Sequence[Camera], figures: Sequence[Sequence[Figure]], posed: bool) -> Sync:
+def synchronize_figures(
+    cameras: Sequence[Camera], figures: Sequence[Sequence[PersonTrack2D]], posed: bool
+) -> Sync:
     count = len(cameras)
     duration = max((figure.times[-1] for own in figures for figure in own), default=1.0)
     rate = float(np.clip(_COARSE_SAMPLES / duration, *_COARSE_RATES))
@@ -108,7 +112,7 @@ def _end(signals: Sequence[_Signal]) -> float:
 class _Signal:
     """A figure's points without spikes or distortion, centred, and in units of its size."""
 
-    def __init__(self, camera: Camera, figure: Figure) -> None:
+    def __init__(self, camera: Camera, figure: PersonTrack2D) -> None:
         self.camera, self.figure = camera, figure
         rays = camera.undistort(_without_spikes(figure))
         scale, (x, y) = figure.size / camera.focal_length, (typical(rays[..., axis]) for axis in (0, 1))
@@ -132,7 +136,7 @@ class _Signal:
         return np.dstack([points, 0 * points[..., 0] + 1])
 
 
-def _without_spikes(figure: Figure) -> np.ndarray:
+def _without_spikes(figure: PersonTrack2D) -> np.ndarray:
     windows = sliding_window_view(np.pad(figure.pixels, ((2, 2), (0, 0), (0, 0)), "edge"), 5, axis=0)
     off = np.linalg.norm(figure.pixels - median_of_seen(windows), axis=-1, keepdims=True)
     return np.where(off < 0.15 * figure.size, figure.pixels, np.nan)

@@ -31,7 +31,7 @@ def usual_pose(skeleton: Skeleton) -> tuple[np.ndarray, np.ndarray]:
     prior = gaussian_prior()
     rotations, strays = quaternions.identity(len(skeleton)), np.full(len(skeleton), 0.1)
     rotations[prior.joints] = quaternions.from_rotvec(prior.mean.reshape(-1, 3))
-    strays[prior.joints] = np.sqrt(np.diag(np.linalg.inv(prior.precision)).reshape(-1, 3).mean(1))
+    strays[prior.joints] = np.sqrt(np.diag(np.linalg.inv(prior.information)).reshape(-1, 3).mean(1))
     return rotations, strays
 
 
@@ -64,10 +64,10 @@ def first_poses(
         world[joint], places[joint] = aligned.rotation, aligned.translation
     rotations = skeleton.to_local(quaternions.from_matrix(world.swapaxes(0, 1)))
     enough = np.isfinite(positions[..., 0]).sum(1) >= FEWEST_MARKERS
-    return bridged(Motion(skeleton, rotations, places[0], fps), enough)
+    return interpolate_gaps(Motion(skeleton, rotations, places[0], fps), enough)
 
 
-def bridged(motion: Motion, known: np.ndarray) -> Motion:
+def interpolate_gaps(motion: Motion, known: np.ndarray) -> Motion:
     """The frames that are not `known` (F,) blend between those that are, and hold beyond them."""
     if known.all() or not known.any():
         return motion

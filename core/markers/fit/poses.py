@@ -16,17 +16,17 @@ import numpy as np
 from ...body.landmarks import Landmarks
 from ...body.motion import Motion
 from ...fitting.losses import Cauchy, Loss, SoftL1
-from ...fitting.points import PointTerm, Targets
 from ...fitting.pose import PoseProblem, body_joints, fit_motion
 from ...fitting.posed import Posed, Term
-from ...fitting.rotations import HoldRotations
-from ...fitting.smoothness import SmoothPoints, SmoothRotations
+from ...fitting.terms.points import PointTerm, Targets
+from ...fitting.terms.rotations import HoldRotations
+from ...fitting.terms.smoothness import SmoothPoints, SmoothRotations
 from ...geometry import quaternions
 from ...geometry.paths import runs
 from ...observations.gaps import typical
 from ...progress import SILENT, Progress
 from .fingers import rest_fingers_on_floor
-from .initialise import FEWEST_MARKERS, bridged, first_poses
+from .initialise import FEWEST_MARKERS, first_poses, interpolate_gaps
 from .pose_prior import gaussian_prior, pose_priors
 from .uncertainty import LearntVariance, slow_deviations
 
@@ -109,7 +109,7 @@ def track(
     motion = _retry_from_neighbours(
         motion, [marker_term(landmarks, at_keys, noise), gaussian_prior(), *key_extra]
     )
-    motion = bridged(motion, np.isfinite(at_keys[..., 0]).sum(1) >= FEWEST_MARKERS)
+    motion = interpolate_gaps(motion, np.isfinite(at_keys[..., 0]).sum(1) >= FEWEST_MARKERS)
     smoothness = _smoothness(body, positions)
 
     def refit(
@@ -130,7 +130,7 @@ def track(
     for run in runs(unseen, round(_ABSENT_SECONDS * fps)):
         absent[run] = True
     before_and_after = np.logical_and.accumulate(unseen) | np.logical_and.accumulate(unseen[::-1])[::-1]
-    motion = bridged(motion, ~(absent | before_and_after))
+    motion = interpolate_gaps(motion, ~(absent | before_and_after))
     # The floor is at zero unless markers go below it.
     motion = rest_fingers_on_floor(motion, min(0.0, typical(np.fmin.reduce(positions[..., 2], axis=1))))
     return replace(motion, present=~absent if absent.any() else None)

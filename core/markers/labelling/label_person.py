@@ -22,7 +22,7 @@ from .fixed_labels import Pins
 from .layout.extras import NAMELESS, untangled, with_extras, with_strays
 from .layout.inference import UNKNOWN_SET, invent, named, renamed
 from .layout.recognition import recognise, try_layout
-from .model import NEAR, Matched, Wearer
+from .model import NEAR, LabellingModel, Matched
 from .plausibility import NoBodyError, check_body, check_size
 from .seed.seeds import Seeds, find_seeds
 from .tracks.static_points import FEWEST_MARKERS
@@ -103,9 +103,9 @@ def label_performer(
     return Performer(renamed(wearer, names).layout, motion, matches, doubtful)
 
 
-def _dressed(layout: Layout, seeds: Seeds, poses: Motion) -> Wearer:
+def _dressed(layout: Layout, seeds: Seeds, poses: Motion) -> LabellingModel:
     """The performer in a known layout, with offsets from the seeds that it explains best."""
-    wearer = Wearer.of(layout, poses.betas)
+    wearer = LabellingModel.of(layout, poses.betas)
     found = wearer.settle(poses, seeds.clouds)
     rows = np.argsort(found.cost)[: len(seeds) // 2 + 1]
     clouds = seeds.clouds[rows]
@@ -117,7 +117,7 @@ def _dressed(layout: Layout, seeds: Seeds, poses: Motion) -> Wearer:
     return replace(wearer, deviation=np.hypot(wearer.deviation, 0.011))
 
 
-def _invented(keys: Keys, seeds: Seeds, poses: Motion) -> Wearer:
+def _invented(keys: Keys, seeds: Seeds, poses: Motion) -> LabellingModel:
     """The performer in the markers of one sure and full seed, as far as their tracklets reach the others."""
     first = np.argmin(seeds.doubt / seeds.sizes**2)
     columns = np.tile(np.flatnonzero(np.isfinite(seeds.clouds[first, :, 0])), (len(seeds), 1))
@@ -128,7 +128,7 @@ def _invented(keys: Keys, seeds: Seeds, poses: Motion) -> Wearer:
     return replace(wearer, deviation=np.hypot(wearer.deviation, 0.013))
 
 
-def _from_seeds(wearer: Wearer, keys: Keys, pins: np.ndarray, seeds: Seeds, fps: float) -> Matched:
+def _from_seeds(wearer: LabellingModel, keys: Keys, pins: np.ndarray, seeds: Seeds, fps: float) -> Matched:
     return wearer.settle(seeds.poses(wearer.betas, fps), keys.clouds[seeds.frames], pins=pins[seeds.frames])
 
 
@@ -139,7 +139,7 @@ def _trusted(state: Matched, rows: np.ndarray) -> np.ndarray:
 
 def _named(
     layout: Layout | None, keys: Keys, state: Matched, tracks: np.ndarray
-) -> tuple[Wearer, Matched] | None:
+) -> tuple[LabellingModel, Matched] | None:
     """Names the (K, T) `tracks` after `layout` or a built-in one, and learns where those markers sit."""
     rows = _trusted(state, np.arange(len(keys)))
     rows = rows[varied_frames(pick(keys.clouds[rows], tracks[rows]), _CALIBRATION_FRAMES)]
@@ -172,8 +172,8 @@ def _named(
 
 
 def _reinvented(
-    wearer: Wearer, keys: Keys, seeds: Seeds, state: Matched, matches: np.ndarray
-) -> tuple[Wearer, Matched]:
+    wearer: LabellingModel, keys: Keys, seeds: Seeds, state: Matched, matches: np.ndarray
+) -> tuple[LabellingModel, Matched]:
     """A layout of its own from the whole take, with the markers that the first seed did not show."""
     seeds = seeds[np.isin(seeds.frames, _trusted(state, seeds.frames))]
     if not len(seeds):
@@ -187,7 +187,9 @@ def _reinvented(
     return named(wearer), Matched(poses, matches[:, on_body], state.cost)
 
 
-def _rescue(wearer: Wearer, keys: Keys, pins: np.ndarray, state: Matched, alone: bool, fps: float) -> None:
+def _rescue(
+    wearer: LabellingModel, keys: Keys, pins: np.ndarray, state: Matched, alone: bool, fps: float
+) -> None:
     """Lets all keys make offers with the final offsets, then starts afresh where the body is still lost."""
     propagate(wearer, keys, pins, state, np.flatnonzero(np.isfinite(state.cost)))
     _search_misfits(wearer, keys, pins, state)
@@ -208,7 +210,7 @@ def _rescue(wearer: Wearer, keys: Keys, pins: np.ndarray, state: Matched, alone:
         )
 
 
-def _search_misfits(wearer: Wearer, keys: Keys, pins: np.ndarray, state: Matched) -> None:
+def _search_misfits(wearer: LabellingModel, keys: Keys, pins: np.ndarray, state: Matched) -> None:
     """Searches the worst key of each stretch where a marker fits badly or a point is left over."""
     costs = np.ma.masked_equal(costs_of(wearer.costs(state.poses, keys.clouds), state.matches), 0.0)
     misfit = (costs - np.ma.median(costs, axis=0)).max(1).filled(0.0)

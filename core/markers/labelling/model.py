@@ -47,23 +47,23 @@ class Matched:
 
 
 @dataclass(frozen=True, eq=False)
-class Wearer:
+class LabellingModel:
     layout: Layout
     betas: np.ndarray
     landmarks: Landmarks  # the layout on this performer
     deviation: np.ndarray  # (L,) metres
 
     @classmethod
-    def of(cls, layout: Layout, betas: np.ndarray) -> Wearer:
+    def of(cls, layout: Layout, betas: np.ndarray) -> LabellingModel:
         """Before anything is known of where this performer's markers were put."""
         landmarks = grown(built_in_body(), layout.landmarks, betas)
         return cls(layout, betas, landmarks, np.hypot(0.7 * layout.spread, _SKIN_SLIDE))
 
-    def select(self, rows: np.ndarray) -> Wearer:
+    def select(self, rows: np.ndarray) -> LabellingModel:
         layout, landmarks = self.layout.at_rows(rows), self.landmarks.at_rows(rows)
-        return Wearer(layout, self.betas, landmarks, self.deviation[rows])
+        return LabellingModel(layout, self.betas, landmarks, self.deviation[rows])
 
-    def recentred(self, poses: Motion, positions: np.ndarray) -> Wearer:
+    def recentred(self, poses: Motion, positions: np.ndarray) -> LabellingModel:
         """With each marker where its (N, L, 3) `positions` mostly are."""
         usual = median_of_seen(local_positions(poses, self.landmarks.bones, positions), 0)
         offsets = np.where(np.isnan(usual), self.landmarks.offsets, usual)
@@ -124,7 +124,9 @@ class Wearer:
         costs = np.minimum(costs_of(self.costs(poses, clouds, pins), matches), 0.0)
         return Matched(poses, matches, costs.sum(1) + oddness)
 
-    def calibrated(self, poses: Motion, positions: np.ndarray, iterations: int = 3) -> tuple[Wearer, Motion]:
+    def calibrated(
+        self, poses: Motion, positions: np.ndarray, iterations: int = 3
+    ) -> tuple[LabellingModel, Motion]:
         """With the shape, offsets and deviations that (N, L, 3) labelled `positions` show."""
         layout, noise = self.layout, np.minimum(self.deviation, 1.5 * _SKIN_SLIDE)
         poses, landmarks = fit_offsets(
@@ -137,7 +139,7 @@ class Wearer:
             layout.spread,
             iterations,
         )
-        return Wearer(
+        return LabellingModel(
             layout, poses.betas, landmarks, usual_deviation(poses, landmarks, positions, layout)
         ), poses
 

@@ -14,7 +14,7 @@ from ..subject.shape import grown
 from ..subject.skin import skin_of
 from .assign.assignment import pick
 from .layout.inference import UNKNOWN_SET
-from .model import Matched, Wearer
+from .model import LabellingModel, Matched
 from .tracks.tracklets import NONE
 
 _HEIGHTS = (0.7, 2.6)
@@ -36,7 +36,7 @@ def check_size(height: float) -> None:
 
 
 def check_body(
-    wearer: Wearer, found: Matched, clouds: np.ndarray, sizes: np.ndarray, chosen: bool = False
+    wearer: LabellingModel, found: Matched, clouds: np.ndarray, sizes: np.ndarray, chosen: bool = False
 ) -> None:
     """`found` is for the (N, P, 3) `clouds`, in which the performer's group has `sizes` (N,) points.
 

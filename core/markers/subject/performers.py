@@ -58,7 +58,7 @@ class Member:
 
 
 @dataclass(eq=False)
-class Cast:
+class CalibratedSubjects:
     take: MarkerTake
     members: dict[str, Member] = field(default_factory=dict)  # by subject prefix
     refusals: dict[str, NotABodyError] = field(default_factory=dict)
@@ -92,9 +92,9 @@ def cast_by_names(
     model: BodyModel,
     layouts: Mapping[str, Layout | None],
     starts: Mapping[str, Motion] | None = None,
-) -> Cast:
+) -> CalibratedSubjects:
     """`layouts` and `starts` are by subject prefix, for those that have one."""
-    cast = Cast(take)
+    cast = CalibratedSubjects(take)
     for name, columns in _groups(take).items():
         markers = take.select(columns)
         try:
@@ -127,7 +127,7 @@ def find_cast(
     layouts: Mapping[str, Layout],
     relabel: bool,
     progress: Progress = SILENT,
-) -> Cast:
+) -> CalibratedSubjects:
     """Trusts as much of the file as makes whole bodies: its names, else its columns, else nothing."""
     if relabel or not take.labelled.any():
         return _labelled(take, model, layout, False, progress)
@@ -164,7 +164,7 @@ def _is_whole(subject: Subject) -> bool:
 
 def _labelled(
     take: MarkerTake, model: BodyModel, layout: Layout | None, keep_names: bool, progress: Progress
-) -> Cast:
+) -> CalibratedSubjects:
     from ..labelling import label_take  # loads the network
 
     found = label_take(take, model, layout, keep_names=keep_names, progress=progress.part(0, 1, "Labelling"))

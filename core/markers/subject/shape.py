@@ -18,9 +18,9 @@ from ...body.motion import Motion
 from ...body.skeleton import Skeleton
 from ...fitting.pose import body_joints
 from ...fitting.posed import Posed
-from ...fitting.rotations import GaussianPose
 from ...fitting.shape import ShapeProblem
 from ...fitting.solver import minimize
+from ...fitting.terms.rotations import GaussianPose
 from ..fit.initialise import usual_pose
 from ..fit.pose_prior import gaussian_prior
 from ..fit.poses import marker_term
@@ -40,7 +40,9 @@ def _calibration_prior(skeleton: Skeleton) -> GaussianPose:
     swings = np.zeros((len(prior.joints), 3))
     for row, joint in enumerate(prior.joints):
         swings[row, list(_SWING_AXES.get(skeleton.names[joint].partition("_")[2], ()))] = _SWING**2
-    return replace(prior, precision=np.linalg.inv(np.linalg.inv(prior.precision) + np.diag(swings.ravel())))
+    return replace(
+        prior, information=np.linalg.inv(np.linalg.inv(prior.information) + np.diag(swings.ravel()))
+    )
 
 
 def grown(model: BodyModel, places: Landmarks, betas: np.ndarray) -> Landmarks:
@@ -82,7 +84,7 @@ def fit_offsets(
     places: Landmarks,
     spread: np.ndarray,
     iterations: int,
-    shape_precision: np.ndarray | float = 1.0,
+    shape_information: np.ndarray | float = 1.0,
 ) -> tuple[Motion, Landmarks]:
     """Improves `poses`, their shape and `landmarks`, which are expected near `places` on the mean body."""
     skin = skin_of(model)
@@ -94,14 +96,16 @@ def fit_offsets(
     stiffness = through / depth[:, None, None] ** 2 + (np.eye(3) - through) / spread[:, None, None] ** 2
     growth = skin.growth(places.bones, places.offsets).reshape(-1, model.shape_count)
     off_place = np.concatenate([-growth, np.eye(len(growth))], axis=1)
-    precision = off_place.T @ block_diag(*stiffness) @ off_place
-    precision[: model.shape_count, : model.shape_count] += shape_precision * np.eye(model.shape_count)
+    information = off_place.T @ block_diag(*stiffness) @ off_place
+    information[: model.shape_count, : model.shape_count] += shape_information * np.eye(model.shape_count)
     problem = ShapeProblem(
         model,
         marker_term(landmarks, positions, noise),
         [_calibration_prior(poses.skeleton)],
         np.append(model.shape(), places.offsets),
-        precision * max(len(poses) / _INDEPENDENT_FRAMES, 1.0),
+        information * max(len(poses) / _INDEPENDENT_FRAMES, 1.0),
     )
-    posed, landmarks = minimize(problem, (Posed(poses, body_joints(poses)), landmarks), iterations, 3e-3)
+    posed, landmarks = minimize(
+        problem, (Posed(poses, body_joints(poses)), landmarks), iterations, 3e-3
+    ).state
     return posed.motion, landmarks

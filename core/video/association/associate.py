@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...calibration.keypoints.tracks_2d import find_figures
+from ...calibration.keypoints.tracks_2d import track_people_2d
 from ...observations.gaps import median_of_seen, spread
 from ...observations.keypoints import Keypoints
 from ..fit.keypoint_model import MAIN_PARTS, limb_ends, part_of, twins
 from ..input.timeline import Timeline
-from .observations import Sightings
+from .observations import MultiViewObservations
 from .tracking import Track, follow_people
 
 # Wide enough to keep the detections of a camera that was nudged, so that it can be named.
@@ -60,7 +60,7 @@ class Person:
         return poses
 
 
-def find_performers(timeline: Timeline, wanted: int) -> list[Sightings]:
+def find_performers(timeline: Timeline, wanted: int) -> list[MultiViewObservations]:
     """Up to `wanted` performers, the most prominent first. Empty if no two cameras agree on anybody."""
     main, fps = _main_points(timeline), timeline.fps
     enough = min(3, len(timeline) // fps + 1)
@@ -79,9 +79,11 @@ def find_performers(timeline: Timeline, wanted: int) -> list[Sightings]:
     return _gather(timeline, dict(enumerate(expected)))
 
 
-def find_performers_in_one_view(timeline: Timeline, camera: int, keypoints: Keypoints) -> list[Sightings]:
+def find_performers_in_one_view(
+    timeline: Timeline, camera: int, keypoints: Keypoints
+) -> list[MultiViewObservations]:
     """Everybody whom one camera follows for long, the most prominent first."""
-    figures = find_figures(timeline.detections[camera].camera, keypoints, _main_points(timeline))
+    figures = track_people_2d(timeline.detections[camera].camera, keypoints, _main_points(timeline))
     # A frame's sample may be half a frame away from it, and so just outside a figure's times.
     times = timeline.footage_times[camera]
     spans = [np.clip(times, figure.times[0], figure.times[-1]) for figure in figures]
@@ -101,7 +103,7 @@ def _main_points(timeline: Timeline) -> list[str]:
     return [name for name in timeline.names if part_of(name) in (*MAIN_PARTS, "nose", "ear")]
 
 
-def _gather(timeline: Timeline, expected: dict[int, np.ndarray]) -> list[Sightings]:
+def _gather(timeline: Timeline, expected: dict[int, np.ndarray]) -> list[MultiViewObservations]:
     """Each performer's detections in the cameras of `expected`: (F, performers, main points, 2) pixels."""
     main, frames = _main_points(timeline), np.arange(len(timeline))[:, None]
     columns = [timeline.names.index(name) for name in main]
@@ -118,7 +120,7 @@ def _gather(timeline: Timeline, expected: dict[int, np.ndarray]) -> list[Sightin
     cameras, guesses = tuple(found.camera for found in detections), detections[0].points_3d
     lag = np.nan_to_num(np.stack([found.lag for found in detections]))
     return [
-        Sightings(
+        MultiViewObservations(
             timeline.names,
             cameras,
             pixels[:, :, who],

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...observations.gaps import median_of_seen
 from ..input.timeline import Detections, Timeline
 from ..types import View
-from .observations import Sightings
+from .observations import MultiViewObservations
 
 # Median misses in body spreads, each about half a metre.
 _DOUBTFUL, _HOPELESS = 0.15, 0.9
@@ -50,7 +50,7 @@ def nobody_in(views: Sequence[Detections]) -> InputError:
     )
 
 
-def doubtful_cameras(timeline: Timeline, performers: Sequence[Sightings]) -> np.ndarray:
+def doubtful_cameras(timeline: Timeline, performers: Sequence[MultiViewObservations]) -> np.ndarray:
     """(C,) bool: the cameras to leave out. Refuses if one is far off, or if the rest are no majority."""
     views = timeline.detections
     misses = np.fmin.reduce([np.full(len(views), np.nan), *(_misses(seen, views) for seen in performers)])
@@ -66,7 +66,7 @@ def doubtful_cameras(timeline: Timeline, performers: Sequence[Sightings]) -> np.
     return doubtful
 
 
-def _misses(performer: Sightings, detections: Sequence[Detections]) -> np.ndarray:
+def _misses(performer: MultiViewObservations, detections: Sequence[Detections]) -> np.ndarray:
     """(C,) NaN for a camera that shows nobody while the performer is about."""
     frames = performer.excerpt()
     performer = performer[frames]

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..fit.keypoint_model import LIMBS, part_of, twins
-from .observations import Sightings
+from .observations import MultiViewObservations
 
 # Distances are in body spreads, and count no further than this.
 _FAR = 0.4
@@ -21,7 +21,9 @@ _COST_A_SECOND_SWAPPED = 1.5
 _WEIGHT_OF_REFERENCE = 0.6
 
 
-def repair_swaps(sightings: Sightings, reference: np.ndarray | None = None) -> Sightings:
+def repair_swaps(
+    sightings: MultiViewObservations, reference: np.ndarray | None = None
+) -> MultiViewObservations:
     """`reference` (F, K, 3) is where the points are believed to be; it may have gaps."""
     other_side = twins(sightings.names)
     limbs = np.array([[part_of(name) in parts for parts in LIMBS.values()] for name in sightings.names])

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from ...fitting.losses import GemanMcClure
-from ...fitting.points import Reprojection
+from ...fitting.terms.points import Reprojection
 from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
 from ...geometry.triangulation import triangulate, world_rays
-from ...observations.gaps import bridged, median_of_seen, spread
+from ...observations.gaps import interpolate_gaps, median_of_seen, spread
 from ...threads import in_threads
 
 # In standard deviations: where a detection starts to count as a mistake and not as noise.
@@ -29,7 +29,7 @@ _RAYLEIGH_MEDIAN = np.sqrt(2 * np.log(2))
 
 
 @dataclass(frozen=True, eq=False)
-class Sightings:
+class MultiViewObservations:
     names: tuple[str, ...]
     cameras: tuple[Camera, ...]
     pixels: np.ndarray  # (C, F, K, 2), NaN where unseen
@@ -41,7 +41,7 @@ class Sightings:
     def __len__(self) -> int:
         return self.pixels.shape[1]
 
-    def __getitem__(self, frames: slice | np.ndarray) -> Sightings:
+    def __getitem__(self, frames: slice | np.ndarray) -> MultiViewObservations:
         return replace(
             self,
             cameras=tuple(camera.at(frames) for camera in self.cameras),
@@ -93,7 +93,7 @@ class Sightings:
             if count >= min(0.1 * counts.max(), self.fps)
         ]
 
-    def moved(self, new_from_old: Similarity) -> Sightings:
+    def moved(self, new_from_old: Similarity) -> MultiViewObservations:
         return replace(self, cameras=tuple(camera.moved(new_from_old) for camera in self.cameras))
 
     def project(self, points: np.ndarray) -> np.ndarray:
@@ -104,7 +104,7 @@ class Sightings:
         lag = self.lag[..., None, None]
         return np.stack(self._by_camera(lambda c: self.cameras[c].project(points + lag[c] * velocity)))
 
-    def without(self, cameras: np.ndarray) -> Sightings:
+    def without(self, cameras: np.ndarray) -> MultiViewObservations:
         """With the cameras of a (C,) mask seeing nothing."""
         hidden = cameras[:, None, None]
         return replace(
@@ -113,7 +113,7 @@ class Sightings:
             confidence=self.confidence * ~hidden,
         )
 
-    def filled(self) -> Sightings:
+    def filled(self) -> MultiViewObservations:
         """With short gaps bridged, so that cameras that sample in turn can be triangulated."""
         pixels, confidence = self.pixels.copy(), self.confidence.copy()
         frames = np.arange(len(self))
@@ -151,8 +151,8 @@ class Sightings:
     def completed(self, points: np.ndarray) -> np.ndarray:
         """Triangulated `points`, plus those that one camera sees: on its ray, as deep as around the gap."""
         filled, completed = self.filled(), points.copy()
-        centre = bridged(median_of_seen(points, axis=1)[:, None])
-        guess = centre + np.nan_to_num(bridged(points - centre))
+        centre = interpolate_gaps(median_of_seen(points, axis=1)[:, None])
+        guess = centre + np.nan_to_num(interpolate_gaps(points - centre))
         surest = np.where(
             np.isnan(points[..., 0]) & filled.confidence.any(0), filled.confidence.argmax(0), -1
         )

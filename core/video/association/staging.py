@@ -16,12 +16,12 @@ from ..input.timeline import Timeline
 from ..types import SolveOptions, View
 from . import camera_check
 from .associate import find_performers, find_performers_in_one_view
-from .observations import Sightings
+from .observations import MultiViewObservations
 
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    performers: list[Sightings]
+    performers: list[MultiViewObservations]
     left_out: np.ndarray  # (C,) bool: cameras that disagree with the rest
     notes: list[str]
     new_from_old: Similarity | None = None  # already applied to the performers' cameras

@@ -31,7 +31,7 @@ _CODE_STEP, _TURN_STEP, _SHIFT_STEP = 0.15, 0.2, 0.3  # standard deviations from
 
 
 @dataclass(frozen=True, eq=False)
-class Keys:
+class LatentKeys:
     """A key's step is a tangent to its code, a turn of the root about its own axes, and a shift."""
 
     codes: np.ndarray  # (N, size)
@@ -51,11 +51,11 @@ class Keys:
         tangents[:, -3:, -3:] = np.eye(3)
         return tangents
 
-    def stepped(self, step: np.ndarray) -> Keys:
+    def stepped(self, step: np.ndarray) -> LatentKeys:
         """Algorithm 1: the step is projected onto the tangent space, and the result back onto the sphere."""
         along = step[:, :-6] - self.codes * np.sum(step[:, :-6] * self.codes, axis=1, keepdims=True)
         turns = quaternions.multiply(self.turns, quaternions.from_rotvec(step[:, -6:-3]))
-        return Keys(onto_sphere(self.codes + along), turns, self.roots + step[:, -3:])
+        return LatentKeys(onto_sphere(self.codes + along), turns, self.roots + step[:, -3:])
 
 
 def _turn_axes(turns: np.ndarray) -> np.ndarray:
@@ -63,7 +63,7 @@ def _turn_axes(turns: np.ndarray) -> np.ndarray:
     return quaternions.multiply(turns[:, None], np.eye(4)[1:]).swapaxes(1, 2)
 
 
-class BundleProblem:
+class LatentSplineProblem:
     """`order` 2 is SIDER2 over three keys a bundle; 1 is the earlier BundleMoCap's SLERP over two."""
 
     def __init__(self, motion: Motion, terms: Sequence[Term], prior: SPoser, order: int = 2) -> None:
@@ -75,17 +75,17 @@ class BundleProblem:
         self._members = [order * self._bundle + key for key in range(order + 1)]
         self._shares = [1 - t, t] if order == 1 else [(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)]
         self._stiffness = np.repeat([_CODE_STEP, _TURN_STEP, _SHIFT_STEP], [prior.size, 4, 3]) ** -2.0
-        self._latest: tuple[Keys, Posed] | None = None
+        self._latest: tuple[LatentKeys, Posed] | None = None
 
-    def start(self) -> Keys:
+    def start(self) -> LatentKeys:
         poses = self._motion.sampled(np.linspace(0, len(self._motion) - 1, self._order * self._count + 1))
-        return Keys(
+        return LatentKeys(
             self._prior.encode(poses.rotations),
             quaternions.make_continuous(poses.rotations[:, 0]),
             poses.root,
         )
 
-    def posed(self, keys: Keys) -> Posed:
+    def posed(self, keys: LatentKeys) -> Posed:
         """Thesis Eq. 6.9 and 6.10. The solver asks again for the keys that it has just accepted."""
         if self._latest is None or self._latest[0] is not keys:
             rotations = self._prior.decode_into(self._motion.rotations, self._curve(keys.codes))
@@ -98,13 +98,13 @@ class BundleProblem:
             self._latest = keys, Posed(motion, np.append(0, self._prior.joints))
         return self._latest[1]
 
-    def cost(self, state: Keys) -> float:
+    def cost(self, state: LatentKeys) -> float:
         away = state.codes - self._prior.code_mean
-        priors = _CODE_PRIOR * np.sum(away @ self._prior.code_precision * away)
+        priors = _CODE_PRIOR * np.sum(away @ self._prior.code_information * away)
         priors += np.sum(self._stiffness * np.diff(state.values, axis=0) ** 2)
         return float(self._frames.cost(self.posed(state)).sum() + priors / 2)
 
-    def linearize(self, state: Keys) -> NormalEquations:
+    def linearize(self, state: LatentKeys) -> NormalEquations:
         frames, tangents = self._frames.linearize(self.posed(state)), state.tangents()
         slopes = self._frame_slopes(state, tangents)
         weighted = frames.blocks[0] @ slopes
@@ -125,7 +125,7 @@ class BundleProblem:
         self._add_priors(state, tangents, equations)
         return equations
 
-    def retract(self, state: Keys, step: np.ndarray) -> Keys:
+    def retract(self, state: LatentKeys, step: np.ndarray) -> LatentKeys:
         return state.stepped(step)
 
     def _curve(self, values: np.ndarray) -> np.ndarray:
@@ -149,9 +149,9 @@ class BundleProblem:
         basis, coordinates = (part[self._bundle] for part in np.linalg.qr(keys.swapaxes(1, 2)))
         points = np.pad(coordinates, ((0, 0), (0, 1), (0, 0))).transpose(2, 0, 1)
         if self._order == 1:
-            small: tuple[np.ndarray, ...] = sphere.slerp_slopes(points[0], points[1], self._t)
+            small: tuple[np.ndarray, ...] = sphere.slerp_jacobians(points[0], points[1], self._t)
         else:
-            small = sphere.sider2_slopes(points[0], points[1], points[2], self._t)
+            small = sphere.sider2_jacobians(points[0], points[1], points[2], self._t)
         in_span, slopes = by_curve @ basis, []
         for slope, rows in zip(small, self._members, strict=True):
             outside = slope[:, -1:, -1:]
@@ -159,7 +159,7 @@ class BundleProblem:
             slopes.append((outside * by_curve + extra) @ tangents[rows])
         return slopes
 
-    def _frame_slopes(self, keys: Keys, tangents: np.ndarray) -> np.ndarray:
+    def _frame_slopes(self, keys: LatentKeys, tangents: np.ndarray) -> np.ndarray:
         """(F, pose unknowns, keys * key unknowns)"""
         size, frames, width = self._prior.size, len(self._t), len(self._members)
         decoder = self._prior.decode_jacobian(self._curve(keys.codes))
@@ -172,18 +172,18 @@ class BundleProblem:
             slopes[:, -3:, key, -3:] = share[:, None, None] * np.eye(3)
         return slopes.reshape(frames, -1, width * (size + 6))
 
-    def _add_priors(self, keys: Keys, tangents: np.ndarray, equations: NormalEquations) -> None:
+    def _add_priors(self, keys: LatentKeys, tangents: np.ndarray, equations: NormalEquations) -> None:
         size, transposed = self._prior.size, tangents.swapaxes(1, 2)
-        precision = _CODE_PRIOR * self._prior.code_precision
+        information = _CODE_PRIOR * self._prior.code_information
         pull = -np.diff(self._stiffness * np.diff(keys.values, axis=0), axis=0, prepend=0, append=0)
-        pull[:, :size] += (keys.codes - self._prior.code_mean) @ precision
+        pull[:, :size] += (keys.codes - self._prior.code_mean) @ information
         equations.gradient += (transposed @ pull[..., None])[..., 0]
         stiff = self._stiffness[:, None] * tangents
         own = transposed @ stiff
         equations.blocks[0, 1:] += own[1:]
         equations.blocks[0, :-1] += own[:-1]
         equations.blocks[1, :-1] -= transposed[:-1] @ stiff[1:]
-        equations.blocks[0] += transposed[:, :, :size] @ precision @ tangents[:, :size]
+        equations.blocks[0] += transposed[:, :, :size] @ information @ tangents[:, :size]
 
 
 def fit_bundles(
@@ -192,8 +192,10 @@ def fit_bundles(
     """The latent motion that best meets `terms`, which must have no reach."""
 
     def solve(frames: slice) -> Motion:
-        problem = BundleProblem(motion[frames], [term.window(frames) for term in terms], load_sposer(), order)
-        return problem.posed(minimize(problem, problem.start(), iterations, tolerance=5e-3)).motion
+        problem = LatentSplineProblem(
+            motion[frames], [term.window(frames) for term in terms], load_sposer(), order
+        )
+        return problem.posed(minimize(problem, problem.start(), iterations, tolerance=5e-3).state).motion
 
     bundle = max(2, round(BUNDLE_SECONDS * motion.fps))
     return solve_in_windows(motion, solve, _WINDOW_BUNDLES * bundle, bundle, progress)

@@ -14,10 +14,10 @@ from ...geometry.paths import spaced
 from ...observations.gaps import median_of_seen
 from ...progress import SILENT, Progress
 from ..association.left_right import repair_swaps
-from ..association.observations import Sightings
+from ..association.observations import MultiViewObservations
 from .bundlemocap import BUNDLE_SECONDS, fit_bundles
 from .initialise import fit_start, steadied
-from .keypoint_model import keypoint_landmarks, limb_ends, offset_precision
+from .keypoint_model import keypoint_landmarks, limb_ends, offset_information
 from .priors import pose_priors, relaxed, shown_joints
 from .refinement import refine
 from .state import Fit
@@ -25,10 +25,12 @@ from .state import Fit
 _SHAPE_FRAMES = 80
 _POSES_A_BUNDLE = 5
 _FEWEST_POINTS = 4
-_SHAPE_PRECISION = 2.0  # above 1, because a detector repeats its errors from frame to frame
+_SHAPE_INFORMATION = 2.0  # above 1, because a detector repeats its errors from frame to frame
 
 
-def start_from_cameras(model: BodyModel, sightings: Sightings, betas: np.ndarray | None = None) -> Fit:
+def start_from_cameras(
+    model: BodyModel, sightings: MultiViewObservations, betas: np.ndarray | None = None
+) -> Fit:
     """Puts left and right right, and starts from the triangulation."""
     rough = steadied(repair_swaps(sightings).triangulated(), sightings.fps)
     repaired = repair_swaps(sightings, rough)
@@ -44,7 +46,7 @@ def usable_frames(points: np.ndarray) -> np.ndarray:
 
 
 def start_fit(
-    model: BodyModel, sightings: Sightings, points: np.ndarray, betas: np.ndarray | None = None
+    model: BodyModel, sightings: MultiViewObservations, points: np.ndarray, betas: np.ndarray | None = None
 ) -> Fit:
     """A rough pose on every frame from rough 3D points, and the shape unless `betas` gives it."""
     usable = usable_frames(points)
@@ -66,9 +68,9 @@ def start_fit(
             shaped,
             Fit(shaped, landmarks, chosen).data(1.5),
             pose_priors(strength),
-            offset_precision=offset_precision(sightings.names),
+            offset_information=offset_information(sightings.names),
             expected_offsets=expected,
-            shape_precision=_shape_precision(model) if betas is None else 1e10,
+            shape_information=_shape_information(model) if betas is None else 1e10,
             expected_shape=shape,
             iterations=5,
         )
@@ -94,12 +96,12 @@ def finish_fit(fit: Fit, *, refined: bool = True, progress: Progress = SILENT) -
     return replace(fit, motion=relaxed(fit.motion, shown))
 
 
-def _shape_precision(model: BodyModel) -> np.ndarray:
+def _shape_information(model: BodyModel) -> np.ndarray:
     """Keypoints show lengths, not flesh. The built-in body keeps them apart, so its flesh stays average."""
-    precision = np.full(model.shape_count, _SHAPE_PRECISION)
+    information = np.full(model.shape_count, _SHAPE_INFORMATION)
     if model.name == BUILT_IN:
-        precision[[BUILT_IN_SHAPES.index("sex"), BUILT_IN_SHAPES.index("weight")]] = 1e4
-    return np.diag(precision)
+        information[[BUILT_IN_SHAPES.index("sex"), BUILT_IN_SHAPES.index("weight")]] = 1e4
+    return np.diag(information)
 
 
 def relative_size(skeleton: Skeleton, names: tuple[str, ...], points: np.ndarray) -> float:

@@ -11,11 +11,11 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from ...body.landmarks import Landmarks
 from ...body.motion import Motion
 from ...fitting.losses import SoftL1
-from ...fitting.points import PointTerm, Targets
 from ...fitting.pose import fit_motion
+from ...fitting.terms.points import PointTerm, Targets
 from ...geometry import quaternions
 from ...geometry.alignment import align_points
-from ...observations.gaps import bridged
+from ...observations.gaps import interpolate_gaps
 from ...priors.sposer import load_sposer, onto_sphere
 from .priors import hinge_limits, pose_priors
 
@@ -28,7 +28,7 @@ _POINT_NOISE = 0.02  # metres
 def pose_library() -> np.ndarray:
     """(N, size) codes that cover what SPoser was trained on."""
     prior = load_sposer()
-    spread = np.linalg.inv(prior.code_precision)
+    spread = np.linalg.inv(prior.code_information)
     random = np.random.default_rng(0)
     return onto_sphere(random.multivariate_normal(prior.code_mean, spread, _LIBRARY_SIZE, method="cholesky"))
 
@@ -44,7 +44,9 @@ def library_poses(body: Motion) -> Motion:
 def steadied(points: np.ndarray, fps: float, bridge_seconds: float = 0.35) -> np.ndarray:
     """(F, K, 3) points with short gaps bridged and spikes removed. Long gaps stay NaN."""
     near = maximum_filter1d(np.isfinite(points), 2 * round(bridge_seconds * fps / 2) + 1, axis=0)
-    steady = median_filter(np.nan_to_num(bridged(points)), (2 * round(fps / 30) + 1, 1, 1), mode="nearest")
+    steady = median_filter(
+        np.nan_to_num(interpolate_gaps(points)), (2 * round(fps / 30) + 1, 1, 1), mode="nearest"
+    )
     return np.where(near, steady, np.nan)
 
 

@@ -90,7 +90,7 @@ def keypoint_landmarks(names: Sequence[str], skeleton: Skeleton) -> Landmarks:
     return Landmarks(tuple(names), np.array(bones), np.array(offsets)).transferred(source, skeleton)
 
 
-def offset_precision(names: Sequence[str]) -> np.ndarray:
+def offset_information(names: Sequence[str]) -> np.ndarray:
     """(3K, 3K) inverse covariance of the offsets. Left and right move as mirror images."""
     spread = np.repeat([_PLACES[part_of(name)][2] for name in names], 3)
     mirror = np.kron(np.eye(len(names))[twins(names)], np.diag([-1.0, 1.0, 1.0]))

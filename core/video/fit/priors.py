@@ -11,7 +11,7 @@ from scipy.ndimage import gaussian_filter1d
 from ...body.landmarks import Landmarks
 from ...body.motion import Motion
 from ...body.skeleton import SMPL_NAMES, Skeleton
-from ...fitting.rotations import GaussianPose, HingeLimits
+from ...fitting.terms.rotations import GaussianPose, HingeLimits
 from ...geometry import quaternions
 from ...priors.sposer import load_sposer
 from .keypoint_model import part_of
@@ -36,13 +36,13 @@ def likely_pose(strength: float = 1.0) -> GaussianPose:
     prior = load_sposer()
     parts = np.repeat([part_of(SMPL_NAMES[joint]) for joint in prior.joints], 3)
     spine, hips = np.flatnonzero(np.char.startswith(parts, "spine")), np.flatnonzero(parts == "hip")
-    covariance, departures = np.linalg.inv(prior.pose_precision), np.eye(len(parts))
+    covariance, departures = np.linalg.inv(prior.pose_information), np.eye(len(parts))
     follows = np.linalg.solve(covariance[np.ix_(hips, hips)], covariance[np.ix_(hips, spine)])
     departures[np.ix_(spine, hips)] = -follows.T
     departures /= np.array([[_STRAIGHT.get(part, np.inf)] for part in parts])
-    precision = strength * prior.pose_precision + departures.T @ departures
-    mean = np.linalg.solve(precision, strength * prior.pose_precision @ prior.pose_mean)
-    return GaussianPose(prior.joints, mean, precision)
+    information = strength * prior.pose_information + departures.T @ departures
+    mean = np.linalg.solve(information, strength * prior.pose_information @ prior.pose_mean)
+    return GaussianPose(prior.joints, mean, information)
 
 
 def hinge_limits() -> HingeLimits:
@@ -55,8 +55,8 @@ def pose_priors(strength: float, frames: float = 1.0) -> tuple[GaussianPose, Hin
     """For poses that each stand for so many `frames`."""
     likely, limits = likely_pose(strength), hinge_limits()
     return (
-        replace(likely, precision=frames * likely.precision),
-        replace(limits, precision=np.sqrt(frames) * limits.precision),
+        replace(likely, information=frames * likely.information),
+        replace(limits, inv_sigma=np.sqrt(frames) * limits.inv_sigma),
     )
 
 
@@ -72,7 +72,7 @@ def relaxed(motion: Motion, shown: np.ndarray) -> Motion:
     prior = likely_pose()
     hidden = np.repeat(~np.isin(prior.joints, shown), 3)
     away = quaternions.to_rotvec(motion.rotations[:, prior.joints]).reshape(len(motion), -1) - prior.mean
-    follow = np.linalg.solve(prior.precision[hidden][:, hidden], prior.precision[hidden][:, ~hidden])
+    follow = np.linalg.solve(prior.information[hidden][:, hidden], prior.information[hidden][:, ~hidden])
     rotvecs = (prior.mean[hidden] - away[:, ~hidden] @ follow.T).reshape(len(motion), -1, 3)
     rotvecs = gaussian_filter1d(rotvecs, _GUESS_BLUR_FRAMES, axis=0, mode="nearest")
     joints = prior.joints[hidden[::3]]

@@ -19,8 +19,8 @@ from ...body.skeleton import Skeleton
 from ...fitting.knots import Knots
 from ...fitting.losses import SoftL1
 from ...fitting.pose import fit_motion
-from ...fitting.rotations import HoldRotations
-from ...fitting.smoothness import SmoothPoints, SmoothRotations
+from ...fitting.terms.rotations import HoldRotations
+from ...fitting.terms.smoothness import SmoothPoints, SmoothRotations
 from ...geometry import quaternions
 from ...progress import SILENT, Progress
 from .priors import pose_priors
@@ -65,7 +65,7 @@ def refine(fit: Fit, free: np.ndarray, progress: Progress = SILENT) -> Fit:
         expected = (
             _FIRST_ACCELERATION if first else _expected_acceleration(steadied.positions(poses), poses.fps)
         )
-        hold = _hold_precision(latent.skeleton)
+        hold = _hold_inv_sigma(latent.skeleton)
         if not first:
             hold = np.maximum(hold, 1 / _leeway(poses, held)[..., None])
         terms = [
@@ -88,18 +88,18 @@ def _without_kinks(motion: Motion) -> Motion:
     return replace(motion, rotations=quaternions.normalize(rotations))
 
 
-def _hold_precision(skeleton: Skeleton) -> np.ndarray:
+def _hold_inv_sigma(skeleton: Skeleton) -> np.ndarray:
     """(J, 3) per radian. The root is all but free, and knees and elbows stay hinges."""
-    precision = np.full((len(skeleton), 3), 1 / _FROM_LATENT)
+    inv_sigma = np.full((len(skeleton), 3), 1 / _FROM_LATENT)
     for joint, name in enumerate(skeleton.names):
         if name.startswith("spine") or name.endswith(("collar", "neck", "wrist")):
-            precision[joint] = 1 / _TRUNK_FROM_LATENT
+            inv_sigma[joint] = 1 / _TRUNK_FROM_LATENT
         elif name.endswith("knee"):
-            precision[joint, 1:] = 1 / _OFF_HINGE
+            inv_sigma[joint, 1:] = 1 / _OFF_HINGE
         elif name.endswith("elbow"):
-            precision[joint, ::2] = 1 / _OFF_HINGE
-    precision[0] = 1.0
-    return precision
+            inv_sigma[joint, ::2] = 1 / _OFF_HINGE
+    inv_sigma[0] = 1.0
+    return inv_sigma
 
 
 def _leeway(poses: Motion, latent: Motion) -> np.ndarray:

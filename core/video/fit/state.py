@@ -12,9 +12,9 @@ from ...body.landmarks import Landmarks
 from ...body.motion import Motion
 from ...fitting.knots import Knots, OnKnots
 from ...fitting.losses import SoftL1
-from ...fitting.points import PointTerm, Targets
 from ...fitting.posed import Term
-from ..association.observations import Sightings
+from ...fitting.terms.points import PointTerm, Targets
+from ..association.observations import MultiViewObservations
 
 _TRIANGULATION_NOISE = 0.02  # metres
 
@@ -29,7 +29,7 @@ class Hint(Protocol):
 class Fit:
     motion: Motion
     landmarks: Landmarks
-    sightings: Sightings  # with swaps repaired
+    sightings: MultiViewObservations  # with swaps repaired
     triangulated: np.ndarray | None = None  # (F, K, 3), NaN where no two cameras agree
     hints: tuple[Hint, ...] = ()
 

@@ -60,8 +60,8 @@ def grounded(motion: Motion, camera: Camera) -> Motion:
         (speed, _mean_where(slides, held), held.any(1) / _SLIDE_NOISE),
         ((speed[1:] - speed[:-1]) * motion.fps, surges, np.full(len(surges), 1 / _ACCELERATION)),
     )
-    design = sparse.vstack([sparse.diags(precision) @ effect for effect, _, precision in rows])
-    faults = np.concatenate([fault * precision for _, fault, precision in rows])
+    design = sparse.vstack([sparse.diags(inv_sigma) @ effect for effect, _, inv_sigma in rows])
+    faults = np.concatenate([fault * inv_sigma for _, fault, inv_sigma in rows])
     slide = spsolve((design.T @ design).tocsc(), -design.T @ faults)
     return replace(motion, root=motion.root + slide[:, None] * sight)
 

@@ -11,7 +11,7 @@ from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.markers.labelling import label_take
 from kinesolve.core.markers.labelling.assign.ambiguous_labels import contested
-from kinesolve.core.markers.labelling.model import Wearer
+from kinesolve.core.markers.labelling.model import LabellingModel
 from kinesolve.core.markers.layouts.choice import learn_layout
 from kinesolve.core.markers.layouts.layout import built_in_layouts
 from kinesolve.core.markers.repair.problems import find_problems
@@ -194,7 +194,7 @@ def test_an_extra_marker_does_not_take_the_name_of_its_hidden_neighbour(layout):
 
 
 def test_a_rival_that_the_pose_bent_toward_loses_the_name():
-    wearer, wrist = Wearer.of(CMU, TRUTH.betas), CMU.names.index("LWRB")
+    wearer, wrist = LabellingModel.of(CMU, TRUTH.betas), CMU.names.index("LWRB")
     clouds = np.hstack([CLEAN.positions, beside("LWRB", [0.0, -0.045, 0.02])[:, None]])[::16]
     mistaken = np.where(np.arange(len(CMU)) == wrist, len(CMU), np.arange(len(CMU)))
     poses = wearer.fit(TRUTH[::16], clouds[:, mistaken], iterations=5)

@@ -12,7 +12,7 @@ import numpy as np
 from ....body.motion import Motion
 from ....observations.gaps import median_of_seen
 from ...fit.poses import misses
-from ..model import Wearer
+from ..model import LabellingModel
 from ..tracks.tracklets import NONE
 from .assignment import LOSS, pick
 
@@ -22,7 +22,7 @@ _LEAST_GAIN = 0.1
 _MOST_TRIALS, _ROUNDS = 80, 3
 
 
-def contested(wearer: Wearer, poses: Motion, clouds: np.ndarray, track_of: np.ndarray) -> np.ndarray:
+def contested(wearer: LabellingModel, poses: Motion, clouds: np.ndarray, track_of: np.ndarray) -> np.ndarray:
     """`track_of` (L,), each marker's column of the (N, T, 3) `clouds` or NONE, with better rivals put in."""
     track_of = track_of.copy()
     for _ in range(_ROUNDS):
@@ -51,7 +51,7 @@ def _positions(clouds: np.ndarray, trials: np.ndarray) -> np.ndarray:
 
 
 def _rivals(
-    wearer: Wearer, poses: Motion, clouds: np.ndarray, track_of: np.ndarray
+    wearer: LabellingModel, poses: Motion, clouds: np.ndarray, track_of: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Markers, and for each a spare track that is near its place."""
     apart = np.linalg.norm(wearer.landmarks.positions(poses)[:, :, None] - clouds[:, None], axis=-1)
@@ -62,7 +62,7 @@ def _rivals(
     return np.divmod(nearest, usual.shape[1])
 
 
-def _costs(wearer: Wearer, poses: Motion, clouds: np.ndarray, trials: np.ndarray) -> np.ndarray:
+def _costs(wearer: LabellingModel, poses: Motion, clouds: np.ndarray, trials: np.ndarray) -> np.ndarray:
     """(trials,). A marker counts by its usual miss, so that being hidden at times is no advantage."""
     positions = _positions(clouds, trials)
     fitted = wearer.fit(poses[np.tile(np.arange(len(poses)), len(trials))], positions, iterations=3)

@@ -10,7 +10,7 @@ from scipy.ndimage import binary_dilation, median_filter
 from ....body.motion import Motion
 from ....progress import Progress
 from ..fixed_labels import Pins
-from ..model import Matched, Wearer
+from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE, Tracklets
 from .assignment import along_tracklets, best_matches, costs_of, pick
 from .propagation import Keys, carried, propagate
@@ -24,7 +24,7 @@ _SELDOM = 0.2
 
 
 def label_frames(
-    wearer: Wearer, tracklets: Tracklets, pins: Pins, keys: Keys, state: Matched, progress: Progress
+    wearer: LabellingModel, tracklets: Tracklets, pins: Pins, keys: Keys, state: Matched, progress: Progress
 ) -> tuple[Motion, np.ndarray, np.ndarray]:
     """A rough motion, each marker's point (F, L) or NONE, and whether that is doubtful (F, L)."""
     count, margin = len(tracklets), round(_MARGIN_SECONDS * tracklets.fps)
@@ -69,7 +69,7 @@ def _lead(evidence: np.ndarray, matches: np.ndarray) -> np.ndarray:
 
 
 def _motion(
-    wearer: Wearer, tracklets: Tracklets, pins: Pins, keys: Keys, state: Matched, progress: Progress
+    wearer: LabellingModel, tracklets: Tracklets, pins: Pins, keys: Keys, state: Matched, progress: Progress
 ) -> Motion:
     """Poses between the keys, fitted to the labels that tracklets bring from the keys on either side."""
     count, found = len(tracklets), np.flatnonzero(np.isfinite(state.cost))
@@ -97,7 +97,7 @@ def _motion(
     )
 
 
-def _with_fast_limbs(wearer: Wearer, fine: Keys, pins: np.ndarray, poses: Motion) -> Motion:
+def _with_fast_limbs(wearer: LabellingModel, fine: Keys, pins: np.ndarray, poses: Motion) -> Motion:
     """Follows frame by frame a limb too fast for tracklets, which shows as points left over."""
     state = wearer.scored(poses, fine.clouds, best_matches(wearer.costs(poses, fine.clouds, pins)), pins)
     spare = np.sum(fine.ids != NONE, axis=1) - np.sum(state.matches != NONE, axis=1)

@@ -14,7 +14,7 @@ import numpy as np
 from ....body.motion import Motion
 from ....geometry.alignment import Similarity, align_points
 from ....progress import SILENT, Progress
-from ..model import NEAR, WIDE, Matched, Wearer
+from ..model import NEAR, WIDE, LabellingModel, Matched
 from ..tracks.static_points import FEWEST_MARKERS
 from ..tracks.tracklets import NONE, Tracklets
 from .assignment import along_tracklets, best_matches, pick
@@ -86,7 +86,7 @@ def offer(state: Matched, rows: np.ndarray, offers: Matched) -> np.ndarray:
 
 
 def propagate(
-    wearer: Wearer,
+    wearer: LabellingModel,
     keys: Keys,
     pins: np.ndarray,
     state: Matched,
@@ -116,7 +116,7 @@ def propagate(
         progress(np.isfinite(state.cost).mean())
 
 
-def _followed(wearer: Wearer, poses: Motion, positions: np.ndarray) -> Motion:
+def _followed(wearer: LabellingModel, poses: Motion, positions: np.ndarray) -> Motion:
     """The poses moved as a whole toward the markers, where there are enough to say how."""
     move = align_points(wearer.landmarks.positions(poses), positions)
     enough = np.isfinite(positions[..., 0]).sum(1) >= FEWEST_MARKERS // 2
@@ -127,7 +127,7 @@ def _followed(wearer: Wearer, poses: Motion, positions: np.ndarray) -> Motion:
     return replace(moved, root=moved.root[:, 0])
 
 
-def agreed(wearer: Wearer, keys: Keys, pins: np.ndarray, state: Matched) -> Matched:
+def agreed(wearer: LabellingModel, keys: Keys, pins: np.ndarray, state: Matched) -> Matched:
     """`state` after each tracklet has had its say, with the poses fitted again."""
     result = Matched(
         wearer.shaped(state.poses[np.arange(len(keys))]),

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ....body.model import built_in_body
 from ....geometry import quaternions
-from ..model import NEAR, Matched, Wearer
+from ..model import NEAR, LabellingModel, Matched
 from ..tracks.tracklets import NONE
 from .assignment import costs_of, pick
 
@@ -27,7 +27,7 @@ _LEAST_GAIN = 0.5
 
 
 def searched(
-    wearer: Wearer, found: Matched, clouds: np.ndarray, together: bool = False, rounds: int = 2
+    wearer: LabellingModel, found: Matched, clouds: np.ndarray, together: bool = False, rounds: int = 2
 ) -> Matched:
     """The best of `found` and its variations. With `together`, a column is one marker in all frames."""
     found, rows = found[np.arange(len(clouds))], np.arange(len(clouds))
@@ -53,12 +53,12 @@ def _differs(tried: Matched, found: Matched) -> np.ndarray:
     return (tried.matches.reshape(-1, *found.matches.shape) != found.matches).any(-1)
 
 
-def _widened(wearer: Wearer, found: Matched, clouds: np.ndarray, share: int) -> Matched:
+def _widened(wearer: LabellingModel, found: Matched, clouds: np.ndarray, share: int) -> Matched:
     """Lets markers without a point reach far for points without a marker, shifting those between."""
     return wearer.settle(found.poses, clouds, VERY_WIDE, share=share)
 
 
-def _twisted(wearer: Wearer, found: Matched, clouds: np.ndarray, share: int) -> Matched:
+def _twisted(wearer: LabellingModel, found: Matched, clouds: np.ndarray, share: int) -> Matched:
     skeleton = found.poses.skeleton
     twists = [(skeleton.index(name), a * np.eye(3)[axis]) for name, axis, angles in _TWISTS for a in angles]
     rows = np.tile(np.arange(len(clouds)), len(twists))
@@ -72,7 +72,7 @@ def _twisted(wearer: Wearer, found: Matched, clouds: np.ndarray, share: int) -> 
     return wearer.settle(starts, clouds[rows], NEAR, share=share)
 
 
-def _exchanged(wearer: Wearer, found: Matched, clouds: np.ndarray, share: int) -> Matched:
+def _exchanged(wearer: LabellingModel, found: Matched, clouds: np.ndarray, share: int) -> Matched:
     """The markers that fit worst, each exchanged with its nearest neighbours."""
     count, markers = found.matches.shape
     misfit = costs_of(wearer.costs(found.poses, clouds), found.matches) - 3 * np.log(wearer.deviation)

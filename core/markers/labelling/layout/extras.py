@@ -17,7 +17,7 @@ from ....body.motion import Motion
 from ...subject.attachment import attach
 from ..assign.assignment import pick
 from ..assign.propagation import Keys, agreed
-from ..model import Matched, Wearer
+from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE
 from .inference import named, renamed, wearer_of
 
@@ -29,7 +29,7 @@ _LEAST_SEEN = 0.5
 _ROUNDS = 3
 
 
-def with_strays(wearer: Wearer, keys: Keys, state: Matched) -> np.ndarray:
+def with_strays(wearer: LabellingModel, keys: Keys, state: Matched) -> np.ndarray:
     """`state.matches` and a column more for each marker that rides on the body but has no name yet."""
     free = np.where(np.isfinite(state.cost)[:, None], keys.ids, NONE)
     free[np.nonzero(state.matches != NONE)[0], state.matches[state.matches != NONE]] = NONE
@@ -60,7 +60,9 @@ def with_strays(wearer: Wearer, keys: Keys, state: Matched) -> np.ndarray:
     return matches
 
 
-def untangled(wearer: Wearer, keys: Keys, pins: np.ndarray, state: Matched) -> tuple[Wearer, Matched]:
+def untangled(
+    wearer: LabellingModel, keys: Keys, pins: np.ndarray, state: Matched
+) -> tuple[LabellingModel, Matched]:
     """With nameless markers for points that are mostly left over, so that each column is one marker."""
     found = np.isfinite(state.cost)
     for _ in range(_ROUNDS):
@@ -83,8 +85,8 @@ def untangled(wearer: Wearer, keys: Keys, pins: np.ndarray, state: Matched) -> t
 
 
 def with_extras(
-    wearer: Wearer, poses: Motion, positions: np.ndarray, name_them: bool
-) -> tuple[Wearer, np.ndarray]:
+    wearer: LabellingModel, poses: Motion, positions: np.ndarray, name_them: bool
+) -> tuple[LabellingModel, np.ndarray]:
     """A known set with those of the other (N, T, 3) tracks that were added to it, and their columns."""
     count, columns = len(wearer.layout), np.flatnonzero(np.isfinite(positions[..., 0]).mean(0) > _LEAST_SEEN)
     wearer, on_body = _attached(wearer, poses, positions[:, columns])
@@ -94,7 +96,9 @@ def with_extras(
     return wearer, columns[on_body]
 
 
-def _attached(wearer: Wearer, poses: Motion, positions: np.ndarray) -> tuple[Wearer, np.ndarray]:
+def _attached(
+    wearer: LabellingModel, poses: Motion, positions: np.ndarray
+) -> tuple[LabellingModel, np.ndarray]:
     """With a nameless marker for each of the (N, T, 3) tracks that is on the body, and which (T,) are."""
     if not positions.shape[1]:
         return wearer, np.zeros(0, bool)
@@ -110,7 +114,7 @@ def _attached(wearer: Wearer, poses: Motion, positions: np.ndarray) -> tuple[Wea
         spread=np.append(known.spread, added.layout.spread),
     )
     deviation = np.append(wearer.deviation, added.deviation)
-    return Wearer(layout, wearer.betas, _joined(wearer.landmarks, extras), deviation), on_body
+    return LabellingModel(layout, wearer.betas, _joined(wearer.landmarks, extras), deviation), on_body
 
 
 def _joined(first: Landmarks, second: Landmarks) -> Landmarks:

@@ -18,7 +18,7 @@ from ....body.skeleton import SMPL_NAMES
 from ...layouts.layout import USUAL_SPREAD, Layout
 from ...subject.attachment import attach
 from ...subject.shape import fit_offsets, grown
-from ..model import Wearer, usual_deviation
+from ..model import LabellingModel, usual_deviation
 from ..seed.network import load_network
 from ..seed.seeds import Seeds
 
@@ -34,7 +34,7 @@ _PARTS = {
 
 def invent(
     seeds: Seeds, poses: Motion, positions: np.ndarray, rounds: int = 2
-) -> tuple[Wearer, Motion, np.ndarray]:
+) -> tuple[LabellingModel, Motion, np.ndarray]:
     """A wearer of the (N, L, 3) tracks seen at the seeds, their poses, and which tracks (L,) are on them."""
     model, guide, count = built_in_body(), load_network().landmarks, positions.shape[1]
     targets = np.concatenate([positions, seeds.landmarks], axis=1)
@@ -53,13 +53,15 @@ def invent(
     return wearer_of(worn, poses, positions[:, on_body]), poses, on_body
 
 
-def wearer_of(landmarks: Landmarks, poses: Motion, positions: np.ndarray) -> Wearer:
+def wearer_of(landmarks: Landmarks, poses: Motion, positions: np.ndarray) -> LabellingModel:
     places = grown(built_in_body(), landmarks, -poses.betas)
     layout = Layout(UNKNOWN_SET, places, np.full(len(places), USUAL_SPREAD))
-    return Wearer(layout, poses.betas, landmarks, usual_deviation(poses, landmarks, positions, layout))
+    return LabellingModel(
+        layout, poses.betas, landmarks, usual_deviation(poses, landmarks, positions, layout)
+    )
 
 
-def named(wearer: Wearer) -> Wearer:
+def named(wearer: LabellingModel) -> LabellingModel:
     """With names such as LThigh02: by body part, and counted outward along it."""
     places, rest = wearer.layout.landmarks, built_in_body().joint_template
     parts = []
@@ -76,6 +78,6 @@ def named(wearer: Wearer) -> Wearer:
     return renamed(wearer, tuple(names))
 
 
-def renamed(wearer: Wearer, names: tuple[str, ...]) -> Wearer:
+def renamed(wearer: LabellingModel, names: tuple[str, ...]) -> LabellingModel:
     layout = replace(wearer.layout, landmarks=replace(wearer.layout.landmarks, names=names))
     return replace(wearer, layout=layout, landmarks=replace(wearer.landmarks, names=names))

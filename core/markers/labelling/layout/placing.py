@@ -11,7 +11,7 @@ from ....geometry.paths import spaced
 from ...fit.initialise import first_poses
 from ...layouts.layout import Layout
 from ..label_person import first_poses_of
-from ..model import Wearer
+from ..model import LabellingModel
 from ..plausibility import NoBodyError, check_body
 from ..seed.seeds import find_seeds
 from ..tracks.static_points import FEWEST_MARKERS
@@ -43,7 +43,10 @@ def place_tracks(names: tuple[str, ...], positions: np.ndarray, fps: float) -> t
         layout = layout.select(
             [name for name, track in zip(layout.names, track_of, strict=True) if track != NONE]
         )
-        wearer, tracks = Wearer.of(replace(layout, aliases={}), poses.betas), track_of[track_of != NONE]
+        wearer, tracks = (
+            LabellingModel.of(replace(layout, aliases={}), poses.betas),
+            track_of[track_of != NONE],
+        )
     wearer = renamed(wearer, tuple(names[track] for track in tracks))
     stride = max(round(fps / _POSE_RATE), 1)
     rough = first_poses(poses.skeleton, wearer.landmarks, positions[::stride, tracks], wearer.deviation, fps)

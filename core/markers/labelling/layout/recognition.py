@@ -9,7 +9,7 @@ import numpy as np
 from ....body.motion import Motion
 from ...layouts.layout import Layout, marker_sets
 from ..assign.search import searched
-from ..model import Matched, Wearer
+from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE
 
 _HIDDEN = 1.5  # the cost of a marker that is not seen
@@ -23,7 +23,7 @@ _GOOD_MATCH = -4.6  # a marker, with the pose's share
 class Trial:
     """A layout tried on some clouds."""
 
-    wearer: Wearer
+    wearer: LabellingModel
     found: Matched
     clouds: np.ndarray  # (N, P, 3)
 
@@ -49,7 +49,7 @@ class Trial:
 
 
 def try_layout(layout: Layout, poses: Motion, clouds: np.ndarray, together: bool = False) -> Trial:
-    wearer = Wearer.of(layout, poses.betas)
+    wearer = LabellingModel.of(layout, poses.betas)
     found = wearer.settle(poses, clouds, share=len(clouds) if together else 1)
     return Trial(wearer, found, clouds)
 

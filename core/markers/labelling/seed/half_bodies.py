@@ -21,7 +21,7 @@ from ...layouts.layout import Layout, marker_sets
 from ...subject.shape import grown
 from ..assign.search import VERY_WIDE, searched
 from ..layout.recognition import Trial
-from ..model import Wearer
+from ..model import LabellingModel
 from ..tracks.static_points import FEWEST_MARKERS
 from .network import load_network
 from .seeds import LEAST_NOISE, Seeds
@@ -71,7 +71,7 @@ def _tried(half: Layout, clouds: np.ndarray) -> Trial:
         height *= np.clip(
             span.max() / np.ptp(half.landmarks.positions(model.t_pose(1, 1.0))[..., 2]), 0.5, 1.3
         )
-    wearer = Wearer.of(half, model.shape_for_height(height))
+    wearer = LabellingModel.of(half, model.shape_for_height(height))
     starts, tiled = model.t_pose(_HEADINGS * count, 1.0, wearer.betas), np.tile(clouds, (_HEADINGS, 1, 1))
     turns = np.outer(np.repeat(np.arange(_HEADINGS), count) * 2 * np.pi / _HEADINGS, [0.0, 0.0, 1.0])
     starts.rotations[:, 1:] = usual_pose(starts.skeleton)[0][1:]

@@ -7,10 +7,10 @@ from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from ..body.landmarks import Landmarks
-from .equations import NormalEquations
-from .losses import Loss, squared
-from .posed import Posed, frames_of
+from ...body.landmarks import Landmarks
+from ..equations import NormalEquations
+from ..losses import Loss, squared
+from ..posed import Posed, frames_of
 
 
 class Measurement(Protocol):
@@ -20,7 +20,7 @@ class Measurement(Protocol):
         """(F,)"""
 
     def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The cost's Gauss-Newton curvature (F, P, 3, 3) and its gradient (F, P, 3)."""
+        """The cost's Gauss-Newton Hessian (F, P, 3, 3) and its gradient (F, P, 3)."""
 
     def window(self, frames: slice | np.ndarray) -> Self: ...
 
@@ -29,7 +29,7 @@ class Measurement(Protocol):
 class PointTerm:
     landmarks: Landmarks
     measurement: Measurement
-    reach: ClassVar[int] = 0
+    bandwidth: ClassVar[int] = 0
 
     def cost(self, posed: Posed) -> np.ndarray:
         return self.measurement.cost(posed.points(self.landmarks))
@@ -47,7 +47,7 @@ class Targets:
     """Measured positions (F, P, 3), NaN where there is none."""
 
     positions: np.ndarray
-    precision: np.ndarray | float  # 1 / standard deviation; broadcasts to (F, P, 3), so (P, 1) is by point
+    inv_sigma: np.ndarray | float  # 1 / standard deviation; broadcasts to (F, P, 3), so (P, 1) is by point
     loss: Loss = squared
 
     def cost(self, points: np.ndarray) -> np.ndarray:
@@ -55,17 +55,17 @@ class Targets:
         return 0.5 * self.loss(np.sum(residuals**2, axis=-1))[0].sum(-1)
 
     def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        residuals, precision = self._residuals(points)
-        pull = self.loss(np.sum(residuals**2, axis=-1))[1][..., None] * precision
-        return (pull * precision)[..., None] * np.eye(3), pull * residuals
+        residuals, inv_sigma = self._residuals(points)
+        weights = self.loss(np.sum(residuals**2, axis=-1))[1][..., None] * inv_sigma
+        return (weights * inv_sigma)[..., None] * np.eye(3), weights * residuals
 
     def window(self, frames: slice | np.ndarray) -> Targets:
-        return replace(self, positions=self.positions[frames], precision=frames_of(self.precision, frames, 3))
+        return replace(self, positions=self.positions[frames], inv_sigma=frames_of(self.inv_sigma, frames, 3))
 
     def _residuals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         seen = np.isfinite(self.positions)
-        precision = np.where(seen, self.precision, 0.0)
-        return np.where(seen, points - self.positions, 0.0) * precision, precision
+        inv_sigma = np.where(seen, self.inv_sigma, 0.0)
+        return np.where(seen, points - self.positions, 0.0) * inv_sigma, inv_sigma
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,15 +75,15 @@ class Reprojection:
     camera_from_world: np.ndarray  # (F or 1, C, 3, 4)
     rays: np.ndarray  # (F, C, P, 2) x/z and y/z; finite
     confidence: np.ndarray  # (F, C, P), multiplies the loss; 0 where there is no detection
-    precision: np.ndarray  # 1 / standard deviation of a ray; broadcasts to (F, C, P)
+    inv_sigma: np.ndarray  # 1 / standard deviation of a ray; broadcasts to (F, C, P)
     loss: Loss = squared
 
     NEAREST: ClassVar[float] = 0.05  # metres; a point behind a camera counts as just in front of it
 
     def cost(self, points: np.ndarray) -> np.ndarray:
-        return 0.5 * (self.confidence * self.loss((self.misses(points) * self.precision) ** 2)[0]).sum((1, 2))
+        return 0.5 * (self.confidence * self.loss((self.errors(points) * self.inv_sigma) ** 2)[0]).sum((1, 2))
 
-    def misses(self, points: np.ndarray) -> np.ndarray:
+    def errors(self, points: np.ndarray) -> np.ndarray:
         """(F, C, P) distances between the points' rays and the detected ones."""
         x, y, _ = self._project(points)
         return np.sqrt((x - self.rays[..., 0]) ** 2 + (y - self.rays[..., 1]) ** 2)
@@ -92,16 +92,18 @@ class Reprojection:
         """In a camera's axes both are linear in a few numbers, which one product turns to the world's."""
         x, y, depth = self._project(points)
         dx, dy = x - self.rays[..., 0], y - self.rays[..., 1]
-        pull = self.precision**2
-        pull = self.confidence * pull * self.loss((dx * dx + dy * dy) * pull)[1] / depth
-        stiffness = pull / depth
+        weights = self.inv_sigma**2
+        weights = self.confidence * weights * self.loss((dx * dx + dy * dy) * weights)[1] / depth
+        second_order = weights / depth
         rotation = self.camera_from_world[..., :3]
         outer = rotation[..., :, None, :, None] * rotation[..., None, :, None, :]
         across, tilts = outer[:, :, 0, 0] + outer[:, :, 1, 1], outer[:, :, :2, 2] + outer[:, :, 2, :2]
         shapes = np.concatenate([across[:, :, None], -tilts, outer[:, :, 2:, 2]], axis=2)
-        amounts = stiffness, stiffness * x, stiffness * y, stiffness * (x * x + y * y)
-        curvature = _summed_over_cameras(amounts, shapes).reshape(*points.shape, 3)
-        return curvature, _summed_over_cameras((pull * dx, pull * dy, -pull * (x * dx + y * dy)), rotation)
+        amounts = second_order, second_order * x, second_order * y, second_order * (x * x + y * y)
+        hessian = _summed_over_cameras(amounts, shapes).reshape(*points.shape, 3)
+        return hessian, _summed_over_cameras(
+            (weights * dx, weights * dy, -weights * (x * dx + y * dy)), rotation
+        )
 
     def window(self, frames: slice | np.ndarray) -> Reprojection:
         return replace(
@@ -109,7 +111,7 @@ class Reprojection:
             camera_from_world=frames_of(self.camera_from_world, frames, 4),
             rays=self.rays[frames],
             confidence=self.confidence[frames],
-            precision=frames_of(self.precision, frames, 3),
+            inv_sigma=frames_of(self.inv_sigma, frames, 3),
         )
 
     def _project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

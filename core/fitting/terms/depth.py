@@ -1,0 +1,71 @@
+"""A cost term on the landmarks' depths along a line of sight."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...body.landmarks import Landmarks
+from ...geometry import quaternions
+from ..equations import NormalEquations
+from ..knots import Knots
+from ..losses import SoftL1
+from ..posed import Posed
+
+
+@dataclass(frozen=True, eq=False)
+class RelativeDepth:
+    """Holds the landmarks' depths, measured from their common mean, near a guess."""
+
+    landmarks: Landmarks
+    direction: np.ndarray  # (F, 3) of the view
+    depths: np.ndarray  # (F, P)
+    inv_sigma: np.ndarray  # (F, P), 1 / metres; 0 where there is no guess
+    outlier_scale: float  # standard deviations
+    frames: float = 1.0  # how many a row stands for
+    bandwidth: ClassVar[int] = 0
+
+    def cost(self, posed: Posed) -> np.ndarray:
+        return 0.5 * self._loss(self._residuals(posed) ** 2)[0].sum(-1)
+
+    def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
+        residuals = self._residuals(posed)
+        jacobian = self._centred(
+            np.einsum("fa,fpad->fpd", self.direction, posed.point_jacobian(self.landmarks))
+        )
+        weighted = (jacobian * self._loss(residuals**2)[1][..., None]).swapaxes(1, 2)
+        equations.blocks[0] += weighted @ jacobian
+        equations.gradient += (weighted @ residuals[..., None])[..., 0]
+
+    def window(self, frames: slice | np.ndarray) -> RelativeDepth:
+        return RelativeDepth(
+            self.landmarks,
+            self.direction[frames],
+            self.depths[frames],
+            self.inv_sigma[frames],
+            self.outlier_scale,
+            self.frames,
+        )
+
+    def on(self, knots: Knots) -> RelativeDepth:
+        weights = knots.summed(self.inv_sigma**2)
+        depths = knots.summed(self.inv_sigma**2 * self.depths) / np.maximum(weights, 1e-12)
+        direction = quaternions.normalize(knots.summed(self.direction))
+        return RelativeDepth(
+            self.landmarks, direction, depths, np.sqrt(weights), self.outlier_scale, knots.spacing
+        )
+
+    @property
+    def _loss(self) -> SoftL1:
+        return SoftL1(self.outlier_scale * np.sqrt(self.frames))
+
+    def _residuals(self, posed: Posed) -> np.ndarray:
+        residuals = posed.points(self.landmarks) @ self.direction[..., None] - self.depths[..., None]
+        return self._centred(residuals)[..., 0]
+
+    def _centred(self, values: np.ndarray) -> np.ndarray:
+        weights = self.inv_sigma[..., None] ** 2
+        mean = (weights * values).sum(1, keepdims=True) / np.maximum(weights.sum(1, keepdims=True), 1e-12)
+        return (values - mean) * self.inv_sigma[..., None]

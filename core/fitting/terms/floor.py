@@ -1,0 +1,32 @@
+"""Cost terms between the body and the floor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class FloorHeight:
+    """Keeps points above `heights` (F, P), and draws them down to there."""
+
+    heights: np.ndarray
+    above_inv_sigma: np.ndarray  # (F, P), 1 / metres; 0 leaves a point free to rise
+    below_inv_sigma: float
+
+    def cost(self, points: np.ndarray) -> np.ndarray:
+        gaps, weights = self._gaps(points)
+        return 0.5 * np.sum(weights * gaps**2, axis=-1)
+
+    def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gaps, weights = self._gaps(points)
+        up = np.array([0.0, 0.0, 1.0])
+        return weights[..., None, None] * np.diag(up), (weights * gaps)[..., None] * up
+
+    def window(self, frames: slice | np.ndarray) -> FloorHeight:
+        return FloorHeight(self.heights[frames], self.above_inv_sigma[frames], self.below_inv_sigma)
+
+    def _gaps(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gaps = points[..., 2] - self.heights
+        return gaps, np.where(gaps < 0, self.below_inv_sigma**2, self.above_inv_sigma**2)
