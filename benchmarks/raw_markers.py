@@ -8,7 +8,7 @@ import numpy as np
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.markers.layouts.layout import Layout
 from kinesolve.core.markers.layouts.names import match_names
-from kinesolve.core.markers.subject.fitted_body import Performer
+from kinesolve.core.markers.subject.fitted_body import FittedSubject
 from kinesolve.core.markers.subject.shape import grown
 from kinesolve.core.markers.subject.skin import skin_of
 from kinesolve.core.observations.marker_take import MarkerTake
@@ -43,7 +43,7 @@ def stripped(
     return replace(take, names=names, positions=shuffled, flags=np.zeros(0, np.uint8))
 
 
-def with_more_markers(take: MarkerTake, performer: Performer, count: int) -> MarkerTake:
+def with_more_markers(take: MarkerTake, performer: FittedSubject, count: int) -> MarkerTake:
     """With unlabelled markers on the performer's skin, each some centimetres from the nearest other one."""
     model, random, positions = built_in_body(), np.random.default_rng(0), take.positions
     places = grown(model, performer.landmarks, -performer.motion.betas)

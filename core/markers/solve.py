@@ -18,10 +18,10 @@ from .fit.poses import place_markers, track
 from .layouts.choice import choose_layout
 from .layouts.layout import Layout
 from .repair.edits import undo_swaps
-from .repair.problems import Problem, all_swaps, find_problems
+from .repair.problems import MarkerProblem, all_swaps, find_problems
 from .repair.swaps import Swap
 from .subject.calibrate import FEWEST_PLACED
-from .subject.fitted_body import Performer, expected_positions
+from .subject.fitted_body import FittedSubject, expected_positions
 from .subject.performers import find_cast
 
 _DOUBTFUL_MISS = 0.05  # metres
@@ -29,12 +29,12 @@ _HOLD_OUTSIDE = 100.0  # 1 / radians
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class MarkerSolution:
     take: MarkerTake  # as given, or as the labeller named it, with the doubtful samples flagged
-    performers: list[Performer]
+    performers: list[FittedSubject]
     layouts: dict[str, Layout]  # by subject prefix, where the labeller was needed
     swaps: list[Swap]  # the fit allows for them; `take` still has them
-    problems: list[Problem]
+    problems: list[MarkerProblem]
     residuals: list[float]  # each performer's mean distance from marker to body, in metres
     notes: list[str]
 
@@ -59,7 +59,7 @@ def solve_take(
     relabel: bool = False,
     lock_feet: bool = False,
     progress: Progress = SILENT,
-) -> Solution:
+) -> MarkerSolution:
     """The take's names are used if they make a body; otherwise, or with `relabel`, the labeller's.
 
     `layouts` are by subject prefix, from an earlier labelling; `layout`, or its name or file, is for
@@ -81,11 +81,11 @@ def solve_take(
     problems = find_problems(take, expected, swaps)
     if lock_feet:
         performers = [replace(each, motion=foot_lock.lock_feet(each.motion)) for each in performers]
-    return Solution(take, performers, cast.layouts, swaps, problems, residuals, cast.notes(model))
+    return MarkerSolution(take, performers, cast.layouts, swaps, problems, residuals, cast.notes(model))
 
 
 def solve_range(
-    take: MarkerTake, performers: Sequence[Performer], frames: slice, progress: Progress = SILENT
+    take: MarkerTake, performers: Sequence[FittedSubject], frames: slice, progress: Progress = SILENT
 ) -> list[Motion]:
     """The performers' motions with `frames` fitted anew, on the same shapes and offsets.
 

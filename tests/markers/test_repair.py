@@ -9,7 +9,7 @@ from kinesolve.core.errors import InputError
 from kinesolve.core.markers.repair import edits
 from kinesolve.core.markers.repair.fix_all import fix_all
 from kinesolve.core.markers.repair.gaps import fill_gaps
-from kinesolve.core.markers.repair.problems import Problem, after_edit, find_problems
+from kinesolve.core.markers.repair.problems import MarkerProblem, after_edit, find_problems
 from kinesolve.core.markers.repair.swaps import find_swaps
 from kinesolve.core.markers.solve import solve_take
 from kinesolve.core.observations.marker_take import FILLED, PINNED
@@ -33,9 +33,9 @@ def worst(take):
 def test_each_fault_is_listed_once_and_a_clean_take_has_none():
     assert find_problems(TAKE) == []
     assert find_problems(faulty()) == [
-        Problem("GAP", "LTOE", 20, 50),
-        Problem("SWAP", "LWRA", 60, 100, "LWRB"),
-        Problem("SPIKE", "C7", 120, 122),
+        MarkerProblem("GAP", "LTOE", 20, 50),
+        MarkerProblem("SWAP", "LWRA", 60, 100, "LWRB"),
+        MarkerProblem("SPIKE", "C7", 120, 122),
     ]
 
 
@@ -148,7 +148,7 @@ def test_renaming_loses_no_sample():
 def test_a_gap_inside_a_swap_is_listed_where_it_shows_until_it_is_filled():
     take = changed(swapped(TAKE, "LKNE", "RKNE", slice(50, 150)), "LKNE", slice(90, 93))
     swap, gap = problems = find_problems(take)
-    assert gap == Problem("GAP", "LKNE", 90, 93)
+    assert gap == MarkerProblem("GAP", "LKNE", 90, 93)
     assert after_edit(problems, take, fill_gaps(take, [at("LKNE")], method="SPLINE")) == [swap]
 
 
@@ -158,6 +158,6 @@ def test_the_list_follows_edits():
     mended = edits.swap_markers(take, at("LWRA"), at("LWRB"), slice(60, 100))
     assert after_edit(problems, take, mended) == [gap, spike]
     assert after_edit(problems, take, changed(take, "T10", slice(5, 9))) == [
-        Problem("GAP", "T10", 5, 9),
+        MarkerProblem("GAP", "T10", 5, 9),
         *problems,
     ]

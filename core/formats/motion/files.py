@@ -13,7 +13,7 @@ from ..io.safe_pickle import read_pickle
 from ..io.text import read_start
 from .estimates import per_frame, pickled, smpl_codec
 from .estimates.estimate import Estimate, to_motions
-from .estimates.upright import Frame, stand_up
+from .estimates.upright import SourceAxes, stand_up
 from .take import parse_take
 
 _ARCHIVES, _PICKLES = (".npz", ".smpl"), (".pkl", ".pt", ".pth")
@@ -60,5 +60,5 @@ def _take(arrays: dict, path: Path, model: BodyModel, fps: float | None) -> tupl
     motion, notes = parse_take(arrays, path, model, fps)
     if "format_version" in arrays:
         return [motion], notes
-    motions, turned = stand_up([motion], Frame.USUALLY_Z_UP)  # other tools write AMASS's keys with Y up
+    motions, turned = stand_up([motion], SourceAxes.USUALLY_Z_UP)  # other tools write AMASS's keys with Y up
     return motions, notes + turned

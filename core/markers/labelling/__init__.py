@@ -1,5 +1,5 @@
 """Names the points of a raw marker take."""
 
-from .take import Labelled, label_take
+from .take import LabelledTake, label_take
 
-__all__ = ["Labelled", "label_take"]
+__all__ = ["LabelledTake", "label_take"]

@@ -16,7 +16,7 @@ from .tracks.tracklets import NONE
 
 
 @dataclass(frozen=True, eq=False)
-class Pins:
+class FixedLabels:
     names: tuple[str, ...]
     index: np.ndarray  # (F, P) into `names`, or NONE
 
@@ -24,7 +24,7 @@ class Pins:
     def short_names(self) -> list[str]:
         return [short for _, short in split_prefixes(self.names)]
 
-    def spread(self, ids: np.ndarray) -> Pins:
+    def spread(self, ids: np.ndarray) -> FixedLabels:
         """Each point of a tracklet takes the pin that is nearest to it in time."""
         index = self.index.copy()
         frames, points = np.nonzero(np.isin(ids, np.setdiff1d(ids[index != NONE], NONE)))
@@ -34,7 +34,7 @@ class Pins:
             order = np.flatnonzero(pins != NONE)[np.argsort(places[pins != NONE])]
             nearest = np.rint(np.interp(places, places[order], np.arange(len(order)))).astype(int)
             index[frames, points] = pins[order[nearest]]
-        return Pins(self.names, index)
+        return FixedLabels(self.names, index)
 
     def rows(self, markers: Sequence[str], frames: np.ndarray | slice) -> np.ndarray:
         """(N, P): which of `markers` each point of those frames is pinned to, or NONE."""

@@ -9,7 +9,7 @@ from ...observations.marker_take import PINNED, MarkerTake
 from ...progress import SILENT, Progress
 from ..layouts.choice import choose_layout
 from ..layouts.layout import Layout
-from ..repair.problems import Problem, find_problems
+from ..repair.problems import MarkerProblem, find_problems
 from .take import label_take
 
 
@@ -19,7 +19,7 @@ def label_for_editing(
     choice: str | None,
     earlier: Mapping[str, Layout],
     progress: Progress = SILENT,
-) -> tuple[MarkerTake, dict[str, Layout], list[Problem]]:
+) -> tuple[MarkerTake, dict[str, Layout], list[MarkerProblem]]:
     """The labelled take, its layouts and its problems. `earlier` are the layouts of the last labelling."""
     progress(0.0, "Labelling")
     layout = choose_layout(choice, model) if choice else None

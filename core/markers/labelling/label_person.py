@@ -16,9 +16,9 @@ from ..subject.calibrate import varied_frames
 from .assign.ambiguous_labels import contested
 from .assign.assignment import costs_of, pick
 from .assign.frames import label_frames
-from .assign.propagation import Keys, agreed, carried, offer, propagate, unlabelled
+from .assign.propagation import KeyClouds, agreed, carried, offer, propagate, unlabelled
 from .assign.search import searched
-from .fixed_labels import Pins
+from .fixed_labels import FixedLabels
 from .layout.extras import NAMELESS, untangled, with_extras, with_strays
 from .layout.inference import UNKNOWN_SET, invent, named, renamed
 from .layout.recognition import recognise, try_layout
@@ -35,14 +35,14 @@ _MISFIT = 3.0  # above a marker's usual cost
 
 
 @dataclass(frozen=True, eq=False)
-class Performer:
+class LabelledPerson:
     layout: Layout
     motion: Motion
     matches: np.ndarray  # (F, L) each marker's point, or NONE
     doubtful: np.ndarray  # (F, L) bool
 
 
-def look_for_bodies(keys: Keys) -> Seeds:
+def look_for_bodies(keys: KeyClouds) -> Seeds:
     """Seeds throughout the take. Their frames count keys."""
     peopled = np.flatnonzero(np.sum(keys.ids != NONE, axis=1) >= FEWEST_MARKERS)
     seeds = find_seeds(keys.clouds, spaced(peopled, max(_LOOKS, len(peopled) // 6)))
@@ -59,13 +59,13 @@ def first_poses_of(seeds: Seeds, fps: float) -> Motion:
 
 def label_performer(
     tracklets: Tracklets,
-    keys: Keys,
+    keys: KeyClouds,
     seeds: Seeds,
     layout: Layout | None,
-    pins: Pins,
+    pins: FixedLabels,
     alone: bool,
     progress: Progress,
-) -> Performer:
+) -> LabelledPerson:
     """`seeds` are all of this performer. Unless `alone`, they are not looked for anywhere else."""
     sure = seeds.surest(_SEEDS)
     poses = first_poses_of(sure, tracklets.fps)
@@ -100,7 +100,7 @@ def label_performer(
     motion, matches, doubtful = label_frames(wearer, tracklets, pins, keys, state, progress.part(0.75, 1.0))
     wearer, matches, doubtful = wearer.select(own), matches[:, own], doubtful[:, own]
     names = pins.adopted(wearer.layout.names, matches, wearer.layout.name == UNKNOWN_SET)
-    return Performer(renamed(wearer, names).layout, motion, matches, doubtful)
+    return LabelledPerson(renamed(wearer, names).layout, motion, matches, doubtful)
 
 
 def _dressed(layout: Layout, seeds: Seeds, poses: Motion) -> LabellingModel:
@@ -117,7 +117,7 @@ def _dressed(layout: Layout, seeds: Seeds, poses: Motion) -> LabellingModel:
     return replace(wearer, deviation=np.hypot(wearer.deviation, 0.011))
 
 
-def _invented(keys: Keys, seeds: Seeds, poses: Motion) -> LabellingModel:
+def _invented(keys: KeyClouds, seeds: Seeds, poses: Motion) -> LabellingModel:
     """The performer in the markers of one sure and full seed, as far as their tracklets reach the others."""
     first = np.argmin(seeds.doubt / seeds.sizes**2)
     columns = np.tile(np.flatnonzero(np.isfinite(seeds.clouds[first, :, 0])), (len(seeds), 1))
@@ -128,7 +128,9 @@ def _invented(keys: Keys, seeds: Seeds, poses: Motion) -> LabellingModel:
     return replace(wearer, deviation=np.hypot(wearer.deviation, 0.013))
 
 
-def _from_seeds(wearer: LabellingModel, keys: Keys, pins: np.ndarray, seeds: Seeds, fps: float) -> Matched:
+def _from_seeds(
+    wearer: LabellingModel, keys: KeyClouds, pins: np.ndarray, seeds: Seeds, fps: float
+) -> Matched:
     return wearer.settle(seeds.poses(wearer.betas, fps), keys.clouds[seeds.frames], pins=pins[seeds.frames])
 
 
@@ -138,7 +140,7 @@ def _trusted(state: Matched, rows: np.ndarray) -> np.ndarray:
 
 
 def _named(
-    layout: Layout | None, keys: Keys, state: Matched, tracks: np.ndarray
+    layout: Layout | None, keys: KeyClouds, state: Matched, tracks: np.ndarray
 ) -> tuple[LabellingModel, Matched] | None:
     """Names the (K, T) `tracks` after `layout` or a built-in one, and learns where those markers sit."""
     rows = _trusted(state, np.arange(len(keys)))
@@ -172,7 +174,7 @@ def _named(
 
 
 def _reinvented(
-    wearer: LabellingModel, keys: Keys, seeds: Seeds, state: Matched, matches: np.ndarray
+    wearer: LabellingModel, keys: KeyClouds, seeds: Seeds, state: Matched, matches: np.ndarray
 ) -> tuple[LabellingModel, Matched]:
     """A layout of its own from the whole take, with the markers that the first seed did not show."""
     seeds = seeds[np.isin(seeds.frames, _trusted(state, seeds.frames))]
@@ -188,7 +190,7 @@ def _reinvented(
 
 
 def _rescue(
-    wearer: LabellingModel, keys: Keys, pins: np.ndarray, state: Matched, alone: bool, fps: float
+    wearer: LabellingModel, keys: KeyClouds, pins: np.ndarray, state: Matched, alone: bool, fps: float
 ) -> None:
     """Lets all keys make offers with the final offsets, then starts afresh where the body is still lost."""
     propagate(wearer, keys, pins, state, np.flatnonzero(np.isfinite(state.cost)))
@@ -210,7 +212,7 @@ def _rescue(
         )
 
 
-def _search_misfits(wearer: LabellingModel, keys: Keys, pins: np.ndarray, state: Matched) -> None:
+def _search_misfits(wearer: LabellingModel, keys: KeyClouds, pins: np.ndarray, state: Matched) -> None:
     """Searches the worst key of each stretch where a marker fits badly or a point is left over."""
     costs = np.ma.masked_equal(costs_of(wearer.costs(state.poses, keys.clouds), state.matches), 0.0)
     misfit = (costs - np.ma.median(costs, axis=0)).max(1).filled(0.0)

@@ -17,9 +17,9 @@ from ...observations.marker_take import DOUBTFUL, PINNED, MarkerTake, split_pref
 from ...progress import SILENT, Progress
 from ..layouts.layout import Layout
 from .assign.assignment import pick
-from .assign.propagation import Keys
-from .fixed_labels import Pins
-from .label_person import Performer, label_performer, look_for_bodies
+from .assign.propagation import KeyClouds
+from .fixed_labels import FixedLabels
+from .label_person import LabelledPerson, label_performer, look_for_bodies
 from .layout.inference import UNKNOWN_SET
 from .layout.placing import place_tracks
 from .plausibility import NoBodyError
@@ -33,7 +33,7 @@ _TALLEST_HALF = 1.5  # metres: of the whole body that is seen in half a one
 
 
 @dataclass(frozen=True, eq=False)
-class Labelled:
+class LabelledTake:
     """The dictionaries have an entry for each subject prefix of `take`."""
 
     take: MarkerTake
@@ -48,7 +48,7 @@ def label_take(
     *,
     keep_names: bool = False,
     progress: Progress = SILENT,
-) -> Labelled:
+) -> LabelledTake:
     """Names the points of `take` after `layout`, or else a recognised or a made-up one.
 
     Of the old names only PINNED ones count. Points that are on nobody become unlabelled tracks.
@@ -71,7 +71,7 @@ def label_take(
     )
 
 
-def _placed(take: MarkerTake, progress: Progress) -> Labelled:
+def _placed(take: MarkerTake, progress: Progress) -> LabelledTake:
     layouts, motions = {}, {}
     for done, (subject, columns) in enumerate(take.subjects.items()):
         progress(done / len(take.subjects))
@@ -81,10 +81,10 @@ def _placed(take: MarkerTake, progress: Progress) -> Labelled:
         )
     if not layouts:
         raise NoBodyError("none of them has a name")
-    return Labelled(take, layouts, motions)
+    return LabelledTake(take, layouts, motions)
 
 
-def _relabelled(take: MarkerTake, layout: Layout | None, progress: Progress) -> Labelled:
+def _relabelled(take: MarkerTake, layout: Layout | None, progress: Progress) -> LabelledTake:
     if not take.seen.any():
         raise NoBodyError("no marker is ever seen")
     if take.seen.sum(1).max() > _MOST_POINTS:
@@ -99,7 +99,7 @@ def _relabelled(take: MarkerTake, layout: Layout | None, progress: Progress) -> 
     )
     # A sample that the animator named has left the column that holds the rest of its tracklet.
     tracklets = build_tracklets(points, take.fps, None if pinned.any() else columns, progress.part(0.0, 0.1))
-    pins = Pins(take.names, np.where(pinned, columns, NONE)).spread(tracklets.ids)
+    pins = FixedLabels(take.names, np.where(pinned, columns, NONE)).spread(tracklets.ids)
     performers = _find_performers(tracklets, pins, layout, progress.part(0.1, 1.0))
     prefixes = _prefixes(performers, take.names, columns)
     names = [
@@ -125,7 +125,7 @@ def _relabelled(take: MarkerTake, layout: Layout | None, progress: Progress) -> 
         flags=flags.astype(np.uint8),
     )
     by_prefix = dict(zip(prefixes, performers, strict=True))
-    return Labelled(
+    return LabelledTake(
         labelled,
         {prefix: performer.layout for prefix, performer in by_prefix.items()},
         {prefix: performer.motion for prefix, performer in by_prefix.items()},
@@ -133,14 +133,14 @@ def _relabelled(take: MarkerTake, layout: Layout | None, progress: Progress) -> 
 
 
 def _find_performers(
-    tracklets: Tracklets, pins: Pins, layout: Layout | None, progress: Progress
-) -> list[Performer]:
+    tracklets: Tracklets, pins: FixedLabels, layout: Layout | None, progress: Progress
+) -> list[LabelledPerson]:
     """Each takes its points out of the cloud, until what is left is no body."""
     tracklets = tracklets.without(static_reflections(tracklets))
-    performers: list[Performer] = []
+    performers: list[LabelledPerson] = []
     done = 0.0
     while len(performers) < _MOST_PERFORMERS:
-        keys = Keys.of(tracklets)
+        keys = KeyClouds.of(tracklets)
         try:
             seeds = look_for_bodies(keys)
             alone, share = not seeds.crowded, (1 - done) * len(np.unique(seeds.frames)) / len(seeds)
@@ -161,8 +161,8 @@ def _find_performers(
 
 
 def _whole_or_half(
-    label: Callable[[Seeds, Layout | None], Performer], seeds: Seeds, layout: Layout | None
-) -> Performer:
+    label: Callable[[Seeds, Layout | None], LabelledPerson], seeds: Seeds, layout: Layout | None
+) -> LabelledPerson:
     """Half a body is looked for if the whole is refused, or is short and in no known set."""
     if layout and is_half(layout):
         return label(*(half_body(seeds, layout) or (seeds, layout)))
@@ -185,7 +185,7 @@ def _taken(matches: np.ndarray, points: int) -> np.ndarray:
     return taken[:, :-1]
 
 
-def _prefixes(performers: Sequence[Performer], names: Sequence[str], columns: np.ndarray) -> list[str]:
+def _prefixes(performers: Sequence[LabelledPerson], names: Sequence[str], columns: np.ndarray) -> list[str]:
     """None for a lone performer. Several keep the prefixes that they had, if each had their own."""
     if len(performers) == 1:
         return [""]

@@ -15,7 +15,7 @@ _LEAST_SWAY = 0.004  # metres
 _BODY_SWAY = 0.02
 
 
-class Evidence(Protocol):
+class MarkerEvidence(Protocol):
     def cost(
         self, positions: np.ndarray, frames: np.ndarray, column: int, points: np.ndarray, rival: int = -1
     ) -> np.ndarray:

@@ -15,15 +15,15 @@ from ..subject.fitted_body import expected_positions
 from ..subject.performers import cast_by_names
 from .edits import delete_samples, despike, selection, undo_swaps
 from .gaps import fill_gaps
-from .problems import Problem, all_swaps, find_problems
+from .problems import MarkerProblem, all_swaps, find_problems
 from .slips import find_slips, mend_slip
 
 
 @dataclass(frozen=True, eq=False)
-class Repair:
+class RepairResult:
     take: MarkerTake
     summary: str
-    problems: list[Problem]  # those that are left
+    problems: list[MarkerProblem]  # those that are left
 
 
 def fix_all(
@@ -33,7 +33,7 @@ def fix_all(
     frames: slice = slice(None),
     layouts: dict[str, Layout] | None = None,
     progress: Progress = SILENT,
-) -> Repair:
+) -> RepairResult:
     """Undoes swaps, cuts spikes, mends slips and fills gaps in `columns` (default: all that are labelled).
 
     The bodies are fitted here, so no earlier solve is needed. Markers on no body are mended by neighbours.
@@ -66,7 +66,9 @@ def fix_all(
     filled = selection(take, columns, frames) & ((take.flags & FILLED) > 0) & ~before.seen
     counts = {"swap": len(swaps), "spike": _stretches(spikes), "slip": slips, "gap": _stretches(filled)}
     done = ", ".join(f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count)
-    return Repair(take, f"Fixed {done}" if done else "Found nothing to fix", find_problems(take, expected))
+    return RepairResult(
+        take, f"Fixed {done}" if done else "Found nothing to fix", find_problems(take, expected)
+    )
 
 
 def _stretches(mask: np.ndarray) -> int:

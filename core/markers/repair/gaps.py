@@ -19,7 +19,7 @@ from ...geometry.alignment import align_points
 from ...geometry.paths import runs
 from ...observations.marker_take import FILLED, MarkerTake
 from ..subject.attachment import local_positions
-from ..subject.fitted_body import Performer
+from ..subject.fitted_body import FittedSubject
 
 Method = Literal["AUTO", "SPLINE", "RIGID", "BODY"]
 
@@ -41,7 +41,7 @@ def fill_gaps(
     columns: Sequence[int],
     frames: slice = slice(None),
     method: Method = "AUTO",
-    performers: Sequence[Performer] = (),
+    performers: Sequence[FittedSubject] = (),
 ) -> MarkerTake:
     """Fills the gaps of `columns` inside `frames`, where the method can."""
     positions, flags, seen = take.positions.copy(), take.flags.copy(), take.seen
@@ -65,7 +65,7 @@ def _fill(
     ends: list[int],
     gap: np.ndarray,
     method: Method,
-    performer: Performer | None,
+    performer: FittedSubject | None,
 ) -> np.ndarray:
     """(N, 3) for the frames `gap`, which lie between the seen `ends`; there is one at the take's edges."""
     track = take.positions[:, column]
@@ -172,7 +172,12 @@ def _rigid(
 
 
 def _from_body(
-    performer: Performer, name: str, track: np.ndarray, ends: list[int], gap: np.ndarray, context: np.ndarray
+    performer: FittedSubject,
+    name: str,
+    track: np.ndarray,
+    ends: list[int],
+    gap: np.ndarray,
+    context: np.ndarray,
 ) -> tuple[np.ndarray, float]:
     """The fill, and its error, from how far the marker moves on its bone around the gap."""
     landmark, motion = performer.landmarks.select([name]), performer.motion[gap]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...geometry.paths import runs
 from ...observations.marker_take import DOUBTFUL, MarkerTake
-from ..subject.fitted_body import Performer, expected_positions
+from ..subject.fitted_body import FittedSubject, expected_positions
 from .edits import undo_swaps
 from .jumps import find_spikes
 from .slips import find_slips
@@ -22,7 +22,7 @@ _MOVED = 0.01  # metres
 
 
 @dataclass(frozen=True)
-class Problem:
+class MarkerProblem:
     kind: Kind
     marker: str
     start: int  # frames of the take, from 0
@@ -57,10 +57,12 @@ def _merged(swaps: list[Swap], frames: int) -> list[Swap]:
 
 def find_problems(
     take: MarkerTake, expected: np.ndarray | None = None, swaps: list[Swap] | None = None
-) -> list[Problem]:
+) -> list[MarkerProblem]:
     """In order of time. Slipped markers, and names that are wrong throughout, need the `expected` places."""
     swaps = all_swaps(take, expected) if swaps is None else swaps
-    problems = [Problem("SWAP", take.names[s.first], s.start, s.stop, take.names[s.second]) for s in swaps]
+    problems = [
+        MarkerProblem("SWAP", take.names[s.first], s.start, s.stop, take.names[s.second]) for s in swaps
+    ]
     seen, take = take.seen, undo_swaps(take, swaps)
     for column in np.flatnonzero(take.labelled):
         slips = (
@@ -70,7 +72,9 @@ def find_problems(
     return sorted(problems, key=lambda problem: problem.start)
 
 
-def _own_problems(take: MarkerTake, column: int, slips: list[slice], missing: np.ndarray) -> list[Problem]:
+def _own_problems(
+    take: MarkerTake, column: int, slips: list[slice], missing: np.ndarray
+) -> list[MarkerProblem]:
     """`take` has its swaps undone, so that they are no spikes. `missing` is as the animator sees it."""
     track, listed = take.positions[:, column], np.zeros(len(take), dtype=bool)
     found: dict[Kind, list[slice]] = {
@@ -83,17 +87,19 @@ def _own_problems(take: MarkerTake, column: int, slips: list[slice], missing: np
     for kind, stretches in found.items():
         for run in stretches:
             if kind == "GAP" or listed[run].mean() < 0.5:
-                problems.append(Problem(kind, take.names[column], run.start, run.stop))
+                problems.append(MarkerProblem(kind, take.names[column], run.start, run.stop))
                 listed[run] = True
     return problems
 
 
-def check_take(take: MarkerTake, performers: Sequence[Performer]) -> list[Problem]:
+def check_take(take: MarkerTake, performers: Sequence[FittedSubject]) -> list[MarkerProblem]:
     """Everything that these bodies, if there are any, help to find."""
     return find_problems(take, expected_positions(take, performers) if performers else None)
 
 
-def after_edit(problems: Sequence[Problem], before: MarkerTake, after: MarkerTake) -> list[Problem]:
+def after_edit(
+    problems: Sequence[MarkerProblem], before: MarkerTake, after: MarkerTake
+) -> list[MarkerProblem]:
     """The list brought up to date, quickly: only the markers that changed are looked at again.
 
     A swap or a slip counts as dealt with once most of it has been moved, deleted or renamed.
@@ -105,7 +111,7 @@ def after_edit(problems: Sequence[Problem], before: MarkerTake, after: MarkerTak
         if not np.array_equal(old, new, equal_nan=True):
             moved[name] = np.isfinite(old[:, 0]) & ~(np.linalg.norm(new - old, axis=-1) < _MOVED)
 
-    def stands(problem: Problem) -> bool:
+    def stands(problem: MarkerProblem) -> bool:
         names = [name for name in (problem.marker, problem.other) if name]
         if not set(names) <= set(after.names):
             return False

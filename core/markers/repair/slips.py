@@ -12,7 +12,7 @@ import numpy as np
 
 from ...geometry.paths import runs
 from ...observations.marker_take import FILLED, MarkerTake
-from ..subject.fitted_body import Performer
+from ..subject.fitted_body import FittedSubject
 from .gaps import fill_gaps
 from .jumps import Jumps
 
@@ -44,7 +44,7 @@ def find_slips(track: np.ndarray, expected: np.ndarray, fps: float) -> list[slic
     ]
 
 
-def mend_slip(take: MarkerTake, performer: Performer, column: int, start: int, stop: int) -> MarkerTake:
+def mend_slip(take: MarkerTake, performer: FittedSubject, column: int, start: int, stop: int) -> MarkerTake:
     """Shifts a marker back if it sits steadily at a new place, and deletes it if it has come off."""
     bone, motion = performer.landmarks.select([take.names[column]]).bones, performer.motion[start:stop]
     positions, flags = take.positions.copy(), take.flags.copy()

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...geometry.paths import runs
 from ...observations.marker_take import PINNED, MarkerTake
-from .evidence import Evidence, Neighbours, OnBody
+from .evidence import MarkerEvidence, Neighbours, OnBody
 from .jumps import Jumps
 
 _ROUNDS = 4
@@ -66,7 +66,7 @@ def _breaks(track: np.ndarray, jumps: Jumps) -> np.ndarray:
     return np.union1d(jumps.frames, np.flatnonzero(np.diff(np.isfinite(track[:, 0]))) + 1)
 
 
-def _suspects(positions: np.ndarray, jumps: list[Jumps], evidence: Evidence) -> list[tuple[int, int]]:
+def _suspects(positions: np.ndarray, jumps: list[Jumps], evidence: MarkerEvidence) -> list[tuple[int, int]]:
     """Pairs of which one jumps onto the other's path, or lies at the other's place; likeliest first."""
     votes = Counter[tuple[int, int]]()
     asked: list[tuple[int, np.ndarray]] = []
@@ -99,7 +99,7 @@ def _swapped(
     positions: np.ndarray,
     pair: tuple[int, int],
     jumps: list[Jumps],
-    evidence: Evidence,
+    evidence: MarkerEvidence,
     pinned: np.ndarray,
     fps: float,
 ) -> list[slice]:

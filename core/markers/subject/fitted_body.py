@@ -14,16 +14,16 @@ from ..fit.poses import place_markers
 
 
 @dataclass(frozen=True, eq=False)
-class Performer:
+class FittedSubject:
     name: str  # the subject prefix; may be empty
     motion: Motion  # one frame for each frame of the take
     landmarks: Landmarks  # under the take's full names
     noise: np.ndarray  # (P,) metres
 
-    def __getitem__(self, frames: slice) -> Performer:
+    def __getitem__(self, frames: slice) -> FittedSubject:
         return replace(self, motion=self.motion[frames])
 
-    def within(self, take: MarkerTake) -> tuple[Performer, np.ndarray]:
+    def within(self, take: MarkerTake) -> tuple[FittedSubject, np.ndarray]:
         """The performer without the markers that `take` lacks, and the columns of the others."""
         names = [name for name in self.landmarks.names if name in take.names]
         noise = self.noise[[self.landmarks.names.index(name) for name in names]]
@@ -31,7 +31,7 @@ class Performer:
         return replace(self, landmarks=self.landmarks.select(names), noise=noise), columns
 
 
-def expected_positions(take: MarkerTake, performers: Sequence[Performer]) -> np.ndarray:
+def expected_positions(take: MarkerTake, performers: Sequence[FittedSubject]) -> np.ndarray:
     """(F, M, 3) where the bodies have the take's markers; NaN for a marker on no body."""
     expected = np.full(take.positions.shape, np.nan)
     for whole in performers:

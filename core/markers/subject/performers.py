@@ -19,7 +19,7 @@ from ..repair.edits import undo_swaps
 from ..repair.swaps import find_swaps
 from .attachment import bare_limbs
 from .calibrate import FEWEST_PLACED, ODDEST, NotABodyError, Subject, fit_subject
-from .fitted_body import Performer
+from .fitted_body import FittedSubject
 from .shape import oddness
 
 _LIMBS = ("left_knee", "right_knee", "left_elbow", "right_elbow")
@@ -29,19 +29,19 @@ _SAMPLED_FRAMES = 500
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class CalibratedSubject:
     subject: Subject
     markers: MarkerTake  # the tracks that `subject.columns` counts in, with their swaps undone
     start: Motion | None = None
 
-    def performer(self, name: str, progress: Progress) -> Performer:
+    def performer(self, name: str, progress: Progress) -> FittedSubject:
         subject, markers = self.subject, self.markers
         positions = markers.positions[:, subject.columns]
         motion = track(
             subject.poses, subject.landmarks, positions, subject.noise, start=self.start, progress=progress
         )
         names = tuple(markers.names[markers.short_names.index(short)] for short in subject.landmarks.names)
-        return Performer(name, motion, replace(subject.landmarks, names=names), subject.noise)
+        return FittedSubject(name, motion, replace(subject.landmarks, names=names), subject.noise)
 
     def notes(self, model: BodyModel) -> Iterator[str]:
         subject, markers = self.subject, self.markers
@@ -60,7 +60,7 @@ class Member:
 @dataclass(eq=False)
 class CalibratedSubjects:
     take: MarkerTake
-    members: dict[str, Member] = field(default_factory=dict)  # by subject prefix
+    members: dict[str, CalibratedSubject] = field(default_factory=dict)  # by subject prefix
     refusals: dict[str, NotABodyError] = field(default_factory=dict)
     layouts: dict[str, Layout] = field(default_factory=dict)  # of those whom the labeller placed
     labelled: bool = False  # whether the names are the labeller's
@@ -79,7 +79,7 @@ class CalibratedSubjects:
             f"{name or 'What has no prefix'} is not a body, and was left out." for name in left_out
         ]
 
-    def performers(self, progress: Progress = SILENT) -> list[Performer]:
+    def performers(self, progress: Progress = SILENT) -> list[FittedSubject]:
         share = 1 / max(len(self.members), 1)
         return [
             member.performer(name, progress.part(index * share, (index + 1) * share))
@@ -105,7 +105,7 @@ def cast_by_names(
         except NotABodyError as refusal:
             cast.refusals[name] = refusal
             continue
-        cast.members[name] = Member(subject, markers, start)
+        cast.members[name] = CalibratedSubject(subject, markers, start)
     return cast
 
 

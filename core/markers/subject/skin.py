@@ -16,7 +16,7 @@ _LEAST_WEIGHT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Skin:
+class MarkerSkin:
     """Offsets are from a bone's joint on the model's mean body."""
 
     model: BodyModel
@@ -65,5 +65,5 @@ class Skin:
 
 
 @lru_cache(maxsize=2)
-def skin_of(model: BodyModel) -> Skin:
-    return Skin(model)
+def skin_of(model: BodyModel) -> MarkerSkin:
+    return MarkerSkin(model)

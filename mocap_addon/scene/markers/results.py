@@ -10,8 +10,8 @@ from bpy.types import Context, Object
 
 from ....core.errors import InputError
 from ....core.markers.layouts.layout import Layout, layout_text, parse_layout
-from ....core.markers.repair.problems import Problem
-from ....core.markers.subject.fitted_body import Performer
+from ....core.markers.repair.problems import MarkerProblem
+from ....core.markers.subject.fitted_body import FittedSubject
 from ...paths import absolute_path
 from ...properties.markers import solved_bodies, update_timeline
 from ..armatures.motion import read_motion
@@ -19,11 +19,11 @@ from ..armatures.motion import read_motion
 _MOST_PROBLEMS = 3000  # a longer list makes the sidebar lag
 
 
-def read_problems(root: Object) -> list[Problem]:
-    return [Problem(p.kind, p.marker, p.start, p.stop, p.other) for p in root.mocap_take.problems]
+def read_problems(root: Object) -> list[MarkerProblem]:
+    return [MarkerProblem(p.kind, p.marker, p.start, p.stop, p.other) for p in root.mocap_take.problems]
 
 
-def write_problems(context: Context, root: Object, problems: Sequence[Problem]) -> None:
+def write_problems(context: Context, root: Object, problems: Sequence[MarkerProblem]) -> None:
     stored = root.mocap_take
     worst = sorted(problems, key=lambda problem: (problem.kind == "GAP", problem.start - problem.stop))
     kept = set(worst[:_MOST_PROBLEMS])
@@ -59,7 +59,7 @@ def write_layouts(root: Object, layouts: Mapping[str, Layout]) -> None:
     )
 
 
-def write_performers(root: Object, performers: Sequence[Performer], armatures: Sequence[Object]) -> None:
+def write_performers(root: Object, performers: Sequence[FittedSubject], armatures: Sequence[Object]) -> None:
     root.mocap_take.bodies.clear()
     for performer, armature in zip(performers, armatures, strict=True):
         body = root.mocap_take.bodies.add()
@@ -67,7 +67,7 @@ def write_performers(root: Object, performers: Sequence[Performer], armatures: S
         body.offsets = layout_text(Layout(performer.name, performer.landmarks, performer.noise))
 
 
-def read_performers(context: Context, root: Object, frames: slice = slice(None)) -> list[Performer]:
+def read_performers(context: Context, root: Object, frames: slice = slice(None)) -> list[FittedSubject]:
     """The solved armatures as they play now, at those frames of the take."""
     stored = root.mocap_take
     scene_frames = stored.start_frame + np.arange(stored.frame_count)[frames] / stored.step
@@ -75,7 +75,7 @@ def read_performers(context: Context, root: Object, frames: slice = slice(None))
     for body in solved_bodies(root):
         motion = replace(read_motion(context, body.armature, scene_frames), fps=round(stored.fps, 4))
         offsets = _parsed(root, body.offsets)
-        performers.append(Performer(body.name, motion, offsets.landmarks, offsets.spread))
+        performers.append(FittedSubject(body.name, motion, offsets.landmarks, offsets.spread))
     return performers
 
 

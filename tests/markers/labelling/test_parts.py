@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from kinesolve.core.markers.labelling.assign.assignment import along_tracklets, best_matches, match_costs
-from kinesolve.core.markers.labelling.fixed_labels import Pins
+from kinesolve.core.markers.labelling.fixed_labels import FixedLabels
 from kinesolve.core.markers.labelling.seed.depth_maps import ViewBox
 from kinesolve.core.markers.labelling.seed.network import load_network
 from kinesolve.core.markers.labelling.tracks.static_points import static_reflections
@@ -65,7 +65,7 @@ def test_a_tracklet_keeps_its_name_through_a_bad_moment_and_is_split_where_it_ju
 def test_two_pins_on_one_tracklet_meet_halfway_and_leave_others_alone():
     index = np.full((8, 2), NONE)
     index[0, 0], index[7, 0] = 0, 1
-    spread = Pins(("A", "B"), index).spread(np.tile([5, 6], (8, 1)))
+    spread = FixedLabels(("A", "B"), index).spread(np.tile([5, 6], (8, 1)))
     assert spread.index.T.tolist() == [[0] * 4 + [1] * 4, [NONE] * 8]
 
 

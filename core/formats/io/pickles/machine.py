@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ....errors import InputError
-from .stand_ins import Call, Name, Resolver, is_allowed
+from .stand_ins import Call, PickledGlobal, Resolver, is_allowed
 
 _MAX_INSTRUCTIONS = 10_000_000
 _OPCODES = {opcode.code.encode("latin-1"): opcode for opcode in pickletools.opcodes}
@@ -120,8 +120,8 @@ class _Machine:
         del self.stack[start:]
         return values
 
-    def _name(self, module: str, attribute: str) -> Name:
-        name = Name.of(module, attribute)
+    def _name(self, module: str, attribute: str) -> PickledGlobal:
+        name = PickledGlobal.of(module, attribute)
         if not is_allowed(name.name):
             raise InputError(
                 f"{self.resolver.path.name} asks to run {name.name[:80]!r}, which is not allowed. "

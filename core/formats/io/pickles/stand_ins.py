@@ -29,13 +29,13 @@ _ONLY_NAMED = {"builtins.object", "numpy.ndarray", "numpy.matrix", *TORCH_STORAG
 
 
 @dataclass(frozen=True)
-class Name:
+class PickledGlobal:
     """A class or function, by package and own name: the modules between them differ by version."""
 
     name: str
 
     @classmethod
-    def of(cls, module: str, attribute: str) -> Name:
+    def of(cls, module: str, attribute: str) -> PickledGlobal:
         package = str.partition(module, ".")[0]
         return cls(".".join([_OLD_MODULES.get(package, package), attribute]))
 

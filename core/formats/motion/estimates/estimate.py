@@ -14,7 +14,7 @@ from ....body.model import BodyModel
 from ....body.motion import Motion
 from ....geometry import quaternions
 from ..smpl_parameters import own_betas, shape_note, smpl_motion
-from .upright import Frame, stand_up
+from .upright import SourceAxes, stand_up
 
 USUAL_FPS = 30.0
 
@@ -23,7 +23,7 @@ USUAL_FPS = 30.0
 class Estimate:
     poses: Any  # (N, 3 J) axis-angle, the root first
     trans: Any  # (N, 3)
-    frame: Frame
+    frame: SourceAxes
     betas: Any = None
     frames: Any = None  # (N,) the video frame of each row; default: one after the other
     trans_is: Literal["smpl", "pelvis", "origin"] = "smpl"  # "origin": the root turns about the origin

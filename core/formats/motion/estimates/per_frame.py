@@ -16,7 +16,7 @@ from ...io.files import list_folder, natural_key, reading
 from ...io.text import folded, read_json
 from ..body_file import SHARED_JOINTS
 from .estimate import Estimate
-from .upright import Frame
+from .upright import SourceAxes
 
 Row = tuple[Any, np.ndarray, Any, Any]  # the person's id, poses, trans, betas
 
@@ -36,12 +36,12 @@ def series(path: Path) -> list[Path]:
 
 def read_series(files: list[Path]) -> list[Estimate]:
     if files[0].suffix.lower() == ".json":
-        return _tracks(_frames(files, _easymocap_rows), Frame.USUALLY_Z_UP, "origin")
+        return _tracks(_frames(files, _easymocap_rows), SourceAxes.USUALLY_Z_UP, "origin")
     results = read_npz(files[0], objects=True)["results"].item()
     if len(files) == 1 and "smpl_thetas" not in results:  # video_results.npz, keyed by each frame's file
         frames = (_romp_people(results[name]) for name in sorted(results, key=natural_key))
-        return _tracks(enumerate(frames), Frame.CAMERA, "smpl")
-    return _tracks(_frames(files, _romp_rows), Frame.CAMERA, "smpl")
+        return _tracks(enumerate(frames), SourceAxes.CAMERA, "smpl")
+    return _tracks(_frames(files, _romp_rows), SourceAxes.CAMERA, "smpl")
 
 
 def _pattern(file: Path) -> str:
@@ -86,7 +86,7 @@ def _easymocap_rows(file: Path) -> list[Row]:
     return rows
 
 
-def _tracks(frames: Iterable[tuple[int, list[Row]]], frame: Frame, trans_is: Any) -> list[Estimate]:
+def _tracks(frames: Iterable[tuple[int, list[Row]]], frame: SourceAxes, trans_is: Any) -> list[Estimate]:
     people = defaultdict(list)
     for number, rows in frames:
         for person, *values in rows:

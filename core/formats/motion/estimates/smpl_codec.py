@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .estimate import Estimate
-from .upright import Frame
+from .upright import SourceAxes
 
 _VERSIONS = {0: "smpl", 1: "smplh", 2: "smplx"}
 _GENDERS = {0: "neutral", 1: "male", 2: "female"}
@@ -19,7 +19,7 @@ def parse(arrays: dict[str, Any]) -> list[Estimate]:
         Estimate(
             poses,
             arrays.get("bodyTranslation", np.zeros((len(poses), 3))),
-            Frame.USUALLY_Y_UP,
+            SourceAxes.USUALLY_Y_UP,
             arrays.get("shapeParameters"),
             space=_VERSIONS.get(int(arrays.get("smplVersion", 2)), "other"),
             gender=_GENDERS.get(int(arrays.get("gender", 0)), "neutral"),

@@ -20,7 +20,7 @@ _ON_FLOOR = 0.12  # metres
 _SAMPLED_FRAMES = 600
 
 
-class Frame(Enum):
+class SourceAxes(Enum):
     """What a format says about its axes."""
 
     Y_UP = "Y"
@@ -30,21 +30,21 @@ class Frame(Enum):
     USUALLY_Z_UP = "Z?"  # with the floor at zero
 
 
-def stand_up(motions: list[Motion], frame: Frame) -> tuple[list[Motion], list[str]]:
+def stand_up(motions: list[Motion], frame: SourceAxes) -> tuple[list[Motion], list[str]]:
     """All turn together, so that people keep their places. Also returns notes on what was changed."""
     sample = _sample(motions[0])
     joints, at = sample.joints(), sample.skeleton.index
     feet = (joints[:, at("left_ankle")] + joints[:, at("right_ankle")]) / 2
     body_up = quaternions.normalize(joints[:, at("neck")] - feet).mean(0)
     axis, notes = frame.value.rstrip("?"), []
-    if frame in (Frame.USUALLY_Y_UP, Frame.USUALLY_Z_UP):
+    if frame in (SourceAxes.USUALLY_Y_UP, SourceAxes.USUALLY_Z_UP):
         likeliest = max(_AXES, key=lambda name: body_up @ _AXES[name])
         lies = abs(np.median((joints @ _AXES[axis]).min(1)) - 0.04) < _ON_FLOOR
         stands = abs(_floor(sample, _AXES[likeliest])) < _ON_FLOOR
         if likeliest != axis and body_up @ _AXES[likeliest] > _ALONG and (stands or not lies):
             notes.append(f"The body stands along {likeliest} and not {axis}, so that was taken as up.")
             axis = likeliest
-    if axis == "Z" and frame is Frame.USUALLY_Z_UP:
+    if axis == "Z" and frame is SourceAxes.USUALLY_Z_UP:
         return motions, notes
     turn = quaternions.between(_AXES[axis], _Z)
     if axis == "-Y":

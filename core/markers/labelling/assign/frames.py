@@ -9,11 +9,11 @@ from scipy.ndimage import binary_dilation, median_filter
 
 from ....body.motion import Motion
 from ....progress import Progress
-from ..fixed_labels import Pins
+from ..fixed_labels import FixedLabels
 from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE, Tracklets
 from .assignment import along_tracklets, best_matches, costs_of, pick
-from .propagation import Keys, carried, propagate
+from .propagation import KeyClouds, carried, propagate
 
 _FIT_RATE = 40.0  # between fitted frames the pose is interpolated, which is good to a centimetre
 _WINDOW, _MARGIN_SECONDS = 1500, 1.0
@@ -24,7 +24,12 @@ _SELDOM = 0.2
 
 
 def label_frames(
-    wearer: LabellingModel, tracklets: Tracklets, pins: Pins, keys: Keys, state: Matched, progress: Progress
+    wearer: LabellingModel,
+    tracklets: Tracklets,
+    pins: FixedLabels,
+    keys: KeyClouds,
+    state: Matched,
+    progress: Progress,
 ) -> tuple[Motion, np.ndarray, np.ndarray]:
     """A rough motion, each marker's point (F, L) or NONE, and whether that is doubtful (F, L)."""
     count, margin = len(tracklets), round(_MARGIN_SECONDS * tracklets.fps)
@@ -69,7 +74,12 @@ def _lead(evidence: np.ndarray, matches: np.ndarray) -> np.ndarray:
 
 
 def _motion(
-    wearer: LabellingModel, tracklets: Tracklets, pins: Pins, keys: Keys, state: Matched, progress: Progress
+    wearer: LabellingModel,
+    tracklets: Tracklets,
+    pins: FixedLabels,
+    keys: KeyClouds,
+    state: Matched,
+    progress: Progress,
 ) -> Motion:
     """Poses between the keys, fitted to the labels that tracklets bring from the keys on either side."""
     count, found = len(tracklets), np.flatnonzero(np.isfinite(state.cost))
@@ -84,7 +94,7 @@ def _motion(
             carried(state.matches[key], keys.ids[key], tracklets.ids[frames[rows]])
             for key in (found[nearer[rows]], found[farther[rows]])
         )
-        fine = Keys(
+        fine = KeyClouds(
             frames[rows], tracklets.points[frames[rows]], tracklets.ids[frames[rows]], 1 / _FIT_RATE, True
         )
         labels = np.where(first == NONE, second, first)
@@ -97,7 +107,7 @@ def _motion(
     )
 
 
-def _with_fast_limbs(wearer: LabellingModel, fine: Keys, pins: np.ndarray, poses: Motion) -> Motion:
+def _with_fast_limbs(wearer: LabellingModel, fine: KeyClouds, pins: np.ndarray, poses: Motion) -> Motion:
     """Follows frame by frame a limb too fast for tracklets, which shows as points left over."""
     state = wearer.scored(poses, fine.clouds, best_matches(wearer.costs(poses, fine.clouds, pins)), pins)
     spare = np.sum(fine.ids != NONE, axis=1) - np.sum(state.matches != NONE, axis=1)

@@ -26,7 +26,7 @@ _BATCH = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Keys:
+class KeyClouds:
     frames: np.ndarray  # (K,)
     clouds: np.ndarray  # (K, P, 3) without the points that last too briefly to be trusted
     ids: np.ndarray  # (K, P)
@@ -37,7 +37,7 @@ class Keys:
         return len(self.frames)
 
     @classmethod
-    def of(cls, tracklets: Tracklets) -> Keys:
+    def of(cls, tracklets: Tracklets) -> KeyClouds:
         """Keys lie closer where tracklets are short, so that most of a key's labels reach the next."""
         ids, lengths = tracklets.ids, tracklets.lengths
         shortest = min(3, np.percentile(lengths[ids[ids != NONE]], 25)) if lengths.any() else 1
@@ -65,7 +65,7 @@ def carried(matches: np.ndarray, source_ids: np.ndarray, target_ids: np.ndarray)
     return np.where(same.any(-1), same.argmax(-1), NONE)
 
 
-def unlabelled(keys: Keys, like: Matched) -> Matched:
+def unlabelled(keys: KeyClouds, like: Matched) -> Matched:
     """The state before any seed: an infinite cost at every key."""
     count = len(keys)
     return Matched(
@@ -87,7 +87,7 @@ def offer(state: Matched, rows: np.ndarray, offers: Matched) -> np.ndarray:
 
 def propagate(
     wearer: LabellingModel,
-    keys: Keys,
+    keys: KeyClouds,
     pins: np.ndarray,
     state: Matched,
     active: np.ndarray,
@@ -127,7 +127,7 @@ def _followed(wearer: LabellingModel, poses: Motion, positions: np.ndarray) -> M
     return replace(moved, root=moved.root[:, 0])
 
 
-def agreed(wearer: LabellingModel, keys: Keys, pins: np.ndarray, state: Matched) -> Matched:
+def agreed(wearer: LabellingModel, keys: KeyClouds, pins: np.ndarray, state: Matched) -> Matched:
     """`state` after each tracklet has had its say, with the poses fitted again."""
     result = Matched(
         wearer.shaped(state.poses[np.arange(len(keys))]),

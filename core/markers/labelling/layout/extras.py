@@ -16,7 +16,7 @@ from ....body.model import built_in_body
 from ....body.motion import Motion
 from ...subject.attachment import attach
 from ..assign.assignment import pick
-from ..assign.propagation import Keys, agreed
+from ..assign.propagation import KeyClouds, agreed
 from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE
 from .inference import named, renamed, wearer_of
@@ -29,7 +29,7 @@ _LEAST_SEEN = 0.5
 _ROUNDS = 3
 
 
-def with_strays(wearer: LabellingModel, keys: Keys, state: Matched) -> np.ndarray:
+def with_strays(wearer: LabellingModel, keys: KeyClouds, state: Matched) -> np.ndarray:
     """`state.matches` and a column more for each marker that rides on the body but has no name yet."""
     free = np.where(np.isfinite(state.cost)[:, None], keys.ids, NONE)
     free[np.nonzero(state.matches != NONE)[0], state.matches[state.matches != NONE]] = NONE
@@ -61,7 +61,7 @@ def with_strays(wearer: LabellingModel, keys: Keys, state: Matched) -> np.ndarra
 
 
 def untangled(
-    wearer: LabellingModel, keys: Keys, pins: np.ndarray, state: Matched
+    wearer: LabellingModel, keys: KeyClouds, pins: np.ndarray, state: Matched
 ) -> tuple[LabellingModel, Matched]:
     """With nameless markers for points that are mostly left over, so that each column is one marker."""
     found = np.isfinite(state.cost)

@@ -20,14 +20,14 @@ _GOOD_MATCH = -4.6  # a marker, with the pose's share
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class LayoutTrial:
     """A layout tried on some clouds."""
 
     wearer: LabellingModel
     found: Matched
     clouds: np.ndarray  # (N, P, 3)
 
-    def searched(self) -> Trial:
+    def searched(self) -> LayoutTrial:
         """For clouds whose columns are tracks."""
         return replace(self, found=searched(self.wearer, self.found, self.clouds, together=True, rounds=4))
 
@@ -48,13 +48,13 @@ class Trial:
         return bool(close and worn >= least_worn * len(self.wearer.layout))
 
 
-def try_layout(layout: Layout, poses: Motion, clouds: np.ndarray, together: bool = False) -> Trial:
+def try_layout(layout: Layout, poses: Motion, clouds: np.ndarray, together: bool = False) -> LayoutTrial:
     wearer = LabellingModel.of(layout, poses.betas)
     found = wearer.settle(poses, clouds, share=len(clouds) if together else 1)
-    return Trial(wearer, found, clouds)
+    return LayoutTrial(wearer, found, clouds)
 
 
-def recognise(poses: Motion, clouds: np.ndarray, together: bool = False) -> Trial | None:
+def recognise(poses: Motion, clouds: np.ndarray, together: bool = False) -> LayoutTrial | None:
     """The built-in layout that explains the (N, P, 3) `clouds` best, of those that explain them well.
 
     With `together` a column is one marker in all clouds, which is worth a thorough search.

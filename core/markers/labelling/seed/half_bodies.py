@@ -20,7 +20,7 @@ from ...fit.initialise import usual_pose
 from ...layouts.layout import Layout, marker_sets
 from ...subject.shape import grown
 from ..assign.search import VERY_WIDE, searched
-from ..layout.recognition import Trial
+from ..layout.recognition import LayoutTrial
 from ..model import LabellingModel
 from ..tracks.static_points import FEWEST_MARKERS
 from .network import load_network
@@ -61,7 +61,7 @@ def _halves(layout: Layout) -> Iterator[Layout]:
             yield layout.at_rows(np.flatnonzero(worn))
 
 
-def _tried(half: Layout, clouds: np.ndarray) -> Trial:
+def _tried(half: Layout, clouds: np.ndarray) -> LayoutTrial:
     """The best heading for each of the (N, P, 3) `clouds`."""
     model, count = built_in_body(), len(clouds)
     height = model.height()
@@ -78,6 +78,6 @@ def _tried(half: Layout, clouds: np.ndarray) -> Trial:
     starts.rotations[:, 0] = quaternions.multiply(quaternions.from_rotvec(turns), starts.rotations[:, 0])
     starts.root[:] += np.nanmean(tiled, axis=1) - wearer.landmarks.positions(starts).mean(1)
     found = wearer.settle(starts, tiled, VERY_WIDE)
-    return Trial(
+    return LayoutTrial(
         wearer, found[found.cost.reshape(_HEADINGS, count).argmin(0) * count + np.arange(count)], clouds
     )
