@@ -39,7 +39,9 @@ class _Finding:
     plain: bool = False
 
 
-def judge(cameras: Sequence[Camera], pixels: np.ndarray, confidence: np.ndarray, fps: float) -> list[str]:
+def diagnose_cameras(
+    cameras: Sequence[Camera], pixels: np.ndarray, confidence: np.ndarray, fps: float
+) -> list[str]:
     """Warnings, from one person's pixels (C, F, K, 2) with NaN gaps and their confidence (C, F, K)."""
     pixels = np.where(confidence[..., None] > 0, pixels, np.nan)
     left = [index for index, seen in enumerate(pixels) if np.isfinite(seen).sum() > 2 * _FEWEST_POINTS]

@@ -18,8 +18,9 @@ from ..body.soles import sole_points
 from ..geometry import quaternions
 from ..geometry.paths import blur, runs
 from ..ground.contacts import find_contacts
-from ..ground.floor import belt_velocity, bridge, floor_height, ground_under, support_velocity, velocity
-from ..ground.leg_ik import both, place_feet, steadied
+from ..ground.floor import find_floor, ground_under
+from ..ground.leg_ik import both, place_feet, smooth_legs
+from ..ground.support import belt_velocity, interpolate_rows, support_velocity, velocity
 from .smoother import MIN_FRAMES, track
 
 _RELEASE_SECONDS = 0.1
@@ -32,21 +33,21 @@ _UP = np.array([0.0, 0.0, 1.0])
 def lock_feet(
     motion: Motion, touching: np.ndarray | None = None, floor: float | None = None, move_body: bool = True
 ) -> Motion:
-    """Holds the contacts `touching` (F, 4), as in `Contacts`; by default those that it finds.
+    """Holds the contacts `touching` (F, 4), by default those of `find_contacts`.
 
     With a `floor`, the whole body is raised or lowered to stand at that height. Without `move_body`,
     only the legs change.
     """
     require_finite(motion)
-    touching = find_contacts(motion).touching if touching is None else np.asarray(touching, bool)
+    touching = find_contacts(motion) if touching is None else np.asarray(touching, bool)
     if len(motion) < MIN_FRAMES or not touching.any():
         return motion
-    motion = steadied(motion, move_body)
+    motion = smooth_legs(motion, move_body)
     skeleton, fps = motion.skeleton, motion.fps
     soles, feet = sole_points(skeleton), both(skeleton, "ankle")
     joints, matrices = motion.forward()
     points = soles.place(joints, matrices)
-    found = floor_height(points, touching, skeleton.leg_length)
+    found = find_floor(motion, touching)
     support = support_velocity(velocity(blur(points, 0.03 * fps), fps), touching, fps)
     belt = np.cumsum(belt_velocity(motion, support), axis=0)[:, None] / fps
 
@@ -123,7 +124,7 @@ def _place_steps(
         wanted = (
             np.einsum("fp,fpa->fa", standing, held - ankles)[supported] / standing.sum(1)[supported, None]
         )
-        shift = gaussian_filter1d(bridge(wanted, supported), _BODY_SECONDS * fps, axis=0)
+        shift = gaussian_filter1d(interpolate_rows(wanted, supported), _BODY_SECONDS * fps, axis=0)
         # A small sideways disagreement is more likely the legs' error than the body's.
         shift[:, :2] *= 1 - 1 / (1 + np.sum(shift[:, :2] ** 2, axis=-1, keepdims=True) / slack**2)
     return shift

@@ -29,19 +29,19 @@ def bend_axis(upper: np.ndarray, lower: np.ndarray, hinge: np.ndarray) -> np.nda
     return quaternions.normalize(hinge + _PLANE_TRUST * _dot(normal, normal)[..., None] * normal)
 
 
-def easy_reach(hip: np.ndarray, knee: np.ndarray, ankle: np.ndarray) -> np.ndarray:
-    """(...,) the distance from the hip up to which `reach` meets its goal exactly."""
+def exact_range(hip: np.ndarray, knee: np.ndarray, ankle: np.ndarray) -> np.ndarray:
+    """(...,) the distance from the hip up to which `solve` meets its goal exactly."""
     length = np.linalg.norm(knee - hip, axis=-1) + np.linalg.norm(ankle - knee, axis=-1)
     return np.maximum(np.linalg.norm(ankle - hip, axis=-1), (1 - SOFTNESS) * length)
 
 
-def reach(
+def solve(
     hip: np.ndarray, knee: np.ndarray, ankle: np.ndarray, goal: np.ndarray, hinge: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The turns (..., 4) of thigh and shin that take the ankle to `goal`; none if it is there.
+    """The rotations (..., 4) of thigh and shin that take the ankle to `goal`; none if it is there.
 
     Multiply them onto the bones' world rotations from the left. `hinge` is the unit axis about which
-    a positive turn bends the knee: the X axis of a `Skeleton`'s hip joint.
+    a positive rotation bends the knee: the X axis of a `Skeleton`'s hip joint.
     """
     thigh, shin = knee - hip, ankle - knee
     axis = bend_axis(thigh, shin, hinge)
@@ -53,7 +53,7 @@ def reach(
     swing = np.maximum(2 * np.hypot(sine, cosine), 1e-18)
 
     longest = np.sqrt(fixed + swing)
-    easy = np.minimum(easy_reach(hip, knee, ankle), longest)
+    easy = np.minimum(exact_range(hip, knee, ankle), longest)
     room = np.maximum(longest - easy, 1e-12)
     wanted = np.linalg.norm(goal - hip, axis=-1)
     distance = np.where(wanted > easy, easy + room * np.tanh((wanted - easy) / room), wanted)
@@ -63,6 +63,6 @@ def reach(
     locked = np.maximum(-bend, 0)
     new_bend = new_bend * (1 - 2 * (locked / np.maximum(np.maximum(new_bend, locked), 1e-12)) ** 4)
 
-    knee_turn = quaternions.from_rotvec(axis * (new_bend - bend)[..., None])
-    thigh_turn = quaternions.between(thigh + quaternions.rotate(knee_turn, shin), goal - hip)
-    return thigh_turn, quaternions.multiply(thigh_turn, knee_turn)
+    knee_delta = quaternions.from_rotvec(axis * (new_bend - bend)[..., None])
+    thigh_delta = quaternions.between(thigh + quaternions.rotate(knee_delta, shin), goal - hip)
+    return thigh_delta, quaternions.multiply(thigh_delta, knee_delta)

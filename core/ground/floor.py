@@ -1,68 +1,56 @@
-"""What the feet stand on: the floor's height, the level of each step, and a treadmill's belt.
+"""The floor under a Motion, and the level of each step. Lengths are in metres.
 
-Lengths are in metres. Limits are in leg lengths, so they hold for a child and for a giant.
+Two other floor finders remain, as they run before there is a Motion: `calibration.world.stature` on
+triangulated keypoints of unknown scale, and `trackers.calibration` on a headset and two controllers.
 """
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 
 from ..body.motion import Motion
-from ..geometry.paths import level_axes, runs, smoothstep
-
-# A step this near the floor is on it. From twice as far, a low stair, it keeps its own height.
-LEVEL_TOLERANCE = 0.07
-_BELT_SECONDS = 2.0
-_SLOWEST_BELT = 0.15  # a second
-
-
-def velocity(points: np.ndarray, fps: float) -> np.ndarray:
-    return np.gradient(points, axis=0) * fps if len(points) > 1 else np.zeros_like(points)
+from ..body.soles import sole_points
+from ..geometry import quaternions
+from ..geometry.alignment import Similarity
+from ..geometry.paths import runs, smoothstep
+from .contacts import find_contacts
+from .settings import FLOOR
 
 
-def bridge(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """(F, N) from the rows `values` of the frames `known`: straight between them, held beyond."""
-    frames = np.arange(len(known))
-    return np.stack([np.interp(frames, frames[known], column) for column in values.T], -1)
+def find_floor(motion: Motion, touching: np.ndarray | None = None, up: np.ndarray | None = None) -> float:
+    """The height of the lowest level that the body rests on for long, along `up` (default: Z).
 
-
-def support_velocity(velocities: np.ndarray, supporting: np.ndarray, fps: float) -> np.ndarray:
-    """(F, 3): how the (F, P) `supporting` points of `velocities` (F, P, 3) lastingly move sideways."""
-    known = supporting.any(1)
-    if not known.any():
-        return np.zeros((len(known), 3))
-    each = np.einsum("fp,fpa->fa", supporting, velocities)[known] / supporting.sum(1)[known, None]
-    axes = level_axes(each)[:, :2]
-    stride = max(int(fps / 30), 1)
-    size = int(_BELT_SECONDS * fps * known.mean() / stride) | 1
-    typical = median_filter(each[::stride] @ axes, (size, 1), mode="reflect").repeat(stride, 0)[: len(each)]
-    return gaussian_filter1d(bridge(typical, known), 0.4 * fps, axis=0) @ axes.T
-
-
-def belt_velocity(motion: Motion, support: np.ndarray) -> np.ndarray:
-    """(F, 3): `support` where the feet travel under a body that stays, and zero on solid ground."""
-    travel = uniform_filter1d(
-        velocity(motion.root[:, :2], motion.fps), int(_BELT_SECONDS * motion.fps) | 1, 0
-    )
-    speed = np.linalg.norm(support, axis=-1)
-    running = smoothstep(2 * speed / (_SLOWEST_BELT * motion.skeleton.leg_length) - 1.5)
-    staying = smoothstep(3 - 4 * np.linalg.norm(travel, axis=-1) / np.maximum(speed, 1e-9))
-    return support * (running * staying)[:, None]
-
-
-def floor_height(soles: np.ndarray, touching: np.ndarray, leg_length: float) -> float:
-    """The lowest level that is stood on for long, from sole points (F, 4, 3) and their contacts (F, 4)."""
-    lowest = soles[..., 2].reshape(-1, 2, 2).min(-1)
-    standing = touching.reshape(-1, 2, 2).any(-1)
-    if not standing.any():
-        return float(lowest.min())
-    heights = lowest[standing]
-    floor = np.sort(heights)[len(heights) // 10]
+    That is where the feet stand. In a take that only lies, crawls or stands on its hands, it is under
+    the lowest part of the body. `touching` (F, 4) defaults to `find_contacts`, which needs the take's
+    true frame rate: do not thin the frames out.
+    """
+    if up is not None:
+        rotation = quaternions.to_matrix(quaternions.between(up, np.array([0.0, 0.0, 1.0])))
+        motion = motion.moved(Similarity(rotation, np.zeros(3)))
+    touching = find_contacts(motion) if touching is None else touching
+    feet, lowest = lowest_points(motion)
+    tolerance = FLOOR.level_tolerance * motion.skeleton.leg_length
+    # Still feet in the air look planted too, but then another part is clearly below both.
+    on_feet = feet.min(1) < lowest + tolerance
+    standing = touching.reshape(-1, 2, 2).any(-1) & on_feet[:, None]
+    if standing.any():
+        heights = feet[standing]
+    else:
+        heights = lowest[motion.present] if motion.present is not None and motion.present.any() else lowest
+    floor = np.sort(heights)[int(len(heights) * FLOOR.lowest_share)]
     for _ in range(3):
-        near = np.sort(heights[np.abs(heights - floor) <= LEVEL_TOLERANCE * leg_length])
+        near = np.sort(heights[np.abs(heights - floor) <= tolerance])
         floor = near[len(near) // 2]
     return float(floor)
+
+
+def lowest_points(motion: Motion) -> tuple[np.ndarray, np.ndarray]:
+    """The heights of each sole's lower end (F, 2), and of the whole body's underside (F,)."""
+    skeleton, depths = motion.skeleton, dict(FLOOR.joint_depths)
+    joints, matrices = motion.forward()
+    feet = sole_points(skeleton).place(joints, matrices)[..., 2].reshape(-1, 2, 2).min(-1)
+    depth = np.array([depths.get(name.rpartition("_")[2], -np.inf) for name in skeleton.names])
+    return feet, np.minimum(feet.min(1), (joints[..., 2] - depth * skeleton.leg_length).min(1))
 
 
 def ground_under(lowest: np.ndarray, standing: np.ndarray, floor: float, leg_length: float) -> np.ndarray:
@@ -71,12 +59,12 @@ def ground_under(lowest: np.ndarray, standing: np.ndarray, floor: float, leg_len
     previous, end = floor, 0
     for step in runs(standing):
         height = float(np.median(lowest[step])) - floor
-        level = floor + height * float(smoothstep(np.abs(height) / (LEVEL_TOLERANCE * leg_length) - 1))
+        level = floor + height * float(smoothstep(np.abs(height) / (FLOOR.level_tolerance * leg_length) - 1))
         ground[end : step.start], ground[step] = min(previous, level), level
         previous, end = level, step.stop
         ground[end:] = min(level, floor)
     # A foot that comes from or goes to a stair outside the clip, or falls, is far below: let it.
     for swing in runs(~standing):
-        if lowest[swing].min() < ground[swing.start] - 2.5 * LEVEL_TOLERANCE * leg_length:
+        if lowest[swing].min() < ground[swing.start] - FLOOR.fall_depth * FLOOR.level_tolerance * leg_length:
             ground[swing] = -np.inf
     return ground

@@ -1,4 +1,4 @@
-"""The legs of a Motion: steadies them, and puts both feet where they are asked to be."""
+"""Leg IK on a Motion: smooths the legs, and puts both feet on their goals."""
 
 from __future__ import annotations
 
@@ -11,11 +11,8 @@ from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions, two_bone
 from ..geometry.paths import blur, smoothstep
+from .settings import LEG_IK
 
-_DEEPEST_DIP = 0.08  # leg lengths
-_DIP_SECONDS = 0.04
-_JITTER = 0.01  # leg lengths: ankles that shake more get steadied, and fully from three times as much
-_STEADYING_SECONDS = 0.045
 _SIXTH_DIFFERENCE = 46.8  # its median length for white noise of unit spread; real motion has hardly any
 
 
@@ -32,16 +29,16 @@ def whole_legs(skeleton: Skeleton, joints: np.ndarray) -> np.ndarray:
     return whole
 
 
-def steadied(motion: Motion, move_body: bool) -> Motion:
-    """With the jitter blurred out of the legs, which would all go into the knees over feet that are held."""
+def smooth_legs(motion: Motion, move_body: bool) -> Motion:
+    """Gaussian-filters legs that jitter, as over locked feet all the jitter would go into the knees."""
     if len(motion) < 8:
         return motion
     skeleton = motion.skeleton
     shakes = np.linalg.norm(np.diff(motion.joints()[:, both(skeleton, "ankle")], 6, axis=0), axis=-1)
     jitter = np.median(shakes) / _SIXTH_DIFFERENCE / skeleton.leg_length
-    if (share := float(smoothstep((jitter / _JITTER - 1) / 2))) == 0:
+    if (share := float(smoothstep((jitter / LEG_IK.jitter - 1) / 2))) == 0:
         return motion
-    frames, joints = _STEADYING_SECONDS * motion.fps, skeleton.moves[both(skeleton, "hip")].any(0)
+    frames, joints = LEG_IK.jitter_smoothing * motion.fps, skeleton.moves[both(skeleton, "hip")].any(0)
     joints[0] = move_body
     shares = share * (np.ones(len(motion)) if motion.present is None else motion.present)[:, None]
     rotations, legs = motion.rotations.copy(), quaternions.make_continuous(motion.rotations[:, joints])
@@ -50,8 +47,8 @@ def steadied(motion: Motion, move_body: bool) -> Motion:
     return replace(motion, rotations=rotations, root=root)
 
 
-def place_feet(motion: Motion, ankles: np.ndarray, turns: np.ndarray, planted: np.ndarray) -> Motion:
-    """The motion with the left and right ankle at `ankles` (F, 2, 3), in world rotations `turns` (F, 2, 4).
+def place_feet(motion: Motion, ankles: np.ndarray, foot_quats: np.ndarray, planted: np.ndarray) -> Motion:
+    """The motion with both ankles at `ankles` (F, 2, 3), in world rotations `foot_quats` (F, 2, 4).
 
     The pelvis dips smoothly where a `planted` (F, 2) foot is out of reach. Other feet just fall short.
     """
@@ -61,20 +58,27 @@ def place_feet(motion: Motion, ankles: np.ndarray, turns: np.ndarray, planted: n
     hip, knee, ankle = joints[:, hips], joints[:, knees], joints[:, feet]
 
     span = hip - ankles
-    room = two_bone.easy_reach(hip, knee, ankle) ** 2 - np.sum(span[..., :2] ** 2, axis=-1)
+    room = two_bone.exact_range(hip, knee, ankle) ** 2 - np.sum(span[..., :2] ** 2, axis=-1)
     excess = np.where(planted & (span[..., 2] > 0), span[..., 2] - np.sqrt(np.maximum(room, 0)), 0)
-    spread = _DIP_SECONDS * motion.fps
-    dip = maximum_filter1d(excess.max(1).clip(0, _DEEPEST_DIP * skeleton.leg_length), int(3 * spread) | 1)
+    spread = LEG_IK.dip_smoothing * motion.fps
+    dip = maximum_filter1d(
+        excess.max(1).clip(0, LEG_IK.deepest_dip * skeleton.leg_length), int(3 * spread) | 1
+    )
     lift = gaussian_filter1d(dip, spread)[:, None] * np.array([0.0, 0.0, 1.0])
 
-    thigh_turn, shin_turn = two_bone.reach(
+    thigh_delta, shin_delta = two_bone.solve(
         hip, knee, ankle, ankles + lift[:, None], matrices[..., 0][:, hips]
     )
     pelvis, thigh, shin = (
         quaternions.from_matrix(matrices[:, bones])
         for bones in (np.take(skeleton.parents, hips), hips, knees)
     )
-    chain = [pelvis, quaternions.multiply(thigh_turn, thigh), quaternions.multiply(shin_turn, shin), turns]
+    chain = [
+        pelvis,
+        quaternions.multiply(thigh_delta, thigh),
+        quaternions.multiply(shin_delta, shin),
+        foot_quats,
+    ]
     rotations = motion.rotations.copy()
     for bones, parent, child in zip((hips, knees, feet), chain[:-1], chain[1:], strict=True):
         rotations[:, bones] = quaternions.multiply(quaternions.conjugate(parent), child)

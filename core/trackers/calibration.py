@@ -55,7 +55,10 @@ def calibrated(
 
 
 def find_floor(take: TrackerTake, frame: int | None, model: BodyModel, height: float | None) -> float:
-    """The floor's Z under the T-pose of an `aligned` take, or else under a head that is mostly up."""
+    """The floor's Z under the T-pose of an `aligned` take, or else under a head that is mostly up.
+
+    Not `ground.floor.find_floor`: no foot is tracked, and the body is solved only once the floor is known.
+    """
     if frame is not None:
         return _estimate(take, frame, model, height, floor_known=False)[2]
     standing = head_height(model, None if height is None else model.shape_for_height(height))

@@ -85,7 +85,7 @@ def _floor_term(motion: Motion, contacts: np.ndarray) -> Term:
 def _with_locked_feet(motion: Motion, take: TrackerTake, contacts: np.ndarray, progress: Progress) -> Motion:
     """Foot lock shifts the body, so it is brought back to its trackers with the feet held."""
     # The network may call a foot standing while it drifts away. Holding that would tear the body apart.
-    calm = find_contacts(motion, _CONTACT_SENSITIVITY).touching.reshape(-1, 2, 2).any(-1)
+    calm = find_contacts(motion, _CONTACT_SENSITIVITY).reshape(-1, 2, 2).any(-1)
     standing = calm & (contacts > _STANDING_CHANCE)
     for foot in standing.T:
         for step in runs(foot):

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from kinesolve.core.calibration.diagnostics import judge
+from kinesolve.core.calibration.diagnostics import diagnose_cameras
 from kinesolve.core.geometry import quaternions
 
 from benchmarks.simulation import capture, ring_cameras
@@ -14,7 +14,7 @@ PIXELS = np.stack([np.where(own.confidence[:, 0, :, None] > 0, own.points[:, 0],
 
 
 def verdict(cameras=RING, pixels=PIXELS):
-    return judge(cameras, pixels, np.isfinite(pixels[..., 0]).astype(float), 30.0)
+    return diagnose_cameras(cameras, pixels, np.isfinite(pixels[..., 0]).astype(float), 30.0)
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 4])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from kinesolve.core.calibration.world.align import correct_world
-from kinesolve.core.calibration.world.stature import Body
+from kinesolve.core.calibration.world.stature import BodyPoints
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.observations.keypoints import COCO_17
@@ -119,7 +119,7 @@ def test_somebody_who_leans_into_a_turn_does_not_tilt_the_world():
 def test_blazeposes_higher_ankles_move_neither_the_floor_nor_the_stature():
     points = circling()
     raised = points + np.outer([name.endswith("ankle") for name in COCO_17], [0, 0, 0.02])
-    plain = Body(points, COCO_17)
-    blazepose = Body(np.hstack([raised, raised[:, -1:]]), [*COCO_17, "left_toe"])
+    plain = BodyPoints(points, COCO_17)
+    blazepose = BodyPoints(np.hstack([raised, raised[:, -1:]]), [*COCO_17, "left_toe"])
     assert blazepose.upright.floor == pytest.approx(plain.upright.floor, abs=0.004)
     assert blazepose.stature == pytest.approx(plain.stature, abs=0.006)

@@ -6,6 +6,7 @@ from kinesolve.core.cleanup.filtering import filter_motion
 from kinesolve.core.cleanup.foot_lock import lock_feet
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.ground.contacts import find_contacts
+from kinesolve.core.ground.floor import find_floor
 
 from tests.support.footsteps import error, footsteps, shaken, sliding, soles
 
@@ -19,9 +20,9 @@ def drifting(motion):
 @pytest.mark.parametrize("fps", [24.0, 120.0])
 def test_contacts_and_floor_are_found(fps):
     walk, down = footsteps(fps=fps)
-    contacts = find_contacts(drifting(replace(walk, root=walk.root + [0, 0, 1.5])))
-    assert np.mean(contacts.touching == down.repeat(2, axis=1)) > 0.92
-    assert contacts.floor == pytest.approx(1.5, abs=0.01)
+    raised = drifting(replace(walk, root=walk.root + [0, 0, 1.5]))
+    assert np.mean(find_contacts(raised) == down.repeat(2, axis=1)) > 0.92
+    assert find_floor(raised) == pytest.approx(1.5, abs=0.01)
 
 
 def test_a_noisy_walk_stops_sliding_without_pops_or_sinking():
@@ -48,7 +49,7 @@ def test_stairs_keep_their_heights(climb):
 def test_jumps_keep_their_flight():
     truth, down = footsteps(speed=0.3, hop=0.2)
     airborne = soles(truth)[..., 2].min((1, 2)) > 0.08
-    assert not find_contacts(truth).touching[airborne].any()
+    assert not find_contacts(truth)[airborne].any()
     assert np.abs(lock_feet(truth).root - truth.root).max() < 0.02
 
 
@@ -63,7 +64,7 @@ def test_feet_ride_a_treadmills_belt():
 def test_a_foot_held_in_the_air_and_a_glide_are_left_alone():
     walk, _ = footsteps()
     pose = walk[np.full(60, 9)]
-    assert find_contacts(pose).touching.all(0).tolist() == [True, True, False, False]
+    assert find_contacts(pose).all(0).tolist() == [True, True, False, False]
     glide = replace(pose, root=pose.root + np.outer(np.arange(60) / 30, [2.0, 0, 0]))
     assert error(lock_feet(glide), glide) < 1e-9
 

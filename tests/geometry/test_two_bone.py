@@ -11,7 +11,7 @@ def ankle_at(degrees):
 
 
 def solve(ankle, goal):
-    thigh, shin = two_bone.reach(HIP, KNEE, ankle, goal, HINGE)
+    thigh, shin = two_bone.solve(HIP, KNEE, ankle, goal, HINGE)
     knee = quaternions.rotate(thigh, KNEE)
     return knee, knee + quaternions.rotate(shin, ankle - KNEE)
 
@@ -25,7 +25,7 @@ def test_a_goal_within_reach_is_met():
 
 def test_a_limb_at_its_goal_stays_as_it_is():
     ankles = ankle_at(np.arange(-40.0, 170.0))
-    for turn in two_bone.reach(HIP, KNEE, ankles, ankles, HINGE):
+    for turn in two_bone.solve(HIP, KNEE, ankles, ankles, HINGE):
         assert quaternions.angle_between(turn, quaternions.IDENTITY).max() < 1e-6
 
 

@@ -15,7 +15,7 @@ from ...observations.gaps import typical
 from ...progress import SILENT, Progress
 from ..camera_rig import CameraRig, without_pose
 from ..keypoints.tracks_2d import PersonTrack2D
-from ..sync.offsets import synchronize_figures
+from ..sync.offsets import synchronize_tracks
 from .lenses_and_poses import fit_lens, place_cameras
 from .pattern import Board
 from .poses import planar_poses
@@ -102,7 +102,7 @@ def _place(
     pixels, speeds = _simultaneous(sightings, starts)
     rig = place_cameras(lenses, board, pixels, refine)
     if may_sync and _badness(rig) > _SOUND:
-        found = synchronize_figures(lenses, [[seen] for seen in sightings], posed=False).offsets
+        found = synchronize_tracks(lenses, [[seen] for seen in sightings], posed=False).offsets
         moved = _simultaneous(sightings, found)
         other = place_cameras(lenses, board, moved[0], refine) if found.any() else None
         if other is not None and _badness(other) < _BETTER * _badness(rig):

@@ -20,7 +20,7 @@ from ...geometry.cameras import Camera
 from ...observations.gaps import median_of_seen, typical
 from ..bundle_adjustment import BundleAdjustment, no_prior
 from ..camera_rig import CameraRig, cameras_up
-from ..world.align import turn_upright
+from ..world.align import upright_rotation
 from .blobs import lift
 
 _FEWEST_FRAMES = 10
@@ -102,7 +102,7 @@ def level(rig: CameraRig, depths: Sequence[np.ndarray]) -> CameraRig:
         warnings.append(
             "The sensors do not see the floor, so it is a guess. Tilt them down, or turn the take."
         )
-    rotation = turn_upright(plane[0])
+    rotation = upright_rotation(plane[0])
     x, y, _ = rotation @ positions.mean(0)
     change = Similarity(rotation, -np.array([x, y, plane[1]]))
     return replace(rig, cameras=[camera.moved(change) for camera in rig.cameras], warnings=warnings)

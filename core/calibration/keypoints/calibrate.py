@@ -27,9 +27,9 @@ from ...progress import SILENT, Progress
 from .. import diagnostics
 from ..bundle_adjustment import Bundle, BundleAdjustment, LensFreedom
 from ..camera_rig import CameraRig, without_pose
-from ..sync.offsets import POINTS, synchronize_figures
+from ..sync.offsets import POINTS, synchronize_tracks
 from ..world.align import stand_on_origin
-from ..world.stature import Body
+from ..world.stature import BodyPoints
 from .linked_points import LinkedPoints
 from .tracks_2d import PersonTrack2D, track_people_2d
 
@@ -59,20 +59,20 @@ def calibrate_from_performer(
             "Calibration needs the footage of two or more cameras. One camera can be solved as it is."
         )
     cameras = [without_pose(camera) for camera in cameras]
-    figures = [
+    tracks = [
         track_people_2d(camera, found, _NAMES) for camera, found in zip(cameras, keypoints, strict=True)
     ]
-    if empty := [camera.name for camera, own in zip(cameras, figures) if not own]:
+    if empty := [camera.name for camera, own in zip(cameras, tracks) if not own]:
         raise InputError(f"No person was found in {', '.join(empty)}. Every camera must see the performer.")
     progress(0.1, "Synchronising")
     columns = [_NAMES.index(name) for name in POINTS]
     main = [
         [replace(f, pixels=f.pixels[:, columns], confidence=f.confidence[:, columns]) for f in own]
-        for own in figures
+        for own in tracks
     ]
-    sync = synchronize_figures(cameras, main, posed=False)
+    sync = synchronize_tracks(cameras, main, posed=False)
     starts = sync.offsets if offsets is None else np.array(offsets)
-    seen = _sample([own[index] for own, index in zip(figures, sync.figures)], starts)
+    seen = _sample([own[index] for own, index in zip(tracks, sync.tracks)], starts)
     kept = np.isfinite(seen[..., 0]).any((0, 1)) | np.isin(_NAMES, COCO_17)
     take = _Take(seen[:, :, kept], [name for name, keep in zip(_NAMES, kept) if keep], height)
 
@@ -90,15 +90,15 @@ def calibrate_from_performer(
     change = stand_on_origin(body, body.upright, height / body.stature)
     placed = _first_in_front([camera.moved(change) for camera in placed])
     warnings = [*(sync.notes if offsets is None else ()), *_doubts(take, placed, errors, find_lenses)]
-    warnings += diagnostics.judge(placed, seen[..., :2], np.nan_to_num(seen[..., 2]), _SAMPLE_RATE)
+    warnings += diagnostics.diagnose_cameras(placed, seen[..., :2], np.nan_to_num(seen[..., 2]), _SAMPLE_RATE)
     return CameraRig(placed, [typical(own) for own in errors], (), warnings, starts.tolist())
 
 
-def _sample(figures: Sequence[PersonTrack2D], offsets: np.ndarray) -> np.ndarray:
+def _sample(tracks: Sequence[PersonTrack2D], offsets: np.ndarray) -> np.ndarray:
     """(C, F, K, 3): x, y and confidence on one timeline."""
-    spans = np.sort([figure.times[[0, -1]] + offset for figure, offset in zip(figures, offsets)], axis=0)
+    spans = np.sort([track.times[[0, -1]] + offset for track, offset in zip(tracks, offsets)], axis=0)
     times = np.arange(spans[1, 0], spans[-2, 1] + 1e-6, 1 / _SAMPLE_RATE)
-    return np.stack([figure.at(times - offset) for figure, offset in zip(figures, offsets)])
+    return np.stack([track.at(times - offset) for track, offset in zip(tracks, offsets)])
 
 
 class _Take:
@@ -121,8 +121,8 @@ class _Take:
             self.height,
         )
 
-    def body(self, cameras: Sequence[Camera]) -> Body:
-        return Body(
+    def body(self, cameras: Sequence[Camera]) -> BodyPoints:
+        return BodyPoints(
             triangulate(cameras, self.pixels, self.confidence, 0.15 * typical(self.sizes)),
             self.names,
             cameras,
@@ -233,7 +233,7 @@ def _doubts(take: _Take, cameras: list[Camera], errors: np.ndarray, find_lenses:
             "The performer stays on one spot, so the focal lengths and distances are uncertain. "
             "Film them walking about, or give the lenses."
         )
-    if body.upright is None or body.upright.doubt > _UNSURE_FLOOR:
+    if body.upright is None or body.upright.sigma > _UNSURE_FLOOR:
         doubts.append(
             "The performer does not walk about enough to show the floor, which may be tilted by several "
             "degrees. Check it, and use Set Floor."

@@ -59,23 +59,23 @@ def track_people_2d(camera: Camera, keypoints: Keypoints, names: Sequence[str]) 
     pixels = np.where(seen[..., None], in_calibrated_picture(pixels, keypoints.size, camera), np.nan)
     times, confidence = keypoints.times, confidence * seen
 
-    def figure(piece: np.ndarray) -> PersonTrack2D:
+    def track(piece: np.ndarray) -> PersonTrack2D:
         frames, slots = piece[np.argsort(piece[:, 0])].T
         gap = max(0.15, 2.5 * np.percentile(np.diff(times[frames]), 90))  # a few samples, however sparse
         return PersonTrack2D(times[frames], pixels[frames, slots], confidence[frames, slots], gap)
 
     pieces = [piece for piece in _follow(times, pixels) if len(piece) >= _SHORTEST_PIECE]
     chains: list[list[np.ndarray]] = []
-    for piece in sorted(pieces, key=lambda piece: -figure(piece).prominence):
+    for piece in sorted(pieces, key=lambda piece: -track(piece).prominence):
         free = (c for c in chains if all(piece[0, 0] > p[-1, 0] or piece[-1, 0] < p[0, 0] for p in c))
         if (chain := next(free, None)) is not None:
             chain.append(piece)
         elif len(chains) < _MOST_FIGURES:
             chains.append([piece])
-    figures = sorted((figure(np.concatenate(chain)) for chain in chains), key=lambda f: -f.prominence)
+    tracks = sorted((track(np.concatenate(chain)) for chain in chains), key=lambda f: -f.prominence)
     twins = [list(names).index(mirror_name(n) if mirror_name(n) in names else n) for n in names]
     return [
-        _without_swaps(found, twins) for found in figures if found.prominence > 0.03 * figures[0].prominence
+        _without_swaps(found, twins) for found in tracks if found.prominence > 0.03 * tracks[0].prominence
     ]
 
 
@@ -88,13 +88,13 @@ def in_calibrated_picture(pixels: np.ndarray, size: tuple[int, int] | None, came
     return pixels @ calibrated_from_footage[:2, :2].T + calibrated_from_footage[:2, 2]
 
 
-def _without_swaps(figure: PersonTrack2D, twins: list[int]) -> PersonTrack2D:
+def _without_swaps(track: PersonTrack2D, twins: list[int]) -> PersonTrack2D:
     """Drops points that jumped to where their twin on the other side is before and after."""
-    around = np.searchsorted(figure.times, figure.times[:, None] + np.linspace(-1, 1, 11) * _SWAP_SECONDS)
-    usual = median_of_seen(figure.pixels[np.minimum(around, len(around) - 1)], axis=1)
-    own, twin = (np.linalg.norm(figure.pixels - side, axis=-1) for side in (usual, usual[:, twins]))
-    swapped = (own > 0.1 * figure.size) & (twin < 0.4 * own)
-    return replace(figure, pixels=np.where(swapped[..., None], np.nan, figure.pixels))
+    around = np.searchsorted(track.times, track.times[:, None] + np.linspace(-1, 1, 11) * _SWAP_SECONDS)
+    usual = median_of_seen(track.pixels[np.minimum(around, len(around) - 1)], axis=1)
+    own, twin = (np.linalg.norm(track.pixels - side, axis=-1) for side in (usual, usual[:, twins]))
+    swapped = (own > 0.1 * track.size) & (twin < 0.4 * own)
+    return replace(track, pixels=np.where(swapped[..., None], np.nan, track.pixels))
 
 
 def _follow(times: np.ndarray, pixels: np.ndarray) -> list[np.ndarray]:

@@ -40,7 +40,7 @@ Pair = tuple[int, int]
 class Sync:
     offsets: np.ndarray  # (C,) seconds at which each footage starts on the first one's timeline
     found: np.ndarray  # (C,) bool; where False, the offset is 0
-    figures: tuple[int, ...]  # which of each camera's figures is the performer
+    tracks: tuple[int, ...]  # which of each camera's figures is the performer
     notes: tuple[str, ...]
 
 
@@ -50,26 +50,26 @@ def find_offsets(cameras: Sequence[Camera], keypoints: Sequence[Keypoints]) -> n
 
 def synchronize(cameras: Sequence[Camera], keypoints: Sequence[Keypoints]) -> Sync:
     """A camera that shows too little of the motion keeps the offset 0, and gets a note."""
-    figures = [
+    tracks = [
         track_people_2d(camera, found, POINTS) for camera, found in zip(cameras, keypoints, strict=True)
     ]
     still = all(camera.rotation.ndim == 2 and camera.translation.ndim == 1 for camera in cameras)
     posed = still and len({tuple(camera.position.round(6)) for camera in cameras}) == len(cameras)
-    return synchronize_figures(cameras, figures, posed)
+    return synchronize_tracks(cameras, tracks, posed)
 
 
-def synchronize_figures(
-    cameras: Sequence[Camera], figures: Sequence[Sequence[PersonTrack2D]], posed: bool
+def synchronize_tracks(
+    cameras: Sequence[Camera], tracks: Sequence[Sequence[PersonTrack2D]], posed: bool
 ) -> Sync:
     count = len(cameras)
-    duration = max((figure.times[-1] for own in figures for figure in own), default=1.0)
+    duration = max((track.times[-1] for own in tracks for track in own), default=1.0)
     rate = float(np.clip(_COARSE_SAMPLES / duration, *_COARSE_RATES))
-    signals = [[_Signal(camera.at(0), figure) for figure in own] for camera, own in zip(cameras, figures)]
+    signals = [[_Signal(camera.at(0), track) for track in own] for camera, own in zip(cameras, tracks)]
     coarse = [[signal.at(np.arange(int(_end(own) * rate) + 1) / rate) for signal in own] for own in signals]
     pairs = [
         (a, b) for a, b in itertools.combinations(range(count), 2) if min(b - a, count + a - b) <= _NEIGHBOURS
     ]
-    pairs = [(a, b) for a, b in pairs if figures[a] and figures[b]]
+    pairs = [(a, b) for a, b in pairs if tracks[a] and tracks[b]]
     reach = int(duration * rate) + 1
 
     def matrix(first: _Signal, second: _Signal) -> np.ndarray | None:
@@ -78,7 +78,7 @@ def synchronize_figures(
 
     curves = {}  # (figures of a, figures of b, shifts from -reach to reach)
     for a, b in pairs:
-        curves[a, b] = np.zeros((len(figures[a]), len(figures[b]), 2 * reach + 1))
+        curves[a, b] = np.zeros((len(tracks[a]), len(tracks[b]), 2 * reach + 1))
         for i, j in np.ndindex(curves[a, b].shape[:2]):
             found = epipolar.evidence(coarse[a][i], coarse[b][j], matrix(signals[a][i], signals[b][j]))
             weight = (signals[a][i].prominence(signals[a]) * signals[b][j].prominence(signals[b])) ** 0.25
@@ -106,24 +106,24 @@ def synchronize_figures(
 
 
 def _end(signals: Sequence[_Signal]) -> float:
-    return max(signal.figure.times[-1] for signal in signals)
+    return max(signal.track.times[-1] for signal in signals)
 
 
 class _Signal:
     """A figure's points without spikes or distortion, centred, and in units of its size."""
 
-    def __init__(self, camera: Camera, figure: PersonTrack2D) -> None:
-        self.camera, self.figure = camera, figure
-        rays = camera.undistort(_without_spikes(figure))
-        scale, (x, y) = figure.size / camera.focal_length, (typical(rays[..., axis]) for axis in (0, 1))
+    def __init__(self, camera: Camera, track: PersonTrack2D) -> None:
+        self.camera, self.track = camera, track
+        rays = camera.undistort(_without_spikes(track))
+        scale, (x, y) = track.size / camera.focal_length, (typical(rays[..., axis]) for axis in (0, 1))
         self.ray_from_point = np.nan_to_num([[scale, 0, x], [0, scale, y], [0, 0, 1]])
-        self._grid = np.arange(int(figure.times[-1] * _FINE_RATE) + 2) / _FINE_RATE
-        points = replace(figure, pixels=(rays - (x, y)) / scale).at(self._grid)[..., :2]
+        self._grid = np.arange(int(track.times[-1] * _FINE_RATE) + 2) / _FINE_RATE
+        points = replace(track, pixels=(rays - (x, y)) / scale).at(self._grid)[..., :2]
         # Smoothed, or a shift between two samples would win by averaging their noise.
         self._points = _smoothed(points, _SMOOTHING_SECONDS * _FINE_RATE)
 
     def prominence(self, rivals: Sequence[_Signal]) -> float:
-        return self.figure.prominence / rivals[0].figure.prominence
+        return self.track.prominence / rivals[0].track.prominence
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """(len(times), K, 3) homogeneous, NaN where unseen."""
@@ -136,10 +136,10 @@ class _Signal:
         return np.dstack([points, 0 * points[..., 0] + 1])
 
 
-def _without_spikes(figure: PersonTrack2D) -> np.ndarray:
-    windows = sliding_window_view(np.pad(figure.pixels, ((2, 2), (0, 0), (0, 0)), "edge"), 5, axis=0)
-    off = np.linalg.norm(figure.pixels - median_of_seen(windows), axis=-1, keepdims=True)
-    return np.where(off < 0.15 * figure.size, figure.pixels, np.nan)
+def _without_spikes(track: PersonTrack2D) -> np.ndarray:
+    windows = sliding_window_view(np.pad(track.pixels, ((2, 2), (0, 0), (0, 0)), "edge"), 5, axis=0)
+    off = np.linalg.norm(track.pixels - median_of_seen(windows), axis=-1, keepdims=True)
+    return np.where(off < 0.15 * track.size, track.pixels, np.nan)
 
 
 def _smoothed(values: np.ndarray, sigma: float, weights: np.ndarray | float = 1.0) -> np.ndarray:
@@ -170,8 +170,8 @@ def _most_evident(curves: dict[Pair, np.ndarray], reach: int) -> dict[int, Pair]
         if not known:
             return 0.0, (0, 0)
         total = np.sum([_along(curves, other, placed[other], camera, starts) for other in known], axis=0)
-        figure, start = np.unravel_index(total.argmax(), total.shape)
-        return float(total.max()), (int(figure), int(starts[start]))
+        track, start = np.unravel_index(total.argmax(), total.shape)
+        return float(total.max()), (int(track), int(starts[start]))
 
     best: tuple[float, dict[int, Pair]] = (0.0, {})
     for a, b in sorted(curves, key=lambda pair: -curves[pair].max())[:6]:
@@ -189,7 +189,7 @@ def _most_evident(curves: dict[Pair, np.ndarray], reach: int) -> dict[int, Pair]
 
 def _refine(first: _Signal, second: _Signal, shift: float, matrix: np.ndarray | None) -> tuple[float, float]:
     """The shift near `shift` with the least error, and its weight. Gauss-Newton on the Sampson distances."""
-    start, stop = max(0.0, shift), min(first.figure.times[-1], second.figure.times[-1] + shift)
+    start, stop = max(0.0, shift), min(first.track.times[-1], second.track.times[-1] + shift)
     rate = min(60.0, max(_FINE_SAMPLES / max(stop - start, 1e-3), 15.0))
     times = np.arange(start, stop, 1 / rate)
     x, fitted, weight, step = first.at(times), matrix, 0.0, 0.5 / 60

@@ -16,7 +16,7 @@ from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
 from ...observations.gaps import median_of_seen, typical
 from ..camera_rig import cameras_up
-from .stature import Body, Upright
+from .stature import BodyPoints, Upright
 
 _UP = np.array([0.0, 0.0, 1.0])
 _UNITS = {"metres": 1.0, "millimetres": 0.001, "centimetres": 0.01}
@@ -34,14 +34,14 @@ def correct_world(
     points: np.ndarray, names: Sequence[str], cameras: Sequence[Camera], height: float | None = None
 ) -> tuple[Similarity | None, str]:
     """new_from_old or None, and a note or "". `points` (F, K, 3) may have gaps; `height` is in metres."""
-    body = Body(points[:: len(points) // _MOST_FRAMES + 1], list(names), cameras)
+    body = BodyPoints(points[:: len(points) // _MOST_FRAMES + 1], list(names), cameras)
     if not body.stature > 0:
         return None, ""
     scale, unit_note = _scale(body.stature, height)
     upright = body.upright
     if upright is None or _rests_on_the_floor(body, upright, cameras, scale):
         upright = Upright(_UP, 0.0, 0.0, on_feet=False)
-    tolerance = max(_LEAST_TILT, 3 * upright.doubt)
+    tolerance = max(_LEAST_TILT, 3 * upright.sigma)
     axis = max(_AXES, key=lambda name: upright.up @ _AXES[name])
     if upright.up[2] > _CLIMBING and _only_the_body_objects(body, _UP, upright.up, scale):
         axis = "Z"
@@ -61,7 +61,7 @@ def correct_world(
     # Another axis is only believed if the floor is at its zero: any direction is near some axis.
     if on_axis and (grounded or axis == "Z"):
         turn_note = "" if axis == "Z" else "was upside down" if axis == "-Z" else f"had {axis} up"
-        change = Similarity(turn_upright(up), (0.0 if grounded else -floor) * _UP, scale)
+        change = Similarity(upright_rotation(up), (0.0 if grounded else -floor) * _UP, scale)
     else:
         turn_note = f"was tilted by {np.degrees(_angle(upright.up, _UP)):.0f}°"
         change = stand_on_origin(body, upright, scale)
@@ -75,14 +75,14 @@ def correct_world(
     )
 
 
-def stand_on_origin(body: Body, upright: Upright, scale: float) -> Similarity:
+def stand_on_origin(body: BodyPoints, upright: Upright, scale: float) -> Similarity:
     """The world with its origin on the floor, in the middle of where the performer was."""
-    rotation = turn_upright(upright.up)
+    rotation = upright_rotation(upright.up)
     x, y, _ = rotation @ median_of_seen(body.points.reshape(-1, 3), 0)
     return Similarity(rotation, -scale * np.array([x, y, upright.floor]), scale)
 
 
-def turn_upright(up: np.ndarray) -> np.ndarray:
+def upright_rotation(up: np.ndarray) -> np.ndarray:
     """The least turn that takes `up` to +Z; about X for a world that is upside down."""
     if up[2] < -1 + 1e-9:
         return np.diag([1.0, -1.0, -1.0])
@@ -98,7 +98,7 @@ def _scale(stature: float, height: float | None) -> tuple[float, str]:
     return wanted / stature, f"had no known unit (the performer is taken to be {wanted:.2f} m tall)"
 
 
-def _rests_on_the_floor(body: Body, upright: Upright, cameras: Sequence[Camera], scale: float) -> bool:
+def _rests_on_the_floor(body: BodyPoints, upright: Upright, cameras: Sequence[Camera], scale: float) -> bool:
     """Whether the performer lies, crawls or stands on their hands in a world that is sound."""
     lowest = typical(np.fmin.reduce(body.points[..., 2], axis=1)) * scale
     above = all(camera.position[..., 2].min() > 0 for camera in cameras)
@@ -111,7 +111,7 @@ def _rests_on_the_floor(body: Body, upright: Upright, cameras: Sequence[Camera],
     )
 
 
-def _only_the_body_objects(body: Body, stated: np.ndarray, found: np.ndarray, scale: float) -> bool:
+def _only_the_body_objects(body: BodyPoints, stated: np.ndarray, found: np.ndarray, scale: float) -> bool:
     """Whether the world makes sense as it is stated. People climb and lean, so they do not decide."""
     if not body.cameras or typical(np.fmin.reduce(body.points @ stated, axis=1)) * scale < _NEAR_FLOOR[0]:
         return False

@@ -51,13 +51,13 @@ def proportions() -> dict[tuple[str, str], float]:
 @dataclass(frozen=True)
 class Upright:
     up: np.ndarray  # (3,)
-    doubt: float  # radians, about one standard deviation
+    sigma: float  # radians, about one standard deviation
     floor: float  # along `up`
     on_feet: bool  # False: the floor is a rough guess
 
 
 @dataclass(frozen=True, eq=False)
-class Body:
+class BodyPoints:
     points: np.ndarray  # (F, K, 3), NaN where unknown
     names: Sequence[str]
     cameras: Sequence[Camera] = ()
@@ -146,14 +146,15 @@ class Body:
         ankles = self.pair("ankle")[np.isfinite(self.pair("ankle")).any((1, 2))]
         if not self.has_legs or not len(ankles):
             return False
-        found, doubt = self._levelled(ankles, up, _RUNNING_DOUBT)
-        return doubt < _BALANCE_DOUBT and found @ up > np.cos(_BALANCE_DOUBT)
+        found, sigma = self._levelled(ankles, up, _RUNNING_DOUBT)
+        return sigma < _BALANCE_DOUBT and found @ up > np.cos(_BALANCE_DOUBT)
 
     @property
     def _ankle_share(self) -> float:
         return BLAZEPOSE_ANKLE_HEIGHT if is_blazepose(self.names) else ANKLE_HEIGHT
 
     def floor_along(self, up: np.ndarray) -> float:
+        """From the ankles. Not `ground.floor.find_floor`: these points have gaps, no skeleton and no unit."""
         lowest = np.fmin(*(self.pair("ankle") @ up).T)
         return float(np.percentile(lowest[np.isfinite(lowest)], 25)) - self._ankle_share * self.stature
 
@@ -168,24 +169,24 @@ class Body:
         lean = quaternions.normalize(lean - _BALANCE_POINT * self.stature * ahead)
         balance = quaternions.normalize(np.median(lean, axis=0))
         # One who sways widely may also lean for the whole take.
-        doubt = np.hypot(_BALANCE_DOUBT, 0.3 * typical(np.linalg.norm(lean - balance, axis=-1)))
+        sigma = np.hypot(_BALANCE_DOUBT, 0.3 * typical(np.linalg.norm(lean - balance, axis=-1)))
         if np.percentile(np.abs((ankles[:, 0] - ankles[:, 1]) @ balance), 85) > _RUNNING_LIFT * self.stature:
-            doubt = max(doubt, _RUNNING_DOUBT)  # a runner leans into every turn and change of pace
-        up, doubt = self._levelled(ankles, balance, doubt)
-        return Upright(up, doubt, self.floor_along(up), True)
+            sigma = max(sigma, _RUNNING_DOUBT)  # a runner leans into every turn and change of pace
+        up, sigma = self._levelled(ankles, balance, sigma)
+        return Upright(up, sigma, self.floor_along(up), True)
 
-    def _levelled(self, points: np.ndarray, up: np.ndarray, doubt: float) -> tuple[np.ndarray, float]:
+    def _levelled(self, points: np.ndarray, up: np.ndarray, sigma: float) -> tuple[np.ndarray, float]:
         """A better `up` and its doubt, given that the lowest of the (F, N, 3) points touch the floor."""
         level = quaternions.to_matrix(quaternions.between(up, np.array([0.0, 0.0, 1.0])))
         # Of a picture's two axes the flatter one, as the camera may lie on its side.
         axes = np.array([camera.at(0).rotation[:2] @ level.T for camera in self.cameras]).reshape(-1, 2, 3)
         horizons = axes[np.arange(len(axes)), np.abs(axes[..., 2]).argmin(1)]
-        slope, doubt = _floor_slope(points @ level.T / self.stature, horizons, doubt)
-        return quaternions.normalize(np.array([*-slope, 1.0]) @ level), doubt
+        slope, sigma = _floor_slope(points @ level.T / self.stature, horizons, sigma)
+        return quaternions.normalize(np.array([*-slope, 1.0]) @ level), sigma
 
 
-def _floor_slope(points: np.ndarray, horizons: np.ndarray, doubt: float) -> tuple[np.ndarray, float]:
-    """In a world that is level to within `doubt`: the floor's slope in X and Y, and the doubt that is left.
+def _floor_slope(points: np.ndarray, horizons: np.ndarray, sigma: float) -> tuple[np.ndarray, float]:
+    """In a world that is level to within `sigma`: the floor's slope in X and Y, and the doubt that is left.
 
     The plane lies under the (F, N, 3) points, and along the (C, 3) horizons of most cameras.
     """
@@ -207,10 +208,10 @@ def _floor_slope(points: np.ndarray, horizons: np.ndarray, doubt: float) -> tupl
         weights[: len(low)] /= np.maximum(counts[prints.ravel()], 4)
         rows = np.concatenate([low, horizons])
         design = np.column_stack([rows[:, :2], np.arange(len(rows)) < len(low)])
-        covariance = np.linalg.inv(design.T * weights @ design + np.diag([doubt**-2, doubt**-2, 1e-6]))
+        covariance = np.linalg.inv(design.T * weights @ design + np.diag([sigma**-2, sigma**-2, 1e-6]))
         slope = (covariance @ (design.T * weights) @ rows[:, 2])[:2]
     if np.linalg.norm(slope) > min(
-        4 * doubt, _STEEPEST_FLOOR
+        4 * sigma, _STEEPEST_FLOOR
     ):  # stairs and ramps are planes too, but nobody leans with them
-        return np.zeros(2), doubt
+        return np.zeros(2), sigma
     return slope, float(np.sqrt(np.linalg.eigvalsh(covariance[:2, :2])[-1]))

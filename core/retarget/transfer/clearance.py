@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, minimum_filter1d
+from scipy.ndimage import gaussian_filter1d
 
 from ...body.motion import Motion
 from ...body.skeleton import Skeleton
@@ -17,10 +17,11 @@ from ...body.soles import sole_points
 from ...geometry import quaternions, two_bone
 from ...geometry.paths import smoothstep
 from ...ground.leg_ik import both
+from ...ground.support import local_floor
 from ..alignment import HINGES, UP
 from ..mapping.parts import ARMS
 
-_FLOOR_SECONDS, _EASE_SECONDS = 1.0, 0.05
+_EASE_SECONDS = 0.05
 _GIRTH = 0.22  # half the depth of an ordinary trunk, as a share of its length
 _FINGERS = 0.65  # from the wrist to the fingertips, as a share of the forearm
 _MOST_FOLD = 0.2  # of the arm's length: a wrist that is raised past its shoulder would flip the arm
@@ -64,7 +65,7 @@ def with_hands_clear(source: Motion, target: Motion) -> Motion:
         rows = np.flatnonzero(lift)
         shoulder, elbow, wrist = (joints[rows, bone] for bone in bones)
         hinge = quaternions.rotate(world[rows, upper], HINGES[arm[0]])
-        turns = two_bone.reach(shoulder, elbow, wrist, wrist + np.outer(lift[rows], (0, 0, 1)), hinge)
+        turns = two_bone.solve(shoulder, elbow, wrist, wrist + np.outer(lift[rows], (0, 0, 1)), hinge)
         for bone, turn in zip((upper, lower), turns, strict=True):
             world[rows, bone] = quaternions.multiply(turn, world[rows, bone])
 
@@ -90,7 +91,7 @@ def _heights(source: Motion) -> tuple[np.ndarray, np.ndarray]:
     """Of the joints (F, J), and of the floor (F, 1)."""
     joints, matrices = source.forward()
     soles = sole_points(source.skeleton).place(joints, matrices)[..., 2].min(1)
-    return joints[..., 2], minimum_filter1d(soles, int(_FLOOR_SECONDS * source.fps) | 1)[:, None]
+    return joints[..., 2], local_floor(soles, source.fps)[:, None]
 
 
 def _undersides(skeleton: Skeleton, heights: np.ndarray, girth: float) -> np.ndarray:

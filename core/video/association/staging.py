@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...calibration.diagnostics import judge
+from ...calibration.diagnostics import diagnose_cameras
 from ...calibration.world.align import correct_world
 from ...errors import InputError
 from ...geometry.alignment import Similarity
@@ -45,7 +45,7 @@ def set_stage(
         causes = _causes(timeline, keypoints) if options.performers == 1 else []
         raise InputError(" ".join([str(refusal), *causes])) from None
     lead = performers[0]
-    notes += judge(lead.cameras, lead.pixels, lead.confidence, fps)
+    notes += diagnose_cameras(lead.cameras, lead.pixels, lead.confidence, fps)
     notes += [
         f"{lead.cameras[c].name} disagrees with the others and was left out."
         for c in np.flatnonzero(left_out)
@@ -74,4 +74,4 @@ def _causes(timeline: Timeline, keypoints: Sequence[Keypoints]) -> list[str]:
         np.concatenate([seen.pixels for seen in leads]),
         np.concatenate([seen.confidence for seen in leads]),
     )
-    return judge([seen.cameras[0] for seen in leads], pixels, confidence, timeline.fps)
+    return diagnose_cameras([seen.cameras[0] for seen in leads], pixels, confidence, timeline.fps)

@@ -11,11 +11,12 @@ from scipy.sparse.linalg import spsolve
 from ...body.motion import Motion
 from ...body.soles import sole_points
 from ...calibration.world.align import stand_on_origin
-from ...calibration.world.stature import Body
+from ...calibration.world.stature import BodyPoints
 from ...geometry import quaternions
 from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
 from ...ground.contacts import find_contacts
+from ...ground.floor import find_floor
 from ..input.camera_pairing import guessed_camera
 
 # A camera that somebody placed is believed unless the performer leans further than this throughout.
@@ -30,13 +31,13 @@ def levelled_world(
     motion: Motion, points: np.ndarray, names: tuple[str, ...], camera: Camera
 ) -> Similarity | None:
     """The world in which the performer stands on Z = 0; None if the camera's own pose is to be kept."""
-    body = Body(points, names)
+    body = BodyPoints(points, names)
     guess = guessed_camera(camera.name, camera.size)
     guessed = np.allclose(camera.rotation, guess.rotation, atol=1e-4)
     if body.upright is None or (not guessed and body.upright.up[2] > np.cos(_BELIEVABLE_LEAN)):
         return None
     change = stand_on_origin(body, body.upright, 1.0)
-    floor = find_contacts(motion.moved(change)).floor if body.upright.on_feet else 0.0
+    floor = find_floor(motion.moved(change)) if body.upright.on_feet else 0.0
     return replace(change, translation=change.translation - np.array([0.0, 0.0, floor]))
 
 
@@ -46,9 +47,9 @@ def grounded(motion: Motion, camera: Camera) -> Motion:
         return motion
     contacts, soles = find_contacts(motion), sole_points(motion.skeleton).positions(motion)
     sight = quaternions.normalize(motion.root - camera.position)
-    heights = soles[..., 2] - contacts.floor
-    low = contacts.touching & (heights < _ON_FLOOR)
-    held = contacts.touching[1:] & contacts.touching[:-1]
+    heights = soles[..., 2] - find_floor(motion, contacts)
+    low = contacts & (heights < _ON_FLOOR)
+    held = contacts[1:] & contacts[:-1]
     eye = sparse.identity(len(motion), format="csr")
     speed = (eye[1:] - eye[:-1]) * motion.fps
     slides = np.einsum("fsa,fa->fs", np.diff(soles, axis=0), sight[1:]) * motion.fps

@@ -28,7 +28,7 @@ def read_contacts(
     if not known.all():
         motion = at_hand if at_hand and len(at_hand) == len(frames) else read_any_motion(context, obj, frames)
         found = find_contacts(motion, context.scene.mocap_cleanup.sensitivity)
-        touching[~known] = found.touching[~known]
+        touching[~known] = found[~known]
     return frames, touching
 
 

@@ -7,16 +7,16 @@ from bpy.types import Context, Object
 from mathutils import Matrix
 
 from ....core.body.model import BodyModel
-from ....core.body.soles import sole_points
-from ....core.calibration.world.align import turn_upright
-from ....core.calibration.world.stature import Body
+from ....core.calibration.world.align import upright_rotation
+from ....core.calibration.world.stature import BodyPoints
 from ....core.errors import InputError
 from ....core.geometry.alignment import Similarity
+from ....core.ground.floor import find_floor
 from ...properties.cameras import current_camera, scene_cameras, selected_cameras
 from ...properties.common import is_body
 from ...properties.solve import solved_armature
 from ..animation import sampling
-from ..armatures.motion import motion_frames, read_motion
+from ..armatures.motion import read_motion
 from ..units import metres_per_unit
 from .convert import move_cameras
 
@@ -59,15 +59,13 @@ def positions(context: Context, objects: Sequence[Object]) -> np.ndarray:
 
 
 def floor_under_feet(context: Context, armature: Object) -> Similarity:
-    """Turns the world only if the motion shows a tilt beyond doubt."""
-    frames = motion_frames(armature)
-    motion = read_motion(context, armature, frames[:: len(frames) // _SAMPLED_FRAMES + 1])
-    motion = motion if motion.present is None else motion[motion.present]
-    upright = Body(motion.joints(), motion.skeleton.names).upright
-    tilted = upright is not None and upright.up[2] < np.cos(2.5 * upright.doubt)
+    """Turns the world only if the motion shows a tilt well beyond its uncertainty."""
+    motion = read_motion(context, armature)
+    seen = motion if motion.present is None else motion[motion.present]
+    upright = BodyPoints(seen[:: len(seen) // _SAMPLED_FRAMES + 1].joints(), motion.skeleton.names).upright
+    tilted = upright is not None and upright.up[2] < np.cos(2.5 * upright.sigma)
     up = upright.up if upright and tilted else _UP
-    soles = sole_points(motion.skeleton).positions(motion)
-    return _onto_floor(up, float(np.percentile((soles @ up).min(1), 25)), motion.root.mean(0))
+    return _onto_floor(up, find_floor(motion, up=up), seen.root.mean(0))
 
 
 def floor_through(context: Context, guides: Sequence[Object]) -> Similarity:
@@ -89,7 +87,7 @@ def body_height(context: Context, armature: Object, model: BodyModel) -> float:
 
 def _onto_floor(up: np.ndarray, height: float, centre: np.ndarray) -> Similarity:
     """`centre` keeps its X and Y."""
-    rotation = turn_upright(up)
+    rotation = upright_rotation(up)
     return Similarity(rotation, np.append((centre - rotation @ centre)[:2], -height))
 
 
