@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -28,3 +30,14 @@ class Progress:
 
 
 SILENT = Progress()
+
+
+def for_each(
+    function: Callable[..., Any], items: Sequence[Any], *arguments: Any, progress: Progress = SILENT
+) -> list[Any]:
+    """`function(item, *arguments)` for each item, with its share of `progress` if it takes that."""
+    reports, results = "progress" in inspect.signature(function).parameters, []
+    for number, item in enumerate(items):
+        part = progress.part(number / len(items), (number + 1) / len(items))
+        results.append(function(item, *arguments, **({"progress": part} if reports else {})))
+    return results

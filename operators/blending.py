@@ -7,6 +7,7 @@ from bpy.props import FloatProperty
 from bpy.types import Context, Event
 
 from ..core.errors import InputError
+from ..core.progress import for_each
 from ..mocap_addon import jobs
 from .cleanup import CleanupJob, CleanupOperator
 
@@ -55,7 +56,7 @@ class MOCAP_OT_blend_poses(CleanupOperator):
         except InputError as error:
             return self._refuse(error)
         first, last = self._breakdown.ends
-        self.factor = (context.scene.frame_current - first) / (last - first)
+        self.factor = (self._breakdown.frame - first) / (last - first)
         self._mouse = event.mouse_x
         self._show(context)
         context.window_manager.modal_handler_add(self)
@@ -99,23 +100,27 @@ class MOCAP_OT_in_between(CleanupOperator):
 
     def run(self, context: Context) -> str:
         from ..core.priors.blending import in_between
-        from ..mocap_addon.scene.armatures.cleanup import chosen_frames, key_frames, read_excerpt, select_keys
+        from ..mocap_addon.scene.animation.layers import only_take
+        from ..mocap_addon.scene.armatures import cleanup
 
         obj = context.view_layer.objects.active
-        first, last = chosen_frames(context, obj)
-        keys = key_frames(obj, only_selected=True)
-        keys = keys[(keys >= first) & (keys <= last)]
-        if len(keys) < 2 or keys[-1] - keys[0] < len(keys):
-            raise InputError(
-                f"{obj.name} has no frames between its selected keys. "
-                "In the Timeline, select only the two or more poses to keep."
+        take = only_take(obj, cleanup.chosen_takes(context, obj))
+        with take.alone(obj):
+            first, last = cleanup.chosen_frames(context, obj, take)
+            keys = cleanup.key_frames(obj, only_selected=True)
+            keys = keys[(keys >= first) & (keys <= last)]
+            if len(keys) < 2 or keys[-1] - keys[0] < len(keys):
+                where = "With the take's strip in tweak mode" if take.addresses else "In the Timeline"
+                raise InputError(
+                    f"{obj.name} has no frames between its selected keys. "
+                    f"{where}, select only the two or more poses to keep."
+                )
+            excerpt = cleanup.read_excerpt(context, obj, take, span=(int(keys[0]), int(keys[-1])))
+            poses = in_between(
+                excerpt.motion[keys - keys[0]], keys, excerpt.frames, context.scene.mocap_cleanup.curve
             )
-        excerpt = read_excerpt(context, obj, span=(int(keys[0]), int(keys[-1])))
-        poses = in_between(
-            excerpt.motion[keys - keys[0]], keys, excerpt.frames, context.scene.mocap_cleanup.curve
-        )
-        message = excerpt.write(context, obj, poses, "In-Betweens")
-        select_keys(obj, keys)
+            message = excerpt.write(context, obj, poses, "In-Betweens")
+            cleanup.select_keys(obj, keys)
         return message
 
 
@@ -136,14 +141,13 @@ class MOCAP_OT_fill_range(CleanupOperator):
 
     def run(self, context: Context) -> str:
         from ..core.cleanup.gaps import SEARCH_SECONDS, fill_gap
-        from ..mocap_addon.scene.armatures.cleanup import read_excerpt
+        from ..mocap_addon.scene.armatures.cleanup import read_excerpts
 
         obj = context.view_layer.objects.active
-        excerpt = read_excerpt(context, obj, SEARCH_SECONDS)
         # The fill meets both neighbours; a fade would let the broken poses back in.
-        return replace(excerpt, fade=0).write(
-            context, obj, fill_gap(excerpt.motion, excerpt.chosen), "Filled"
-        )
+        excerpts = [replace(excerpt, fade=0) for excerpt in read_excerpts(context, obj, SEARCH_SECONDS)]
+        fills = [(excerpt, fill_gap(excerpt.motion, excerpt.chosen)) for excerpt in excerpts]
+        return ". ".join(excerpt.write(context, obj, filled, "Filled") for excerpt, filled in fills)
 
 
 class MOCAP_OT_naturalize(CleanupJob):
@@ -152,10 +156,10 @@ class MOCAP_OT_naturalize(CleanupJob):
     bl_description = "Pull joints that are bent in impossible ways toward a natural pose, as a new action"
     label = "Natural"
 
-    def job(self, context: Context, motion: "Motion") -> jobs.Job:
+    def job(self, context: Context, motions: "list[Motion]") -> jobs.Job:
         from ..core.cleanup.natural import naturalized
 
-        return jobs.Job("Correcting poses", naturalized, motion)
+        return jobs.Job("Correcting poses", for_each, naturalized, motions)
 
     def amount(self, context: Context) -> float:
         return context.scene.mocap_cleanup.naturalness
@@ -190,10 +194,14 @@ class MOCAP_OT_close_loop(CleanupOperator):
 
     def run(self, context: Context) -> str:
         from ..core.cleanup.seams import close_loop
-        from ..mocap_addon.scene.armatures.cleanup import read_excerpt
+        from ..mocap_addon.scene.animation.layers import only_take
+        from ..mocap_addon.scene.armatures.cleanup import chosen_frames, chosen_takes, read_excerpt
 
         obj, blend = context.view_layer.objects.active, context.scene.mocap_cleanup.blend
-        excerpt = read_excerpt(context, obj)
+        take = only_take(obj, chosen_takes(context, obj))
+        first, last = chosen_frames(context, obj, take)
+        start, end = sorted(map(round, take.action_range))  # a strip may be trimmed
+        excerpt = read_excerpt(context, obj, take, span=(max(first, start), min(last, end)))
         tail = slice(max(len(excerpt.motion) - blend - 1, 0), None)
         return replace(excerpt, chosen=tail, fade=0).write(
             context, obj, close_loop(excerpt.motion, blend), "Loop"

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from bpy.types import Context
 
 from ..core.errors import InputError
+from ..core.progress import for_each
 from ..mocap_addon import jobs
 from ..mocap_addon.properties.cleanup import objection_to_cleaning
 from ..mocap_addon.scene.references import Reference
@@ -29,25 +30,28 @@ class CleanupJob(CleanupOperator, JobOperator):
 
     label = ""
 
-    def job(self, context: Context, motion: "Motion") -> jobs.Job:
+    def job(self, context: Context, motions: "list[Motion]") -> jobs.Job:
+        """Its result has a motion for each of `motions`."""
         raise NotImplementedError
 
     def amount(self, context: Context) -> float:
         return 1.0
 
     def start(self, context: Context) -> jobs.Job:
-        from ..mocap_addon.scene.armatures.cleanup import read_excerpt
+        from ..mocap_addon.scene.armatures.cleanup import read_excerpts
 
         obj = context.view_layer.objects.active
-        self._rig, self._excerpt = Reference(obj), read_excerpt(context, obj, _MARGIN_SECONDS)
-        self._action = obj.animation_data.action and Reference(obj.animation_data.action)
-        return self.job(context, self._excerpt.motion)
+        self._rig, self._excerpts = Reference(obj), read_excerpts(context, obj, _MARGIN_SECONDS)
+        return self.job(context, [excerpt.motion for excerpt in self._excerpts])
 
-    def finish(self, context: Context, result: "Motion") -> str:
+    def finish(self, context: Context, result: "list[Motion]") -> str:
         obj = self._rig.get()
-        if not obj.animation_data or obj.animation_data.action != (self._action and self._action.get()):
-            raise InputError(f"{obj.name} got another action while the job ran, so nothing was changed.")
-        return self._excerpt.write(context, obj, result, self.label, self.amount(context))
+        for excerpt in self._excerpts:
+            excerpt.take.check(obj)
+        return ". ".join(
+            excerpt.write(context, obj, motion, self.label, self.amount(context))
+            for excerpt, motion in zip(self._excerpts, result, strict=True)
+        )
 
 
 class MOCAP_OT_filter_motion(CleanupJob):
@@ -56,11 +60,11 @@ class MOCAP_OT_filter_motion(CleanupJob):
     bl_description = "Take jitter and brief glitches out of the active armature's motion, as a new action"
     label = "Filtered"
 
-    def job(self, context: Context, motion: "Motion") -> jobs.Job:
+    def job(self, context: Context, motions: "list[Motion]") -> jobs.Job:
         from ..core.cleanup.filtering import filter_motion
 
         settings = context.scene.mocap_cleanup
-        return jobs.Job("Filtering", filter_motion, motion, settings.strength, settings.online)
+        return jobs.Job("Filtering", for_each, filter_motion, motions, settings.strength, settings.online)
 
 
 class MOCAP_OT_find_contacts(CleanupOperator):
@@ -70,14 +74,18 @@ class MOCAP_OT_find_contacts(CleanupOperator):
 
     def run(self, context: Context) -> str:
         from ..core.geometry.paths import runs
-        from ..mocap_addon.scene.armatures.cleanup import chosen_frames, own_action
+        from ..mocap_addon.scene.armatures.cleanup import chosen_frames, chosen_takes, own_action
         from ..mocap_addon.scene.armatures.contacts import key_contacts, read_contacts
 
         obj = context.view_layer.objects.active
-        frames, touching = read_contacts(context, obj, afresh=chosen_frames(context, obj))
-        own_action(obj, "Contacts")
-        key_contacts(obj, frames, touching)
-        left, right = (len(runs(foot.any(1))) for foot in (touching[:, :2], touching[:, 2:]))
+        left = right = 0
+        for take, span in [(take, chosen_frames(context, obj, take)) for take in chosen_takes(context, obj)]:
+            with take.alone(obj):
+                frames, touching = read_contacts(context, obj, afresh=span)
+                own_action(obj, "Contacts")
+                key_contacts(obj, frames, touching)
+            left += len(runs(touching[:, :2].any(1)))
+            right += len(runs(touching[:, 2:].any(1)))
         return f"Keyed {left} step{'s' * (left != 1)} of the left foot and {right} of the right"
 
 
@@ -92,23 +100,30 @@ class MOCAP_OT_lock_feet(CleanupOperator):
     def run(self, context: Context) -> str:
         from ..core.cleanup.foot_lock import lock_feet
         from ..core.ground.leg_ik import whole_legs
-        from ..mocap_addon.scene.armatures.cleanup import read_excerpt
+        from ..mocap_addon.scene.armatures.cleanup import read_excerpts
         from ..mocap_addon.scene.armatures.contacts import key_contacts, read_contacts
 
         obj, settings = context.view_layer.objects.active, context.scene.mocap_cleanup
-        excerpt = read_excerpt(context, obj, _MARGIN_SECONDS)
-        joints = whole_legs(excerpt.motion.skeleton, excerpt.joints)
-        if not joints.any():
-            raise InputError("No bone of a leg is selected. Select one, or no bone at all for both legs.")
-        frames, touching = read_contacts(context, obj, at_hand=excerpt.motion)
-        held = touching[excerpt.frames - frames[0]]
-        if not held[excerpt.chosen].any():
+        floor = settings.floor * metres_per_unit(context.scene) if settings.use_floor else None
+        results = []
+        for excerpt in read_excerpts(context, obj, _MARGIN_SECONDS):
+            joints = whole_legs(excerpt.motion.skeleton, excerpt.joints)
+            if not joints.any():
+                raise InputError("No bone of a leg is selected. Select one, or no bone at all for both legs.")
+            with excerpt.take.alone(obj):
+                frames, touching = read_contacts(context, obj, at_hand=excerpt.motion)
+            held = touching[excerpt.frames - frames[0]]
+            if held[excerpt.chosen].any():
+                locked = lock_feet(excerpt.motion, held, floor, move_body=bool(joints[0]))
+                results.append((replace(excerpt, joints=joints), locked, frames, touching))
+        if not results:
             raise InputError(
                 f"No foot of {obj.name} touches the ground in these frames. "
                 "Raise the sensitivity and click Find Contacts, or key the contacts yourself."
             )
-        floor = settings.floor * metres_per_unit(context.scene) if settings.use_floor else None
-        locked = lock_feet(excerpt.motion, held, floor, move_body=bool(joints[0]))
-        message = replace(excerpt, joints=joints).write(context, obj, locked, "Locked")
-        key_contacts(obj, frames, touching)
-        return message
+        messages = []
+        for excerpt, locked, frames, touching in results:
+            with excerpt.take.alone(obj):
+                messages.append(excerpt.write(context, obj, locked, "Locked"))
+                key_contacts(obj, frames, touching)
+        return ". ".join(messages)

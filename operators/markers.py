@@ -129,7 +129,7 @@ class MOCAP_OT_solve_marker_range(TakeJob):
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.solve import solve_range
-        from ..mocap_addon.scene.markers.results import chosen_frames, read_performers
+        from ..mocap_addon.scene.markers.results import chosen_frames, read_performers, solved_take
         from ..mocap_addon.scene.markers.takes import read_take
 
         root = self.hold_take(context)
@@ -138,9 +138,15 @@ class MOCAP_OT_solve_marker_range(TakeJob):
         wider = slice(max(frames.start - margin, 0), frames.stop + margin)
         self._frames, self._first = frames, wider.start
         self._armatures = [Reference(body.armature) for body in solved_bodies(root)]
+        span = (root.mocap_take.scene_frame(frames.start), root.mocap_take.scene_frame(frames.stop - 1))
+        self._takes = [solved_take(body.armature, *span) for body in solved_bodies(root)]
         inner = slice(frames.start - wider.start, frames.stop - wider.start)
         return jobs.Job(
-            "Solving markers", solve_range, take[wider], read_performers(context, root, wider), inner
+            "Solving markers",
+            solve_range,
+            take[wider],
+            read_performers(context, root, wider, with_layers=False),
+            inner,
         )
 
     def finish(self, context: Context, result: Any) -> str:
@@ -151,13 +157,12 @@ class MOCAP_OT_solve_marker_range(TakeJob):
         stored, armatures = self.held_take().mocap_take, [reference.get() for reference in self._armatures]
         first = stored.scene_frame(self._frames.start)
         frames = np.arange(first, max(stored.scene_frame(self._frames.stop), first + 1))
-        for armature, motion in zip(armatures, result, strict=True):
-            write_motion(
-                context,
-                armature,
-                motion.sampled((frames - stored.start_frame) * stored.step - self._first),
-                first,
-            )
+        rows = (frames - stored.start_frame) * stored.step - self._first
+        for armature, take in zip(armatures, self._takes, strict=True):
+            take.check(armature)
+        for armature, take, motion in zip(armatures, self._takes, result, strict=True):
+            with take.alone(armature):
+                write_motion(context, armature, motion.sampled(rows), first)
         return f"Solved frames {first} to {frames[-1]} again"
 
 

@@ -46,10 +46,10 @@ class MOCAP_OT_retarget(RigOperator):
         from ..mocap_addon.scene.rigs.retargeting import retarget
 
         source, rig = source_armatures(context)[0], context.view_layer.objects.active
-        frames, warnings = retarget(context, source, rig, context.scene.mocap_retarget)
+        message, warnings = retarget(context, source, rig, context.scene.mocap_retarget)
         for warning in warnings:
             self.report({"WARNING"}, warning)
-        return f'Keyed {frames} frames on {rig.name} as "{rig.animation_data.action.name}"'
+        return message
 
 
 class MOCAP_OT_map_bones(RigOperator):

@@ -55,14 +55,16 @@ class MOCAP_OT_solve_range(JobOperator):
     def unavailable(cls, context: Context) -> str | None:
         if solved_armature(context) is None:
             return NO_SOLVE
-        if not getattr(solved_armature(context).animation_data, "action", None):
+        animation = solved_armature(context).animation_data
+        if not (animation and (animation.action or len(animation.nla_tracks))):
             return "Assign the solved action to the armature"
         return None if preview_range(context) else NO_RANGE
 
     def start(self, context: Context) -> jobs.Job:
         from ..mocap_addon.scene.cameras import records, solves
 
-        armature, self._frames = solved_armature(context), preview_range(context) or range(0)
+        armature, self._shown_frames = solved_armature(context), preview_range(context) or range(0)
+        self._take, self._frames = solves.solved_frames(context, armature, self._shown_frames)
         cameras = records.record_cameras(armature)
         self._armature, self._cameras = Reference(armature), [Reference(camera) for camera in cameras]
         self._options = solves.range_options(context, armature, cameras, self._frames)
@@ -72,7 +74,9 @@ class MOCAP_OT_solve_range(JobOperator):
         from ..mocap_addon.scene.cameras import solves
 
         cameras = [reference.get() for reference in self._cameras]
-        solves.patch_range(context, self._armature.get(), cameras, self._frames, self._options, *result)
+        armature = self._armature.get()
+        with self._take.alone(armature):
+            solves.patch_range(context, armature, cameras, self._frames, self._options, *result)
         for note in result[0].notes:
             self.report({"WARNING"}, note)
-        return f"Solved frames {self._frames[0]} to {self._frames[-1]} again"
+        return f"Solved frames {self._shown_frames[0]} to {self._shown_frames[-1]} again"

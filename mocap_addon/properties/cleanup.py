@@ -127,4 +127,4 @@ def objection_to_cleaning(context: Context) -> str | None:
     animation = obj.animation_data
     if animation is None or not (animation.action or len(animation.nla_tracks)):
         return f"{obj.name} has no animation. Assign it an action"
-    return "Leave the NLA's tweak mode" if animation.use_tweak_mode else None
+    return None

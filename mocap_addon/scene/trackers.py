@@ -9,8 +9,8 @@ from ...core import limits
 from ...core.errors import InputError
 from ...core.geometry import quaternions
 from ...core.observations.trackers import TRACKER_NAMES, TrackerTake
-from .animation import actions
-from .animation.sampling import only_keyed, world_matrices
+from .animation import nla
+from .animation.sampling import is_driven, world_matrices
 from .animation.transforms import write_locations, write_rotations
 from .objects import add_object, select_only
 from .units import adopt_rate, earliest_end, metres_per_unit, scene_fps
@@ -56,13 +56,13 @@ def read_take(context: Context, objects: Sequence[Object]) -> TrackerTake:
 
 
 def _recorded_frames(context: Context, objects: Sequence[Object]) -> np.ndarray:
-    """From the first key to the last. Where something else moves a tracker, the scene's range."""
+    """From the first key or strip to the last. With constraints or drivers, the scene's range."""
     scene = context.scene
     movers = list(objects)
     for obj in movers:
         movers += [obj.parent] if obj.parent else []
-    ends = [end for obj in movers for end in actions.key_range(obj) or ()]
-    if not ends or any(len(obj.constraints) or not only_keyed(obj) for obj in movers):
+    ends = [end for obj in movers for end in nla.frame_range(obj) or ()]
+    if not ends or any(len(obj.constraints) or is_driven(obj) for obj in movers):
         ends = [scene.frame_start, scene.frame_end]
     if max(ends) - min(ends) >= limits.MAX_FRAMES:
         raise InputError(f"The trackers span over {limits.MAX_FRAMES:,} frames. Delete their stray keys.")

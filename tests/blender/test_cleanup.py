@@ -3,45 +3,16 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
-from kinesolve.core.body.model import built_in_body
 from kinesolve.core.cleanup.foot_lock import lock_feet
 from kinesolve.core.geometry import quaternions
 from kinesolve.mocap_addon.scene.animation import actions
 from kinesolve.mocap_addon.scene.armatures.breakdown import Breakdown
 from kinesolve.mocap_addon.scene.armatures.cleanup import key_frames, select_keys
-from kinesolve.mocap_addon.scene.armatures.motion import add_motions, write_motion
 from kinesolve.mocap_addon.scene.rigs.rig_motion import read_any_motion
 
+from tests.support.blender import add, select_bones, set_range
 from tests.support.footsteps import error, footsteps, shaken, sliding, soles
 from tests.support.motions import stroll
-
-
-def add(context, motion, foreign=False):
-    """An armature keyed from frame 1. A `foreign` one has other names, Euler keys and a finger."""
-    rig = add_motions(context, [motion], built_in_body(), "Take")[0]
-    if foreign:
-        for bone in rig.pose.bones:
-            bone.rotation_mode = "ZXY"
-        actions.new_action(rig, "Imported")
-        write_motion(context, rig, motion, 1)
-        rig.mocap_body.format_version = 0
-        bpy.ops.object.mode_set(mode="EDIT")
-        hand, finger = rig.data.edit_bones["left_hand"], rig.data.edit_bones.new('Thumb "L"')
-        finger.head, finger.tail, finger.parent = hand.tail, 1.05 * hand.tail, hand
-        bpy.ops.object.mode_set(mode="OBJECT")
-    return rig
-
-
-def select_bones(rig, *names):
-    bpy.ops.object.mode_set(mode="POSE")
-    for bone in rig.pose.bones:
-        (bone if hasattr(bone, "select") else bone.bone).select = bone.name in names
-
-
-def set_range(context, first, last):
-    settings = context.scene.mocap_cleanup
-    settings.use_range, settings.frame_start, settings.frame_end = True, first, last
-
 
 either_rig = pytest.mark.parametrize("foreign", [False, True])
 

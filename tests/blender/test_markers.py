@@ -1,5 +1,6 @@
 """A marker take in the scene: import, playback, the problem list, edits and solving."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import bpy
@@ -15,6 +16,7 @@ from kinesolve.mocap_addon.scene.armatures.motion import read_motion
 from kinesolve.mocap_addon.scene.markers import results
 from kinesolve.mocap_addon.scene.markers.takes import add_take, read_take, write_take
 
+from tests.support.blender import add_layer, played, push_down
 from tests.support.markers import changed, joint_error, side_by_side, swapped, wearing
 from tests.support.motions import stroll
 
@@ -55,6 +57,21 @@ def assert_holds(context, take, tolerance=1e-5):
 
 def kinds(context):
     return [problem.kind for problem in active_take(context).mocap_take.problems]
+
+
+def test_a_range_is_solved_into_a_moved_strip_under_its_layer(context):
+    root, settings = added(context, CLEAN), context.scene.mocap_markers
+    ops.solve_markers()
+    armature = context.view_layer.objects.active
+    push_down(armature, 101)
+    layer = add_layer(armature)
+    before = played(armature, range(101, 171))
+    write_take(context, root, replace(CLEAN, positions=CLEAN.positions + (0, 0, 0.05)))
+    settings.use_range, settings.range_start, settings.range_end = True, 21, 50
+    ops.solve_marker_range()
+    change = (played(armature, range(101, 171)) - before)[:, 1:]
+    assert not change[:20].any() and not change[50:].any() and armature.animation_data.action == layer
+    assert np.abs(change[25:45] - (0, 0, 0.05)).max() < 0.01
 
 
 def test_import_solve_and_solve_a_range_again_in_centimetres(context, tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from kinesolve.core.body.model import built_in_body
-from kinesolve.mocap_addon.scene.animation import actions
+from kinesolve.mocap_addon.scene.animation import actions, nla
 from kinesolve.mocap_addon.scene.armatures.motion import add_motions
 from kinesolve.mocap_addon.scene.objects import select_only
 from kinesolve.mocap_addon.scene.rigs.retargeting import retarget
@@ -154,7 +154,7 @@ def test_the_scene_range_and_fewer_keys(context, source):
     character = mixamo_style()
     context.scene.frame_start, context.scene.frame_end = 5, 30
     character.retarget(source, frames="SCENE")
-    assert actions.key_range(character.obj) == (5, 30)
+    assert nla.frame_range(character.obj) == (5, 30)
     exact, keys = (
         character.joints(range(5, 31)),
         sum(len(c.keyframe_points) for c in actions.fcurves(character.obj)),

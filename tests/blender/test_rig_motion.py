@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.geometry import quaternions, rotation_modes
-from kinesolve.mocap_addon.scene.animation import actions
+from kinesolve.mocap_addon.scene.animation import actions, nla
 from kinesolve.mocap_addon.scene.armatures.motion import add_motions
 from kinesolve.mocap_addon.scene.objects import add_object, select_only
 from kinesolve.mocap_addon.scene.rigs.rig_motion import read_any_motion, write_any_motion
@@ -225,7 +225,7 @@ def test_rigify_is_exported_as_one_tree_that_moves_its_meshes(context, character
 
     expected = centres(FRAMES[-1])
     obj = assert_exported(context, character, tmp_path / f"hero{suffix}")
-    np.testing.assert_allclose(centres(actions.key_range(obj)[1]), expected, atol=0.001)
+    np.testing.assert_allclose(centres(nla.frame_range(obj)[1]), expected, atol=0.001)
     assert obj.data.bones["DEF-upper_arm.L"].parent.name == "DEF-shoulder.L"
     assert all(bone.name.startswith("DEF-") for bone in obj.data.bones if bone.name not in ("root", "head"))
 

@@ -10,11 +10,13 @@ from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.video import review
 from kinesolve.mocap_addon import preferences
 from kinesolve.mocap_addon.properties.cameras import selected_cameras
-from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion
+from kinesolve.mocap_addon.scene.animation import actions, layers
+from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion, write_motion
 from kinesolve.mocap_addon.scene.cameras import records, solves
 from kinesolve.mocap_addon.scene.cameras.convert import read_camera, read_views
 
 from benchmarks import simulation
+from tests.support.blender import add_layer, played, push_down
 from tests.support.motions import stroll
 from tests.support.shoots import points_of, write_keypoints
 
@@ -92,6 +94,29 @@ def test_solve_then_find_and_fix_a_bad_range(context, shoot, tmp_path):
     assert change[15] < 0.3 * change[20:28].max() and miss(context, armature).max() < 0.02
     errors = review.frame_errors(records.read_marks(armature, armature.mocap_record.cameras[1]))
     assert not errors[20:28].any() and errors[:20].all()
+
+
+def test_a_range_is_solved_into_a_moved_strip_under_its_layer(context, shoot):
+    shoot()
+    bpy.ops.mocap.solve_cameras()
+    armature = context.active_object
+    solved = read_motion(context, armature)
+    strip, layer = push_down(armature, 101), add_layer(armature)
+    good = played(armature, range(101, 149))
+    with layers.base_takes(armature)[0].alone(armature):
+        write_motion(context, armature, replace(solved, root=solved.root + 0.1)[20:28], 21)
+    set_range(context.scene, 118, 131)
+    context.scene.mocap_solve.start_frame = 101
+    with pytest.raises(RuntimeError, match="Start Frame back to 1"):
+        bpy.ops.mocap.solve_range()
+    context.scene.mocap_solve.start_frame = 1
+    bpy.ops.mocap.solve_range()
+    assert np.abs(played(armature, range(101, 149)) - good).max() < 0.03
+    assert (armature.animation_data.action, strip.frame_start, len(actions.fcurves(armature))) == (
+        layer,
+        101,
+        4,
+    )
 
 
 def test_each_performer_gets_an_armature_and_keeps_it_in_a_range(context, shoot):

@@ -28,6 +28,31 @@ def action_of(block: Any) -> Action | None:
     return block.animation_data.action if block.animation_data else None
 
 
+def slot_handle(holder: Any) -> int:
+    """Of animation data or an NLA strip; 0 if it has no slot."""
+    return holder.action_slot_handle if _SLOTTED else 0
+
+
+def top_action(animation: Any) -> tuple[Action | None, int]:
+    """The action on top of the NLA stack, which tweak mode sets aside, and its slot's handle."""
+    if not animation.use_tweak_mode:
+        return animation.action, slot_handle(animation)
+    return animation.action_tweak_storage, animation.action_slot_handle_tweak_storage if _SLOTTED else 0
+
+
+def assign(holder: Any, action: Action | None, handle: int) -> None:
+    """Gives animation data or an NLA strip that action, and the slot with that handle if there is one."""
+    if holder.action != action:
+        holder.action = action
+    if action and (slot := _slot(action, handle)) and holder.action_slot != slot:
+        holder.action_slot = slot
+
+
+def slot_curves(action: Action, handle: int) -> list[FCurve]:
+    channels = _slot_channels(action, _slot(action, handle))
+    return list(channels.fcurves) if channels else []
+
+
 def new_action(block: Any, name: str, *, copy: bool = False) -> Action:
     """Assigns an empty action, or a copy of the present one, which stays in the file."""
     animation = block.animation_data_create()
@@ -49,12 +74,6 @@ def fcurves(block: Any) -> list[FCurve]:
     """The curves that the block's action has for it."""
     channels = _channels(block)
     return list(channels.fcurves) if channels else []
-
-
-def key_range(block: Any) -> tuple[int, int] | None:
-    """The first and last keyed frame."""
-    ranges = [curve.range() for curve in fcurves(block) if len(curve.keyframe_points)]
-    return (round(min(r[0] for r in ranges)), round(max(r[1] for r in ranges))) if ranges else None
 
 
 def remove_curves(block: Any, data_path: str) -> None:
@@ -146,12 +165,19 @@ def _key_field(curve: FCurve, name: str) -> np.ndarray:
     return field.reshape(-1, width)
 
 
+def _slot(action: Action, handle: int) -> Any:
+    return next((slot for slot in action.slots if slot.handle == handle), None) if _SLOTTED else None
+
+
 def _channels(block: Any) -> Any:
-    """What holds `fcurves` and `groups`: a channel bag, or before 4.4 the action itself."""
     action = action_of(block)
-    if action is None or not _SLOTTED:
+    return action and _slot_channels(action, block.animation_data.action_slot if _SLOTTED else None)
+
+
+def _slot_channels(action: Action, slot: Any) -> Any:
+    """What holds `fcurves` and `groups`: a channel bag, or before 4.4 the action itself."""
+    if not _SLOTTED:
         return action
-    slot = block.animation_data.action_slot
     strips = action.layers[0].strips if action.layers else None
     return strips[0].channelbag(slot) if slot and strips else None
 

@@ -12,7 +12,7 @@ import bpy
 import numpy as np
 from bpy.types import Context, Object
 
-from . import actions
+from . import actions, nla
 from .transforms import read_basis
 
 _TRANSFORM_PATHS = ("location", "rotation_", "scale", "delta_")
@@ -30,14 +30,16 @@ def each_frame(context: Context, frames: np.ndarray) -> Iterator[Any]:
         scene.frame_set(current, subframe=subframe)
 
 
+def is_driven(block: Any, paths: str | tuple[str, ...] = "") -> bool:
+    drivers = block.animation_data.drivers if block.animation_data else ()
+    return any(driver.data_path.startswith(paths) for driver in drivers)
+
+
 def only_keyed(block: Any, paths: str | tuple[str, ...] = "") -> bool:
-    """Whether nothing but its action, at full strength, animates what starts with `paths` in the block."""
-    animation = block.animation_data
-    return animation is None or not (
-        any(driver.data_path.startswith(paths) for driver in animation.drivers)
-        or (animation.use_nla and any(len(t.strips) and not t.mute for t in animation.nla_tracks))
-        or animation.action_influence < 1
-    )
+    """Whether neither drivers nor the NLA animate what starts with `paths` in the block."""
+    entries = nla.stack(block) if nla.is_stacked(block) else []
+    stacked = any(curve.data_path.startswith(paths) for entry in entries for curve in entry.curves)
+    return not (stacked or is_driven(block, paths))
 
 
 def may_move(obj: Object) -> bool:

@@ -2,29 +2,31 @@
 
 import numpy as np
 from bpy.types import Context, Object, PoseBone
-from mathutils import Quaternion
+from mathutils import Matrix, Quaternion
 
 from ....core.cleanup.ranges import mix
 from ....core.errors import InputError
 from ....core.geometry import quaternions
 from ....core.priors.blending import in_between
-from ..animation.transforms import write_locations, write_rotations
+from ..animation import layers
+from ..animation.transforms import read_basis, write_locations, write_rotations
 from ..rigs.rig_motion import Playback
 from .cleanup import chosen_frames, chosen_joints, key_frames, own_action
 
 _CHANNELS = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle")
 
 
-def neighbouring_frames(context: Context, obj: Object) -> tuple[int, int]:
-    """The ends of the range if it is on, else the keys on either side of the current frame."""
-    now = context.scene.frame_current
+def neighbouring_frames(context: Context, obj: Object, take: layers.BaseTake, now: int) -> tuple[int, int]:
+    """The ends of the range if it is on, else the keys on either side of `now`, in the action's frames."""
     if context.scene.mocap_cleanup.use_range:
-        keys = np.array(chosen_frames(context, obj))
+        keys = np.array(chosen_frames(context, obj, take))
         cure = "Move the playhead inside the frame range."
     else:
         keys, cure = key_frames(obj), "Move the playhead between two keys."
     if not ((keys < now).any() and (keys > now).any()):
-        raise InputError(f"{obj.name} needs a pose before frame {now} and one after it. {cure}")
+        raise InputError(
+            f"{obj.name} needs a pose before frame {context.scene.frame_current} and one after it. {cure}"
+        )
     return int(keys[keys < now][-1]), int(keys[keys > now][0])
 
 
@@ -33,14 +35,27 @@ class Breakdown:
 
     def __init__(self, context: Context, obj: Object, factors: np.ndarray) -> None:
         self._obj, self._factors = obj, factors
-        self._frame = context.scene.frame_current
-        self.ends = neighbouring_frames(context, obj)
-        playback = Playback.of(context, obj, np.array([*self.ends, self._frame]))
-        motion = playback.motion(context)
-        now = np.full(len(factors), 2)
-        blends = in_between(motion[:2], np.array([0.0, 1.0]), factors)
-        blends = mix(motion[now], blends, np.ones(len(factors)), chosen_joints(context, obj))
-        self._changes = playback[now].changes(obj, blends)
+        current = context.scene.frame_current
+        self._take = layers.editable_takes(obj, (current, current))[-1]
+        self.frame = round(float(self._take.action_frames(current)))
+        played = {bone.name: bone.matrix_basis.copy() for bone in obj.pose.bones}
+        layered = bool(layers.split_stack(obj)[1])
+        with self._take.alone(obj):
+            self.ends = neighbouring_frames(context, obj, self._take, self.frame)
+            playback = Playback.of(context, obj, np.array([*self.ends, self.frame]))
+            motion = playback.motion(context)
+            now = np.full(len(factors), 2)
+            blends = in_between(motion[:2], np.array([0.0, 1.0]), factors)
+            blends = mix(motion[now], blends, np.ones(len(factors)), chosen_joints(context, obj))
+            self._changes = playback[now].changes(obj, blends)
+            # What the layers add on this frame, so that the slider shows it too.
+            self._added = {}
+            for bone, _ in self._changes if layered else ():
+                base = Matrix(read_basis(bone, np.array([self.frame]))[0].tolist())
+                self._added[bone.name] = (
+                    base.to_quaternion().inverted() @ played[bone.name].to_quaternion(),
+                    played[bone.name].translation - base.translation,
+                )
         self._before = [
             (bone, name, getattr(bone, name)[:]) for bone, _ in self._changes for name in _CHANNELS
         ]
@@ -49,24 +64,28 @@ class Breakdown:
         """Poses the rig without keying it."""
         row = int(np.abs(self._factors - factor).argmin())
         for bone, change in self._changes:
+            quat, shift = self._added.get(bone.name, (Quaternion(), (0, 0, 0)))
             if change.rotations is not None:
-                _set_rotation(bone, Quaternion(change.rotations[row]))
+                _set_rotation(bone, Quaternion(change.rotations[row]) @ quat)
             if change.locations is not None:
-                bone.location = change.locations[row]
+                bone.location = change.locations[row] + np.array(shift)
 
     def restore(self) -> None:
         for bone, name, value in self._before:
             setattr(bone, name, value)
 
     def key(self, factor: float) -> None:
-        row, frames = [int(np.abs(self._factors - factor).argmin())], np.array([self._frame])
+        row, frames = [int(np.abs(self._factors - factor).argmin())], np.array([self.frame])
         self.restore()
-        own_action(self._obj, "Posed")
-        for bone, change in self._changes:
-            if change.rotations is not None:
-                write_rotations(bone, frames, quaternions.normalize(change.rotations[row]), keep_outside=True)
-            if change.locations is not None:
-                write_locations(bone, frames, change.locations[row], keep_outside=True)
+        with self._take.alone(self._obj):
+            own_action(self._obj, "Posed")
+            for bone, change in self._changes:
+                if change.rotations is not None:
+                    write_rotations(
+                        bone, frames, quaternions.normalize(change.rotations[row]), keep_outside=True
+                    )
+                if change.locations is not None:
+                    write_locations(bone, frames, change.locations[row], keep_outside=True)
 
 
 def _set_rotation(bone: PoseBone, rotation: Quaternion) -> None:

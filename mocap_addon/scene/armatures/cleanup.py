@@ -11,7 +11,8 @@ from ....core.cleanup.ranges import fade_weights, mix
 from ....core.errors import InputError
 from ...properties.cleanup import selected_bones
 from ...properties.common import is_body
-from ..animation import actions
+from ..animation import actions, layers
+from ..animation.layers import BaseTake
 from ..rigs.rig_motion import Playback, bone_joints, write_any_motion
 from ..units import scene_fps
 from .motion import motion_frames, read_motion, write_motion
@@ -23,8 +24,9 @@ _SOURCE = "mocap_cleaned_from"  # on an action that a tool made: the name of the
 class Excerpt:
     """Holds no Blender data, so it may outlive an undo."""
 
+    take: BaseTake
     motion: Motion
-    frames: np.ndarray  # the scene frame of each pose
+    frames: np.ndarray  # the frame of each pose, in the take's action
     chosen: slice  # the poses to change; the others are their surroundings
     joints: np.ndarray  # (J,) bool
     fade: int = 0
@@ -32,6 +34,10 @@ class Excerpt:
 
     def write(self, context: Context, obj: Object, result: Motion, label: str, amount: float = 1.0) -> str:
         """Keys the chosen part of `result` in a copy of the action, and says so."""
+        with self.take.alone(obj):
+            return self._write(context, obj, result, label, amount)
+
+    def _write(self, context: Context, obj: Object, result: Motion, label: str, amount: float) -> str:
         weights = amount * fade_weights(len(self.motion), self.chosen, self.fade)
         mixed = mix(self.motion, result, weights, self.joints)[self.chosen]
         first, original = int(self.frames[self.chosen][0]), actions.action_of(obj)
@@ -60,18 +66,27 @@ def own_action(obj: Object, label: str) -> None:
         actions.new_action(obj, f"{source} {label}", copy=True)[_SOURCE] = source
 
 
-def chosen_frames(context: Context, obj: Object) -> tuple[int, int]:
-    """The first and last frame of the range that lie within the animation."""
-    settings, frames = context.scene.mocap_cleanup, motion_frames(obj)
-    first, last = int(frames[0]), int(frames[-1])
+def chosen_takes(context: Context, obj: Object) -> list[BaseTake]:
+    settings = context.scene.mocap_cleanup
+    return layers.editable_takes(
+        obj, (settings.frame_start, settings.frame_end) if settings.use_range else None
+    )
+
+
+def chosen_frames(context: Context, obj: Object, take: BaseTake) -> tuple[int, int]:
+    """The first and last frame of the take's action that the range covers."""
+    settings = context.scene.mocap_cleanup
+    with take.alone(obj):
+        first, last = motion_frames(obj)[[0, -1]].tolist()
     if not settings.use_range:
         return first, last
-    if max(settings.frame_start, first) > min(settings.frame_end, last):
+    start, end = take.action_span(settings.frame_start, settings.frame_end)
+    if max(start, first) > min(end, last) or settings.frame_start > settings.frame_end:
         raise InputError(
-            f"The range {settings.frame_start} to {settings.frame_end} holds no frame of {obj.name}, "
-            f"which is animated from {first} to {last}. Change the range."
+            f"The range {settings.frame_start} to {settings.frame_end} holds no key of {obj.name}. "
+            "Change the range."
         )
-    return max(settings.frame_start, first), min(settings.frame_end, last)
+    return max(start, first), min(end, last)
 
 
 def chosen_joints(context: Context, obj: Object) -> np.ndarray:
@@ -88,18 +103,28 @@ def chosen_joints(context: Context, obj: Object) -> np.ndarray:
     return joints
 
 
+def read_excerpts(context: Context, obj: Object, margin_seconds: float = 0.0) -> list[Excerpt]:
+    """One for each take in the chosen frames."""
+    return [read_excerpt(context, obj, take, margin_seconds) for take in chosen_takes(context, obj)]
+
+
 def read_excerpt(
-    context: Context, obj: Object, margin_seconds: float = 0.0, span: tuple[int, int] | None = None
+    context: Context,
+    obj: Object,
+    take: BaseTake,
+    margin_seconds: float = 0.0,
+    span: tuple[int, int] | None = None,
 ) -> Excerpt:
-    """The frames `span`, by default the chosen ones, with what is animated within the margin."""
-    first, last = span or chosen_frames(context, obj)
-    animated, margin = motion_frames(obj), round(margin_seconds * scene_fps(context.scene))
-    start = min(first, max(first - margin, animated[0]))
-    frames = np.arange(start, max(last, min(last + margin, animated[-1])) + 1)
-    chosen, joints = slice(first - start, last - start + 1), chosen_joints(context, obj)
-    playback = None if is_body(obj) else Playback.of(context, obj, frames)
-    motion = playback.motion(context) if playback else read_motion(context, obj, frames)
-    return Excerpt(motion, frames, chosen, joints, context.scene.mocap_cleanup.fade, playback)
+    """The action's frames `span`, by default the chosen ones, with what is animated within the margin."""
+    with take.alone(obj):
+        first, last = span or chosen_frames(context, obj, take)
+        animated, margin = motion_frames(obj), round(margin_seconds * scene_fps(context.scene))
+        start = min(first, max(first - margin, animated[0]))
+        frames = np.arange(start, max(last, min(last + margin, animated[-1])) + 1)
+        chosen, joints = slice(first - start, last - start + 1), chosen_joints(context, obj)
+        playback = None if is_body(obj) else Playback.of(context, obj, frames)
+        motion = playback.motion(context) if playback else read_motion(context, obj, frames)
+    return Excerpt(take, motion, frames, chosen, joints, context.scene.mocap_cleanup.fade, playback)
 
 
 def chosen_curves(obj: Object) -> list[FCurve]:

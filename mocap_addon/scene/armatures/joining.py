@@ -11,15 +11,41 @@ from ....core.body.skeleton import SMPL_NAMES
 from ....core.cleanup.seams import join
 from ....core.errors import InputError
 from ...properties.common import is_body
-from ..animation import actions
+from ..animation import actions, layers, nla
 from ..rigs.rig_motion import bone_joints, read_any_motion
 from .cleanup import Excerpt
 from .motion import motion_frames
 
 
 def join_action(context: Context, obj: Object, following: Action, blend: int) -> str:
+    """Appends to the take that ends last."""
+    spans = [entry.frames for entry in layers.split_stack(obj)[0]]
+    end = round(max((last for _, last in spans), default=0))
+    take = layers.editable_takes(obj, (end - 1, end) if spans else None)[-1]
+    (start, stop), (first, last) = take.scene_range, take.action_range
+    if not take.linear or first > last:
+        raise InputError(
+            f'The strip of "{take.action.name}" repeats or is reversed. Switch that off to join.'
+        )
+    if take.addresses and (len(at := take.addresses[0]) > 2 or nla.strip_at(obj, (at[0], at[1] + 1))):
+        raise InputError(
+            f'The strip of "{take.action.name}" has no room to grow. Give it a track of its own.'
+        )
+    with take.alone(obj):
+        message, end = _join(context, obj, take, following, blend)
+        take.extend_to(obj, end)
+    scale = (stop - start) / (last - first) if last > first else 1.0
+    context.scene.frame_end = max(context.scene.frame_end, round(start + (end - first) * scale))
+    return message
+
+
+def _join(
+    context: Context, obj: Object, take: layers.BaseTake, following: Action, blend: int
+) -> tuple[str, int]:
+    """Returns the message and the action's new last frame."""
     body = set(SMPL_NAMES if is_body(obj) else bone_joints(context, obj))
     own = motion_frames(obj)
+    own = own[own <= max(round(take.action_range[1]), own[0])]  # a strip may be trimmed
     first = read_any_motion(context, obj, own)
     with _playing(context, obj, following):
         paths = {curve.data_path for curve in actions.fcurves(obj)}
@@ -44,13 +70,12 @@ def join_action(context: Context, obj: Object, following: Action, blend: int) ->
     joined = join(first, replace(second, skeleton=first.skeleton), blend)
     start = len(joined) - len(second)
     whole = own[0] + np.arange(len(joined))
-    excerpt = Excerpt(joined, whole, slice(start, len(joined)), np.ones(len(SMPL_NAMES), bool))
+    excerpt = Excerpt(take, joined, whole, slice(start, len(joined)), np.ones(len(SMPL_NAMES), bool))
     message = excerpt.write(context, obj, joined, "Joined")
     cut = (len(first) - start) // 2
     for path, values in others.items():
         actions.write_curves(obj, path, whole[start + cut :], values[cut:], keep_outside=True)
-    context.scene.frame_end = max(context.scene.frame_end, int(whole[-1]))
-    return message
+    return message, int(whole[-1])
 
 
 def _is_transform(path: str) -> bool:

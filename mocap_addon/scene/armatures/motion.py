@@ -16,8 +16,8 @@ from ....core.body.skeleton import SMPL_NAMES, SMPL_PARENTS, Skeleton
 from ....core.errors import InputError
 from ....core.geometry import quaternions
 from ...properties.common import is_body
-from ..animation import actions
-from ..animation.sampling import only_keyed, pose_matrices, world_matrices
+from ..animation import actions, layers, nla
+from ..animation.sampling import pose_matrices, world_matrices
 from ..animation.transforms import write_locations, write_rotations
 from ..objects import select_only
 from ..units import adopt_rate, earliest_end, metres_per_unit, scene_fps
@@ -62,14 +62,10 @@ def add_motions(
 
 def motion_frames(armature: Object) -> np.ndarray:
     """The scene frames from the first key to the last, NLA strips included."""
-    ends: list[float] = list(actions.key_range(armature) or ())
-    if not only_keyed(armature):
-        strips = [s for track in armature.animation_data.nla_tracks if not track.mute for s in track.strips]
-        ends = [] if armature.animation_data.use_tweak_mode else ends
-        ends += [frame for strip in strips for frame in (strip.frame_start, strip.frame_end)]
+    ends = nla.frame_range(armature)
     if not ends:
         raise InputError(f"{armature.name} has no keyframes. Assign it an action.")
-    return np.arange(round(min(ends)), round(max(ends)) + 1)
+    return np.arange(ends[0], ends[1] + 1)
 
 
 def read_motion(context: Context, armature: Object, frames: np.ndarray | None = None) -> Motion:
@@ -96,7 +92,7 @@ def read_motion(context: Context, armature: Object, frames: np.ndarray | None = 
         scene_fps(context.scene),
         betas,
     )
-    absent = np.isin(np.rint(frames), _absent_frames(armature))
+    absent = _is_absent(armature, frames)
     return replace(motion, present=~absent) if absent.any() else motion
 
 
@@ -112,11 +108,12 @@ def write_motion(
     """Keys `motion` from `first_frame` on. Keys on other frames, the root bone and the object stay.
 
     With `new_action`, they go into a copy of the action under that name, and the original is kept.
-    `joints` (J,) bool limits the keys to some bones.
+    `joints` (J,) bool limits the keys to some bones. With NLA strips, call it within `BaseTake.alone`.
     """
     _check(armature)
     if armature.library:
         raise InputError(f"{armature.name} is linked from another file. Make it local, or edit it there.")
+    layers.require_alone(armature)
     frames = first_frame + np.arange(len(motion))
     bones = [armature.pose.bones[name] for name in motion.skeleton.names]
     pelvis = bones[0]
@@ -163,6 +160,19 @@ def _check(armature: Object) -> None:
 def _joint_from_bone(armature: Object, names: Sequence[str]) -> np.ndarray:
     rest = np.array([np.array(armature.data.bones[name].matrix_local) for name in names])
     return quaternions.multiply(_Y_UP_FROM_Z_UP, quaternions.rotation_part(rest))
+
+
+def _is_absent(armature: Object, frames: np.ndarray) -> np.ndarray:
+    if not nla.is_stacked(armature):
+        return np.isin(np.rint(frames), _absent_frames(armature))
+    absent = np.zeros(len(frames), bool)
+    for entry in layers.split_stack(armature)[0]:
+        if (take := layers.as_take([entry])).linear:
+            inside = (frames >= entry.frames[0]) & (frames <= entry.frames[1])
+            absent[inside] = np.isin(
+                np.rint(take.action_frames(frames[inside])), entry.action.get(_ABSENT, [])
+            )
+    return absent
 
 
 def _absent_frames(armature: Object) -> np.ndarray:

@@ -18,7 +18,7 @@ from ....core.geometry.cameras import Camera
 from ....core.video.types import View
 from ...paths import absolute_path
 from ...properties.cameras import footage_exists, is_parked
-from ..animation import actions, sampling
+from ..animation import actions, nla, sampling
 from ..objects import add_object, select_only
 from ..units import adopt_rate, earliest_end, metres_per_unit
 from . import background, footage, lenses
@@ -156,7 +156,7 @@ def _view(context: Context, obj: Object, timing: Timing) -> View:
     frames = None
     if sampling.may_move(obj) or obj.data.animation_data:
         # Keypoints may not say how long they are; the camera then holds its pose beyond its animation.
-        keys = [actions.key_range(block) for block in (obj, obj.data, obj.parent) if block]
+        keys = [nla.frame_range(block) for block in (obj, obj.data, obj.parent) if block]
         frames = _footage_frames(
             obj, timing, max([context.scene.frame_end, *(key[1] for key in keys if key)])
         )

@@ -16,6 +16,7 @@ from ....core.video.types import Solve, SolveOptions
 from ... import preferences
 from ...jobs import Job
 from ...properties.cameras import objection_to_solving
+from ..animation import layers, nla
 from ..animation.sampling import world_matrices
 from ..armatures.motion import add_motions, read_motion, write_motion
 from ..units import metres_per_unit
@@ -41,6 +42,21 @@ def solve_options(context: Context, cameras: Sequence[Object], frames: range | N
         detector_file=preferences.detector_file(),
         cache_folder=preferences.cache_folder(),
     )
+
+
+def solved_frames(context: Context, armature: Object, shown: range) -> tuple[layers.BaseTake, range]:
+    """The take that plays at the scene frames `shown`, and the frames on which it was solved."""
+    span = (shown[0], shown[-1]) if nla.is_stacked(armature) else None
+    take = layers.only_take(armature, layers.editable_takes(armature, span))
+    start_frame = context.scene.mocap_solve.start_frame
+    solved_at = armature.mocap_record.get("start_frame", start_frame)
+    if take.retimed and solved_at != start_frame:
+        raise InputError(
+            f"Both the strip of {armature.name} and the footage have moved since the solve. "
+            f"Set Start Frame back to {solved_at} to solve a range."
+        )
+    first, last = take.action_span(shown[0], shown[-1])
+    return take, range(first, last + 1)
 
 
 def range_options(
@@ -93,6 +109,7 @@ def add_solve(
     nearest = np.rint(rows).astype(int)
     for armature, each, own in zip(armatures, solve.performances, marks, strict=True):
         records.start_record(armature, cameras, frames, solve, each)
+        armature.mocap_record["start_frame"] = timing.start_frame
         records.update_record(
             armature, cameras, frames, each.point_names, own[:, nearest], each.poorly_seen[nearest]
         )

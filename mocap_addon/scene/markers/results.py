@@ -1,7 +1,9 @@
 """What is known about a take in the scene: its problems, its layouts and its solved performers."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from ....core.markers.repair.problems import MarkerProblem
 from ....core.markers.subject.fitted_body import FittedSubject
 from ...paths import absolute_path
 from ...properties.markers import solved_bodies, update_timeline
+from ..animation import layers, nla
 from ..armatures.motion import read_motion
 
 _MOST_PROBLEMS = 3000  # a longer list makes the sidebar lag
@@ -67,13 +70,32 @@ def write_performers(root: Object, performers: Sequence[FittedSubject], armature
         body.offsets = layout_text(Layout(performer.name, performer.landmarks, performer.noise))
 
 
-def read_performers(context: Context, root: Object, frames: slice = slice(None)) -> list[FittedSubject]:
-    """The solved armatures as they play now, at those frames of the take."""
+def solved_take(armature: Object, first: int, last: int) -> layers.BaseTake:
+    """The take whose action has the markers' frames `first` to `last`, wherever its strip now plays."""
+    takes = layers.editable_takes(armature)
+    return (
+        takes[0]
+        if len(takes) == 1
+        else layers.only_take(armature, layers.editable_takes(armature, (first, last)))
+    )
+
+
+def read_performers(
+    context: Context, root: Object, frames: slice = slice(None), *, with_layers: bool = True
+) -> list[FittedSubject]:
+    """The solved armatures at those frames of the take.
+
+    A body whose strip was moved or trimmed no longer plays with its markers, so its action is read alone.
+    """
     stored = root.mocap_take
     scene_frames = stored.start_frame + np.arange(stored.frame_count)[frames] / stored.step
     performers = []
     for body in solved_bodies(root):
-        motion = replace(read_motion(context, body.armature, scene_frames), fps=round(stored.fps, 4))
+        first, last = math.floor(scene_frames[0]), math.ceil(scene_frames[-1])
+        with ExitStack() as scope:
+            if nla.is_stacked(body.armature) and not (with_layers and _in_step(body.armature, first, last)):
+                scope.enter_context(solved_take(body.armature, first, last).alone(body.armature))
+            motion = replace(read_motion(context, body.armature, scene_frames), fps=round(stored.fps, 4))
         offsets = _parsed(root, body.offsets)
         performers.append(FittedSubject(body.name, motion, offsets.landmarks, offsets.spread))
     return performers
@@ -93,6 +115,12 @@ def chosen_frames(context: Context, root: Object) -> slice:
     if last < stored.start_frame or first > stored.scene_frame(stored.frame_count - 1):
         raise InputError(f"Frames {first} to {last} are outside {root.name}. Change the frame range.")
     return slice(stored.take_frame(first), stored.take_frame(last) + 1)
+
+
+def _in_step(armature: Object, first: int, last: int) -> bool:
+    takes = layers.base_takes(armature)
+    start, end = takes[0].scene_range
+    return len(takes) == 1 and not takes[0].retimed and start <= first + 1 and end >= last - 1
 
 
 def _parsed(root: Object, text: str) -> Layout:

@@ -13,7 +13,7 @@ from ....core.errors import InputError
 from ....core.formats.io.output import whole_file
 from ....core.geometry import quaternions
 from ....core.retarget.control_rigs.rigify import is_rigify
-from ..animation import actions
+from ..animation import actions, layers, nla
 from ..armatures.motion import motion_frames
 from ..objects import select_only
 from ..units import metres_per_unit
@@ -70,14 +70,23 @@ def _gltf(context: Context, rig: Object, filepath: str, undo: ExitStack) -> set[
         for top in {_top(obj) for obj in character}:
             reparent(top, holder, undo)
         select_only(context, [*character, holder])
+    name = (actions.action_of(rig) or rig).name
+    # The exporter's other modes take single actions, not the blend that the NLA plays.
+    stacked = nla.is_stacked(character[0])
+    if nla.is_stacked(rig):
+        name = layers.take_name(rig)
+    if stacked and not context.scene.library:  # the animation is named after the scene
+        undo.callback(setattr, context.scene, "name", context.scene.name)
+        context.scene.name = name
     return export(
         filepath=filepath,
         export_format="GLB",
         use_selection=True,
         use_active_scene=True,
-        export_animation_mode="ACTIVE_ACTIONS",
+        export_animation_mode="SCENE" if stacked else "ACTIVE_ACTIONS",
+        export_anim_scene_split_object=False,
         export_anim_single_armature=False,  # else Blender 4 mixes every action of the file into it
-        export_nla_strips_merged_animation_name=(actions.action_of(rig) or rig).name,
+        export_nla_strips_merged_animation_name=name,
         export_force_sampling=True,
         export_frame_range=True,
         export_anim_slide_to_zero=True,

@@ -12,7 +12,7 @@ from ....core.retarget.mapping.automap import is_facing_guessed, map_bones
 from ....core.retarget.mapping.parts import BoneMap, check_map
 from ....core.retarget.rig import NONE, IkChain, Rig
 from ....core.retarget.stance import best_stance, is_tangled
-from ..animation import actions
+from ..animation import nla
 from ..animation.sampling import pose_matrices
 from ..units import metres_per_unit
 
@@ -25,7 +25,7 @@ def bind_rig(context: Context, obj: Object) -> Binding:
     rig = read_rig(context, obj)
     bone_map = obj.mocap_bone_map.read() or map_bones(rig)
     check_map(bone_map, rig.name, rig.index)
-    if not (is_tangled(rig, bone_map) and (keyed := actions.key_range(obj))):
+    if not (is_tangled(rig, bone_map) and (keyed := nla.frame_range(obj))):
         return bind(rig, bone_map)
     frames = np.unique(np.linspace(*keyed, _STANCE_SAMPLES).round())
     poses = rig.placement @ pose_matrices(context, obj, rig.names, frames)

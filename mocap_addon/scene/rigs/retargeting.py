@@ -16,7 +16,7 @@ from ....core.retarget.posing import involved, play_channels
 from ....core.retarget.rig import NONE
 from ....core.retarget.transfer.proportions import transfer
 from ...properties.common import is_body
-from ..animation import actions
+from ..animation import actions, layers
 from ..animation.sampling import world_matrices
 from ..animation.transforms import rotation_attribute, write_locations, write_rotations
 from ..armatures.motion import motion_frames
@@ -28,8 +28,8 @@ _SPOT_CHECKS = 12  # frames
 _ASTRAY = 0.25  # radians, and leg lengths
 
 
-def retarget(context: Context, source: Object, target: Object, settings: Any) -> tuple[int, list[str]]:
-    """Returns the number of frames, and warnings."""
+def retarget(context: Context, source: Object, target: Object, settings: Any) -> tuple[str, list[str]]:
+    """Returns a line for the status bar, and warnings."""
     binding = bind_rig(context, target)
     rig = binding.rig
     frames = _frames(context, source, settings.frames)
@@ -43,14 +43,16 @@ def retarget(context: Context, source: Object, target: Object, settings: Any) ->
     modes = {bone: target.pose.bones[rig.names[bone]].rotation_mode for bone in channels}
     keys = make_keys(binding, channels, modes, settings.tolerance / 1000 if settings.fewer_keys else 0.0)
 
-    action = actions.action_of(source)
-    _write_action(target, f"{action.name if action else source.name} on {target.name}", binding, keys, frames)
-    warnings = []
+    posed = {c.data_path.rpartition(".")[0] for take in layers.split_stack(target)[0] for c in take.curves}
+    with layers.new_take(target, f"{layers.take_name(source)} on {target.name}"):
+        _write_action(target, binding, keys, frames, posed)
+        message = f'Keyed {len(frames)} frames on {target.name} as "{target.animation_data.action.name}"'
+        context.scene.frame_set(context.scene.frame_current, subframe=context.scene.frame_subframe)
+        warnings = _override_warnings(context, target, binding, keys, frames)
     if not target.mocap_bone_map.read():
         target.mocap_bone_map.write(binding.bone_map)
-        warnings = facing_warnings(rig, binding.bone_map)
-    context.scene.frame_set(context.scene.frame_current, subframe=context.scene.frame_subframe)
-    return len(frames), warnings + _override_warnings(context, target, binding, keys, frames)
+        warnings = facing_warnings(rig, binding.bone_map) + warnings
+    return message, warnings
 
 
 def _origin(context: Context, source: Object, frames: np.ndarray) -> np.ndarray:
@@ -103,18 +105,15 @@ def _frames(context: Context, source: Object, choice: str) -> np.ndarray:
 
 
 def _write_action(
-    obj: Object, name: str, binding: Binding, keys: dict[int, BoneKeys], frames: np.ndarray
+    obj: Object, binding: Binding, keys: dict[int, BoneKeys], frames: np.ndarray, posed: set[str]
 ) -> None:
-    """Every bone that matters gets a key, so the action plays the same whatever pose came before it."""
+    """Every bone that matters gets a key, so the action plays the same whatever pose came before it.
+
+    `posed` holds the paths of the bones that earlier takes keyed.
+    """
     rig, controls = binding.rig, binding.controls
-    posed = {curve.data_path.rpartition(".")[0] for curve in actions.fcurves(obj)}
     left_behind = {rig.index[bone.name] for bone in obj.pose.bones if bone.path_from_id() in posed}
     held = {*involved(rig, keys), *controls.at_rest, *left_behind} - controls.mechanism
-    actions.new_action(obj, name)
-    obj.animation_data.action_blend_type, obj.animation_data.action_influence = "REPLACE", 1.0
-    for track in obj.animation_data.nla_tracks:
-        if track.is_solo:  # it would silence the action
-            track.is_solo = False
     if obj.data.pose_position == "REST" and not obj.data.library:
         obj.data.pose_position = "POSE"
     for bone in sorted(held.union(keys)):

@@ -11,7 +11,7 @@ from ....core.retarget import playing
 from ....core.retarget.binding import Binding
 from ....core.retarget.rig import NONE
 from ...properties.common import is_body
-from ..animation import actions
+from ..animation import actions, layers
 from ..animation.sampling import pose_matrices, world_matrices
 from ..animation.transforms import write_locations, write_rotations
 from ..armatures.motion import motion_frames, read_motion, write_motion
@@ -71,6 +71,7 @@ def write_any_motion(
     if is_body(obj):
         write_motion(context, obj, motion, first_frame, new_action=new_action)
         return
+    layers.require_alone(obj)
     frames = first_frame + np.arange(len(motion))
     changes = (playback or Playback.of(context, obj, frames)).changes(obj, motion)
     if new_action is not None:
