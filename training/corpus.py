@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -40,6 +40,14 @@ class Clip:
     reliable: np.ndarray  # (J,) bool: False where the source did not measure the joint's rotation
     source_joints: np.ndarray  # (F, J, 3) of the corpus's own skeleton; NaN where it has no such joint
 
+    @property
+    def seconds(self) -> float:
+        return len(self.motion) / self.motion.fps
+
+    @property
+    def has_true_speed(self) -> bool:
+        return "poses_only" not in self.flags
+
 
 def data_folder() -> Path:
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -58,11 +66,11 @@ def load_corpus(split: str | Path, subjects: str = "*") -> list[Clip]:
 
 
 def balanced_weights(clips: Sequence[Clip]) -> np.ndarray:
-    """Each clip's chance of being drawn: a subject counts by the square root of their frames."""
-    frames: Counter[str] = Counter()
+    """Each clip's chance of being drawn: a subject counts by the square root of their time."""
+    seconds: defaultdict[str, float] = defaultdict(float)
     for clip in clips:
-        frames[clip.subject] += len(clip.motion)
-    weights = np.array([len(clip.motion) / np.sqrt(frames[clip.subject]) for clip in clips])
+        seconds[clip.subject] += clip.seconds
+    weights = np.array([clip.seconds / np.sqrt(seconds[clip.subject]) for clip in clips])
     return weights / weights.sum()
 
 

@@ -11,13 +11,15 @@ from kinesolve.core.geometry import quaternions
 from kinesolve.core.priors.autoencoder import PoseAutoencoder
 from torch import nn
 
-from .corpus import Clip, balanced_weights
+from .corpus import Clip
 from .kinematics import forward_kinematics, matrix_from_rotvec
+from .selection import frame_chances
 
 JOINTS = 21  # all but the root and the fingers
 # Extra spread in radians where the corpus moves less than people do.
 _STIFF_IN_CORPUS = {"collar": 0.12, "wrist": 0.12, "neck": 0.05, "head": 0.06, "ankle": 0.05}
 _FLESH_RADIUS = 0.07
+_POSES_A_SECOND = 12
 
 
 def perceptron(*sizes: int) -> nn.Sequential:
@@ -29,25 +31,24 @@ def perceptron(*sizes: int) -> nn.Sequential:
 
 
 class PoseSampler:
-    """Draws rotation vectors (N, JOINTS, 3): balanced over subjects, mirrored, recombined and jittered."""
+    """Draws rotation vectors (N, JOINTS, 3): balanced over subjects and kinds, mirrored, recombined and jittered."""
 
     def __init__(self, clips: Sequence[Clip], seed: int) -> None:
         self._random = np.random.default_rng(seed)
         skeleton = built_in_body().skeleton()
         poses, measured, chances = [], [], []
-        for clip, weight in zip(clips, balanced_weights(clips), strict=True):
-            for motion in (clip.motion[::3], clip.motion[::3].mirrored()):
+        for clip, chance in zip(clips, frame_chances(clips), strict=True):
+            stride = max(round(clip.motion.fps / _POSES_A_SECOND), 1)
+            for motion in (clip.motion[::stride], clip.motion[::stride].mirrored()):
                 rotvecs = quaternions.to_rotvec(motion.rotations[:, 1 : JOINTS + 1]).astype(np.float32)
                 poses.append(rotvecs)
                 measured.append(np.tile(clip.reliable[1 : JOINTS + 1], (len(motion), 1)))
-                chances.append(np.full(len(motion), weight / len(motion)))
+                chances.append(stride * chance[::stride])
         self.poses, known = np.concatenate(poses), np.concatenate(measured)
         for joint in np.flatnonzero(known.any(0) & ~known.all(0)):
             donors = self._random.choice(np.flatnonzero(known[:, joint]), np.sum(~known[:, joint]))
             self.poses[~known[:, joint], joint] = self.poses[donors, joint]
-        # Standing about fills most of any corpus; unusual poses are drawn more often.
-        oddness = np.linalg.norm(self.poses - self.poses.mean(0), axis=(1, 2))
-        self._cumulative = np.cumsum(np.concatenate(chances) * oddness)
+        self._cumulative = np.cumsum(np.concatenate(chances))
         names = skeleton.names[1 : JOINTS + 1]
         self._spread = np.array(
             [[0.03 + _STIFF_IN_CORPUS.get(n.split("_")[-1], 0.0)] for n in names], np.float32
@@ -86,7 +87,7 @@ def reconstruction_losses(truth: torch.Tensor, decoded: torch.Tensor) -> tuple[t
 def reconstruction_error(prior: PoseAutoencoder, clips: Sequence[Clip]) -> float:
     """Mean joint distance in millimetres after encoding and decoding."""
     distances = []
-    for motion in (clip.motion[::10] for clip in clips):
+    for motion in (clip.motion[:: max(round(clip.motion.fps / 6), 1)] for clip in clips):
         decoded = prior.decode_into(motion.rotations, prior.encode(motion.rotations))
         distances.append(
             np.linalg.norm(motion.skeleton.forward(decoded, motion.root)[0] - motion.joints(), axis=-1)

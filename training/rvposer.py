@@ -40,6 +40,9 @@ class VariationalAutoencoder(nn.Module):
             "code_information": np.linalg.inv(np.cov(codes.T) + 1e-2 * np.eye(LATENT)),
         }
 
+    def restore(self, arrays: dict[str, np.ndarray]) -> None:
+        self.load_state_dict({name: torch.from_numpy(arrays[name]) for name in self.state_dict()})
+
 
 if __name__ == "__main__":
-    run_command("rvposer", VariationalAutoencoder, RVPoser.from_arrays, steps=14_000)
+    run_command("rvposer", VariationalAutoencoder, RVPoser.from_arrays)

@@ -47,6 +47,10 @@ class SphericalAutoencoder(nn.Module):
             arrays[f"{name}_information"] = np.linalg.inv(covariance)
         return arrays
 
+    def restore(self, arrays: dict[str, np.ndarray]) -> None:
+        arrays["decoder.0.weight"] /= LATENT**0.5
+        self.load_state_dict({name: torch.from_numpy(arrays[name]) for name in self.state_dict()})
+
 
 if __name__ == "__main__":
-    run_command("sposer", SphericalAutoencoder, SPoser.from_arrays, steps=24_000)
+    run_command("sposer", SphericalAutoencoder, SPoser.from_arrays)

@@ -7,7 +7,7 @@ from kinesolve.core.priors.sposer import SPoser, load_sposer
 
 from tests.support.motions import stroll
 from training.corpus import load_corpus
-from training.pose_priors import train
+from training.pose_priors import train_step
 from training.poses import PoseSampler, reconstruction_error
 from training.sposer import SphericalAutoencoder
 
@@ -37,9 +37,12 @@ def test_it_trains_on_a_folder_of_take_files(tmp_path):
     write_take(tmp_path / "walk.npz", stroll(60), built_in_body())
     clips = load_corpus(tmp_path)
     torch.manual_seed(0)
-    assert (
-        reconstruction_error(
-            SPoser.from_arrays(train(SphericalAutoencoder(), PoseSampler(clips, 0), steps=40)), clips
-        )
-        < 80
-    )
+    model, sampler = SphericalAutoencoder(), PoseSampler(clips, 0)
+    optimizer = torch.optim.AdamW(model.parameters(), 2e-3)
+    for step in range(40):
+        train_step(model, optimizer, sampler.draw(256), step / 40)
+    arrays, resumed = model.arrays(sampler.draw(2000)), SphericalAutoencoder()
+    assert reconstruction_error(SPoser.from_arrays(arrays), clips) < 80
+    resumed.restore(arrays)
+    poses = sampler.draw(4)
+    torch.testing.assert_close(resumed.decode(resumed.encode(poses)), model.decode(model.encode(poses)))

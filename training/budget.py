@@ -1,0 +1,40 @@
+"""A leg of training whose schedule runs on CPU time."""
+
+from __future__ import annotations
+
+import json
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import torch
+
+_WARM_UNTIL, _COOL_FROM = 0.02, 0.3  # shares of the leg
+_CHECKPOINT_SECONDS = 120.0
+
+
+def spend(
+    seconds: float,
+    optimizers: Sequence[torch.optim.Optimizer],
+    peak_rate: float,
+    checkpoint: Callable[[float], None],
+) -> Iterator[float]:
+    """Yields the share of the time that is spent, before each step, with the learning rate set for it.
+
+    `checkpoint` gets the seconds spent, now and then and at the end. Its own time does not count.
+    """
+    spent, due = 0.0, _CHECKPOINT_SECONDS
+    while (done := spent / seconds) < 1:
+        for group in (group for optimizer in optimizers for group in optimizer.param_groups):
+            group["lr"] = peak_rate * min(0.05 + done / _WARM_UNTIL, 1.0, (1 - done) / (1 - _COOL_FROM))
+        start = time.process_time()
+        yield done
+        spent += time.process_time() - start
+        if spent >= min(due, seconds):
+            checkpoint(spent)
+            due += _CHECKPOINT_SECONDS
+
+
+def seconds_so_far(weights: Path) -> float:
+    """What the record beside `weights` says that they have had."""
+    return 60 * json.loads(weights.with_suffix(".json").read_text("utf-8"))["cpu_minutes"]
