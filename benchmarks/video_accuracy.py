@@ -15,9 +15,10 @@ from kinesolve.core.fitting.pose import fit_motion
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.cameras import Camera
 from kinesolve.core.observations.keypoints import COCO_17, Keypoints
-from kinesolve.core.video.association.staging import set_stage
-from kinesolve.core.video.fit.fit_person import bundled, start_from_cameras
+from kinesolve.core.video.association.associate import find_performers
+from kinesolve.core.video.fit.fit_person import fit_latent, start_from_cameras
 from kinesolve.core.video.fit.priors import pose_priors
+from kinesolve.core.video.input.timeline import Timeline
 from kinesolve.core.video.solve import solve_keypoints
 from kinesolve.core.video.types import Solve, SolveOptions, View
 
@@ -37,7 +38,7 @@ _FAST = 1.5  # m/s, the scored joints' mean speed
 
 
 @dataclass(frozen=True, eq=False)
-class Excerpt:
+class SimulatedTake:
     motion: Motion
     points: np.ndarray  # (F, 17, 3)
 
@@ -50,18 +51,18 @@ class Excerpt:
         return bool(np.linalg.norm(np.diff(self.truth, axis=0), axis=-1).mean() * FPS > _FAST)
 
 
-def excerpt(clip: Clip) -> Excerpt:
+def excerpt(clip: Clip) -> SimulatedTake:
     """The middle of a clip, as far as it stays on the stage."""
     start = max(len(clip.motion) - _EXCERPT_FRAMES, 0) // 2
     frames = np.arange(len(clip.motion))[start : start + _EXCERPT_FRAMES]
     while True:
         points = coco_points(clip.motion[frames], clip.source_joints[frames])
         if np.linalg.norm(points[:, 11:13, :2].mean(1), axis=-1).max() <= _STAGE_RADIUS:
-            return Excerpt(clip.motion[frames], points)
+            return SimulatedTake(clip.motion[frames], points)
         frames = frames[1:-1]
 
 
-def excerpts(count: int) -> list[Excerpt]:
+def excerpts(count: int) -> list[SimulatedTake]:
     """Evenly spaced through the validation clips of a second or more."""
     clips = [clip for clip in load_corpus("val") if len(clip.motion) >= FPS]
     return [excerpt(clips[row]) for row in np.linspace(0, len(clips) - 1, count).astype(int)]
@@ -78,11 +79,11 @@ def full_solve(cameras: Sequence[Camera], keypoints: Sequence[Keypoints], perfor
 def methods(views: Sequence[View], keypoints: Sequence[Keypoints]) -> Iterator[tuple[str, Motion]]:
     """Every row but the baseline. They share the matching, the swap repair, the start and the shape."""
     options, model = SolveOptions(fps=FPS), built_in_body()
-    seen = set_stage(views, keypoints, options, FPS, range(len(keypoints[0]))).performers[0]
+    seen = find_performers(Timeline.of(views, keypoints, FPS, range(len(keypoints[0]))), 1)[0]
     fit = start_from_cameras(model, seen)
     yield "Frame by frame", fit_motion(fit.motion, [fit.data(1.5), *pose_priors(0.1)])
-    yield "SLERP bundles", bundled(fit, order=1).motion
-    yield "SIDER2 bundles", bundled(fit).motion
+    yield "SLERP bundles", fit_latent(fit, order=1).motion
+    yield "SIDER2 bundles", fit_latent(fit).motion
     yield FULL, solve_keypoints(views, keypoints, model, options).performances[0].motion
 
 
@@ -104,7 +105,7 @@ def score_row(
 SCORE_HEADER = "| Method | MPJPE, mm | PCK3, % | PCK7, % | Accel. error, mm/frame² | Skating, cm/frame |"
 
 
-def accuracy_table(takes: Sequence[Excerpt], count: int) -> None:
+def accuracy_table(takes: Sequence[SimulatedTake], count: int) -> None:
     cameras = ring_cameras()[:count]
     results, skating = defaultdict(list), defaultdict(list)
     for seed, take in enumerate(takes):
@@ -123,7 +124,7 @@ def accuracy_table(takes: Sequence[Excerpt], count: int) -> None:
         print(score_row(f"{count} cameras, fast motion: {name}", fast, []), flush=True)
 
 
-def flips(takes: Sequence[Excerpt]) -> None:
+def flips(takes: Sequence[SimulatedTake]) -> None:
     """A flip would show as a trunk or a limb that points over 90° from the truth."""
     print("\n| Cameras | MPJPE, mm | Worst pelvis | Worst chest | Worst limb |\n" + "| --- " * 5 + "|")
     starts, ends = [0, 1, 2, 3, 6, 7], [2, 3, 4, 5, 8, 9]  # of SCORED: upper arms, forearms, shins
@@ -144,7 +145,7 @@ def flips(takes: Sequence[Excerpt]) -> None:
         print(f"| {label} | {np.mean(errors):.1f} | {worst} |", flush=True)
 
 
-def crossing(takes: Sequence[Excerpt]) -> None:
+def crossing(takes: Sequence[SimulatedTake]) -> None:
     """Three performers who pass the middle of the stage together, half a metre apart."""
     print("\n| Performer | Together, mm | Alone, mm | Ratio | Worst frame, mm |\n" + "| --- " * 5 + "|")
     people, cameras = [], ring_cameras()

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from kinesolve.core.video.association.staging import set_stage
+from kinesolve.core.video.association.associate import find_performers
 from kinesolve.core.video.detection.weights import user_cache
 from kinesolve.core.video.input.camera_pairing import guessed_views
 from kinesolve.core.video.input.sources import load_keypoints
+from kinesolve.core.video.input.timeline import Timeline
 from kinesolve.core.video.solve import solve_views
 from kinesolve.core.video.types import SolveOptions
 
@@ -32,7 +33,7 @@ def main() -> None:
     print("| --- " * 5 + "|")
     views = balance_views(data_folder(), "keypoints")
     keypoints = load_keypoints(views, OPTIONS)
-    seen = set_stage(views, keypoints, OPTIONS, FPS, range(len(reference))).performers[0]
+    seen = find_performers(Timeline.of(views, keypoints, FPS, range(len(reference))), 1)[0]
     pixels = seen.pixels[:, :, [seen.names.index(name) for name in SCORED]]
     row(f"OpenPose, 4 cameras: {BASELINE}", triangulate_and_filter(seen.cameras, pixels, FPS))
     for name, motion in methods(views, keypoints):

@@ -145,9 +145,9 @@ def _matching_shape(rest: np.ndarray) -> np.ndarray:
     model = built_in_body()
     spans = model.joint_template[first] - model.joint_template[second]
     changes = model.joint_directions[first] - model.joint_directions[second]
-    slopes = np.einsum("pa,pab->pb", quaternions.normalize(spans), changes)
+    jacobian = np.einsum("pa,pab->pb", quaternions.normalize(spans), changes)
     missing = np.linalg.norm(rest[first] - rest[second], axis=-1) - np.linalg.norm(spans, axis=-1)
-    return np.linalg.solve(slopes.T @ slopes + 0.008**2 * np.eye(model.shape_count), slopes.T @ missing)
+    return np.linalg.solve(jacobian.T @ jacobian + 0.008**2 * np.eye(model.shape_count), jacobian.T @ missing)
 
 
 def _complete_rotations(world: np.ndarray, joints: np.ndarray, rig: str) -> np.ndarray:

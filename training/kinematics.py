@@ -41,9 +41,9 @@ def forward_kinematics(
 
     `local` is (..., J, 3, 3) and may stop short of the last joints; `offsets` is (J, 3) or (..., J, 3).
     """
-    turns = local.unbind(-3)
-    world, positions = [turns[0]], [torch.zeros_like(turns[0][..., 0])]
-    for joint, parent in enumerate(parents[1 : len(turns)], start=1):
+    rotations = local.unbind(-3)
+    world, positions = [rotations[0]], [torch.zeros_like(rotations[0][..., 0])]
+    for joint, parent in enumerate(parents[1 : len(rotations)], start=1):
         positions.append(positions[parent] + (world[parent] * offsets[..., joint, None, :]).sum(-1))
-        world.append(world[parent] @ turns[joint])
+        world.append(world[parent] @ rotations[joint])
     return torch.stack(positions, -2), torch.stack(world, -3)

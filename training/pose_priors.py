@@ -29,7 +29,9 @@ def train_step(model: nn.Module, optimizer: torch.optim.Optimizer, poses: torch.
     optimizer.step()
 
 
-def run_command(name: str, network: Callable[[], nn.Module], load: Callable[[Arrays], PoseAutoencoder]) -> None:
+def run_command(
+    name: str, network: Callable[[], nn.Module], load: Callable[[Arrays], PoseAutoencoder]
+) -> None:
     parser = argparse.ArgumentParser(description=f"Train the pose prior {name}.")
     parser.add_argument("--data", default="train", help="a folder of take files; both corpora by default")
     parser.add_argument("--validation", default="val", help="the folder to score on")
@@ -52,7 +54,8 @@ def run_command(name: str, network: Callable[[], nn.Module], load: Callable[[Arr
         save_weights(arguments.output, arrays)
         save_record(
             arguments.output,
-            command=f"python -m training.{name} --minutes {arguments.minutes:g}" + " --resume" * arguments.resume,
+            command=f"python -m training.{name} --minutes {arguments.minutes:g}"
+            + " --resume" * arguments.resume,
             seed=arguments.seed,
             data="train and wide/train" if arguments.data == "train" else Path(arguments.data).name,
             cpu_seconds=before + seconds,

@@ -31,7 +31,7 @@ def perceptron(*sizes: int) -> nn.Sequential:
 
 
 class PoseSampler:
-    """Draws rotation vectors (N, JOINTS, 3): balanced over subjects and kinds, mirrored, recombined and jittered."""
+    """Draws rotation vectors (N, JOINTS, 3): balanced, mirrored, recombined and jittered."""
 
     def __init__(self, clips: Sequence[Clip], seed: int) -> None:
         self._random = np.random.default_rng(seed)

@@ -19,7 +19,7 @@ from torch import nn
 from .corpus import Clip, load_corpus
 from .kinematics import forward_kinematics, matrix_from_quaternion, matrix_from_rotvec
 from .poses import perceptron
-from .quamo_data import STANDARD_NOISE, Batch, SequenceSampler
+from .quamo_data import STANDARD_NOISE, FilterBatch, SequenceSampler
 from .records import save_record, save_weights
 
 WIDTH = 32
@@ -35,7 +35,7 @@ def _tensor(values: np.ndarray) -> torch.Tensor:
 class Objective:
     """The paper's local and global losses (Eq. 6) against one batch's truth."""
 
-    def __init__(self, batch: Batch) -> None:
+    def __init__(self, batch: FilterBatch) -> None:
         skeleton = built_in_body().skeleton()
         self._offsets, self._parents = _tensor(skeleton.offsets / skeleton.leg_length), skeleton.parents
         self._truth = self._points(matrix_from_quaternion(_tensor(batch.rotations)), _tensor(batch.root))

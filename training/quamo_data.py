@@ -77,7 +77,7 @@ def random_noise(random: np.random.Generator) -> Noise:
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class FilterBatch:
     """Time first, then B sequences. Lengths are in leg lengths."""
 
     rotations: np.ndarray  # (F, B, J, 4)
@@ -98,9 +98,9 @@ class SequenceSampler:
         self._chances = balanced_weights(self._clips)
         self._random = np.random.default_rng(seed)
 
-    def draw(self, count: int, frames: int) -> Batch:
+    def draw(self, count: int, frames: int) -> FilterBatch:
         columns = zip(*(self._sequence(frames) for _ in range(count)), strict=True)
-        return Batch(*(np.stack(column, axis=min(column[0].ndim, 1)) for column in columns))
+        return FilterBatch(*(np.stack(column, axis=min(column[0].ndim, 1)) for column in columns))
 
     def _sequence(self, frames: int) -> tuple[np.ndarray, ...]:
         random = self._random

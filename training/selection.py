@@ -21,7 +21,15 @@ _HINGES = {
 }  # fmt: skip
 # Radians, a little beyond what a supple person can do.
 _LEAST_BEND, _MOST_BEND, _MOST_OFF_HINGE = -0.2, 2.9, 0.8
-_MOST_ROTATION = {"spine1": 1.2, "spine2": 1.2, "spine3": 1.2, "neck": 1.5, "head": 1.5, "ankle": 1.5, "wrist": 1.9}
+_MOST_ROTATION = {
+    "spine1": 1.2,
+    "spine2": 1.2,
+    "spine3": 1.2,
+    "neck": 1.5,
+    "head": 1.5,
+    "ankle": 1.5,
+    "wrist": 1.9,
+}
 _MARGIN_SECONDS, _SHORTEST_SECONDS = 0.1, 0.5
 
 

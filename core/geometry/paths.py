@@ -8,9 +8,11 @@ from scipy.ndimage import gaussian_filter1d
 
 def blur(values: np.ndarray, frames: float) -> np.ndarray:
     """Gaussian smoothing that keeps the slope at both ends."""
-    reach = int(4 * frames) + 1
-    padded = np.pad(values, [(reach, reach)] + [(0, 0)] * (values.ndim - 1), "reflect", reflect_type="odd")
-    return gaussian_filter1d(padded, frames, axis=0)[reach:-reach]
+    padding = int(4 * frames) + 1
+    padded = np.pad(
+        values, [(padding, padding)] + [(0, 0)] * (values.ndim - 1), "reflect", reflect_type="odd"
+    )
+    return gaussian_filter1d(padded, frames, axis=0)[padding:-padding]
 
 
 def smoothstep(values: np.ndarray) -> np.ndarray:

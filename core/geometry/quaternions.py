@@ -51,8 +51,8 @@ def from_rotvec(rotvec: np.ndarray) -> np.ndarray:
 def to_rotvec(q: np.ndarray) -> np.ndarray:
     """Axis times angle, the short way round."""
     sine = np.maximum(np.linalg.norm(q[..., 1:], axis=-1, keepdims=True), 1e-12)
-    turn = 2.0 * np.arctan2(sine, np.abs(q[..., :1]))
-    return q[..., 1:] * (np.where(q[..., :1] < 0, -turn, turn) / sine)
+    angle = 2.0 * np.arctan2(sine, np.abs(q[..., :1]))
+    return q[..., 1:] * (np.where(q[..., :1] < 0, -angle, angle) / sine)
 
 
 def difference(start: np.ndarray, end: np.ndarray) -> np.ndarray:

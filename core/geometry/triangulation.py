@@ -30,19 +30,19 @@ def intersect(origins: np.ndarray, directions: np.ndarray, weights: np.ndarray) 
     weights = np.where(np.isfinite(directions[..., 0]), weights, 0.0)
     directions = np.nan_to_num(directions)
     weighted = weights[..., None] * directions
-    curvature = -np.moveaxis(weighted, 0, -1) @ np.moveaxis(directions, 0, -2)
-    curvature += (weights.sum(0) * (1 + 1e-9) + 1e-12)[..., None, None] * np.eye(3)
+    hessian = -np.moveaxis(weighted, 0, -1) @ np.moveaxis(directions, 0, -2)
+    hessian += (weights.sum(0) * (1 + 1e-9) + 1e-12)[..., None, None] * np.eye(3)
     along = np.einsum("...i,...i->...", origins, directions)[..., None]
-    pull = (weights[..., None] * origins - along * weighted).sum(0)
-    points = np.linalg.solve(curvature, pull[..., None])[..., 0]
+    right_side = (weights[..., None] * origins - along * weighted).sum(0)
+    points = np.linalg.solve(hessian, right_side[..., None])[..., 0]
     return np.where(((weights > 0).sum(0) >= 2)[..., None], points, np.nan)
 
 
 def ray_errors(origins: np.ndarray, directions: np.ndarray, points: np.ndarray) -> np.ndarray:
     """(C, ...) by how much each ray misses its point: about the angle, and up to 2 behind the camera."""
     toward = points - origins
-    miss = toward / np.sqrt(np.einsum("...i,...i->...", toward, toward) + 1e-18)[..., None] - directions
-    return np.sqrt(np.einsum("...i,...i->...", miss, miss))
+    offset = toward / np.sqrt(np.einsum("...i,...i->...", toward, toward) + 1e-18)[..., None] - directions
+    return np.sqrt(np.einsum("...i,...i->...", offset, offset))
 
 
 def triangulate(

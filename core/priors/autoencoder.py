@@ -35,16 +35,16 @@ class Perceptron:
     def jacobian(self, values: np.ndarray) -> np.ndarray:
         """(N, in) -> (N, out, in). Single precision: it only steers steps, and takes half the time."""
         count, inputs = values.shape
-        slopes = self.layers[0][0].astype(np.float32)
+        jacobian = self.layers[0][0].astype(np.float32)
         for (weight, bias), (next_weight, _) in zip(self.layers[:-1], self.layers[1:], strict=True):
             values = values @ weight + bias
             gate = expit(values)
-            slopes = slopes * (gate * (1 + values * (1 - gate))).astype(np.float32)[:, None]
-            slopes = (slopes.reshape(count * inputs, -1) @ next_weight.astype(np.float32)).reshape(
+            jacobian = jacobian * (gate * (1 + values * (1 - gate))).astype(np.float32)[:, None]
+            jacobian = (jacobian.reshape(count * inputs, -1) @ next_weight.astype(np.float32)).reshape(
                 count, inputs, -1
             )
             values = values * gate
-        return slopes.transpose(0, 2, 1)
+        return jacobian.transpose(0, 2, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,5 +80,5 @@ class PoseAutoencoder:
     def decode_jacobian(self, codes: np.ndarray) -> np.ndarray:
         """(N, size) -> (N, 3 * len(joints), size): each joint's turn about its own axes."""
         rotvecs = self.decoder(codes).reshape(len(codes), -1, 3)
-        slopes = self.decoder.jacobian(codes).reshape(len(codes), -1, 3, self.size)
-        return (quaternions.rotation_jacobian(rotvecs) @ slopes).reshape(len(codes), -1, self.size)
+        jacobian = self.decoder.jacobian(codes).reshape(len(codes), -1, 3, self.size)
+        return (quaternions.rotation_jacobian(rotvecs) @ jacobian).reshape(len(codes), -1, self.size)

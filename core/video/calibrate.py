@@ -78,12 +78,12 @@ def from_board(
     step = max(round(rate / _BOARD_RATE), 1) / rate
     longest = max(_times(footage, fps)[-1] for footage in footages)
     step *= int(longest / step / _MOST_PICTURES) + 1
-    finder, sightings = BoardFinder(board), []
+    finder, observations = BoardFinder(board), []
     for index, (view, camera, footage) in enumerate(zip(views, cameras, footages)):
         part = progress.part(0.8 * index / len(views), 0.8 * (index + 1) / len(views), "Finding the board")
         times, pixels = _search(finder, footage, _times(footage, fps), step, view.offset, part)
         pixels = in_calibrated_picture(pixels, footage.size, camera)
-        sightings.append(
+        observations.append(
             PersonTrack2D(
                 times,
                 pixels,
@@ -94,7 +94,7 @@ def from_board(
     return calibrate_from_board(
         cameras,
         finder.board,
-        sightings,
+        observations,
         find_lenses=find_lenses,
         fisheye=fisheye,
         offsets=[view.offset for view in views],

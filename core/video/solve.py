@@ -17,14 +17,15 @@ from ..geometry.alignment import Similarity
 from ..observations.keypoints import Keypoints
 from ..progress import SILENT, Progress
 from .association import camera_check
+from .association.associate import associate
 from .association.observations import MultiViewObservations
-from .association.staging import set_stage
+from .association.world import align_world
 from .fit.fit_person import finish_fit, start_from_cameras
 from .fit.keypoint_model import MAIN_PARTS, part_of
 from .fit.state import Fit
-from .input.image_rotation import undo_turns
+from .input.image_rotation import undo_image_rotations
 from .input.sources import needs_detector, read_or_detect, stated_fps, with_times
-from .input.timeline import frame_count
+from .input.timeline import Timeline, frame_count
 from .monocular.grounding import grounded, levelled_world
 from .monocular.initialise import start_from_one_camera
 from .types import ASSUMED_FPS, Performance, Solve, SolveOptions, View, ViewFit
@@ -55,8 +56,8 @@ def solve_keypoints(
     if (fps := stated_fps(keypoints, options)) is None:
         fps = ASSUMED_FPS
         notes.append(f"The footage states no frame rate; {fps:g} fps was assumed.")
-    keypoints, turn_notes = undo_turns(views, with_times(keypoints, fps), fps)
-    notes += turn_notes
+    keypoints, rotation_notes = undo_image_rotations(views, with_times(keypoints, fps), fps)
+    notes += rotation_notes
     if options.sync and len(views) > 1:
         sync = synchronize([view.camera for view in views], keypoints)
         views = [
@@ -65,19 +66,27 @@ def solve_keypoints(
         ]
         notes += sync.notes
     frames, wanted = _frames_to_solve(frame_count(views, keypoints, fps), options, fps)
-    stage = set_stage(views, keypoints, options, fps, frames)
-    notes += stage.notes
-    if len(stage.performers) < options.performers:
-        notes.append(f"Only {len(stage.performers)} of {options.performers} performers were found.")
+    timeline = Timeline.of(views, keypoints, fps, frames)
+    notes += camera_check.require_people(timeline)
 
-    bounds = np.linspace(0.1, 1.0, len(stage.performers) + 1)
+    performers = associate(timeline, keypoints, options.performers)
+    left_out, warnings = camera_check.check_cameras(timeline, keypoints, performers, options.performers)
+    notes += warnings
+    new_from_old = None
+    if len(views) > 1 and not options.continues_a_take:
+        new_from_old, warnings = align_world(performers[0], left_out, options.performer_height)
+        performers = [seen.moved(new_from_old) if new_from_old else seen for seen in performers]
+        notes += warnings
+    if len(performers) < options.performers:
+        notes.append(f"Only {len(performers)} of {options.performers} performers were found.")
+
+    bounds = np.linspace(0.1, 1.0, len(performers) + 1)
     fits = [
-        _fit(model, seen[seen.span()].without(stage.left_out), options, progress.part(start, end))
-        for seen, start, end in zip(stage.performers, bounds[:-1], bounds[1:], strict=True)
+        _fit(model, seen[seen.span()].without(left_out), options, progress.part(start, end))
+        for seen, start, end in zip(performers, bounds[:-1], bounds[1:], strict=True)
     ]
-    performers, new_from_old = stage.performers, stage.new_from_old
     if len(views) == 1:
-        fits, new_from_old = _stand_on_floor(fits, level=options.frames is None or options.betas is None)
+        fits, new_from_old = _stand_on_floor(fits, level=not options.continues_a_take)
         performers = [seen.moved(new_from_old) if new_from_old else seen for seen in performers]
         if not options.performer_height and options.betas is None:
             notes.append(
@@ -86,7 +95,7 @@ def solve_keypoints(
     if options.lock_feet:
         fits = [replace(fit, motion=lock_feet(fit.motion)) for fit in fits]
     performances = (
-        _performance(fit, seen, stage.left_out, wanted) for fit, seen in zip(fits, performers, strict=True)
+        _performance(fit, seen, left_out, wanted) for fit, seen in zip(fits, performers, strict=True)
     )
     return Solve(tuple(performances), tuple(view.offset for view in views), tuple(notes), new_from_old)
 
@@ -117,16 +126,16 @@ def _stand_on_floor(fits: list[Fit], *, level: bool) -> tuple[list[Fit], Similar
     fits = [replace(fit, motion=filter_motion(fit.motion)) for fit in fits]
     lead = fits[0]
     change = (
-        levelled_world(lead.motion, lead.points, lead.sightings.names, lead.sightings.cameras[0])
+        levelled_world(lead.motion, lead.points, lead.observations.names, lead.observations.cameras[0])
         if level
         else None
     )
     if change is not None:
         fits = [
-            replace(fit, motion=fit.motion.moved(change), sightings=fit.sightings.moved(change))
+            replace(fit, motion=fit.motion.moved(change), observations=fit.observations.moved(change))
             for fit in fits
         ]
-    return [replace(fit, motion=grounded(fit.motion, fit.sightings.cameras[0])) for fit in fits], change
+    return [replace(fit, motion=grounded(fit.motion, fit.observations.cameras[0])) for fit in fits], change
 
 
 def _performance(fit: Fit, seen: MultiViewObservations, left_out: np.ndarray, wanted: slice) -> Performance:
@@ -135,7 +144,7 @@ def _performance(fit: Fit, seen: MultiViewObservations, left_out: np.ndarray, wa
     held = np.maximum.accumulate(np.where(present, np.arange(len(seen)), span.start)) - span.start
     motion = replace(fit.motion[held], present=None if present.all() else present)
     detected = seen.pixels.copy()
-    detected[~left_out, span] = fit.sightings.pixels[~left_out]
+    detected[~left_out, span] = fit.observations.pixels[~left_out]
     reprojected = seen.project(fit.landmarks.positions(motion))
     reprojected[:, ~present] = np.nan
     pixels = zip(seen.cameras, detected[:, wanted], reprojected[:, wanted], strict=True)

@@ -40,6 +40,11 @@ class SolveOptions:
     detector_file: Path | None = None  # the user's ONNX detector in place of the bundled one
     cache_folder: Path | None = None  # where detections are kept between solves
 
+    @property
+    def continues_a_take(self) -> bool:
+        """Whether a range is solved again, so that the rest of the take has settled the world."""
+        return self.frames is not None and self.betas is not None
+
 
 @dataclass(frozen=True, eq=False)
 class ViewFit:

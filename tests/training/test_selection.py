@@ -11,7 +11,9 @@ from training.selection import KINDS, frame_chances, impossible_frames, kinds_of
 
 def test_a_clip_is_cut_where_an_elbow_bends_backwards(tmp_path):
     motion = stroll(180, fps=60)
-    motion.rotations[80:90, motion.skeleton.index("left_elbow")] = quaternions.from_rotvec(np.array([0, 1.0, 0]))
+    motion.rotations[80:90, motion.skeleton.index("left_elbow")] = quaternions.from_rotvec(
+        np.array([0, 1.0, 0])
+    )
     np.testing.assert_array_equal(np.flatnonzero(impossible_frames(motion)), np.arange(80, 90))
     write_take(tmp_path / "walk.npz", motion, built_in_body())
     assert [len(clip.motion) for clip in load_for_training(tmp_path)] == [74, 84]

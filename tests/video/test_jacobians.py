@@ -31,7 +31,7 @@ def test_steps_keep_the_keys_on_the_sphere():
     keys = keys.stepped(np.random.default_rng(0).normal(size=(len(keys.codes), 38)))
     np.testing.assert_allclose(np.linalg.norm(keys.codes, axis=1), 1)
     np.testing.assert_allclose(keys.codes.mean(1), 0, atol=1e-12)
-    np.testing.assert_allclose(np.linalg.norm(keys.turns, axis=1), 1)
+    np.testing.assert_allclose(np.linalg.norm(keys.quats, axis=1), 1)
 
 
 def test_relative_depth():

@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...calibration.keypoints.tracks_2d import track_people_2d
+from ...log import logged_stage
 from ...observations.gaps import median_of_seen, spread
 from ...observations.keypoints import Keypoints
 from ..fit.keypoint_model import MAIN_PARTS, limb_ends, part_of, twins
 from ..input.timeline import Timeline
 from .observations import MultiViewObservations
-from .tracking import Track, follow_people
-
-# Wide enough to keep the detections of a camera that was nudged, so that it can be named.
-_CLAIM_GATE = 1.2
-_SAME_BUILD, _SIMILAR_BUILD = 0.035, 0.12  # mean log ratio of limb lengths
-_BRIDGE_SECONDS = 1.0
-_FASTEST = 12.0  # body spreads a second: about a sprint
+from .settings import ASSOCIATION
+from .tracking import Tracklet3D, follow_people
 
 
 @dataclass(frozen=True, eq=False)
-class Person:
+class PersonTrack3D:
     """Tracks that never overlap in time, joined."""
 
     frames: np.ndarray
@@ -38,10 +35,10 @@ class Person:
         )
         return float(self.support.sum() * (1 + min(10 * movement, 2.0)))
 
-    def joined(self, other: Person) -> Person:
+    def joined(self, other: PersonTrack3D) -> PersonTrack3D:
         order = np.argsort(np.append(self.frames, other.frames))
         pairs = (self.frames, other.frames), (self.poses, other.poses), (self.support, other.support)
-        return Person(*(np.concatenate(pair)[order] for pair in pairs))
+        return PersonTrack3D(*(np.concatenate(pair)[order] for pair in pairs))
 
     def at(self, count: int, fps: float) -> np.ndarray:
         """(count, K, 3) on every frame, NaN while the person is away."""
@@ -51,13 +48,21 @@ class Person:
         span = self.frames[after] - self.frames[before]
         share = ((frames - self.frames[before]) / np.maximum(span, 1) * (span > 0))[:, None, None]
         poses = (1 - share) * self.poses[before] + share * self.poses[after]
-        margin = 0.25 * fps
+        margin = ASSOCIATION.track_margin_seconds * fps
         poses[
-            (span > _BRIDGE_SECONDS * fps)
+            (span > ASSOCIATION.track_gap_seconds * fps)
             | (frames < self.frames[0] - margin)
             | (frames > self.frames[-1] + margin)
         ] = np.nan
         return poses
+
+
+@logged_stage("Associating detections")
+def associate(timeline: Timeline, keypoints: Sequence[Keypoints], wanted: int) -> list[MultiViewObservations]:
+    """Up to `wanted` performers, the most prominent first."""
+    if len(timeline.detections) > 1:
+        return find_performers(timeline, wanted)
+    return find_performers_in_one_view(timeline, 0, keypoints[0])[:wanted]
 
 
 def find_performers(timeline: Timeline, wanted: int) -> list[MultiViewObservations]:
@@ -67,8 +72,8 @@ def find_performers(timeline: Timeline, wanted: int) -> list[MultiViewObservatio
     people = [
         _person(track) for track in follow_people(timeline, main) if np.count_nonzero(track.support) >= enough
     ]
-    people = _merged([], people, main, fps, _SAME_BUILD)
-    performers = _merged(people[:wanted], people[wanted:], main, fps, _SIMILAR_BUILD)[:wanted]
+    people = _merged([], people, main, fps, ASSOCIATION.same_build)
+    performers = _merged(people[:wanted], people[wanted:], main, fps, ASSOCIATION.similar_build)[:wanted]
     if not performers:
         return []
     poses = np.concatenate([person.at(len(timeline), fps) for person in performers], axis=1)
@@ -134,13 +139,13 @@ def _gather(timeline: Timeline, expected: dict[int, np.ndarray]) -> list[MultiVi
     ]
 
 
-def _person(track: Track) -> Person:
-    return Person(np.array(track.frames), np.stack(track.poses), np.array(track.support))
+def _person(track: Tracklet3D) -> PersonTrack3D:
+    return PersonTrack3D(np.array(track.frames), np.stack(track.poses), np.array(track.support))
 
 
 def _merged(
-    known: list[Person], others: list[Person], names: list[str], fps: float, tolerance: float
-) -> list[Person]:
+    known: list[PersonTrack3D], others: list[PersonTrack3D], names: list[str], fps: float, tolerance: float
+) -> list[PersonTrack3D]:
     """Joins each of `others` to the person whom it can be a return of, or adds it. New people come last."""
     people = list(known)
     for other in sorted(others, key=lambda person: -person.prominence):
@@ -152,25 +157,27 @@ def _merged(
     return people[: len(known)] + sorted(people[len(known) :], key=lambda person: -person.prominence)
 
 
-def _return_cost(person: Person, other: Person, names: list[str], fps: float, tolerance: float) -> float:
+def _return_cost(
+    person: PersonTrack3D, other: PersonTrack3D, names: list[str], fps: float, tolerance: float
+) -> float:
     """How unlike `person` the track `other` is; infinite if they are seen at once or too far apart."""
     first, last = np.searchsorted(person.frames, [other.frames[0], other.frames[-1] + 1])
     if last - first > 2:
         return np.inf
     build = np.abs(np.log(_limb_lengths(person, names) / _limb_lengths(other, names)))
     unlike = build[np.isfinite(build)].mean() if np.isfinite(build).any() else tolerance
-    size, haste = np.median(spread(person.poses)), 0.0
+    size, relative_speed = np.median(spread(person.poses)), 0.0
     for ours, theirs in ((first - 1, 0), (last, -1)):
         if 0 <= ours < len(person.frames):
             distance = (
                 median_of_seen(np.linalg.norm(person.poses[ours] - other.poses[theirs], axis=-1)) / size
             )
             seconds = abs(person.frames[ours] - other.frames[theirs]) / fps
-            haste = max(haste, distance / (1.0 + _FASTEST * seconds))
-    return unlike / tolerance + haste if unlike <= tolerance and haste <= 1 else np.inf
+            relative_speed = max(relative_speed, distance / (1.0 + ASSOCIATION.fastest * seconds))
+    return unlike / tolerance + relative_speed if unlike <= tolerance and relative_speed <= 1 else np.inf
 
 
-def _limb_lengths(person: Person, names: list[str]) -> np.ndarray:
+def _limb_lengths(person: PersonTrack3D, names: list[str]) -> np.ndarray:
     starts, ends = limb_ends(names).T
     poses = person.poses[person.support > 0]
     return np.maximum(
@@ -188,11 +195,11 @@ def _claim(pixels: np.ndarray, expected: np.ndarray, other_side: np.ndarray) -> 
             *(np.linalg.norm(seen - side, axis=-1) for side in (expected, expected[:, :, other_side]))
         )
         distances[:, slot] = median_of_seen(errors) / np.maximum(spread(expected), 1e-9)
-    distances = np.nan_to_num(distances, nan=_CLAIM_GATE)
+    distances = np.nan_to_num(distances, nan=ASSOCIATION.claim_gate)
     slots = np.full((frames, performers), -1)
     for _ in range(performers):
         slot, who = np.divmod(distances.reshape(frames, -1).argmin(1), performers)
-        rows = np.flatnonzero(distances[np.arange(frames), slot, who] < _CLAIM_GATE)
+        rows = np.flatnonzero(distances[np.arange(frames), slot, who] < ASSOCIATION.claim_gate)
         slots[rows, who[rows]] = slot[rows]
         distances[rows, slot[rows]] = distances[rows, :, who[rows]] = np.inf
     return slots

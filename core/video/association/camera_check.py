@@ -1,4 +1,4 @@
-"""Checks that the cameras tell one story, and names those that do not."""
+"""Rejects cameras by reprojection error, and names them."""
 
 from __future__ import annotations
 
@@ -6,15 +6,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...calibration.diagnostics import diagnose_cameras
 from ...errors import InputError
+from ...log import logged_stage
 from ...observations.gaps import median_of_seen
+from ...observations.keypoints import Keypoints
 from ..input.timeline import Detections, Timeline
 from ..types import View
+from .associate import find_performers_in_one_view
 from .observations import MultiViewObservations
+from .settings import ASSOCIATION
 
-# Median misses in body spreads, each about half a metre.
-_DOUBTFUL, _HOPELESS = 0.15, 0.9
-_CURE = "Check that each camera has its own footage, is in sync, and has not moved since calibration"
+_REMEDY = "Check that each camera has its own footage, is in sync, and has not moved since calibration"
 
 
 def require_poses(views: Sequence[View]) -> None:
@@ -50,36 +53,77 @@ def nobody_in(views: Sequence[Detections]) -> InputError:
     )
 
 
-def doubtful_cameras(timeline: Timeline, performers: Sequence[MultiViewObservations]) -> np.ndarray:
+@logged_stage("Checking the cameras")
+def check_cameras(
+    timeline: Timeline,
+    keypoints: Sequence[Keypoints],
+    performers: Sequence[MultiViewObservations],
+    wanted: int,
+) -> tuple[np.ndarray, list[str]]:
+    """(C,) bool: the cameras to leave out; and warnings that name the likeliest cause."""
+    if len(timeline.detections) == 1:
+        if not performers:
+            raise nobody_in(timeline.detections)
+        return np.zeros(1, dtype=bool), []
+    try:
+        left_out = rejected_cameras(timeline, performers)
+    except InputError as refusal:
+        causes = _causes(timeline, keypoints) if wanted == 1 else []
+        raise InputError(" ".join([str(refusal), *causes])) from None
+    lead = performers[0]
+    notes = diagnose_cameras(lead.cameras, lead.pixels, lead.confidence, timeline.fps)
+    names = [lead.cameras[camera].name for camera in np.flatnonzero(left_out)]
+    return left_out, notes + [f"{name} disagrees with the others and was left out." for name in names]
+
+
+def _causes(timeline: Timeline, keypoints: Sequence[Keypoints]) -> list[str]:
+    """The diagnosis of cameras that could not be matched, from the most prominent person in each."""
+    leads = [
+        seen
+        for camera, found in enumerate(keypoints)
+        for seen in find_performers_in_one_view(timeline, camera, found)[:1]
+    ]
+    if len(leads) < 2:
+        return []
+    pixels = np.concatenate([seen.pixels for seen in leads])
+    confidence = np.concatenate([seen.confidence for seen in leads])
+    return diagnose_cameras([seen.cameras[0] for seen in leads], pixels, confidence, timeline.fps)
+
+
+def rejected_cameras(timeline: Timeline, performers: Sequence[MultiViewObservations]) -> np.ndarray:
     """(C,) bool: the cameras to leave out. Refuses if one is far off, or if the rest are no majority."""
     views = timeline.detections
-    misses = np.fmin.reduce([np.full(len(views), np.nan), *(_misses(seen, views) for seen in performers)])
-    best_pair = np.sort(misses)[1]
-    doubtful = misses > max(_DOUBTFUL, 2.5 * best_pair)
-    if not best_pair < 2 * _DOUBTFUL or 2 * doubtful.sum() >= np.isfinite(misses).sum():
-        raise InputError(f"{_listed(views)} disagree about where the performer is. {_CURE}.")
-    if hopeless := [view for view, miss in zip(views, misses, strict=True) if miss > _HOPELESS]:
+    errors = np.fmin.reduce(
+        [np.full(len(views), np.nan), *(_reprojection_errors(seen, views) for seen in performers)]
+    )
+    best_pair = np.sort(errors)[1]
+    doubtful = errors > max(ASSOCIATION.left_out_error, ASSOCIATION.left_out_ratio * best_pair)
+    if not best_pair < 2 * ASSOCIATION.left_out_error or 2 * doubtful.sum() >= np.isfinite(errors).sum():
+        raise InputError(f"{_listed(views)} disagree about where the performer is. {_REMEDY}.")
+    if hopeless := [
+        view for view, error in zip(views, errors, strict=True) if error > ASSOCIATION.refused_error
+    ]:
         raise InputError(
             f"The other cameras disagree with {_listed(hopeless)} about where the performer is. "
-            f"{_CURE}, or solve without {_listed(hopeless)}."
+            f"{_REMEDY}, or solve without {_listed(hopeless)}."
         )
     return doubtful
 
 
-def _misses(performer: MultiViewObservations, detections: Sequence[Detections]) -> np.ndarray:
+def _reprojection_errors(performer: MultiViewObservations, detections: Sequence[Detections]) -> np.ndarray:
     """(C,) NaN for a camera that shows nobody while the performer is about."""
     frames = performer.excerpt()
     performer = performer[frames]
     points = performer.triangulated()
     errors = np.linalg.norm(performer.project(points) - performer.pixels, axis=-1)
-    misses = median_of_seen(errors.reshape(len(errors), -1)) / performer.sizes
+    errors = median_of_seen(errors.reshape(len(errors), -1)) / performer.sizes
     about = np.isfinite(points[..., 0]).any(-1)
     for camera, found in enumerate(detections):
         peopled = about & found.confidence[frames].any((1, 2))
         shows_others = peopled.sum() > 0.25 * (about & np.isfinite(found.lag[frames])).sum()
         if shows_others and performer.confidence[camera, peopled].any(-1).mean() < 0.15:
-            misses[camera] = 2 * _HOPELESS
-    return misses
+            errors[camera] = 2 * ASSOCIATION.refused_error
+    return errors
 
 
 def _listed(views: Sequence[View | Detections]) -> str:

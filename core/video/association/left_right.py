@@ -13,45 +13,42 @@ import numpy as np
 
 from ..fit.keypoint_model import LIMBS, part_of, twins
 from .observations import MultiViewObservations
-
-# Distances are in body spreads, and count no further than this.
-_FAR = 0.4
-_COST_OF_CHANGING = 0.1
-_COST_A_SECOND_SWAPPED = 1.5
-_WEIGHT_OF_REFERENCE = 0.6
+from .settings import ASSOCIATION
 
 
 def repair_swaps(
-    sightings: MultiViewObservations, reference: np.ndarray | None = None
+    observations: MultiViewObservations, reference: np.ndarray | None = None
 ) -> MultiViewObservations:
     """`reference` (F, K, 3) is where the points are believed to be; it may have gaps."""
-    other_side = twins(sightings.names)
-    limbs = np.array([[part_of(name) in parts for parts in LIMBS.values()] for name in sightings.names])
+    other_side = twins(observations.names)
+    limbs = np.array([[part_of(name) in parts for parts in LIMBS.values()] for name in observations.names])
     limbs &= (other_side != np.arange(len(other_side)))[:, None]
-    sizes = sightings.sizes[:, None, None]
+    sizes = observations.sizes[:, None, None]
 
     def extra_if_crossed(expected: np.ndarray) -> np.ndarray:
         """(F, C, limbs). A detection is compared with both sides, so a missing one favours neither."""
         straight, crossed = (
-            np.minimum(np.linalg.norm(sightings.pixels - side, axis=-1) / sizes, _FAR)
+            np.minimum(
+                np.linalg.norm(observations.pixels - side, axis=-1) / sizes, ASSOCIATION.swap_distance_cap
+            )
             for side in (expected, expected[:, :, other_side])
         )
         return (np.nan_to_num(crossed - straight) @ limbs).swapaxes(0, 1)
 
-    sampled = sightings.confidence.any(-1)
-    latest = np.maximum.accumulate(np.where(sampled, np.arange(len(sightings)), 0), axis=1)
-    previous = sightings.pixels[np.arange(len(latest))[:, None], np.pad(latest[:, :-1], ((0, 0), (1, 0)))]
-    changing = _COST_OF_CHANGING + extra_if_crossed(previous)
-    staying = np.full(changing.shape, _COST_A_SECOND_SWAPPED / sightings.fps)
+    sampled = observations.confidence.any(-1)
+    latest = np.maximum.accumulate(np.where(sampled, np.arange(len(observations)), 0), axis=1)
+    previous = observations.pixels[np.arange(len(latest))[:, None], np.pad(latest[:, :-1], ((0, 0), (1, 0)))]
+    changing = ASSOCIATION.swap_change_cost + extra_if_crossed(previous)
+    staying = np.full(changing.shape, ASSOCIATION.swap_cost_per_second / observations.fps)
     if reference is not None:
-        staying += _WEIGHT_OF_REFERENCE * extra_if_crossed(sightings.project(reference))
+        staying += ASSOCIATION.swap_reference_weight * extra_if_crossed(observations.project(reference))
     changing[~sampled.T] = np.inf
     crossed = _cheapest_path(staying, changing).swapaxes(0, 1) @ limbs.T
-    guesses = sightings.points_3d
+    guesses = observations.points_3d
     return replace(
-        sightings,
-        pixels=np.where(crossed[..., None], sightings.pixels[:, :, other_side], sightings.pixels),
-        confidence=np.where(crossed, sightings.confidence[:, :, other_side], sightings.confidence),
+        observations,
+        pixels=np.where(crossed[..., None], observations.pixels[:, :, other_side], observations.pixels),
+        confidence=np.where(crossed, observations.confidence[:, :, other_side], observations.confidence),
         points_3d=None
         if guesses is None
         else np.where(crossed[0, ..., None], guesses[:, other_side], guesses),

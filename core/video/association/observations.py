@@ -16,14 +16,8 @@ from ...geometry.cameras import Camera
 from ...geometry.triangulation import triangulate, world_rays
 from ...observations.gaps import interpolate_gaps, median_of_seen, spread
 from ...threads import in_threads
+from .settings import ASSOCIATION
 
-# In standard deviations: where a detection starts to count as a mistake and not as noise.
-_OUTLIER_SCALE = 4.0
-# No detector is better than this share of the body's size in the picture, whatever a fit suggests.
-_LEAST_NOISE = 0.002
-_UNSEEN_SECONDS = 1.0  # a performer who is unseen for longer has left
-_SHORT_GAP_SECONDS = 0.15
-_EXCERPT_FRAMES = 600
 _FRAMES_AT_ONCE = 500
 _RAYLEIGH_MEDIAN = np.sqrt(2 * np.log(2))
 
@@ -69,7 +63,7 @@ class MultiViewObservations:
     def presence(self) -> np.ndarray:
         """(F,) bool, with short gaps closed, and the few frames that a detector skips at the take's ends."""
         seen = self.confidence.any((0, 2))
-        width, edge = 2 * round(_UNSEEN_SECONDS * self.fps / 2) + 1, round(0.2 * self.fps) + 1
+        width, edge = 2 * round(ASSOCIATION.absence_seconds * self.fps / 2) + 1, round(0.2 * self.fps) + 1
         seen[0], seen[-1] = seen[:edge].any(), seen[-edge:].any()
         return minimum_filter1d(maximum_filter1d(np.pad(seen, width), width), width)[width:-width]
 
@@ -82,7 +76,7 @@ class MultiViewObservations:
         """Frames enough to judge the take by: whole seconds, spread over the performer's time in it."""
         present = np.flatnonzero(self.presence())
         seconds = np.arange(len(present)) // max(round(self.fps), 1)
-        return present[seconds % (len(present) // _EXCERPT_FRAMES + 1) == 0]
+        return present[seconds % (len(present) // ASSOCIATION.excerpt_frames + 1) == 0]
 
     def seen_names(self) -> list[str]:
         """The points that are in some picture for a second, or for a tenth of a short take."""
@@ -114,7 +108,7 @@ class MultiViewObservations:
         )
 
     def filled(self) -> MultiViewObservations:
-        """With short gaps bridged, so that cameras that sample in turn can be triangulated."""
+        """With short gaps interpolated, so that cameras that sample in turn can be triangulated."""
         pixels, confidence = self.pixels.copy(), self.confidence.copy()
         frames = np.arange(len(self))
         for camera, point in np.ndindex(len(self.cameras), len(self.names)):
@@ -123,7 +117,7 @@ class MultiViewObservations:
                 continue
             after = np.clip(np.searchsorted(seen, frames), 1, len(seen) - 1)
             short = (
-                (seen[after] - seen[after - 1] <= _SHORT_GAP_SECONDS * self.fps + 1)
+                (seen[after] - seen[after - 1] <= ASSOCIATION.short_gap_seconds * self.fps + 1)
                 & (frames >= seen[0])
                 & (frames <= seen[-1])
             )
@@ -138,7 +132,10 @@ class MultiViewObservations:
 
     def triangulated(self) -> np.ndarray:
         """(F, K, 3), NaN where fewer than two cameras see a point or those that do disagree."""
-        filled, tolerance = self.filled(), 0.12 * float(np.median(self.sizes[self.confidence.any((1, 2))]))
+        filled, tolerance = (
+            self.filled(),
+            ASSOCIATION.triangulation_gate * float(np.median(self.sizes[self.confidence.any((1, 2))])),
+        )
 
         def part(start: int) -> np.ndarray:
             seen = filled[start : start + _FRAMES_AT_ONCE]
@@ -166,17 +163,19 @@ class MultiViewObservations:
 
     def noise(self, points: np.ndarray) -> np.ndarray:
         """(C, K) pixels of deviation of the detections from `points`: a camera's level times a point's."""
-        frames = self.excerpt() if len(self) > _EXCERPT_FRAMES else slice(None)
-        misses = np.linalg.norm(self[frames].project(points[frames]) - self.pixels[:, frames], axis=-1)
-        misses /= self.sizes[:, None, None]
-        by_camera = np.nan_to_num(median_of_seen(misses.reshape(len(misses), -1)), nan=0.05)
+        frames = self.excerpt() if len(self) > ASSOCIATION.excerpt_frames else slice(None)
+        errors = np.linalg.norm(self[frames].project(points[frames]) - self.pixels[:, frames], axis=-1)
+        errors /= self.sizes[:, None, None]
+        by_camera = np.nan_to_num(median_of_seen(errors.reshape(len(errors), -1)), nan=0.05)
         # Trust follows the fit only a little, or one camera would get everybody's calibration error.
-        by_camera = np.clip(by_camera, np.median(by_camera), 1.25 * np.median(by_camera))
+        by_camera = np.clip(
+            by_camera, np.median(by_camera), ASSOCIATION.most_camera_noise * np.median(by_camera)
+        )
         by_point = median_of_seen(
-            (misses / np.maximum(by_camera, 1e-9)[:, None, None]).reshape(-1, len(self.names)), axis=0
+            (errors / np.maximum(by_camera, 1e-9)[:, None, None]).reshape(-1, len(self.names)), axis=0
         )
         level = np.outer(by_camera, np.clip(np.nan_to_num(by_point, nan=1.0), 0.8, 6.0)) / _RAYLEIGH_MEDIAN
-        return np.maximum(level, _LEAST_NOISE) * self.sizes[:, None]
+        return np.maximum(level, ASSOCIATION.least_noise) * self.sizes[:, None]
 
     def reprojection(self, noise: np.ndarray, points: np.ndarray | None = None) -> Reprojection:
         """The data term, for (C, K) `noise` in pixels.
@@ -194,5 +193,5 @@ class MultiViewObservations:
             np.nan_to_num(rays),
             self.confidence.swapaxes(0, 1) * np.isfinite(rays[..., 0]),
             focal_lengths[:, None] / noise,
-            GemanMcClure(_OUTLIER_SCALE),
+            GemanMcClure(ASSOCIATION.outlier_scale),
         )

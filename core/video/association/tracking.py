@@ -18,18 +18,13 @@ from ...geometry.triangulation import intersect, ray_errors, world_rays
 from ...observations.gaps import median_of_seen, spread
 from ..fit.keypoint_model import twins
 from ..input.timeline import Detections, Timeline, nearest
-
-_STEPS_PER_SECOND = 15
-_SAMPLE_REACH_SECONDS = 0.1
-_FOLLOW_GATE = 0.75
-_AGREEMENT_GATE = 0.12
-_PATIENCE_SECONDS = 0.7
+from .settings import ASSOCIATION
 
 Member = tuple[int, int]  # a detection: its camera and its slot
 
 
 @dataclass(eq=False)
-class Track:
+class Tracklet3D:
     frames: list[int] = field(default_factory=list)
     poses: list[np.ndarray] = field(default_factory=list)  # (K, 3), NaN for points not found yet
     support: list[float] = field(default_factory=list)  # summed angular size in the cameras, if two agree
@@ -67,22 +62,26 @@ class Rays:
         return pose, ray_errors(origins, directions, pose) / np.maximum(spread(directions), 1e-9)[:, None]
 
 
-def follow_people(timeline: Timeline, names: Sequence[str]) -> list[Track]:
+def follow_people(timeline: Timeline, names: Sequence[str]) -> list[Tracklet3D]:
     """Tracks of the points `names`."""
     count, fps, other_side = len(timeline), timeline.fps, twins(names)
     columns = np.array([timeline.names.index(name) for name in names])
-    steps = np.unique(np.append(np.arange(0, count, max(1, round(fps / _STEPS_PER_SECOND))), count - 1))
-    origins, directions = _step_rays(timeline.detections, columns, steps, _SAMPLE_REACH_SECONDS * fps)
-    tracks: list[Track] = []
-    alive: list[Track] = []
+    steps = np.unique(
+        np.append(np.arange(0, count, max(1, round(fps / ASSOCIATION.tracking_rate))), count - 1)
+    )
+    origins, directions = _step_rays(
+        timeline.detections, columns, steps, ASSOCIATION.sample_window_seconds * fps
+    )
+    tracks: list[Tracklet3D] = []
+    alive: list[Tracklet3D] = []
     for index, frame in enumerate(steps):
         rays = Rays(origins[:, index], directions[:, index], other_side)
-        alive = [track for track in alive if frame - track.frames[-1] <= _PATIENCE_SECONDS * fps]
+        alive = [track for track in alive if frame - track.frames[-1] <= ASSOCIATION.patience_seconds * fps]
         free = np.isfinite(rays.directions[..., 0]).any(-1)
         unconfirmed = _continue(alive, rays, int(frame), free) if alive else {}
         for pose, members in _agreeing_groups(rays, free):
             # A track that one camera alone has kept has drifted in depth: this is where it really is.
-            track = next((unconfirmed[member] for member in members if member in unconfirmed), Track())
+            track = next((unconfirmed[member] for member in members if member in unconfirmed), Tracklet3D())
             if track.frames:
                 del track.frames[-1], track.poses[-1], track.support[-1]
             else:
@@ -93,7 +92,7 @@ def follow_people(timeline: Timeline, names: Sequence[str]) -> list[Track]:
 
 
 def _step_rays(
-    detections: Sequence[Detections], columns: np.ndarray, steps: np.ndarray, reach: float
+    detections: Sequence[Detections], columns: np.ndarray, steps: np.ndarray, window: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """(C, steps, people, K, 3), from each camera's sample nearest to each step."""
     people = max(found.pixels.shape[1] for found in detections)
@@ -102,7 +101,7 @@ def _step_rays(
         sampled = np.flatnonzero(np.isfinite(found.lag))
         if len(sampled):
             rows = sampled[nearest(sampled, steps)]
-            near = np.abs(rows - steps) <= reach
+            near = np.abs(rows - steps) <= window
             pixels = found.pixels[:, :, columns][rows]
             rays = world_rays([found.camera.at(rows)], pixels.reshape(1, len(rows), -1, 2))
             for target, values in zip((origins, directions), rays, strict=True):
@@ -110,13 +109,15 @@ def _step_rays(
     return origins, directions
 
 
-def _continue(alive: list[Track], rays: Rays, frame: int, free: np.ndarray) -> dict[Member, Track]:
+def _continue(alive: list[Tracklet3D], rays: Rays, frame: int, free: np.ndarray) -> dict[Member, Tracklet3D]:
     """Extends the tracks. Returns those that no two cameras confirm, whose detections stay `free`."""
     predicted = np.stack([track.predicted(frame) for track in alive])
     members: list[list[Member]] = [[] for _ in alive]
     for camera, distances in enumerate(rays.distances(predicted)):
-        for person, track in zip(*linear_sum_assignment(np.minimum(distances, _FOLLOW_GATE)), strict=True):
-            if distances[person, track] < _FOLLOW_GATE:
+        for person, track in zip(
+            *linear_sum_assignment(np.minimum(distances, ASSOCIATION.follow_gate)), strict=True
+        ):
+            if distances[person, track] < ASSOCIATION.follow_gate:
                 members[track].append((camera, person))
     unconfirmed = {}
     for track, guess, matched in zip(alive, predicted, members, strict=True):
@@ -129,22 +130,25 @@ def _continue(alive: list[Track], rays: Rays, frame: int, free: np.ndarray) -> d
     return unconfirmed
 
 
-def _extend(track: Track, guess: np.ndarray, rays: Rays, members: list[Member], frame: int) -> None:
+def _extend(track: Tracklet3D, guess: np.ndarray, rays: Rays, members: list[Member], frame: int) -> None:
     """Adds the pose that the cameras agree on. A point that only one sees slides onto its ray."""
-    pose, misses = rays.agreement(members)
-    while len(members) > 2 and (worst := np.nan_to_num(median_of_seen(misses))).max() > _AGREEMENT_GATE:
+    pose, errors = rays.agreement(members)
+    while (
+        len(members) > 2
+        and (worst := np.nan_to_num(median_of_seen(errors))).max() > ASSOCIATION.agreement_gate
+    ):
         members = [member for row, member in enumerate(members) if row != worst.argmax()]
-        pose, misses = rays.agreement(members)
+        pose, errors = rays.agreement(members)
     origins, directions = (
         values[tuple(zip(*members, strict=True))] for values in (rays.origins, rays.directions)
     )
     on_rays = origins + directions * np.sum((guess - origins) * directions, axis=-1, keepdims=True)
-    agreed = median_of_seen(misses, axis=0) < 2 * _AGREEMENT_GATE
+    agreed = median_of_seen(errors, axis=0) < 2 * ASSOCIATION.agreement_gate
     pose = np.where(agreed[:, None], pose, median_of_seen(on_rays, axis=0))
     carried = guess + np.nan_to_num(median_of_seen(pose - guess, axis=0))
     track.frames.append(frame)
     track.poses.append(np.where(np.isfinite(pose), pose, carried))
-    agreeing = median_of_seen(misses) < _AGREEMENT_GATE
+    agreeing = median_of_seen(errors) < ASSOCIATION.agreement_gate
     track.support.append(float(spread(directions)[agreeing].sum()) if agreeing.sum() >= 2 else 0.0)
 
 
@@ -155,15 +159,16 @@ def _agreeing_groups(rays: Rays, free: np.ndarray) -> Iterator[tuple[np.ndarray,
         cameras, people = np.array(pairs).transpose(2, 1, 0)
         origins, directions = rays.origins[cameras, people], rays.directions[cameras, people]
         poses = intersect(origins, directions, np.ones(directions.shape[:-1]))
-        misses = median_of_seen(ray_errors(origins, directions, poses)) / spread(directions)
-        sound = (misses.max(0) < _AGREEMENT_GATE) & (np.isfinite(poses[..., 0]).sum(-1) >= 4)
+        errors = median_of_seen(ray_errors(origins, directions, poses)) / spread(directions)
+        sound = (errors.max(0) < ASSOCIATION.agreement_gate) & (np.isfinite(poses[..., 0]).sum(-1) >= 4)
         if not sound.any():
             break
         distances = np.where(free[..., None], rays.distances(poses[sound]), np.inf)
-        best = np.minimum(distances.min(1), 2 * _AGREEMENT_GATE).sum(0).argmin()
+        best = np.minimum(distances.min(1), 2 * ASSOCIATION.agreement_gate).sum(0).argmin()
         close = distances[..., best]
         members = [
-            (int(c), int(close[c].argmin())) for c in np.flatnonzero(close.min(1) < 2 * _AGREEMENT_GATE)
+            (int(c), int(close[c].argmin()))
+            for c in np.flatnonzero(close.min(1) < 2 * ASSOCIATION.agreement_gate)
         ]
         free[tuple(zip(*members, strict=True))] = False
         yield poses[sound][best], members

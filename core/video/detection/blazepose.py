@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from ...errors import InputError
 from .people import Crop, Person, inside, transformed
+from .settings import DETECTION
 from .weights import FINDER, LANDMARKS, read_weights
 
 _PAIRS_FROM_7 = (
@@ -22,8 +23,6 @@ _INDEX = {"nose": 0, "left_eye": 2, "right_eye": 5} | {
 }
 _HIP_CENTRE, _SCALE_POINT = 33, 34
 _FINDER_SIZE, _CROP_SIZE = 224, 256
-_LEAST_FINDER_SCORE = 0.5
-_LEAST_PRESENCE = 0.5
 _ANCHORS = np.array(
     [
         ((column + 0.5) * _FINDER_SIZE / cells, (row + 0.5) * _FINDER_SIZE / cells)
@@ -70,13 +69,13 @@ class Finder:
         cut, picture_from_cut = window.cut(picture, _FINDER_SIZE, _FINDER_SIZE)
         boxes, logits = self._network(cut / 127.5 - 1)
         scores = expit(logits[:, 0])
-        likely = scores > _LEAST_FINDER_SCORE
+        likely = scores > DETECTION.least_finder_score
         scores, boxes, anchors = scores[likely], boxes[likely], _ANCHORS[likely] - 0.5
         heads, ends = boxes[:, :2] + anchors, boxes[:, 4:8].reshape(-1, 2, 2) + anchors[:, None]
         found = []
         while scores.any():
             best = scores.argmax()
-            same = np.linalg.norm(heads - heads[best], axis=-1) <= 0.6 * abs(boxes[best, 2])
+            same = np.linalg.norm(heads - heads[best], axis=-1) <= DETECTION.same_head * abs(boxes[best, 2])
             centre, rim = transformed(picture_from_cut, np.average(ends, 0, scores * same))
             found.append((float(scores[best]), Crop(centre, rim - centre)))
             scores = scores * ~same
@@ -93,7 +92,7 @@ class BlazePose:
     def __call__(self, picture: np.ndarray, crop: Crop) -> Person | None:
         cut, picture_from_cut = crop.cut(picture, _CROP_SIZE, _CROP_SIZE)
         landmarks, presence, _, heat, metres = self._network(cut / 255)
-        if presence[0] < _LEAST_PRESENCE:
+        if presence[0] < DETECTION.least_presence:
             return None
         landmarks, metres, kept = landmarks.reshape(-1, 5), metres.reshape(-1, 3), list(_INDEX.values())
         points = transformed(picture_from_cut, _refined(landmarks[:, :2], heat) - 0.5)
@@ -103,10 +102,10 @@ class BlazePose:
         return Person(points[kept], confidence[kept], metres[kept], fitting)
 
 
-def _refined(points: np.ndarray, heat: np.ndarray, reach: int = 3) -> np.ndarray:
+def _refined(points: np.ndarray, heat: np.ndarray, radius: int = 3) -> np.ndarray:
     """Moves each (K, 2) point to the centre of the heat (cells, cells, K) near it, if there is any."""
     cells = len(heat)
-    steps = np.stack(np.meshgrid(*[np.arange(-reach, reach + 1)] * 2), axis=-1).reshape(-1, 2)
+    steps = np.stack(np.meshgrid(*[np.arange(-radius, radius + 1)] * 2), axis=-1).reshape(-1, 2)
     near = np.floor(points * cells / _CROP_SIZE).astype(int)[:, None] + steps
     column, row = np.moveaxis(near.clip(0, cells - 1), -1, 0)
     weights = expit(heat[row, column, np.arange(len(points))[:, None]]) * inside(near, (cells, cells))

@@ -11,24 +11,11 @@ from .people import SURE, Crop, Landmarker, Person
 from .record import Record
 from .sampling import Sampling
 from .search import Search
-
-# Seconds.
-_SCAN_WHEN_SHORT, _SCAN_WHEN_COMPLETE = 0.5, 2.0
-_BYSTANDER_INTERVAL = 0.5
-_FORGET_AFTER = 0.3
-_RETRY_AFTER = 1.0
-# Radii.
-_RECROP = 0.2
-_SAME_PLACE = 0.35
-
-_FEWEST_POINTS = 5
-_SMALLEST_RADIUS = 12.0  # pixels
-_MOST_BYSTANDERS = 4
-_MOST_FAILURES = 4  # of new crops in one picture
+from .settings import DETECTION
 
 
 @dataclass(eq=False)
-class Track:
+class CropTrack:
     person: Person
     frame: int
     time: float
@@ -50,7 +37,7 @@ class Track:
 
 
 @dataclass(eq=False)
-class Follower:
+class CropTracker:
     reader: Reader
     times: np.ndarray  # (F,) on the shot's timeline
     record: Record
@@ -58,7 +45,7 @@ class Follower:
     search: Search
     sampling: Sampling
     performers: int
-    tracks: list[Track] = field(default_factory=list)
+    tracks: list[CropTrack] = field(default_factory=list)
     frame: int = -1  # the last one examined
     _scanned: float = -np.inf
     _failures: list[tuple[float, Crop]] = field(default_factory=list)
@@ -92,31 +79,33 @@ class Follower:
     def try_crops(self, crops: list[Crop]) -> None:
         """Starts to follow whoever is new in these crops of the last examined frame."""
         time = self.times[self.frame]
-        self._failures = [(when, crop) for when, crop in self._failures if time - when < _RETRY_AFTER]
+        self._failures = [
+            (when, crop) for when, crop in self._failures if time - when < DETECTION.retry_seconds
+        ]
         for crop in crops:
-            if len(self.tracks) >= self.performers + _MOST_BYSTANDERS:
+            if len(self.tracks) >= self.performers + DETECTION.most_bystanders:
                 break
-            if any(crop.differs_from(failed) < _SAME_PLACE for _, failed in self._failures):
+            if any(crop.differs_from(failed) < DETECTION.same_place for _, failed in self._failures):
                 continue
-            if any(crop.differs_from(person.crop) < _SAME_PLACE for person in self.people()):
+            if any(crop.differs_from(person.crop) < DETECTION.same_place for person in self.people()):
                 continue
             person = self._estimate(crop, attempts=3)
             if person is None or any(person.is_same(other) for other in self.people()):
                 self._failures.append((time, crop))
             else:
-                self.tracks.append(Track(person, self.frame, time))
+                self.tracks.append(CropTrack(person, self.frame, time))
                 self.record.people[self.frame].append(person)
 
-    def _is_due(self, track: Track, frame: int) -> bool:
+    def _is_due(self, track: CropTrack, frame: int) -> bool:
         if track.bystander:
-            waited = self.times[frame] - track.time >= _BYSTANDER_INTERVAL
+            waited = self.times[frame] - track.time >= DETECTION.bystander_seconds
             return waited and self.sampling.wants(frame, frame - 1, speed=0.0)
         return self.sampling.wants(frame, self.frame if track.lost else track.frame, track.speed)
 
     def _is_short(self) -> bool:
         return sum(not (track.lost or track.bystander) for track in self.tracks) < self.performers
 
-    def _follow(self, tracks: list[Track]) -> None:
+    def _follow(self, tracks: list[CropTrack]) -> None:
         time, found = self.times[self.frame], self.record.people[self.frame]
         for track in tracks:
             person = self._estimate(track.crop_at(time), attempts=2)
@@ -124,7 +113,7 @@ class Follower:
             if person is not None and not any(person.is_same(other) for other in found):
                 track.update(person, self.frame, time)
                 found.append(person)
-            elif person is not None or time - track.time > _FORGET_AFTER:
+            elif person is not None or time - track.time > DETECTION.forget_seconds:
                 self.tracks.remove(track)
 
     def _find_others(self) -> None:
@@ -133,7 +122,9 @@ class Follower:
             return
         if people := self.people():
             self.search.learn_up(max((person.crop for person in people), key=lambda crop: crop.radius))
-        if time - self._scanned >= (_SCAN_WHEN_SHORT if self._is_short() else _SCAN_WHEN_COMPLETE):
+        if time - self._scanned >= (
+            DETECTION.scan_seconds_when_short if self._is_short() else DETECTION.scan_seconds
+        ):
             self._scanned = time
             self._try_found(self.search.scan(picture))
             if self._is_short():
@@ -147,22 +138,23 @@ class Follower:
         for crop in crops:
             places = [person.crop for person in self.people()]
             if not any(
-                np.hypot(*(crop.centre - place.centre)) < _SAME_PLACE * place.radius for place in places
+                np.hypot(*(crop.centre - place.centre)) < DETECTION.same_place * place.radius
+                for place in places
             ):
                 self.try_crops([crop])
-            if len(self._failures) >= failures + _MOST_FAILURES:
+            if len(self._failures) >= failures + DETECTION.most_failures:
                 break
 
     def _estimate(self, crop: Crop, attempts: int) -> Person | None:
         """Looks again while the person turns out to sit badly in the crop."""
         picture, person = self.reader.read(self.frame), None
         for _ in range(attempts):
-            if picture is None or not _SMALLEST_RADIUS < crop.radius < 4 * max(picture.shape):
+            if picture is None or not DETECTION.smallest_radius < crop.radius < 4 * max(picture.shape):
                 return None
             person = self.landmarker(picture, crop)
-            if person is None or np.count_nonzero(person.confidence > SURE) < _FEWEST_POINTS:
+            if person is None or np.count_nonzero(person.confidence > SURE) < DETECTION.fewest_points:
                 return None
-            if person.crop.differs_from(crop) < _RECROP:
+            if person.crop.differs_from(crop) < DETECTION.recrop:
                 break
             crop = person.crop
         return person

@@ -41,6 +41,6 @@ def _in_camera_axes(points_3d: np.ndarray, centres: np.ndarray, camera: Camera) 
         return points_3d.astype(float)
     x, y = np.moveaxis((centres - matrices[..., :2, 2]) / matrices[..., [0, 1], [0, 1]], -1, 0)
     off_axis = np.maximum(np.hypot(x, y), 1e-9)
-    turns = np.stack([-y, x, 0 * x], axis=-1) * (np.arctan(off_axis) / off_axis)[..., None]
-    rotations = Rotation.from_rotvec(turns.reshape(-1, 3)).as_matrix().reshape(*x.shape, 3, 3)
+    rotvecs = np.stack([-y, x, 0 * x], axis=-1) * (np.arctan(off_axis) / off_axis)[..., None]
+    rotations = Rotation.from_rotvec(rotvecs.reshape(-1, 3)).as_matrix().reshape(*x.shape, 3, 3)
     return points_3d @ rotations.swapaxes(-1, -2)

@@ -7,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-_CROP_MARGIN = 1.25
+from .settings import DETECTION
+
 _FACE = slice(0, 5)  # every skeleton starts with the nose, eyes and ears
 SURE = 0.5  # the confidence from which a point counts as seen and not as guessed
 
@@ -32,7 +33,7 @@ class Crop:
         """The upright (height, width, 3) RGB cut-out, and the (2, 3) map from its pixels to the picture's."""
         import cv2
 
-        x, y = self.up * (2 * _CROP_MARGIN / height)
+        x, y = self.up * (2 * DETECTION.crop_margin / height)
         axes = np.array([[-y, -x], [x, -y]])
         origin = self.centre - axes @ [(width - 1) / 2, (height - 1) / 2]
         # Sampled finer and then averaged: aliasing would reach the points as jitter.
@@ -62,7 +63,7 @@ class Person:
 
     def is_same(self, other: Person) -> bool:
         """Whether both lie on one body: they share the head, or most points even if sides are crossed."""
-        near = 0.07 * min(self.crop.radius, other.crop.radius)
+        near = DETECTION.same_person * min(self.crop.radius, other.crop.radius)
         if np.hypot(*(self.points[_FACE] - other.points[_FACE]).mean(0)) < near:
             return True
         apart = np.linalg.norm(self.points[self.confidence > SURE, None] - other.points, axis=-1).min(1)

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 
 from .people import Crop
+from .settings import DETECTION
 
 Finder = Callable[[np.ndarray, Crop], list[tuple[float, Crop]]]
 _UPS = np.array([[0.0, -1.0], [1.0, 0.0], [-1.0, 0.0], [0.0, 1.0]])
-_WINDOW_SHARES = (1.0, 0.58, 0.33)  # of the picture's long side
 _RADIUS_OF_SIDE = 0.4  # a crop's radius over the width of what it cuts out
 
 
@@ -20,7 +20,7 @@ class Search:
     def __init__(self, finder: Finder, size: tuple[int, int]) -> None:
         self._finder, self._size = finder, np.array(size)
         self._up = _UPS[0]
-        self._turns = 0
+        self._scans = 0
 
     def learn_up(self, crop: Crop) -> None:
         self._up = _UPS[np.argmax(_UPS @ crop.up)]
@@ -31,15 +31,17 @@ class Search:
 
     def scan(self, picture: np.ndarray) -> list[Crop]:
         """Also in ever smaller windows, for people who are far away."""
-        sides = self._size.max() * np.array(_WINDOW_SHARES)
+        sides = self._size.max() * np.array(DETECTION.window_shares)
         return self._look(picture, [window for side in sides for window in self._windows(side, self._up)])
 
     def scan_turned(self, picture: np.ndarray) -> list[Crop]:
         """For a camera on its side or upside down. Closer looks take turns, to keep empty footage quick."""
         others = [up for up in _UPS if up @ self._up < 1]
         windows = [window for up in others for window in self._windows(self._size.max(), up)]
-        windows += self._windows(_WINDOW_SHARES[1] * self._size.max(), others[self._turns % len(others)])
-        self._turns += 1
+        windows += self._windows(
+            DETECTION.window_shares[1] * self._size.max(), others[self._scans % len(others)]
+        )
+        self._scans += 1
         return self._look(picture, windows)
 
     def _windows(self, side: float, up: np.ndarray) -> list[Crop]:

@@ -24,7 +24,7 @@ from ...threads import usable_cores
 from ..input.footage import Footage, Reader, open_footage
 from ..types import ASSUMED_FPS, SolveOptions, View
 from .blazepose import BlazePose, Finder
-from .follower import Follower
+from .follower import CropTracker
 from .guidance import agreed_bodies, is_bystander
 from .keypoints import to_keypoints
 from .people import Crop, Landmarker
@@ -32,13 +32,10 @@ from .record import FORMAT_VERSION, NAME_LENGTH, load_record, save_record
 from .rtmpose import RTMPose
 from .sampling import Sampling
 from .search import Search
+from .settings import DETECTION
 
-# Seconds.
-_STEP = 0.2
-_RANGE_MARGIN = 1.0
 _SAVE_INTERVAL = 20.0  # so that a cancelled solve keeps most of its detections
 
-_MOVING = 0.5  # limb speed in crop radii a second
 _MOST_THREADS_A_NETWORK = 4
 
 
@@ -46,7 +43,7 @@ _MOST_THREADS_A_NETWORK = 4
 class _Source:
     camera: Camera  # in the footage's pixels
     footage: Footage
-    follower: Follower
+    follower: CropTracker
     cache_file: Path | None
 
     def frames(self, start: float, stop: float) -> range:
@@ -102,7 +99,10 @@ def _sources(
         times = view.offset + (np.arange(len(footage)) / fps if footage.times is None else footage.times)
         frames = range(len(footage))
         if options.frames and options.fps and not options.sync:
-            seconds = np.array(options.frames) / options.fps + [-_RANGE_MARGIN, _RANGE_MARGIN]
+            seconds = np.array(options.frames) / options.fps + [
+                -DETECTION.range_margin_seconds,
+                DETECTION.range_margin_seconds,
+            ]
             frames = range(*np.searchsorted(times, seconds))
         sampling = Sampling.staggered(fps, frames, index, len(views))
         if options.detect_every_frame:
@@ -113,7 +113,9 @@ def _sources(
             name = hashlib.sha256(repr(key).encode()).hexdigest()[:NAME_LENGTH]
             cache_file = options.cache_folder / f"{name}.npz"
         record, search = load_record(cache_file, len(footage)), Search(finder, footage.size)
-        follower = Follower(Reader(footage), times, record, landmarker, search, sampling, options.performers)
+        follower = CropTracker(
+            Reader(footage), times, record, landmarker, search, sampling, options.performers
+        )
         sources.append(_Source(view.camera.resized(footage.size), footage, follower, cache_file))
     return sources
 
@@ -125,11 +127,11 @@ def _run(sources: Sequence[_Source], pool: Executor, progress: Progress) -> None
             source.follower.record.rig, source.follower.record.guided[:] = rig, False
     times = np.concatenate([source.follower.times[source.frames(-np.inf, np.inf)] for source in sources])
     # The first step is one frame long, so that the cameras help each other from the start.
-    steps = np.unique(np.ceil((times - times.min(initial=np.inf)) / _STEP - 1e-3))
+    steps = np.unique(np.ceil((times - times.min(initial=np.inf)) / DETECTION.step_seconds - 1e-3))
     saved, changed = time.monotonic(), False
-    for index, stop in enumerate(times.min(initial=np.inf) + (steps + 1e-3) * _STEP):
+    for index, stop in enumerate(times.min(initial=np.inf) + (steps + 1e-3) * DETECTION.step_seconds):
         progress(index / len(steps), "Detecting people")
-        start = stop - _STEP - 1e-9
+        start = stop - DETECTION.step_seconds - 1e-9
         active = [source for source in sources if source.frames(start, stop)]
         records = [(source.follower.record, source.frames(start, stop)) for source in active]
         if all(
@@ -162,7 +164,11 @@ def _compare(sources: Sequence[_Source], pool: Executor, alone: bool) -> None:
     for follower in (source.follower for source in sources):
         for track in follower.tracks:
             outranked = is_bystander(
-                track.person, track.speed > _MOVING, follower.people(), bodies, follower.performers
+                track.person,
+                track.speed > DETECTION.moving_speed,
+                follower.people(),
+                bodies,
+                follower.performers,
             )
             track.bystander = outranked and (alone or bool(bodies))
 

@@ -22,45 +22,40 @@ from ...fitting.windows import solve_in_windows
 from ...geometry import quaternions, sphere
 from ...priors.sposer import SPoser, load_sposer, onto_sphere
 from ...progress import SILENT, Progress
-
-BUNDLE_SECONDS = 20 / 60
-_WINDOW_BUNDLES = 24
-# The thesis has no prior on the keys. These weak ones decide only what no camera sees.
-_CODE_PRIOR = 1.0
-_CODE_STEP, _TURN_STEP, _SHIFT_STEP = 0.15, 0.2, 0.3  # standard deviations from one key to the next
+from .settings import FIT
 
 
 @dataclass(frozen=True, eq=False)
 class LatentKeys:
-    """A key's step is a tangent to its code, a turn of the root about its own axes, and a shift."""
+    """A key's step is a tangent to its code, a rotation of the root about its own axes, and a shift."""
 
     codes: np.ndarray  # (N, size)
-    turns: np.ndarray  # (N, 4), with aligned signs
+    quats: np.ndarray  # (N, 4), with aligned signs
     roots: np.ndarray  # (N, 3)
 
     @property
     def values(self) -> np.ndarray:
-        return np.hstack([self.codes, self.turns, self.roots])
+        return np.hstack([self.codes, self.quats, self.roots])
 
     def tangents(self) -> np.ndarray:
         """(N, size + 7, size + 6): how `values` change with a step."""
         count, size = self.codes.shape
         tangents = np.zeros((count, size + 7, size + 6))
         tangents[:, :size, :size] = np.eye(size) - 1 / size - self.codes[:, :, None] * self.codes[:, None]
-        tangents[:, size:-3, size:-3] = _turn_axes(self.turns) / 2
+        tangents[:, size:-3, size:-3] = _rotation_axes(self.quats) / 2
         tangents[:, -3:, -3:] = np.eye(3)
         return tangents
 
     def stepped(self, step: np.ndarray) -> LatentKeys:
         """Algorithm 1: the step is projected onto the tangent space, and the result back onto the sphere."""
         along = step[:, :-6] - self.codes * np.sum(step[:, :-6] * self.codes, axis=1, keepdims=True)
-        turns = quaternions.multiply(self.turns, quaternions.from_rotvec(step[:, -6:-3]))
-        return LatentKeys(onto_sphere(self.codes + along), turns, self.roots + step[:, -3:])
+        quats = quaternions.multiply(self.quats, quaternions.from_rotvec(step[:, -6:-3]))
+        return LatentKeys(onto_sphere(self.codes + along), quats, self.roots + step[:, -3:])
 
 
-def _turn_axes(turns: np.ndarray) -> np.ndarray:
-    """(N, 4, 3) orthonormal tangents at unit quaternions: turns about their own X, Y and Z."""
-    return quaternions.multiply(turns[:, None], np.eye(4)[1:]).swapaxes(1, 2)
+def _rotation_axes(quats: np.ndarray) -> np.ndarray:
+    """(N, 4, 3) orthonormal tangents at unit quaternions: rotations about their own X, Y and Z."""
+    return quaternions.multiply(quats[:, None], np.eye(4)[1:]).swapaxes(1, 2)
 
 
 class LatentSplineProblem:
@@ -68,13 +63,18 @@ class LatentSplineProblem:
 
     def __init__(self, motion: Motion, terms: Sequence[Term], prior: SPoser, order: int = 2) -> None:
         self._motion, self._frames, self._prior, self._order = motion, PoseProblem(terms), prior, order
-        self._count = max(1, round((len(motion) - 1) / max(BUNDLE_SECONDS * motion.fps, 2)))
+        self._count = max(1, round((len(motion) - 1) / max(FIT.bundle_seconds * motion.fps, 2)))
         position = np.linspace(0, self._count, len(motion))
         self._bundle = np.minimum(position.astype(int), self._count - 1)
         self._t = t = position - self._bundle
         self._members = [order * self._bundle + key for key in range(order + 1)]
         self._shares = [1 - t, t] if order == 1 else [(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)]
-        self._stiffness = np.repeat([_CODE_STEP, _TURN_STEP, _SHIFT_STEP], [prior.size, 4, 3]) ** -2.0
+        self._stiffness = (
+            np.repeat(
+                [FIT.code_step_sigma, FIT.rotation_step_sigma, FIT.position_step_sigma], [prior.size, 4, 3]
+            )
+            ** -2.0
+        )
         self._latest: tuple[LatentKeys, Posed] | None = None
 
     def start(self) -> LatentKeys:
@@ -89,7 +89,7 @@ class LatentSplineProblem:
         """Thesis Eq. 6.9 and 6.10. The solver asks again for the keys that it has just accepted."""
         if self._latest is None or self._latest[0] is not keys:
             rotations = self._prior.decode_into(self._motion.rotations, self._curve(keys.codes))
-            rotations[:, 0] = self._curve(keys.turns)
+            rotations[:, 0] = self._curve(keys.quats)
             root = sum(
                 share[:, None] * keys.roots[rows]
                 for share, rows in zip(self._shares, self._members, strict=True)
@@ -100,19 +100,19 @@ class LatentSplineProblem:
 
     def cost(self, state: LatentKeys) -> float:
         away = state.codes - self._prior.code_mean
-        priors = _CODE_PRIOR * np.sum(away @ self._prior.code_information * away)
+        priors = FIT.code_prior * np.sum(away @ self._prior.code_information * away)
         priors += np.sum(self._stiffness * np.diff(state.values, axis=0) ** 2)
         return float(self._frames.cost(self.posed(state)).sum() + priors / 2)
 
     def linearize(self, state: LatentKeys) -> NormalEquations:
         frames, tangents = self._frames.linearize(self.posed(state)), state.tangents()
-        slopes = self._frame_slopes(state, tangents)
-        weighted = frames.blocks[0] @ slopes
+        jacobian = self._frame_jacobian(state, tangents)
+        weighted = frames.blocks[0] @ jacobian
         size, width = tangents.shape[2], self._order + 1
         equations = NormalEquations(len(tangents), size, self._order)
         bounds = np.searchsorted(self._bundle, np.arange(self._count + 1))
         for bundle, (start, stop) in enumerate(zip(bounds[:-1], bounds[1:], strict=True)):
-            stacked = slopes[start:stop].reshape(-1, width * size)
+            stacked = jacobian[start:stop].reshape(-1, width * size)
             blocks = (stacked.T @ weighted[start:stop].reshape(stacked.shape)).reshape(
                 width, size, width, size
             )
@@ -136,7 +136,7 @@ class LatentSplineProblem:
             else sphere.sider2(keys[0], keys[1], keys[2], self._t)
         )
 
-    def _curve_slopes(
+    def _curve_jacobians(
         self, values: np.ndarray, tangents: np.ndarray, by_curve: np.ndarray
     ) -> list[np.ndarray]:
         """Carries a Jacobian (F, M, N) by the curve's points back to the steps of each frame's keys.
@@ -152,32 +152,32 @@ class LatentSplineProblem:
             small: tuple[np.ndarray, ...] = sphere.slerp_jacobians(points[0], points[1], self._t)
         else:
             small = sphere.sider2_jacobians(points[0], points[1], points[2], self._t)
-        in_span, slopes = by_curve @ basis, []
-        for slope, rows in zip(small, self._members, strict=True):
-            outside = slope[:, -1:, -1:]
-            extra = in_span @ (slope[:, :-1, :-1] - outside * np.eye(width)) @ basis.swapaxes(1, 2)
-            slopes.append((outside * by_curve + extra) @ tangents[rows])
-        return slopes
+        in_span, jacobian = by_curve @ basis, []
+        for partial, rows in zip(small, self._members, strict=True):
+            outside = partial[:, -1:, -1:]
+            extra = in_span @ (partial[:, :-1, :-1] - outside * np.eye(width)) @ basis.swapaxes(1, 2)
+            jacobian.append((outside * by_curve + extra) @ tangents[rows])
+        return jacobian
 
-    def _frame_slopes(self, keys: LatentKeys, tangents: np.ndarray) -> np.ndarray:
+    def _frame_jacobian(self, keys: LatentKeys, tangents: np.ndarray) -> np.ndarray:
         """(F, pose unknowns, keys * key unknowns)"""
         size, frames, width = self._prior.size, len(self._t), len(self._members)
         decoder = self._prior.decode_jacobian(self._curve(keys.codes))
-        by_codes = self._curve_slopes(keys.codes, tangents[:, :size, :size], decoder)
-        axes = 2 * _turn_axes(self._curve(keys.turns)).swapaxes(1, 2)
-        by_turns = self._curve_slopes(keys.turns, tangents[:, size:-3, size:-3], axes)
-        slopes = np.zeros((frames, 3 * len(self._prior.joints) + 6, width, size + 6))
+        by_codes = self._curve_jacobians(keys.codes, tangents[:, :size, :size], decoder)
+        axes = 2 * _rotation_axes(self._curve(keys.quats)).swapaxes(1, 2)
+        by_quats = self._curve_jacobians(keys.quats, tangents[:, size:-3, size:-3], axes)
+        jacobian = np.zeros((frames, 3 * len(self._prior.joints) + 6, width, size + 6))
         for key, share in enumerate(self._shares):
-            slopes[:, :3, key, size:-3], slopes[:, 3:-3, key, :size] = by_turns[key], by_codes[key]
-            slopes[:, -3:, key, -3:] = share[:, None, None] * np.eye(3)
-        return slopes.reshape(frames, -1, width * (size + 6))
+            jacobian[:, :3, key, size:-3], jacobian[:, 3:-3, key, :size] = by_quats[key], by_codes[key]
+            jacobian[:, -3:, key, -3:] = share[:, None, None] * np.eye(3)
+        return jacobian.reshape(frames, -1, width * (size + 6))
 
     def _add_priors(self, keys: LatentKeys, tangents: np.ndarray, equations: NormalEquations) -> None:
         size, transposed = self._prior.size, tangents.swapaxes(1, 2)
-        information = _CODE_PRIOR * self._prior.code_information
-        pull = -np.diff(self._stiffness * np.diff(keys.values, axis=0), axis=0, prepend=0, append=0)
-        pull[:, :size] += (keys.codes - self._prior.code_mean) @ information
-        equations.gradient += (transposed @ pull[..., None])[..., 0]
+        information = FIT.code_prior * self._prior.code_information
+        gradient = -np.diff(self._stiffness * np.diff(keys.values, axis=0), axis=0, prepend=0, append=0)
+        gradient[:, :size] += (keys.codes - self._prior.code_mean) @ information
+        equations.gradient += (transposed @ gradient[..., None])[..., 0]
         stiff = self._stiffness[:, None] * tangents
         own = transposed @ stiff
         equations.blocks[0, 1:] += own[1:]
@@ -197,5 +197,5 @@ def fit_bundles(
         )
         return problem.posed(minimize(problem, problem.start(), iterations, tolerance=5e-3).state).motion
 
-    bundle = max(2, round(BUNDLE_SECONDS * motion.fps))
-    return solve_in_windows(motion, solve, _WINDOW_BUNDLES * bundle, bundle, progress)
+    bundle = max(2, round(FIT.bundle_seconds * motion.fps))
+    return solve_in_windows(motion, solve, FIT.window_bundles * bundle, bundle, progress)

@@ -1,4 +1,4 @@
-"""Solves one performer from their sightings: start, shape, bundles, refinement."""
+"""Solves one performer from their observations: start, shape, bundles, refinement."""
 
 from __future__ import annotations
 
@@ -11,64 +11,64 @@ from ...body.skeleton import Skeleton
 from ...fitting.knots import Knots
 from ...fitting.shape import fit_shape
 from ...geometry.paths import spaced
+from ...log import logged_stage
 from ...observations.gaps import median_of_seen
 from ...progress import SILENT, Progress
 from ..association.left_right import repair_swaps
 from ..association.observations import MultiViewObservations
-from .bundlemocap import BUNDLE_SECONDS, fit_bundles
-from .initialise import fit_start, steadied
+from .bundlemocap import fit_bundles
+from .initialise import fit_start, median_filtered
 from .keypoint_model import keypoint_landmarks, limb_ends, offset_information
 from .priors import pose_priors, relaxed, shown_joints
 from .refinement import refine
+from .settings import FIT
 from .state import Fit
-
-_SHAPE_FRAMES = 80
-_POSES_A_BUNDLE = 5
-_FEWEST_POINTS = 4
-_SHAPE_INFORMATION = 2.0  # above 1, because a detector repeats its errors from frame to frame
 
 
 def start_from_cameras(
-    model: BodyModel, sightings: MultiViewObservations, betas: np.ndarray | None = None
+    model: BodyModel, observations: MultiViewObservations, betas: np.ndarray | None = None
 ) -> Fit:
-    """Puts left and right right, and starts from the triangulation."""
-    rough = steadied(repair_swaps(sightings).triangulated(), sightings.fps)
-    repaired = repair_swaps(sightings, rough)
-    triangulated = steadied(repaired.triangulated(), sightings.fps, bridge_seconds=0.0)
-    points = steadied(repaired.completed(triangulated), sightings.fps)
+    """Fixes left/right swaps, and starts from the triangulation."""
+    rough = median_filtered(repair_swaps(observations).triangulated(), observations.fps)
+    repaired = repair_swaps(observations, rough)
+    triangulated = median_filtered(repaired.triangulated(), observations.fps, bridge_seconds=0.0)
+    points = median_filtered(repaired.completed(triangulated), observations.fps)
     return replace(start_fit(model, repaired, points, betas), triangulated=triangulated)
 
 
 def usable_frames(points: np.ndarray) -> np.ndarray:
     """The frames of (F, K, 3) points that hold enough of a body to start from."""
     counts = np.isfinite(points[..., 0]).sum(1)
-    return np.flatnonzero(counts >= max(_FEWEST_POINTS, 0.5 * np.percentile(counts, 90)))
+    return np.flatnonzero(counts >= max(FIT.fewest_points, 0.5 * np.percentile(counts, 90)))
 
 
+@logged_stage("Fitting first poses and the shape")
 def start_fit(
-    model: BodyModel, sightings: MultiViewObservations, points: np.ndarray, betas: np.ndarray | None = None
+    model: BodyModel, observations: MultiViewObservations, points: np.ndarray, betas: np.ndarray | None = None
 ) -> Fit:
     """A rough pose on every frame from rough 3D points, and the shape unless `betas` gives it."""
     usable = usable_frames(points)
     wanted = np.linspace(
-        0, len(points) - 1, max(_SHAPE_FRAMES, round(2 * len(points) / (BUNDLE_SECONDS * sightings.fps)) + 1)
+        0,
+        len(points) - 1,
+        max(FIT.shape_frames, round(2 * len(points) / (FIT.bundle_seconds * observations.fps)) + 1),
     )
     keys = np.unique(usable[np.searchsorted((usable[1:] + usable[:-1]) / 2, wanted)])
-    shape = _rough_shape(model, sightings.names, points[keys]) if betas is None else betas
-    body = model.t_pose(1, sightings.fps, shape)
-    landmarks = keypoint_landmarks(sightings.names, body.skeleton)
+    shape = _rough_shape(model, observations.names, points[keys]) if betas is None else betas
+    body = model.t_pose(1, observations.fps, shape)
+    landmarks = keypoint_landmarks(observations.names, body.skeleton)
     poses = fit_start(body, landmarks, points[keys])
 
-    some = spaced(np.arange(len(keys)), _SHAPE_FRAMES)
-    chosen, shaped, expected = sightings.filled()[keys[some]], poses[some], landmarks.offsets
+    some = spaced(np.arange(len(keys)), FIT.shape_frames)
+    chosen, shaped, expected = observations.filled()[keys[some]], poses[some], landmarks.offsets
     # The first pass overrates the noise, as the body does not fit yet.
-    for strength in (0.5, 0.1):
+    for strength in FIT.shape_priors:
         shaped, landmarks = fit_shape(
             model,
             shaped,
-            Fit(shaped, landmarks, chosen).data(1.5),
+            Fit(shaped, landmarks, chosen).data(FIT.shape_leniency),
             pose_priors(strength),
-            offset_information=offset_information(sightings.names),
+            offset_information=offset_information(observations.names),
             expected_offsets=expected,
             shape_information=_shape_information(model) if betas is None else 1e10,
             expected_shape=shape,
@@ -76,21 +76,25 @@ def start_fit(
         )
     poses = replace(poses, skeleton=shaped.skeleton, betas=shaped.betas)
     return Fit(
-        poses.sampled(np.interp(np.arange(len(points)), keys, np.arange(len(keys)))), landmarks, sightings
+        poses.sampled(np.interp(np.arange(len(points)), keys, np.arange(len(keys)))), landmarks, observations
     )
 
 
-def bundled(fit: Fit, order: int = 2, progress: Progress = SILENT) -> Fit:
-    knots = Knots.at_rate(fit.motion, _POSES_A_BUNDLE / BUNDLE_SECONDS)
-    terms = [*fit.evidence(knots, rough=True, leniency=1.5), *pose_priors(0.3, knots.spacing)]
+@logged_stage("Fitting latent bundles")
+def fit_latent(fit: Fit, order: int = 2, progress: Progress = SILENT) -> Fit:
+    knots = Knots.at_rate(fit.motion, FIT.poses_per_bundle / FIT.bundle_seconds)
+    terms = [
+        *fit.evidence(knots, rough=True, leniency=FIT.bundle_leniency),
+        *pose_priors(FIT.bundle_prior, knots.spacing),
+    ]
     latent = fit_bundles(knots.thinned(fit.motion), terms, order=order, progress=progress)
     return replace(fit, motion=knots.filled(latent, fit.motion))
 
 
 def finish_fit(fit: Fit, *, refined: bool = True, progress: Progress = SILENT) -> Fit:
-    fit = bundled(fit, progress=progress.part(0.0, 0.25 if refined else 1.0, "Solving bundles"))
-    fit = replace(fit, sightings=repair_swaps(fit.sightings, fit.points))
-    shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.sightings.seen_names()))
+    fit = fit_latent(fit, progress=progress.part(0.0, 0.25 if refined else 1.0, "Solving bundles"))
+    fit = replace(fit, observations=repair_swaps(fit.observations, fit.points))
+    shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.observations.seen_names()))
     if refined:
         fit = refine(fit, shown, progress.part(0.25, 1.0, "Refining"))
     return replace(fit, motion=relaxed(fit.motion, shown))
@@ -98,7 +102,7 @@ def finish_fit(fit: Fit, *, refined: bool = True, progress: Progress = SILENT) -
 
 def _shape_information(model: BodyModel) -> np.ndarray:
     """Keypoints show lengths, not flesh. The built-in body keeps them apart, so its flesh stays average."""
-    information = np.full(model.shape_count, _SHAPE_INFORMATION)
+    information = np.full(model.shape_count, FIT.shape_information)
     if model.name == BUILT_IN:
         information[[BUILT_IN_SHAPES.index("sex"), BUILT_IN_SHAPES.index("weight")]] = 1e4
     return np.diag(information)

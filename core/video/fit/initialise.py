@@ -18,10 +18,7 @@ from ...geometry.alignment import align_points
 from ...observations.gaps import interpolate_gaps
 from ...priors.sposer import load_sposer, onto_sphere
 from .priors import hinge_limits, pose_priors
-
-_LIBRARY_SIZE = 600
-_BENT_BACKWARDS = -0.2  # radians
-_POINT_NOISE = 0.02  # metres
+from .settings import FIT
 
 
 @cache
@@ -30,19 +27,21 @@ def pose_library() -> np.ndarray:
     prior = load_sposer()
     spread = np.linalg.inv(prior.code_information)
     random = np.random.default_rng(0)
-    return onto_sphere(random.multivariate_normal(prior.code_mean, spread, _LIBRARY_SIZE, method="cholesky"))
+    return onto_sphere(
+        random.multivariate_normal(prior.code_mean, spread, FIT.library_size, method="cholesky")
+    )
 
 
 def library_poses(body: Motion) -> Motion:
     """The library on the skeleton of `body`, with the pelvis unturned on the origin."""
     codes = pose_library()
     rotations = load_sposer().decode_into(quaternions.identity(len(codes), len(body.skeleton)), codes)
-    rotations = rotations[hinge_limits().bends(rotations).min(1) > _BENT_BACKWARDS]
+    rotations = rotations[hinge_limits().bends(rotations).min(1) > FIT.library_least_bend]
     return replace(body, rotations=rotations, root=np.zeros((len(rotations), 3)), present=None)
 
 
-def steadied(points: np.ndarray, fps: float, bridge_seconds: float = 0.35) -> np.ndarray:
-    """(F, K, 3) points with short gaps bridged and spikes removed. Long gaps stay NaN."""
+def median_filtered(points: np.ndarray, fps: float, bridge_seconds: float = 0.35) -> np.ndarray:
+    """(F, K, 3) points with short gaps interpolated, under a median filter. Long gaps stay NaN."""
     near = maximum_filter1d(np.isfinite(points), 2 * round(bridge_seconds * fps / 2) + 1, axis=0)
     steady = median_filter(
         np.nan_to_num(interpolate_gaps(points)), (2 * round(fps / 30) + 1, 1, 1), mode="nearest"
@@ -64,7 +63,10 @@ def fit_start(body: Motion, landmarks: Landmarks, points: np.ndarray) -> Motion:
     rotations = library.rotations[nearest]
     rotations[:, 0] = quaternions.from_matrix(placed.rotation)
     start = replace(library, rotations=rotations, root=placed.translation)
-    terms = PointTerm(landmarks, Targets(points, 1 / _POINT_NOISE, SoftL1(2.0))), *pose_priors(0.5)
+    terms = (
+        PointTerm(landmarks, Targets(points, 1 / FIT.start_sigma, SoftL1(2.0))),
+        *pose_priors(FIT.start_prior),
+    )
     return fit_motion(start, terms, iterations=12, tolerance=5e-3)
 
 

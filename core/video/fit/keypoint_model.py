@@ -10,6 +10,7 @@ from ...body.landmarks import Landmarks
 from ...body.model import built_in_body
 from ...body.skeleton import Skeleton, mirror_name
 from ...observations.keypoints import is_blazepose
+from .settings import FIT
 
 # Bone, offset on the built-in body (left side), and the offset's standard deviation in metres.
 # These are a quarter of the real spread: a detector's errors last, so frames are worth less than they count.
@@ -43,8 +44,6 @@ _BLAZEPOSE_OFFSETS = {
     "heel": (0.0, -0.035, -0.03),
     "toe": (0.0, -0.046, 0.153),
 }
-# No shape coefficient lengthens the neck, so the face's points may also shift together.
-_FACE_SHIFT = 0.003
 LIMBS = {
     "face": ("eye", "ear", "mouth"),
     "arms": ("shoulder", "elbow", "wrist", "thumb", "index", "pinky"),
@@ -97,5 +96,5 @@ def offset_information(names: Sequence[str]) -> np.ndarray:
     covariance = np.outer(spread, spread) * (0.52 * np.eye(len(spread)) + 0.48 * mirror)
     face = np.array([_PLACES[part_of(name)][0] == "head" for name in names])
     return np.linalg.inv(
-        covariance + np.kron(np.outer(face, face), np.diag([0.0, 1.0, 0.25]) * _FACE_SHIFT**2)
+        covariance + np.kron(np.outer(face, face), np.diag([0.0, 1.0, 0.25]) * FIT.face_shift_sigma**2)
     )

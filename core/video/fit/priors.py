@@ -15,15 +15,13 @@ from ...fitting.terms.rotations import GaussianPose, HingeLimits
 from ...geometry import quaternions
 from ...priors.sposer import load_sposer
 from .keypoint_model import part_of
+from .settings import FIT
 
 # Radians from straight. Without this, a spine curls to explain a detector's lasting errors.
 _STRAIGHT = {"spine1": 0.1, "spine2": 0.08, "spine3": 0.08, "collar": 0.15, "wrist": 0.3}
 _HINGES = {
     "left_knee": (1, 0, 0), "right_knee": (1, 0, 0), "left_elbow": (0, -1, 0), "right_elbow": (0, 1, 0),
 }  # fmt: skip
-_BEND_RANGE, _BEYOND_RANGE = (np.radians(-3.0), np.radians(160.0)), 0.05
-_GUESS_BLUR_FRAMES = 2.0  # a guess must not pass on the jitter of the joints that it follows
-_LEAST_LEVER = 0.03  # metres from its joint at which a landmark shows the joint's rotation
 
 
 @cache
@@ -48,7 +46,7 @@ def likely_pose(strength: float = 1.0) -> GaussianPose:
 def hinge_limits() -> HingeLimits:
     """An arm that is twisted half round and bent backwards puts its keypoints just where they should be."""
     joints = np.array([SMPL_NAMES.index(name) for name in _HINGES])
-    return HingeLimits(joints, np.array([*_HINGES.values()]), *_BEND_RANGE, 1 / _BEYOND_RANGE)
+    return HingeLimits(joints, np.array([*_HINGES.values()]), *FIT.bend_range, 1 / FIT.beyond_range_sigma)
 
 
 def pose_priors(strength: float, frames: float = 1.0) -> tuple[GaussianPose, HingeLimits]:
@@ -62,7 +60,7 @@ def pose_priors(strength: float, frames: float = 1.0) -> tuple[GaussianPose, Hin
 
 def shown_joints(skeleton: Skeleton, landmarks: Landmarks) -> np.ndarray:
     """The joints whose rotation moves some landmark."""
-    on_lever = np.linalg.norm(landmarks.offsets, axis=-1) > _LEAST_LEVER
+    on_lever = np.linalg.norm(landmarks.offsets, axis=-1) > FIT.least_lever
     further_out = np.arange(len(skeleton))[:, None] != landmarks.bones
     return np.flatnonzero((skeleton.moves[:, landmarks.bones] & (further_out | on_lever)).any(1))
 
@@ -74,7 +72,7 @@ def relaxed(motion: Motion, shown: np.ndarray) -> Motion:
     away = quaternions.to_rotvec(motion.rotations[:, prior.joints]).reshape(len(motion), -1) - prior.mean
     follow = np.linalg.solve(prior.information[hidden][:, hidden], prior.information[hidden][:, ~hidden])
     rotvecs = (prior.mean[hidden] - away[:, ~hidden] @ follow.T).reshape(len(motion), -1, 3)
-    rotvecs = gaussian_filter1d(rotvecs, _GUESS_BLUR_FRAMES, axis=0, mode="nearest")
+    rotvecs = gaussian_filter1d(rotvecs, FIT.guess_blur_frames, axis=0, mode="nearest")
     joints = prior.joints[hidden[::3]]
     # The corpus's wrists and toes are noisy and bent.
     trust = np.array([0.3 if SMPL_NAMES[joint].endswith(("wrist", "foot")) else 1.0 for joint in joints])

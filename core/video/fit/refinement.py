@@ -22,23 +22,16 @@ from ...fitting.pose import fit_motion
 from ...fitting.terms.rotations import HoldRotations
 from ...fitting.terms.smoothness import SmoothPoints, SmoothRotations
 from ...geometry import quaternions
+from ...log import logged_stage
 from ...progress import SILENT, Progress
 from .priors import pose_priors
+from .settings import FIT
 from .state import Fit
 
-_STEADIED_JOINTS = (
+_SMOOTHED_JOINTS = (
     "left_hip", "right_hip", "left_knee", "right_knee", "left_ankle", "right_ankle", "head",
     "left_shoulder", "right_shoulder", "left_elbow", "right_elbow", "left_wrist", "right_wrist",
 )  # fmt: skip
-# Standard deviations, chosen on simulated captures of training motion.
-_FIRST_ACCELERATION, _LEAST_ACCELERATION = 30.0, 1.0  # m/s^2
-_ANGULAR_ACCELERATION = 80.0  # rad/s^2
-_FROM_LATENT, _TRUNK_FROM_LATENT, _OFF_HINGE = 1.0, 0.25, 0.1  # radians
-# A smoothed fit understates the acceleration that was there.
-_HEADROOM = 1.9
-_NEIGHBOURHOOD_SECONDS, _KINK_SECONDS = 0.07, 0.04
-# A joint may leave the latent result by this many times what it has so far, and by the least angle.
-_LEEWAY, _LEAST_LEEWAY, _LEEWAY_SECONDS = 6.0, 0.05, 1.0
 
 
 class _Round(NamedTuple):
@@ -51,11 +44,12 @@ class _Round(NamedTuple):
 _ROUNDS = (_Round(20.0, 3, 0.3), _Round(30.0, 2, 0.1), _Round(60.0, 1, 0.1))
 
 
+@logged_stage("Refining every joint")
 def refine(fit: Fit, free: np.ndarray, progress: Progress = SILENT) -> Fit:
     """Moves the joints `free` of a latent fit."""
     latent = _without_kinks(fit.motion)
     fit = replace(fit, motion=latent)
-    steadied = Landmarks.at_joints(latent.skeleton, _STEADIED_JOINTS)
+    smoothed = Landmarks.at_joints(latent.skeleton, _SMOOTHED_JOINTS)
     work = np.cumsum([0.0, *(min(rate, latent.fps) * iterations for rate, iterations, _ in _ROUNDS)])
     for index, (rate, iterations, prior) in enumerate(_ROUNDS):
         knots, first = Knots.at_rate(latent, rate), index == 0
@@ -63,7 +57,9 @@ def refine(fit: Fit, free: np.ndarray, progress: Progress = SILENT) -> Fit:
         # A pose's priors count by its length, so that they weigh the same each second at any rate.
         share = np.sqrt(60 / poses.fps)
         expected = (
-            _FIRST_ACCELERATION if first else _expected_acceleration(steadied.positions(poses), poses.fps)
+            FIT.first_acceleration_sigma
+            if first
+            else _expected_acceleration(smoothed.positions(poses), poses.fps)
         )
         hold = _hold_inv_sigma(latent.skeleton)
         if not first:
@@ -72,8 +68,8 @@ def refine(fit: Fit, free: np.ndarray, progress: Progress = SILENT) -> Fit:
             *fit.evidence(knots, rough=first),
             *pose_priors(prior, knots.spacing),
             HoldRotations(held.rotations, share * hold),
-            SmoothRotations(share / _ANGULAR_ACCELERATION, SoftL1(1.0)),
-            SmoothPoints(steadied, share / expected),
+            SmoothRotations(share / FIT.angular_acceleration_sigma, SoftL1(1.0)),
+            SmoothPoints(smoothed, share / expected),
         ]
         part = progress.part(work[index] / work[-1], work[index + 1] / work[-1])
         poses = fit_motion(poses, terms, free_joints=free, iterations=iterations, progress=part)
@@ -84,20 +80,22 @@ def refine(fit: Fit, free: np.ndarray, progress: Progress = SILENT) -> Fit:
 def _without_kinks(motion: Motion) -> Motion:
     """Smooths the joints where bundles meet. The root keeps its path."""
     rotations = quaternions.make_continuous(motion.rotations)
-    rotations[:, 1:] = gaussian_filter1d(rotations[:, 1:], _KINK_SECONDS * motion.fps, axis=0, mode="nearest")
+    rotations[:, 1:] = gaussian_filter1d(
+        rotations[:, 1:], FIT.kink_seconds * motion.fps, axis=0, mode="nearest"
+    )
     return replace(motion, rotations=quaternions.normalize(rotations))
 
 
 def _hold_inv_sigma(skeleton: Skeleton) -> np.ndarray:
     """(J, 3) per radian. The root is all but free, and knees and elbows stay hinges."""
-    inv_sigma = np.full((len(skeleton), 3), 1 / _FROM_LATENT)
+    inv_sigma = np.full((len(skeleton), 3), 1 / FIT.limb_sigma)
     for joint, name in enumerate(skeleton.names):
         if name.startswith("spine") or name.endswith(("collar", "neck", "wrist")):
-            inv_sigma[joint] = 1 / _TRUNK_FROM_LATENT
+            inv_sigma[joint] = 1 / FIT.trunk_sigma
         elif name.endswith("knee"):
-            inv_sigma[joint, 1:] = 1 / _OFF_HINGE
+            inv_sigma[joint, 1:] = 1 / FIT.off_hinge_sigma
         elif name.endswith("elbow"):
-            inv_sigma[joint, ::2] = 1 / _OFF_HINGE
+            inv_sigma[joint, ::2] = 1 / FIT.off_hinge_sigma
     inv_sigma[0] = 1.0
     return inv_sigma
 
@@ -105,14 +103,18 @@ def _hold_inv_sigma(skeleton: Skeleton) -> np.ndarray:
 def _leeway(poses: Motion, latent: Motion) -> np.ndarray:
     """(F, J) radians."""
     squared = quaternions.angle_between(poses.rotations, latent.rotations) ** 2
-    local = gaussian_filter1d(squared, _LEEWAY_SECONDS * poses.fps, axis=0, mode="nearest")
-    return np.sqrt(_LEAST_LEEWAY**2 + _LEEWAY**2 * local)
+    local = gaussian_filter1d(squared, FIT.leeway_seconds * poses.fps, axis=0, mode="nearest")
+    return np.sqrt(FIT.least_leeway**2 + FIT.leeway**2 * local)
 
 
 def _expected_acceleration(points: np.ndarray, fps: float) -> np.ndarray | float:
     """(F, P) of each point around each frame."""
     if len(points) < 3:
-        return _FIRST_ACCELERATION
+        return FIT.first_acceleration_sigma
     squared = np.mean(np.diff(points, 2, axis=0) ** 2, axis=-1) * fps**4
-    local = gaussian_filter1d(squared, _NEIGHBOURHOOD_SECONDS * fps, axis=0, mode="nearest")
-    return np.pad(np.sqrt(_LEAST_ACCELERATION**2 + _HEADROOM**2 * local), ((0, 2), (0, 0)), mode="edge")
+    local = gaussian_filter1d(squared, FIT.acceleration_seconds * fps, axis=0, mode="nearest")
+    return np.pad(
+        np.sqrt(FIT.least_acceleration_sigma**2 + FIT.acceleration_headroom**2 * local),
+        ((0, 2), (0, 0)),
+        mode="edge",
+    )

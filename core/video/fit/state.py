@@ -15,8 +15,7 @@ from ...fitting.losses import SoftL1
 from ...fitting.posed import Term
 from ...fitting.terms.points import PointTerm, Targets
 from ..association.observations import MultiViewObservations
-
-_TRIANGULATION_NOISE = 0.02  # metres
+from .settings import FIT
 
 
 class Hint(Protocol):
@@ -29,7 +28,7 @@ class Hint(Protocol):
 class Fit:
     motion: Motion
     landmarks: Landmarks
-    sightings: MultiViewObservations  # with swaps repaired
+    observations: MultiViewObservations  # with swaps repaired
     triangulated: np.ndarray | None = None  # (F, K, 3), NaN where no two cameras agree
     hints: tuple[Hint, ...] = ()
 
@@ -39,8 +38,8 @@ class Fit:
 
     def data(self, leniency: float = 1.0) -> PointTerm:
         """The reprojection term, at `leniency` times the noise that this fit shows."""
-        noise = leniency * self.sightings.noise(self.points)
-        return PointTerm(self.landmarks, self.sightings.reprojection(noise, self.points))
+        noise = leniency * self.observations.noise(self.points)
+        return PointTerm(self.landmarks, self.observations.reprojection(noise, self.points))
 
     def evidence(self, knots: Knots, *, rough: bool, leniency: float = 1.0) -> list[Term]:
         """Terms for the poses on `knots`.
@@ -50,5 +49,5 @@ class Fit:
         """
         measurements = [self.data(leniency).measurement]
         if rough and self.triangulated is not None:
-            measurements.append(Targets(self.triangulated, 1 / _TRIANGULATION_NOISE, SoftL1(2.0)))
+            measurements.append(Targets(self.triangulated, 1 / FIT.triangulation_sigma, SoftL1(2.0)))
         return [PointTerm(self.landmarks, OnKnots(measurements, knots)), *(h.on(knots) for h in self.hints)]

@@ -1,4 +1,4 @@
-"""Footage that plays a quarter turn away from its calibration, as phone video often does."""
+"""Rotates the keypoints of footage that is 90° off its calibration, as phone video often does."""
 
 from __future__ import annotations
 
@@ -17,21 +17,21 @@ _TRIAL_SECONDS = 2.0
 _MOST_TRIED_TOGETHER = 4
 
 
-def undo_turns(
+def undo_image_rotations(
     views: Sequence[View], keypoints: Sequence[Keypoints], fps: float
 ) -> tuple[list[Keypoints], list[str]]:
     """The keypoints turned as calibrated, and notes. The cameras' agreement tells which way."""
     turned = [
-        c for c, (view, found) in enumerate(zip(views, keypoints, strict=True)) if _is_turned(view, found)
+        c for c, (view, found) in enumerate(zip(views, keypoints, strict=True)) if _is_rotated(view, found)
     ]
     if not turned:
         return list(keypoints), []
-    middle, reach = frame_count(views, keypoints, fps) // 2, round(_TRIAL_SECONDS * fps / 2)
-    frames = range(max(middle - reach, 0), middle + reach)
+    middle, radius = frame_count(views, keypoints, fps) // 2, round(_TRIAL_SECONDS * fps / 2)
+    frames = range(max(middle - radius, 0), middle + radius)
 
     def turned_back(clockwise: Sequence[bool]) -> list[Keypoints]:
         ways = dict(zip(turned, clockwise, strict=True))
-        return [_quarter_turn(found, ways[c]) if c in ways else found for c, found in enumerate(keypoints)]
+        return [_rotated_90(found, ways[c]) if c in ways else found for c, found in enumerate(keypoints)]
 
     together = len(turned) <= _MOST_TRIED_TOGETHER
     choices = (
@@ -45,7 +45,7 @@ def undo_turns(
     ]
 
 
-def _is_turned(view: View, found: Keypoints) -> bool:
+def _is_rotated(view: View, found: Keypoints) -> bool:
     (width, height), calibrated = found.size or (0, 0), view.camera.size
     return (
         0 not in (width, height, *calibrated)
@@ -54,14 +54,14 @@ def _is_turned(view: View, found: Keypoints) -> bool:
     )
 
 
-def _quarter_turn(found: Keypoints, clockwise: bool) -> Keypoints:
+def _rotated_90(found: Keypoints, clockwise: bool) -> Keypoints:
     assert found.size is not None
     width, height = found.size
-    turn = (
+    rotation = (
         np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
         if clockwise
         else np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
     )
-    points = found.points @ turn[:2, :2].T + ((height - 1, 0) if clockwise else (0, width - 1))
-    guesses = None if found.points_3d is None else found.points_3d @ turn.T
+    points = found.points @ rotation[:2, :2].T + ((height - 1, 0) if clockwise else (0, width - 1))
+    guesses = None if found.points_3d is None else found.points_3d @ rotation.T
     return replace(found, points=points, size=(height, width), points_3d=guesses)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...formats.keypoints import read_keypoints, source_file
+from ...log import logged_stage
 from ...observations.keypoints import Keypoints
 from ...progress import SILENT, Progress
 from ..detection import detect_views
@@ -24,6 +25,7 @@ def load_keypoints(
     return with_times(keypoints, stated_fps(keypoints, options) or ASSUMED_FPS)
 
 
+@logged_stage("Reading or detecting keypoints")
 def read_or_detect(
     views: Sequence[View], options: SolveOptions, progress: Progress = SILENT
 ) -> list[Keypoints]:

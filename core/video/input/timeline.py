@@ -11,13 +11,9 @@ from ...calibration.keypoints.tracks_2d import in_calibrated_picture
 from ...errors import InputError
 from ...geometry.cameras import Camera
 from ...observations.keypoints import KNOWN_POINTS, Keypoints
+from ..association.settings import ASSOCIATION
 from ..fit.keypoint_model import MAIN_PARTS, part_of
 from ..types import View
-
-# Below this, detectors report guesses at points that they cannot see.
-_LEAST_CONFIDENCE = 0.2
-_FEWEST_POINTS = 4
-_BEYOND_THE_EDGE = 0.02  # of the picture
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +50,7 @@ class Timeline:
 def _shared_names(views: Sequence[View], keypoints: Sequence[Keypoints]) -> tuple[str, ...]:
     """The known points that any camera reports."""
     for view, found in zip(views, keypoints, strict=True):
-        if sum(part_of(name) in MAIN_PARTS for name in found.names) < _FEWEST_POINTS:
+        if sum(part_of(name) in MAIN_PARTS for name in found.names) < ASSOCIATION.fewest_points:
             raise InputError(
                 f"{view.camera.name}: {view.footage.name} names too few body points. "
                 "Name them like left_shoulder, right_knee, or solve from the video instead."
@@ -87,10 +83,10 @@ def _on_timeline(view: View, found: Keypoints, names: Sequence[str], fps: float,
 
     confidence = gather(found.confidence) * np.isin(names, found.names) * usable[:, None, None]
     pixels = in_calibrated_picture(gather(found.points), found.size, view.camera)
-    seen = confidence >= _LEAST_CONFIDENCE
+    seen = confidence >= ASSOCIATION.least_confidence
     if 0 not in view.camera.size:  # some detectors go on reporting limbs that have left the picture
-        seen &= np.all(np.abs(pixels / view.camera.size - 0.5) < 0.5 + _BEYOND_THE_EDGE, axis=-1)
-    seen &= seen.sum(-1, keepdims=True) >= _FEWEST_POINTS
+        seen &= np.all(np.abs(pixels / view.camera.size - 0.5) < 0.5 + ASSOCIATION.beyond_the_edge, axis=-1)
+    seen &= seen.sum(-1, keepdims=True) >= ASSOCIATION.fewest_points
     return Detections(
         _camera_at(view.camera, rows),
         np.where(seen[..., None], pixels, np.nan),

@@ -1,0 +1,54 @@
+"""The tuned numbers of association."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class AssociationSettings:
+    """Chosen by trial on simulated captures and on balance-4cam.
+
+    Distances are in body spreads: the points' root-mean-square distance from their centre, about 0.5 m.
+    """
+
+    # Which detections count
+    least_confidence: float = 0.2  # below it, detectors guess at points that they cannot see
+    beyond_the_edge: float = 0.02  # of the picture, where a point still counts
+    fewest_points: int = 4  # that make a person
+
+    # Tracking in 3D
+    tracking_rate: int = 15  # steps a second
+    sample_window_seconds: float = 0.1  # from a step, within which a camera's sample counts for it
+    follow_gate: float = 0.75  # from a track's prediction to a detection that continues it
+    agreement_gate: float = 0.12  # the reprojection error within which cameras see one person
+    patience_seconds: float = 0.7  # unseen, after which a track ends
+
+    # Joining tracks into performers
+    claim_gate: float = 1.2  # wide enough to keep a nudged camera's detections, so that it can be named
+    same_build: float = 0.035  # mean log ratio of limb lengths within which two tracks are one person
+    similar_build: float = 0.12  # and within which a track may be a performer's return
+    track_gap_seconds: float = 1.0  # that are interpolated
+    fastest: float = 12.0  # spreads a second: about a sprint
+    track_margin_seconds: float = 0.25  # by which a track is extended at its ends
+
+    # Rejecting cameras, by their median reprojection error
+    left_out_error: float = 0.15  # from which a camera is left out
+    refused_error: float = 0.9  # from which the solve is refused
+    left_out_ratio: float = 2.5  # and how many times the best two cameras' error it must be
+
+    # Left/right swaps
+    swap_distance_cap: float = 0.4  # distances count no further
+    swap_change_cost: float = 0.1  # of starting or ending a swap
+    swap_cost_per_second: float = 1.5  # of being swapped
+    swap_reference_weight: float = 0.6  # of the distance from the other cameras' points
+
+    # One performer's observations
+    outlier_scale: float = 4.0  # standard deviations from which a detection is a mistake and not noise
+    least_noise: float = 0.002  # no detector is better, whatever a fit suggests
+    absence_seconds: float = 1.0  # a performer who is unseen for longer has left
+    short_gap_seconds: float = 0.15  # that are interpolated for triangulation
+    excerpt_frames: int = 600  # enough to estimate noise and calibration from
+    triangulation_gate: float = 0.12  # the reprojection error from which a camera is dropped
+    most_camera_noise: float = 1.25  # times the median camera's
+
+
+ASSOCIATION = AssociationSettings()

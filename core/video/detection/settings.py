@@ -1,0 +1,49 @@
+"""The tuned numbers of detection."""
+
+from dataclasses import dataclass
+from math import cos, radians
+
+
+@dataclass(frozen=True)
+class DetectionSettings:
+    """The networks' thresholds are MediaPipe's. The rest were chosen by trial on the real test captures.
+
+    Lengths are in crop radii, each about a metre.
+    """
+
+    # The networks
+    least_finder_score: float = 0.5  # from which the finder reports a person
+    least_presence: float = 0.5  # from which the landmark network sees one
+    same_head: float = 0.6  # in head widths: the finder's boxes this near are one person
+    crop_margin: float = 1.25  # a crop's half width over the person's radius
+    same_person: float = 0.07  # two detections whose points lie this near are one
+
+    # Searching
+    window_shares: tuple[float, ...] = (1.0, 0.58, 0.33)  # of the picture's long side
+
+    # Following
+    scan_seconds_when_short: float = 0.5  # between searches, while a performer is missing
+    scan_seconds: float = 2.0  # and once all are found
+    bystander_seconds: float = 0.5  # between looks at a bystander
+    forget_seconds: float = 0.3  # after which a lost track ends
+    retry_seconds: float = 1.0  # before a crop that showed nobody is tried again
+    recrop: float = 0.2  # a person who sits this far off their crop is looked at again
+    same_place: float = 0.35  # crops this near show the same thing
+    fewest_points: int = 5  # that make a person
+    smallest_radius: float = 12.0  # pixels
+    most_bystanders: int = 4  # that are followed
+    most_failures: int = 4  # of new crops in one picture
+
+    # Sampling, for one camera, two, and more; chosen on balance-4cam and simulated training motion
+    least_rates: tuple[float, ...] = (30.0, 20.0, 15.0)  # samples a second in each camera
+    most_travels: tuple[float, ...] = (0.16, 0.16, 0.2)  # of a limb between samples
+
+    # Comparing cameras
+    agreement: float = 0.1  # the median reprojection error within which cameras see one body
+    parallax_cosine: float = cos(radians(5))  # between two rays that fix a body's place
+    step_seconds: float = 0.2  # between comparisons
+    range_margin_seconds: float = 1.0  # detected on either side of a range
+    moving_speed: float = 0.5  # a second, of the limbs of someone who is not still
+
+
+DETECTION = DetectionSettings()
