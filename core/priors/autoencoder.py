@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import expit
 
+from ..body.skeleton import SMPL_NAMES, Skeleton
 from ..geometry import quaternions
+
+PRIOR_JOINTS = SMPL_NAMES[1:22]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +57,12 @@ class PoseAutoencoder:
 
     encoder: Perceptron
     decoder: Perceptron
+    # Where the prior's joints are in the skeleton; by default, in the built-in body's.
+    joints: np.ndarray = field(kw_only=True, default_factory=lambda: np.arange(1, 1 + len(PRIOR_JOINTS)))
 
-    @property
-    def joints(self) -> np.ndarray:
-        return np.arange(1, 1 + len(self.decoder.layers[-1][1]) // 3)
+    def on(self, skeleton: Skeleton) -> Self:
+        """The prior for a skeleton that has these joints in any order, and perhaps others."""
+        return replace(self, joints=skeleton.indices(*PRIOR_JOINTS))
 
     @property
     def size(self) -> int:
@@ -78,7 +84,7 @@ class PoseAutoencoder:
         return merged
 
     def decode_jacobian(self, codes: np.ndarray) -> np.ndarray:
-        """(N, size) -> (N, 3 * len(joints), size): each joint's turn about its own axes."""
+        """(N, size) -> (N, 3 * len(joints), size): each joint's rotation about its own axes."""
         rotvecs = self.decoder(codes).reshape(len(codes), -1, 3)
         jacobian = self.decoder.jacobian(codes).reshape(len(codes), -1, 3, self.size)
         return (quaternions.rotation_jacobian(rotvecs) @ jacobian).reshape(len(codes), -1, self.size)

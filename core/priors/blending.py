@@ -1,6 +1,6 @@
 """Blends poses on SPoser's sphere, where the way between two natural poses stays natural.
 
-A pose is split into its code and the rest: the turn of each joint that the decoder misses, which for
+A pose is split into its code and the rest: the rotation of each joint that the decoder misses, which for
 the root and the fingers is their whole rotation. Both travel along the same kind of curve and are put
 together again, so a key pose is met exactly however odd it is. Between odd poses the rest carries most
 of the change, and the blend tends to plain slerp.
@@ -36,7 +36,7 @@ class Latent:
 
     @classmethod
     def of(cls, motion: Motion) -> Latent:
-        prior = load_sposer()
+        prior = load_sposer().on(motion.skeleton)
         codes = prior.encode(motion.rotations)
         decoded = prior.decode_into(quaternions.identity(*motion.rotations.shape[:2]), codes)
         rests = quaternions.make_continuous(
@@ -51,7 +51,11 @@ class Latent:
     def posed(self, like: Motion) -> Motion:
         """These poses on the skeleton of `like`."""
         rests, place = self.rests[:, :-1], self.rests[:, -1]
-        decoded = load_sposer().decode_into(quaternions.identity(*rests.shape[:2]), self.codes[:, 0])
+        decoded = (
+            load_sposer()
+            .on(like.skeleton)
+            .decode_into(quaternions.identity(*rests.shape[:2]), self.codes[:, 0])
+        )
         rotations, root = quaternions.multiply(decoded, rests), _EARTH_RADIUS * place[:, 1:] / place[:, :1]
         return replace(like, rotations=quaternions.make_continuous(rotations), root=root, present=None)
 

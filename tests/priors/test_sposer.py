@@ -1,6 +1,7 @@
 import numpy as np
 import torch
 from kinesolve.core.body.model import built_in_body
+from kinesolve.core.body.skeleton import Skeleton
 from kinesolve.core.formats.motion.take import write_take
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.priors.sposer import SPoser, load_sposer
@@ -46,3 +47,14 @@ def test_it_trains_on_a_folder_of_take_files(tmp_path):
     resumed.restore(arrays)
     poses = sampler.draw(4)
     torch.testing.assert_close(resumed.decode(resumed.encode(poses)), model.decode(model.encode(poses)))
+
+
+def test_the_prior_finds_its_joints_by_name():
+    motion = stroll(5)
+    skeleton = motion.skeleton
+    order = sorted(range(len(skeleton)), key=lambda j: (skeleton.moves[:, j].sum(), -j))
+    parents = (-1, *(order.index(skeleton.parents[joint]) for joint in order[1:]))
+    other = Skeleton(tuple(skeleton.names[joint] for joint in order), parents, skeleton.rest[order])
+    codes = load_sposer().on(other).encode(motion.rotations[:, order])
+    assert other.names != skeleton.names
+    np.testing.assert_allclose(codes, load_sposer().encode(motion.rotations))
