@@ -41,7 +41,7 @@ class MocapSettings(bpy.types.PropertyGroup):
 
 
 class MocapBody(Versioned, bpy.types.PropertyGroup):
-    """Also holds the shape coefficients, as the custom property "betas"."""
+    """Also holds the custom properties "betas", "joint_names" (a JSON list) and "joint_parents"."""
 
     attach_to = (bpy.types.Object, "mocap_body")
 

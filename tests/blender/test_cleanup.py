@@ -3,11 +3,13 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
+from kinesolve.core.body.skeleton import Skeleton
 from kinesolve.core.cleanup.foot_lock import lock_feet
 from kinesolve.core.geometry import quaternions
 from kinesolve.mocap_addon.scene.animation import actions
 from kinesolve.mocap_addon.scene.armatures.breakdown import Breakdown
-from kinesolve.mocap_addon.scene.armatures.cleanup import key_frames, select_keys
+from kinesolve.mocap_addon.scene.armatures.cleanup import key_frames, read_excerpts, select_keys
+from kinesolve.mocap_addon.scene.armatures.motion import write_motion
 from kinesolve.mocap_addon.scene.rigs.rig_motion import read_any_motion
 
 from tests.support.blender import add, select_bones, set_range
@@ -157,3 +159,25 @@ def test_the_buttons_need_an_animated_armature(context):
     assert not bpy.ops.mocap.filter_motion.poll()
     add(context, stroll(5)).animation_data_clear()
     assert not bpy.ops.mocap.lock_feet.poll()
+
+
+def test_an_armature_keeps_joints_of_its_own_in_their_order(context):
+    body = shaken(stroll(40))
+    order = np.argsort(body.skeleton.moves.sum(0) * 100 - np.arange(24))  # by depth, each level backwards
+    names = (*(body.skeleton.names[joint] for joint in order), "left_index1")
+    parents = [names.index(body.skeleton.names[body.skeleton.parents[joint]]) for joint in order[1:]]
+    wrist = names.index("left_wrist")
+    rest = body.skeleton.rest[order]
+    skeleton = Skeleton(names, (-1, *parents, wrist), np.vstack([rest, rest[wrist] + (0.09, 0, 0.02)]))
+    motion = replace(body, skeleton=skeleton, rotations=body.rotations[:, [*order, 18]])
+    rig = add(context, motion)
+    read = read_any_motion(context, rig)
+    assert (read.skeleton.names, read.skeleton.parents) == (names, skeleton.parents)
+    assert error(read, motion) < 1e-5
+    write_motion(context, rig, stroll(40), 1)
+    written = read_any_motion(context, rig)
+    assert quaternions.angle_between(written.rotations[:, :24], stroll(40).rotations[:, order]).max() < 1e-5
+    assert quaternions.angle_between(written.rotations[:, 24], motion.rotations[:, 24]).max() < 1e-5
+    select_bones(rig, "left_index1")
+    excerpt = read_excerpts(context, rig)[0]
+    assert excerpt.joints.tolist() == [False] * 24 + [True]

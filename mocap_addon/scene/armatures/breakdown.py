@@ -46,7 +46,9 @@ class Breakdown:
             motion = playback.motion(context)
             now = np.full(len(factors), 2)
             blends = in_between(motion[:2], np.array([0.0, 1.0]), factors)
-            blends = mix(motion[now], blends, np.ones(len(factors)), chosen_joints(context, obj))
+            blends = mix(
+                motion[now], blends, np.ones(len(factors)), chosen_joints(context, obj, motion.skeleton.names)
+            )
             self._changes = playback[now].changes(obj, blends)
             # What the layers add on this frame, so that the slider shows it too.
             self._added = {}

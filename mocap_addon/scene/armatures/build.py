@@ -1,5 +1,7 @@
 """Builds the armature and its skin. At rest the body stands on the origin and faces -Y."""
 
+import json
+
 import bpy
 import numpy as np
 from bpy.types import Context, Object
@@ -36,6 +38,10 @@ def add_body(context: Context, name: str, model: BodyModel, skeleton: Skeleton, 
     stored = armature.mocap_body
     stored.stamp()
     stored.model, stored.gender, stored.rest_pelvis = model.name, model.gender, skeleton.rest[0]
+    stored["joint_names"], stored["joint_parents"] = (
+        json.dumps(skeleton.names),
+        list(map(int, skeleton.parents)),
+    )
     stored["betas"] = model.shape(betas).tolist()
     return armature
 
@@ -62,17 +68,21 @@ def _add_bones(armature: Object, skeleton: Skeleton, heads: np.ndarray, height: 
 def _tail(skeleton: Skeleton, heads: np.ndarray, joint: int, height: float) -> np.ndarray:
     name, head = skeleton.names[joint], heads[joint]
     children = [child for child, parent in enumerate(skeleton.parents) if parent == joint]
-    central = [child for child in children if skeleton.mirror[child] == child]
+    central = [child for child in children if not skeleton.names[child].startswith(("left_", "right_"))]
+    if name.endswith("_wrist"):  # not toward the thumb and fingers
+        children = [child for child in children if skeleton.names[child].endswith("_hand")] or children
     if children:
-        reach = heads[central or children].mean(axis=0) - head
+        vector = heads[central or children].mean(axis=0) - head
     elif name == "head":
-        reach = _UP * (height - head[2])
+        vector = _UP * (height - head[2])
     elif name.endswith("_foot"):
-        reach = _FORWARD * 0.035 * height
+        vector = _FORWARD * 0.035 * height
     else:
-        reach = quaternions.normalize(head - heads[skeleton.parents[joint]]) * 0.05 * height
+        onward = head - heads[skeleton.parents[joint]]
+        # A finger's last bone is about as long as the one before it.
+        vector = quaternions.normalize(onward) * 0.05 * height if name.endswith("_hand") else onward
     # Blender deletes bones without length.
-    return head + (reach if np.linalg.norm(reach) > 1e-3 * height else _UP * 0.01 * height)
+    return head + (vector if np.linalg.norm(vector) > 1e-3 * height else _UP * 0.01 * height)
 
 
 def _add_skin(context: Context, armature: Object, model: BodyModel, vertices: np.ndarray) -> None:

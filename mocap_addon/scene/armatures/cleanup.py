@@ -1,12 +1,12 @@
 """What a clean-up tool acts on: the active armature, in the chosen frames and bones."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from bpy.types import Context, FCurve, Object
 
 from ....core.body.motion import Motion
-from ....core.body.skeleton import SMPL_NAMES
 from ....core.cleanup.ranges import fade_weights, mix
 from ....core.errors import InputError
 from ...properties.cleanup import selected_bones
@@ -89,13 +89,13 @@ def chosen_frames(context: Context, obj: Object, take: BaseTake) -> tuple[int, i
     return max(start, first), min(end, last)
 
 
-def chosen_joints(context: Context, obj: Object) -> np.ndarray:
-    """(J,) bool: the joints of the selected bones, or all."""
+def chosen_joints(context: Context, obj: Object, names: Sequence[str]) -> np.ndarray:
+    """(J,) bool: which of the joints `names` belong to the selected bones; all if none is selected."""
     bones = selected_bones(obj)
     if not bones or len(bones) == len(obj.pose.bones):
-        return np.ones(len(SMPL_NAMES), bool)
-    joint_of = {name: name for name in SMPL_NAMES} if is_body(obj) else bone_joints(context, obj)
-    joints = np.isin(SMPL_NAMES, [joint_of.get(bone, "") for bone in bones])
+        return np.ones(len(names), bool)
+    joint_of = {name: name for name in names} if is_body(obj) else bone_joints(context, obj)
+    joints = np.isin(names, [joint_of.get(bone, "") for bone in bones])
     if not joints.any():
         raise InputError(
             f"{bones[0]} is not a bone of the trunk or a limb. Select such bones, or none for all."
@@ -121,9 +121,12 @@ def read_excerpt(
         animated, margin = motion_frames(obj), round(margin_seconds * scene_fps(context.scene))
         start = min(first, max(first - margin, animated[0]))
         frames = np.arange(start, max(last, min(last + margin, animated[-1])) + 1)
-        chosen, joints = slice(first - start, last - start + 1), chosen_joints(context, obj)
         playback = None if is_body(obj) else Playback.of(context, obj, frames)
         motion = playback.motion(context) if playback else read_motion(context, obj, frames)
+        chosen, joints = (
+            slice(first - start, last - start + 1),
+            chosen_joints(context, obj, motion.skeleton.names),
+        )
     return Excerpt(take, motion, frames, chosen, joints, context.scene.mocap_cleanup.fade, playback)
 
 

@@ -7,14 +7,13 @@ from dataclasses import replace
 import numpy as np
 from bpy.types import Action, Context, Object
 
-from ....core.body.skeleton import SMPL_NAMES
 from ....core.cleanup.seams import join
 from ....core.errors import InputError
 from ...properties.common import is_body
 from ..animation import actions, layers, nla
 from ..rigs.rig_motion import bone_joints, read_any_motion
 from .cleanup import Excerpt
-from .motion import motion_frames
+from .motion import joint_tree, motion_frames
 
 
 def join_action(context: Context, obj: Object, following: Action, blend: int) -> str:
@@ -43,7 +42,7 @@ def _join(
     context: Context, obj: Object, take: layers.BaseTake, following: Action, blend: int
 ) -> tuple[str, int]:
     """Returns the message and the action's new last frame."""
-    body = set(SMPL_NAMES if is_body(obj) else bone_joints(context, obj))
+    body = set(joint_tree(obj)[0] if is_body(obj) else bone_joints(context, obj))
     own = motion_frames(obj)
     own = own[own <= max(round(take.action_range[1]), own[0])]  # a strip may be trimmed
     first = read_any_motion(context, obj, own)
@@ -70,7 +69,7 @@ def _join(
     joined = join(first, replace(second, skeleton=first.skeleton), blend)
     start = len(joined) - len(second)
     whole = own[0] + np.arange(len(joined))
-    excerpt = Excerpt(take, joined, whole, slice(start, len(joined)), np.ones(len(SMPL_NAMES), bool))
+    excerpt = Excerpt(take, joined, whole, slice(start, len(joined)), np.ones(len(joined.skeleton), bool))
     message = excerpt.write(context, obj, joined, "Joined")
     cut = (len(first) - start) // 2
     for path, values in others.items():

@@ -1,9 +1,10 @@
 """Motion to and from our armatures. A Motion is in the world, in metres, one pose for each scene frame.
 
 A joint's axes are the world's in the zero pose, while a bone has axes of its own. With `joint_from_bone`
-that fixed turn, a bone's world rotation is its joint's times `joint_from_bone`.
+that fixed rotation, a bone's world rotation is its joint's times `joint_from_bone`.
 """
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -60,6 +61,14 @@ def add_motions(
     return armatures
 
 
+def joint_tree(armature: Object) -> tuple[tuple[str, ...], tuple[int, ...]]:
+    """The joints' names and parents. Armatures that store none have SMPL's 24."""
+    stored = armature.mocap_body
+    if "joint_names" not in stored:
+        return SMPL_NAMES, SMPL_PARENTS
+    return tuple(json.loads(stored["joint_names"])), tuple(stored["joint_parents"])
+
+
 def motion_frames(armature: Object) -> np.ndarray:
     """The scene frames from the first key to the last, NLA strips included."""
     ends = nla.frame_range(armature)
@@ -71,18 +80,19 @@ def motion_frames(armature: Object) -> np.ndarray:
 def read_motion(context: Context, armature: Object, frames: np.ndarray | None = None) -> Motion:
     """The motion as it plays at `frames` (default: `motion_frames`), with all the animator's edits."""
     _check(armature)
+    names, parents = joint_tree(armature)
     frames = motion_frames(armature) if frames is None else frames
     world = world_matrices(context, armature, frames)[:, None] @ pose_matrices(
-        context, armature, SMPL_NAMES, frames
+        context, armature, names, frames
     )
     if np.linalg.det(world[0, 0]) <= 0:
         raise InputError(f"{armature.name} has a negative or zero scale. Clear its scale.")
     unit = metres_per_unit(context.scene)
-    heads = np.array([armature.data.bones[name].head_local for name in SMPL_NAMES])
+    heads = np.array([armature.data.bones[name].head_local for name in names])
     size = np.cbrt(np.linalg.det(world[0, 0])) * unit
     rest = quaternions.rotate(_Y_UP_FROM_Z_UP, heads - heads[0]) * size + armature.mocap_body.rest_pelvis[:]
-    skeleton = Skeleton(SMPL_NAMES, SMPL_PARENTS, rest)
-    bone_from_joint = quaternions.conjugate(_joint_from_bone(armature, SMPL_NAMES))
+    skeleton = Skeleton(names, parents, rest)
+    bone_from_joint = quaternions.conjugate(_joint_from_bone(armature, names))
     rotations = skeleton.to_local(quaternions.multiply(quaternions.rotation_part(world), bone_from_joint))
     betas = np.array(armature.mocap_body.get("betas", []), dtype=float)
     motion = Motion(
@@ -108,6 +118,7 @@ def write_motion(
     """Keys `motion` from `first_frame` on. Keys on other frames, the root bone and the object stay.
 
     With `new_action`, they go into a copy of the action under that name, and the original is kept.
+    Joints are matched by name, and those that either side lacks are left out.
     `joints` (J,) bool limits the keys to some bones. With NLA strips, call it within `BaseTake.alone`.
     """
     _check(armature)
@@ -115,7 +126,9 @@ def write_motion(
         raise InputError(f"{armature.name} is linked from another file. Make it local, or edit it there.")
     layers.require_alone(armature)
     frames = first_frame + np.arange(len(motion))
-    bones = [armature.pose.bones[name] for name in motion.skeleton.names]
+    shared = np.flatnonzero(np.isin(motion.skeleton.names, joint_tree(armature)[0]))
+    names = [motion.skeleton.names[joint] for joint in shared]
+    bones = [armature.pose.bones[name] for name in names]
     pelvis = bones[0]
     # The pelvis as it would stand without keys of its own.
     carrier = world_matrices(context, armature, frames)
@@ -125,14 +138,14 @@ def write_motion(
     carrier = carrier @ np.array(pelvis.bone.matrix_local)
     if (np.linalg.det(carrier) <= 0).any():
         raise InputError(f"{armature.name} has a negative or zero scale. Clear its scale.")
-    reach = motion.root / metres_per_unit(context.scene) - carrier[:, :3, 3]
-    locations = np.linalg.solve(carrier[:, :3, :3], reach[..., None])[..., 0]
+    offset = motion.root / metres_per_unit(context.scene) - carrier[:, :3, 3]
+    locations = np.linalg.solve(carrier[:, :3, :3], offset[..., None])[..., 0]
 
-    joint_from_bone = _joint_from_bone(armature, motion.skeleton.names)
-    turned = quaternions.multiply(motion.rotations, joint_from_bone)
-    rotations = quaternions.multiply(quaternions.conjugate(joint_from_bone), turned)
+    joint_from_bone = _joint_from_bone(armature, names)
+    bone_quats = quaternions.multiply(motion.rotations[:, shared], joint_from_bone)
+    rotations = quaternions.multiply(quaternions.conjugate(joint_from_bone), bone_quats)
     rotations[:, 0] = quaternions.multiply(
-        quaternions.conjugate(quaternions.rotation_part(carrier)), turned[:, 0]
+        quaternions.conjugate(quaternions.rotation_part(carrier)), bone_quats[:, 0]
     )
 
     if new_action is not None:
@@ -140,7 +153,7 @@ def write_motion(
     if joints is None or joints[0]:
         write_locations(pelvis, frames, locations, keep_outside=True)
     for joint, bone in enumerate(bones):
-        if joints is None or joints[joint]:
+        if joints is None or joints[shared[joint]]:
             write_rotations(bone, frames, rotations[:, joint], keep_outside=True)
     if motion.present is not None:
         absent = np.union1d(np.setdiff1d(_absent_frames(armature), frames), frames[~motion.present])
@@ -153,7 +166,7 @@ def _check(armature: Object) -> None:
     armature.mocap_body.check_version(armature.name)
     if armature.mode == "EDIT":
         raise InputError(f"{armature.name} is in Edit Mode. Switch to Object or Pose Mode.")
-    if missing := [name for name in SMPL_NAMES if name not in armature.pose.bones]:
+    if missing := [name for name in joint_tree(armature)[0] if name not in armature.pose.bones]:
         raise InputError(f"{armature.name} has no bone {missing[0]}. Give the bone its name back.")
 
 

@@ -134,7 +134,7 @@ def patch_range(
     """Replaces the armature's motion on the `chosen` frames, and blends on those around them."""
     _, frames, rows = _placement(context, options, solve)
     old = read_motion(context, armature, frames)
-    motions = [each.motion.sampled(rows) for each in solve.performances]
+    motions = [_on_joints_of(old, each.motion.sampled(rows)) for each in solve.performances]
     if (change := solve.new_from_old) is not None:  # the rest of the take is still in the old world
         back = change.rotation.T / change.scale
         motions = [
@@ -172,6 +172,18 @@ def _placement(
     timing = Timing.at_rate(context.scene, motion.fps)
     frames = timing.scene_frames(start, len(motion))
     return timing, frames, np.clip(timing.timeline_frames(frames) - start, 0, len(motion) - 1)
+
+
+def _on_joints_of(old: Motion, new: Motion) -> Motion:
+    """`new` with the joints of `old`. Those that it lacks keep their old rotations."""
+    if new.skeleton.names == old.skeleton.names:
+        return new
+    shared, rotations = (
+        [name for name in old.skeleton.names if name in new.skeleton.names],
+        old.rotations.copy(),
+    )
+    rotations[:, old.skeleton.indices(*shared)] = new.rotations[:, new.skeleton.indices(*shared)]
+    return replace(old, rotations=rotations, root=new.root, present=new.present)
 
 
 def _distance(a: Motion, b: Motion) -> float:
