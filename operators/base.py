@@ -8,7 +8,7 @@ from bpy.types import Context, Event
 
 from ..core.errors import InputError
 from ..mocap_addon import jobs
-from ..mocap_addon.scene.references import Reference, removed_on_failure
+from ..mocap_addon.scene.references import DataBlockRef, removed_on_failure
 from ..mocap_addon.scene.units import scene_fps
 
 _POLL_SECONDS = 0.1
@@ -68,7 +68,7 @@ class JobOperator(MocapOperator):
     """Subclasses define `start` and `finish`. A button runs the job behind a progress bar; a script waits.
 
     The animator keeps working meanwhile, so `start` must change nothing and must keep Blender data
-    on `self` only as a `Reference`.
+    on `self` only as a `DataBlockRef`.
     """
 
     def start(self, context: Context) -> jobs.Job:
@@ -86,7 +86,7 @@ class JobOperator(MocapOperator):
 
     def execute(self, context: Context) -> set[Any]:
         jobs.notice = ""
-        self._scene = Reference(context.scene)
+        self._scene = DataBlockRef(context.scene)
         self._from_button = self.options.is_invoke and not self.options.is_repeat and not bpy.app.background
         try:
             self._job = self.start(context)

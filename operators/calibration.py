@@ -13,7 +13,7 @@ from ..core.errors import InputError
 from ..mocap_addon import jobs
 from ..mocap_addon.paths import absolute_path, path_property
 from ..mocap_addon.properties.cameras import is_parked, selected_cameras
-from ..mocap_addon.scene.references import Reference
+from ..mocap_addon.scene.references import DataBlockRef
 from .base import JobOperator, MocapOperator
 
 _NO_CAMERAS = "Select the cameras. Import Footage Only makes one for each video"
@@ -57,7 +57,7 @@ class MOCAP_OT_calibrate_cameras(JobOperator):
                 f"{', '.join(moving)} is animated or constrained. Only still cameras can be calibrated."
             )
         views, options = convert.read_views(context, chosen), solves.solve_options(context, chosen)
-        self._cameras = {view.camera.name: Reference(obj) for view, obj in zip(views, chosen, strict=True)}
+        self._cameras = {view.camera.name: DataBlockRef(obj) for view, obj in zip(views, chosen, strict=True)}
         guessed = any(obj.data.mocap.size_from == "FOOTAGE" for obj in chosen)
         find_lenses = settings.lenses == "FIND" or (settings.lenses == "AUTO" and guessed)
         self._lenses_stay_guesses = guessed and settings.method == "PERFORMER"
@@ -108,7 +108,7 @@ class MOCAP_OT_sync_cameras(JobOperator):
         from ..mocap_addon.scene.cameras import convert, solves
 
         chosen = selected_cameras(context)
-        self._cameras = [Reference(obj) for obj in chosen]
+        self._cameras = [DataBlockRef(obj) for obj in chosen]
         views, options = convert.read_views(context, chosen), solves.solve_options(context, chosen)
         return jobs.Job(
             "Synchronising", calibrate.sync_views, views, options, not any(map(is_parked, chosen))

@@ -9,14 +9,13 @@ from ..core.errors import InputError
 from ..core.progress import for_each
 from ..mocap_addon import jobs
 from ..mocap_addon.properties.cleanup import objection_to_cleaning
-from ..mocap_addon.scene.references import Reference
+from ..mocap_addon.scene.references import DataBlockRef
 from ..mocap_addon.scene.units import metres_per_unit
+from ..mocap_addon.settings import TOOLS
 from .base import JobOperator, MocapOperator
 
 if TYPE_CHECKING:
     from ..core.body.motion import Motion
-
-_MARGIN_SECONDS = 2.0  # what lies this near a range still bears on it
 
 
 class CleanupOperator(MocapOperator):
@@ -41,7 +40,7 @@ class CleanupJob(CleanupOperator, JobOperator):
         from ..mocap_addon.scene.armatures.cleanup import read_excerpts
 
         obj = context.view_layer.objects.active
-        self._rig, self._excerpts = Reference(obj), read_excerpts(context, obj, _MARGIN_SECONDS)
+        self._rig, self._excerpts = DataBlockRef(obj), read_excerpts(context, obj, TOOLS.cleanup_margin)
         return self.job(context, [excerpt.motion for excerpt in self._excerpts])
 
     def finish(self, context: Context, result: "list[Motion]") -> str:
@@ -57,7 +56,10 @@ class CleanupJob(CleanupOperator, JobOperator):
 class MOCAP_OT_filter_motion(CleanupJob):
     bl_idname = "mocap.filter_motion"
     bl_label = "Filter Motion"
-    bl_description = "Take jitter and brief glitches out of the active armature's motion, as a new action"
+    bl_description = (
+        "Take jitter and brief glitches out of the active armature's motion, as a new action. "
+        "Uses the whole-clip smoother, or QuaMo if that is ticked in Options"
+    )
     label = "Filtered"
 
     def job(self, context: Context, motions: "list[Motion]") -> jobs.Job:
@@ -106,7 +108,7 @@ class MOCAP_OT_lock_feet(CleanupOperator):
         obj, settings = context.view_layer.objects.active, context.scene.mocap_cleanup
         floor = settings.floor * metres_per_unit(context.scene) if settings.use_floor else None
         results = []
-        for excerpt in read_excerpts(context, obj, _MARGIN_SECONDS):
+        for excerpt in read_excerpts(context, obj, TOOLS.cleanup_margin):
             joints = whole_legs(excerpt.motion.skeleton, excerpt.joints)
             if not joints.any():
                 raise InputError("No bone of a leg is selected. Select one, or no bone at all for both legs.")

@@ -4,7 +4,7 @@ from bpy.types import Context, Object
 
 from ..core.errors import InputError
 from ..mocap_addon.properties.markers import active_take, has_labels, markers_of, selected_markers
-from ..mocap_addon.scene.references import Reference
+from ..mocap_addon.scene.references import DataBlockRef
 from .base import JobOperator
 
 NO_TAKE = "Import a marker take first"
@@ -38,7 +38,7 @@ class TakeJob(JobOperator):
 
     def hold_take(self, context: Context) -> Object:
         root = take_of(context)
-        self._root, self._state = Reference(root), _state(root)
+        self._root, self._state = DataBlockRef(root), _state(root)
         return root
 
     def held_take(self) -> Object:

@@ -10,11 +10,11 @@ from ..core.errors import InputError
 from ..mocap_addon import jobs, preferences
 from ..mocap_addon.paths import absolute_path, path_property
 from ..mocap_addon.properties.markers import active_take, solved_bodies
-from ..mocap_addon.scene.references import Reference
+from ..mocap_addon.scene.references import DataBlockRef
+from ..mocap_addon.settings import TOOLS
 from .base import JobOperator, MocapOperator, draw_frame_rate
 from .marker_base import NO_TAKE, TakeJob, needs_labels, take_of
 
-_MARGIN_SECONDS = 0.25
 _UNITS = {"mm": "Millimetres", "cm": "Centimetres", "m": "Metres", "in": "Inches"}
 
 
@@ -134,10 +134,10 @@ class MOCAP_OT_solve_marker_range(TakeJob):
 
         root = self.hold_take(context)
         take, frames = read_take(context, root), chosen_frames(context, root)
-        margin = max(round(_MARGIN_SECONDS * take.fps), 3)
+        margin = max(round(TOOLS.marker_margin * take.fps), TOOLS.least_marker_margin)
         wider = slice(max(frames.start - margin, 0), frames.stop + margin)
         self._frames, self._first = frames, wider.start
-        self._armatures = [Reference(body.armature) for body in solved_bodies(root)]
+        self._armatures = [DataBlockRef(body.armature) for body in solved_bodies(root)]
         span = (root.mocap_take.scene_frame(frames.start), root.mocap_take.scene_frame(frames.stop - 1))
         self._takes = [solved_take(body.armature, *span) for body in solved_bodies(root)]
         inner = slice(frames.start - wider.start, frames.stop - wider.start)

@@ -7,10 +7,9 @@ from ..core.errors import InputError
 from ..mocap_addon.properties.cameras import current_camera
 from ..mocap_addon.properties.solve import preview_range, solved_armature
 from ..mocap_addon.scene.units import scene_fps
+from ..mocap_addon.settings import TOOLS
 from .base import MocapOperator
 from .solve import NO_RANGE, NO_SOLVE
-
-_ONE_FAULT_SECONDS = 0.25
 
 
 def look_through(context: Context, camera: Object) -> None:
@@ -63,7 +62,7 @@ class MOCAP_OT_worst_frame(MocapOperator):
         record, cameras = armature.mocap_record, record_cameras(armature)
         entries = [entry for entry in record.cameras if entry.camera in cameras]
         errors = np.array([frame_errors(read_marks(armature, entry)) for entry in entries])
-        rows = worst_frames(errors.max(0), round(_ONE_FAULT_SECONDS * scene_fps(scene)))
+        rows = worst_frames(errors.max(0), round(TOOLS.fault_spacing * scene_fps(scene)))
         if not rows:
             return "No frame has detections to compare with"
         here = scene.frame_current - record.first_frame

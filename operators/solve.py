@@ -7,7 +7,7 @@ from bpy.types import Context
 from ..mocap_addon import jobs, preferences
 from ..mocap_addon.properties.cameras import capture_cameras, objection_to_solving, selected_cameras
 from ..mocap_addon.properties.solve import preview_range, solved_armature
-from ..mocap_addon.scene.references import Reference
+from ..mocap_addon.scene.references import DataBlockRef
 from .base import JobOperator
 
 NO_SOLVE = "Select an armature that was solved from cameras"
@@ -31,7 +31,7 @@ class MOCAP_OT_solve_cameras(JobOperator):
 
         cameras = selected_cameras(context)
         frames = preview_range(context) if context.scene.mocap_solve.only_preview_range else None
-        self._cameras = [Reference(camera) for camera in cameras]
+        self._cameras = [DataBlockRef(camera) for camera in cameras]
         self._model = preferences.body_model()
         self._options = solves.solve_options(context, cameras, frames)
         return solves.solve_job(context, cameras, self._options)
@@ -66,7 +66,7 @@ class MOCAP_OT_solve_range(JobOperator):
         armature, self._shown_frames = solved_armature(context), preview_range(context) or range(0)
         self._take, self._frames = solves.solved_frames(context, armature, self._shown_frames)
         cameras = records.record_cameras(armature)
-        self._armature, self._cameras = Reference(armature), [Reference(camera) for camera in cameras]
+        self._armature, self._cameras = DataBlockRef(armature), [DataBlockRef(camera) for camera in cameras]
         self._options = solves.range_options(context, armature, cameras, self._frames)
         return solves.solve_job(context, cameras, self._options)
 

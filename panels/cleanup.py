@@ -92,6 +92,7 @@ class MOCAP_PT_cleanup_options(CleanupSubpanel):
     def draw(self, context: Context) -> None:
         layout, settings = self.layout, context.scene.mocap_cleanup
         layout.prop(settings, "online")
+        draw_text(layout, context, "Filter: QuaMo" if settings.online else "Filter: whole-clip smoother")
         layout.prop(settings, "use_floor")
         column = settings_column(layout)
         column.active = settings.use_floor

@@ -6,7 +6,7 @@ import bpy
 
 from ..mocap_addon.properties.common import FORMAT_VERSION
 
-_DETECTED, _SOLVED, _MISS = (0.3, 1.0, 0.2, 1.0), (0.1, 0.45, 1.0, 1.0), (1.0, 0.15, 0.15, 1.0)
+_DETECTED, _SOLVED, _RESIDUAL = (0.3, 1.0, 0.2, 1.0), (0.1, 0.45, 1.0, 1.0), (1.0, 0.15, 0.15, 1.0)
 
 
 def draw_points() -> None:
@@ -45,12 +45,17 @@ def _draw_frame(context: bpy.types.Context, armature: bpy.types.Object, entry: A
     scale = context.preferences.system.ui_scale
     # Triangles, because not every graphics backend draws wide points or lines.
     diamond = scale * np.array([[0, 1], [1, 0], [0, -1], [0, -1], [-1, 0], [0, 1]])
-    reach = solved - detected
-    side = scale * reach[:, ::-1] * (1, -1) / np.maximum(np.linalg.norm(reach, axis=-1, keepdims=True), 1e-6)
+    residuals = solved - detected
+    side = (
+        scale
+        * residuals[:, ::-1]
+        * (1, -1)
+        / np.maximum(np.linalg.norm(residuals, axis=-1, keepdims=True), 1e-6)
+    )
     links = [detected - side, detected + side, solved + side, solved + side, solved - side, detected - side]
     shader = gpu.shader.from_builtin("UNIFORM_COLOR")
     for colour, shapes in (
-        (_MISS, np.stack(links, axis=1)),
+        (_RESIDUAL, np.stack(links, axis=1)),
         (_DETECTED, detected[:, None] + 5 * diamond),
         (_SOLVED, solved[:, None] + 3.5 * diamond),
     ):

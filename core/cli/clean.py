@@ -25,7 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="1, the default, removes the noise that the filter finds; more also softens the motion",
     )
     parser.add_argument(
-        "--online", action="store_true", help="filter from past frames only, which lags a little"
+        "--online",
+        action="store_true",
+        help="filter with QuaMo, which is causal and lags a little, and not with the whole-clip smoother",
     )
     parser.add_argument("--no-foot-lock", action="store_true", help="let standing feet slide")
     options.add_fps(parser)

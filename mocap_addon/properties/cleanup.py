@@ -42,8 +42,9 @@ class MocapCleanupSettings(bpy.types.PropertyGroup):
         options=set(),
     )
     online: BoolProperty(
-        name="Past Frames Only",
-        description="Filter as a live system must, without looking ahead. Lags a little, and is less exact",
+        name="QuaMo (Causal)",
+        description="Filter with QuaMo, which sees only past frames, as a live system must. "
+        "It lags a little, and is less exact than the default, Kinesolve's whole-clip smoother",
         options=set(),
     )
     sensitivity: FloatProperty(

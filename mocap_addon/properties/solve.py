@@ -102,7 +102,7 @@ class MocapSolveSettings(bpy.types.PropertyGroup):
 
 
 class MocapSolvedCamera(bpy.types.PropertyGroup):
-    """Also holds the arrays of scene/records.py as custom properties."""
+    """Also holds the arrays of scene/cameras/records.py as custom properties."""
 
     camera: PointerProperty(type=bpy.types.Object, name="Camera", description="A camera of the solve")
     error: FloatProperty(

@@ -14,7 +14,7 @@ _KINDS = (
 )  # fmt: skip
 
 
-class Reference:
+class DataBlockRef:
     """Finds a data-block again after a rename or an undo, which invalidates Python's own references."""
 
     def __init__(self, block: bpy.types.ID) -> None:

@@ -12,7 +12,7 @@ _SMALLEST, _FRAMED = 0.3, 0.7  # of the viewport's height
 
 
 def bring_into_view(context: Context, points: np.ndarray) -> None:
-    """Turns no view, and moves only those that hardly show the first seen frame of (F, P, 3) `points`."""
+    """Frames the first well-seen frame of (F, P, 3) `points` in each viewport where it is small or hidden."""
     seen = np.isfinite(points[..., 0])
     if not seen.any() or context.screen is None:
         return

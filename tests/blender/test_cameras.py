@@ -122,8 +122,8 @@ def test_cameras_follow_a_corrected_world(context, animate):
     if animate:
         animate(context, objects[0])
     context.scene.frame_set(7)
-    turn = quaternions.to_matrix(quaternions.from_rotvec(np.array([0.2, -0.1, 0.4])))
-    change = Similarity(turn, np.array([0.3, 0.2, -1.0]), 1.1)
+    rotation = quaternions.to_matrix(quaternions.from_rotvec(np.array([0.2, -0.1, 0.4])))
+    change = Similarity(rotation, np.array([0.3, 0.2, -1.0]), 1.1)
     before = [convert.read_camera(context, obj).project(POINTS) for obj in objects]
     convert.move_cameras(context, objects[:1], change)
     after = [convert.read_camera(context, obj).project(change.apply(POINTS)) for obj in objects]

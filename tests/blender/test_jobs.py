@@ -11,7 +11,7 @@ import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
 from kinesolve.mocap_addon import jobs
-from kinesolve.mocap_addon.scene.references import Reference
+from kinesolve.mocap_addon.scene.references import DataBlockRef
 from kinesolve.operators.base import JobOperator
 
 WORK = """
@@ -151,7 +151,7 @@ def test_a_failure_while_writing_leaves_no_half_made_result():
 
 def test_references_follow_a_rename_and_notice_a_deletion(context):
     bpy.ops.object.camera_add()
-    reference = Reference(context.object)
+    reference = DataBlockRef(context.object)
     context.object.name = "Other"
     assert reference.get().name == "Other"
     context.scene.camera = context.object

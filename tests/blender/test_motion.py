@@ -13,8 +13,8 @@ from kinesolve.mocap_addon.scene.armatures.motion import add_motions, motion_fra
 def dance(frames=12, fps=30.0, seed=0):
     rng = np.random.default_rng(seed)
     rest = built_in_body().t_pose(frames, fps, rng.normal(size=4))
-    turns = rng.normal(0, 0.4, (1, 24, 3)) + np.cumsum(rng.normal(0, 0.05, (frames, 24, 3)), axis=0)
-    rotations = quaternions.multiply(rest.rotations, quaternions.from_rotvec(turns))
+    rotvecs = rng.normal(0, 0.4, (1, 24, 3)) + np.cumsum(rng.normal(0, 0.05, (frames, 24, 3)), axis=0)
+    rotations = quaternions.multiply(rest.rotations, quaternions.from_rotvec(rotvecs))
     return replace(rest, rotations=rotations, root=rest.root + np.cumsum(rng.normal(0, 0.05, (frames, 3)), 0))
 
 

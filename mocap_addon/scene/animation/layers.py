@@ -16,7 +16,7 @@ import numpy as np
 from bpy.types import Object
 
 from ....core.errors import InputError
-from ..references import Reference
+from ..references import DataBlockRef
 from . import actions, nla
 from .nla import StackEntry
 
@@ -42,7 +42,7 @@ _alone: set[int] = set()  # the session ids of the objects that are within `Base
 class BaseTake:
     """An action that moves the whole body, and where it plays. Holds no Blender data."""
 
-    action: Reference
+    action: DataBlockRef
     addresses: tuple[nla.Address, ...]  # of the strips that play it; none for the active action
     scene_range: tuple[float, float]  # of the first such strip
     action_range: tuple[float, float]  # the action's frames at that strip's start and end
@@ -240,10 +240,10 @@ def new_take(obj: Object, name: str) -> Iterator[None]:
 def as_take(group: Sequence[StackEntry]) -> BaseTake:
     entry, strip = group[0], group[0].strip
     if strip is None:
-        return BaseTake(Reference(entry.action), (), entry.frames, entry.frames)
+        return BaseTake(DataBlockRef(entry.action), (), entry.frames, entry.frames)
     first, last = strip.action_frame_start, strip.action_frame_end
     return BaseTake(
-        Reference(entry.action),
+        DataBlockRef(entry.action),
         tuple(each.address for each in group),
         entry.frames,
         (last, first) if strip.use_reverse else (first, last),

@@ -21,8 +21,8 @@ _SOURCE = "mocap_cleaned_from"  # on an action that a tool made: the name of the
 
 
 @dataclass(frozen=True, eq=False)
-class Excerpt:
-    """Holds no Blender data, so it may outlive an undo."""
+class TakeExcerpt:
+    """The frames and joints of a take that a tool changes. Holds no Blender data, so it outlives an undo."""
 
     take: BaseTake
     motion: Motion
@@ -33,7 +33,7 @@ class Excerpt:
     playback: Playback | None = None  # of a foreign rig
 
     def write(self, context: Context, obj: Object, result: Motion, label: str, amount: float = 1.0) -> str:
-        """Keys the chosen part of `result` in a copy of the action, and says so."""
+        """Keys the chosen part of `result` in a copy of the action, and returns a status line."""
         with self.take.alone(obj):
             return self._write(context, obj, result, label, amount)
 
@@ -103,7 +103,7 @@ def chosen_joints(context: Context, obj: Object, names: Sequence[str]) -> np.nda
     return joints
 
 
-def read_excerpts(context: Context, obj: Object, margin_seconds: float = 0.0) -> list[Excerpt]:
+def read_excerpts(context: Context, obj: Object, margin_seconds: float = 0.0) -> list[TakeExcerpt]:
     """One for each take in the chosen frames."""
     return [read_excerpt(context, obj, take, margin_seconds) for take in chosen_takes(context, obj)]
 
@@ -114,7 +114,7 @@ def read_excerpt(
     take: BaseTake,
     margin_seconds: float = 0.0,
     span: tuple[int, int] | None = None,
-) -> Excerpt:
+) -> TakeExcerpt:
     """The action's frames `span`, by default the chosen ones, with what is animated within the margin."""
     with take.alone(obj):
         first, last = span or chosen_frames(context, obj, take)
@@ -127,7 +127,7 @@ def read_excerpt(
             slice(first - start, last - start + 1),
             chosen_joints(context, obj, motion.skeleton.names),
         )
-    return Excerpt(take, motion, frames, chosen, joints, context.scene.mocap_cleanup.fade, playback)
+    return TakeExcerpt(take, motion, frames, chosen, joints, context.scene.mocap_cleanup.fade, playback)
 
 
 def chosen_curves(obj: Object) -> list[FCurve]:

@@ -12,7 +12,7 @@ from ....core.errors import InputError
 from ...properties.common import is_body
 from ..animation import actions, layers, nla
 from ..rigs.rig_motion import bone_joints, read_any_motion
-from .cleanup import Excerpt
+from .cleanup import TakeExcerpt
 from .motion import joint_tree, motion_frames
 
 
@@ -69,7 +69,7 @@ def _join(
     joined = join(first, replace(second, skeleton=first.skeleton), blend)
     start = len(joined) - len(second)
     whole = own[0] + np.arange(len(joined))
-    excerpt = Excerpt(take, joined, whole, slice(start, len(joined)), np.ones(len(joined.skeleton), bool))
+    excerpt = TakeExcerpt(take, joined, whole, slice(start, len(joined)), np.ones(len(joined.skeleton), bool))
     message = excerpt.write(context, obj, joined, "Joined")
     cut = (len(first) - start) // 2
     for path, values in others.items():

@@ -63,10 +63,10 @@ def line_up(scene: Scene, data: Any) -> None:
     (width, height), (footage_width, footage_height) = settings.size, settings.footage_size
     # Footage of another shape has bars around the calibrated picture.
     shown.scale = footage_width / (width * min(footage_width / width, footage_height / height))
-    turn = _turn_left_to_us(shown.clip)
-    shown.rotation = math.radians(turn)
+    degrees = _unapplied_rotation(shown.clip)
+    shown.rotation = math.radians(degrees)
     aspect = settings.pixel_aspect
-    if turn % 180:
+    if degrees % 180:
         shown.scale *= footage_height * aspect / footage_width
         footage_width, footage_height, aspect = footage_height, footage_width, 1 / aspect
     shown.clip.display_aspect = (1.0, aspect)
@@ -75,7 +75,7 @@ def line_up(scene: Scene, data: Any) -> None:
     # Either way the footage is as wide as the camera's frame, like the sensor.
     shown.frame_method = "FIT" if footage_width / (footage_height * aspect) > frame_shape else "CROP"
     camera = read_lens(data, data.name).resized(settings.footage_size[:])
-    shown.clip_user.use_render_undistorted = not turn and _describe_lens(shown.clip, camera)
+    shown.clip_user.use_render_undistorted = not degrees and _describe_lens(shown.clip, camera)
     _time_clip(scene, settings)
 
 
@@ -85,7 +85,7 @@ def _background(data: Any) -> Any:
     )
 
 
-def _turn_left_to_us(clip: Any) -> int:
+def _unapplied_rotation(clip: Any) -> int:
     """Degrees clockwise. Before 4.4, Blender ignores that a phone was held upright."""
     if bpy.app.version >= (4, 4) or clip.source != "MOVIE":
         return 0

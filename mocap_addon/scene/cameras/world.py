@@ -15,12 +15,12 @@ from ....core.ground.floor import find_floor
 from ...properties.cameras import current_camera, scene_cameras, selected_cameras
 from ...properties.common import is_body
 from ...properties.solve import solved_armature
+from ...settings import TOOLS
 from ..animation import sampling
 from ..armatures.motion import read_motion
 from ..units import metres_per_unit
 from .convert import move_cameras
 
-_SAMPLED_FRAMES = 400
 _UP = np.array([0.0, 0.0, 1.0])
 
 
@@ -62,8 +62,8 @@ def floor_under_feet(context: Context, armature: Object) -> Similarity:
     """Turns the world only if the motion shows a tilt well beyond its uncertainty."""
     motion = read_motion(context, armature)
     seen = motion if motion.present is None else motion[motion.present]
-    upright = BodyPoints(seen[:: len(seen) // _SAMPLED_FRAMES + 1].joints(), motion.skeleton.names).upright
-    tilted = upright is not None and upright.up[2] < np.cos(2.5 * upright.sigma)
+    upright = BodyPoints(seen[:: len(seen) // TOOLS.floor_frames + 1].joints(), motion.skeleton.names).upright
+    tilted = upright is not None and upright.up[2] < np.cos(TOOLS.tilt_sigmas * upright.sigma)
     up = upright.up if upright and tilted else _UP
     return _onto_floor(up, find_floor(motion, up=up), seen.root.mean(0))
 
@@ -71,7 +71,7 @@ def floor_under_feet(context: Context, armature: Object) -> Similarity:
 def floor_through(context: Context, guides: Sequence[Object]) -> Similarity:
     points = positions(context, guides)
     _, spreads, axes = np.linalg.svd(points - points.mean(0))
-    if spreads[1] <= 0.02 * spreads[0]:
+    if spreads[1] <= TOOLS.least_floor_spread * spreads[0]:
         raise InputError("The selected objects lie on one line. Spread them over the floor.")
     above = positions(context, rig_cameras(context)).mean(0) - points.mean(0)
     up = axes[2] if axes[2] @ above >= 0 else -axes[2]

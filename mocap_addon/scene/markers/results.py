@@ -45,7 +45,7 @@ def write_problems(context: Context, root: Object, problems: Sequence[MarkerProb
 
 
 def chosen_layout(context: Context) -> str | None:
-    """The panel's layout, for `core.markers.layout_choice.choose_layout`. A file goes before a name."""
+    """The panel's layout, for `core.markers.layouts.choice.choose_layout`. A file goes before a name."""
     settings = context.scene.mocap_markers
     return str(absolute_path(settings.layout_file)) if settings.layout_file else settings.layout or None
 

@@ -12,11 +12,11 @@ from ....core.retarget.mapping.automap import is_facing_guessed, map_bones
 from ....core.retarget.mapping.parts import BoneMap, check_map
 from ....core.retarget.rig import NONE, IkChain, Rig
 from ....core.retarget.stance import best_stance, is_tangled
+from ...settings import TOOLS
 from ..animation import nla
 from ..animation.sampling import pose_matrices
 from ..units import metres_per_unit
 
-_STANCE_SAMPLES = 200
 _OVERRIDING = {"COPY_TRANSFORMS", "COPY_ROTATION", "DAMPED_TRACK", "TRACK_TO", "STRETCH_TO", "SPLINE_IK"}
 
 
@@ -27,7 +27,7 @@ def bind_rig(context: Context, obj: Object) -> Binding:
     check_map(bone_map, rig.name, rig.index)
     if not (is_tangled(rig, bone_map) and (keyed := nla.frame_range(obj))):
         return bind(rig, bone_map)
-    frames = np.unique(np.linspace(*keyed, _STANCE_SAMPLES).round())
+    frames = np.unique(np.linspace(*keyed, TOOLS.stance_frames).round())
     poses = rig.placement @ pose_matrices(context, obj, rig.names, frames)
     return bind(rig, bone_map, best_stance(rig, bone_map, poses))
 

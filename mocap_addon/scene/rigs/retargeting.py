@@ -16,6 +16,7 @@ from ....core.retarget.posing import involved, play_channels
 from ....core.retarget.rig import NONE
 from ....core.retarget.transfer.proportions import transfer
 from ...properties.common import is_body
+from ...settings import TOOLS
 from ..animation import actions, layers
 from ..animation.sampling import world_matrices
 from ..animation.transforms import rotation_attribute, write_locations, write_rotations
@@ -23,9 +24,6 @@ from ..armatures.motion import motion_frames
 from ..units import metres_per_unit
 from .convert import bind_rig, facing_warnings
 from .rig_motion import read_any_motion, sample_poses
-
-_SPOT_CHECKS = 12  # frames
-_ASTRAY = 0.25  # radians, and leg lengths
 
 
 def retarget(context: Context, source: Object, target: Object, settings: Any) -> tuple[str, list[str]]:
@@ -57,30 +55,34 @@ def retarget(context: Context, source: Object, target: Object, settings: Any) ->
 
 def _origin(context: Context, source: Object, frames: np.ndarray) -> np.ndarray:
     """Where travel is measured from, in metres: the source's object, unless that travels itself."""
-    places = world_matrices(context, source, spaced(frames, _SPOT_CHECKS))[:, :3, 3]
+    places = world_matrices(context, source, spaced(frames, TOOLS.spot_checks))[:, :3, 3]
     if np.ptp(places, axis=0).any():
         return np.zeros(3)
-    return places[0] * metres_per_unit(context.scene) * (1, 1, is_body(source))  # ours stand on theirs
+    return (
+        places[0] * metres_per_unit(context.scene) * (1, 1, is_body(source))
+    )  # our objects are at floor level
 
 
 def _override_warnings(
     context: Context, obj: Object, binding: Binding, keys: dict[int, BoneKeys], frames: np.ndarray
 ) -> list[str]:
     """Plays a few frames, since only that shows what the rig's constraints and drivers make of the keys."""
-    rig, controls, rows = binding.rig, binding.controls, spaced(np.arange(len(frames)), _SPOT_CHECKS)
+    rig, controls, rows = binding.rig, binding.controls, spaced(np.arange(len(frames)), TOOLS.spot_checks)
     moves = play_channels(rig, {bone: own.played(rows) for bone, own in keys.items()})
     poses = sample_poses(context, obj, binding, sorted(set(controls.witnesses.values())), frames[rows])
     # Against the object, which a constraint or a parent may carry elsewhere.
-    back, astray = rig.placement @ np.linalg.inv(poses[NONE]), []
+    back, overridden = rig.placement @ np.linalg.inv(poses[NONE]), []
     for joint, bone in controls.bones.items():
         witness = controls.witnesses[joint]
         played = back @ poses[witness]
-        turn = quaternions.rotation_part(played @ np.linalg.inv(rig.rest[witness]))
-        miss = np.linalg.norm(played[:, :3, 3] - moves[bone].apply(rig.heads[witness]), axis=-1)
-        angle = quaternions.angle_between(turn, moves[bone].turn).max()
-        if max(angle, miss.max() / binding.skeleton.leg_length) > _ASTRAY:
-            astray.append(bone)
-    tops = [rig.names[bone] for bone in sorted(astray) if not any(rig.is_above(b, bone) for b in astray)]
+        quat = quaternions.rotation_part(played @ np.linalg.inv(rig.rest[witness]))
+        distance = np.linalg.norm(played[:, :3, 3] - moves[bone].apply(rig.heads[witness]), axis=-1)
+        angle = quaternions.angle_between(quat, moves[bone].turn).max()
+        if max(angle, distance.max() / binding.skeleton.leg_length) > TOOLS.override_error:
+            overridden.append(bone)
+    tops = [
+        rig.names[bone] for bone in sorted(overridden) if not any(rig.is_above(b, bone) for b in overridden)
+    ]
     if not tops:
         return []
     return [

@@ -21,7 +21,7 @@ from .convert import bind_rig, placements
 
 @dataclass(frozen=True, eq=False)
 class Playback:
-    """A foreign rig as it played. Blender is slow to play a control rig, so a tool does that only once."""
+    """A foreign rig's sampled bone poses. Playing a control rig is slow, so a tool does that only once."""
 
     binding: Binding
     poses: dict[int, np.ndarray]
@@ -38,7 +38,7 @@ class Playback:
         return playing.motion_from_poses(self.binding, self.poses, scene_fps(context.scene))
 
     def changes(self, obj: Object, motion: Motion) -> list[tuple[PoseBone, playing.Change]]:
-        """What makes the rig play `motion` instead."""
+        """The channel values with which the rig plays `motion`."""
         names = self.binding.rig.names
         changes = playing.changed_channels(self.binding, self.poses, motion)
         if lost := [names[bone] for bone in changes if names[bone] not in obj.pose.bones]:

@@ -43,11 +43,11 @@ def add_stand_in(
     stand_in = _add_armature(context, obj, names, above, space, undo)
     rest = np.array([np.array(stand_in.data.bones[name].matrix_local) for name in names], dtype=float)
     original = space @ np.array([np.array(obj.data.bones[name].matrix_local) for name in names])
-    turns = quaternions.multiply(
+    quats = quaternions.multiply(
         quaternions.rotation_part(posed), quaternions.conjugate(quaternions.rotation_part(original))
     )
     heads = rest[:, :3, 3]
-    moves = {at: Move.taking(heads[at], posed[:, at, :3, 3], turns[:, at]) for at in range(len(names))}
+    moves = {at: Move.taking(heads[at], posed[:, at, :3, 3], quats[:, at]) for at in range(len(names))}
     for at, channels in solve_channels(Rig(obj.name, names, above, rest, heads), moves, moves).items():
         write_rotations(stand_in.pose.bones[names[at]], frames, channels.rotations)
         if channels.locations is not None and np.abs(channels.locations).max() > 1e-5 * np.ptp(heads):

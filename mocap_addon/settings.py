@@ -1,0 +1,22 @@
+"""The tuned numbers of the Blender layer's tools. The solvers keep theirs in `core`."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class ToolSettings:
+    """All chosen by trial."""
+
+    cleanup_margin: float = 2.0  # seconds around a range that a clean-up tool reads as context
+    marker_margin: float = 0.25  # seconds around a range that the marker solve reads as context
+    least_marker_margin: int = 3  # frames
+    fault_spacing: float = 0.25  # seconds: worst frames closer than this count as one fault
+    floor_frames: int = 400  # the most frames that Set Floor reads
+    tilt_sigmas: float = 2.5  # Set Floor rotates the world only for a tilt of this many standard deviations
+    least_floor_spread: float = 0.02  # floor guides narrower than this share of their length are collinear
+    stance_frames: int = 200  # sampled to find a standing pose on a rig whose rest pose is unusable
+    spot_checks: int = 12  # frames that are played to see whether a rig obeys its new keys
+    override_error: float = 0.25  # radians, and leg lengths: beyond this, a rig does not obey them
+
+
+TOOLS = ToolSettings()
