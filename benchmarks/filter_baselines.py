@@ -1,4 +1,4 @@
-"""The usual jitter filters, each tuned on training motion for the error that QuaMo minimises."""
+"""The usual jitter filters, each tuned on training motion for the error that ours minimise."""
 
 from __future__ import annotations
 

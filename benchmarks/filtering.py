@@ -1,4 +1,4 @@
-"""QuaMo beside the usual filters: `python -m benchmarks.filtering [accuracy|rates|ablation|speed]`."""
+"""Our filters beside the usual ones: `python -m benchmarks.filtering [accuracy|rates|ablation|speed]`."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from .timing import stopwatch
 Method = Callable[[Motion], Motion]
 MODES: dict[str, Method] = {
     "QuaMo, causal": partial(filter_motion, online=True),
-    "QuaMo, default": filter_motion,
+    "Whole-clip smoother": filter_motion,
 }
 METRICS = ("MPJPE", "P-MPJPE", "Accel", "G-MPJPE", "GRE", "G-Accel", "FS %")
 ABLATIONS: dict[str, dict[str, bool]] = {

@@ -99,7 +99,7 @@ def train_causal(sampler: SequenceSampler, steps: int, **ablation: Any) -> dict[
             batch = sampler.draw(12, FRAMES + 1)
             objective = Objective(batch)
             seen = quamo.observe(batch.noisy_rotations, batch.noisy_root, batch.fps)
-            reference = quamo.Reference(*map(_tensor, seen))
+            reference = quamo.NoisyReference(*map(_tensor, seen))
             states = [controller.start(reference)]
             for frame in range(1, FRAMES + 1):
                 states.append(controller.step(states[-1], reference, frame))
@@ -134,14 +134,14 @@ class _Track(torch.autograd.Function):
 
 def train_lag_free(sampler: SequenceSampler, steps: int) -> dict[str, np.ndarray]:
     network = _network(smoother.SIZES, WIDTH, [0.0] * 4)
-    middle, reach = _tensor(smoother.LOG_MIDDLE), _tensor(smoother.LOG_REACH)
+    middle, reach = _tensor(smoother.LOG_MIDDLE), _tensor(smoother.LOG_RANGE)
 
     def losses() -> Iterator[torch.Tensor]:
         while True:
             batch = sampler.draw(6, FRAMES)
             objective = Objective(batch)
             unrolled = smoother.Unrolled.of(batch.noisy_rotations, batch.noisy_root)
-            evidence = smoother.Evidence(unrolled.values, batch.fps)
+            evidence = smoother.SmootherInputs(unrolled.values, batch.fps)
             path = matrix_from_quaternion(_tensor(unrolled.path))
             estimate = evidence.first_estimate
             for done in range(smoother.PASSES):

@@ -1,4 +1,4 @@
-"""Bundle adjustment: cameras, and what they saw, moved together until the pictures agree.
+"""Bundle adjustment: minimises the reprojection error over the cameras and the scene.
 
 What is seen comes in frames that do not depend on each other (a body's points, a board's pose, a
 wand's tip), so the frames are eliminated and only the cameras' equations are solved. The pictures say
@@ -53,11 +53,11 @@ class LensFreedom:
     distortion: tuple[float, ...] = ()
 
     @property
-    def spreads(self) -> np.ndarray:
+    def sigmas(self) -> np.ndarray:
         return np.array([self.focal_length, self.aspect, self.centre, self.centre, *self.distortion])
 
     def scaled(self, factor: float) -> LensFreedom:
-        focal_length, aspect, centre, _, *distortion = factor * self.spreads
+        focal_length, aspect, centre, _, *distortion = factor * self.sigmas
         return LensFreedom(focal_length, aspect, centre, tuple(distortion))
 
 
@@ -79,7 +79,7 @@ class BundleAdjustment:
         self, cameras: Sequence[Camera], scene: Scene, iterations: int, start: np.ndarray | None = None
     ) -> Bundle:
         """`start` (C, L) is how far the lenses already are from what is expected of them."""
-        changes = np.zeros((len(cameras), len(self.lenses.spreads))) if start is None else start
+        changes = np.zeros((len(cameras), len(self.lenses.sigmas))) if start is None else start
         return minimize(self, Bundle(tuple(cameras), scene, changes), iterations, _TOLERANCE).state
 
     def errors(self, bundle: Bundle) -> np.ndarray:
@@ -89,18 +89,18 @@ class BundleAdjustment:
 
     def cost(self, state: Bundle) -> float:
         squares = np.nan_to_num((self.errors(state) * self.weights) ** 2, nan=_BEHIND)
-        lenses = (state.lens_changes * self._lens_pull(state)).sum()
+        lenses = (state.lens_changes * self._lens_gradient(state)).sum()
         return (
             float(self.loss(squares[np.isfinite(self.pixels[..., 0])])[0].sum() + lenses) / 2
             + state.scene.prior_cost()
         )
 
     def linearize(self, state: Bundle) -> BorderedEquations:
-        """The shared unknowns are the scene's, then each camera's turn, shift and free lens values."""
+        """The shared unknowns are the scene's, then each camera's pose and free lens values."""
         prior, points, free = (
             state.scene.prior_equations(),
             state.scene.points,
-            np.flatnonzero(self.lenses.spreads),
+            np.flatnonzero(self.lenses.sigmas),
         )
         (frames, size, own), width = prior.border.shape, _POSE + len(free)
         added = width * len(state.cameras)
@@ -108,27 +108,27 @@ class BundleAdjustment:
         corner, gradient = np.pad(prior.corner, (0, added)), np.pad(prior.gradient, (0, added))
         of_points = state.scene.jacobian()
         stacked = of_points.reshape(len(of_points), -1, size).swapaxes(1, 2)
-        curvature, pull = np.zeros((*points.shape, 3)), np.zeros(points.shape)
+        hessian, point_gradient = np.zeros((*points.shape, 3)), np.zeros(points.shape)
         for index, camera in enumerate(state.cameras):
             residuals, by_point, by_camera = self._derivatives(index, camera, points, free)
             place, transposed = (
                 slice(own + index * width, own + (index + 1) * width),
                 by_point.swapaxes(-1, -2),
             )
-            curvature += transposed @ by_point
-            pull += (transposed @ residuals[..., None])[..., 0]
+            hessian += transposed @ by_point
+            point_gradient += (transposed @ residuals[..., None])[..., 0]
             border[..., place] = stacked @ (transposed @ by_camera).reshape(frames, -1, width)
             corner[place, place] = by_camera.reshape(-1, width).T @ by_camera.reshape(-1, width)
             gradient[frames * size :][place] = residuals.ravel() @ by_camera.reshape(-1, width)
-        blocks = prior.blocks + stacked @ (curvature @ of_points).reshape(frames, -1, size)
-        gradient[: frames * size] += (stacked @ pull.reshape(frames, -1, 1)).ravel()
+        blocks = prior.blocks + stacked @ (hessian @ of_points).reshape(frames, -1, size)
+        gradient[: frames * size] += (stacked @ point_gradient.reshape(frames, -1, 1)).ravel()
         lens = own + _POSE + width * np.arange(len(state.cameras))[:, None] + np.arange(len(free))
-        corner[lens, lens] += self.lenses.spreads[free] ** -2.0
-        gradient[frames * size + lens] += self._lens_pull(state)[:, free]
+        corner[lens, lens] += self.lenses.sigmas[free] ** -2.0
+        gradient[frames * size + lens] += self._lens_gradient(state)[:, free]
         return BorderedEquations(blocks, border, corner, gradient)
 
     def retract(self, state: Bundle, step: np.ndarray) -> Bundle:
-        free, count = np.flatnonzero(self.lenses.spreads), len(state.cameras)
+        free, count = np.flatnonzero(self.lenses.sigmas), len(state.cameras)
         rest, of_cameras = np.split(step, [len(step) - count * (_POSE + len(free))])
         frames, size = len(state.scene.points), state.scene.jacobian().shape[-1]
         scene = state.scene.stepped(rest[: frames * size].reshape(frames, size), rest[frames * size :])
@@ -137,15 +137,15 @@ class BundleAdjustment:
         cameras = [_with_lens(camera, change) for camera, change in zip(state.cameras, changes)]
         for index, (camera, move) in enumerate(zip(cameras[1:], of_cameras[1:]), start=1):
             # Turned about the world's origin, near which the scene lies: orbiting it is the weak direction.
-            turn = quaternions.to_matrix(quaternions.from_rotvec(move[:3]))
+            rotation = quaternions.to_matrix(quaternions.from_rotvec(move[:3]))
             cameras[index] = replace(
-                camera, rotation=turn @ camera.rotation, translation=camera.translation + move[3:6]
+                camera, rotation=rotation @ camera.rotation, translation=camera.translation + move[3:6]
             )
         return Bundle(tuple(cameras), scene, state.lens_changes + changes)
 
-    def _lens_pull(self, state: Bundle) -> np.ndarray:
-        spreads = self.lenses.spreads
-        return state.lens_changes / np.where(spreads > 0, spreads, np.inf) ** 2
+    def _lens_gradient(self, state: Bundle) -> np.ndarray:
+        sigmas = self.lenses.sigmas
+        return state.lens_changes / np.where(sigmas > 0, sigmas, np.inf) ** 2
 
     def _derivatives(
         self, index: int, camera: Camera, points: np.ndarray, free: np.ndarray
@@ -158,19 +158,21 @@ class BundleAdjustment:
         here = lens.project(local)
         moved = [lens.project(local + step) for step in _STEP * np.eye(3)]
         moved += [
-            _with_lens(lens, step).project(local) for step in _STEP * np.eye(len(self.lenses.spreads))[free]
+            _with_lens(lens, step).project(local) for step in _STEP * np.eye(len(self.lenses.sigmas))[free]
         ]
         residuals = (here - self.pixels[index]) * self.weights[index, ..., None]
-        trust = np.nan_to_num(np.sqrt(self.loss((residuals**2).sum(-1))[1])) * np.isfinite(residuals[..., 0])
-        slopes = (
-            np.nan_to_num(np.stack(moved, -1) - here[..., None])
-            * (trust * self.weights[index] / _STEP)[..., None, None]
+        robust_weights = np.nan_to_num(np.sqrt(self.loss((residuals**2).sum(-1))[1])) * np.isfinite(
+            residuals[..., 0]
         )
-        by_local = slopes[..., :3]
-        by_turn = np.cross(np.nan_to_num(local - camera.translation)[..., None, :], by_local)
-        by_pose = np.concatenate([by_turn, by_local], axis=-1) * (index > 0)
-        by_camera = np.concatenate([by_pose, slopes[..., 3:]], axis=-1)
-        return np.nan_to_num(residuals) * trust[..., None], by_local @ camera.rotation, by_camera
+        jacobian = (
+            np.nan_to_num(np.stack(moved, -1) - here[..., None])
+            * (robust_weights * self.weights[index] / _STEP)[..., None, None]
+        )
+        by_local = jacobian[..., :3]
+        by_rotvec = np.cross(np.nan_to_num(local - camera.translation)[..., None, :], by_local)
+        by_pose = np.concatenate([by_rotvec, by_local], axis=-1) * (index > 0)
+        by_camera = np.concatenate([by_pose, jacobian[..., 3:]], axis=-1)
+        return np.nan_to_num(residuals) * robust_weights[..., None], by_local @ camera.rotation, by_camera
 
 
 def _with_lens(camera: Camera, change: np.ndarray) -> Camera:

@@ -29,7 +29,7 @@ class CameraRig:
     posed: bool = True  # False: only the lenses were found
 
     def report(self) -> list[str]:
-        """The verdict, line by line."""
+        """Errors, notes and warnings, line by line."""
         lines = [
             f"{camera.name}: {error:.2f} px" for camera, error in zip(self.cameras, self.errors, strict=True)
         ]

@@ -1,7 +1,7 @@
 """Names the camera that disagrees with the others, and the likely cause.
 
 Each camera is compared with what the others triangulate. A cause is named only if undoing it, by a
-shift in time, a turn or an exchange of footage, removes much of the error: noise cannot be undone so.
+shift in time, a rotation or an exchange of footage, removes much of the error: noise cannot be undone so.
 Two cameras can show that something is wrong, but not which of them it is.
 """
 
@@ -18,17 +18,9 @@ from ..geometry.alignment import align_points
 from ..geometry.cameras import Camera
 from ..geometry.paths import spaced
 from ..geometry.triangulation import intersect, ray_errors, world_rays
+from ..log import logged_stage
 from ..observations.gaps import resampled, spread, typical
-
-_FRAMES = 150
-_LONGEST_GAP, _LONGEST_SHIFT = 0.2, 2.0  # seconds
-# Errors are in body spreads, each about half a metre.
-_NEGLIGIBLE, _LARGE = 0.012, 0.2
-# A detector's bias can pass for a small turn or shift, so a small one must explain more of the error.
-_MOST_LEFT, _MOST_LEFT_IF_PLAIN = 0.45, 0.88
-_LEAST_TURN, _PLAIN_TURN = np.radians(0.5), np.radians(2.3)
-_PLAIN_SHIFT = 0.04  # seconds
-_FEWEST_POINTS = 30
+from .settings import DIAGNOSIS
 
 
 @dataclass(frozen=True)
@@ -39,15 +31,18 @@ class _Finding:
     plain: bool = False
 
 
+@logged_stage("Diagnosing the cameras")
 def diagnose_cameras(
     cameras: Sequence[Camera], pixels: np.ndarray, confidence: np.ndarray, fps: float
 ) -> list[str]:
     """Warnings, from one person's pixels (C, F, K, 2) with NaN gaps and their confidence (C, F, K)."""
     pixels = np.where(confidence[..., None] > 0, pixels, np.nan)
-    left = [index for index, seen in enumerate(pixels) if np.isfinite(seen).sum() > 2 * _FEWEST_POINTS]
+    left = [
+        index for index, seen in enumerate(pixels) if np.isfinite(seen).sum() > 2 * DIAGNOSIS.fewest_points
+    ]
     warnings: list[str] = []
     while len(left) >= (3 if warnings else 2):
-        finding = _Take([cameras[index] for index in left], pixels[left], fps).worst_fault()
+        finding = _CameraComparison([cameras[index] for index in left], pixels[left], fps).worst_fault()
         if finding is None:
             break
         warnings.append(finding.message)
@@ -55,11 +50,11 @@ def diagnose_cameras(
     return warnings
 
 
-class _Take:
+class _CameraComparison:
     def __init__(self, cameras: list[Camera], pixels: np.ndarray, fps: float) -> None:
         self.pixels, self.fps = pixels, fps
         busy = np.flatnonzero(np.isfinite(pixels[..., 0]).any((0, 2)))
-        self.frames = spaced(busy, _FRAMES)
+        self.frames = spaced(busy, DIAGNOSIS.frames)
         self.cameras = [camera.at(self.frames) for camera in cameras]
         self.seen = np.stack([self.shifted(index, np.zeros(1))[0] for index in range(len(cameras))])
         spreads = [typical(np.where((own := spread(seen)) > 0, own, np.nan)) for seen in self.seen]
@@ -69,35 +64,37 @@ class _Take:
     def shifted(self, camera: int, shifts: np.ndarray) -> np.ndarray:
         """(shifts, frames, K, 2): what the camera saw that many frames later."""
         times, wanted = np.arange(self.pixels.shape[1]), (shifts[:, None] + self.frames).ravel()
-        found = resampled(times, self.pixels[camera], wanted, max(_LONGEST_GAP * self.fps, 2))
+        found = resampled(times, self.pixels[camera], wanted, max(DIAGNOSIS.longest_gap * self.fps, 2))
         return found.reshape(len(shifts), len(self.frames), *found.shape[1:])
 
     def error(self, directions: np.ndarray, origins: np.ndarray | None = None) -> float:
         origins = self.origins if origins is None else origins
         points = intersect(origins, directions, np.ones(directions.shape[:-1]))
-        misses = ray_errors(origins, directions, points) / self.sizes[:, None, None]
-        return _level(np.fmax.reduce(misses, axis=0))
+        residuals = ray_errors(origins, directions, points) / self.sizes[:, None, None]
+        return _trimmed_mean(np.fmax.reduce(residuals, axis=0))
 
     def worst_fault(self) -> _Finding | None:
         before = self.error(self.directions)
-        if not before > _NEGLIGIBLE:
+        if not before > DIAGNOSIS.negligible_error:
             return None
         if len(self.cameras) == 2:
             return self._fault_of_two(before)
         findings = [finding for camera in range(len(self.cameras)) for finding in self._own_faults(camera)]
-        findings += self._exchanges() if before > _LARGE / 2 else []
+        findings += self._exchanges() if before > DIAGNOSIS.large_error / 2 else []
         rest = np.nan_to_num(
             [self.error(self._with(camera, np.nan)) for camera in range(len(self.cameras))], nan=np.inf
         )
-        best = _cure(findings, before)
+        best = _likeliest_cause(findings, before)
         left = before if best is None else best.error
-        if len(self.cameras) > 3 and left > max(_LARGE / 2, 1.8 * rest.min()):
+        if len(self.cameras) > 3 and left > max(
+            DIAGNOSIS.large_error / 2, DIAGNOSIS.mismatch_ratio * rest.min()
+        ):
             name = self.cameras[rest.argmin()].name
             message = (
                 f"{name} is probably mismatched: it shows another take, person or view. Check its footage."
             )
             return _Finding(rest.min(), (int(rest.argmin()),), message)
-        return self._everybody(before) if left > _LARGE else best
+        return self._no_single_cause(before) if left > DIAGNOSIS.large_error else best
 
     def _with(self, camera: int, directions: np.ndarray | float) -> np.ndarray:
         changed = self.directions.copy()
@@ -105,24 +102,27 @@ class _Take:
         return changed
 
     def _own_faults(self, camera: int) -> list[_Finding]:
-        """The best shift in time and the best turn of one camera."""
+        """The best shift in time and the best rotation of one camera."""
         name, others = self.cameras[camera].name, self._with(camera, np.nan)
         points = intersect(self.origins, others, np.ones(others.shape[:-1]))
         toward, own = quaternions.normalize(points - self.origins[camera]), self.directions[camera]
-        if np.isfinite(toward + own)[..., 0].sum() < _FEWEST_POINTS:
+        if np.isfinite(toward + own)[..., 0].sum() < DIAGNOSIS.fewest_points:
             return []
         findings = []
-        turn = _best_turn(own.reshape(-1, 3), toward.reshape(-1, 3))
+        rotation = _best_rotation(own.reshape(-1, 3), toward.reshape(-1, 3))
         if (
-            angle := float(np.linalg.norm(quaternions.to_rotvec(quaternions.from_matrix(turn))))
-        ) > _LEAST_TURN:
+            angle := float(np.linalg.norm(quaternions.to_rotvec(quaternions.from_matrix(rotation))))
+        ) > DIAGNOSIS.least_rotation:
             message = (
                 f"{name} has probably moved since it was calibrated, by about {np.degrees(angle):.1f}°. "
                 "Calibrate again, or solve without it."
             )
             findings.append(
                 _Finding(
-                    self.error(self._with(camera, own @ turn.T)), (camera,), message, angle > _PLAIN_TURN
+                    self.error(self._with(camera, own @ rotation.T)),
+                    (camera,),
+                    message,
+                    angle > DIAGNOSIS.plain_rotation,
                 )
             )
         expected = self.cameras[camera].project(points)
@@ -131,11 +131,11 @@ class _Take:
             findings.append(self._out_of_sync(camera, shift, name))
         return findings
 
-    def _best_shift(self, camera: int, misses: Callable[[np.ndarray], np.ndarray]) -> float:
-        reach = min(_LONGEST_SHIFT * self.fps, self.pixels.shape[1] / 2)
+    def _best_shift(self, camera: int, residuals: Callable[[np.ndarray], np.ndarray]) -> float:
+        longest = min(DIAGNOSIS.longest_shift * self.fps, self.pixels.shape[1] / 2)
         best, step = 0.0, max(round(self.fps / 12), 1)
-        for shifts in (np.arange(-(reach // step), reach // step + 1) * step, np.arange(-step, step + 1)):
-            errors = [_level(misses(seen)) for seen in self.shifted(camera, best + shifts)]
+        for shifts in (np.arange(-(longest // step), longest // step + 1) * step, np.arange(-step, step + 1)):
+            errors = [_trimmed_mean(residuals(seen)) for seen in self.shifted(camera, best + shifts)]
             best += shifts[np.nan_to_num(errors, nan=np.inf).argmin()]
         return float(best)
 
@@ -151,7 +151,7 @@ class _Take:
             self.error(self._rays(camera, self.shifted(camera, np.array([shift]))[0])),
             (camera,),
             message,
-            abs(shift) > _PLAIN_SHIFT * self.fps,
+            abs(shift) > DIAGNOSIS.plain_shift * self.fps,
         )
 
     def _exchanges(self) -> list[_Finding]:
@@ -167,13 +167,13 @@ class _Take:
     def _fault_of_two(self, before: float) -> _Finding | None:
         shift = self._best_shift(1, lambda seen: np.array([self.error(self._rays(1, seen))]))
         findings = [self._out_of_sync(1, shift, self.cameras[1].name)] if shift else []
-        findings += self._exchanges() if before > _LARGE / 2 else []
-        best = _cure(findings, before)
-        if best is not None and best.error < _LARGE / 2:
+        findings += self._exchanges() if before > DIAGNOSIS.large_error / 2 else []
+        best = _likeliest_cause(findings, before)
+        if best is not None and best.error < DIAGNOSIS.large_error / 2:
             return replace(best, cameras=(0, 1))
-        return self._everybody(before) if before > _LARGE / 2 else None
+        return self._no_single_cause(before) if before > DIAGNOSIS.large_error / 2 else None
 
-    def _everybody(self, error: float) -> _Finding:
+    def _no_single_cause(self, error: float) -> _Finding:
         names = ", ".join(camera.name for camera in self.cameras)
         message = (
             f"{names} disagree by about {50 * error:.0f} cm at the performer, and no single one is to blame. "
@@ -182,26 +182,29 @@ class _Take:
         return _Finding(error, tuple(range(len(self.cameras))), message)
 
 
-def _cure(findings: list[_Finding], before: float) -> _Finding | None:
-    """The best explanation, if it is good enough. The second best is never the cause."""
+def _likeliest_cause(findings: list[_Finding], before: float) -> _Finding | None:
+    """The finding that leaves the least error, if that is little enough."""
     best = min((f for f in findings if f.error >= 0), key=lambda finding: finding.error, default=None)
     return (
-        best if best and best.error < (_MOST_LEFT_IF_PLAIN if best.plain else _MOST_LEFT) * before else None
+        best
+        if best
+        and best.error < (DIAGNOSIS.most_left_if_plain if best.plain else DIAGNOSIS.most_left) * before
+        else None
     )
 
 
-def _level(errors: np.ndarray) -> float:
+def _trimmed_mean(errors: np.ndarray) -> float:
     """The mean without the worst tenth. A median would overlook a fault that shows only in moving limbs."""
     finite = np.sort(errors[np.isfinite(errors)])
     return float(finite[: len(finite) - len(finite) // 10].mean()) if finite.size else np.nan
 
 
-def _best_turn(source: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _best_rotation(source: np.ndarray, target: np.ndarray) -> np.ndarray:
     """The rotation that takes (N, 3) directions onto others, with outliers weighted down."""
     both = np.concatenate([source, -source]), np.concatenate([target, -target])  # centred on the camera
     weights = np.ones(len(both[0]))
     for _ in range(4):
-        turn = align_points(*both, weights).rotation
-        misses = np.linalg.norm(both[0] @ turn.T - both[1], axis=-1)
-        weights = np.nan_to_num(1 / (1 + (misses / (2 * typical(misses) + 1e-12)) ** 2) ** 2)
-    return turn
+        rotation = align_points(*both, weights).rotation
+        residuals = np.linalg.norm(both[0] @ rotation.T - both[1], axis=-1)
+        weights = np.nan_to_num(1 / (1 + (residuals / (2 * typical(residuals) + 1e-12)) ** 2) ** 2)
+    return rotation

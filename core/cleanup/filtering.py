@@ -1,4 +1,4 @@
-"""Takes the jitter out of a Motion with QuaMo."""
+"""Removes jitter from a Motion: with our whole-clip smoother by default, or causally with QuaMo."""
 
 from __future__ import annotations
 
@@ -13,23 +13,22 @@ from ..errors import InputError
 from ..fitting.windows import solve_in_windows
 from ..geometry import quaternions
 from ..geometry.paths import level_axes, runs
+from ..log import logged_stage
 from ..priors.autoencoder import Perceptron
 from ..progress import SILENT, Progress
 from . import MAX_STRENGTH, quamo, smoother
+from .settings import FILTER
 
-# Past strength 1 even noise-free motion is smoothed, over this time for each unit of strength.
-_FORCED_SECONDS = 0.02
 _BODY_AXES = np.array([[1.0], [0.0], [0.5]])  # its left and its front: one of them is never vertical
-_WINDOW, _OVERLAP = 1200, 120
-_BLOCK, _HISTORY = 3000, 400  # frames described at once, and those before them that still matter
 
 
+@logged_stage("Filtering")
 def filter_motion(
     motion: Motion, strength: float = 1.0, online: bool = False, progress: Progress = SILENT
 ) -> Motion:
     """Strength 1 removes the noise that the filter finds, 0 nothing; more also softens the motion.
 
-    `online` uses only the past, as the paper does. Frames that are not `present` stay as they are.
+    `online` chooses QuaMo, which sees only the past. Frames that are not `present` stay as they are.
     """
     if not 0 <= strength <= MAX_STRENGTH:
         raise InputError(f"The filter's strength is {strength:g}. Choose one from 0 to {MAX_STRENGTH:g}.")
@@ -75,9 +74,9 @@ def filter_causal(
     )
     size = motion.skeleton.leg_length
     rotations, root = np.empty(motion.rotations.shape), np.empty(motion.root.shape)
-    for start in range(0, len(motion), _BLOCK):
-        first = max(start - _HISTORY, 0)
-        block = motion[first : start + _BLOCK]
+    for start in range(0, len(motion), FILTER.block):
+        first = max(start - FILTER.history, 0)
+        block = motion[first : start + FILTER.block]
         reference = quamo.observe(block.rotations, block.root / size, motion.fps)
         for frame in range(start, first + len(block)):
             if frame == 0:
@@ -106,8 +105,8 @@ def filter_lag_free(
             weights[..., 1:] *= strength ** np.array([2, 4, 6])
         else:
             weights[..., 1:] *= strength**2
-            weights[..., 2] += weights[..., 0] * ((strength - 1) * _FORCED_SECONDS * motion.fps) ** 4
+            weights[..., 2] += weights[..., 0] * ((strength - 1) * FILTER.forced_smoothing * motion.fps) ** 4
         rotations, root = unrolled.rolled(smoother.track(unrolled.values, weights))
         return replace(part, rotations=rotations, root=size * root)
 
-    return solve_in_windows(motion, solve, _WINDOW, _OVERLAP, progress)
+    return solve_in_windows(motion, solve, FILTER.window, FILTER.overlap, progress)

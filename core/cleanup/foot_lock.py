@@ -21,15 +21,14 @@ from ..ground.contacts import find_contacts
 from ..ground.floor import find_floor, ground_under
 from ..ground.leg_ik import both, place_feet, smooth_legs
 from ..ground.support import belt_velocity, interpolate_rows, support_velocity, velocity
+from ..log import logged_stage
+from .settings import FOOT_LOCK
 from .smoother import MIN_FRAMES, track
 
-_RELEASE_SECONDS = 0.1
-_BODY_SECONDS = 0.25  # slower than steps, or the body would surge with each
-_SLACK = 0.15  # leg lengths: body and legs share a sideways correction of this size equally
-_TOE_LENGTH = 0.07  # leg lengths
 _UP = np.array([0.0, 0.0, 1.0])
 
 
+@logged_stage("Locking the feet")
 def lock_feet(
     motion: Motion, touching: np.ndarray | None = None, floor: float | None = None, move_body: bool = True
 ) -> Motion:
@@ -48,14 +47,14 @@ def lock_feet(
     joints, matrices = motion.forward()
     points = soles.place(joints, matrices)
     found = find_floor(motion, touching)
-    support = support_velocity(velocity(blur(points, 0.03 * fps), fps), touching, fps)
+    support = support_velocity(velocity(blur(points, FOOT_LOCK.sole_smoothing * fps), fps), touching, fps)
     belt = np.cumsum(belt_velocity(motion, support), axis=0)[:, None] / fps
 
     # From here on the axes are frame, foot, and heel or ball.
     down, offsets = touching.reshape(-1, 2, 2), soles.offsets.reshape(2, 2, 3)
     standing, lowest = down.any(-1), points[..., 2].reshape(-1, 2, 2).min(-1)
-    turns = _flattened(quaternions.from_matrix(matrices[:, feet]), down.all(-1), offsets, fps)
-    arms = quaternions.rotate(turns[:, :, None], offsets)
+    foot_quats = _flattened(quaternions.from_matrix(matrices[:, feet]), down.all(-1), offsets, fps)
+    arms = quaternions.rotate(foot_quats[:, :, None], offsets)
     ground = np.stack(
         [ground_under(lowest[:, n], standing[:, n], found, skeleton.leg_length) for n in (0, 1)], 1
     )
@@ -63,12 +62,14 @@ def lock_feet(
     held = _rolling(arms, down) + belt
     held[..., 2] = np.where(standing, lowest_ankles, 0)
 
-    shift = _place_steps(held, joints[:, feet], standing, fps, _SLACK * skeleton.leg_length) * move_body
+    shift = (
+        _place_steps(held, joints[:, feet], standing, fps, FOOT_LOCK.slack * skeleton.leg_length) * move_body
+    )
     ankles = joints[:, feet] + shift[:, None]
     ankles += _released(held - ankles, standing, fps)
     ankles[..., 2] = np.maximum(ankles[..., 2], lowest_ankles)
-    locked = place_feet(replace(motion, root=motion.root + shift), ankles, turns, standing & move_body)
-    locked = _bend_toes(locked, turns, ankles[..., 2] + arms[:, :, 1, 2] - ground)
+    locked = place_feet(replace(motion, root=motion.root + shift), ankles, foot_quats, standing & move_body)
+    locked = _bend_toes(locked, foot_quats, ankles[..., 2] + arms[:, :, 1, 2] - ground)
     return (
         locked
         if floor is None or not move_body
@@ -78,28 +79,28 @@ def lock_feet(
 
 def _released(corrections: np.ndarray, holding: np.ndarray, fps: float) -> np.ndarray:
     """`corrections` (F, 2, 3) where `holding` (F, 2), dying away smoothly on either side."""
-    slow = _RELEASE_SECONDS * fps
-    quick = min(slow / 2, 1.5)  # how long a correction keeps its slope, which may be noise
+    slow = FOOT_LOCK.release * fps
+    quick = min(slow / 2, FOOT_LOCK.slope_frames)  # how long a correction keeps its slope, which may be noise
     weights = np.zeros((*corrections.shape, 4))
     weights[..., 0] = np.where(holding, 1e9, 1.0)[..., None]
     weights[..., 1:3] = slow**2 + quick**2, (slow * quick) ** 2
     return track(np.where(holding[..., None], corrections, 0), weights)
 
 
-def _flattened(turns: np.ndarray, flat: np.ndarray, offsets: np.ndarray, fps: float) -> np.ndarray:
+def _flattened(foot_quats: np.ndarray, flat: np.ndarray, offsets: np.ndarray, fps: float) -> np.ndarray:
     """The feet's world rotations (F, 2, 4), each level and constant while it is `flat` (F, 2)."""
-    turns = quaternions.make_continuous(turns)
-    goals = turns.copy()
+    foot_quats = quaternions.make_continuous(foot_quats)
+    goals = foot_quats.copy()
     for foot, (heel, ball) in enumerate(offsets):
         steps = runs(flat[:, foot])
-        means = quaternions.normalize(np.reshape([turns[step, foot].sum(0) for step in steps], (-1, 4)))
+        means = quaternions.normalize(np.reshape([foot_quats[step, foot].sum(0) for step in steps], (-1, 4)))
         along = quaternions.rotate(means, ball - heel)
         level = quaternions.multiply(quaternions.between(along, along * (1 - _UP)), means)
         goals[flat[:, foot], foot] = (
             level.repeat([step.stop - step.start for step in steps], axis=0) if steps else 0
         )
-    corrections = _released(quaternions.difference(turns, goals), flat, fps)
-    return quaternions.multiply(turns, quaternions.from_rotvec(corrections))
+    corrections = _released(quaternions.difference(foot_quats, goals), flat, fps)
+    return quaternions.multiply(foot_quats, quaternions.from_rotvec(corrections))
 
 
 def _rolling(arms: np.ndarray, down: np.ndarray) -> np.ndarray:
@@ -124,19 +125,19 @@ def _place_steps(
         wanted = (
             np.einsum("fp,fpa->fa", standing, held - ankles)[supported] / standing.sum(1)[supported, None]
         )
-        shift = gaussian_filter1d(interpolate_rows(wanted, supported), _BODY_SECONDS * fps, axis=0)
+        shift = gaussian_filter1d(interpolate_rows(wanted, supported), FOOT_LOCK.body_smoothing * fps, axis=0)
         # A small sideways disagreement is more likely the legs' error than the body's.
         shift[:, :2] *= 1 - 1 / (1 + np.sum(shift[:, :2] ** 2, axis=-1, keepdims=True) / slack**2)
     return shift
 
 
-def _bend_toes(motion: Motion, turns: np.ndarray, clearance: np.ndarray) -> Motion:
+def _bend_toes(motion: Motion, foot_quats: np.ndarray, clearance: np.ndarray) -> Motion:
     """Lifts toes that would dip into the ground, with the ball `clearance` (F, 2) above it."""
     toes, rotations = both(motion.skeleton, "foot"), motion.rotations.copy()
-    world = quaternions.multiply(turns, rotations[:, toes])
+    world = quaternions.multiply(foot_quats, rotations[:, toes])
     # In the rest pose the toes point along Z, and a negative turn about X lifts them.
     ahead, above = (quaternions.rotate(world, np.eye(3)[axis])[..., 2] for axis in (2, 1))
-    allowed = -np.arcsin(np.clip(clearance / (_TOE_LENGTH * motion.skeleton.leg_length), 0, 1))
+    allowed = -np.arcsin(np.clip(clearance / (FOOT_LOCK.toe_length * motion.skeleton.leg_length), 0, 1))
     fall = np.arcsin(np.clip(ahead, -1, 1))
     # A foot that is upside down, as in kneeling, rests on its instep.
     lift = np.maximum(allowed - fall, 0) * np.clip(4 * above, 0, 1)

@@ -2,7 +2,7 @@
 
 A SQUAD curve on SPoser's sphere leaves and arrives as the motion did. It cannot know of a step or a
 swing inside the range, but people repeat themselves: where the take, or its mirror image, passes between
-similar codes elsewhere, kernel regression adds what the curve would have missed there. With nothing
+similar codes elsewhere, kernel regression adds the curve's residual there. With nothing
 similar, the curve stands alone.
 """
 
@@ -15,17 +15,15 @@ import numpy as np
 from ..body.motion import Motion, require_finite
 from ..errors import InputError
 from ..geometry import quaternions, sphere
+from ..log import logged_stage
 from ..priors.blending import Latent, squad_with_tangents
 from ..priors.sposer import load_sposer
+from .settings import GAP_FILL
 
-_VELOCITY_SECONDS = 0.03
-_MOMENTUM_SECONDS = 0.7  # a limb's velocity says half as much about a range this long
-_CONTEXT_SECONDS = 0.15
 SEARCH_SECONDS = 20.0
-_EXAMPLES = 16
-_SIMILAR, _RIDGE = 0.4, 0.05  # the kernel's width as a distance between codes, and its noise
 
 
+@logged_stage("Filling a range")
 def fill_gap(motion: Motion, gap: slice, examples: bool = True) -> Motion:
     """`motion` with new poses in `gap`; what is there now is never looked at."""
     start, stop, _ = gap.indices(len(motion))
@@ -46,11 +44,11 @@ def fill_gap(motion: Motion, gap: slice, examples: bool = True) -> Motion:
 
 
 def _curve(motion: Motion, start: int, stop: int) -> Motion:
-    lead, span = max(round(_VELOCITY_SECONDS * motion.fps), 1), stop - start + 1
+    lead, span = max(round(GAP_FILL.velocity_span * motion.fps), 1), stop - start + 1
     frames = np.clip([start - 1 - lead, start - 1, stop, stop + lead], 0, len(motion) - 1)
     before, after = span / np.maximum(np.diff(frames)[[0, 2]], 1)
     t = np.arange(1, span)[:, None] / span
-    momentum = 1 / (1 + (span / motion.fps / _MOMENTUM_SECONDS) ** 2)
+    momentum = 1 / (1 + (span / motion.fps / GAP_FILL.momentum) ** 2)
 
     def along(points: np.ndarray) -> np.ndarray:
         # What a limb's velocity no longer says is made up from the straight way.
@@ -69,13 +67,13 @@ def _curve(motion: Motion, start: int, stop: int) -> Motion:
 
 
 def _with_examples(motion: Motion, filled: Motion, start: int, stop: int) -> Motion:
-    count, lead = stop - start, max(round(_CONTEXT_SECONDS * motion.fps), 1)
-    reach = round(SEARCH_SECONDS * motion.fps)
+    count, lead = stop - start, max(round(GAP_FILL.context * motion.fps), 1)
+    search = round(SEARCH_SECONDS * motion.fps)
     probes = np.clip([start - 1 - lead, start - 1, stop, stop + lead], 0, len(motion) - 1)
     wanted = load_sposer().encode(motion.rotations[probes]).ravel()
     probes -= start
     sources, contexts = [], []
-    for side in (motion[max(start - reach, 0) : start], motion[stop : stop + reach]):
+    for side in (motion[max(start - search, 0) : start], motion[stop : stop + search]):
         starts = np.arange(-probes[0], len(side) - probes[-1], max(round(motion.fps / 30), 1))
         if side.present is not None:
             absent = np.append(0, np.cumsum(~side.present))
@@ -88,27 +86,27 @@ def _with_examples(motion: Motion, filled: Motion, start: int, stop: int) -> Mot
     if not sources:
         return filled
     offsets = np.concatenate(contexts) - wanted
-    nearest = np.argsort(np.linalg.norm(offsets, axis=-1))[:_EXAMPLES]
+    nearest = np.argsort(np.linalg.norm(offsets, axis=-1))[: GAP_FILL.examples]
     offsets = offsets[nearest]
     weights = np.linalg.solve(
-        _kernel(offsets[:, None] - offsets) + _RIDGE * np.eye(len(offsets)), _kernel(offsets)
+        _kernel(offsets[:, None] - offsets) + GAP_FILL.ridge * np.eye(len(offsets)), _kernel(offsets)
     )
 
-    turns, shift = np.zeros((*filled.rotations.shape[:2], 3)), np.zeros((count, 3))
+    rotvecs, shift = np.zeros((*filled.rotations.shape[:2], 3)), np.zeros((count, 3))
     for weight, row in zip(weights, nearest, strict=True):
         source, first = sources[row]
         guess, truth = _curve(source, first, first + count), source[first : first + count]
-        turns += weight * quaternions.difference(guess.rotations, truth.rotations)
+        rotvecs += weight * quaternions.difference(guess.rotations, truth.rotations)
         shift += weight * quaternions.rotate(
             quaternions.conjugate(guess.rotations[:, 0]), truth.root - guess.root
         )
     return replace(
         filled,
-        rotations=quaternions.multiply(filled.rotations, quaternions.from_rotvec(turns)),
+        rotations=quaternions.multiply(filled.rotations, quaternions.from_rotvec(rotvecs)),
         root=filled.root + quaternions.rotate(filled.rotations[:, 0], shift),
     )
 
 
 def _kernel(offsets: np.ndarray) -> np.ndarray:
-    distances = np.linalg.norm(offsets, axis=-1) / _SIMILAR
+    distances = np.linalg.norm(offsets, axis=-1) / GAP_FILL.bandwidth
     return (1 + distances) * np.exp(-distances)

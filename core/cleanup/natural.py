@@ -1,4 +1,4 @@
-"""Pulls impossible poses toward natural ones.
+"""Moves impossible poses toward natural ones.
 
 SPoser repairs what it cannot reconstruct, but it reconstructs a knee that bends backwards rather well:
 it was never shown that this is wrong. So each pose is first brought within what a supple body can do,
@@ -14,7 +14,9 @@ import numpy as np
 from ..body.motion import Motion, require_finite
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions
+from ..log import logged_stage
 from ..priors.sposer import load_sposer
+from .settings import NATURAL
 
 # For the left side: the axis along the bone, and the least and most degrees about X, Y and Z,
 # as a twist about that axis followed by a swing.
@@ -32,25 +34,28 @@ _RANGES = {
     "wrist": (0, (-120, -55, -100), (130, 55, 100)),
 }
 _FREE = (0, (-180, -180, -180), (180, 180, 180))
-# The prior's miss of a joint from which it starts to pull, and from which it takes over.
-_ORDINARY_MISS, _ABSURD_MISS = np.radians(25), np.radians(50)
 
 
+@logged_stage("Making poses natural")
 def naturalized(motion: Motion) -> Motion:
     require_finite(motion)
     prior = load_sposer()
-    rotations = possible = _within_reach(motion.skeleton, motion.rotations)
+    rotations = possible = _within_limits(motion.skeleton, motion.rotations)
     # A joint that was far out of range says nothing about where it should be.
-    distrust = quaternions.angle_between(motion.rotations, possible)
-    for _ in range(4):
-        natural = _within_reach(motion.skeleton, prior.decode_into(possible, prior.encode(rotations)))
-        miss = distrust + quaternions.angle_between(possible, natural)
-        pull = np.clip((miss - _ORDINARY_MISS) / (_ABSURD_MISS - _ORDINARY_MISS), 0, 1)
-        rotations = quaternions.slerp(possible, natural, pull)
+    excess = quaternions.angle_between(motion.rotations, possible)
+    for _ in range(NATURAL.iterations):
+        natural = _within_limits(motion.skeleton, prior.decode_into(possible, prior.encode(rotations)))
+        residual = excess + quaternions.angle_between(possible, natural)
+        share = np.clip(
+            (residual - NATURAL.ordinary_residual) / (NATURAL.absurd_residual - NATURAL.ordinary_residual),
+            0,
+            1,
+        )
+        rotations = quaternions.slerp(possible, natural, share)
     return replace(motion, rotations=quaternions.make_continuous(rotations))
 
 
-def _within_reach(skeleton: Skeleton, rotations: np.ndarray) -> np.ndarray:
+def _within_limits(skeleton: Skeleton, rotations: np.ndarray) -> np.ndarray:
     rows = [_RANGES.get(name.split("_")[-1].rstrip("123"), _FREE) for name in skeleton.names]
     axes = np.eye(3)[[row[0] for row in rows]]
     sides = np.array([[1, -1, -1] if name.startswith("right_") else [1, 1, 1] for name in skeleton.names])

@@ -30,10 +30,10 @@ NOISE_FLOOR = 1e-4  # radians or leg lengths
 
 _PRODUCT = quaternions.multiply(np.eye(4)[:, None], np.eye(4)).reshape(16, 4)
 _CONJUGATE_PRODUCT = quaternions.multiply(quaternions.conjugate(np.eye(4))[:, None], np.eye(4)).reshape(16, 4)
-_MEMORY = 30  # frames over which the noise is judged
+_MEMORY = 30  # frames over which the noise is estimated
 
 
-class Reference(NamedTuple):
+class NoisyReference(NamedTuple):
     """The noisy input with what its past says about it. Time is the first axis."""
 
     rotations: Array  # (F, ..., J, 4)
@@ -65,7 +65,7 @@ def stack_features(features: list[np.ndarray]) -> np.ndarray:
     return np.stack(np.broadcast_arrays(*(np.asarray(f, np.float32) for f in features)), -1)
 
 
-def observe(rotations: np.ndarray, root: np.ndarray, fps: np.ndarray | float) -> Reference:
+def observe(rotations: np.ndarray, root: np.ndarray, fps: np.ndarray | float) -> NoisyReference:
     """Describes at least two frames of rotations (F, ..., J, 4) and root positions (F, ..., 3)."""
     root = root[..., None, :]
     steps = np.concatenate([quaternions.difference(rotations[:-1], rotations[1:]), np.diff(root, axis=0)], -2)
@@ -82,7 +82,7 @@ def observe(rotations: np.ndarray, root: np.ndarray, fps: np.ndarray | float) ->
     size = np.abs(steps[0]) + NOISE_FLOOR
     opening = [*channel_context(size, fps), np.log(np.median(size, (-1, -2), keepdims=True) / 0.01) / 2]
     rates = np.stack([accelerations, recent, lasting], -1)
-    return Reference(
+    return NoisyReference(
         rotations, root, noise, rates, stack_features(context), stack_features(opening), steps[0]
     )
 
@@ -107,19 +107,19 @@ class Controller:
     enhancement: bool = True
     exact_integration: bool = True
 
-    def start(self, reference: Reference) -> State:
+    def start(self, reference: NoisyReference) -> State:
         """The state at the first frame, from the first two reference poses."""
         shares = self._sigmoid(self.init_net(reference.opening))
         shift, velocity = shares[..., 0] * reference.first_step / 2, shares[..., 1] * reference.first_step
-        rotations = self.turned(reference.rotations[0], shift[..., :-1, :])
+        rotations = self.integrate(reference.rotations[0], shift[..., :-1, :])
         return State(rotations, reference.root[0] + shift[..., -1:, :], velocity, 0 * shift, 0 * shift)
 
-    def step(self, state: State, reference: Reference, frame: int) -> State:
+    def step(self, state: State, reference: NoisyReference, frame: int) -> State:
         xp, rates = self.xp, reference.rates[frame]
         offset = self._product(state.rotations, reference.rotations[frame], _CONJUGATE_PRODUCT)
         # q and -q are one rotation: always steer the short way round.
-        turn = 2 * xp.where(offset[..., :1] < 0, -offset[..., 1:], offset[..., 1:])
-        error = xp.concatenate([turn, reference.root[frame] - state.root], -2)
+        rotvec = 2 * xp.where(offset[..., :1] < 0, -offset[..., 1:], offset[..., 1:])
+        error = xp.concatenate([rotvec, reference.root[frame] - state.root], -2)
         surprise = error - state.velocity
 
         signals = xp.stack([surprise, state.velocity, state.trend, state.acceleration], -1)
@@ -143,21 +143,21 @@ class Controller:
             acceleration = acceleration + carried + gain * shares[..., 5] * state.trend + momentum
         velocity = state.velocity + acceleration
         return State(
-            self.turned(state.rotations, velocity[..., :-1, :]),
+            self.integrate(state.rotations, velocity[..., :-1, :]),
             state.root + velocity[..., -1:, :],
             velocity,
             acceleration,
             state.trend + 0.3 * (surprise - state.trend),
         )
 
-    def turned(self, rotations: Array, turn: Array) -> Array:
+    def integrate(self, rotations: Array, rotvec: Array) -> Array:
         """Solves the quaternion differential equation over one frame of constant angular velocity."""
         xp = self.xp
-        half = xp.sqrt((turn * turn).sum(-1)[..., None] + 1e-16) / 2
+        half = xp.sqrt((rotvec * rotvec).sum(-1)[..., None] + 1e-16) / 2
         if self.exact_integration:
-            change = xp.concatenate([xp.cos(half), turn * (xp.sin(half) / (2 * half))], -1)
+            change = xp.concatenate([xp.cos(half), rotvec * (xp.sin(half) / (2 * half))], -1)
         else:
-            change = xp.concatenate([1 + 0 * half, turn / 2], -1) / xp.sqrt(1 + half * half)
+            change = xp.concatenate([1 + 0 * half, rotvec / 2], -1) / xp.sqrt(1 + half * half)
         return self._product(rotations, change, _PRODUCT)
 
     def _product(self, a: Array, b: Array, table: np.ndarray) -> Array:

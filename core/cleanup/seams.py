@@ -10,11 +10,12 @@ from ..body.motion import Motion, require_finite
 from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.paths import smoothstep
+from ..log import logged_stage
 from ..priors.blending import Latent, cross_fade
+from .settings import LOOP
 
-_IN_PLACE = 0.3  # leg lengths: a loop that ends nearer to its start is meant to stay there
 
-
+@logged_stage("Joining")
 def join(first: Motion, second: Motion, overlap: int) -> Motion:
     """`second` after `first`, turned and slid on the floor to meet it. They share `overlap` frames."""
     require_finite(first)
@@ -40,6 +41,7 @@ def join(first: Motion, second: Motion, overlap: int) -> Motion:
     )
 
 
+@logged_stage("Closing a loop")
 def close_loop(motion: Motion, blend: int) -> Motion:
     """Bends the last `blend` frames so that the last has the first one's pose, height and velocity.
 
@@ -50,13 +52,13 @@ def close_loop(motion: Motion, blend: int) -> Motion:
         raise InputError("A loop needs at least 4 frames. Choose a longer range.")
     blend = int(np.clip(blend, 2, len(motion) - 2))
     travel = (motion.root[-1] - motion.root[0]) * np.array([1.0, 1.0, 0.0])
-    travel *= np.linalg.norm(travel) > _IN_PLACE * motion.skeleton.leg_length
+    travel *= np.linalg.norm(travel) > LOOP.in_place * motion.skeleton.leg_length
     # The tail, followed by the two frames that come next in the loop.
     ring = motion[np.r_[len(motion) - blend - 1 : len(motion), 0, 1]]
     ring.root[-2:] += travel
     t = np.linspace(0, 1, blend + 1)[:, None, None]
     # A change of velocity is kept to the last moments, or a long blend would swing far out.
-    kick = blend * (t - 1) * t ** max(2.0, blend / (0.15 * motion.fps))
+    kick = blend * (t - 1) * t ** max(2.0, blend / (LOOP.velocity_blend * motion.fps))
 
     def bend(points: np.ndarray) -> np.ndarray:
         tail, head = points[:-2], points[-2:]

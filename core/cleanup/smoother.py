@@ -1,9 +1,9 @@
-"""QuaMo without lag: the same body, steered with the whole clip in view.
+"""The whole-clip smoother: our own filter, and the default. It is not in the QuaMo paper.
 
-A PD controller is the optimal way to trade tracking error against effort when the reference's future
+QuaMo's PD controller is the optimal way to trade tracking error against effort when the future
 is unknown. When it is known, the optimum of the same trade is one banded least-squares problem an axis,
 which has no lag and no loop that could go unstable. A network sets its weights frame by frame, as
-ControlNet sets the gains: it distrusts outliers, and lets go where the motion is really abrupt.
+QuaMo's sets its gains: it distrusts outliers, and lets go where the motion is really abrupt.
 Each pass sees the result of the one before.
 
 Rotations are unrolled along a rough path on the sphere, smoothed as plain numbers, and rolled back, so
@@ -26,16 +26,16 @@ from .quamo import NOISE_FLOOR, channel_context, stack_features
 SIZES = (27, 4)  # the network's inputs and outputs
 PASSES = 3
 MIN_FRAMES = 4
-# The log weights of tracking error, velocity, acceleration and jerk: their middles and reaches.
+# The log weights of tracking error, velocity, acceleration and jerk: their middles and half ranges.
 LOG_MIDDLE = np.array([-1.0, -4.0, 0.0, 1.0], np.float32)
-LOG_REACH = np.array([7.0, 10.0, 12.0, 14.0], np.float32)
+LOG_RANGE = np.array([7.0, 10.0, 12.0, 14.0], np.float32)
 _MEDOID_RADIUS = 4
 _NOISE_WINDOW = 61
 
 
 @dataclass(frozen=True, eq=False)
 class Unrolled:
-    """Motion as channels (F, ..., J + 1, 3): the joints' summed turns, and last the root's position."""
+    """Motion as channels (F, ..., J + 1, 3): the joints' summed rotation vectors, then the root."""
 
     path: np.ndarray  # (F, ..., J, 4)
     travelled: np.ndarray  # (F, ..., J, 3): the channels of `path`
@@ -43,17 +43,17 @@ class Unrolled:
 
     @classmethod
     def of(cls, rotations: np.ndarray, root: np.ndarray) -> Unrolled:
-        steady = quaternions.make_continuous(_medoids(rotations))
-        path = quaternions.normalize(gaussian_filter1d(steady, 1.0, axis=0, mode="nearest"))
-        turns = quaternions.difference(np.concatenate([path[:1], path[:-1]]), path)
-        travelled = np.cumsum(turns, axis=0)
+        medoids = quaternions.make_continuous(_medoids(rotations))
+        path = quaternions.normalize(gaussian_filter1d(medoids, 1.0, axis=0, mode="nearest"))
+        steps = quaternions.difference(np.concatenate([path[:1], path[:-1]]), path)
+        travelled = np.cumsum(steps, axis=0)
         angles = travelled + quaternions.difference(path, rotations)
         return cls(path, travelled, np.concatenate([angles, root[..., None, :]], -2))
 
     def rolled(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The rotations and root positions that `values` stand for."""
-        turns = quaternions.from_rotvec(values[..., :-1, :] - self.travelled)
-        return quaternions.multiply(self.path, turns), values[..., -1, :]
+        steps = quaternions.from_rotvec(values[..., :-1, :] - self.travelled)
+        return quaternions.multiply(self.path, steps), values[..., -1, :]
 
 
 def _medoids(rotations: np.ndarray) -> np.ndarray:
@@ -81,7 +81,7 @@ def _mean(values: np.ndarray, frames: int) -> np.ndarray:
     return uniform_filter1d(values, frames, axis=0, mode="reflect")
 
 
-class Evidence:
+class SmootherInputs:
     """The network's inputs for the channels `values`, given an estimate of them."""
 
     def __init__(self, values: np.ndarray, fps: np.ndarray | float) -> None:
@@ -103,10 +103,10 @@ class Evidence:
 
     def features(self, estimate: np.ndarray, passes_done: int) -> np.ndarray:
         residual = (self._values - estimate).astype(np.float32)
-        miss = self._size(residual)
-        joint_miss = miss.mean(-1, keepdims=True)
-        features = [*self._context, np.array(passes_done == 0), miss, joint_miss, _mean(miss, 5)]
-        features += [miss.mean((-1, -2), keepdims=True), _mean(miss, _NOISE_WINDOW)]
+        error = self._size(residual)
+        joint_error = error.mean(-1, keepdims=True)
+        features = [*self._context, np.array(passes_done == 0), error, joint_error, _mean(error, 5)]
+        features += [error.mean((-1, -2), keepdims=True), _mean(error, _NOISE_WINDOW)]
         features += [self._size(3 * _mean(residual, 5)), self._size(_derivative(self._values, 2))]
         speed, bend, jerk = (self._size(4**order * _derivative(estimate, order)) / 2 for order in (1, 2, 3))
         local = _mean(bend, 9)
@@ -146,12 +146,12 @@ def track(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def learnt_weights(network: Callable[[np.ndarray], np.ndarray], values: np.ndarray, fps: float) -> np.ndarray:
     """The weights (F, ..., 4) of the last pass, for `track`."""
-    evidence = Evidence(values, fps)
-    estimate = evidence.first_estimate
+    inputs = SmootherInputs(values, fps)
+    estimate = inputs.first_estimate
     for done in range(PASSES):
-        features = evidence.features(estimate, done)
+        features = inputs.features(estimate, done)
         outputs = network(features.reshape(-1, SIZES[0])).reshape(*values.shape, -1)
-        weights = np.exp(LOG_MIDDLE + LOG_REACH * np.tanh(outputs / 4))
+        weights = np.exp(LOG_MIDDLE + LOG_RANGE * np.tanh(outputs / 4))
         if done < PASSES - 1:
             estimate = track(values, weights)
     return weights

@@ -1,7 +1,7 @@
 """The tuned numbers of the floor finder, the contact detector and leg IK.
 
 Lengths are in leg lengths, so they hold for a child and for a giant. Times are in seconds. Unless a
-field says otherwise, it was chosen by trial; `benchmarks.foot_lock` measures the result.
+field says otherwise, its origin is not recorded; `benchmarks.foot_lock` measures the result.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ class FloorSettings:
     level_tolerance: float = 0.07  # a step this near the floor is on it; from twice as far it is a stair
     lowest_share: float = 0.1  # the search starts at this quantile of the heights
     fall_depth: float = 2.5  # in level tolerances: a swinging foot this far under its step has left it
-    # From a joint to the skin that it rests on. Anatomy, rounded.
+    # From a joint to the skin that it rests on. Rounded from the tracker solve's clearances, or estimated.
     joint_depths: tuple[tuple[str, float], ...] = (
         ("pelvis", 0.1), ("spine3", 0.1), ("head", 0.1), ("shoulder", 0.06),
         ("knee", 0.05), ("elbow", 0.04), ("wrist", 0.03),

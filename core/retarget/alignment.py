@@ -1,4 +1,4 @@
-"""How each bone must turn to take a rig from its rest pose into our zero pose.
+"""The rotation of each bone that takes a rig from its rest pose into our zero pose.
 
 Only the places of joints count, never rolls or tails. Limbs are aimed exactly. Trunk, head, collars
 and feet are not aimed bone by bone: riggers place those joints as they please, and aiming them would
@@ -20,16 +20,14 @@ from .control_rigs.controls import Controls
 from .mapping.names import parse
 from .mapping.parts import ARMS, LABELS, LEGS, SIDES
 from .rig import Rig
+from .settings import ALIGNMENT
 
 Points = Mapping[str, np.ndarray]
 LEFT, UP, FORWARD = np.eye(3)  # of the zero pose
-# A positive turn about these axes of the zero pose bends the limb.
+# A positive rotation about these axes of the zero pose bends the limb.
 HINGES = {"left_hip": LEFT, "right_hip": LEFT, "left_shoulder": -UP, "right_shoulder": UP}
 
 _WORLD_UP = np.array([0.0, 0.0, 1.0])
-_PLUMB = np.radians(2.0)  # a body that leans less was modelled upright
-_STRADDLE = np.radians(16.0)
-_POSTURE = np.radians(10.0)  # how far the trunks of upright characters differ from ours
 
 
 def aim(axis: np.ndarray, side: np.ndarray, new_axis: np.ndarray, new_side: np.ndarray) -> np.ndarray:
@@ -48,27 +46,27 @@ def align_rest_pose(rig: Rig, controls: Controls, reference: Skeleton) -> dict[s
     trunk, our_trunk = (_mean(points, top) - _middle(points, "hip") for points in (at, ours))
     pelvis = aim(_across(at, "hip"), trunk, LEFT, our_trunk)
     chest = aim(trunk, _across(at, "shoulder"), our_trunk, LEFT)
-    turns = {"pelvis": pelvis, "spine3": chest, "left_collar": chest, "right_collar": chest}
-    turns |= {
+    quats = {"pelvis": pelvis, "spine3": chest, "left_collar": chest, "right_collar": chest}
+    quats |= {
         "spine1": quaternions.slerp(pelvis, chest, 1 / 3),
         "spine2": quaternions.slerp(pelvis, chest, 2 / 3),
     }
 
     standing = _standing(at, ours, top[-1:] if top[-1] in ("neck", "head") else top)
-    level = standing is not None and quaternions.angle_between(standing, chest) < _POSTURE
-    turns["neck"] = turns["head"] = standing if standing is not None and level else chest
+    level = standing is not None and quaternions.angle_between(standing, chest) < ALIGNMENT.posture
+    quats["neck"] = quats["head"] = standing if standing is not None and level else chest
 
     for chains, parent in ((LEGS, pelvis), (ARMS, chest)):
         for chain in chains:
-            turns[chain[0]], turns[chain[1]] = _limb(at, ours, chain, parent)
+            quats[chain[0]], quats[chain[1]] = _limb(at, ours, chain, parent)
     for side in SIDES:
         ankle, toe, wrist = f"{side}_ankle", f"{side}_foot", f"{side}_wrist"
         sole = standing if standing is None or len(rig.skin) else _straddling(at, side, standing)
-        turns[ankle] = turns[toe] = _foot(at, ours, side, turns[f"{side}_knee"], sole)
-        turns[wrist] = turns[f"{side}_elbow"]
+        quats[ankle] = quats[toe] = _foot(at, ours, side, quats[f"{side}_knee"], sole)
+        quats[wrist] = quats[f"{side}_elbow"]
         if wrist in controls.bones and (hand := _knuckles(rig, controls, side)) is not None:
-            turns[wrist] = _swung(turns[wrist], hand, ours[f"{side}_hand"] - ours[wrist])
-    return turns
+            quats[wrist] = _swung(quats[wrist], hand, ours[f"{side}_hand"] - ours[wrist])
+    return quats
 
 
 def _frame(axis: np.ndarray, side: np.ndarray) -> np.ndarray:
@@ -88,8 +86,8 @@ def _across(points: Points, part: str) -> np.ndarray:
     return points[f"left_{part}"] - points[f"right_{part}"]
 
 
-def _swung(turn: np.ndarray, direction: np.ndarray, goal: np.ndarray) -> np.ndarray:
-    return multiply(between(rotate(turn, direction), goal), turn)
+def _swung(quat: np.ndarray, direction: np.ndarray, goal: np.ndarray) -> np.ndarray:
+    return multiply(between(rotate(quat, direction), goal), quat)
 
 
 def _check_lengths(rig: Rig, at: Points) -> None:
@@ -104,7 +102,7 @@ def _check_lengths(rig: Rig, at: Points) -> None:
 
 
 def _standing(at: Points, ours: Points, top: list[str]) -> np.ndarray | None:
-    """The turn that stands the whole body upright, or None if its rest pose is not a stance.
+    """The rotation that stands the whole body upright, or None if its rest pose is not a stance.
 
     However a character is built, its head is over its ankles to within about a degree.
     """
@@ -113,14 +111,14 @@ def _standing(at: Points, ours: Points, top: list[str]) -> np.ndarray | None:
     legs = _middle(at, "hip") - _middle(at, "ankle")
     standing = aim(body, left, our_body, LEFT)
     leans = [normalize(line) @ _WORLD_UP for line in (rotate(conjugate(standing), UP), legs)]
-    if max(leans) > np.cos(_PLUMB):
+    if max(leans) > np.cos(ALIGNMENT.plumb):
         standing = aim(_WORLD_UP, left, UP, LEFT)
     for part in ("knee", "ankle", "foot"):
         if all(f"{side}_{part}" in at for side in SIDES):
             uneven = rotate(standing, _across(at, part))[1:]
-            if np.linalg.norm(uneven) > 0.02 * np.linalg.norm(legs):
+            if np.linalg.norm(uneven) > ALIGNMENT.uneven_stance * np.linalg.norm(legs):
                 return None
-    return standing if normalize(rotate(standing, legs))[1] > np.cos(_POSTURE) else None
+    return standing if normalize(rotate(standing, legs))[1] > np.cos(ALIGNMENT.posture) else None
 
 
 def _limb(at: Points, ours: Points, chain: tuple[str, ...], parent: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -130,14 +128,16 @@ def _limb(at: Points, ours: Points, chain: tuple[str, ...], parent: np.ndarray) 
     goal = ours[middle] - ours[upper]
     hinge = rotate(conjugate(_swung(parent, first, goal)), HINGES[upper])
     shown = two_bone.bend_axis(first, second, hinge)
-    turn = aim(first, shown if shown @ hinge > 0 else hinge, goal, HINGES[upper])
-    return turn, _swung(turn, second, ours[end] - ours[middle])
+    quat = aim(first, shown if shown @ hinge > 0 else hinge, goal, HINGES[upper])
+    return quat, _swung(quat, second, ours[end] - ours[middle])
 
 
 def _straddling(at: Points, side: str, standing: np.ndarray) -> np.ndarray:
     """Bare skeletons with their legs far apart, as CMU's are, have their feet rolled out with them."""
     leg = rotate(standing, at[f"{side}_hip"] - at[f"{side}_ankle"]) * (1, 1, 0)
-    return multiply(between(leg, UP), standing) if normalize(leg)[1] < np.cos(_STRADDLE) else standing
+    return (
+        multiply(between(leg, UP), standing) if normalize(leg)[1] < np.cos(ALIGNMENT.straddle) else standing
+    )
 
 
 def _foot(at: Points, ours: Points, side: str, shin: np.ndarray, standing: np.ndarray | None) -> np.ndarray:
@@ -161,6 +161,6 @@ def _knuckles(rig: Rig, controls: Controls, side: str) -> np.ndarray | None:
     while level := [b for bone in level for b in rig.children[bone] if not parse(rig.names[b]).helper]:
         offsets = rig.heads[level] - rig.heads[wrist]
         lengths = np.linalg.norm(offsets, axis=-1)
-        if lengths.max() > 0.22 * forearm:
+        if lengths.max() > ALIGNMENT.nearest_knuckle * forearm:
             return offsets[lengths > 0.75 * lengths.max()].mean(0)
     return None

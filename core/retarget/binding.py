@@ -38,13 +38,13 @@ def bind(rig: Rig, bone_map: BoneMap, stance: Rig | None = None) -> Binding:
     check_map(bone_map, rig.name, rig.index)
     controls = _controls(rig, bone_map)
     reference = built_in_body().skeleton()
-    turns = align_rest_pose(stance or rig, _controls(stance, bone_map) if stance else controls, reference)
+    quats = align_rest_pose(stance or rig, _controls(stance, bone_map) if stance else controls, reference)
     if stance:
         stance_from_rest = multiply(
             quaternions.rotation_part(stance.rest), conjugate(quaternions.rotation_part(rig.rest))
         )
-        turns |= {
-            joint: multiply(turns[joint], stance_from_rest[bone]) for joint, bone in controls.bones.items()
+        quats |= {
+            joint: multiply(quats[joint], stance_from_rest[bone]) for joint, bone in controls.bones.items()
         }
     names, parents = reference.names, reference.parents
     owners = np.zeros(len(names), dtype=int)
@@ -55,16 +55,16 @@ def bind(rig: Rig, bone_map: BoneMap, stance: Rig | None = None) -> Binding:
         owners[joint] = joint if name in controls.bones else above
         if name in controls.pivots:
             offset = controls.pivots[name] - controls.pivots[names[above]]
-            rest[joint] = rest[above] + rotate(turns[names[above]], offset)
+            rest[joint] = rest[above] + rotate(quats[names[above]], offset)
     skeleton = Skeleton(names, parents, _completed(rest, reference))
-    depth = _sole_depth(rig, controls, skeleton, turns)
+    depth = _sole_depth(rig, controls, skeleton, quats)
     for toe in skeleton.indices("left_foot", "right_foot"):
         if owners[toe] != toe:
             rest = skeleton.rest.copy()
             rest[toe, 1] += sole_depth(skeleton, names[toe].partition("_")[0]) - depth
             skeleton = Skeleton(names, parents, rest)
-    zero_from_rest = np.array([turns[names[owner]] for owner in owners])
-    girth = _girth(rig, controls, turns["pelvis"]) or usual_girth(skeleton)
+    zero_from_rest = np.array([quats[names[owner]] for owner in owners])
+    girth = _girth(rig, controls, quats["pelvis"]) or usual_girth(skeleton)
     return Binding(rig, bone_map, controls, skeleton, zero_from_rest, owners, depth, girth)
 
 
@@ -95,19 +95,19 @@ def _completed(rest: np.ndarray, reference: Skeleton) -> np.ndarray:
     return rest
 
 
-def _sole_depth(rig: Rig, controls: Controls, skeleton: Skeleton, turns: dict[str, np.ndarray]) -> float:
+def _sole_depth(rig: Rig, controls: Controls, skeleton: Skeleton, quats: dict[str, np.ndarray]) -> float:
     """From the skin; else from the floor that the rig was built on; else from the foot's joints."""
     leg, usual = skeleton.leg_length, sole_depth(skeleton)
     has_toes = "left_foot" in controls.bones
     toe_depth = -skeleton.offsets[skeleton.index("left_foot"), 1] if has_toes else 0.0
     depths = []
     for side in SIDES:
-        skin = rotate(turns[f"{side}_ankle"], rig.skin - controls.pivots[f"{side}_ankle"])
+        skin = rotate(quats[f"{side}_ankle"], rig.skin - controls.pivots[f"{side}_ankle"])
         under = (np.hypot(skin[:, 0], skin[:, 2]) < 0.3 * leg) & (skin[:, 1] < 0) & (skin[:, 1] > -0.7 * leg)
         depths += [-skin[under, 1].min()] if under.any() else []
     if depths and min(depths) > toe_depth - 0.03 * leg:
         return float(min(depths))
-    upright = rotate(conjugate(turns["left_ankle"]), UP)[2] > 0.9999
+    upright = rotate(conjugate(quats["left_ankle"]), UP)[2] > 0.9999
     height = controls.pivots["left_ankle"][2] - rig.placement[2, 3]
     on_floor = -0.01 * leg <= height - toe_depth <= (0.04 if has_toes else 0.16) * leg
     return float(height) if upright and on_floor else usual

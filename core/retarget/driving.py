@@ -10,6 +10,7 @@ from ..body.motion import Motion
 from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.quaternions import conjugate, multiply, normalize, rotate
+from ..log import logged_stage
 from .alignment import LEFT
 from .binding import Binding
 from .mapping.names import parse
@@ -17,11 +18,11 @@ from .mapping.parts import ARMS, LEGS, SPINE
 from .playing import bone_moves, rest_pivots, sliding_bones
 from .posing import Channels, Move, solve_channels
 from .rig import NONE
+from .settings import ALIGNMENT
 from .transfer import travel
 
-_ON_AXIS = 0.05  # of the forearm's length: how far aside a twist bone may start
 
-
+@logged_stage("Solving the rig's channels")
 def drive(binding: Binding, motion: Motion, root_motion: str = "HIPS") -> dict[int, Channels]:
     """The channels of every bone that moves. `root_motion` is "HIPS", "ROOT" or "IN_PLACE".
 
@@ -53,14 +54,14 @@ def drive(binding: Binding, motion: Motion, root_motion: str = "HIPS") -> dict[i
 def _joint_moves(binding: Binding, motion: Motion, pivots: np.ndarray) -> tuple[list[Move], dict[int, Move]]:
     """Of the joints, and of the spare bones in a long spine or neck, which share the bend."""
     skeleton, rig = binding.skeleton, binding.rig
-    turns = multiply(skeleton.to_world(motion.rotations), binding.zero_from_rest)
-    joints, spread = [Move.taking(pivots[0], motion.root, turns[:, 0])], {}
+    quats = multiply(skeleton.to_world(motion.rotations), binding.zero_from_rest)
+    joints, spread = [Move.taking(pivots[0], motion.root, quats[:, 0])], {}
     for joint, parent in enumerate(skeleton.parents[1:], start=1):
         carrier, spare = joints[parent], _spare_bones(binding, joint)
         for step, bone in enumerate(spare, start=1):
-            turn = quaternions.slerp(turns[:, parent], turns[:, joint], step / (len(spare) + 1))
-            carrier = spread[bone] = Move.taking(rig.heads[bone], carrier.apply(rig.heads[bone]), turn)
-        joints.append(Move.taking(pivots[joint], carrier.apply(pivots[joint]), turns[:, joint]))
+            quat = quaternions.slerp(quats[:, parent], quats[:, joint], step / (len(spare) + 1))
+            carrier = spread[bone] = Move.taking(rig.heads[bone], carrier.apply(rig.heads[bone]), quat)
+        joints.append(Move.taking(pivots[joint], carrier.apply(pivots[joint]), quats[:, joint]))
     return joints, spread
 
 
@@ -91,17 +92,17 @@ def _twist_moves(binding: Binding, motion: Motion, joints: list[Move]) -> dict[i
         for bone in rig.descendants[controls.bones[middle]]:
             offset = rig.heads[bone] - controls.pivots[middle]
             share = offset @ span / (span @ span)
-            on_axis = np.linalg.norm(offset - share * span) < _ON_AXIS * np.linalg.norm(span)
+            on_axis = np.linalg.norm(offset - share * span) < ALIGNMENT.twist_offset * np.linalg.norm(span)
             if (
                 on_axis
                 and 0.1 < share < 1.01
                 and _is_free(binding, bone)
                 and controls.bones[end] not in rig.lineages[bone]
             ):
-                turn = multiply(
+                quat = multiply(
                     carrier.turn, quaternions.from_rotvec(np.outer(share * twist, normalize(span)))
                 )
-                moves[bone] = Move.taking(rig.heads[bone], carrier.apply(rig.heads[bone]), turn)
+                moves[bone] = Move.taking(rig.heads[bone], carrier.apply(rig.heads[bone]), quat)
     return moves
 
 
@@ -115,8 +116,8 @@ def _is_free(binding: Binding, bone: int) -> bool:
 def _root_move(binding: Binding, motion: Motion) -> Move:
     """Along the ground under the body, and turned as the body faces."""
     left = rotate(conjugate(binding.zero_from_rest[0]), LEFT)
-    turn = quaternions.from_rotvec(
+    quat = quaternions.from_rotvec(
         np.outer(travel.headings(motion) - np.arctan2(left[1], left[0]), (0, 0, 1))
     )
     head = binding.rig.heads[binding.controls.root]
-    return Move.taking(head, travel.ground_path(motion) + head * (0, 0, 1), turn)
+    return Move.taking(head, travel.ground_path(motion) + head * (0, 0, 1), quat)

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry import quaternions, rotation_modes
+from ..log import logged_stage
 from .binding import Binding
 from .posing import Channels, Move, involved, play_channels
+from .settings import KEY_REDUCTION
 
 _CONSTANT = 1e-7
-_LONG_GAP = 100  # frames; longer gaps are also halved, or a repeating motion is peeled one cycle a pass
-_GIRTH = 0.15  # in leg lengths: a bone's turn counts as the distance it moves skin this far away
 
 
 @dataclass(eq=False)
@@ -46,6 +46,7 @@ class BoneKeys:
         return Channels(rotations, self.location.played(frames) if self.location else None)
 
 
+@logged_stage("Making keys")
 def make_keys(
     binding: Binding, channels: Mapping[int, Channels], modes: Mapping[int, str], tolerance: float = 0.0
 ) -> dict[int, BoneKeys]:
@@ -78,7 +79,7 @@ class _Thinning:
         while (excess := np.where(keyed, 0.0, self.errors - allowed)).max() > 0:
             starts = np.flatnonzero(keyed)
             lengths, peaks = np.diff(starts, append=len(keyed)), np.maximum.reduceat(excess, starts)
-            keyed[(starts + lengths // 2)[(peaks > 0) & (lengths > _LONG_GAP)]] = True
+            keyed[(starts + lengths // 2)[(peaks > 0) & (lengths > KEY_REDUCTION.long_gap)]] = True
             worst = np.repeat(peaks, lengths)
             frames = np.flatnonzero(worst > 0)
             keyed[frames] |= excess[frames] == worst[frames]
@@ -100,14 +101,14 @@ def _thin(binding: Binding, keys: dict[int, BoneKeys], tolerance: float) -> None
 
     Errors add up along a limb, but seldom all at once.
     """
-    rig, girth = binding.rig, _GIRTH * binding.skeleton.leg_length
+    rig, girth = binding.rig, KEY_REDUCTION.skin_distance * binding.skeleton.leg_length
     exact = play_channels(rig, {bone: own.played() for bone, own in keys.items()})
     above = {bone: set(involved(rig, [bone])) for bone in keys}
     carried = {bone: [other for other in keys if bone in above[other]] for bone in keys}
     curves = []
     for bone, own in keys.items():
-        reach = np.linalg.norm(rig.heads[carried[bone]] - rig.heads[bone], axis=-1).max()
-        curves.append((bone, _Thinning(own.rotation, own.mode, reach + girth)))
+        lever = np.linalg.norm(rig.heads[carried[bone]] - rig.heads[bone], axis=-1).max()
+        curves.append((bone, _Thinning(own.rotation, own.mode, lever + girth)))
         if own.location:
             curves.append((bone, _Thinning(own.location, None, np.cbrt(np.linalg.det(rig.placement)))))
 
@@ -129,7 +130,11 @@ def _thin(binding: Binding, keys: dict[int, BoneKeys], tolerance: float) -> None
 
 def _strays(binding: Binding, played: dict[int, Move], wanted: dict[int, Move]) -> dict[int, np.ndarray]:
     """How far each bone is off. IK handles also answer for the knee or elbow, which magnifies their error."""
-    controls, heads, girth = binding.controls, binding.rig.heads, _GIRTH * binding.skeleton.leg_length
+    controls, heads, girth = (
+        binding.controls,
+        binding.rig.heads,
+        KEY_REDUCTION.skin_distance * binding.skeleton.leg_length,
+    )
     strays = {
         bone: np.maximum(
             np.linalg.norm(move.apply(heads[bone]) - wanted[bone].apply(heads[bone]), axis=-1),

@@ -31,10 +31,10 @@ def bone_moves(binding: Binding, joints: list[Move], pivots: np.ndarray) -> dict
     moves = {}
     for follower in controls.followers:
         anchor = pivots[..., at(follower.anchor), :]
-        turn = (
+        quat = (
             joints[at(follower.joint)].turn if follower.joint else quaternions.identity(len(joints[0].turn))
         )
-        moves[follower.bone] = Move.taking(anchor, joints[at(follower.anchor)].apply(anchor), turn)
+        moves[follower.bone] = Move.taking(anchor, joints[at(follower.anchor)].apply(anchor), quat)
     return moves | {bone: joints[at(joint)] for joint, bone in controls.bones.items()}
 
 
@@ -76,10 +76,10 @@ def changed_channels(binding: Binding, poses: Poses, motion: Motion) -> dict[int
     skeleton = motion.skeleton
     world, pivots = _measure(binding, poses)
     new_world = skeleton.to_world(motion.rotations)[:, binding.owners]
-    turns = multiply(new_world, conjugate(world))
+    quats = multiply(new_world, conjugate(world))
     new = replace(motion, rotations=skeleton.to_local(new_world))
     goals = pivots + new.joints() - _motion(skeleton, world, pivots, motion.fps).joints()
-    joints = [Move.taking(pivots[:, j], goals[:, j], turns[:, j]) for j in range(len(skeleton))]
+    joints = [Move.taking(pivots[:, j], goals[:, j], quats[:, j]) for j in range(len(skeleton))]
     moves, sliding = bone_moves(binding, joints, pivots), sliding_bones(binding)
     before = solve_channels(binding.rig, dict.fromkeys(moves, STILL), sliding, poses)
     units = np.cbrt(np.linalg.det(binding.rig.placement)) / skeleton.leg_length

@@ -1,8 +1,8 @@
 """Turns where bones should go in the world into the values of their channels, and back.
 
-Everything is a Move away from a known pose: the rest pose when retargeting, the pose that the rig
-plays when cleaning it. A bone that is not keyed takes the Move of whatever carries it, which is all
-that has to be known of a control rig's mechanism.
+Everything is a rigid transform, a Move, from a known pose: the rest pose when retargeting, the pose
+that the rig plays when cleaning it. A bone that is not keyed takes the Move of whatever carries it,
+which is all that has to be known of a control rig's mechanism.
 """
 
 from __future__ import annotations
@@ -21,14 +21,14 @@ Poses = Mapping[int, np.ndarray]  # bone -> (F, 4, 4) world from bone; NONE -> w
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """x -> turn x + shift, for each frame."""
+    """A rigid transform for each frame: x -> turn x + shift."""
 
     turn: np.ndarray  # (F, 4)
     shift: np.ndarray  # (F, 3)
 
     @classmethod
-    def taking(cls, point: np.ndarray, to: np.ndarray, turn: np.ndarray) -> Move:
-        return cls(turn, to - rotate(turn, point))
+    def taking(cls, point: np.ndarray, to: np.ndarray, quat: np.ndarray) -> Move:
+        return cls(quat, to - rotate(quat, point))
 
     def apply(self, points: np.ndarray) -> np.ndarray:
         return rotate(self.turn, points) + self.shift
@@ -74,8 +74,8 @@ def solve_channels(
         if bone not in sliding or bone in rig.connected:
             channels[bone] = Channels(rotations, None)
             return Move.taking(head, parent.apply(head), move.turn)
-        reach = parent.undo(move.apply(head)) - socket.frame[:, :3, 3]
-        channels[bone] = Channels(rotations, (np.linalg.inv(socket.axes) @ reach[..., None])[..., 0])
+        offset = parent.undo(move.apply(head)) - socket.frame[:, :3, 3]
+        channels[bone] = Channels(rotations, (np.linalg.inv(socket.axes) @ offset[..., None])[..., 0])
         return move
 
     _walk(rig, moves, poses, key)
@@ -87,12 +87,12 @@ def play_channels(rig: Rig, channels: Mapping[int, Channels]) -> dict[int, Move]
 
     def key(bone: int, parent: Move, socket: _Socket) -> Move:
         keys, head = channels[bone], rig.heads[bone]
-        turn = multiply(
+        quat = multiply(
             multiply(socket.rotation(parent), keys.rotations),
             conjugate(quaternions.rotation_part(socket.pose)),
         )
         slid = head if keys.locations is None else head + keys.locations @ socket.axes[0].T
-        return Move.taking(head, parent.apply(slid), turn)
+        return Move.taking(head, parent.apply(slid), quat)
 
     return _walk(rig, channels, None, key)
 
@@ -131,11 +131,11 @@ def _walk(
 
     def carried(bone: int) -> Move:
         carrier = move_of(rig.carriers.get(bone, rig.parents[bone]))
-        turn = STILL.turn if bone in rig.hinged and bone not in rig.carriers else carrier.turn
+        quat = STILL.turn if bone in rig.hinged and bone not in rig.carriers else carrier.turn
         if bone in rig.turns_with:
             other, influence = rig.turns_with[bone]
-            turn = quaternions.slerp(turn, move_of(other).turn, influence)
+            quat = quaternions.slerp(quat, move_of(other).turn, influence)
         head = poses[bone][:, :3, 3] if poses else rig.heads[bone]
-        return carrier if turn is carrier.turn else Move.taking(head, carrier.apply(head), turn)
+        return carrier if quat is carrier.turn else Move.taking(head, carrier.apply(head), quat)
 
     return {bone: move_of(bone) for bone in keyed}

@@ -16,14 +16,7 @@ from ..body.soles import sole_points
 from ..errors import InputError
 from ..geometry import quaternions
 from ..observations.trackers import TRACKED_JOINTS, TRACKER_NAMES, TrackerTake
-
-_STILL_SECONDS = 0.05  # averaged on either side of the frame
-# Metres: the headset ahead of and above the head joint, and a controller beyond the wrist.
-_USUAL_MOUNT, _MOUNT_SPREAD = np.array([0.11, 0.05, 0.07]), np.array([0.015, 0.015, 0.01])
-_MOUNT_SHARE, _MOUNT_SHARE_SPREAD = 0.7, 0.7
-# Metres, as `_measures`: how far a person's T-pose is from the body's.
-_POSE_SPREAD = np.array([0.008, 0.03, 0.008, 0.03])
-_HEIGHT_SPREAD, _STATURE_FREEDOM = 0.005, 3.0
+from .settings import T_POSE
 
 
 def head_height(model: BodyModel, betas: np.ndarray | None = None) -> float:
@@ -54,7 +47,9 @@ def calibrated(
     return take.remounted(quaternions.IDENTITY, offsets), betas
 
 
-def find_floor(take: TrackerTake, frame: int | None, model: BodyModel, height: float | None) -> float:
+def floor_under_headset(
+    take: TrackerTake, frame: int | None, model: BodyModel, height: float | None
+) -> float:
     """The floor's Z under the T-pose of an `aligned` take, or else under a head that is mostly up.
 
     Not `ground.floor.find_floor`: no foot is tracked, and the body is solved only once the floor is known.
@@ -75,22 +70,29 @@ def _estimate(
     measured = np.array([head[2], middle[2], (left[0] - right[0]) / 2, middle[1] - head[1]])
 
     count, ordinary = model.shape_count, _measures(model, model.shape())
-    slopes = np.zeros((4, count + 4))
-    slopes[:, :count] = np.transpose([_measures(model, step) - ordinary for step in np.eye(count)])
-    slopes[3, count] = slopes[0, count + 1] = slopes[2, count + 2] = slopes[:2, -1] = 1.0
-    misfit, spread = measured - ordinary, _POSE_SPREAD
+    jacobian = np.zeros((4, count + 4))
+    jacobian[:, :count] = np.transpose([_measures(model, step) - ordinary for step in np.eye(count)])
+    jacobian[3, count] = jacobian[0, count + 1] = jacobian[2, count + 2] = jacobian[:2, -1] = 1.0
+    residuals, sigmas = measured - ordinary, np.array(T_POSE.pose_sigma)
     if height is not None:
         growth = [model.height(0.1 * step) - model.height() for step in np.eye(count)]
-        slopes = np.vstack([slopes, np.pad(10 * np.array(growth), (0, 4))])
-        misfit, spread = np.append(misfit, height - model.height()), np.append(spread, _HEIGHT_SPREAD)
+        jacobian = np.vstack([jacobian, np.pad(10 * np.array(growth), (0, 4))])
+        residuals, sigmas = (
+            np.append(residuals, height - model.height()),
+            np.append(sigmas, T_POSE.height_sigma),
+        )
 
-    mean = np.concatenate([np.zeros(count), _MOUNT_SHARE * _USUAL_MOUNT, [0.0]])
-    covariance = np.diag(np.concatenate([np.ones(count), _MOUNT_SPREAD**2, [0.0 if floor_known else 1e4]]))
-    stature = _STATURE_FREEDOM * model.shape_for_height(model.height() + 0.08)
+    mean = np.concatenate([np.zeros(count), T_POSE.mount_share * np.array(T_POSE.usual_mount), [0.0]])
+    covariance = np.diag(
+        np.concatenate([np.ones(count), np.square(T_POSE.mount_sigma), [0.0 if floor_known else 1e4]])
+    )
+    stature = T_POSE.stature_sigma * model.shape_for_height(model.height() + 0.08)
     covariance[:count, :count] += np.outer(stature, stature)
-    covariance[count:-1, count:-1] += _MOUNT_SHARE_SPREAD**2 * np.outer(_USUAL_MOUNT, _USUAL_MOUNT)
-    expected = slopes @ covariance @ slopes.T + np.diag(spread**2)
-    estimate = mean + covariance @ slopes.T @ np.linalg.solve(expected, misfit - slopes @ mean)
+    covariance[count:-1, count:-1] += T_POSE.mount_share_sigma**2 * np.outer(
+        T_POSE.usual_mount, T_POSE.usual_mount
+    )
+    expected = jacobian @ covariance @ jacobian.T + np.diag(sigmas**2)
+    estimate = mean + covariance @ jacobian.T @ np.linalg.solve(expected, residuals - jacobian @ mean)
     return estimate[:count], estimate[count:-1], float(estimate[-1])
 
 
@@ -114,15 +116,20 @@ def _held_pose(take: TrackerTake, frame: int) -> tuple[np.ndarray, np.ndarray]:
     if not take.seen[frame].all():
         lost = TRACKER_NAMES[int(take.seen[frame].argmin())]
         raise InputError(f"{take.name} has lost the {lost} in frame {number}. Name another T-pose frame.")
-    reach = round(_STILL_SECONDS * take.fps)
-    near = np.arange(max(frame - reach, 0), min(frame + reach + 1, len(take)))
+    radius = round(T_POSE.still_span * take.fps)
+    near = np.arange(max(frame - radius, 0), min(frame + radius + 1, len(take)))
     near = near[take.seen[near].all(1)]
-    near = near[np.linalg.norm(take.positions[near] - take.positions[frame], axis=-1).max(1) < 0.01]
+    near = near[
+        np.linalg.norm(take.positions[near] - take.positions[frame], axis=-1).max(1) < T_POSE.still_distance
+    ]
     positions = take.positions[near].mean(0)
     head, left, right = positions
     span, drop = np.linalg.norm((left - right)[:2]), head - (left + right) / 2
-    level = abs(left[2] - right[2]) < 0.15 * span and -0.03 * span < drop[2] < 0.33 * span
-    if span < 0.7 or not level or np.linalg.norm(drop[:2]) > 0.25 * span:
+    level = (
+        abs(left[2] - right[2]) < T_POSE.most_tilt * span
+        and -T_POSE.most_rise * span < drop[2] < T_POSE.most_drop * span
+    )
+    if span < T_POSE.least_span or not level or np.linalg.norm(drop[:2]) > T_POSE.most_offset * span:
         raise InputError(
             f"{take.name} has no T-pose in frame {number}. Name one in which the performer stands upright "
             "and looks ahead, with the arms straight out to the sides and the palms down."

@@ -1,4 +1,4 @@
-"""Recognises other units, axes and sides from the way a body is built, and puts them right.
+"""Detects and corrects other units, other axes and swapped hands, from a body's proportions.
 
 The evidence is what holds for nearly any take: hands are within an arm's length of the head, mostly
 below it and in front of it, and each on its own side. None of it depends on heading or place. A take
@@ -15,9 +15,9 @@ from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.alignment import Similarity
 from ..observations.trackers import TrackerTake
+from .settings import CONVENTIONS
 
 _UNITS = {"metres": 1.0, "centimetres": 0.01, "millimetres": 0.001, "inches": 0.0254}
-_USUAL_REACH, _LEAST_REACH, _MOST_REACH = 0.7, 0.2, 1.4  # metres from the head to the further hand
 _HALF_TURN = np.array([0.0, 0.0, 0.0, 1.0])
 SWAPPED_NOTE = (
     "The hands were swapped, and were put right. If the recording has left-handed axes, as Unity's, "
@@ -26,25 +26,25 @@ SWAPPED_NOTE = (
 
 
 def in_metres(take: TrackerTake) -> TrackerTake:
-    size = max(reach(take), 1e-12)
-    unit = min(_UNITS, key=lambda name: abs(np.log(size * _UNITS[name] / _USUAL_REACH)))
+    size = max(arm_length(take), 1e-12)
+    unit = min(_UNITS, key=lambda name: abs(np.log(size * _UNITS[name] / CONVENTIONS.usual_arm)))
     if unit == "metres":
         return take
     scaled = replace(take, positions=take.positions * _UNITS[unit])
-    return scaled.noted(f"The positions were read as {unit}.") if _is_human(reach(scaled)) else take
+    return scaled.noted(f"The positions were read as {unit}.") if _is_human(arm_length(scaled)) else take
 
 
 def check_scale(take: TrackerTake) -> None:
-    if not _is_human(reach(take)):
+    if not _is_human(arm_length(take)):
         raise InputError(
-            f"{take.name} has the hands {reach(take):.3g} m from the head. "
+            f"{take.name} has the hands {arm_length(take):.3g} m from the head. "
             "Check that the trackers are the right ones, and that the positions are in metres."
         )
 
 
 def z_up(take: TrackerTake) -> TrackerTake:
     """Turns a Y-up take upright, and its trackers' own axes with it if those are Y up too."""
-    if _upness(take, 1) < _upness(take, 2) + 0.6:
+    if _upness(take, 1) < _upness(take, 2) + CONVENTIONS.y_up_margin:
         return take
     upright = take.moved(Similarity(quaternions.to_matrix(quaternions.Z_UP_FROM_Y_UP), np.zeros(3)))
     _, y, z = np.nanmean(quaternions.to_matrix(upright.rotations[:, 0])[:, 2], axis=0)
@@ -57,7 +57,7 @@ def on_own_sides(take: TrackerTake) -> TrackerTake:
     """For an uncalibrated take whose left hand is on the right: the hands are swapped, or it faces +Y."""
     left = quaternions.rotate(take.rotations[:, 0], np.array([1.0, 0.0, 0.0]))
     apart = np.sum(left * (take.positions[:, 1] - take.positions[:, 2]), axis=-1)
-    if np.nanmean(np.tanh(apart / 0.2)) + _mount_fit(take) > -0.4:
+    if np.nanmean(np.tanh(apart / 0.2)) + _mount_fit(take) > CONVENTIONS.swapped_score:
         return take
     if faces_backward(take.swapped()):
         note = "The trackers faced backward, as OpenXR's do, and were turned round."
@@ -66,12 +66,12 @@ def on_own_sides(take: TrackerTake) -> TrackerTake:
 
 
 def faces_backward(take: TrackerTake) -> bool:
-    return _frontness(take) < -0.1
+    return _frontness(take) < CONVENTIONS.backward_score
 
 
 def mount_notes(take: TrackerTake) -> list[str]:
     """Says so if the trackers' axes are plainly not those of the head and wrists."""
-    if _mount_fit(take) > 0.2:
+    if _mount_fit(take) > CONVENTIONS.mounted_cosine:
         return []
     return [
         "The trackers' axes do not look like a head's and wrists'. Name a T-pose frame to calibrate them."
@@ -81,17 +81,20 @@ def mount_notes(take: TrackerTake) -> list[str]:
 def is_off_the_floor(take: TrackerTake) -> bool:
     """Whether Z = 0 cannot be the floor, as when the origin is where the headset started."""
     heights = take.positions[..., 2]
-    return bool(np.nanpercentile(heights, 10) < -0.15 or np.nanpercentile(heights[:, 0], 10) > 2.25)
+    return bool(
+        np.nanpercentile(heights, 10) < CONVENTIONS.lowest_tracker
+        or np.nanpercentile(heights[:, 0], 10) > CONVENTIONS.highest_head
+    )
 
 
-def reach(take: TrackerTake) -> float:
-    """How far the hands get from the head."""
+def arm_length(take: TrackerTake) -> float:
+    """The distance from the head to a hand, at the 90th percentile."""
     distances = np.linalg.norm(take.positions[:, 1:] - take.positions[:, :1], axis=-1)
     return float(np.nanpercentile(distances, 90))
 
 
 def _is_human(metres: float) -> bool:
-    return _LEAST_REACH < metres < _MOST_REACH
+    return CONVENTIONS.shortest_arm < metres < CONVENTIONS.longest_arm
 
 
 def _upness(take: TrackerTake, axis: int) -> float:

@@ -4,7 +4,7 @@ A window spans 96 frames at 60 fps and is sampled every second frame. The odd sa
 knots at which the network gives a pose; their neighbours give the velocities.
 
 Each knot is seen from a frame that follows the head's smoothed heading and path, so the sway of the
-head about that path, which betrays the steps, stays in the input. Heading is the head's twist about
+head about that path, which shows the steps, stays in the input. Heading is the head's twist about
 the vertical. Unlike the direction of gaze it holds when looking at the floor, and is undefined only
 upside down, where the smoothing lets neighbouring knots decide.
 """
@@ -27,7 +27,7 @@ HEAD_HEIGHT = 1.55
 # each hand sees it, and whether the body's size is known.
 FEATURES = 54 + 9 + 6 + 1
 # For each knot: 6D world rotations in the heading frame, a contact logit for each foot, ten times the
-# log of the body's size over the assumed one, and the log of that figure's spread.
+# log of the body's size over the assumed one, and the log of that estimate's sigma.
 ROTATIONS, CONTACTS, SIZE, SIZE_SPREAD, OUTPUTS = slice(0, 132), slice(132, 134), 134, 135, 136
 
 
@@ -46,10 +46,15 @@ _HEADING_SMOOTHING, _PATH_SMOOTHING = _smoothing(0.13), _smoothing(0.25)
 def turned(vectors: np.ndarray, heading: np.ndarray) -> np.ndarray:
     """Vectors (W, K, ..., 3) turned about Z by the angles `heading` (W, K)."""
     cosine, sine = np.cos(heading), np.sin(heading)
-    turn = np.zeros((*heading.shape, 3, 3), dtype=vectors.dtype)
-    turn[..., 0, 0], turn[..., 0, 1], turn[..., 1, 0], turn[..., 1, 1] = cosine, sine, -sine, cosine
-    turn[..., 2, 2] = 1.0
-    return (vectors.reshape(*heading.shape, -1, 3) @ turn).reshape(vectors.shape)
+    rotation = np.zeros((*heading.shape, 3, 3), dtype=vectors.dtype)
+    rotation[..., 0, 0], rotation[..., 0, 1], rotation[..., 1, 0], rotation[..., 1, 1] = (
+        cosine,
+        sine,
+        -sine,
+        cosine,
+    )
+    rotation[..., 2, 2] = 1.0
+    return (vectors.reshape(*heading.shape, -1, 3) @ rotation).reshape(vectors.shape)
 
 
 def window_features(

@@ -1,4 +1,4 @@
-"""Finds where tracking was lost, however the recorder wrote it, and bridges the gaps."""
+"""Finds where tracking was lost, however the recorder wrote it, and interpolates the gaps."""
 
 from __future__ import annotations
 
@@ -12,12 +12,7 @@ from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.paths import level_axes, runs
 from ..observations.trackers import TRACKER_NAMES, TrackerTake
-
-LONG_LOSS_SECONDS = 1.0
-_SNAP_SPEED = 1.5  # m/s; no hand goes from perfectly still to this within a frame
-_SPIKE_METRES, _SPIKE_SPEED = 0.1, 6.0
-_HEADING_SECONDS = 0.4
-_COAST_SECONDS = 0.4
+from .settings import LOSSES
 
 
 def without_placeholders(take: TrackerTake) -> TrackerTake:
@@ -45,11 +40,11 @@ def without_glitches(take: TrackerTake) -> TrackerTake:
         path = take.positions[frames, tracker]
         speeds = np.linalg.norm(np.diff(path, axis=0), axis=-1) * take.fps / np.diff(frames)
         for frozen in runs(speeds == 0):
-            if frozen.stop < len(speeds) and speeds[frozen.stop] > _SNAP_SPEED:
+            if frozen.stop < len(speeds) and speeds[frozen.stop] > LOSSES.snap_speed:
                 lost[frames[frozen.start + 1 : frozen.stop + 1], tracker] = True
         path = path @ level_axes(np.diff(path, axis=0))
         away = np.linalg.norm(path - median_filter(path, (5, 1), mode="nearest"), axis=-1)
-        lost[frames[away > _SPIKE_METRES + _SPIKE_SPEED / take.fps], tracker] = True
+        lost[frames[away > LOSSES.spike_distance + LOSSES.spike_speed / take.fps], tracker] = True
     # Where nothing moves the pose was keyed so, as a T-pose put before the take.
     lost[1:][(take.positions[1:] == take.positions[:-1]).all((1, 2))] = False
     return _losing(take, lost)
@@ -64,17 +59,17 @@ def interpolate_gaps(take: TrackerTake) -> TrackerTake:
     head, gaze = _interpolated(positions[:, 0], rotations[:, 0], seen[:, 0], take.fps)
     positions[:, 0], rotations[:, 0] = head, gaze
     twist = gaussian_filter1d(
-        (gaze[:, 0] + 1j * gaze[:, 3]) ** 2, _HEADING_SECONDS * take.fps, mode="nearest"
+        (gaze[:, 0] + 1j * gaze[:, 3]) ** 2, LOSSES.heading_smoothing * take.fps, mode="nearest"
     )
     heading = quaternions.from_rotvec(np.outer(np.angle(twist), [0.0, 0.0, 1.0]))
     back = quaternions.conjugate(heading)
     for hand in (1, 2):
         relative = quaternions.rotate(back, positions[:, hand] - head)
-        places, turns = _interpolated(
+        places, quats = _interpolated(
             relative, quaternions.multiply(back, rotations[:, hand]), seen[:, hand], take.fps
         )
         positions[:, hand] = head + quaternions.rotate(heading, places)
-        rotations[:, hand] = quaternions.multiply(heading, turns)
+        rotations[:, hand] = quaternions.multiply(heading, quats)
     return replace(take, positions=positions, rotations=rotations).noted(*_loss_notes(take))
 
 
@@ -86,22 +81,22 @@ def _losing(take: TrackerTake, lost: np.ndarray) -> TrackerTake:
 
 
 def _interpolated(
-    path: np.ndarray, turns: np.ndarray, seen: np.ndarray, fps: float
+    path: np.ndarray, quats: np.ndarray, seen: np.ndarray, fps: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """One tracker's (F, 3) and (F, 4), filled in smoothly between seen frames and held beyond them."""
     frames = np.flatnonzero(seen)
     wanted = np.clip(np.arange(len(seen)), frames[0], frames[-1])
-    known = np.hstack([path[frames], quaternions.make_continuous(turns[frames])])
+    known = np.hstack([path[frames], quaternions.make_continuous(quats[frames])])
     if len(frames) == 1:
         filled = known.repeat(len(seen), axis=0)
     else:
         # A short gap carries on at the speeds beside it; over a long one they would overshoot.
         gaps = np.diff(frames)
         chords = np.diff(known, axis=0) / gaps[:, None]
-        trust = 1.0 / gaps[:, None] ** 2
-        slopes = (chords[:-1] * trust[:-1] + chords[1:] * trust[1:]) / (trust[:-1] + trust[1:])
-        slopes *= np.minimum(1.0, _COAST_SECONDS * fps / np.maximum(gaps[:-1], gaps[1:]))[:, None]
-        filled = CubicHermiteSpline(frames, known, np.vstack([chords[:1], slopes, chords[-1:]]))(wanted)
+        weights = 1.0 / gaps[:, None] ** 2
+        tangents = (chords[:-1] * weights[:-1] + chords[1:] * weights[1:]) / (weights[:-1] + weights[1:])
+        tangents *= np.minimum(1.0, LOSSES.coast * fps / np.maximum(gaps[:-1], gaps[1:]))[:, None]
+        filled = CubicHermiteSpline(frames, known, np.vstack([chords[:1], tangents, chords[-1:]]))(wanted)
     return filled[:, :3], quaternions.normalize(filled[:, 3:])
 
 
@@ -109,7 +104,7 @@ def _loss_notes(take: TrackerTake) -> list[str]:
     notes = []
     for name, seen in zip(TRACKER_NAMES, take.seen.T, strict=True):
         gaps = runs(~seen)
-        long = [gap for gap in gaps if gap.stop - gap.start > LONG_LOSS_SECONDS * take.fps]
+        long = [gap for gap in gaps if gap.stop - gap.start > LOSSES.long_loss * take.fps]
         if len(gaps) > len(long):
             count = len(gaps) - len(long)
             notes.append(

@@ -16,22 +16,21 @@ from scipy.interpolate import CubicSpline
 from scipy.special import expit
 
 from ..assets import FOLDER
-from ..body.model import built_in_body
 from ..body.motion import Motion
-from ..body.skeleton import Skeleton
+from ..body.skeleton import SMPL_NAMES, Skeleton, mirror_name
 from ..geometry import quaternions
 from ..geometry.paths import blur
 from ..inference import onnx_session
+from ..log import logged_stage
 from ..observations.trackers import TrackerTake
 from ..progress import SILENT, Progress
 from . import features
 from .features import CONTACTS, FPS, HEAD_HEIGHT, JOINTS, ROTATIONS, SAMPLE_FRAMES, SIZE, SIZE_SPREAD, WINDOW
+from .settings import SOLVE
 
 WEIGHTS = FOLDER / "kinest.onnx"
 _SPAN, _HOP = WINDOW / FPS, 22 / FPS
 _BATCH = 16
-_MOST_SIZE_WINDOWS, _NEAR_SIZE = 48, 0.06
-_ROOT_SECONDS = 0.02  # the head's tremor is not passed on to the whole body
 _KNOT_WEIGHTS = CubicSpline(SAMPLE_FRAMES[1::2] / FPS, np.eye(features.KNOTS), bc_type="natural")
 _MIRROR = np.array([-1.0, 1.0, 1.0], dtype=np.float32)
 
@@ -44,14 +43,16 @@ class Prediction:
     def motion(self, take: TrackerTake, skeleton: Skeleton) -> Motion:
         """The poses on `skeleton`, hung from the head's tracker as in the paper."""
         world = quaternions.identity(len(take), len(skeleton))
-        world[:, :JOINTS] = self.world
-        rotations = skeleton.to_local(world)
-        rotations[:, JOINTS:] = quaternions.IDENTITY
+        predicted = skeleton.indices(*SMPL_NAMES[:JOINTS])
+        world[:, predicted] = self.world
+        rotations = quaternions.identity(len(take), len(skeleton))
+        rotations[:, predicted] = skeleton.to_local(world)[:, predicted]
         head = skeleton.forward(rotations, np.zeros(3))[0][:, skeleton.index("head")]
-        root = blur(take.positions[:, 0], _ROOT_SECONDS * take.fps) - head
+        root = blur(take.positions[:, 0], SOLVE.root_smoothing * take.fps) - head
         return Motion(skeleton, quaternions.make_continuous(rotations), root, take.fps)
 
 
+@logged_stage("Running KineST")
 def predict(
     take: TrackerTake, head_height: float, weights: Path = WEIGHTS, progress: Progress = SILENT
 ) -> Prediction:
@@ -75,17 +76,17 @@ def predict(
     )
 
 
-def judge_head_height(take: TrackerTake, guess: float, weights: Path = WEIGHTS) -> float:
+def estimate_head_height(take: TrackerTake, guess: float, weights: Path = WEIGHTS) -> float:
     """The head joint's height in a T-pose, which the network tells from how the performer moves."""
     windows = _Windows(take, weights)
-    starts = windows.starts[:: max(2, -(-len(windows.starts) // _MOST_SIZE_WINDOWS))]
+    starts = windows.starts[:: max(2, -(-len(windows.starts) // SOLVE.most_size_windows))]
     for _ in range(4):
         outputs = windows.run(starts, guess, False)
-        trust = np.exp(-2 * outputs[..., SIZE_SPREAD])
-        correction = float(np.average(outputs[..., SIZE], weights=trust)) / 10
+        information = np.exp(-2 * outputs[..., SIZE_SPREAD])
+        correction = float(np.average(outputs[..., SIZE], weights=information)) / 10
         guess *= float(np.exp(correction))
         # Asking again would wear away the guess, which is all that tells a low stance from a short body.
-        if abs(correction) < _NEAR_SIZE:
+        if abs(correction) < SOLVE.size_tolerance:
             break
     return guess
 
@@ -119,7 +120,7 @@ class _Windows:
         outputs = self.session.run(None, {"features": inputs})[0]
         outputs[..., ROTATIONS] = features.turned(outputs[..., ROTATIONS], heading)
         plain, mirrored = np.split(outputs, 2)
-        twins = built_in_body().skeleton().mirror[:JOINTS]
+        twins = [SMPL_NAMES.index(mirror_name(name)) for name in SMPL_NAMES[:JOINTS]]
         six = mirrored[..., ROTATIONS].reshape(len(starts), -1, JOINTS, 2, 3)[:, :, twins] * signs[:2]
         mirrored[..., ROTATIONS] = six.reshape(len(starts), -1, 6 * JOINTS)
         mirrored[..., CONTACTS] = mirrored[..., CONTACTS][..., ::-1]

@@ -1,4 +1,4 @@
-"""Bends the network's poses until head and hands are on their trackers and the feet are on the floor.
+"""Fits the network's poses so that head and hands are on their trackers and the feet are on the floor.
 
 Every frame is solved on its own, which is fast but hands the trackers' tremor to the whole body. So the
 correction is blurred over a few frames, and only the arms then close what is left. Head and wrists end
@@ -26,25 +26,15 @@ from ..geometry import quaternions
 from ..geometry.paths import runs, smoothstep
 from ..ground.contacts import find_contacts
 from ..ground.leg_ik import both, place_feet
+from ..log import logged_stage
 from ..observations.trackers import TRACKED_JOINTS, TrackerTake
 from ..progress import SILENT, Progress
+from .settings import PINNING
 
-# How far the solver may take each kind of joint from the network's pose, in radians.
-_GIVE = {
-    "pelvis": 0.06, "spine1": 0.05, "spine2": 0.05, "spine3": 0.05, "neck": 0.08, "collar": 0.08,
-    "shoulder": 0.12, "elbow": (0.04, 0.2, 0.04), "hip": 0.1, "knee": (0.2, 0.02, 0.02), "ankle": 0.1,
-}  # fmt: skip
-# In metres.
-_TRACKER_GIVE, _PELVIS_GIVE, _FOOT_GIVE, _FLOOR_GIVE, _CONTACT_GIVE = 0.003, 0.04, 0.03, 0.01, 0.015
-_CLEARANCES = {"pelvis": 0.08, "spine3": 0.08, "knee": 0.04, "elbow": 0.03}  # of joints above the floor
-_SWING_CLEARANCE, _SWING_SPEED = 0.04, 0.6  # an unsure network drags its feet; m and m/s
-_STANDING_CHANCE, _SHORTEST_STEP_SECONDS = 0.6, 0.06
-_CONTACT_SENSITIVITY = 3.0
-_LEVEL = 0.015  # metres between heel and ball within which both are down
-_BLUR_SECONDS = 0.025
 _ARMS = ("collar", "shoulder", "elbow")
 
 
+@logged_stage("Fitting the body to the trackers")
 def pinned(
     motion: Motion, take: TrackerTake, contacts: np.ndarray, lock: bool, progress: Progress = SILENT
 ) -> Motion:
@@ -59,25 +49,33 @@ def pinned(
     motion = fit_motion(
         motion, terms, free_joints=np.array(arms), free_root=False, iterations=3, progress=reaching
     )
-    return _turned(motion, motion.skeleton.indices(*TRACKED_JOINTS), take.joint_rotations)
+    return _with_world_rotations(motion, motion.skeleton.indices(*TRACKED_JOINTS), take.joint_rotations)
 
 
 def _floor_term(motion: Motion, contacts: np.ndarray) -> Term:
-    """Nothing sinks in, a standing foot is pulled down by its lower end, and a swinging one is lifted."""
+    """Nothing sinks in, a standing foot is held down by its lower end, and a swinging one is lifted."""
     skeleton, soles = motion.skeleton, sole_points(motion.skeleton)
     points = soles.positions(motion).reshape(-1, 2, 2, 3)
-    lower = 0.5 - 0.5 * np.tanh((points[..., 2] - points[..., ::-1, 2]) / 0.02)
-    pull = contacts[..., None] ** 2 * lower / _CONTACT_GIVE
+    lower = 0.5 - 0.5 * np.tanh((points[..., 2] - points[..., ::-1, 2]) / PINNING.pivot_height)
+    contact_weights = contacts[..., None] ** 2 * lower / PINNING.contact_sigma
     speeds = np.linalg.norm(np.gradient(points.mean(2)[..., :2], axis=0), axis=-1) * motion.fps
-    lift = _SWING_CLEARANCE * smoothstep(speeds / _SWING_SPEED) * smoothstep(1 - contacts / _STANDING_CHANCE)
+    lift = (
+        PINNING.swing_clearance
+        * smoothstep(speeds / PINNING.swing_speed)
+        * smoothstep(1 - contacts / PINNING.standing_chance)
+    )
 
-    joints = Landmarks.at_joints(skeleton, [name for name in skeleton.names if _kind(name) in _CLEARANCES])
-    clearances = np.tile([_CLEARANCES[_kind(name)] for name in joints.names], (len(motion), 1))
+    joints = Landmarks.at_joints(
+        skeleton, [name for name in skeleton.names if _kind(name) in PINNING.clearances]
+    )
+    clearances = np.tile([PINNING.clearances[_kind(name)] for name in joints.names], (len(motion), 1))
     resting = Landmarks(
         soles.names + joints.names, np.r_[soles.bones, joints.bones], np.r_[soles.offsets, joints.offsets]
     )
     floor = FloorHeight(
-        np.c_[lift.repeat(2, axis=1), clearances], np.c_[pull.reshape(-1, 4), 0 * clearances], 1 / _FLOOR_GIVE
+        np.c_[lift.repeat(2, axis=1), clearances],
+        np.c_[contact_weights.reshape(-1, 4), 0 * clearances],
+        1 / PINNING.floor_sigma,
     )
     return PointTerm(resting, floor)
 
@@ -85,56 +83,63 @@ def _floor_term(motion: Motion, contacts: np.ndarray) -> Term:
 def _with_locked_feet(motion: Motion, take: TrackerTake, contacts: np.ndarray, progress: Progress) -> Motion:
     """Foot lock shifts the body, so it is brought back to its trackers with the feet held."""
     # The network may call a foot standing while it drifts away. Holding that would tear the body apart.
-    calm = find_contacts(motion, _CONTACT_SENSITIVITY).reshape(-1, 2, 2).any(-1)
-    standing = calm & (contacts > _STANDING_CHANCE)
+    calm = find_contacts(motion, PINNING.contact_sensitivity).reshape(-1, 2, 2).any(-1)
+    standing = calm & (contacts > PINNING.standing_chance)
     for foot in standing.T:
         for step in runs(foot):
-            foot[step] = step.stop - step.start >= _SHORTEST_STEP_SECONDS * motion.fps
+            foot[step] = step.stop - step.start >= PINNING.shortest_step * motion.fps
     heights = sole_points(motion.skeleton).positions(motion)[..., 2].reshape(-1, 2, 2)
-    down = heights < heights.min(-1, keepdims=True) + _LEVEL
+    down = heights < heights.min(-1, keepdims=True) + PINNING.level
     locked = lock_feet(motion, (standing[..., None] & down).reshape(-1, 4))
-    firmness = 1 + 3 * gaussian_filter1d(standing.astype(float), 2 * _BLUR_SECONDS * motion.fps, axis=0)
-    fitted = _fit_body(locked, take, firmness, [], progress)
+    foot_weights = 1 + PINNING.standing_weight * gaussian_filter1d(
+        standing.astype(float), 2 * PINNING.smoothing * motion.fps, axis=0
+    )
+    fitted = _fit_body(locked, take, foot_weights, [], progress)
     feet = both(motion.skeleton, "ankle")
-    turns = motion.skeleton.to_world(locked.rotations)[:, feet]
+    foot_quats = motion.skeleton.to_world(locked.rotations)[:, feet]
     # No foot counts as planted, as that would lower the head to reach it.
-    return place_feet(fitted, locked.joints()[:, feet], turns, np.zeros_like(standing))
+    return place_feet(fitted, locked.joints()[:, feet], foot_quats, np.zeros_like(standing))
 
 
 def _fit_body(
-    motion: Motion, take: TrackerTake, firmness: np.ndarray, more: list[Term], progress: Progress
+    motion: Motion, take: TrackerTake, foot_weights: np.ndarray, more: list[Term], progress: Progress
 ) -> Motion:
-    """`firmness` (F, 2) multiplies how hard each foot is held where it is."""
+    """`foot_weights` (F, 2) multiplies how hard each foot is held where it is."""
     held = Landmarks.at_joints(motion.skeleton, ["pelvis", "left_ankle", "right_ankle"])
-    inv_sigma = np.c_[np.full(len(motion), 1 / _PELVIS_GIVE), firmness / _FOOT_GIVE][..., None]
+    inv_sigma = np.c_[np.full(len(motion), 1 / PINNING.pelvis_sigma), foot_weights / PINNING.foot_sigma][
+        ..., None
+    ]
     terms = [
         *_tracker_terms(motion, take),
         PointTerm(held, Targets(held.positions(motion), inv_sigma)),
         *more,
     ]
-    free = [joint for joint, name in enumerate(motion.skeleton.names) if _kind(name) in _GIVE]
+    free = [joint for joint, name in enumerate(motion.skeleton.names) if _kind(name) in PINNING.joint_sigmas]
     fitted = fit_motion(motion, terms, free_joints=np.array(free), iterations=5, progress=progress)
-    turns, shift = (
-        gaussian_filter1d(change, _BLUR_SECONDS * motion.fps, axis=0, mode="nearest")
+    rotvecs, shift = (
+        gaussian_filter1d(change, PINNING.smoothing * motion.fps, axis=0, mode="nearest")
         for change in (quaternions.difference(motion.rotations, fitted.rotations), fitted.root - motion.root)
     )
-    rotations = quaternions.multiply(motion.rotations, quaternions.from_rotvec(turns))
+    rotations = quaternions.multiply(motion.rotations, quaternions.from_rotvec(rotvecs))
     return replace(motion, rotations=rotations, root=motion.root + shift)
 
 
 def _tracker_terms(motion: Motion, take: TrackerTake) -> list[Term]:
-    give = np.array(
-        [np.broadcast_to(np.array(_GIVE.get(_kind(name), 1.0)), 3) for name in motion.skeleton.names]
+    sigmas = np.array(
+        [
+            np.broadcast_to(np.array(PINNING.joint_sigmas.get(_kind(name), 1.0)), 3)
+            for name in motion.skeleton.names
+        ]
     )
     # A hand far out of reach must not drag the body after it.
-    targets = Targets(take.positions, 1 / _TRACKER_GIVE, SoftL1(2.0))
+    targets = Targets(take.positions, 1 / PINNING.tracker_sigma, SoftL1(PINNING.tracker_loss_scale))
     return [
         PointTerm(Landmarks.at_joints(motion.skeleton, TRACKED_JOINTS), targets),
-        HoldRotations(motion.rotations, 1 / give),
+        HoldRotations(motion.rotations, 1 / sigmas),
     ]
 
 
-def _turned(motion: Motion, joints: np.ndarray, world: np.ndarray) -> Motion:
+def _with_world_rotations(motion: Motion, joints: np.ndarray, world: np.ndarray) -> Motion:
     """The motion with `joints` in the world rotations (F, N, 4)."""
     parents = motion.skeleton.to_world(motion.rotations)[:, np.take(motion.skeleton.parents, joints)]
     rotations = motion.rotations.copy()

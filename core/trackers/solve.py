@@ -9,13 +9,14 @@ import numpy as np
 from ..body.model import BodyModel
 from ..body.motion import Motion
 from ..errors import InputError
+from ..log import logged_stage
 from ..observations.trackers import TrackerTake
 from ..progress import SILENT, Progress
 from . import calibration, conventions, gaps, network, pinning
+from .settings import SOLVE
 
 SHORTEST, TALLEST = 0.9, 2.4  # metres
 _SLOWEST_FPS = 5.0
-_FAR_MISS = 0.05  # metres from a tracker
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,10 @@ def solve_trackers(
     motion = replace(prediction.motion(take, model.skeleton(betas)), betas=betas)
     motion = pinning.pinned(motion, take, prediction.contacts, options.lock_feet, progress.part(0.4, 1.0))
 
-    misses = np.linalg.norm(TrackerTake.of_motion(motion).positions - take.positions, axis=-1).max(1)
-    if np.mean(misses > _FAR_MISS) > 0.05:
+    residuals = np.linalg.norm(TrackerTake.of_motion(motion).positions - take.positions, axis=-1).max(1)
+    if (far := np.mean(residuals > SOLVE.far_residual)) > SOLVE.far_share:
         take = take.noted(
-            f"The body cannot reach its trackers in {np.mean(misses > _FAR_MISS):.0%} of the frames. "
+            f"The body cannot reach its trackers in {far:.0%} of the frames. "
             "Check the height and the floor, or name a T-pose frame."
         )
     source = (
@@ -59,6 +60,7 @@ def solve_trackers(
     return Solved(replace(motion, root=motion.root + np.array([0.0, 0.0, floor])), summary, take.notes)
 
 
+@logged_stage("Calibrating the trackers")
 def prepare(take: TrackerTake, model: BodyModel, options: Options) -> tuple[TrackerTake, np.ndarray, float]:
     """Head and wrists without gaps over a floor at Z = 0, the shape, and where that floor was."""
     _check(take, options)
@@ -68,7 +70,7 @@ def prepare(take: TrackerTake, model: BodyModel, options: Options) -> tuple[Trac
 
     floor = options.floor or 0.0
     if options.correct and options.floor is None and conventions.is_off_the_floor(take):
-        floor = calibration.find_floor(take, frame, model, options.height)
+        floor = calibration.floor_under_headset(take, frame, model, options.height)
         take = take.noted(
             f"The floor is not at 0, and was taken to be at {floor:.2f} m. Give its height if known."
         )
@@ -129,5 +131,9 @@ def _estimated_shape(take: TrackerTake, model: BodyModel) -> np.ndarray:
     highest = float(np.percentile(take.positions[:, 0, 2], 90))
     ordinary = calibration.head_height(model)
     # Whoever stays well below an adult's height crouches, unless their arms are short too.
-    guess = max(min(highest, 1.4 * ordinary), min(ordinary, 3.0 * conventions.reach(take)), 0.6 * ordinary)
-    return calibration.shape_for_head_height(model, network.judge_head_height(take, guess))
+    guess = max(
+        min(highest, SOLVE.tallest_guess * ordinary),
+        min(ordinary, SOLVE.height_per_arm * conventions.arm_length(take)),
+        SOLVE.shortest_guess * ordinary,
+    )
+    return calibration.shape_for_head_height(model, network.estimate_head_height(take, guess))

@@ -71,7 +71,7 @@ def test_all_cameras_find_the_same_corners(board, inverted):
         picture, truth = board_picture(board, camera, pose), camera.project(placed(board.corners, pose))
         found = finder.find(255 - picture if inverted else picture)
         errors = [np.nanmean(np.linalg.norm(found - expected, axis=-1)) for expected in (truth, truth[::-1])]
-        assert min(errors) < 0.3
+        assert min(errors) < 0.17
         orders.add(np.argmin(errors))
     assert len(orders) == 1
 
@@ -79,7 +79,7 @@ def test_all_cameras_find_the_same_corners(board, inverted):
 def test_a_board_seen_from_behind():
     pose = waved(5, reach=0.1)[2] @ np.diag([-1, 1, -1, 1])
     found = BoardFinder(CHARUCO).find(board_picture(CHARUCO, CLOSE[0], pose))
-    assert np.nanmean(np.abs(found - CLOSE[0].project(placed(CHARUCO.corners, pose)))) < 0.3
+    assert np.nanmean(np.abs(found - CLOSE[0].project(placed(CHARUCO.corners, pose)))) < 0.04
 
 
 def test_an_old_board_counted_the_other_way():
@@ -104,7 +104,9 @@ def test_a_symmetric_board_whose_corners_come_in_either_order():
     for own in seen:
         turned = random.random(12) < 0.5
         own.pixels[turned] = own.pixels[turned, ::-1]
-    assert camera_errors(calibrate_from_board(CLOSE, board, seen, find_lenses=False).cameras, CLOSE)[0] < 0.01
+    assert (
+        camera_errors(calibrate_from_board(CLOSE, board, seen, find_lenses=False).cameras, CLOSE)[0] < 0.0007
+    )
 
 
 def test_a_small_far_board_on_the_floor_is_not_mirrored():
@@ -125,7 +127,7 @@ def test_cameras_that_started_apart_are_synchronised():
     )
     rig = calibrate_from_board(CLOSE, CHARUCO, seen, find_lenses=False)
     np.testing.assert_allclose(rig.offsets, (0, 0.7, 0), atol=0.01)
-    assert camera_errors(rig.cameras, CLOSE)[0] < 0.01
+    assert camera_errors(rig.cameras, CLOSE)[0] < 0.0005
 
 
 def test_a_camera_that_lags_by_part_of_a_frame():

@@ -63,7 +63,7 @@ def test_real_keypoints(data):
     views = balance_views(data, "keypoints")
     cameras = [view.camera for view in views]
     seen = [replace(read_keypoints(view.footage), times=np.arange(100) / 60) for view in views]
-    assert camera_errors(calibrate_from_performer(cameras, seen, 1.72).cameras, cameras)[0] < 0.1
+    assert camera_errors(calibrate_from_performer(cameras, seen, 1.72).cameras, cameras)[0] < 0.07
 
 
 @pytest.mark.parametrize("fisheye", [False, True])

@@ -83,7 +83,7 @@ def test_a_loop_repeats_without_a_jolt(speed):
     assert quaternions.angle_between(loop.rotations[0], loop.rotations[-1]).max() < 1e-7
     assert np.linalg.norm(travel) == pytest.approx(speed * 79 / 60 if speed > 0.1 else 0, abs=1e-6)
     assert error(loop[:54], walk[:54]) < 1e-9
-    assert largest_step(twice, 2) < 0.012
+    assert largest_step(twice, 2) < 0.0085
 
 
 @pytest.mark.parametrize(
@@ -92,12 +92,12 @@ def test_a_loop_repeats_without_a_jolt(speed):
 def test_an_impossible_joint_is_pulled_back_and_the_rest_stays(joint, turn):
     natural, broken = stroll()[20:21], stroll()[20:21]
     broken.rotations[0, joint] = quaternions.from_rotvec(np.array(turn, float))
-    assert error(naturalized(natural), natural) < 0.002
+    assert error(naturalized(natural), natural) < 1e-9
     before, after = (
         quaternions.angle_between(m.rotations, natural.rotations)[0] for m in (broken, naturalized(broken))
     )
     assert after[joint] < 0.5 * before[joint]
-    assert np.degrees(np.delete(after, joint)).max() < 10
+    assert np.degrees(np.delete(after, joint)).max() < 1e-6
 
 
 def test_fades_lie_inside_the_range_and_not_at_the_clips_ends():

@@ -27,7 +27,7 @@ def test_jitter_goes_at_any_frame_rate(fps, online):
 @both_modes
 def test_clean_motion_stays(online):
     truth = stroll()
-    assert error(filter_motion(truth, online=online), truth) < 0.002
+    assert error(filter_motion(truth, online=online), truth) < 0.0003
 
 
 @both_modes
@@ -41,7 +41,7 @@ def test_spins_and_somersaults_do_not_flip(axis, online):
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (120, 24, 1))
     filtered = filter_motion(replace(noisy, rotations=noisy.rotations * signs), online=online).rotations
     assert np.allclose(np.linalg.norm(filtered, axis=-1), 1, atol=1e-9)
-    assert np.degrees(quaternions.angle_between(filtered, rotations)).max() < 20
+    assert np.degrees(quaternions.angle_between(filtered, rotations)).max() < 13
     assert (np.sum(filtered[1:] * filtered[:-1], axis=-1) > 0.95).all()
 
 
@@ -49,14 +49,14 @@ def test_a_body_that_turns_round_for_two_frames_is_put_back():
     truth = stroll(90, 30.0)
     noisy = shaken(truth)
     noisy.rotations[40:42, 0] = quaternions.multiply(np.array([0, 0, 0, 1.0]), noisy.rotations[40:42, 0])
-    assert np.degrees(quaternions.angle_between(filter_motion(noisy).rotations, truth.rotations)).max() < 8
+    assert np.degrees(quaternions.angle_between(filter_motion(noisy).rotations, truth.rotations)).max() < 6
 
 
 def test_the_causal_mode_never_looks_ahead(monkeypatch):
     noisy = shaken(stroll(60))
     whole = filter_motion(noisy, online=True)
     assert error(filter_motion(noisy[:30], online=True), whole[:30]) < 1e-9
-    monkeypatch.setattr(filtering, "_BLOCK", 25)
+    monkeypatch.setattr(filtering, "FILTER", replace(filtering.FILTER, block=25))
     assert error(filter_motion(noisy, online=True), whole) < 1e-9
 
 
@@ -76,15 +76,15 @@ def test_nonsense_stays_bounded_and_the_filter_recovers(fps, online):
     wild = shaken(truth, 90)
     wild.rotations[60:], wild.root[60:] = truth.rotations[60:], truth.root[60:]
     filtered = filter_motion(wild, online=online)
-    assert np.abs(filtered.root - truth.root).max() < 3
-    assert error(filtered[-30:], truth[-30:]) < 0.03
+    assert np.abs(filtered.root - truth.root).max() < 0.75
+    assert error(filtered[-30:], truth[-30:]) < 0.0022
 
 
 @both_modes
 def test_short_absent_and_distant_motion(online):
     noisy = shaken(stroll(40))
     for count in (1, 3, 4, 5):
-        assert error(filter_motion(noisy[:count], online=online), noisy[:count]) < 0.06
+        assert error(filter_motion(noisy[:count], online=online), noisy[:count]) < 0.045
     present = np.arange(40) // 10 != 2
     assert error(filter_motion(replace(noisy, present=present), online=online)[20:30], noisy[20:30]) < 1e-9
     near, far = (filter_motion(replace(noisy, root=noisy.root + d), online=online) for d in (0, 5000))
@@ -98,7 +98,7 @@ def test_any_skeleton_at_any_size():
     filtered = filter_motion(
         replace(noisy, skeleton=giant, rotations=noisy.rotations[:, :22], root=100 * noisy.root)
     )
-    assert np.abs(filtered.joints() / 100 - filter_motion(noisy).joints()[:, :22]).max() < 0.005
+    assert np.abs(filtered.joints() / 100 - filter_motion(noisy).joints()[:, :22]).max() < 0.0002
 
 
 def test_bad_input_is_refused():
@@ -111,10 +111,12 @@ def test_bad_input_is_refused():
 
 
 def test_integration_is_exact_where_eulers_is_not():
-    turn = np.array([0.3, -0.5, 0.8])
+    rotvec = np.array([0.3, -0.5, 0.8])
     exact, euler = (quamo.Controller(None, None, exact_integration=flag) for flag in (True, False))
-    assert np.allclose(exact.turned(quaternions.IDENTITY, turn), quaternions.from_rotvec(turn))
-    assert not np.allclose(euler.turned(quaternions.IDENTITY, turn), quaternions.from_rotvec(turn), atol=0.01)
+    assert np.allclose(exact.integrate(quaternions.IDENTITY, rotvec), quaternions.from_rotvec(rotvec))
+    assert not np.allclose(
+        euler.integrate(quaternions.IDENTITY, rotvec), quaternions.from_rotvec(rotvec), atol=0.01
+    )
 
 
 def test_the_banded_solve_is_the_least_squares_optimum():

@@ -42,7 +42,7 @@ def test_a_noisy_walk_stops_sliding_without_pops_or_sinking():
 def test_stairs_keep_their_heights(climb):
     truth, down = footsteps(speed=0.5, climb=climb)
     locked = lock_feet(drifting(truth))
-    assert np.abs(soles(locked) - soles(truth))[..., 2].max() < 0.04
+    assert np.abs(soles(locked) - soles(truth))[..., 2].max() < 0.015
     assert sliding(locked, down) < 0.2 * sliding(drifting(truth), down)
 
 
@@ -50,7 +50,7 @@ def test_jumps_keep_their_flight():
     truth, down = footsteps(speed=0.3, hop=0.2)
     airborne = soles(truth)[..., 2].min((1, 2)) > 0.08
     assert not find_contacts(truth)[airborne].any()
-    assert np.abs(lock_feet(truth).root - truth.root).max() < 0.02
+    assert np.abs(lock_feet(truth).root - truth.root).max() < 1e-6
 
 
 def test_feet_ride_a_treadmills_belt():
@@ -58,7 +58,7 @@ def test_feet_ride_a_treadmills_belt():
     noisy = filter_motion(shaken(truth))
     locked = lock_feet(noisy)
     assert sliding(locked, down, belt=0.8) < 0.4 * sliding(noisy, down, belt=0.8)
-    assert np.abs(locked.root - truth.root).max() < 0.04
+    assert np.abs(locked.root - truth.root).max() < 0.008
 
 
 def test_a_foot_held_in_the_air_and_a_glide_are_left_alone():
@@ -76,7 +76,7 @@ def test_a_pivot_turns_about_the_ball():
     pose.rotations[:, 0] = quaternions.multiply(yaw, pose.rotations[:, 0])
     pivot = drifting(replace(pose, root=ball + quaternions.rotate(yaw, pose.root - ball)))
     feet = soles(lock_feet(pivot))[:, 0]
-    assert np.ptp(feet[:, 1], axis=0).max() < 0.003
+    assert np.ptp(feet[:, 1], axis=0).max() < 1e-6
     assert np.ptp(feet[:, 0, 0]) > 0.25
 
 
@@ -92,7 +92,7 @@ def test_given_contacts_rule_and_the_body_can_stay():
 @pytest.mark.parametrize("count", [1, 2, 4, 5, 9])
 def test_very_short_motion(count):
     short = footsteps()[0][:count]
-    assert error(lock_feet(short), short) < 0.02
+    assert error(lock_feet(short), short) < 1e-6
 
 
 def test_real_walks(data):

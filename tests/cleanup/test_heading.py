@@ -51,5 +51,5 @@ def test_noise_in_depth_does_not_blur_a_sideways_dodge_from_any_camera():
         truth, root=truth.root + np.random.default_rng(0).normal(size=(len(truth), 1)) * [0, 0.05, 0]
     )
     filtered = filter_motion(noisy.moved(turn(0.8))).moved(turn(-0.8))
-    assert np.abs(filtered.root - truth.root)[:, 0].mean() < 0.003
+    assert np.abs(filtered.root - truth.root)[:, 0].mean() < 0.00025
     assert error(filtered, truth) < 0.4 * error(noisy, truth)

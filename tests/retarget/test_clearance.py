@@ -33,7 +33,7 @@ def test_a_fat_character_lies_on_its_belly_and_not_on_its_pack(floor):
     lying = replace(turned(STANDING, pelvis=(np.pi / 2, 0, 0)), root=np.tile([0, 0, floor + 0.12], (3, 1)))
     played = source_joints(transfer(lying, bind(rig, map_bones(rig))))
     assert played[0, [0, 4], 2].min() - floor / 2 == pytest.approx(0.22, abs=0.04)
-    assert limb_errors(source_joints(lying), played).max() < 5
+    assert limb_errors(source_joints(lying), played).max() < 0.001
 
 
 def test_long_arms_stay_out_of_the_floor():

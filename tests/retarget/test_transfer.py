@@ -88,7 +88,7 @@ def test_feet_stay_planted_on_short_legs_and_wide_hips():
     source, sketch = source_joints(SOURCE), humanoid(STOCKY)
     assert extra_drift(source, joints(perform(sketch, plant_feet=False)), SOURCE.fps).max() > 0.02
     planted = joints(perform(sketch))
-    assert extra_drift(source, planted, SOURCE.fps).max() < 0.003
+    assert extra_drift(source, planted, SOURCE.fps).max() < 1e-6
     assert planted[:, 3, 2].min() == pytest.approx(sketch.heads["left_foot"][2], abs=0.003)
 
 
@@ -113,7 +113,7 @@ def test_the_root_bone_takes_the_travel_and_the_body_plays_the_same():
 
 def test_in_place_stays_over_the_origin():
     assert np.linalg.norm(SOURCE.root[-1, :2]) > 1
-    assert np.abs(perform(humanoid(), root_motion="IN_PLACE")["pelvis"][:, :2, 3]).max() < 0.05
+    assert np.abs(perform(humanoid(), root_motion="IN_PLACE")["pelvis"][:, :2, 3]).max() < 1e-6
 
 
 @pytest.mark.parametrize("twist", ["chain", "leaf"])
@@ -164,7 +164,7 @@ def test_every_rotation_mode_follows_several_turns_without_a_jump(mode, axis):
     rotations = quaternions.from_rotvec(np.outer(np.arange(-1.01, 14, 0.05), axis))
     values = rotation_modes.from_quaternions(rotations, mode)
     assert quaternions.angle_between(rotation_modes.to_quaternions(values, mode), rotations).max() < 1e-9
-    assert np.abs(np.diff(values, axis=0)).max() < 0.3
+    assert np.abs(np.diff(values, axis=0)).max() < 0.2
 
 
 def test_a_source_with_bowed_legs_still_gives_its_limb_directions():

@@ -55,7 +55,7 @@ def test_head_and_hands_end_on_their_trackers(solved):
 def test_an_unseen_runner_is_recovered_and_foot_lock_steadies_the_feet(data):
     truth = load_corpus(data / "motion" / "val", "cmu_009")[0].motion
     locked, free = (solve(TrackerTake.of_motion(truth), lock_feet=lock).motion for lock in (True, False))
-    assert distances(locked.joints(), truth.joints())[:, :22].mean() < 0.075
+    assert distances(locked.joints(), truth.joints())[:, :22].mean() < 0.055
     assert MODEL.height(locked.betas) == pytest.approx(MODEL.height(truth.betas), abs=0.05)
     assert foot_skating(locked).mean() < 0.8 * foot_skating(free).mean()
 
@@ -97,14 +97,14 @@ def test_windows_leave_no_seam():
 @pytest.mark.parametrize("fps", [24, 90, 240])
 def test_the_frame_rate_does_not_change_the_poses(fps):
     usual, other = network_joints(walker(181)), network_joints(walker(3 * fps + 1, fps))
-    assert distances(usual[::10], other[:: fps // 6]).max() < 0.005
+    assert distances(usual[::10], other[:: fps // 6]).max() < 0.003
 
 
 @pytest.mark.parametrize("frames", [2, 3, 30, 97, 98])
 def test_a_take_of_any_length_gets_a_pose_a_frame(frames):
     motion = solve(TrackerTake.of_motion(TRUTH[:frames])).motion
     assert len(motion) == frames
-    assert distances(motion.joints(), TRUTH[:frames].joints()).mean() < 0.15
+    assert distances(motion.joints(), TRUTH[:frames].joints()).mean() < 0.075
 
 
 @pytest.mark.parametrize("height", [1.3, 1.95])

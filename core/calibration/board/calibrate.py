@@ -15,20 +15,17 @@ from ...observations.gaps import typical
 from ...progress import SILENT, Progress
 from ..camera_rig import CameraRig, without_pose
 from ..keypoints.tracks_2d import PersonTrack2D
+from ..settings import BOARD
 from ..sync.offsets import synchronize_tracks
 from .lenses_and_poses import fit_lens, place_cameras
 from .pattern import Board
 from .poses import planar_poses
 
-_MOST_FRAMES = 120
-_BETTER = 0.7
-_SOUND, _HOPELESS = 0.001, 0.004  # median errors, as shares of the picture's long side
-
 
 def calibrate_from_board(
     cameras: Sequence[Camera],
     board: Board,
-    sightings: Sequence[PersonTrack2D],
+    tracks: Sequence[PersonTrack2D],
     *,
     find_lenses: bool = True,
     fisheye: bool = False,
@@ -36,11 +33,11 @@ def calibrate_from_board(
     may_sync: bool = True,
     progress: Progress = SILENT,
 ) -> CameraRig:
-    """`sightings` are each camera's corners over time, with NaN where the board was not found.
+    """`tracks` are each camera's corners over time, with NaN where the board was not found.
 
     Cameras that cannot be calibrated are left out of the rig.
     """
-    seeing = [index for index, seen in enumerate(sightings) if np.isfinite(seen.pixels).any()]
+    seeing = [index for index, seen in enumerate(tracks) if np.isfinite(seen.pixels).any()]
     if not seeing:
         raise InputError(
             f"The board {board} was not found in any footage. Check its description: a checkerboard counts "
@@ -52,24 +49,24 @@ def calibrate_from_board(
         if index not in seeing
     ]
     starts = np.zeros(len(seeing)) if offsets is None else np.array(offsets)[seeing]
-    sightings = [sightings[index] for index in seeing]
+    tracks = [tracks[index] for index in seeing]
     lenses: list[Camera] = []
     errors = []
-    for index, seen in zip(seeing, sightings):
+    for index, seen in zip(seeing, tracks):
         progress(0.6 * len(lenses) / len(seeing), "Fitting the lenses")
         lens = without_pose(cameras[index])
         own = _thinned(seen.pixels[None, np.isfinite(seen.pixels).any((1, 2))])[0]
         if find_lenses:
-            lens, error, doubts = fit_lens(lens, board, own, fisheye)
-            warnings += doubts
+            lens, error, notes = fit_lens(lens, board, own, fisheye)
+            warnings += notes
         else:
             error = typical(planar_poses(lens, board.corners, own)[1][:, 0])
         lenses.append(lens)
         errors.append(error)
 
     progress(0.6, "Placing the cameras")
-    rig = _place(lenses, board, sightings, starts, find_lenses, may_sync) if len(lenses) > 1 else None
-    if rig is None or _badness(rig) > _HOPELESS:
+    rig = _place(lenses, board, tracks, starts, find_lenses, may_sync) if len(lenses) > 1 else None
+    if rig is None or _relative_error(rig) > BOARD.hopeless_error:
         if len(cameras) > 1:
             warnings.append(_why_no_poses(lenses, rig))
         if not find_lenses:
@@ -86,7 +83,7 @@ def calibrate_from_board(
     warnings += [
         f"{camera.name} fits poorly: it may have moved or be out of sync, or the board is bent."
         for camera, error in zip(rig.cameras, rig.errors)
-        if error > 1.5 * _SOUND * max(camera.size)
+        if error > 1.5 * BOARD.sound_error * max(camera.size)
     ]
     return replace(rig, warnings=[*warnings, *rig.warnings])
 
@@ -94,39 +91,44 @@ def calibrate_from_board(
 def _place(
     lenses: list[Camera],
     board: Board,
-    sightings: Sequence[PersonTrack2D],
+    tracks: Sequence[PersonTrack2D],
     starts: np.ndarray,
     refine: bool,
     may_sync: bool,
 ) -> CameraRig | None:
-    pixels, speeds = _simultaneous(sightings, starts)
+    pixels, speeds = _simultaneous(tracks, starts)
     rig = place_cameras(lenses, board, pixels, refine)
-    if may_sync and _badness(rig) > _SOUND:
-        found = synchronize_tracks(lenses, [[seen] for seen in sightings], posed=False).offsets
-        moved = _simultaneous(sightings, found)
+    if may_sync and _relative_error(rig) > BOARD.sound_error:
+        found = synchronize_tracks(lenses, [[seen] for seen in tracks], posed=False).offsets
+        moved = _simultaneous(tracks, found)
         other = place_cameras(lenses, board, moved[0], refine) if found.any() else None
-        if other is not None and _badness(other) < _BETTER * _badness(rig):
+        if other is not None and _relative_error(other) < BOARD.sync_gain * _relative_error(rig):
             by_name = dict(zip((lens.name for lens in lenses), found.tolist()))
             notes = [*other.notes, "The footage was synchronised by the board's movement."]
             rig = replace(other, notes=notes, offsets=[by_name[camera.name] for camera in other.cameras])
             pixels, speeds = moved
     # Webcams lag each other by part of a frame, which a moving board would turn into wrong lenses.
     for _ in range(2):
-        if not may_sync or rig is None or len(rig.cameras) < len(lenses) or _badness(rig) < _SOUND / 4:
+        if (
+            not may_sync
+            or rig is None
+            or len(rig.cameras) < len(lenses)
+            or _relative_error(rig) < BOARD.sound_error / 4
+        ):
             break
         pixels = pixels + _lags(rig.cameras, pixels, speeds)[:, None, None, None] * speeds
         other = place_cameras(lenses, board, pixels, refine)
-        if other is None or _badness(other) > 0.95 * _badness(rig):
+        if other is None or _relative_error(other) > BOARD.lag_gain * _relative_error(rig):
             break
         rig = replace(rig, cameras=other.cameras, errors=other.errors)
     return rig
 
 
-def _simultaneous(sightings: Sequence[PersonTrack2D], starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _simultaneous(tracks: Sequence[PersonTrack2D], starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Corners (C, F, K, 2) on one timeline, and their change from one frame to the next (0 if unknown)."""
-    longest = int(np.argmax([len(seen.times) for seen in sightings]))
-    times = sightings[longest].times + starts[longest]
-    pixels = np.stack([seen.at(times - start)[..., :2] for seen, start in zip(sightings, starts)])
+    longest = int(np.argmax([len(seen.times) for seen in tracks]))
+    times = tracks[longest].times + starts[longest]
+    pixels = np.stack([seen.at(times - start)[..., :2] for seen, start in zip(tracks, starts)])
     speeds = np.nan_to_num(np.gradient(pixels, axis=1)) if len(times) > 1 else np.zeros_like(pixels)
     cameras = np.isfinite(pixels).any((2, 3)).sum(0)
     frames = np.concatenate(
@@ -138,19 +140,19 @@ def _simultaneous(sightings: Sequence[PersonTrack2D], starts: np.ndarray) -> tup
 def _lags(cameras: Sequence[Camera], pixels: np.ndarray, speeds: np.ndarray) -> np.ndarray:
     """(C,) frames by which to move each camera's corners on, so that the cameras agree best."""
 
-    def misses(lags: np.ndarray) -> np.ndarray:
+    def residuals(lags: np.ndarray) -> np.ndarray:
         seen = pixels + lags[:, None, None, None] * speeds
         points = triangulate(cameras, seen)
         return np.append(np.nan_to_num([camera.project(points) for camera in cameras] - seen), lags)
 
-    return least_squares(misses, np.zeros(len(cameras)), bounds=(-0.7, 0.7), loss="soft_l1", max_nfev=8).x
+    return least_squares(residuals, np.zeros(len(cameras)), bounds=(-0.7, 0.7), loss="soft_l1", max_nfev=8).x
 
 
 def _thinned(pixels: np.ndarray) -> np.ndarray:
-    return pixels[:, :: pixels.shape[1] // _MOST_FRAMES + 1]
+    return pixels[:, :: pixels.shape[1] // BOARD.most_frames + 1]
 
 
-def _badness(rig: CameraRig | None) -> float:
+def _relative_error(rig: CameraRig | None) -> float:
     if rig is None:
         return np.inf
     shares = [error / max(camera.size) for camera, error in zip(rig.cameras, rig.errors)]

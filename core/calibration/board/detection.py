@@ -7,10 +7,9 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from ..settings import BOARD
 from .pattern import Board
 
-_SEARCH_SIZE = 1280  # pixels; larger pictures are searched at this size, and refined at their own
-_FEWEST_CORNERS = 6
 _REFINE = (cv2.TERM_CRITERIA_EPS | cv2.TERM_CRITERIA_COUNT, 30, 0.01)
 
 
@@ -50,14 +49,14 @@ class BoardFinder:
                 replace(board, legacy=legacy) for board in (self.board, turned) for legacy in (False, True)
             ]
             misfits = [_misfit(layout, markers, ids) for layout in layouts]
-            if min(misfits) > 0.2:
+            if min(misfits) > BOARD.worst_layout:
                 return None
             self.board = next(
                 board for board, misfit in zip(layouts, misfits) if misfit < 1.5 * min(misfits) + 0.01
             )
         detector = cv2.aruco.CharucoDetector(self.board.charuco())
         found, numbers, _, _ = detector.detectBoard(grey, markerCorners=markers, markerIds=ids)
-        if numbers is None or len(numbers) < min(_FEWEST_CORNERS, len(self.board.corners)):
+        if numbers is None or len(numbers) < min(BOARD.fewest_corners, len(self.board.corners)):
             return None
         if np.linalg.matrix_rank(np.diff(self.board.corners[numbers.ravel()], axis=0), 1e-6) < 2:
             return None
@@ -67,7 +66,7 @@ class BoardFinder:
         return corners
 
     def _checker(self, grey: np.ndarray, thorough: bool) -> np.ndarray | None:
-        scale = min(1.0, _SEARCH_SIZE / max(grey.shape))
+        scale = min(1.0, BOARD.search_size / max(grey.shape))
         small = cv2.resize(grey, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
         flags = cv2.CALIB_CB_ADAPTIVE_THRESH | cv2.CALIB_CB_NORMALIZE_IMAGE | cv2.CALIB_CB_FAST_CHECK
         found, corners = cv2.findChessboardCorners(small, self.board.grid, flags=flags)

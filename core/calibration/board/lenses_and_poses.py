@@ -15,22 +15,16 @@ import numpy as np
 from ...errors import InputError
 from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
+from ...log import logged_stage
 from ...observations.gaps import typical
 from ..bundle_adjustment import BundleAdjustment, LensFreedom
 from ..camera_rig import CameraRig, cameras_up
+from ..settings import BOARD
 from .pattern import Board
 from .poses import BoardPoses, mean_error, planar_poses
 
-_NOISE = 0.5  # pixels
-_PINHOLE = LensFreedom(0.5, 0.005, 0.03, (0.3, 0.15, 0.002, 0.002, 0.05))
-_FISHEYE = LensFreedom(0.5, 0.005, 0.05, (0.1, 0.03, 0.01, 0.005))
-_FOCAL_LENGTHS = np.geomspace(0.25, 4.0, 13)  # of the picture's long side
-_LEAST_TILT = np.radians(10.0)
-_CLEAR = 2.0  # times the error at which the mirrored pose is ruled out
-_VOTING_FRAMES = 24
-_FLOOR_FRAMES = 3
 
-
+@logged_stage("Fitting a lens")
 def fit_lens(
     camera: Camera, board: Board, pixels: np.ndarray, fisheye: bool
 ) -> tuple[Camera, float, list[str]]:
@@ -45,20 +39,20 @@ def fit_lens(
     def misfit(candidate: Camera) -> float:
         return float(np.nan_to_num(planar_poses(candidate, board.corners, sample)[1][:, 0], nan=1e3).mean())
 
-    camera = min(map(lens, _FOCAL_LENGTHS * max(camera.size)), key=misfit)
+    camera = min(map(lens, np.geomspace(*BOARD.focal_lengths, 13) * max(camera.size)), key=misfit)
     for _ in range(2):  # the second time, the mirrored poses are told apart by a better lens
         poses = planar_poses(camera, board.corners, pixels)[0][:, 0]
         usable = np.isfinite(poses).all((1, 2))
         if not usable.any():
             raise InputError(f"No lens fits the board in {camera.name}. Check the board's description.")
-        problem = _problem(pixels[None, usable], _FISHEYE if fisheye else _PINHOLE)
+        problem = _problem(pixels[None, usable], BOARD.fisheye if fisheye else BOARD.pinhole)
         bundle = problem.solve(
             [camera], BoardPoses(board.corners, poses[usable]), 40, start=_lens_so_far(camera)
         )
         camera = bundle.cameras[0]
     normals = poses[usable, :3, 2]
     warnings = []
-    if np.abs(normals @ normals.T).min() > np.cos(_LEAST_TILT) or usable.sum() < 3:
+    if np.abs(normals @ normals.T).min() > np.cos(BOARD.least_tilt) or usable.sum() < 3:
         warnings.append(
             f"The lens of {camera.name} is a guess, as it saw the board at only one angle. "
             "Tilt the board in front of it, or give the lenses."
@@ -66,6 +60,7 @@ def fit_lens(
     return camera, typical(problem.errors(bundle)), warnings
 
 
+@logged_stage("Placing the cameras")
 def place_cameras(
     cameras: Sequence[Camera], board: Board, pixels: np.ndarray, refine_lenses: bool
 ) -> CameraRig | None:
@@ -88,24 +83,24 @@ def place_cameras(
             break
         links[new] = views[new].pose_from(views[known]) @ links[known]
     order = sorted(links)
-    frames = seen[order].any(0)  # what one camera alone saw still steadies its lens
+    frames = seen[order].any(0)  # what one camera alone saw still constrains its lens
     if len(order) < 2:
         return None
     poses, pixels = _board_poses([views[index] for index in order], [links[index] for index in order])
     pixels = pixels[:, frames]
     linked = [replace(cameras[i], rotation=links[i][:3, :3], translation=links[i][:3, 3]) for i in order]
-    model = _FISHEYE if linked[0].fisheye else _PINHOLE
-    problem = _problem(pixels, model.scaled(0.1) if refine_lenses else LensFreedom())
+    model = BOARD.fisheye if linked[0].fisheye else BOARD.pinhole
+    problem = _problem(pixels, model.scaled(BOARD.refinement_freedom) if refine_lenses else LensFreedom())
     bundle = problem.solve(linked, BoardPoses(board.corners, poses[frames]), 40)
     assert isinstance(bundle.scene, BoardPoses)
     change, note = _world(bundle.cameras, bundle.scene)
-    warnings = _doubts([views[index] for index in order], board, bundle.scene)
+    warnings = _warnings([views[index] for index in order], board, bundle.scene)
     errors = [typical(own) for own in problem.errors(bundle)]
     return CameraRig([camera.moved(change) for camera in bundle.cameras], errors, [note], warnings)
 
 
 def _problem(pixels: np.ndarray, lenses: LensFreedom) -> BundleAdjustment:
-    return BundleAdjustment(pixels, np.full(pixels.shape[:-1], 1 / _NOISE), lenses)
+    return BundleAdjustment(pixels, np.full(pixels.shape[:-1], 1 / BOARD.corner_sigma), lenses)
 
 
 def _lens_so_far(camera: Camera) -> np.ndarray:
@@ -124,13 +119,13 @@ class _Views:
         self.poses = np.concatenate([poses for poses, _ in found], axis=1)  # (F, 2 orders, 4, 4)
         errors = np.concatenate([errors for _, errors in found], axis=1)
         self.seen = np.isfinite(errors).all(1)
-        self.unclear = errors[:, 1] < _CLEAR * errors[:, 0]
+        self.unclear = errors[:, 1] < BOARD.clear_ratio * errors[:, 0]
         # Where the errors do not decide, a board is taken to face up in the picture, as on the floor.
         facing = (
             self.poses[..., :3, 2]
             * np.sign((self.poses[..., :3, 2] * self.poses[..., :3, 3]).sum(-1))[..., None]
         )
-        self.handicap = self.unclear[:, None] * errors[:, :1] * _CLEAR * (facing[..., 1] < 0)
+        self.handicap = self.unclear[:, None] * errors[:, :1] * BOARD.clear_ratio * (facing[..., 1] < 0)
 
     def errors(self, camera_from_board: np.ndarray, frames: np.ndarray | slice = slice(None)) -> np.ndarray:
         """(..., F, orders) for (..., F, 4, 4) poses."""
@@ -142,7 +137,7 @@ class _Views:
     def pose_from(self, other: _Views) -> np.ndarray:
         """self_from_other: of those that single frames suggest, the one that explains the rest best."""
         frames = np.flatnonzero(self.seen & other.seen)
-        frames = frames[:: len(frames) // _VOTING_FRAMES + 1]
+        frames = frames[:: len(frames) // BOARD.voting_frames + 1]
         theirs = other.poses[frames, :2].swapaxes(0, 1)  # (2, F, 4, 4)
         their_errors = other.errors(theirs, frames)[..., 0] + other.handicap[frames, :2].T
         best = np.inf, np.eye(4)
@@ -177,7 +172,7 @@ def _resting(scene: BoardPoses) -> np.ndarray:
 def _world(cameras: Sequence[Camera], scene: BoardPoses) -> tuple[Similarity, str]:
     """The board's own frame where it lay flat and lowest; else the first camera's, as other tools do."""
     positions, upward = np.array([camera.position for camera in cameras]), cameras_up(cameras)
-    resting = _resting(scene).sum(1) >= min(_FLOOR_FRAMES, len(scene.poses))
+    resting = _resting(scene).sum(1) >= min(BOARD.floor_frames, len(scene.poses))
     for pose in sorted(scene.poses[resting], key=lambda pose: pose[:3, 3] @ upward):
         up = -pose[:3, 2]
         if up @ upward > 0.6 * np.linalg.norm(upward) and ((positions - pose[:3, 3]) @ up > 0).all():
@@ -189,18 +184,18 @@ def _world(cameras: Sequence[Camera], scene: BoardPoses) -> tuple[Similarity, st
     return Similarity(cameras[0].rotation, cameras[0].translation), note
 
 
-def _doubts(views: list[_Views], board: Board, scene: BoardPoses) -> list[str]:
+def _warnings(views: list[_Views], board: Board, scene: BoardPoses) -> list[str]:
     if _resting(scene).mean() < 0.8 and len(scene.poses) > 1:
         return []
-    doubts = []
+    notes = []
     if unclear := [view.camera.name for view in views if view.unclear[view.seen].mean() > 0.5]:
-        doubts.append(
+        notes.append(
             f"The board is so small in {', '.join(unclear)} that a mirrored pose fits as well. "
             "Check that camera's place, or use a larger board, or move it about."
         )
     if len(board.symmetries) > 1:
-        doubts.append(
+        notes.append(
             "This board looks the same turned round, so a camera may be on the wrong side. "
             "Move it about, or use one with an odd and an even number of squares."
         )
-    return doubts
+    return notes

@@ -58,7 +58,7 @@ class Board:
         if self.dictionary is not None or (self.columns + self.rows) % 2:
             return [order.ravel()]
         return [
-            np.rot90(order, turns).ravel() for turns in range(0, 4, 1 if self.columns == self.rows else 2)
+            np.rot90(order, rotvecs).ravel() for rotvecs in range(0, 4, 1 if self.columns == self.rows else 2)
         ]
 
     def markers(self) -> Any:

@@ -59,12 +59,12 @@ def planar_poses(camera: Camera, corners: np.ndarray, pixels: np.ndarray) -> tup
     poses = np.full((len(pixels), 2, 4, 4), np.nan)
     for frame, rays in enumerate(camera.undistort(pixels)):
         if (seen := np.isfinite(rays[:, 0])).sum() >= 4:
-            _, turns, shifts, _ = cv2.solvePnPGeneric(
+            _, rotvecs, shifts, _ = cv2.solvePnPGeneric(
                 corners[seen], rays[seen], np.eye(3), None, flags=cv2.SOLVEPNP_IPPE
             )
-            for pose, turn, shift in zip(poses[frame], turns, shifts):
+            for pose, rotvec, shift in zip(poses[frame], rotvecs, shifts):
                 pose[:] = np.eye(4)
-                pose[:3, :3], pose[:3, 3] = cv2.Rodrigues(turn)[0], shift.ravel()
+                pose[:3, :3], pose[:3, 3] = cv2.Rodrigues(rotvec)[0], shift.ravel()
     return poses, mean_error(camera, corners, poses, pixels[:, None])
 
 

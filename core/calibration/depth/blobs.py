@@ -11,13 +11,10 @@ import numpy as np
 
 from ...geometry.cameras import Camera
 from ...observations.gaps import typical
+from ..settings import DEPTH
 
 BRIGHT = 8000  # of 65535; skin and cloth stay far below it
 _RING = np.ones((3, 3), np.uint8)
-_LARGEST = 0.06  # metres across: anything larger is a reflection
-_RING_DEPTH = 0.03  # metres: ring pixels further from the rest see past the marker, or something before it
-_MOST_HIDDEN = 0.2  # of the ring
-_SLIVER = 0.75  # of the usual width
 
 
 def find_markers(
@@ -33,13 +30,13 @@ def find_markers(
         around = cv2.dilate((labels[window] == label).astype(np.uint8), _RING) > bright[window]
         ring = depth[window][around & (depth[window] > 0)]
         if len(ring) >= 3:
-            distance = np.median(ring[np.abs(ring - np.median(ring)) <= _RING_DEPTH].tolist() or ring)
-            whole = np.mean(np.abs(ring - distance) < _RING_DEPTH) > 0.5
-            if whole and np.mean(ring < distance - _RING_DEPTH) < _MOST_HIDDEN:
+            distance = np.median(ring[np.abs(ring - np.median(ring)) <= DEPTH.ring_depth].tolist() or ring)
+            whole = np.mean(np.abs(ring - distance) < DEPTH.ring_depth) > 0.5
+            if whole and np.mean(ring < distance - DEPTH.ring_depth) < DEPTH.most_hidden:
                 found.append((*centres[label], distance, np.sqrt(area) * distance / camera.focal_length))
     spots = np.array(found).reshape(-1, 4)
     # The sliver of a half-hidden marker has the ring of whatever hides it.
-    spots = spots[(spots[:, 3] < _LARGEST) & (spots[:, 3] > _SLIVER * typical(spots[:, 3]))]
+    spots = spots[(spots[:, 3] < DEPTH.largest_marker) & (spots[:, 3] > DEPTH.sliver * typical(spots[:, 3]))]
     points = lift(camera, spots[:, :2], spots[:, 2])
     return points[np.isfinite(points[:, 0])]
 

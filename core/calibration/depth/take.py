@@ -12,16 +12,15 @@ from ... import limits
 from ...errors import InputError
 from ...geometry import quaternions
 from ...geometry.cameras import Camera
+from ...log import logged_stage
 from ...observations.marker_take import MarkerTake
 from ...progress import SILENT, Progress
+from ..settings import DEPTH
 from .blobs import BRIGHT, find_markers
 from .recording import Recording, find_recordings, read_lens
 from .wand import calibrate_by_wand, level
 
 USUAL_FPS = 30.0
-_ACROSS, _ALONG = 0.003, 0.01  # metres: a sensor's error across its ray, and along it
-_SAME_MARKER = 16.0  # squared standard deviations
-_FASTEST = 6.0  # metres a second at which a marker still keeps its column
 
 
 def read_depth_take(
@@ -31,7 +30,7 @@ def read_depth_take(
     threshold: int = BRIGHT,
     progress: Progress = SILENT,
 ) -> MarkerTake:
-    """Both folders have a subfolder for each sensor. The take's notes hold the calibration's verdict."""
+    """Both folders have a subfolder for each sensor. The take's notes hold the calibration's report."""
     takes, wands = find_recordings(performance), find_recordings(wand)
     if [own.folder.name for own in takes] != [own.folder.name for own in wands]:
         raise InputError(
@@ -48,7 +47,7 @@ def read_depth_take(
     if not any(map(len, clouds)):
         raise InputError(f"No marker was found in {performance.name}. Lower the threshold.")
     limits.check_samples(performance, len(clouds), max(map(len, clouds)))
-    positions = _in_columns(clouds, _FASTEST / fps)
+    positions = _in_columns(clouds, DEPTH.fastest / fps)
     names = tuple(f"*{column}" for column in range(positions.shape[1]))
     return MarkerTake(names, positions, fps, source=performance.name, notes=tuple(rig.report()))
 
@@ -59,10 +58,13 @@ def merge(cameras: Sequence[Camera], views: Sequence[np.ndarray]) -> np.ndarray:
     for camera, local in zip(cameras, views):
         new = (local - camera.translation) @ camera.rotation
         rays = quaternions.normalize(new - camera.position)
-        noise = _ACROSS**2 * np.eye(3) + (_ALONG**2 - _ACROSS**2) * rays[:, :, None] * rays[:, None]
+        noise = (
+            DEPTH.lateral_sigma**2 * np.eye(3)
+            + (DEPTH.depth_sigma**2 - DEPTH.lateral_sigma**2) * rays[:, :, None] * rays[:, None]
+        )
         apart = (new - points[:, None])[..., None]
         inverse = np.linalg.inv(covariances[:, None] + noise)
-        old, same = _pairs((apart * (inverse @ apart)).sum((-1, -2)), _SAME_MARKER)
+        old, same = _pairs((apart * (inverse @ apart)).sum((-1, -2)), DEPTH.merge_gate)
         gain = covariances[old] @ inverse[old, same]
         points[old] += (gain @ apart[old, same])[..., 0]
         covariances[old] -= gain @ covariances[old]
@@ -71,6 +73,7 @@ def merge(cameras: Sequence[Camera], views: Sequence[np.ndarray]) -> np.ndarray:
     return points
 
 
+@logged_stage("Finding markers")
 def _markers(
     recordings: Sequence[Recording], lenses: Sequence[Camera], threshold: int, progress: Progress
 ) -> list[list[np.ndarray]]:
@@ -95,12 +98,12 @@ def _pairs(costs: np.ndarray, limit: float) -> tuple[np.ndarray, np.ndarray]:
     return rows[close], columns[close]
 
 
-def _in_columns(clouds: list[np.ndarray], reach: float) -> np.ndarray:
+def _in_columns(clouds: list[np.ndarray], gate: float) -> np.ndarray:
     """(F, M, 3). A marker keeps its column where it can; a column rests a frame before its reuse."""
     positions = np.full((len(clouds), 2 * max(map(len, clouds)), 3), np.nan)
     for frame, cloud in enumerate(clouds):
         before = positions[max(frame - 1, 0)].copy()
-        columns, kept = _pairs(((before[:, None] - cloud) ** 2).sum(-1), (reach / 2) ** 2)
+        columns, kept = _pairs(((before[:, None] - cloud) ** 2).sum(-1), (gate / 2) ** 2)
         fresh = np.delete(cloud, kept, axis=0)
         positions[frame, columns] = cloud[kept]
         positions[frame, np.flatnonzero(np.isnan(before[:, 0]))[: len(fresh)]] = fresh

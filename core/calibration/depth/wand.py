@@ -17,18 +17,13 @@ from ...fitting.shape import BorderedEquations
 from ...geometry import quaternions
 from ...geometry.alignment import Similarity, align_points
 from ...geometry.cameras import Camera
+from ...log import logged_stage
 from ...observations.gaps import median_of_seen, typical
 from ..bundle_adjustment import BundleAdjustment, no_prior
 from ..camera_rig import CameraRig, cameras_up
+from ..settings import DEPTH
 from ..world.align import upright_rotation
 from .blobs import lift
-
-_FEWEST_FRAMES = 10
-_NARROWEST = 0.05  # metres that the path must spread across its main direction
-_PIXEL_NOISE, _POOR_FIT = 0.3, 1.5
-_FLOOR_THICKNESS = 0.02
-_FLOOR_TRIALS, _FLOOR_STRIDE = 300, 8
-_STEEPEST = np.cos(np.radians(50.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +43,7 @@ class _Path:
         return _Path(self.points + frames[:, None])
 
 
+@logged_stage("Calibrating from the wand")
 def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> CameraRig:
     """`tips` (C, F, 3) are in each sensor's axes, NaN unless it saw exactly one marker.
 
@@ -59,7 +55,7 @@ def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> CameraRig:
         shared = np.isfinite(tips + path).all(-1)
         index = max((i for i in range(len(lenses)) if i not in cameras), key=lambda i: shared[i].sum())
         known = path[shared[index]]
-        if len(known) < _FEWEST_FRAMES or np.linalg.eigvalsh(np.cov(known.T))[1] < _NARROWEST**2:
+        if len(known) < DEPTH.fewest_frames or np.linalg.eigvalsh(np.cov(known.T))[1] < DEPTH.narrowest**2:
             raise InputError(
                 f"{lenses[index].name} saw too little of the wand together with the other sensors. "
                 "Wave one marker through the whole space, with no other marker in view."
@@ -67,12 +63,12 @@ def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> CameraRig:
         weights = np.ones(len(path))
         for _ in range(4):
             pose = align_points(path, tips[index], weights)
-            misses = np.linalg.norm(pose.apply(path) - tips[index], axis=-1)
-            weights = np.nan_to_num(1 / (1 + (misses / (3 * typical(misses) + 1e-9)) ** 2) ** 2)
+            residuals = np.linalg.norm(pose.apply(path) - tips[index], axis=-1)
+            weights = np.nan_to_num(1 / (1 + (residuals / (3 * typical(residuals) + 1e-9)) ** 2) ** 2)
         cameras[index] = replace(lenses[index], rotation=pose.rotation, translation=pose.translation)
         path = np.where(np.isfinite(path), path, (tips[index] - pose.translation) @ pose.rotation)
     pixels = np.stack([lens.project(own[:, None]) for lens, own in zip(lenses, tips)])
-    problem = BundleAdjustment(pixels, np.full(pixels.shape[:-1], 1 / _PIXEL_NOISE))
+    problem = BundleAdjustment(pixels, np.full(pixels.shape[:-1], 1 / DEPTH.pixel_sigma))
     bundle = problem.solve([cameras[index] for index in range(len(lenses))], _Path(path[:, None]), 30)
     depths = np.stack([camera.to_camera(bundle.scene.points)[:, 0, 2] for camera in bundle.cameras])
     to_scale = Similarity(np.eye(3), np.zeros(3), typical(tips[..., 2] / depths))
@@ -80,16 +76,19 @@ def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> CameraRig:
     warnings = [
         f"{lens.name} fits the wand poorly: it may be out of sync, or have another sensor's lens."
         for lens, error in zip(lenses, errors)
-        if error > _POOR_FIT
+        if error > DEPTH.poor_fit
     ]
     return CameraRig([camera.moved(to_scale) for camera in bundle.cameras], errors, (), warnings)
 
 
+@logged_stage("Levelling the sensors")
 def level(rig: CameraRig, depths: Sequence[np.ndarray]) -> CameraRig:
     """The rig with Z up, and its origin on the floor amid the sensors, from one depth image of each."""
     clouds = []
     for camera, depth in zip(rig.cameras, depths):
-        rows, columns = _FLOOR_STRIDE * np.array(np.nonzero(depth[::_FLOOR_STRIDE, ::_FLOOR_STRIDE]))
+        rows, columns = DEPTH.floor_stride * np.array(
+            np.nonzero(depth[:: DEPTH.floor_stride, :: DEPTH.floor_stride])
+        )
         local = lift(camera, np.column_stack([columns, rows]).astype(float), depth[rows, columns])
         clouds.append((local[np.isfinite(local[:, 0])] - camera.translation) @ camera.rotation)
     positions, up = (
@@ -113,17 +112,17 @@ def _lowest_plane(points: np.ndarray, upward: np.ndarray) -> tuple[np.ndarray, f
     if len(points) < 100:
         return None
     low = points[points @ upward <= median_of_seen(points @ upward)]
-    a, b, c = low[np.random.default_rng(0).integers(len(low), size=(3, _FLOOR_TRIALS))]
+    a, b, c = low[np.random.default_rng(0).integers(len(low), size=(3, DEPTH.floor_trials))]
     normals = quaternions.normalize(np.cross(b - a, c - a))
     normals *= np.sign(normals @ upward)[:, None]
     heights = normals @ points.T - (normals * a).sum(-1, keepdims=True)
-    on, under = np.abs(heights) < _FLOOR_THICKNESS, heights < -3 * _FLOOR_THICKNESS
-    scores = (on.mean(1) - 3 * under.mean(1)) * (normals @ upward > _STEEPEST)
+    on, under = np.abs(heights) < DEPTH.floor_thickness, heights < -3 * DEPTH.floor_thickness
+    scores = (on.mean(1) - 3 * under.mean(1)) * (normals @ upward > DEPTH.steepest_floor)
     if scores.max() < 0.1:
         return None
     floor = on[scores.argmax()]
     for _ in range(3):
         centre, normal = points[floor].mean(0), np.linalg.eigh(np.cov(points[floor].T))[1][:, 0]
-        floor = np.abs((points - centre) @ normal) < _FLOOR_THICKNESS
+        floor = np.abs((points - centre) @ normal) < DEPTH.floor_thickness
     normal = normal * np.sign(normal @ upward)
     return normal, float(centre @ normal)

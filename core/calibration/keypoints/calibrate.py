@@ -2,7 +2,7 @@
 
 Two cameras' relative pose follows from the points that both see, and each further camera from the
 points so far triangulated. Several such starts are tried, because one person is a small and nearly
-flat target that a mirrored or a collapsed rig can also explain. Bones of constant length then steady
+flat target that a mirrored or a collapsed rig can also explain. Bones of constant length then constrain
 the bundle adjustment. It degenerates when the performer stays on one spot: distance then trades
 against focal length, and the floor is a guess from how they stand.
 """
@@ -21,12 +21,14 @@ from ...geometry import quaternions
 from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
 from ...geometry.triangulation import triangulate
+from ...log import logged_stage
 from ...observations.gaps import median_of_seen, spread, typical
 from ...observations.keypoints import COCO_17, Keypoints
 from ...progress import SILENT, Progress
 from .. import diagnostics
 from ..bundle_adjustment import Bundle, BundleAdjustment, LensFreedom
 from ..camera_rig import CameraRig, without_pose
+from ..settings import PERFORMER
 from ..sync.offsets import POINTS, synchronize_tracks
 from ..world.align import stand_on_origin
 from ..world.stature import BodyPoints
@@ -34,16 +36,9 @@ from .linked_points import LinkedPoints
 from .tracks_2d import PersonTrack2D, track_people_2d
 
 _NAMES = (*COCO_17, *(f"{side}_{part}" for part in ("heel", "big_toe", "toe") for side in ("left", "right")))
-_FRAMES, _START_FRAMES, _STARTS = 240, 30, 4
-_SAMPLE_RATE = 30.0
-_FEWEST_SHARED = 60  # points
-_NOISE = 0.03  # body spreads, to start with
-_UNKNOWN_LENS = LensFreedom(focal_length=0.25, distortion=(0.02,))
-_STILL, _SMALL_AREA = 0.04, 0.35  # metres that the joints, and the hips, usually are from their usual place
-_UNSURE_FLOOR = np.radians(3.0)
-_POOR_FIT = 0.1  # body spreads
 
 
+@logged_stage("Calibrating from the performer")
 def calibrate_from_performer(
     cameras: Sequence[Camera],
     keypoints: Sequence[Keypoints],
@@ -74,13 +69,13 @@ def calibrate_from_performer(
     starts = sync.offsets if offsets is None else np.array(offsets)
     seen = _sample([own[index] for own, index in zip(tracks, sync.tracks)], starts)
     kept = np.isfinite(seen[..., 0]).any((0, 1)) | np.isin(_NAMES, COCO_17)
-    take = _Take(seen[:, :, kept], [name for name, keep in zip(_NAMES, kept) if keep], height)
+    take = _SharedKeypoints(seen[:, :, kept], [name for name, keep in zip(_NAMES, kept) if keep], height)
 
     progress(0.4, "Placing the cameras")
-    lenses = _UNKNOWN_LENS if find_lenses else LensFreedom()
-    placed = take.thinned(_START_FRAMES).best_start(cameras, take.thinned(_FRAMES), lenses)
+    lenses = PERFORMER.unknown_lens if find_lenses else LensFreedom()
+    placed = take.thinned(PERFORMER.start_frames).best_start(cameras, take.thinned(PERFORMER.frames), lenses)
     progress(0.7, "Adjusting the cameras")
-    take = take.thinned(_FRAMES)
+    take = take.thinned(PERFORMER.frames)
     placed, noise = take.adjusted(placed, take.first_noise(), lenses, 12)[:2]
     placed, _, errors = take.adjusted(placed, noise, lenses, 30)
 
@@ -89,19 +84,21 @@ def calibrate_from_performer(
         raise InputError("Too little of the performer is seen by two cameras at once. Film the whole body.")
     change = stand_on_origin(body, body.upright, height / body.stature)
     placed = _first_in_front([camera.moved(change) for camera in placed])
-    warnings = [*(sync.notes if offsets is None else ()), *_doubts(take, placed, errors, find_lenses)]
-    warnings += diagnostics.diagnose_cameras(placed, seen[..., :2], np.nan_to_num(seen[..., 2]), _SAMPLE_RATE)
+    warnings = [*(sync.notes if offsets is None else ()), *_warnings(take, placed, errors, find_lenses)]
+    warnings += diagnostics.diagnose_cameras(
+        placed, seen[..., :2], np.nan_to_num(seen[..., 2]), PERFORMER.sample_rate
+    )
     return CameraRig(placed, [typical(own) for own in errors], (), warnings, starts.tolist())
 
 
 def _sample(tracks: Sequence[PersonTrack2D], offsets: np.ndarray) -> np.ndarray:
     """(C, F, K, 3): x, y and confidence on one timeline."""
     spans = np.sort([track.times[[0, -1]] + offset for track, offset in zip(tracks, offsets)], axis=0)
-    times = np.arange(spans[1, 0], spans[-2, 1] + 1e-6, 1 / _SAMPLE_RATE)
+    times = np.arange(spans[1, 0], spans[-2, 1] + 1e-6, 1 / PERFORMER.sample_rate)
     return np.stack([track.at(times - offset) for track, offset in zip(tracks, offsets)])
 
 
-class _Take:
+class _SharedKeypoints:
     def __init__(self, seen: np.ndarray, names: list[str], height: float) -> None:
         shared = np.isfinite(seen[..., 0]).sum(0) >= 2
         self.seen = np.where(shared[..., None], seen, np.nan)[:, shared.any(-1)]
@@ -109,13 +106,13 @@ class _Take:
         self.names, self.height = names, height
         self.sizes = np.array([typical(np.where(own > 0, own, np.nan)) for own in spread(self.pixels)])
 
-    def thinned(self, count: int) -> _Take:
+    def thinned(self, count: int) -> _SharedKeypoints:
         """Frames spaced evenly along the movement, so that a long rest does not outweigh it."""
         if self.seen.shape[1] <= count:
             return self
         steps = np.linalg.norm(np.diff(self.pixels, axis=1), axis=-1) / self.sizes[:, None, None]
         path = np.cumsum(np.append(0, np.minimum(np.nan_to_num(steps), 0.3).mean((0, 2)) + 1e-6))
-        return _Take(
+        return _SharedKeypoints(
             self.seen[:, np.unique(np.searchsorted(path, np.linspace(0, path[-1], count)))],
             self.names,
             self.height,
@@ -123,13 +120,13 @@ class _Take:
 
     def body(self, cameras: Sequence[Camera]) -> BodyPoints:
         return BodyPoints(
-            triangulate(cameras, self.pixels, self.confidence, 0.15 * typical(self.sizes)),
+            triangulate(cameras, self.pixels, self.confidence, PERFORMER.outlier_error * typical(self.sizes)),
             self.names,
             cameras,
         )
 
     def first_noise(self) -> np.ndarray:
-        return np.nan_to_num(_NOISE * self.sizes, nan=1.0)[:, None] * np.ones(len(self.names))
+        return np.nan_to_num(PERFORMER.noise * self.sizes, nan=1.0)[:, None] * np.ones(len(self.names))
 
     def adjusted(
         self, cameras: Sequence[Camera], noise: np.ndarray, lenses: LensFreedom, iterations: int
@@ -155,15 +152,17 @@ class _Take:
         problem = BundleAdjustment(self.pixels, np.sqrt(self.confidence) / noise[:, None], lenses)
         return problem, problem.solve([camera.moved(change) for camera in cameras], scene, iterations)
 
-    def best_start(self, cameras: Sequence[Camera], dense: _Take, lenses: LensFreedom) -> list[Camera]:
+    def best_start(
+        self, cameras: Sequence[Camera], dense: _SharedKeypoints, lenses: LensFreedom
+    ) -> list[Camera]:
         rays = np.stack([camera.undistort(own) for camera, own in zip(cameras, dense.pixels)])
         seen = np.isfinite(rays[..., 0]).reshape(len(cameras), -1).astype(float)
         shared = seen @ seen.T
         pairs = sorted(itertools.combinations(range(len(cameras)), 2), key=lambda pair: -shared[pair])
-        pairs = [pair for pair in pairs if shared[pair] >= _FEWEST_SHARED][:_STARTS]
-        tolerances = 2 * _NOISE * dense.sizes / [camera.focal_length for camera in cameras]
+        pairs = [pair for pair in pairs if shared[pair] >= PERFORMER.fewest_shared][: PERFORMER.starts]
+        tolerances = 2 * PERFORMER.noise * dense.sizes / [camera.focal_length for camera in cameras]
         results, failure = [], "the cameras"
-        for attempt, pair in zip(range(_STARTS), itertools.cycle(pairs)):
+        for attempt, pair in zip(range(PERFORMER.starts), itertools.cycle(pairs)):
             tight = tolerances / (1 + attempt // len(pairs))
             placed = _place(cameras, rays, dense, pair, tight)
             if missing := [camera.name for index, camera in enumerate(cameras) if index not in placed]:
@@ -182,7 +181,11 @@ class _Take:
 
 
 def _place(
-    cameras: Sequence[Camera], rays: np.ndarray, take: _Take, pair: tuple[int, int], tolerances: np.ndarray
+    cameras: Sequence[Camera],
+    rays: np.ndarray,
+    take: _SharedKeypoints,
+    pair: tuple[int, int],
+    tolerances: np.ndarray,
 ) -> dict[int, Camera]:
     """The pair by its essential matrix, then every other camera by the points that are known so far."""
     first, second = rays[list(pair)][:, np.isfinite(rays[list(pair), ..., 0]).all(0)]
@@ -200,48 +203,55 @@ def _place(
         points = triangulate(list(placed.values()), take.pixels[list(placed)], take.confidence[list(placed)])
         usable = np.isfinite(rays[..., 0] + points[..., 0])
         index = max((i for i in range(len(cameras)) if i not in placed), key=lambda i: usable[i].sum())
-        if usable[index].sum() < _FEWEST_SHARED / 2:
+        if usable[index].sum() < PERFORMER.fewest_shared / 2:
             break
-        found, turn, shift, _ = cv2.solvePnPRansac(
+        found, rotvec, shift, _ = cv2.solvePnPRansac(
             points[usable[index]], rays[index][usable[index]], np.eye(3), None,
             reprojectionError=4 * tolerances[index], flags=cv2.SOLVEPNP_SQPNP,
         )  # fmt: skip
         if not found:
             break
-        placed[index] = replace(cameras[index], rotation=cv2.Rodrigues(turn)[0], translation=shift.ravel())
+        placed[index] = replace(cameras[index], rotation=cv2.Rodrigues(rotvec)[0], translation=shift.ravel())
     return placed
 
 
 def _first_in_front(cameras: list[Camera]) -> list[Camera]:
     """Turns the world so that the first camera looks at it from -Y, as Blender's front view does."""
     x, y, _ = cameras[0].position
-    turn = quaternions.to_matrix(quaternions.from_rotvec(np.array([0.0, 0.0, -np.arctan2(x, -y)])))
-    return [camera.moved(Similarity(turn, np.zeros(3))) for camera in cameras]
+    rotation = quaternions.to_matrix(quaternions.from_rotvec(np.array([0.0, 0.0, -np.arctan2(x, -y)])))
+    return [camera.moved(Similarity(rotation, np.zeros(3))) for camera in cameras]
 
 
-def _doubts(take: _Take, cameras: list[Camera], errors: np.ndarray, find_lenses: bool) -> list[str]:
+def _warnings(
+    take: _SharedKeypoints, cameras: list[Camera], errors: np.ndarray, find_lenses: bool
+) -> list[str]:
     body = take.body(cameras)
     away = np.linalg.norm(body.points - median_of_seen(body.points, 0), axis=-1)
     hips = body.middle("hip")
-    doubts = []
-    if np.nanpercentile(away, 75) < _STILL:
-        doubts.append(
+    notes = []
+    if np.nanpercentile(away, 75) < PERFORMER.still:
+        notes.append(
             "The performer is almost still, so the cameras' places are uncertain. Film them walking about."
         )
-    elif find_lenses and typical(np.linalg.norm(hips - median_of_seen(hips, 0), axis=-1)) < _SMALL_AREA:
-        doubts.append(
+    elif (
+        find_lenses
+        and typical(np.linalg.norm(hips - median_of_seen(hips, 0), axis=-1)) < PERFORMER.small_area
+    ):
+        notes.append(
             "The performer stays on one spot, so the focal lengths and distances are uncertain. "
             "Film them walking about, or give the lenses."
         )
-    if body.upright is None or body.upright.sigma > _UNSURE_FLOOR:
-        doubts.append(
+    if body.upright is None or body.upright.sigma > PERFORMER.unsure_floor:
+        notes.append(
             "The performer does not walk about enough to show the floor, which may be tilted by several "
             "degrees. Check it, and use Set Floor."
         )
     if poor := [
-        c.name for c, own, size in zip(cameras, errors, take.sizes) if not typical(own) < _POOR_FIT * size
+        c.name
+        for c, own, size in zip(cameras, errors, take.sizes)
+        if not typical(own) < PERFORMER.poor_fit * size
     ]:
-        doubts.append(
+        notes.append(
             f"The fit is poor in {', '.join(poor)}. Check that all cameras stood still and filmed one take."
         )
-    return doubts
+    return notes

@@ -10,10 +10,9 @@ import numpy as np
 from ...fitting.losses import Cauchy
 from ...fitting.shape import BorderedEquations
 from ...geometry import quaternions
+from ..settings import PERFORMER
 from ..world.stature import LIMB_BONES, proportions
 
-_STRETCH = 0.02  # metres by which a detector lets a bone vary
-_BUILD = 0.08  # by how much of its length a bone differs between people of one height
 _HELD = 1e8
 _LOSS = Cauchy(2.0)
 
@@ -52,27 +51,28 @@ class LinkedPoints:
     def prior_cost(self) -> float:
         return (
             float(
-                _LOSS(self._stretches() ** 2)[0].sum() + self._oddness() @ self._precision() @ self._oddness()
+                _LOSS(self._stretches() ** 2)[0].sum()
+                + self._length_residuals() @ self._information() @ self._length_residuals()
             )
             / 2
         )
 
     def prior_equations(self) -> BorderedEquations:
         stretches, bones = self._stretches(), np.arange(len(self.ends))
-        trust = np.sqrt(_LOSS(stretches**2)[1]) * self.measured
-        along = quaternions.normalize(self._vectors()) * trust[..., None] / _STRETCH
+        robust_weights = np.sqrt(_LOSS(stretches**2)[1]) * self.measured
+        along = quaternions.normalize(self._vectors()) * robust_weights[..., None] / PERFORMER.bone_sigma
         by_points = np.zeros((*stretches.shape, *self.points.shape[1:]))
         by_points[:, bones, self.ends[:, 1]], by_points[:, bones, self.ends[:, 0]] = along, -along
         by_points = by_points.reshape(*stretches.shape, -1).swapaxes(1, 2)
-        by_lengths = -np.eye(len(self.lengths))[self.kinds] * trust[..., None] / _STRETCH
-        flat, residuals = by_lengths.reshape(-1, len(self.lengths)), stretches * trust
+        by_lengths = -np.eye(len(self.lengths))[self.kinds] * robust_weights[..., None] / PERFORMER.bone_sigma
+        flat, residuals = by_lengths.reshape(-1, len(self.lengths)), stretches * robust_weights
         return BorderedEquations(
             by_points @ by_points.swapaxes(1, 2),
             by_points @ by_lengths,
-            flat.T @ flat + self._precision(),
+            flat.T @ flat + self._information(),
             np.append(
                 by_points @ residuals[..., None],
-                residuals.ravel() @ flat + self._precision() @ self._oddness(),
+                residuals.ravel() @ flat + self._information() @ self._length_residuals(),
             ),
         )
 
@@ -85,12 +85,14 @@ class LinkedPoints:
 
     def _stretches(self) -> np.ndarray:
         return (
-            (np.linalg.norm(self._vectors(), axis=-1) - self.lengths[self.kinds]) / _STRETCH * self.measured
+            (np.linalg.norm(self._vectors(), axis=-1) - self.lengths[self.kinds])
+            / PERFORMER.bone_sigma
+            * self.measured
         )
 
-    def _oddness(self) -> np.ndarray:
+    def _length_residuals(self) -> np.ndarray:
         return self.lengths - self.expected
 
-    def _precision(self) -> np.ndarray:
+    def _information(self) -> np.ndarray:
         """The sum of the lengths is held, or the world would shrink: small bones vary by fewer metres."""
-        return np.diag((_BUILD * self.expected) ** -2.0) + _HELD
+        return np.diag((PERFORMER.build_sigma * self.expected) ** -2.0) + _HELD

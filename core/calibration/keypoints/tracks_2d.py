@@ -13,14 +13,7 @@ from ...body.skeleton import mirror_name
 from ...geometry.cameras import Camera
 from ...observations.gaps import median_of_seen, resampled, spread, typical
 from ...observations.keypoints import Keypoints
-
-_LEAST_CONFIDENCE = 0.3
-_FEWEST_POINTS = 4
-_MOST_FIGURES = 3
-_MEMORY_SECONDS = 1.0
-_GATE, _GATE_GROWTH = 0.7, 4.0  # body spreads, and how many more for each second out of sight
-_SHORTEST_PIECE = 4
-_SWAP_SECONDS = 0.4  # a longer swap is not noticed
+from ..settings import TRACKING_2D
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +23,7 @@ class PersonTrack2D:
     times: np.ndarray  # (N,) seconds from the footage's start
     pixels: np.ndarray  # (N, K, 2) in the calibrated picture; NaN where unseen
     confidence: np.ndarray  # (N, K)
-    longest_gap: float  # seconds that may be bridged
+    longest_gap: float  # seconds that may be interpolated
 
     @cached_property
     def size(self) -> float:
@@ -53,29 +46,33 @@ def track_people_2d(camera: Camera, keypoints: Keypoints, names: Sequence[str]) 
     assert keypoints.times is not None
     columns = [keypoints.names.index(name) if name in keypoints.names else 0 for name in names]
     confidence = keypoints.confidence[:, :, columns] * np.isin(names, keypoints.names)
-    seen = confidence >= _LEAST_CONFIDENCE
-    seen &= seen.sum(-1, keepdims=True) >= _FEWEST_POINTS
+    seen = confidence >= TRACKING_2D.least_confidence
+    seen &= seen.sum(-1, keepdims=True) >= TRACKING_2D.fewest_points
     pixels = keypoints.points[:, :, columns].astype(float)
     pixels = np.where(seen[..., None], in_calibrated_picture(pixels, keypoints.size, camera), np.nan)
     times, confidence = keypoints.times, confidence * seen
 
-    def track(piece: np.ndarray) -> PersonTrack2D:
-        frames, slots = piece[np.argsort(piece[:, 0])].T
+    def track(tracklet: np.ndarray) -> PersonTrack2D:
+        frames, slots = tracklet[np.argsort(tracklet[:, 0])].T
         gap = max(0.15, 2.5 * np.percentile(np.diff(times[frames]), 90))  # a few samples, however sparse
         return PersonTrack2D(times[frames], pixels[frames, slots], confidence[frames, slots], gap)
 
-    pieces = [piece for piece in _follow(times, pixels) if len(piece) >= _SHORTEST_PIECE]
+    tracklets = [
+        tracklet for tracklet in _follow(times, pixels) if len(tracklet) >= TRACKING_2D.shortest_tracklet
+    ]
     chains: list[list[np.ndarray]] = []
-    for piece in sorted(pieces, key=lambda piece: -track(piece).prominence):
-        free = (c for c in chains if all(piece[0, 0] > p[-1, 0] or piece[-1, 0] < p[0, 0] for p in c))
+    for tracklet in sorted(tracklets, key=lambda tracklet: -track(tracklet).prominence):
+        free = (c for c in chains if all(tracklet[0, 0] > p[-1, 0] or tracklet[-1, 0] < p[0, 0] for p in c))
         if (chain := next(free, None)) is not None:
-            chain.append(piece)
-        elif len(chains) < _MOST_FIGURES:
-            chains.append([piece])
+            chain.append(tracklet)
+        elif len(chains) < TRACKING_2D.most_tracks:
+            chains.append([tracklet])
     tracks = sorted((track(np.concatenate(chain)) for chain in chains), key=lambda f: -f.prominence)
     twins = [list(names).index(mirror_name(n) if mirror_name(n) in names else n) for n in names]
     return [
-        _without_swaps(found, twins) for found in tracks if found.prominence > 0.03 * tracks[0].prominence
+        _without_swaps(found, twins)
+        for found in tracks
+        if found.prominence > TRACKING_2D.least_prominence * tracks[0].prominence
     ]
 
 
@@ -90,38 +87,46 @@ def in_calibrated_picture(pixels: np.ndarray, size: tuple[int, int] | None, came
 
 def _without_swaps(track: PersonTrack2D, twins: list[int]) -> PersonTrack2D:
     """Drops points that jumped to where their twin on the other side is before and after."""
-    around = np.searchsorted(track.times, track.times[:, None] + np.linspace(-1, 1, 11) * _SWAP_SECONDS)
+    around = np.searchsorted(
+        track.times, track.times[:, None] + np.linspace(-1, 1, 11) * TRACKING_2D.longest_swap
+    )
     usual = median_of_seen(track.pixels[np.minimum(around, len(around) - 1)], axis=1)
     own, twin = (np.linalg.norm(track.pixels - side, axis=-1) for side in (usual, usual[:, twins]))
-    swapped = (own > 0.1 * track.size) & (twin < 0.4 * own)
+    swapped = (own > TRACKING_2D.swap_jump * track.size) & (twin < TRACKING_2D.swap_ratio * own)
     return replace(track, pixels=np.where(swapped[..., None], np.nan, track.pixels))
 
 
 def _follow(times: np.ndarray, pixels: np.ndarray) -> list[np.ndarray]:
-    """Unbroken pieces, each (N, 2) of frame and slot."""
+    """Tracklets, each (N, 2) of frame and slot."""
     present = np.isfinite(pixels[..., 0]).any(-1)
     if present.sum(1).max(initial=0) <= 1:
         return [np.argwhere(present)]
     sizes = np.maximum(spread(pixels), 1e-6)
-    pieces: list[list[tuple[int, int]]] = []
+    tracklets: list[list[tuple[int, int]]] = []
     active: list[list[tuple[int, int]]] = []
     for frame in np.flatnonzero(present.any(1)):
         slots = np.flatnonzero(present[frame])
-        active = [piece for piece in active if times[frame] - times[piece[-1][0]] <= _MEMORY_SECONDS]
+        active = [
+            tracklet for tracklet in active if times[frame] - times[tracklet[-1][0]] <= TRACKING_2D.memory
+        ]
         taken = []
         if active:
-            last = tuple(np.array([piece[-1] for piece in active]).T)
+            last = tuple(np.array([tracklet[-1] for tracklet in active]).T)
             apart = median_of_seen(np.linalg.norm(pixels[last][:, None] - pixels[frame, slots], axis=-1))
             away = (times[frame] - times[last[0]])[:, None]
-            cost = np.fmin(apart / sizes[last][:, None] / (_GATE + _GATE_GROWTH * away), 1.0)
-            # A piece that has just been seen wins a tie, so that a stray one cannot take its person over.
+            cost = np.fmin(
+                apart / sizes[last][:, None] / (TRACKING_2D.gate + TRACKING_2D.gate_growth * away), 1.0
+            )
+            # A tracklet that has just been seen wins a tie, so that a stray one cannot take its person over.
             for row, column in zip(
-                *linear_sum_assignment(np.where(cost < 1, cost + 0.3 * (away > away.min()), 2))
+                *linear_sum_assignment(
+                    np.where(cost < 1, cost + TRACKING_2D.stale_cost * (away > away.min()), 2)
+                )
             ):
                 if cost[row, column] < 1:
                     active[row].append((frame, slots[column]))
                     taken.append(slots[column])
         fresh = [[(frame, slot)] for slot in slots if slot not in taken]
         active += fresh
-        pieces += fresh
-    return [np.array(piece) for piece in pieces]
+        tracklets += fresh
+    return [np.array(tracklet) for tracklet in tracklets]

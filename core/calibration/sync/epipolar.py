@@ -15,13 +15,12 @@ from scipy import fft
 from ...geometry import quaternions
 from ...geometry.cameras import Camera
 from ...observations.gaps import typical
+from ..settings import SYNC
 
 _FIRST, _SECOND = np.triu_indices(3)
 _PRODUCT = np.zeros((3, 3), dtype=int)  # where each entry of x x' is among its six distinct ones
 _PRODUCT[_FIRST, _SECOND] = _PRODUCT[_SECOND, _FIRST] = np.arange(6)
 _IN_PICTURE = np.diag([1.0, 1.0, 0.0])
-_LEAST_OVERLAP = 0.3  # of the most that any shift gives
-_LEAST_ERROR = 0.004**2  # in body spreads: no detector is better
 
 
 def essential_matrix(first: Camera, second: Camera) -> np.ndarray:
@@ -46,12 +45,12 @@ def evidence(first: np.ndarray, second: np.ndarray, matrix: np.ndarray | None) -
     sums_x, sums_y = correlated(x * y[..., 5:]), correlated(y * x[..., 5:])
     shared = np.rint(sums_x[..., 5])
     overlap = shared.sum(1)
-    usable = overlap >= max(_LEAST_OVERLAP * overlap.max(), 30)
+    usable = overlap >= max(SYNC.least_overlap * overlap.max(), 30)
     result = np.zeros(count)
     if usable.any():
         together = correlated(y.swapaxes(1, 2) @ x)[usable]
         shuffled = (sums_y[usable] / np.maximum(shared[usable, :, None], 1)).swapaxes(1, 2) @ sums_x[usable]
-        errors = [_mean_error(moments, matrix) + _LEAST_ERROR for moments in (shuffled, together)]
+        errors = [_mean_error(moments, matrix) + SYNC.least_error for moments in (shuffled, together)]
         result[usable] = np.log(errors[0] / errors[1]) * (overlap[usable] / overlap.max()) ** 0.25
     return result
 
@@ -64,18 +63,18 @@ def _forms(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(..., 9, 9) twice: the squared algebraic error, and the squared gradient that makes it a distance."""
     full = moments[..., _PRODUCT[:, None, :, None], _PRODUCT[None, :, None, :]]
     of_x, of_y = full[..., 2, :, 2, :], full[..., :, 2, :, 2]
-    slope = np.einsum("ac,...bd->...abcd", _IN_PICTURE, of_x) + np.einsum(
+    gradient = np.einsum("ac,...bd->...abcd", _IN_PICTURE, of_x) + np.einsum(
         "...ac,bd->...abcd", of_y, _IN_PICTURE
     )
-    return full.reshape(*moments.shape[:-2], 9, 9), slope.reshape(*moments.shape[:-2], 9, 9)
+    return full.reshape(*moments.shape[:-2], 9, 9), gradient.reshape(*moments.shape[:-2], 9, 9)
 
 
 def _best_matrices(moments: np.ndarray) -> np.ndarray:
     """(..., 9) by Taubin's method. The last entry has no gradient, and is eliminated first."""
-    error, slope = _forms(moments)
+    error, gradient = _forms(moments)
     mean = error[..., :8, 8] / error[..., 8:, 8]
     centred = error[..., :8, :8] - mean[..., None] * error[..., None, 8, :8]
-    whiten = np.linalg.inv(np.linalg.cholesky(slope[..., :8, :8] + 1e-6 * error[..., 8:, 8:] * np.eye(8)))
+    whiten = np.linalg.inv(np.linalg.cholesky(gradient[..., :8, :8] + 1e-6 * error[..., 8:, 8:] * np.eye(8)))
     best = (np.linalg.eigh(whiten @ centred @ whiten.swapaxes(-1, -2))[1][..., None, :, 0] @ whiten)[
         ..., 0, :
     ]
@@ -84,15 +83,15 @@ def _best_matrices(moments: np.ndarray) -> np.ndarray:
 
 def _mean_error(moments: np.ndarray, matrix: np.ndarray | None) -> np.ndarray:
     e = _best_matrices(moments) if matrix is None else matrix.ravel()
-    error, slope = (np.einsum("...i,...ij,...j->...", e, form, e) for form in _forms(moments))
-    return np.maximum(error, 0) / np.maximum(slope, 1e-30)
+    error, gradient = (np.einsum("...i,...ij,...j->...", e, form, e) for form in _forms(moments))
+    return np.maximum(error, 0) / np.maximum(gradient, 1e-30)
 
 
 def distances(first: np.ndarray, second: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """(...) signed Sampson distances of (..., 3) homogeneous points."""
     in_second, in_first = first @ matrix.T, second @ matrix
-    slope = (in_second[..., :2] ** 2).sum(-1) + (in_first[..., :2] ** 2).sum(-1)
-    return (in_second * second).sum(-1) / np.sqrt(slope + 1e-30)
+    gradient = (in_second[..., :2] ** 2).sum(-1) + (in_first[..., :2] ** 2).sum(-1)
+    return (in_second * second).sum(-1) / np.sqrt(gradient + 1e-30)
 
 
 def fit_matrix(
@@ -105,8 +104,8 @@ def fit_matrix(
     for _ in range(rounds):
         weights = np.ones(len(x))
         if matrix is not None:
-            misses = np.abs(distances(x, y, matrix))
-            weights = 1 / (1 + (misses / (4 * typical(misses) + 1e-9)) ** 2) ** 2
+            residuals = np.abs(distances(x, y, matrix))
+            weights = 1 / (1 + (residuals / (4 * typical(residuals) + 1e-9)) ** 2) ** 2
         matrix = _best_matrices((of_y.T * weights) @ of_x).reshape(3, 3)
     assert matrix is not None
     return matrix

@@ -16,23 +16,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
 
 from ...geometry.cameras import Camera
+from ...log import logged_stage
 from ...observations.gaps import median_of_seen, typical
 from ...observations.keypoints import COCO_17, Keypoints
 from ..keypoints.tracks_2d import PersonTrack2D, track_people_2d
+from ..settings import SYNC
 from . import epipolar
 
 POINTS = ("nose", *COCO_17[5:])
-_FINE_RATE = 120.0
-_COARSE_RATES, _COARSE_SAMPLES = (10.0, 30.0), 3000
-_FINE_SAMPLES = 1200
-_SMOOTHING_SECONDS = 0.02
-_BIAS_SECONDS = 0.5  # a detector's error changes slower than this, with the pose and the view
-_SLOPE_SECONDS = 0.06
-_LEAST_EVIDENCE = 0.05
-_WRONG_SHIFTS = (-0.6, -0.3, 0.3, 0.6)  # seconds
-_MEMORY_SECONDS = 0.15  # for which a detector repeats its error
-_SIGNIFICANT = 1.8  # about three standard deviations of one sample's gain
-_NEIGHBOURS = 3  # each camera is compared with this many on either side of it in the list
 Pair = tuple[int, int]
 
 
@@ -40,7 +31,7 @@ Pair = tuple[int, int]
 class Sync:
     offsets: np.ndarray  # (C,) seconds at which each footage starts on the first one's timeline
     found: np.ndarray  # (C,) bool; where False, the offset is 0
-    tracks: tuple[int, ...]  # which of each camera's figures is the performer
+    tracks: tuple[int, ...]  # which of each camera's tracks is the performer
     notes: tuple[str, ...]
 
 
@@ -58,38 +49,41 @@ def synchronize(cameras: Sequence[Camera], keypoints: Sequence[Keypoints]) -> Sy
     return synchronize_tracks(cameras, tracks, posed)
 
 
+@logged_stage("Synchronising")
 def synchronize_tracks(
     cameras: Sequence[Camera], tracks: Sequence[Sequence[PersonTrack2D]], posed: bool
 ) -> Sync:
     count = len(cameras)
     duration = max((track.times[-1] for own in tracks for track in own), default=1.0)
-    rate = float(np.clip(_COARSE_SAMPLES / duration, *_COARSE_RATES))
+    rate = float(np.clip(SYNC.coarse_samples / duration, *SYNC.coarse_rates))
     signals = [[_Signal(camera.at(0), track) for track in own] for camera, own in zip(cameras, tracks)]
     coarse = [[signal.at(np.arange(int(_end(own) * rate) + 1) / rate) for signal in own] for own in signals]
     pairs = [
-        (a, b) for a, b in itertools.combinations(range(count), 2) if min(b - a, count + a - b) <= _NEIGHBOURS
+        (a, b)
+        for a, b in itertools.combinations(range(count), 2)
+        if min(b - a, count + a - b) <= SYNC.neighbours
     ]
     pairs = [(a, b) for a, b in pairs if tracks[a] and tracks[b]]
-    reach = int(duration * rate) + 1
+    max_lag = int(duration * rate) + 1
 
     def matrix(first: _Signal, second: _Signal) -> np.ndarray | None:
         essential = epipolar.essential_matrix(first.camera, second.camera)
         return second.ray_from_point.T @ essential @ first.ray_from_point if posed else None
 
-    curves = {}  # (figures of a, figures of b, shifts from -reach to reach)
+    curves = {}  # (tracks of a, tracks of b, shifts from -reach to reach)
     for a, b in pairs:
-        curves[a, b] = np.zeros((len(tracks[a]), len(tracks[b]), 2 * reach + 1))
+        curves[a, b] = np.zeros((len(tracks[a]), len(tracks[b]), 2 * max_lag + 1))
         for i, j in np.ndindex(curves[a, b].shape[:2]):
             found = epipolar.evidence(coarse[a][i], coarse[b][j], matrix(signals[a][i], signals[b][j]))
             weight = (signals[a][i].prominence(signals[a]) * signals[b][j].prominence(signals[b])) ** 0.25
-            curves[a, b][i, j, reach - len(coarse[b][j]) + 1 : reach + len(coarse[a][i])] = weight * found
-    placed = _most_evident(curves, reach)
+            curves[a, b][i, j, max_lag - len(coarse[b][j]) + 1 : max_lag + len(coarse[a][i])] = weight * found
+    placed = _most_evident(curves, max_lag)
     shifts = {}
     for a, b in pairs:
         if (
             a in placed
             and b in placed
-            and _along(curves, a, placed[a], b, [placed[b][1]])[placed[b][0], 0] > _LEAST_EVIDENCE
+            and _along(curves, a, placed[a], b, [placed[b][1]])[placed[b][0], 0] > SYNC.least_evidence
         ):
             first, second = signals[a][placed[a][0]], signals[b][placed[b][0]]
             shifts[a, b] = _refine(first, second, (placed[b][1] - placed[a][1]) / rate, matrix(first, second))
@@ -110,24 +104,24 @@ def _end(signals: Sequence[_Signal]) -> float:
 
 
 class _Signal:
-    """A figure's points without spikes or distortion, centred, and in units of its size."""
+    """A track's points without spikes or distortion, centred, and in units of its size."""
 
     def __init__(self, camera: Camera, track: PersonTrack2D) -> None:
         self.camera, self.track = camera, track
         rays = camera.undistort(_without_spikes(track))
         scale, (x, y) = track.size / camera.focal_length, (typical(rays[..., axis]) for axis in (0, 1))
         self.ray_from_point = np.nan_to_num([[scale, 0, x], [0, scale, y], [0, 0, 1]])
-        self._grid = np.arange(int(track.times[-1] * _FINE_RATE) + 2) / _FINE_RATE
+        self._grid = np.arange(int(track.times[-1] * SYNC.fine_rate) + 2) / SYNC.fine_rate
         points = replace(track, pixels=(rays - (x, y)) / scale).at(self._grid)[..., :2]
         # Smoothed, or a shift between two samples would win by averaging their noise.
-        self._points = _smoothed(points, _SMOOTHING_SECONDS * _FINE_RATE)
+        self._points = _smoothed(points, SYNC.smoothing * SYNC.fine_rate)
 
-    def prominence(self, rivals: Sequence[_Signal]) -> float:
-        return self.track.prominence / rivals[0].track.prominence
+    def prominence(self, others: Sequence[_Signal]) -> float:
+        return self.track.prominence / others[0].track.prominence
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """(len(times), K, 3) homogeneous, NaN where unseen."""
-        frames = times * _FINE_RATE
+        frames = times * SYNC.fine_rate
         before = np.clip(np.floor(frames).astype(int), 0, len(self._grid) - 2)
         share = np.where((frames >= 0) & (frames < len(self._grid) - 1), frames - before, np.nan)[
             :, None, None
@@ -139,7 +133,7 @@ class _Signal:
 def _without_spikes(track: PersonTrack2D) -> np.ndarray:
     windows = sliding_window_view(np.pad(track.pixels, ((2, 2), (0, 0), (0, 0)), "edge"), 5, axis=0)
     off = np.linalg.norm(track.pixels - median_of_seen(windows), axis=-1, keepdims=True)
-    return np.where(off < 0.15 * track.size, track.pixels, np.nan)
+    return np.where(off < SYNC.spike * track.size, track.pixels, np.nan)
 
 
 def _smoothed(values: np.ndarray, sigma: float, weights: np.ndarray | float = 1.0) -> np.ndarray:
@@ -154,15 +148,15 @@ def _smoothed(values: np.ndarray, sigma: float, weights: np.ndarray | float = 1.
 def _along(
     curves: dict[Pair, np.ndarray], known: int, place: Pair, other: int, starts: Sequence[int] | np.ndarray
 ) -> np.ndarray:
-    """(figures, starts) evidence for `other`, given the figure and start of the `known` camera."""
+    """(tracks, starts) evidence for `other`, given the track and start of the `known` camera."""
     curve = curves[known, other][place[0]] if known < other else curves[other, known][:, place[0], ::-1]
-    reach = curve.shape[1] // 2
-    return curve[:, np.clip(np.asarray(starts) - place[1] + reach, 0, 2 * reach)]
+    max_lag = curve.shape[1] // 2
+    return curve[:, np.clip(np.asarray(starts) - place[1] + max_lag, 0, 2 * max_lag)]
 
 
-def _most_evident(curves: dict[Pair, np.ndarray], reach: int) -> dict[int, Pair]:
-    """Each camera's figure and starting frame. Grown from several seeds, since any one pair may mislead."""
-    starts = np.arange(-2 * reach, 2 * reach + 1)
+def _most_evident(curves: dict[Pair, np.ndarray], max_lag: int) -> dict[int, Pair]:
+    """Each camera's track and starting frame. Grown from several seeds, since any one pair may mislead."""
+    starts = np.arange(-2 * max_lag, 2 * max_lag + 1)
     cameras = sorted({camera for pair in curves for camera in pair})
 
     def best_place(camera: int, placed: dict[int, Pair]) -> tuple[float, Pair]:
@@ -174,9 +168,9 @@ def _most_evident(curves: dict[Pair, np.ndarray], reach: int) -> dict[int, Pair]
         return float(total.max()), (int(track), int(starts[start]))
 
     best: tuple[float, dict[int, Pair]] = (0.0, {})
-    for a, b in sorted(curves, key=lambda pair: -curves[pair].max())[:6]:
+    for a, b in sorted(curves, key=lambda pair: -curves[pair].max())[: SYNC.seeds]:
         i, j, shift = np.unravel_index(curves[a, b].argmax(), curves[a, b].shape)
-        placed = {a: (int(i), 0), b: (int(j), int(shift) - reach)}
+        placed = {a: (int(i), 0), b: (int(j), int(shift) - max_lag)}
         while waiting := [camera for camera in cameras if camera not in placed]:
             (_, place), camera = max((best_place(camera, placed), camera) for camera in waiting)
             placed[camera] = place
@@ -190,7 +184,7 @@ def _most_evident(curves: dict[Pair, np.ndarray], reach: int) -> dict[int, Pair]
 def _refine(first: _Signal, second: _Signal, shift: float, matrix: np.ndarray | None) -> tuple[float, float]:
     """The shift near `shift` with the least error, and its weight. Gauss-Newton on the Sampson distances."""
     start, stop = max(0.0, shift), min(first.track.times[-1], second.track.times[-1] + shift)
-    rate = min(60.0, max(_FINE_SAMPLES / max(stop - start, 1e-3), 15.0))
+    rate = min(60.0, max(SYNC.fine_samples / max(stop - start, 1e-3), 15.0))
     times = np.arange(start, stop, 1 / rate)
     x, fitted, weight, step = first.at(times), matrix, 0.0, 0.5 / 60
     for _ in range(12):
@@ -200,17 +194,17 @@ def _refine(first: _Signal, second: _Signal, shift: float, matrix: np.ndarray | 
         fitted = epipolar.fit_matrix(x, y, fitted, 6 if fitted is None else 2) if matrix is None else matrix
         errors = epipolar.distances(x, y, fitted)
         late, early = (epipolar.distances(x, second.at(times - shift - s), fitted) for s in (step, -step))
-        slopes = (late - early) / (2 * step)
-        errors = errors + 0 * slopes
-        trust = _trust(errors)
-        errors, slopes = (v - _smoothed(v, _BIAS_SECONDS * rate, trust) for v in (errors, slopes))
-        trust = trust * _trust(errors)
-        # In slow movement most slopes are noise. Weighting by the steady part of them leaves that out.
-        steady = _smoothed(slopes, _SLOPE_SECONDS * rate, trust)
-        steady *= trust * steady**2 / (steady**2 + (3 * typical(np.abs(steady))) ** 2 + 1e-30)
-        curvature = abs(np.nansum(steady * slopes)) + 1e-12
-        change = float(np.clip(-np.nansum(steady * errors) / curvature, -0.03, 0.03))
-        shift, weight = shift + change, curvature / (typical(errors**2) + 1e-12)
+        jacobian = (late - early) / (2 * step)
+        errors = errors + 0 * jacobian
+        weights = _robust_weights(errors)
+        errors, jacobian = (v - _smoothed(v, SYNC.bias_smoothing * rate, weights) for v in (errors, jacobian))
+        weights = weights * _robust_weights(errors)
+        # In slow movement most derivatives are noise. Weighting by their smoothed part leaves that out.
+        smoothed = _smoothed(jacobian, SYNC.jacobian_smoothing * rate, weights)
+        smoothed *= weights * smoothed**2 / (smoothed**2 + (3 * typical(np.abs(smoothed))) ** 2 + 1e-30)
+        hessian = abs(np.nansum(smoothed * jacobian)) + 1e-12
+        change = float(np.clip(-np.nansum(smoothed * errors) / hessian, -0.03, 0.03))
+        shift, weight = shift + change, hessian / (typical(errors**2) + 1e-12)
         if abs(change) < 5e-4:
             break
     if fitted is None or not _stands_out(x, second, times - shift, fitted, rate):
@@ -219,16 +213,16 @@ def _refine(first: _Signal, second: _Signal, shift: float, matrix: np.ndarray | 
 
 
 def _stands_out(x: np.ndarray, second: _Signal, times: np.ndarray, matrix: np.ndarray, rate: float) -> bool:
-    """Whether these times fit better than wrong ones by more than chance. Slips fool the search."""
-    errors = [epipolar.distances(x, second.at(times + wrong), matrix) for wrong in (0.0, *_WRONG_SHIFTS)]
+    """Whether these times fit better than wrong ones by more than chance. Outliers fool the search."""
+    errors = [epipolar.distances(x, second.at(times + wrong), matrix) for wrong in (0.0, *SYNC.wrong_shifts)]
     right, *others = (own - median_of_seen(own, 0) for own in errors)
     costs = np.log1p(np.minimum(np.abs([right, *others]) / (2 * typical(np.abs(right)) + 1e-9), 4.0) ** 2)
     gains = costs[1:] - costs[0]
-    independent = np.isfinite(gains).sum() / len(others) / max(_MEMORY_SECONDS * rate, 1.0)
-    return independent > 1 and np.nanmean(gains) > _SIGNIFICANT / np.sqrt(independent)
+    independent = np.isfinite(gains).sum() / len(others) / max(SYNC.memory * rate, 1.0)
+    return independent > 1 and np.nanmean(gains) > SYNC.significant / np.sqrt(independent)
 
 
-def _trust(errors: np.ndarray) -> np.ndarray:
+def _robust_weights(errors: np.ndarray) -> np.ndarray:
     return 1 / (1 + (errors / (5 * typical(np.abs(errors)) + 1e-9)) ** 2) ** 2
 
 
@@ -241,7 +235,7 @@ def _consistent(shifts: dict[Pair, tuple[float, float]], count: int) -> np.ndarr
         scale = weights = np.sqrt(weights / max(weights.max(), 1e-30) + 1e-6)
         for _ in range(5):
             offsets = np.linalg.lstsq(design * scale[:, None], measured * scale, rcond=None)[0]
-            scale = weights / np.sqrt(1 + ((design @ offsets - measured) / 0.02) ** 2)
+            scale = weights / np.sqrt(1 + ((design @ offsets - measured) / SYNC.pair_sigma) ** 2)
         linked = design.any(0)
         offsets = np.where(linked, offsets - offsets[linked][0], 0.0)
     return offsets

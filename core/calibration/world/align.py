@@ -1,7 +1,7 @@
-"""Recognises a world that is not metric, level and Z up, by the person who moves in it.
+"""Corrects a calibration's world to metres, level and Z up, from the performer's body.
 
 A body gives size to a few per cent and up to a few degrees, which is worse than any real calibration.
-So a world is changed only when it is clearly wrong, and by an exact unit or quarter turn if one fits.
+So a world is changed only when it is clearly wrong, and by an exact unit or right angle if one fits.
 """
 
 from __future__ import annotations
@@ -14,44 +14,40 @@ from ...body.model import built_in_body
 from ...geometry import quaternions
 from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
+from ...log import logged_stage
 from ...observations.gaps import median_of_seen, typical
 from ..camera_rig import cameras_up
+from ..settings import WORLD
 from .stature import BodyPoints, Upright
 
 _UP = np.array([0.0, 0.0, 1.0])
 _UNITS = {"metres": 1.0, "millimetres": 0.001, "centimetres": 0.01}
-_STATURES = (0.95, 2.3)  # metres, from a small child up
-_HEIGHT_TOLERANCE = 1.15
 _AXES = {"Z": (0, 0, 1), "-Z": (0, 0, -1), "Y": (0, 1, 0), "-Y": (0, -1, 0), "X": (1, 0, 0), "-X": (-1, 0, 0)}
-_LEAST_TILT, _STEEPEST_LEAN = np.radians([6.0, 30.0])
-_CLEARLY_MORE_LEVEL, _ROLL_SLACK = 1.25, np.radians(1.0)
-_CLIMBING = np.cos(np.radians(65.0))
-_NEAR_FLOOR = (-0.15, 0.6)  # metres: feet on the floor, a beam or a step
-_MOST_FRAMES = 3000
 
 
+@logged_stage("Checking the world's units and axes")
 def correct_world(
     points: np.ndarray, names: Sequence[str], cameras: Sequence[Camera], height: float | None = None
 ) -> tuple[Similarity | None, str]:
     """new_from_old or None, and a note or "". `points` (F, K, 3) may have gaps; `height` is in metres."""
-    body = BodyPoints(points[:: len(points) // _MOST_FRAMES + 1], list(names), cameras)
+    body = BodyPoints(points[:: len(points) // WORLD.most_frames + 1], list(names), cameras)
     if not body.stature > 0:
         return None, ""
     scale, unit_note = _scale(body.stature, height)
     upright = body.upright
     if upright is None or _rests_on_the_floor(body, upright, cameras, scale):
         upright = Upright(_UP, 0.0, 0.0, on_feet=False)
-    tolerance = max(_LEAST_TILT, 3 * upright.sigma)
+    tolerance = max(WORLD.least_tilt, 3 * upright.sigma)
     axis = max(_AXES, key=lambda name: upright.up @ _AXES[name])
-    if upright.up[2] > _CLIMBING and _only_the_body_objects(body, _UP, upright.up, scale):
+    if upright.up[2] > WORLD.climbing and _cameras_confirm(body, _UP, upright.up, scale):
         axis = "Z"
     stated = np.array(_AXES[axis], dtype=float)
     tilt = _angle(upright.up, stated)
-    on_axis = tilt < tolerance or (tilt < _STEEPEST_LEAN and body.shows_level(stated))
-    on_axis = on_axis or _only_the_body_objects(body, stated, upright.up, scale)
+    on_axis = tilt < tolerance or (tilt < WORLD.steepest_lean and body.shows_level(stated))
+    on_axis = on_axis or _cameras_confirm(body, stated, upright.up, scale)
     up = stated if on_axis else upright.up
     floor = scale * (body.floor_along(up) if upright.on_feet else upright.floor)
-    grounded = _NEAR_FLOOR[0] < floor < _NEAR_FLOOR[1]
+    grounded = WORLD.near_floor[0] < floor < WORLD.near_floor[1]
     if on_axis and axis == "Z" and scale == 1:
         far = upright.on_feet and not grounded
         return (
@@ -60,14 +56,14 @@ def correct_world(
         )
     # Another axis is only believed if the floor is at its zero: any direction is near some axis.
     if on_axis and (grounded or axis == "Z"):
-        turn_note = "" if axis == "Z" else "was upside down" if axis == "-Z" else f"had {axis} up"
+        axis_note = "" if axis == "Z" else "was upside down" if axis == "-Z" else f"had {axis} up"
         change = Similarity(upright_rotation(up), (0.0 if grounded else -floor) * _UP, scale)
     else:
-        turn_note = f"was tilted by {np.degrees(_angle(upright.up, _UP)):.0f}°"
+        axis_note = f"was tilted by {np.degrees(_angle(upright.up, _UP)):.0f}°"
         change = stand_on_origin(body, upright, scale)
-    faults = " and ".join(filter(None, (unit_note, turn_note)))
+    faults = " and ".join(filter(None, (unit_note, axis_note)))
     rough = (
-        " The legs are not seen standing, so check the floor." if turn_note and not upright.on_feet else ""
+        " The legs are not seen standing, so check the floor." if axis_note and not upright.on_feet else ""
     )
     return (
         change,
@@ -83,14 +79,16 @@ def stand_on_origin(body: BodyPoints, upright: Upright, scale: float) -> Similar
 
 
 def upright_rotation(up: np.ndarray) -> np.ndarray:
-    """The least turn that takes `up` to +Z; about X for a world that is upside down."""
+    """The least rotation that takes `up` to +Z; about X for a world that is upside down."""
     if up[2] < -1 + 1e-9:
         return np.diag([1.0, -1.0, -1.0])
     return quaternions.to_matrix(quaternions.between(up, _UP))
 
 
 def _scale(stature: float, height: float | None) -> tuple[float, str]:
-    low, high = (height / _HEIGHT_TOLERANCE, height * _HEIGHT_TOLERANCE) if height else _STATURES
+    low, high = (
+        (height / WORLD.height_tolerance, height * WORLD.height_tolerance) if height else WORLD.statures
+    )
     for unit, metres in _UNITS.items():
         if low <= stature * metres <= high:
             return metres, "" if metres == 1 else f"was in {unit}"
@@ -104,16 +102,19 @@ def _rests_on_the_floor(body: BodyPoints, upright: Upright, cameras: Sequence[Ca
     above = all(camera.position[..., 2].min() > 0 for camera in cameras)
     along_z = bool(cameras) and cameras_up(cameras) @ (_UP - upright.up) >= 0
     return (
-        _angle(upright.up, _UP) > _STEEPEST_LEAN
-        and _NEAR_FLOOR[0] < lowest < _NEAR_FLOOR[1]
+        _angle(upright.up, _UP) > WORLD.steepest_lean
+        and WORLD.near_floor[0] < lowest < WORLD.near_floor[1]
         and above
         and along_z
     )
 
 
-def _only_the_body_objects(body: BodyPoints, stated: np.ndarray, found: np.ndarray, scale: float) -> bool:
-    """Whether the world makes sense as it is stated. People climb and lean, so they do not decide."""
-    if not body.cameras or typical(np.fmin.reduce(body.points @ stated, axis=1)) * scale < _NEAR_FLOOR[0]:
+def _cameras_confirm(body: BodyPoints, stated: np.ndarray, found: np.ndarray, scale: float) -> bool:
+    """Whether the cameras' heights and rolls fit the `stated` vertical, whatever the body's lean."""
+    if (
+        not body.cameras
+        or typical(np.fmin.reduce(body.points @ stated, axis=1)) * scale < WORLD.near_floor[0]
+    ):
         return False
     cameras = [camera.at(0) for camera in body.cameras]
     if min(camera.position @ stated for camera in cameras) <= 0:
@@ -121,7 +122,7 @@ def _only_the_body_objects(body: BodyPoints, stated: np.ndarray, found: np.ndarr
     # How far the cameras would be rolled off level or off their side, in either world.
     rolls = np.abs(np.array([camera.rotation[:2] for camera in cameras]) @ np.column_stack([stated, found]))
     as_stated, as_found = rolls.min(1).mean(0)
-    return bool(as_stated < _CLEARLY_MORE_LEVEL * as_found + _ROLL_SLACK)
+    return bool(as_stated < WORLD.clearly_more_level * as_found + WORLD.roll_slack)
 
 
 def _angle(a: np.ndarray, b: np.ndarray) -> float:

@@ -15,22 +15,12 @@ from ...geometry.cameras import Camera
 from ...observations.gaps import median_of_seen, typical
 from ...observations.keypoints import is_blazepose
 from ..camera_rig import cameras_up
+from ..settings import UPRIGHT
 
 LIMB_BONES = (("hip", "knee"), ("knee", "ankle"), ("shoulder", "elbow"), ("elbow", "wrist"))
 ANKLE_HEIGHT, BLAZEPOSE_ANKLE_HEIGHT, HIP_HEIGHT = 0.042, 0.053, 0.52  # of stature
 _EARS_ABOVE_HEAD_JOINT = 0.025  # metres
-_BALANCE_POINT = 0.035  # of stature: how far ahead of the ankles the weight rests
 _MASSES = {"shoulder": 0.33, "hip": 0.36, "knee": 0.14, "ankle": 0.07, "elbow": 0.06, "wrist": 0.04}
-_BALANCE_DOUBT = np.radians(3.0)
-_CAMERA_ROLL = np.radians(1.5)  # on a tripod
-_TRUNK_DOUBT = np.radians(14.0)
-_UNCHECKED_ROLL = np.radians(6.0)
-_RUNNING_DOUBT, _RUNNING_LIFT = np.radians(8.0), 0.13
-_STEEPEST_FLOOR = np.tan(np.radians(22.0))
-_LYING_DOUBT = np.radians(6.0)
-_CAMERAS_AGREE, _ALONG = 0.7, 0.6  # cosines
-_BURIED = 0.1  # of stature
-_FOOT_NOISE = 0.012  # of stature
 
 
 @cache
@@ -78,9 +68,9 @@ class BodyPoints:
 
     @cached_property
     def has_legs(self) -> bool:
-        """Detectors invent legs that are out of view, but not of a steady length."""
+        """Whether the shins keep their length. Those that a detector guesses out of view do not."""
         shins = self.lengths("knee", "ankle")
-        steady = typical(np.abs(shins - typical(shins))) < 0.12 * typical(shins)
+        steady = typical(np.abs(shins - typical(shins))) < UPRIGHT.shin_variation * typical(shins)
         return bool(
             steady and np.isfinite(shins).sum() > 0.2 * np.isfinite(self.pair("shoulder")[..., 0]).sum()
         )
@@ -106,29 +96,31 @@ class BodyPoints:
 
     @cached_property
     def upright(self) -> Upright | None:
-        """By the body, unless it lies or crawls: a floor across its feet would then bury a camera."""
+        """From the posture, or from the cameras if that would put one of them under the floor."""
         upward = cameras_up(self.cameras) if self.cameras else np.zeros(3)
-        upward = quaternions.normalize(upward) * (np.linalg.norm(upward) > _CAMERAS_AGREE)
+        upward = quaternions.normalize(upward) * (np.linalg.norm(upward) > UPRIGHT.cameras_agree)
         found = self._by_posture(upward)
-        if found is None or not upward.any() or found.up @ upward > _ALONG:
+        if found is None or not upward.any() or found.up @ upward > UPRIGHT.along:
             return found
         lowest = min(camera.at(0).position @ found.up for camera in self.cameras)
-        if lowest > found.floor - _BURIED * self.stature:
+        if lowest > found.floor - UPRIGHT.buried * self.stature:
             return found
         points = self.points[np.isfinite(self.points).any((1, 2))]
-        up = self._levelled(points, upward, _LYING_DOUBT)[0]
+        up = self._levelled(points, upward, UPRIGHT.lying_sigma)[0]
         floor = typical(np.fmin.reduce(points @ up, axis=1)) - self._ankle_share * self.stature
-        return Upright(up, _LYING_DOUBT, floor, on_feet=False)
+        return Upright(up, UPRIGHT.lying_sigma, floor, on_feet=False)
 
     def _by_posture(self, upward: np.ndarray) -> Upright | None:
         """On average the weight is above the feet, and the feet come down on one plane."""
         hips, shoulders = self.middle("hip"), self.middle("shoulder")
         trunk = quaternions.normalize(shoulders - hips)
-        reach = np.linalg.norm(self.pair("hip") - self.pair("ankle"), axis=-1)
+        spans = np.linalg.norm(self.pair("hip") - self.pair("ankle"), axis=-1)
         leg = typical(self.lengths("hip", "knee")) + typical(self.lengths("knee", "ankle"))
         legs = quaternions.normalize(hips - self.middle("ankle"))
-        standing = (np.fmax(*reach.T) > 0.88 * leg) & ((trunk * legs).sum(-1) > 0.75)
-        for frames in (standing & (trunk @ upward > _ALONG), standing):
+        standing = (np.fmax(*spans.T) > UPRIGHT.straight_leg * leg) & (
+            (trunk * legs).sum(-1) > UPRIGHT.straight_body
+        )
+        for frames in (standing & (trunk @ upward > UPRIGHT.along), standing):
             if self.has_legs and frames.sum() >= max(3, 0.05 * np.isfinite(legs + trunk).all(-1).sum()):
                 return self._on_feet(frames)
         if not np.isfinite(trunk).any():
@@ -137,17 +129,17 @@ class BodyPoints:
         if not np.isfinite(trunk).any():
             return None
         up = quaternions.normalize(median_of_seen(trunk, 0))
-        if np.isfinite(reach).mean() > 0.2:  # even invented feet are where the solved ones will be
-            return Upright(up, _TRUNK_DOUBT, self.floor_along(up), self.has_legs)
-        return Upright(up, _TRUNK_DOUBT, typical(hips @ up) - HIP_HEIGHT * self.stature, False)
+        if np.isfinite(spans).mean() > 0.2:  # even invented feet are where the solved ones will be
+            return Upright(up, UPRIGHT.trunk_sigma, self.floor_along(up), self.has_legs)
+        return Upright(up, UPRIGHT.trunk_sigma, typical(hips @ up) - HIP_HEIGHT * self.stature, False)
 
     def shows_level(self, up: np.ndarray) -> bool:
         """Whether footprints and horizons alone confirm `up`, however the performer leans."""
         ankles = self.pair("ankle")[np.isfinite(self.pair("ankle")).any((1, 2))]
         if not self.has_legs or not len(ankles):
             return False
-        found, sigma = self._levelled(ankles, up, _RUNNING_DOUBT)
-        return sigma < _BALANCE_DOUBT and found @ up > np.cos(_BALANCE_DOUBT)
+        found, sigma = self._levelled(ankles, up, UPRIGHT.running_sigma)
+        return sigma < UPRIGHT.balance_sigma and found @ up > np.cos(UPRIGHT.balance_sigma)
 
     @property
     def _ankle_share(self) -> float:
@@ -166,17 +158,20 @@ class BodyPoints:
         )
         lean = weight - ankles.mean(1)
         ahead = quaternions.normalize(np.cross(hips[:, 0] - hips[:, 1], lean))
-        lean = quaternions.normalize(lean - _BALANCE_POINT * self.stature * ahead)
+        lean = quaternions.normalize(lean - UPRIGHT.balance_point * self.stature * ahead)
         balance = quaternions.normalize(np.median(lean, axis=0))
         # One who sways widely may also lean for the whole take.
-        sigma = np.hypot(_BALANCE_DOUBT, 0.3 * typical(np.linalg.norm(lean - balance, axis=-1)))
-        if np.percentile(np.abs((ankles[:, 0] - ankles[:, 1]) @ balance), 85) > _RUNNING_LIFT * self.stature:
-            sigma = max(sigma, _RUNNING_DOUBT)  # a runner leans into every turn and change of pace
+        sigma = np.hypot(UPRIGHT.balance_sigma, 0.3 * typical(np.linalg.norm(lean - balance, axis=-1)))
+        if (
+            np.percentile(np.abs((ankles[:, 0] - ankles[:, 1]) @ balance), 85)
+            > UPRIGHT.running_lift * self.stature
+        ):
+            sigma = max(sigma, UPRIGHT.running_sigma)  # a runner leans into every turn and change of pace
         up, sigma = self._levelled(ankles, balance, sigma)
         return Upright(up, sigma, self.floor_along(up), True)
 
     def _levelled(self, points: np.ndarray, up: np.ndarray, sigma: float) -> tuple[np.ndarray, float]:
-        """A better `up` and its doubt, given that the lowest of the (F, N, 3) points touch the floor."""
+        """A better `up` and its sigma, given that the lowest of the (F, N, 3) points touch the floor."""
         level = quaternions.to_matrix(quaternions.between(up, np.array([0.0, 0.0, 1.0])))
         # Of a picture's two axes the flatter one, as the camera may lie on its side.
         axes = np.array([camera.at(0).rotation[:2] @ level.T for camera in self.cameras]).reshape(-1, 2, 3)
@@ -186,32 +181,32 @@ class BodyPoints:
 
 
 def _floor_slope(points: np.ndarray, horizons: np.ndarray, sigma: float) -> tuple[np.ndarray, float]:
-    """In a world that is level to within `sigma`: the floor's slope in X and Y, and the doubt that is left.
+    """In a world that is level to within `sigma`: the floor's slope in X and Y, and the sigma that is left.
 
     The plane lies under the (F, N, 3) points, and along the (C, 3) horizons of most cameras.
     """
-    slope, roll = np.zeros(2), _UNCHECKED_ROLL
+    slope, roll = np.zeros(2), UPRIGHT.unchecked_roll
     if len(horizons) > 2:  # any two horizons span a plane; more show whether the cameras were levelled
-        roll = max(_CAMERA_ROLL, 3 * np.linalg.svd(horizons)[1][2] / np.sqrt(len(horizons) - 2))
+        roll = max(UPRIGHT.camera_roll, 3 * np.linalg.svd(horizons)[1][2] / np.sqrt(len(horizons) - 2))
     points = points - median_of_seen(points.reshape(-1, 3), 0)
-    for patience in (4.0, 3.0, 2.0, 1.5, 1.0, 1.0, 1.0, 1.0):
+    for scale in (4.0, 3.0, 2.0, 1.5, 1.0, 1.0, 1.0, 1.0):
         heights = np.nan_to_num(points[..., 2] - points[..., :2] @ slope, nan=np.inf)
         low = points[np.arange(len(points)), heights.argmin(1)]
         # One sample a footprint: standing on a spot for long says no more about the slope.
         _, prints, counts = np.unique(
-            np.floor(low[:, :2] / 0.1), axis=0, return_inverse=True, return_counts=True
+            np.floor(low[:, :2] / UPRIGHT.footprint), axis=0, return_inverse=True, return_counts=True
         )
         above = heights.min(1) - np.percentile(heights.min(1), 30)
-        misses = np.append(above, horizons[:, 2] - horizons[:, :2] @ slope)
-        noise = np.append(np.full(len(low), _FOOT_NOISE), np.full(len(horizons), roll))
-        weights = GemanMcClure(2 * patience)((misses / noise) ** 2)[1] / noise**2
+        residuals = np.append(above, horizons[:, 2] - horizons[:, :2] @ slope)
+        noise = np.append(np.full(len(low), UPRIGHT.foot_sigma), np.full(len(horizons), roll))
+        weights = GemanMcClure(2 * scale)((residuals / noise) ** 2)[1] / noise**2
         weights[: len(low)] /= np.maximum(counts[prints.ravel()], 4)
         rows = np.concatenate([low, horizons])
         design = np.column_stack([rows[:, :2], np.arange(len(rows)) < len(low)])
         covariance = np.linalg.inv(design.T * weights @ design + np.diag([sigma**-2, sigma**-2, 1e-6]))
         slope = (covariance @ (design.T * weights) @ rows[:, 2])[:2]
     if np.linalg.norm(slope) > min(
-        4 * sigma, _STEEPEST_FLOOR
+        4 * sigma, UPRIGHT.steepest_floor
     ):  # stairs and ramps are planes too, but nobody leans with them
         return np.zeros(2), sigma
     return slope, float(np.sqrt(np.linalg.eigvalsh(covariance[:2, :2])[-1]))

@@ -6,7 +6,7 @@ import re
 
 from ..mapping.parts import BoneMap
 from ..rig import NONE, Rig
-from .controls import Controls, Follower, plain_controls
+from .controls import Controls, FollowerBone, plain_controls
 from .rigify import plain_parents
 
 
@@ -36,7 +36,7 @@ def baked_controls(rig: Rig, bone_map: BoneMap) -> Controls:
             while parent != NONE and parent not in joints:
                 parent = parents[parent]
             if parent != NONE:
-                controls.followers.append(Follower(bone, joints[parent], joints[parent]))
+                controls.followers.append(FollowerBone(bone, joints[parent], joints[parent]))
     return controls
 
 

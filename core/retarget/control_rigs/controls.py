@@ -17,7 +17,7 @@ _ENGINE_HANDLES = {
 
 
 @dataclass(frozen=True)
-class Follower:
+class FollowerBone:
     """A bone that keeps its place at the joint `anchor`, and turns with `joint` if there is one."""
 
     bone: int
@@ -31,7 +31,7 @@ class Controls:
     pivots: dict[str, np.ndarray]  # joint -> where it is in the rest pose
     witnesses: dict[str, int]  # joint -> the bone that shows how it plays
     root: int = NONE
-    followers: list[Follower] = field(default_factory=list)
+    followers: list[FollowerBone] = field(default_factory=list)
     ik_limbs: list[tuple[str, ...]] = field(default_factory=list)  # these bend only about their hinge
     seeds: dict[int, str] = field(default_factory=dict)  # bone -> the joint whose control it copies
     at_rest: set[int] = field(default_factory=set)  # other controls, which would bend the result
@@ -49,15 +49,15 @@ def plain_controls(rig: Rig, bone_map: BoneMap) -> Controls:
         pivots.setdefault(end, _far_end(rig, bones[upper], bones[middle]))
         if chain := rig.ik.get(bones[middle]) or rig.ik.get(bones.get(end, NONE)):
             controls.ik_limbs.append(limb)
-            controls.followers.append(Follower(_handle(rig, chain.target, bones["pelvis"]), end, end))
+            controls.followers.append(FollowerBone(_handle(rig, chain.target, bones["pelvis"]), end, end))
             if chain.pole != NONE:
-                controls.followers.append(Follower(chain.pole, upper, upper))
+                controls.followers.append(FollowerBone(chain.pole, upper, upper))
     for name, joint in _ENGINE_HANDLES.items():
         if name in rig.index:
-            controls.followers.append(Follower(rig.index[name], joint, joint))
+            controls.followers.append(FollowerBone(rig.index[name], joint, joint))
     if bones["pelvis"] in rig.connected:
         free = [bone for bone in rig.lineages[bones["pelvis"]] if bone not in rig.connected]
-        controls.followers.append(Follower(free[-1], None, "pelvis"))
+        controls.followers.append(FollowerBone(free[-1], None, "pelvis"))
     return controls
 
 
@@ -66,8 +66,8 @@ def _far_end(rig: Rig, upper: int, lower: int) -> np.ndarray:
     span = rig.heads[lower] - rig.heads[upper]
     ends = [rig.heads[rig.children[lower]].mean(0)] if rig.children[lower] else []
     for end in (*ends, rig.tails[lower]):
-        reach = end - rig.heads[lower]
-        if reach @ span > 0.5 * max(span @ span, np.linalg.norm(reach) * np.linalg.norm(span)):
+        offset = end - rig.heads[lower]
+        if offset @ span > 0.5 * max(span @ span, np.linalg.norm(offset) * np.linalg.norm(span)):
             return end
     return rig.heads[lower] + span
 

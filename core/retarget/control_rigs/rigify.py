@@ -10,7 +10,7 @@ import numpy as np
 from ..mapping.parts import ARMS, LEGS, ROOT, SIDES, SPINE, BoneMap
 from ..mapping.trunk import spine_joints
 from ..rig import NONE, Rig
-from .controls import Controls, Follower, plain_controls
+from .controls import Controls, FollowerBone, plain_controls
 
 _LIMB_BONES = {
     "shoulder": "upper_arm", "elbow": "forearm", "wrist": "hand",
@@ -57,12 +57,12 @@ def rigify_controls(rig: Rig, bone_map: BoneMap) -> Controls:
         waist = rig.heads[rig.index[spine[0]] if "chest" not in rig.index else rig.index["chest"]]
         joints = [joint for joint in ("pelvis", *SPINE) if joint in controls.bones]
         anchor = min(joints, key=lambda joint: float(np.linalg.norm(controls.pivots[joint] - waist)))
-        controls.followers.append(Follower(rig.index["torso"], "pelvis", anchor))
+        controls.followers.append(FollowerBone(rig.index["torso"], "pelvis", anchor))
     for side in SIDES:
         suffix = side[0].upper()
         for part, stem in _IK_CONTROLS.items():
             if (handle := rig.index.get(f"{stem}.{suffix}")) is not None:
-                controls.followers.append(Follower(handle, f"{side}_{part}", f"{side}_{part}"))
+                controls.followers.append(FollowerBone(handle, f"{side}_{part}", f"{side}_{part}"))
         # Blender's IK shrinks a stretchy limb by up to 3% as it bends it, unless it starts from the answer.
         for part in ("knee", "elbow"):
             if (solved := rig.index.get(f"MCH-{_LIMB_BONES[part]}_ik.{suffix}")) is not None:

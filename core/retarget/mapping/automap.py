@@ -6,16 +6,18 @@ import numpy as np
 
 from ...body.skeleton import mirror_name
 from ...geometry.quaternions import normalize
+from ...log import logged_stage
 from ..control_rigs import baked, rigify
 from ..rig import NONE, Rig
+from ..settings import MAPPING
 from . import names, shape
 from .parts import ARMS, LABELS, LEGS, LIMB_BONES, SIDES, BoneMap
 from .trunk import find_trunk
 
 _USUAL_FACING = np.array([0.0, -1.0, 0.0])
-_TELLING = 0.15  # as the evidence of both knees bent by 4°
 
 
+@logged_stage("Mapping bones")
 def map_bones(rig: Rig) -> BoneMap:
     """As many parts as can be found. `parts.check_map` says whether they are enough."""
     if rigify.is_rigify(rig):
@@ -39,7 +41,10 @@ def map_bones(rig: Rig) -> BoneMap:
 
 def is_facing_guessed(rig: Rig, bone_map: BoneMap) -> bool:
     """Whether nothing about a fully mapped rig tells its front from its back."""
-    return abs(_facing_evidence(rig, {joint: rig.index[bone] for joint, bone in bone_map.items()})) < _TELLING
+    return (
+        abs(_facing_evidence(rig, {joint: rig.index[bone] for joint, bone in bone_map.items()}))
+        < MAPPING.telling_facing
+    )
 
 
 def _has_limbs(found: dict[str, int]) -> bool:
@@ -74,17 +79,21 @@ def _add_ends(rig: Rig, found: dict[str, int]) -> None:
             below = [
                 b
                 for b in free(rig.children[found[middle]])
-                if np.linalg.norm(heads[b] - joint) > 0.6 * length
+                if np.linalg.norm(heads[b] - joint) > MAPPING.nearest_end * length
             ]
-            loose = [b for b in free(range(len(rig))) if np.linalg.norm(heads[b] - line) < 0.25 * length]
+            loose = [
+                b
+                for b in free(range(len(rig)))
+                if np.linalg.norm(heads[b] - line) < MAPPING.loose_end * length
+            ]
             if len(ends := below or loose) == 1:
                 found[end] = ends[0]
     for side in SIDES:
         if f"{side}_foot" not in found and (ankle := found.get(f"{side}_ankle")) is not None:
             leg = heads[ankle] - heads[found[f"{side}_knee"]]
-            reach = {b: np.linalg.norm(heads[b] - heads[ankle]) for b in free(rig.children[ankle])}
-            if reach and max(reach.values()) > 0.08 * np.linalg.norm(leg):
-                found[f"{side}_foot"] = max(reach, key=reach.__getitem__)
+            extents = {b: np.linalg.norm(heads[b] - heads[ankle]) for b in free(rig.children[ankle])}
+            if extents and max(extents.values()) > MAPPING.shortest_foot * np.linalg.norm(leg):
+                found[f"{side}_foot"] = max(extents, key=extents.__getitem__)
 
 
 def _facing_evidence(rig: Rig, found: dict[str, int]) -> float:
@@ -120,7 +129,7 @@ def _foot_evidence(rig: Rig, found: dict[str, int], side: str, ahead: np.ndarray
     evidence = 0.25 * (tails.mean(0) @ ahead) * max(tails[0] @ tails[-1], 0) ** 8
     # The ends of the skin, as its mean only says where the mesh is dense.
     skin, leg = rig.skin - ankle, np.linalg.norm(rig.heads[found[f"{side}_hip"]] - ankle)
-    reach = skin[(skin @ (ankle - knee) > 0) & (np.linalg.norm(skin, axis=-1) < leg)] @ ahead
-    if len(reach):
-        evidence += (reach.max() + reach.min()) / max(np.abs(reach).max(), 1e-9)
+    extents = skin[(skin @ (ankle - knee) > 0) & (np.linalg.norm(skin, axis=-1) < leg)] @ ahead
+    if len(extents):
+        evidence += (extents.max() + extents.min()) / max(np.abs(extents).max(), 1e-9)
     return float(evidence)

@@ -34,21 +34,21 @@ _HELPERS = {
 
 
 @dataclass(frozen=True)
-class Name:
+class BoneName:
     side: str | None
     endings: frozenset[str]  # its last word, its last two run together, and so on
     helper: bool  # named as an IK handle, a mechanism or a socket
 
 
 @lru_cache(maxsize=4096)
-def parse(name: str) -> Name:
+def parse(name: str) -> BoneName:
     words = [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", _bare(name))]
     side = next((_SIDE_WORDS[word] for word in reversed(words) if word in _SIDE_WORDS), None)
     words = [word for word in words if word not in _SIDE_WORDS and word not in _FILLERS]
     endings = {"".join(words[start:]) for start in range(len(words))}
     if side is None and words and (glued := re.fullmatch(r"(left|right)(.+)", words[-1])):
         side, endings = glued[1], {glued[2]}
-    return Name(side, frozenset(endings), not _HELPERS.isdisjoint(words))
+    return BoneName(side, frozenset(endings), not _HELPERS.isdisjoint(words))
 
 
 def find(rig: Rig, joint: str, side: str | None = None, *, loosely: bool = False) -> list[int]:

@@ -18,13 +18,8 @@ import numpy as np
 
 from ...geometry.quaternions import normalize
 from ..rig import NONE, Rig
+from ..settings import MAPPING
 from .names import parse
-
-_MOST_SKIPPED = 3  # twist bones within a thigh or a forearm
-_SHORTEST = 0.1  # of the skeleton's extent
-_KEPT_LIMBS, _KEPT_PAIRS = 200, 40
-_WORST_PAIR, _WORST_BODY = 22.0, 45.0
-_SIZE_REWARD = 3.0  # the largest body in the skeleton is the real one
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +43,13 @@ class Pair:
 
 def find_limbs(rig: Rig) -> tuple[Pair | None, Pair | None]:
     """The legs and the arms, with their first limbs on one side. Of half a body, the half there is."""
-    pairs = sorted(_pairs(rig), key=lambda pair: pair.cost - _SIZE_REWARD * log(pair.length))[:_KEPT_PAIRS]
+    pairs = sorted(_pairs(rig), key=lambda pair: pair.cost - MAPPING.size_reward * log(pair.length))[
+        : MAPPING.kept_pairs
+    ]
     bodies = [
-        (cost - _SIZE_REWARD * log(legs.length * arms.length), legs, arms)
+        (cost - MAPPING.size_reward * log(legs.length * arms.length), legs, arms)
         for legs, arms in permutations(pairs, 2)
-        if (cost := legs.cost + arms.cost + _body_cost(rig, legs, arms)) < _WORST_BODY
+        if (cost := legs.cost + arms.cost + _body_cost(rig, legs, arms)) < MAPPING.worst_body
     ]
     if not bodies:
         best = pairs[0] if pairs else None
@@ -79,7 +76,7 @@ def _segments(rig: Rig, start: int) -> Iterator[tuple[int, float]]:
     """The bones that could be the next joint after `start`, with the cost of those passed on the way."""
     heads, depth = rig.heads, len(rig.lineages[start])
     for end in rig.descendants[start]:
-        if len(rig.lineages[end]) - depth > _MOST_SKIPPED + 1 or parse(rig.names[end]).helper:
+        if len(rig.lineages[end]) - depth > MAPPING.most_skipped + 1 or parse(rig.names[end]).helper:
             continue
         span = heads[end] - heads[start]
         if (squared := span @ span) < 1e-14:
@@ -92,7 +89,7 @@ def _segments(rig: Rig, start: int) -> Iterator[tuple[int, float]]:
             uneven = share - number / (len(skipped) + 1) if share > 0.02 else 0.0
             cost += (0.5 if number == 1 else 3.0) + aside / 0.04**2 + min((uneven / 0.09) ** 2, 8.0)
             cost += 2.0 * min(len(rig.children[passed]) - 1, 2)  # a hand, say, among its fingers
-        if cost < _WORST_PAIR:
+        if cost < MAPPING.worst_pair:
             yield end, cost
 
 
@@ -101,8 +98,8 @@ def _is_halfway(rig: Rig, bone: int) -> bool:
     if (parent := rig.parents[bone]) == NONE:
         return False
     step = rig.heads[bone] - rig.heads[parent]
-    misses = np.linalg.norm(rig.heads[rig.children[bone]] - rig.heads[bone] - step, axis=-1)
-    return bool((misses < 0.12 * np.linalg.norm(step)).any())
+    residuals = np.linalg.norm(rig.heads[rig.children[bone]] - rig.heads[bone] - step, axis=-1)
+    return bool((residuals < 0.12 * np.linalg.norm(step)).any())
 
 
 def _limbs(rig: Rig) -> Iterator[Limb]:
@@ -120,7 +117,7 @@ def _limbs(rig: Rig) -> Iterator[Limb]:
             for end, lower_cost in segments[middle] or [(NONE, 4.0)]:
                 point = rig.tails[middle] if end == NONE else heads[end]
                 lengths = dist(heads[upper], heads[middle]), dist(heads[middle], point)
-                if min(lengths) < 0.3 * sum(lengths) or sum(lengths) < _SHORTEST * extent:
+                if min(lengths) < 0.3 * sum(lengths) or sum(lengths) < MAPPING.shortest_limb * extent:
                     continue
                 beyond = [] if end == NONE else [b for b in rig.descendants[end] if b in segments]
                 rest = np.linalg.norm(heads[beyond] - point, axis=-1).max(initial=0.0)
@@ -137,11 +134,11 @@ def _limbs(rig: Rig) -> Iterator[Limb]:
 
 
 def _pairs(rig: Rig) -> Iterator[Pair]:
-    limbs = sorted(_limbs(rig), key=lambda limb: limb.cost - _SIZE_REWARD * log(sum(limb.lengths)))
-    for one, other in combinations(limbs[:_KEPT_LIMBS], 2):
+    limbs = sorted(_limbs(rig), key=lambda limb: limb.cost - MAPPING.size_reward * log(sum(limb.lengths)))
+    for one, other in combinations(limbs[: MAPPING.kept_limbs], 2):
         cost = (one.cost + other.cost) / 2
         cost += sum(_misfit(a / b, 1.0, 0.04) for a, b in zip(one.lengths, other.lengths, strict=True))
-        if cost > _WORST_PAIR or _related(rig, one, other):
+        if cost > MAPPING.worst_pair or _related(rig, one, other):
             continue
         length = (sum(one.lengths) + sum(other.lengths)) / 2
         width = dist(one.start, other.start) / length
@@ -149,7 +146,7 @@ def _pairs(rig: Rig) -> Iterator[Pair]:
         if (fork := rig.fork(one.bones[0], other.bones[0])) != NONE:
             lopsided = dist(one.start, rig.heads[fork]) - dist(other.start, rig.heads[fork])
             cost += (lopsided / length / 0.05) ** 2
-        if cost < _WORST_PAIR:
+        if cost < MAPPING.worst_pair:
             direction = (normalize(one.end - one.start) + normalize(other.end - other.start)) / 2
             across = normalize(one.start - other.start)
             yield Pair((one, other), (one.start + other.start) / 2, across, direction, length, cost)

@@ -11,12 +11,11 @@ from typing import TypeVar
 import numpy as np
 
 from ..rig import NONE, Rig
+from ..settings import MAPPING
 from . import names
 from .parts import ROOT, SIDES
 
 T = TypeVar("T")
-# In trunks. A last link that is longer or ends higher runs from the head to the top of the skull.
-_LONGEST_NECK, _HIGHEST_HEAD = 0.3, 1.6
 
 
 def spine_joints(chain: Sequence[T]) -> dict[str, T]:
@@ -70,7 +69,11 @@ class _Trunk:
         carrying = [bone for bone in named if fork != NONE and bone in rig.lineages[fork]]
         nearest = sorted(self.central, key=lambda bone: self.distance[bone])[:1]
         forks = [bone for bone in (fork, rig.fork(*self.legs)) if bone != NONE]
-        near = (bone for bone in (*forks[:1], *named, *forks[1:], *nearest) if self.distance[bone] < 0.6)
+        near = (
+            bone
+            for bone in (*forks[:1], *named, *forks[1:], *nearest)
+            if self.distance[bone] < MAPPING.furthest_pelvis
+        )
         return carrying[0] if carrying else next(near, fork)
 
     def spine(self, pelvis: int) -> list[int]:
@@ -104,7 +107,7 @@ class _Trunk:
         return ({"head": chain[-1]} if chain else {}) | ({"neck": chain[0]} if len(chain) > 1 else {})
 
     def _is_skull(self, lower: int, upper: int) -> bool:
-        return bool(self.height[upper] > min(self.height[lower] + _LONGEST_NECK, _HIGHEST_HEAD))
+        return bool(self.height[upper] > min(self.height[lower] + MAPPING.longest_neck, MAPPING.highest_head))
 
     def _is_end_bone(self, lower: int, upper: int) -> bool:
         """Importers make an end bone as long as its parent. A head is longer than a link of its neck."""

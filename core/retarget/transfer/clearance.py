@@ -20,17 +20,12 @@ from ...ground.leg_ik import both
 from ...ground.support import local_floor
 from ..alignment import HINGES, UP
 from ..mapping.parts import ARMS
-
-_EASE_SECONDS = 0.05
-_GIRTH = 0.22  # half the depth of an ordinary trunk, as a share of its length
-_FINGERS = 0.65  # from the wrist to the fingertips, as a share of the forearm
-_MOST_FOLD = 0.2  # of the arm's length: a wrist that is raised past its shoulder would flip the arm
-_LOW = 0.3  # leg lengths: a part that is higher than this does not rest on the floor
+from ..settings import CLEARANCE
 
 
 def usual_girth(skeleton: Skeleton) -> float:
     hips, shoulders = (skeleton.rest[both(skeleton, joint)].mean(0) for joint in ("hip", "shoulder"))
-    return _GIRTH * float(np.linalg.norm(shoulders - hips))
+    return CLEARANCE.girth * float(np.linalg.norm(shoulders - hips))
 
 
 def body_lift(source: Motion, target: Motion, girth: float) -> tuple[np.ndarray, np.ndarray]:
@@ -43,9 +38,9 @@ def body_lift(source: Motion, target: Motion, girth: float) -> tuple[np.ndarray,
     theirs = _undersides(skeleton, joints, usual_girth(skeleton))
     ours = _undersides(target.skeleton, target.joints()[..., 2], girth)
     depths = target.skeleton.leg_length / leg * np.minimum(theirs, floor) - ours
-    lift = _eased((depths * smoothstep(1 - (theirs - floor) / (_LOW * leg))).max(1), source.fps)
+    lift = _eased((depths * smoothstep(1 - (theirs - floor) / (CLEARANCE.low * leg))).max(1), source.fps)
     rise = joints[:, both(skeleton, "hip")] - joints[:, both(skeleton, "ankle")]
-    return lift, lift[:, None] * smoothstep(1.5 - rise / (_LOW * leg))
+    return lift, lift[:, None] * smoothstep(1.5 - rise / (CLEARANCE.low * leg))
 
 
 def with_hands_clear(source: Motion, target: Motion) -> Motion:
@@ -61,13 +56,15 @@ def with_hands_clear(source: Motion, target: Motion) -> Motion:
         their_tips = height + _fingers(source.skeleton, their_world, theirs)[:, 2]
 
         lift = _eased(size * np.minimum(height, floor) - joints[:, hand, 2], source.fps)
-        lift = np.minimum(lift, _MOST_FOLD * np.linalg.norm(skeleton.offsets[[lower, hand]], axis=-1).sum())
+        lift = np.minimum(
+            lift, CLEARANCE.most_fold * np.linalg.norm(skeleton.offsets[[lower, hand]], axis=-1).sum()
+        )
         rows = np.flatnonzero(lift)
         shoulder, elbow, wrist = (joints[rows, bone] for bone in bones)
         hinge = quaternions.rotate(world[rows, upper], HINGES[arm[0]])
-        turns = two_bone.solve(shoulder, elbow, wrist, wrist + np.outer(lift[rows], (0, 0, 1)), hinge)
-        for bone, turn in zip((upper, lower), turns, strict=True):
-            world[rows, bone] = quaternions.multiply(turn, world[rows, bone])
+        quats = two_bone.solve(shoulder, elbow, wrist, wrist + np.outer(lift[rows], (0, 0, 1)), hinge)
+        for bone, quat in zip((upper, lower), quats, strict=True):
+            world[rows, bone] = quaternions.multiply(quat, world[rows, bone])
 
         fingers = _fingers(skeleton, world, hand)
         tips = joints[:, hand, 2] + lift + fingers[:, 2]
@@ -78,7 +75,7 @@ def with_hands_clear(source: Motion, target: Motion) -> Motion:
 
 
 def _tilt(fingers: np.ndarray, back: np.ndarray, rise: np.ndarray) -> np.ndarray:
-    """The turn that raises the fingertips by `rise`. A hand that hangs tips toward its `back`."""
+    """The rotation that raises the fingertips by `rise`. A hand that hangs tips toward its `back`."""
     length = np.linalg.norm(fingers, axis=-1)
     height = np.minimum(fingers[:, 2] + rise, np.maximum(fingers[:, 2], 0))
     raised = quaternions.normalize((fingers + rise[:, None] * back) * (1, 1, 0))
@@ -102,8 +99,8 @@ def _undersides(skeleton: Skeleton, heights: np.ndarray, girth: float) -> np.nda
 
 def _fingers(skeleton: Skeleton, world: np.ndarray, wrist: int) -> np.ndarray:
     """(F, 3) from the wrist to the fingertips."""
-    return quaternions.rotate(world[:, wrist], _FINGERS * skeleton.offsets[wrist])
+    return quaternions.rotate(world[:, wrist], CLEARANCE.fingers * skeleton.offsets[wrist])
 
 
 def _eased(depths: np.ndarray, fps: float) -> np.ndarray:
-    return gaussian_filter1d(depths.clip(0), _EASE_SECONDS * fps, mode="nearest")
+    return gaussian_filter1d(depths.clip(0), CLEARANCE.smoothing * fps, mode="nearest")

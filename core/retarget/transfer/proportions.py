@@ -9,6 +9,7 @@ import numpy as np
 from ...body.motion import Motion
 from ...geometry import quaternions, two_bone
 from ...geometry.quaternions import multiply, normalize, rotate
+from ...log import logged_stage
 from ..alignment import HINGES, aim
 from ..binding import Binding, sole_depth
 from ..mapping.parts import ARMS, LEGS
@@ -16,6 +17,7 @@ from .clearance import with_hands_clear
 from .planting import keep_feet_planted
 
 
+@logged_stage("Transferring the motion")
 def transfer(source: Motion, binding: Binding, *, plant_feet: bool = True) -> Motion:
     """Limbs point as the source's do, and travel is scaled by leg length about the origin."""
     skeleton, theirs = binding.skeleton, source.skeleton

@@ -1,0 +1,71 @@
+"""The tuned numbers of the clean-up tools. Times are in seconds.
+
+Numbers that shape a network's inputs or outputs stay beside it: changing one means training again.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class FilterSettings:
+    """Origin not recorded; `benchmarks.filtering` measures the result."""
+
+    # Past strength 1 even clean motion is smoothed, this long for each unit of strength.
+    forced_smoothing: float = 0.02
+    window: int = 1200  # frames that the whole-clip smoother solves at once
+    overlap: int = 120  # frames that two windows share
+    block: int = 3000  # frames whose features QuaMo computes at once
+    history: int = 400  # frames before a block that still affect its features
+
+
+@dataclass(frozen=True)
+class FootLockSettings:
+    """Origin not recorded; `benchmarks.foot_lock` measures the result."""
+
+    release: float = 0.1  # over which a correction fades into the swing
+    slope_frames: float = 1.5  # for which a correction keeps its slope, which may be noise
+    body_smoothing: float = 0.25  # sigma on the body's shift: slower than steps, or it would surge with each
+    sole_smoothing: float = 0.03  # sigma on the soles before a belt's speed is measured
+    slack: float = 0.15  # leg lengths: body and legs share a sideways correction of this size equally
+    toe_length: float = 0.07  # leg lengths
+
+
+@dataclass(frozen=True)
+class GapFillSettings:
+    """Origin not recorded; `benchmarks.blending` measures the result."""
+
+    velocity_span: float = 0.03  # over which the velocity at each end is measured
+    momentum: float = 0.7  # a limb's velocity counts half for a range this long
+    context: float = 0.15  # on each side of a range, compared with the examples
+    examples: int = 16  # the nearest this many enter the regression
+    bandwidth: float = 0.4  # the kernel's, as a distance between latent codes
+    ridge: float = 0.05  # the kernel regression's noise variance
+
+
+@dataclass(frozen=True)
+class NaturalPoseSettings:
+    """Origin not recorded."""
+
+    # Radians between a joint and the prior, from which it is corrected.
+    ordinary_residual: float = np.radians(25)
+    absurd_residual: float = np.radians(50)  # radians from which the prior takes over
+    iterations: int = 4  # rounds of encoding and blending
+
+
+@dataclass(frozen=True)
+class LoopSettings:
+    """Origin not recorded."""
+
+    in_place: float = 0.3  # leg lengths: a loop that ends nearer to its start is meant to stay there
+    velocity_blend: float = 0.15  # over which the velocity changes at the end
+
+
+FILTER = FilterSettings()
+FOOT_LOCK = FootLockSettings()
+GAP_FILL = GapFillSettings()
+NATURAL = NaturalPoseSettings()
+LOOP = LoopSettings()

@@ -1,0 +1,109 @@
+"""The tuned numbers of the tracker solve, in metres, seconds and radians.
+
+The features' scales stay in `features`: changing one means training again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class TrackerSolveSettings:
+    """Origin not recorded; `benchmarks.trackers` measures the result."""
+
+    far_residual: float = 0.05  # from a tracker to its joint
+    far_share: float = 0.05  # of the frames that may be that far without a note
+    tallest_guess: float = 1.4  # of the usual head height, for the first guess
+    shortest_guess: float = 0.6  # likewise
+    height_per_arm: float = 3.0  # the least head height for a given distance from head to hand
+    most_size_windows: int = 48  # from which the height is estimated
+    size_tolerance: float = 0.06  # a correction of the log height that ends the estimate
+    root_smoothing: float = 0.02  # sigma: the head's tremor is not passed on to the whole body
+
+
+@dataclass(frozen=True)
+class TrackingLossSettings:
+    """Origin not recorded."""
+
+    long_loss: float = 1.0  # a longer one is reported with its frames
+    snap_speed: float = 1.5  # m/s: no hand goes from perfectly still to this within a frame
+    spike_distance: float = 0.1  # from the running median, beyond what `spike_speed` covers in a frame
+    spike_speed: float = 6.0  # m/s
+    heading_smoothing: float = 0.4  # sigma on the heading that carries a lost hand
+    coast: float = 0.4  # for which a lost tracker keeps its velocity
+
+
+@dataclass(frozen=True)
+class TPoseSettings:
+    """Priors and limits of the T-pose calibration. Origin not recorded."""
+
+    still_span: float = 0.05  # averaged on either side of the frame
+    still_distance: float = 0.01  # a frame that is further from the named one is not averaged
+    # The headset ahead of and above the head joint, and a controller beyond the wrist.
+    usual_mount: tuple[float, float, float] = (0.11, 0.05, 0.07)
+    mount_sigma: tuple[float, float, float] = (0.015, 0.015, 0.01)  # of each of these
+    mount_share: float = 0.7  # the expected factor on all three; 0 for trackers that are joints
+    mount_share_sigma: float = 0.7  # of that factor
+    # Of a person's T-pose against the body's, in the order of `_measures`.
+    pose_sigma: tuple[float, ...] = (0.008, 0.03, 0.008, 0.03)
+    height_sigma: float = 0.005  # of a stated height
+    stature_sigma: float = 3.0  # extra freedom of the shape along stature, in steps of 8 cm
+    least_span: float = 0.7  # between the hands
+    most_tilt: float = 0.15  # of the span: one hand above the other
+    most_drop: float = 0.33  # of the span: the hands below the head
+    most_rise: float = 0.03  # of the span: the hands above it
+    most_offset: float = 0.25  # of the span: the head beside the hands' midpoint
+
+
+@dataclass(frozen=True)
+class ConventionSettings:
+    """When units, axes or sides are corrected. Origin not recorded."""
+
+    usual_arm: float = 0.7  # from the head to the further hand
+    shortest_arm: float = 0.2  # the least that a person shows
+    longest_arm: float = 1.4  # the most
+    y_up_margin: float = 0.6  # by which Y must outscore Z as the vertical
+    swapped_score: float = -0.4  # below it the left hand is on the right
+    backward_score: float = -0.1  # below it the take faces backward
+    mounted_cosine: float = 0.2  # above it the trackers' axes are the wrists'
+    lowest_tracker: float = -0.15  # below it Z = 0 is not the floor
+    highest_head: float = 2.25  # likewise above it
+
+
+@dataclass(frozen=True)
+class PinningSettings:
+    """Standard deviations and limits of the final fit. Origin not recorded; see `benchmarks.trackers`."""
+
+    tracker_sigma: float = 0.003  # of head and wrists from their trackers
+    tracker_loss_scale: float = 2.0  # in those sigmas
+    pelvis_sigma: float = 0.04  # from the network's pose
+    foot_sigma: float = 0.03  # likewise
+    standing_weight: int = 3  # added to the weight 1 of a foot while it stands
+    floor_sigma: float = 0.01  # of a point under the floor
+    contact_sigma: float = 0.015  # of a standing foot above the floor
+    pivot_height: float = 0.02  # between heel and ball, over which the lower one takes over
+    swing_clearance: float = 0.04  # of a swinging foot: an unsure network drags its feet
+    swing_speed: float = 0.6  # m/s from which a foot gets all of it
+    standing_chance: float = 0.6  # above which the network's contact counts
+    shortest_step: float = 0.06  # a shorter contact is dropped
+    contact_sensitivity: float = 3.0  # of `find_contacts`, which only vetoes here
+    level: float = 0.015  # between heel and ball, within which both are down
+    smoothing: float = 0.025  # sigma on the correction
+    # Of each kind of joint from the network's rotation; three values are for its three axes.
+    joint_sigmas: Mapping[str, float | tuple[float, float, float]] = field(default_factory=lambda: {
+        "pelvis": 0.06, "spine1": 0.05, "spine2": 0.05, "spine3": 0.05, "neck": 0.08, "collar": 0.08,
+        "shoulder": 0.12, "elbow": (0.04, 0.2, 0.04), "hip": 0.1, "knee": (0.2, 0.02, 0.02), "ankle": 0.1,
+    })  # fmt: skip
+    # Of joints above the floor.
+    clearances: Mapping[str, float] = field(
+        default_factory=lambda: {"pelvis": 0.08, "spine3": 0.08, "knee": 0.04, "elbow": 0.03}
+    )
+
+
+SOLVE = TrackerSolveSettings()
+LOSSES = TrackingLossSettings()
+T_POSE = TPoseSettings()
+CONVENTIONS = ConventionSettings()
+PINNING = PinningSettings()
