@@ -115,7 +115,8 @@ def test_a_small_far_board_on_the_floor_is_not_mirrored():
         cameras, board, sightings(cameras, ON_FLOOR, board, noise=0.5), find_lenses=False
     )
     assert (
-        max(np.linalg.norm(found.position - true.position) for found, true in zip(rig.cameras, cameras)) < 0.5
+        max(np.linalg.norm(found.position - true.position) for found, true in zip(rig.cameras, cameras))
+        < 0.33
     )
     assert "mirrored pose" in rig.warnings[0]
 
