@@ -16,7 +16,7 @@ from kinesolve.core.fitting.losses import Loss, SoftL1, squared
 from kinesolve.core.fitting.pose import body_joints
 from kinesolve.core.markers.fit.initialise import first_poses
 from kinesolve.core.markers.fit.pose_prior import pose_priors
-from kinesolve.core.markers.fit.poses import fit_poses, track
+from kinesolve.core.markers.fit.poses import fit_poses, fit_take_poses
 from kinesolve.core.markers.fit.uncertainty import Barron, LearntVariance
 from kinesolve.core.markers.subject.calibrate import Subject, fit_subject
 
@@ -25,6 +25,7 @@ from training.corpus import load_corpus
 from .marker_simulation import corrupt, wear_markers
 
 FRAMES, SCORED_EVERY = 240, 6
+SMOOTHED = ", smoothed"  # the product's fit through time, with only the markers' loss changed
 # Barron gets the best of these for each condition, chosen on the very data that is scored.
 BARRON = {f"Barron {scale:g}": Barron(-4.5, scale) for scale in (1.0, 2.0, 4.0)}
 # Whether the markers are misplaced, and whether ghosts get names (None: no corruption at all).
@@ -56,7 +57,9 @@ def joint_errors(
     positions, scored = take.positions[:, subject.columns], slice(None, None, SCORED_EVERY)
     losses: dict[str, Loss] = {"Plain L2": squared, **BARRON, "Learnt variance": LearntVariance()}
     motions = frame_by_frame(subject, positions[scored], losses)
-    motions["Ours, through time"] = track(subject.poses, subject.landmarks, positions, subject.noise)[scored]
+    for name, loss in (losses | {"Learnt variance": None}).items():
+        smoothed = fit_take_poses(subject.poses, subject.landmarks, positions, subject.noise, loss=loss)
+        motions[name + SMOOTHED] = smoothed[scored]
     joints = body_joints(truth)
     return {
         name: float(np.linalg.norm(motion.joints() - truth[scored].joints(), axis=-1)[:, joints].mean())
@@ -72,8 +75,10 @@ def main() -> None:
     arguments = parser.parse_args()
     clips = [clip for clip in load_corpus(arguments.split, arguments.subjects) if len(clip.motion) >= FRAMES]
     chosen = [clips[index] for index in np.linspace(0, len(clips) - 1, arguments.clips).astype(int)]
-    print("| Markers | Plain L2 | Barron | Learnt variance | Ours, through time | Ours / L2 |")
-    print("| --- | --- | --- | --- | --- | --- |")
+    print(
+    print("| Markers | L2 | Barron | Learnt variance | L2, smoothed | Barron, smoothed | Learnt, smoothed |")
+    )
+    print("| --- " * 7 + "|")
     for condition, (misplaced, ghosts) in CONDITIONS.items():
         errors = defaultdict(list)
         for seed, clip in enumerate(chosen):
@@ -82,14 +87,11 @@ def main() -> None:
                 errors[name].append(1000 * error)
         mean = {name: np.mean(values) for name, values in errors.items()}
         row = [
-            mean["Plain L2"],
-            min(map(mean.__getitem__, BARRON)),
-            mean["Learnt variance"],
-            mean["Ours, through time"],
+            min(mean[name + setting] for name in names)
+            for setting in ("", SMOOTHED)
+            for names in (["Plain L2"], BARRON, ["Learnt variance"])
         ]
-        print(
-            f"| {condition} | " + " | ".join(f"{value:.1f}" for value in row) + f" | {row[-1] / row[0]:.2f} |"
-        )
+        print(f"| {condition} | " + " | ".join(f"{value:.1f}" for value in row) + " |", flush=True)
 
 
 if __name__ == "__main__":

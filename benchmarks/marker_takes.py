@@ -23,10 +23,10 @@ SPEED_TAKES = ("cmu_02_05", "optitrack_tennis_serve", "vicon53_freeform")
 
 def flipped_frames(motion: Motion) -> int:
     """Frames with a knee or elbow 25 degrees past straight, or a limb twisted or jumping beyond any body."""
-    at, turns = motion.skeleton.indices, np.degrees(quaternions.to_rotvec(motion.rotations))
-    knees, elbows = turns[:, at("left_knee", "right_knee")], turns[:, at("left_elbow", "right_elbow")]
+    at, rotvecs = motion.skeleton.indices, np.degrees(quaternions.to_rotvec(motion.rotations))
+    knees, elbows = rotvecs[:, at("left_knee", "right_knee")], rotvecs[:, at("left_elbow", "right_elbow")]
     backward = (knees[..., 0] < -25) | (elbows[..., 1] * [-1, 1] < -25)
-    twisted = (np.abs(knees[..., 1]) > 70) | (np.abs(turns[:, at("left_wrist", "right_wrist"), 0]) > 140)
+    twisted = (np.abs(knees[..., 1]) > 70) | (np.abs(rotvecs[:, at("left_wrist", "right_wrist"), 0]) > 140)
     steps = np.degrees(quaternions.angle_between(motion.rotations[1:], motion.rotations[:-1])).max(-1)
     return int(((backward | twisted).any(1) | np.append(False, steps > 60)).sum())
 
@@ -47,10 +47,10 @@ def main() -> None:
             solved = solve_take(take, model)
         spent = np.array([len(take), clock.cpu, clock.wall])
         totals += spent
-        misses = np.linalg.norm(take.positions - expected_positions(take, solved.performers), axis=-1)
+        residuals = np.linalg.norm(take.positions - expected_positions(take, solved.performers), axis=-1)
         print(
             f"| {path.stem} | {len(take)} | {1000 * np.mean(solved.residuals):.1f} "
-            f"| {1000 * np.nanmean(misses):.1f} | {len(solved.swaps)} "
+            f"| {1000 * np.nanmean(residuals):.1f} | {len(solved.swaps)} "
             f"| {sum(map(flipped_frames, solved.motions))} "
             f"| {spent[0] / spent[1]:.0f} | {spent[0] / spent[2]:.0f} |",
             flush=True,

@@ -41,16 +41,25 @@ class Landmarks:
         return self.place(*motion.forward())
 
     def transferred(self, source: Skeleton, target: Skeleton) -> Landmarks:
-        """The same places on a body of other proportions.
+        """The same places on a body of other proportions, whose joints are found by name.
 
         Along a bone an offset follows that bone's length; across it, the size of the whole body.
         """
-        size = np.linalg.norm(target.offsets, axis=-1).sum() / np.linalg.norm(source.offsets, axis=-1).sum()
+        shared = [name for name in source.names if name in target.names]
+        size = (
+            np.linalg.norm(target.offsets[target.indices(*shared)], axis=-1).sum()
+            / np.linalg.norm(source.offsets[source.indices(*shared)], axis=-1).sum()
+        )
         offsets = self.offsets * size
         for row, bone in enumerate(self.bones):
-            children = [joint for joint, parent in enumerate(source.parents) if parent == bone]
+            children = [name for name in shared if source.parents[source.index(name)] == bone]
             if len(children) == 1:
-                old, new = source.offsets[children[0]], target.offsets[children[0]]
+                old, new = (
+                    source.offsets[source.index(children[0])],
+                    target.offsets[target.index(children[0])],
+                )
                 along = np.clip(self.offsets[row] @ old / (old @ old), 0.0, 1.0)
                 offsets[row] += along * (new - size * old)
-        return replace(self, offsets=offsets)
+        return replace(
+            self, bones=target.indices(*(source.names[bone] for bone in self.bones)), offsets=offsets
+        )

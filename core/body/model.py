@@ -79,6 +79,8 @@ class BodyModel:
 
     def skin(self, motion: Motion, vertices: np.ndarray | slice = slice(None)) -> np.ndarray:
         """World positions (F, V, 3) of the chosen vertices, by linear blend skinning."""
+        if motion.skeleton.names != self.joint_names:
+            motion = motion.on_skeleton(self.skeleton(motion.betas))
         joints, world = motion.forward()
         shift = joints - np.einsum("fjab,jb->fja", world, motion.skeleton.rest)
         transforms = np.concatenate([world, shift[..., None]], axis=-1).reshape(len(motion), -1, 12)

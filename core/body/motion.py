@@ -41,6 +41,26 @@ class Motion:
     def joints(self) -> np.ndarray:
         return self.forward()[0]
 
+    def on_skeleton(self, skeleton: Skeleton) -> Motion:
+        """The same poses on another joint tree, matched by name. A joint that is new follows its parent."""
+        old, new = self.skeleton, skeleton
+        if (old.names, old.parents) == (new.names, new.parents):
+            return replace(self, skeleton=new)
+        # The old joint whose world rotation each new one takes.
+        sources: list[int] = []
+        for name, parent in zip(new.names, new.parents, strict=True):
+            sources.append(old.index(name) if name in old.names else sources[parent] if sources else 0)
+        rotations, world = quaternions.identity(len(self), len(new)), None
+        for joint, (source, parent) in enumerate(zip(sources, new.parents, strict=True)):
+            above = sources[parent] if joint else -1
+            if above == old.parents[source]:
+                rotations[:, joint] = self.rotations[:, source]
+            elif above != source:
+                world = old.to_world(self.rotations) if world is None else world
+                frame = quaternions.conjugate(world[:, above]) if joint else quaternions.IDENTITY
+                rotations[:, joint] = quaternions.multiply(frame, world[:, source])
+        return replace(self, skeleton=new, rotations=rotations)
+
     def sampled(self, frames: np.ndarray) -> Motion:
         """The poses at fractional frame numbers, held beyond both ends."""
         frames = np.clip(frames, 0, len(self) - 1)

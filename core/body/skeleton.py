@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -35,6 +36,21 @@ class Skeleton:
     parents: tuple[int, ...]
     rest: np.ndarray  # (J, 3)
 
+    @classmethod
+    def from_tree(cls, names: Sequence[str], parents: Sequence[int], rest: np.ndarray) -> Skeleton:
+        """From stored joints in any order; they are sorted so that parents come first."""
+        if len(set(names)) != len(names) or len(parents) != len(names) or len(rest) != len(names):
+            raise ValueError("its joint names, parents and rest joints disagree")
+        order = [joint for joint, parent in enumerate(parents) if parent < 0][:1]
+        for joint in order:
+            order += [child for child, parent in enumerate(parents) if parent == joint]
+        if len(order) != len(names) or not order:
+            raise ValueError("its joints do not form one tree")
+        if all(parent < joint for joint, parent in enumerate(parents)):
+            order.sort()
+        sorted_parents = (-1, *(order.index(parents[joint]) for joint in order[1:]))
+        return cls(tuple(names[joint] for joint in order), sorted_parents, np.asarray(rest, float)[order])
+
     def __len__(self) -> int:
         return len(self.names)
 
@@ -44,6 +60,16 @@ class Skeleton:
     def indices(self, *names: str) -> np.ndarray:
         return np.array([self.names.index(name) for name in names], dtype=int)
 
+    def with_rest_of(self, other: Skeleton) -> Skeleton:
+        """These joints where `other` has them. One that it lacks keeps its offset from its parent."""
+        rest = self.rest.copy()
+        for joint, (name, parent) in enumerate(zip(self.names, self.parents, strict=True)):
+            known = name in other.names
+            rest[joint] = (
+                other.rest[other.index(name)] if known else rest[max(parent, 0)] + self.offsets[joint]
+            )
+        return Skeleton(self.names, self.parents, rest)
+
     @cached_property
     def offsets(self) -> np.ndarray:
         """(J, 3) from each joint's parent to it; zero for the root."""
@@ -51,7 +77,7 @@ class Skeleton:
 
     @cached_property
     def moves(self) -> np.ndarray:
-        """(J, J) bool: whether turning joint i moves the bone of joint j."""
+        """(J, J) bool: whether rotating joint i moves the bone of joint j."""
         moves = np.eye(len(self), dtype=bool)
         for joint, parent in enumerate(self.parents[1:], start=1):
             moves[:, joint] |= moves[:, parent]

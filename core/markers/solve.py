@@ -12,20 +12,19 @@ from ..body.motion import Motion
 from ..cleanup import foot_lock
 from ..errors import InputError
 from ..fitting.terms.rotations import HoldRotations
+from ..log import logged_stage
 from ..observations.marker_take import DOUBTFUL, MarkerTake
 from ..progress import SILENT, Progress
-from .fit.poses import place_markers, track
+from .fit.poses import fit_take_poses, place_markers
+from .fit.settings import FIT
 from .layouts.choice import choose_layout
 from .layouts.layout import Layout
 from .repair.edits import undo_swaps
 from .repair.problems import MarkerProblem, all_swaps, find_problems
 from .repair.swaps import Swap
-from .subject.calibrate import FEWEST_PLACED
 from .subject.fitted_body import FittedSubject, expected_positions
-from .subject.performers import find_cast
-
-_DOUBTFUL_MISS = 0.05  # metres
-_HOLD_OUTSIDE = 100.0  # 1 / radians
+from .subject.performers import calibrate_subjects
+from .subject.settings import SUBJECT
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +49,7 @@ class MarkerSolution:
         ]
 
 
+@logged_stage("Solving markers")
 def solve_take(
     take: MarkerTake,
     model: BodyModel,
@@ -68,22 +68,25 @@ def solve_take(
     split = 0.6 if relabel or not take.labelled.any() else 0.05
     progress(0.0, "Calibrating")
     layout = choose_layout(layout, model) if isinstance(layout, str) else layout
-    cast = find_cast(take, model, layout, layouts or {}, relabel, progress.part(0.0, split))
-    performers = cast.performers(progress.part(split, 0.95, "Fitting the body"))
+    subjects = calibrate_subjects(take, model, layout, layouts or {}, relabel, progress.part(0.0, split))
+    performers = subjects.performers(progress.part(split, 0.95, "Fitting the body"))
 
     progress(0.95, "Looking for problems")
-    take, expected = cast.take, expected_positions(cast.take, performers)
+    take, expected = subjects.take, expected_positions(subjects.take, performers)
     swaps = all_swaps(take, expected)
-    misses = np.linalg.norm(undo_swaps(take, swaps).positions - expected, axis=-1)
-    residuals = [float(np.nanmean(misses[:, performer.within(take)[1]])) for performer in performers]
-    doubtful = np.linalg.norm(take.positions - expected, axis=-1) > _DOUBTFUL_MISS
+    distances = np.linalg.norm(undo_swaps(take, swaps).positions - expected, axis=-1)
+    residuals = [float(np.nanmean(distances[:, performer.within(take)[1]])) for performer in performers]
+    doubtful = np.linalg.norm(take.positions - expected, axis=-1) > FIT.outlier_residual
     take = replace(take, flags=take.flags | np.uint8(DOUBTFUL) * doubtful)
     problems = find_problems(take, expected, swaps)
     if lock_feet:
         performers = [replace(each, motion=foot_lock.lock_feet(each.motion)) for each in performers]
-    return MarkerSolution(take, performers, cast.layouts, swaps, problems, residuals, cast.notes(model))
+    return MarkerSolution(
+        take, performers, subjects.layouts, swaps, problems, residuals, subjects.notes(model)
+    )
 
 
+@logged_stage("Solving a range of markers")
 def solve_range(
     take: MarkerTake, performers: Sequence[FittedSubject], frames: slice, progress: Progress = SILENT
 ) -> list[Motion]:
@@ -97,16 +100,16 @@ def solve_range(
     motions = []
     for index, whole in enumerate(performers):
         performer, columns = whole.within(take)
-        if len(columns) < FEWEST_PLACED:
+        if len(columns) < SUBJECT.fewest_placed:
             raise InputError(
                 f"Too few of the markers of {take.source} still have the names of the last solve. "
                 "Solve the whole take again."
             )
         old, positions = performer.motion, take.positions[:, columns]
         positions[outside] = place_markers(old, performer.landmarks)[outside]
-        hold = HoldRotations(old.rotations, _HOLD_OUTSIDE * outside[:, None, None])
+        hold = HoldRotations(old.rotations, FIT.outside_inv_sigma * outside[:, None, None])
         part = progress.part(index / len(performers), (index + 1) / len(performers), "Fitting the body")
         motions.append(
-            track(old, performer.landmarks, positions, performer.noise, extra=[hold], progress=part)
+            fit_take_poses(old, performer.landmarks, positions, performer.noise, extra=[hold], progress=part)
         )
     return motions

@@ -56,9 +56,9 @@ class TrackerTake:
         rotations = quaternions.multiply(quaternions.from_matrix(new_from_old.rotation), self.rotations)
         return replace(self, positions=new_from_old.apply(self.positions), rotations=rotations)
 
-    def remounted(self, turns: np.ndarray, offsets: np.ndarray | None = None) -> TrackerTake:
-        """Each tracker turned by `turns` (3, 4), then moved by `offsets` (3, 3), both in its own axes."""
-        rotations = quaternions.multiply(self.rotations, turns)
+    def remounted(self, quats: np.ndarray, offsets: np.ndarray | None = None) -> TrackerTake:
+        """Each tracker rotated by `quats` (3, 4), then moved by `offsets` (3, 3), both in its own axes."""
+        rotations = quaternions.multiply(self.rotations, quats)
         shift = 0.0 if offsets is None else quaternions.rotate(rotations, offsets)
         return replace(self, positions=self.positions + shift, rotations=rotations)
 

@@ -28,7 +28,7 @@ def in_folder(tmp_path, monkeypatch):
 def test_solves_and_writes_only_what_was_measured(tmp_path, capsys):
     assert main(["markers", "walk.trc", "-o", "take.npz", "--labelled", "out.c3d"]) == 0
     assert "Assumed that Y is up" in capsys.readouterr().out
-    assert joint_error(read_take(tmp_path / "take.npz", built_in_body()), TRUTH) < 0.012
+    assert joint_error(read_take(tmp_path / "take.npz", built_in_body()), TRUTH) < 0.005
     out = read_markers("out.c3d")
     assert (out.names, out.space) == (TAKE.names, TAKE.space)
     np.testing.assert_allclose(out.positions, TAKE.positions, atol=1e-6)
@@ -43,7 +43,7 @@ def test_each_performer_gets_a_file(tmp_path):
     other = TRUTH.moved(Similarity(np.eye(3), np.array([2.0, 0.0, 0.0])))
     write_markers("two.c3d", side_by_side(wearing(TRUTH, prefix="Al:"), wearing(other, prefix="Bo:")))
     assert main(["markers", "two.c3d", "-o", "take.npz"]) == 0
-    assert joint_error(read_take(tmp_path / "take_2.npz", built_in_body()), other) < 0.012
+    assert joint_error(read_take(tmp_path / "take_2.npz", built_in_body()), other) < 0.005
 
 
 def test_names_that_mean_nothing_are_solved_and_kept(tmp_path):
@@ -51,7 +51,7 @@ def test_names_that_mean_nothing_are_solved_and_kept(tmp_path):
     write_markers("numbers.c3d", numbered)
     assert main(["markers", "numbers.c3d", "-o", "take.npz", "--labelled", "out.trc"]) == 0
     assert read_markers("out.trc").names == numbered.names
-    assert joint_error(read_take(tmp_path / "take.npz", built_in_body()), TRUTH) < 0.04
+    assert joint_error(read_take(tmp_path / "take.npz", built_in_body()), TRUTH) < 0.005
 
 
 def test_relabelling_takes_its_names_from_a_labelled_file():

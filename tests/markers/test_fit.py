@@ -14,7 +14,7 @@ from kinesolve.core.formats.markers.files import read_markers
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.markers.fit.fingers import rest_fingers_on_floor
-from kinesolve.core.markers.fit.uncertainty import Barron, LearntVariance, slow_deviations
+from kinesolve.core.markers.fit.uncertainty import Barron, LearntVariance, slow_sigmas
 from kinesolve.core.markers.solve import solve_range, solve_take
 from kinesolve.core.markers.subject.calibrate import NotABodyError, fit_subject
 from kinesolve.core.observations.marker_take import DOUBTFUL, MarkerTake
@@ -51,10 +51,10 @@ def test_the_prior_gives_its_own_gradient():
 
 
 def test_distrust_lasts_through_a_lucky_frame_and_does_not_follow_a_spike():
-    misses = np.full((60, 2), 0.005)
-    misses[10:50, 0], misses[30] = 0.2, (0.0, 0.2)
-    deviations = slow_deviations(misses, np.array([0.007, 0.007]), 60.0)
-    assert deviations[30, 0] > 0.05 and (deviations[:, 1] == 0.007).all()
+    residuals = np.full((60, 2), 0.005)
+    residuals[10:50, 0], residuals[30] = 0.2, (0.0, 0.2)
+    sigmas = slow_sigmas(residuals, np.array([0.007, 0.007]), 60.0)
+    assert sigmas[30, 0] > 0.05 and (sigmas[:, 1] == 0.007).all()
 
 
 @pytest.mark.parametrize("layout", ["Plug-in Gait", "Vicon 53", "Qualisys Sports", "Helen Hayes"])
@@ -63,14 +63,14 @@ def test_upside_down_with_no_complete_frame(layout):
     take = wearing(truth, layout)
     take.positions[np.random.default_rng(1).random(take.flags.shape) < 0.25] = np.nan
     assert not take.seen.all(1).any()
-    assert joint_error(solve_take(take, MODEL).motions[0], truth) < 0.015
+    assert joint_error(solve_take(take, MODEL).motions[0], truth) < 0.0065
 
 
 @pytest.mark.parametrize("height", [1.15, 2.05])
 def test_a_child_and_a_giant_from_one_frame(height):
     truth = stroll(1, betas=MODEL.shape_for_height(height))
     motion = solve_take(wearing(truth), MODEL).motions[0]
-    assert MODEL.height(motion.betas) == pytest.approx(height, abs=0.04) and joint_error(motion, truth) < 0.02
+    assert MODEL.height(motion.betas) == pytest.approx(height, abs=0.04) and joint_error(motion, truth) < 0.008
 
 
 def test_unknown_names_are_attached_and_a_reflection_is_not():
@@ -89,13 +89,13 @@ def test_unknown_names_are_attached_and_a_reflection_is_not():
 def test_names_exchanged_throughout_flip_no_limb(pair):
     solved = solve_take(swapped(TAKE, *pair), MODEL)
     assert [{p.marker, p.other} for p in solved.problems] == [set(pair)]
-    assert quaternions.angle_between(solved.motions[0].rotations, TRUTH.rotations).max() < 0.5
+    assert quaternions.angle_between(solved.motions[0].rotations, TRUTH.rotations).max() < 0.2
 
 
 def test_a_marker_that_falls_off_is_doubted_and_not_followed():
     take = changed(TAKE, "LELB", slice(35, None), shift=[0.1, 0.1, -0.3])
     solved = solve_take(take, MODEL)
-    assert joint_error(solved.motions[0], TRUTH) < 0.012
+    assert joint_error(solved.motions[0], TRUTH) < 0.006
     assert np.argwhere(solved.take.flags & DOUBTFUL).tolist() == [
         [f, TAKE.names.index("LELB")] for f in range(35, 60)
     ]
@@ -109,7 +109,7 @@ def test_two_performers_a_prop_and_a_late_entrance():
     solved = solve_take(side_by_side(wearing(TRUTH, prefix="Al:"), late, prop), MODEL)
     assert [performer.name for performer in solved.performers] == ["Al", "Bo"]
     assert solved.motions[1].present.tolist() == [False] * 35 + [True] * 25
-    assert max(solved.residuals) < 0.004 and "Bat is not a body" in " ".join(solved.notes)
+    assert max(solved.residuals) < 0.0007 and "Bat is not a body" in " ".join(solved.notes)
 
 
 def test_a_seat_is_not_taken_for_legs_that_have_no_markers():
@@ -170,7 +170,7 @@ def test_a_range_is_fitted_anew_and_joins_the_old_motion():
     root[25:35] += 0.2
     spoilt = replace(performer, motion=replace(performer.motion, root=root))
     [motion] = solve_range(TAKE, [spoilt], slice(20, 40))
-    assert np.abs(motion.joints() - performer.motion.joints()).max() < 0.006
+    assert np.abs(motion.joints() - performer.motion.joints()).max() < 0.00007
 
 
 @pytest.mark.parametrize(
@@ -183,7 +183,7 @@ def test_a_range_is_fitted_anew_and_joins_the_old_motion():
 def test_real_takes_solve_with_no_flipped_limb(data, name, start):
     solved = solve_take(read_markers(data / "markers" / "takes" / name)[start : start + 240], MODEL)
     rotations = solved.motions[0].rotations
-    turns = np.degrees(quaternions.to_rotvec(rotations))
-    assert solved.residuals[0] < 0.015
-    assert turns[:, 4:6, 0].min() > -20 and (turns[:, 18:20, 1] * [-1, 1]).min() > -20
+    rotvecs = np.degrees(quaternions.to_rotvec(rotations))
+    assert solved.residuals[0] < 0.007
+    assert rotvecs[:, 4:6, 0].min() > -7 and (rotvecs[:, 18:20, 1] * [-1, 1]).min() > -7
     assert np.degrees(quaternions.angle_between(rotations[1:], rotations[:-1])).max() < 45

@@ -84,7 +84,7 @@ def test_a_slow_gap_is_not_left_to_a_body_that_fits_badly():
     cut = changed(truth, "STRN", slice(60, 90))
     performers = solve_take(cut, MODEL).performers
     filled = fill_gaps(cut, [at("STRN")], performers=performers)
-    assert np.linalg.norm(filled.positions - truth.positions, axis=-1).max() < 0.001
+    assert np.linalg.norm(filled.positions - truth.positions, axis=-1).max() < 0.00006
 
 
 def test_a_flick_inside_a_gap_is_not_smoothed_away():
@@ -98,13 +98,13 @@ def test_a_flick_inside_a_gap_is_not_smoothed_away():
 def test_a_gap_at_the_start_needs_something_to_follow():
     cut = changed(TAKE, "LFHD", slice(0, 30))
     assert fill_gaps(cut, [at("LFHD")], method="SPLINE").seen.sum() == cut.seen.sum()
-    assert worst(fill_gaps(cut, [at("LFHD")], method="RIGID")) < 0.003
+    assert worst(fill_gaps(cut, [at("LFHD")], method="RIGID")) < 0.002
 
 
 def test_fix_all_mends_everything_including_a_slip():
     repair = fix_all(changed(faulty(), "RFWT", slice(130, None), shift=[0.0, 0.0, -0.05]), MODEL)
     assert repair.summary == "Fixed 1 swap, 1 spike, 1 slip, 1 gap" and repair.problems == []
-    assert worst(repair.take) < 0.012
+    assert worst(repair.take) < 0.0025
 
 
 def test_fix_all_keeps_to_the_selection():

@@ -38,7 +38,7 @@ def make_camera(
     width, height = numbers("picture size", size, (0, 0), (2,))
     lens = numbers("lens matrix", matrix, np.nan, (9,)).reshape(3, 3)
     terms = numbers("distortion", distortion, (), (*range(9), 12, 14))
-    turn = numbers("rotation", rotation, (0, 0, 0), (3, 9))
+    stated = numbers("rotation", rotation, (0, 0, 0), (3, 9))
     shift = numbers("translation", translation, (0, 0, 0), (3,))
     if min(width, height) < 0 or max(width, height) > 65536:
         raise ValueError(f"camera {name!r} has a picture of {width:g} by {height:g} pixels")
@@ -49,14 +49,14 @@ def make_camera(
     if terms[8:].any():
         raise ValueError(f"camera {name!r} uses the thin-prism or tilted lens model, which is not supported")
     terms = np.pad(terms, (0, 8))[: 4 if fisheye else 8 if terms[5:].any() else 5]
-    pose = _rotation_matrix(name, turn), shift * metres_per_unit
+    pose = _rotation_matrix(name, stated), shift * metres_per_unit
     return Camera(name, (round(width), round(height)), lens, terms, *pose, fisheye)
 
 
-def _rotation_matrix(name: str, turn: np.ndarray) -> np.ndarray:
-    if len(turn) == 3:
-        return quaternions.to_matrix(quaternions.from_rotvec(turn))
-    matrix = turn.reshape(3, 3) if turn.any() else np.eye(3)
+def _rotation_matrix(name: str, stated: np.ndarray) -> np.ndarray:
+    if len(stated) == 3:
+        return quaternions.to_matrix(quaternions.from_rotvec(stated))
+    matrix = stated.reshape(3, 3) if stated.any() else np.eye(3)
     if np.abs(matrix @ matrix.T - np.eye(3)).max() > 0.02 or np.linalg.det(matrix) < 0:
         raise ValueError(f"the rotation matrix of camera {name!r} is not a rotation")
     return quaternions.to_matrix(quaternions.from_matrix(matrix))

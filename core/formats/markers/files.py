@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...log import logged_stage
 from ...observations.marker_take import MarkerTake
 from ..io.files import check_file, reading
 from ..io.text import read_start
@@ -55,6 +56,7 @@ def read_tracks(path: Path) -> StoredTracks:
         return _READERS[name](path)
 
 
+@logged_stage("Reading markers")
 def read_markers(
     path: Path | str, unit: str | None = None, up: str | None = None, fps: float | None = None
 ) -> MarkerTake:

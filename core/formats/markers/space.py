@@ -12,6 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...observations.marker_take import METRES_PER_UNIT, UP_AXES, FileSpace
+from .settings import SPACE
 
 _SPELLINGS = {
     "milli": "mm",
@@ -22,9 +23,6 @@ _SPELLINGS = {
     "feet": "ft",
     "foot": "ft",
 }
-_SAMPLED_FRAMES = 300
-_TYPICAL_SIZE = 0.8  # metres: the geometric mean of a body's radius and its distance from the origin
-_FEWEST_FOR_A_BODY = 10
 
 
 def choose_space(
@@ -37,14 +35,14 @@ def choose_space(
         raise InputError(f"'{up}' is not an axis. Use one of {', '.join(UP_AXES)}.")
     counts = np.isfinite(points[..., 0]).sum(1)
     frames = np.flatnonzero(counts >= max(counts.max() / 2, 1))
-    sample, notes = points[frames[:: len(frames) // _SAMPLED_FRAMES + 1]], []
-    is_body = counts.max() >= _FEWEST_FOR_A_BODY
+    sample, notes = points[frames[:: len(frames) // SPACE.sampled_frames + 1]], []
+    is_body = counts.max() >= SPACE.fewest_for_a_body
     if unit is None:
         unit, guess = _read_unit(stated_unit), _unit_by_size(sample)
         if unit is None:
             unit = guess
             notes.append(f"No unit is stated: assumed {unit} from the size.")
-        elif is_body and abs(np.log10(METRES_PER_UNIT[unit] / METRES_PER_UNIT[guess])) > 2.5:
+        elif is_body and abs(np.log10(METRES_PER_UNIT[unit] / METRES_PER_UNIT[guess])) > SPACE.wrong_unit:
             notes.append(f"The stated unit, {unit}, cannot be right for the size: assumed {guess}.")
             unit = guess
     if up is None:
@@ -64,9 +62,9 @@ def _unit_by_size(points: np.ndarray) -> str:
     distance = np.nanmedian(np.linalg.norm(points, axis=-1))
     size = max(np.sqrt(radius * distance) if radius > 0 else distance, 1e-12)
     # Centimetres are rare, so they have to fit better than the others.
-    handicaps = {"mm": 0.0, "cm": 0.3, "m": 0.0}
+    handicaps = {"mm": 0.0, "cm": SPACE.centimetre_handicap, "m": 0.0}
     return min(
-        handicaps, key=lambda u: abs(np.log10(size * METRES_PER_UNIT[u] / _TYPICAL_SIZE)) + handicaps[u]
+        handicaps, key=lambda u: abs(np.log10(size * METRES_PER_UNIT[u] / SPACE.typical_size)) + handicaps[u]
     )
 
 
@@ -75,16 +73,27 @@ def _up_axis(points: np.ndarray, usual: str, is_body: bool) -> str:
         heights = points @ FileSpace("m", axis).world_from_file[2]
         ordered = np.sort(heights, axis=1)
         counts = np.isfinite(heights).sum(1)
-        low, high = (ordered[np.arange(len(ordered)), (share * counts).astype(int)] for share in (0.04, 0.96))
-        on_floor = np.mean((low > -0.06) & (low < 0.18))
-        upright = np.mean(np.interp(high - low, (0.4, 0.9, 2.1, 2.4), (0, 1, 1, 0)))
-        underground = np.mean(low < -0.2)
-        travels = np.ptp(np.nanmedian(heights, axis=1)) > 2.0
-        habit = 0.6 if axis == usual else -0.4 if axis[0] == "-" or axis == "X" else 0.0
+        low, high = (
+            ordered[np.arange(len(ordered)), (share * counts).astype(int)] for share in SPACE.extent_quantiles
+        )
+        on_floor = np.mean((low > SPACE.floor_depth) & (low < SPACE.floor_clearance))
+        upright = np.mean(np.interp(high - low, SPACE.statures, (0, 1, 1, 0)))
+        underground = np.mean(low < SPACE.underground)
+        travels = np.ptp(np.nanmedian(heights, axis=1)) > SPACE.most_travel
+        habit = (
+            SPACE.usual_vote if axis == usual else SPACE.rare_vote if axis[0] == "-" or axis == "X" else 0.0
+        )
         if not is_body:
-            return habit - 1.1 * underground
+            return habit - SPACE.prop_underground_vote * underground
         # Without feet no marker is near the floor, but all stay above it and within a person's reach.
-        in_reach = np.mean((low > -0.06) & (high < 2.4)) ** 2
-        return habit + on_floor + upright + in_reach - 0.5 * travels - 0.3 * underground
+        in_range = np.mean((low > SPACE.floor_depth) & (high < SPACE.highest)) ** 2
+        return (
+            habit
+            + on_floor
+            + upright
+            + in_range
+            - SPACE.travel_vote * travels
+            - SPACE.underground_vote * underground
+        )
 
     return max(UP_AXES, key=votes)

@@ -11,12 +11,10 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ...observations.marker_take import MarkerTake, is_unlabelled, split_prefixes, unique_names
+from .settings import TIDY
 from .space import choose_space
 
 _FARTHEST = 1e7  # in any unit; some systems mark a gap with a huge number
-_SAME_POINT = 0.005  # metres
-_MOST_LOOSE_TRACKS = 200
-_FEWEST_FOR_A_PERFORMER = 15
 
 # Joint centres, model outputs and Cortex's virtual markers. V_Sacral is Helen Hayes's real one.
 _COMPUTED = re.compile(
@@ -130,7 +128,7 @@ def _join_namesakes(labels: list[str], points: np.ndarray, kept: list[int], note
         stem = re.sub(r"-\d+$", "", label)
         namesakes = homes.setdefault(stem if stem in present else label, [])
         for home in namesakes:
-            if not (np.linalg.norm(points[:, home] - points[:, column], axis=-1) > _SAME_POINT).any():
+            if not (np.linalg.norm(points[:, home] - points[:, column], axis=-1) > TIDY.same_point).any():
                 gaps = np.isnan(points[:, home, 0])
                 points[gaps, home] = points[gaps, column]
                 joined.append(column)
@@ -140,7 +138,7 @@ def _join_namesakes(labels: list[str], points: np.ndarray, kept: list[int], note
             namesakes.append(column)
     if joined:
         notes.append(f"Joined {len(joined)} partial tracks to their namesakes, such as {labels[joined[0]]}.")
-    if len(set(clashes)) >= _FEWEST_FOR_A_PERFORMER:
+    if len(set(clashes)) >= TIDY.fewest_for_a_performer:
         for label in set(clashes):
             for number, column in enumerate(homes.get(label, ()), 1):
                 labels[column] = f"Performer{number}:{label.replace(':', '_')}"
@@ -153,7 +151,7 @@ def _join_namesakes(labels: list[str], points: np.ndarray, kept: list[int], note
 def _pack_loose_tracks(labels: list[str], points: np.ndarray, kept: list[int], notes: list[str]) -> list[int]:
     """A raw take may give every fragment a column. Those that never meet in time can share one."""
     loose = [column for column in kept if is_unlabelled(labels[column])]
-    if len(loose) <= _MOST_LOOSE_TRACKS:
+    if len(loose) <= TIDY.most_loose_tracks:
         return kept
     seen = np.isfinite(points[..., 0])
     starts, stops = seen.argmax(0), len(seen) - seen[::-1].argmax(0)

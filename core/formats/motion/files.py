@@ -7,6 +7,7 @@ from pathlib import Path
 from ...body.model import BodyModel
 from ...body.motion import Motion
 from ...errors import InputError
+from ...log import logged_stage
 from ..io.archives import read_npz
 from ..io.files import reading
 from ..io.safe_pickle import read_pickle
@@ -21,6 +22,7 @@ MOTION_SUFFIXES = (*_ARCHIVES, *_PICKLES, ".json")
 _KNOWN = "a take or AMASS .npz, a .smpl file, or the output of WHAM, GVHMR, GLAMR, ROMP or EasyMocap"
 
 
+@logged_stage("Reading motion")
 def read_motions(path: Path, model: BodyModel, fps: float | None = None) -> tuple[list[Motion], list[str]]:
     """One Motion a person, upright, and notes on what was assumed. `fps` is for files that state no rate."""
     path = Path(path)
@@ -60,5 +62,7 @@ def _take(arrays: dict, path: Path, model: BodyModel, fps: float | None) -> tupl
     motion, notes = parse_take(arrays, path, model, fps)
     if "format_version" in arrays:
         return [motion], notes
-    motions, turned = stand_up([motion], SourceAxes.USUALLY_Z_UP)  # other tools write AMASS's keys with Y up
-    return motions, notes + turned
+    motions, axis_notes = stand_up(
+        [motion], SourceAxes.USUALLY_Z_UP
+    )  # other tools write AMASS's keys with Y up
+    return motions, notes + axis_notes

@@ -10,6 +10,7 @@ import numpy as np
 from ... import limits
 from ...body.model import BodyModel
 from ...body.motion import Motion
+from ...body.skeleton import SMPL_NAMES, SMPL_PARENTS, Skeleton
 from ...geometry import quaternions
 from .body_file import SHARED_JOINTS
 
@@ -18,22 +19,32 @@ _JOINT_COUNTS = (22, 24, 52, 53, 55)  # body only, SMPL, SMPL-H, and SMPL-X with
 
 
 def smpl_motion(
-    path: Path, model: BodyModel, poses: Any, trans: Any, fps: float, betas: np.ndarray | None = None
+    path: Path,
+    model: BodyModel,
+    poses: Any,
+    trans: Any,
+    fps: float,
+    betas: np.ndarray | None = None,
+    stored: Skeleton | None = None,
 ) -> Motion:
-    """`poses` (F, 3 J) or (F, J, 3) are axis-angle. A frame that is not finite holds the pose before."""
+    """`poses` (F, 3 J) or (F, J, 3) are axis-angle. A frame that is not finite holds the pose before.
+
+    They are in the order of the `stored` skeleton, if the file has one, else in that of an SMPL family.
+    """
     limits.check_frames(path, len(poses))
     limits.check_rate(path, fps)
     if len(poses) == 0:
         raise ValueError("it has no frames")
     poses, trans = np.asarray(poses, dtype=float).reshape(len(poses), -1), np.asarray(trans, dtype=float)
-    if poses.shape[1] / 3 not in _JOINT_COUNTS:
+    if stored is None and poses.shape[1] / 3 not in _JOINT_COUNTS:
         raise ValueError(f"a pose has {poses.shape[1]} values, and not those of SMPL, SMPL-H or SMPL-X")
     if trans.shape != (len(poses), 3):
         raise ValueError(f"it has {len(poses)} poses, but translations of shape {trans.shape}")
     skeleton = model.skeleton(betas)
-    used = len(skeleton) if poses.shape[1] == 3 * len(skeleton) else SHARED_JOINTS
-    rotvecs = np.zeros((len(poses), len(skeleton), 3))
-    rotvecs[:, :used] = poses[:, : 3 * used].reshape(len(poses), used, 3)
+    if stored is None:
+        used = len(SMPL_NAMES) if poses.shape[1] == 3 * len(SMPL_NAMES) else SHARED_JOINTS
+        stored = Skeleton(SMPL_NAMES[:used], SMPL_PARENTS[:used], np.zeros((used, 3)))
+    rotvecs = poses[:, : 3 * len(stored)].reshape(len(poses), len(stored), 3)
     present = (np.abs(rotvecs) < _FARTHEST).all((1, 2)) & (np.abs(trans) < _FARTHEST).all(1)
     if not present.any():
         raise ValueError("no frame has a finite pose")
@@ -41,7 +52,8 @@ def smpl_motion(
     held = known[np.maximum(np.searchsorted(known, np.arange(len(poses)), side="right") - 1, 0)]
     rotations = quaternions.make_continuous(quaternions.from_rotvec(rotvecs[held]))
     root = trans[held] + skeleton.rest[0]
-    return Motion(skeleton, rotations, root, fps, model.shape(betas), None if present.all() else present)
+    motion = Motion(stored, rotations, root, fps, model.shape(betas), None if present.all() else present)
+    return motion.on_skeleton(skeleton)
 
 
 def own_betas(model: BodyModel, betas: Any, space: str, gender: str) -> np.ndarray | None:

@@ -1,7 +1,8 @@
 """The take file: an .npz in AMASS's keys, without pickles.
 
-Beside AMASS's keys it holds `joints`, `rest_joints` (the skeleton that was posed) and `body_model`,
-which with `gender` says whose shape space `betas` are in.
+Beside AMASS's keys it holds `joints`, the skeleton that was posed (`joint_names`, `joint_parents` and
+`rest_joints`) and `body_model`, which with `gender` says whose shape space `betas` are in.
+Version 1 has no names or parents: its joints are SMPL's.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ import numpy as np
 
 from ...body.model import BUILT_IN, BodyModel
 from ...body.motion import Motion
+from ...body.skeleton import SMPL_NAMES, SMPL_PARENTS, Skeleton
 from ...errors import InputError
 from ...geometry import quaternions
 from ..io.archives import npz_bytes, read_npz
@@ -23,7 +25,10 @@ from ..io.files import reading
 from ..io.output import whole_file
 from .smpl_parameters import family_of, own_betas, shape_note, smpl_motion
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_MOST_JOINTS = 1000
+# Without these a skeleton's names are not ours, and the body would stand still.
+_LIMB_JOINTS = ("pelvis", "left_knee", "right_knee", "left_elbow", "right_elbow")
 RATE_KEYS = ("mocap_framerate", "mocap_frame_rate", "frame_rate", "fps")
 _SHAPE_STIFFNESS = 0.003  # metres of bone error that one unit of a shape coefficient must save
 
@@ -58,6 +63,8 @@ def _arrays(motion: Motion, model: BodyModel) -> dict[str, Any]:
         "gender": model.gender,
         "mocap_framerate": float(motion.fps),
         "joints": joints,
+        "joint_names": np.array(motion.skeleton.names),
+        "joint_parents": np.array(motion.skeleton.parents),
         "rest_joints": motion.skeleton.rest,
         "body_model": model.name,
         "format_version": FORMAT_VERSION,
@@ -84,10 +91,15 @@ def parse_take(
         space = _word(arrays, "body_model", _word(arrays, "surface_model_type", implied))
         gender = _word(arrays, "gender", "neutral")
         betas = own_betas(model, arrays.get("betas"), space, gender)
-        motion = smpl_motion(path, model, poses, trans, rate, betas)
+        stored, poses = _stored_skeleton(arrays, poses)
+        motion = smpl_motion(path, model, poses, trans, rate, betas, stored)
         notes = [shape_note(space, gender)] if betas is None and np.any(arrays.get("betas", 0)) else []
-        if "rest_joints" in arrays:
-            motion, notes = _on_stored_skeleton(motion, arrays["rest_joints"], model, betas is not None)
+        if stored is not None:
+            motion, notes = _on_stored_skeleton(motion, stored, model, betas is not None)
+            if unknown := [name for name in stored.names if name not in motion.skeleton.names]:
+                notes.append(
+                    f"Left out {len(unknown)} joints that the body lacks, such as {unknown[0][:40]}."
+                )
         if np.shape(arrays.get("joints", ()))[:1] == (len(motion),):
             seen = np.isfinite(arrays["joints"]).reshape(len(motion), -1).any(1)
             if not seen.all():
@@ -95,12 +107,27 @@ def parse_take(
         return motion, notes
 
 
-def _on_stored_skeleton(
-    motion: Motion, rest: np.ndarray, model: BodyModel, same_model: bool
-) -> tuple[Motion, list[str]]:
-    if rest.shape != motion.skeleton.rest.shape or not (np.abs(rest) < 1e3).all():
+def _stored_skeleton(arrays: Mapping[str, Any], poses: np.ndarray) -> tuple[Skeleton | None, np.ndarray]:
+    """The file's own skeleton, if it has one, and `poses` in that skeleton's order."""
+    if "rest_joints" not in arrays:
+        return None, poses
+    names = [str(name) for name in np.ravel(arrays.get("joint_names", SMPL_NAMES))[:_MOST_JOINTS]]
+    parents = [int(parent) for parent in np.ravel(arrays.get("joint_parents", SMPL_PARENTS))[:_MOST_JOINTS]]
+    rest = np.asarray(arrays["rest_joints"], dtype=float)
+    if rest.shape != (len(names), 3) or not (np.abs(rest) < 1e3).all():
         raise ValueError("its rest_joints are damaged")
-    stored = replace(motion.skeleton, rest=rest.astype(float))
+    if np.prod(np.shape(poses)[1:]) != 3 * len(names):
+        raise ValueError(f"its poses are not those of its {len(names)} joints")
+    stored = Skeleton.from_tree(names, parents, rest)
+    if missing := [name for name in _LIMB_JOINTS if name not in names]:
+        raise ValueError(f"it has no joint called {missing[0]}")
+    return stored, np.reshape(poses, (len(poses), len(names), 3))[:, [names.index(n) for n in stored.names]]
+
+
+def _on_stored_skeleton(
+    motion: Motion, in_file: Skeleton, model: BodyModel, same_model: bool
+) -> tuple[Motion, list[str]]:
+    stored = motion.skeleton.with_rest_of(in_file)
     motion = replace(motion, root=motion.root - motion.skeleton.rest[0] + stored.rest[0])
     if same_model:
         return replace(motion, skeleton=stored), []

@@ -10,9 +10,9 @@ from ... import limits
 from ...errors import InputError
 from ...geometry import quaternions
 from ...observations.trackers import TrackerTake
+from .settings import CLOCK
 
 _SMALL_UNITS = {"milliseconds": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
-_DROPPED = 1.75  # a step this many times the usual one has lost rows
 _LONGEST_PAUSE = 60.0  # seconds
 
 
@@ -26,9 +26,9 @@ def on_even_clock(
         notes.append(f"{np.sum(~fresh)} rows repeat the time of the row before, and were left out.")
         times, positions, rotations = times[fresh], positions[fresh], rotations[fresh]
     steps = np.diff(times)
-    usual = steps[steps < _DROPPED * np.median(steps)].mean()
+    usual = steps[steps < CLOCK.dropped_step * np.median(steps)].mean()
     limits.check_rate(path, 1 / float(usual))
-    dropped = np.where(steps > _DROPPED * usual, np.rint(steps / usual) - 1, 0)
+    dropped = np.where(steps > CLOCK.dropped_step * usual, np.rint(steps / usual) - 1, 0)
     count = len(times) + int(dropped.sum())
     limits.check_frames(path, count)
     if dropped.any():
@@ -37,7 +37,7 @@ def on_even_clock(
     rounding = next(
         (unit for unit in (1e-2, 1e-3) if np.allclose(times, np.rint(times / unit) * unit, 0, 1e-6)), 0
     )
-    slack = max(rounding, 0.05 * usual)
+    slack = max(rounding, CLOCK.jitter_share * usual)
     fps = _plain_rate(count - 1, times[-1], slack)
     grid = np.arange(count) / fps
     before = np.clip(np.searchsorted(times, grid) - 1, 0, len(steps) - 1)

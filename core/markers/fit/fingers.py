@@ -9,11 +9,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...body.motion import Motion
 from ...geometry import quaternions
+from .settings import FLOOR_HANDS
 
-_FINGERS_PER_PALM = 0.8
 _ANGLES = np.radians(np.arange(0.0, 91.0, 3.0))
-_STIFFNESS = 0.01  # metres through the floor that a radian of bend is worth
-_SMOOTHING_SECONDS = 0.02
 
 
 def rest_fingers_on_floor(motion: Motion, floor: float) -> Motion:
@@ -21,10 +19,12 @@ def rest_fingers_on_floor(motion: Motion, floor: float) -> Motion:
     skeleton, rotations = motion.skeleton, motion.rotations.copy()
     joints, world = motion.forward()
     for hand, side in zip(skeleton.indices("left_hand", "right_hand"), (1.0, -1.0), strict=True):
-        length = _FINGERS_PER_PALM * np.linalg.norm(skeleton.offsets[hand])
+        length = FLOOR_HANDS.fingers_per_palm * np.linalg.norm(skeleton.offsets[hand])
         tips = length * np.stack([side * np.cos(_ANGLES), np.sin(_ANGLES)])
         heights = joints[:, hand, 2, None] + world[:, skeleton.parents[hand], 2, :2] @ tips
-        costs = np.minimum(heights - floor, 0.0) ** 2 + (_STIFFNESS * _ANGLES) ** 2
-        bend = gaussian_filter1d(_ANGLES[costs.argmin(1)], _SMOOTHING_SECONDS * motion.fps, mode="nearest")
+        costs = np.minimum(heights - floor, 0.0) ** 2 + (FLOOR_HANDS.stiffness * _ANGLES) ** 2
+        bend = gaussian_filter1d(
+            _ANGLES[costs.argmin(1)], FLOOR_HANDS.smoothing_seconds * motion.fps, mode="nearest"
+        )
         rotations[:, hand] = quaternions.from_rotvec(np.outer(bend, [0.0, 0.0, side]))
     return replace(motion, rotations=rotations)

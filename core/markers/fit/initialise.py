@@ -18,38 +18,40 @@ from ...body.skeleton import Skeleton
 from ...geometry import quaternions
 from ...geometry.alignment import align_points
 from .pose_prior import gaussian_prior
+from .settings import FIT
 
-FEWEST_MARKERS = 3
-_JOINT_NOISE = 0.04  # metres, of a joint's place as its parent gives it
 # Far points with little weight hold a rotation and leave the position free.
 _LEVER = 10.0
 _AXES = _LEVER * np.concatenate([np.eye(3), -np.eye(3)])
 
 
 def usual_pose(skeleton: Skeleton) -> tuple[np.ndarray, np.ndarray]:
-    """The corpus's mean local rotations (J, 4), and how far each joint strays from them (J,) in radians."""
+    """The corpus's mean local rotations (J, 4), and each joint's sigma about them (J,) in radians."""
     prior = gaussian_prior()
-    rotations, strays = quaternions.identity(len(skeleton)), np.full(len(skeleton), 0.1)
+    rotations, joint_sigmas = (
+        quaternions.identity(len(skeleton)),
+        np.full(len(skeleton), FIT.unmodelled_joint_sigma),
+    )
     rotations[prior.joints] = quaternions.from_rotvec(prior.mean.reshape(-1, 3))
-    strays[prior.joints] = np.sqrt(np.diag(np.linalg.inv(prior.information)).reshape(-1, 3).mean(1))
-    return rotations, strays
+    joint_sigmas[prior.joints] = np.sqrt(np.diag(np.linalg.inv(prior.information)).reshape(-1, 3).mean(1))
+    return rotations, joint_sigmas
 
 
 def first_poses(
     skeleton: Skeleton, landmarks: Landmarks, positions: np.ndarray, noise: np.ndarray | float, fps: float
 ) -> Motion:
     """Rough poses for (F, P, 3) `positions`. `noise` (P,) is how far off each landmark may be, in metres."""
-    usual, strays = usual_pose(skeleton)
+    usual, joint_sigmas = usual_pose(skeleton)
     joints, axes = skeleton.forward(usual, np.zeros(3))
     points = landmarks.place(joints, axes)
     carries = skeleton.moves[:, landmarks.bones]
-    sways = carries * (strays[:, None] * np.linalg.norm(points - joints[:, None], axis=-1)) ** 2
+    variances = carries * (joint_sigmas[:, None] * np.linalg.norm(points - joints[:, None], axis=-1)) ** 2
     frames = len(positions)
     world, places = np.empty((len(skeleton), frames, 3, 3)), np.empty((len(skeleton), frames, 3))
     for joint, parent in enumerate(skeleton.parents):
         beyond = skeleton.moves[joint] & (np.arange(len(skeleton)) != joint)
         own = carries[joint]
-        weights = 1 / (np.square(noise) + 0.02**2 + sways[beyond].sum(0))[own]
+        weights = 1 / (np.square(noise) + FIT.rough_sigma**2 + variances[beyond].sum(0))[own]
         source, target = (points[own] - joints[joint]) @ axes[joint], positions[:, own]
         if joint:
             place = places[parent] + world[parent] @ skeleton.offsets[joint]
@@ -58,12 +60,16 @@ def first_poses(
             held = place[:, None] + _AXES @ expected.swapaxes(-1, -2)
             target = np.concatenate([target, place[:, None], held], axis=1)
             weights = np.concatenate(
-                [weights, [_JOINT_NOISE**-2], np.full(6, (3 * _LEVER * strays[joint]) ** -2)]
+                [
+                    weights,
+                    [FIT.joint_sigma**-2],
+                    np.full(6, (FIT.mean_pose_slack * _LEVER * joint_sigmas[joint]) ** -2),
+                ]
             )
         aligned = align_points(source, target, weights)
         world[joint], places[joint] = aligned.rotation, aligned.translation
     rotations = skeleton.to_local(quaternions.from_matrix(world.swapaxes(0, 1)))
-    enough = np.isfinite(positions[..., 0]).sum(1) >= FEWEST_MARKERS
+    enough = np.isfinite(positions[..., 0]).sum(1) >= FIT.fewest_markers
     return interpolate_gaps(Motion(skeleton, rotations, places[0], fps), enough)
 
 

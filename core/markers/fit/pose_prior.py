@@ -8,6 +8,7 @@ from ...fitting.terms.latent import LatentPose
 from ...fitting.terms.rotations import GaussianPose
 from ...priors.rvposer import load_rvposer
 from ...priors.sposer import load_sposer
+from .settings import FIT
 
 
 @cache
@@ -19,4 +20,7 @@ def gaussian_prior(weight: float = 1.0) -> GaussianPose:
 
 def pose_priors() -> list[LatentPose | GaussianPose]:
     """RVPoser, and enough of the Gaussian to keep the hinges where the network has seen nothing."""
-    return [LatentPose(load_rvposer(), code_inv_sigma=0.5, detail_inv_sigma=4.0), gaussian_prior(0.5)]
+    return [
+        LatentPose(load_rvposer(), code_inv_sigma=FIT.code_inv_sigma, detail_inv_sigma=FIT.detail_inv_sigma),
+        gaussian_prior(FIT.gaussian_weight),
+    ]

@@ -23,30 +23,24 @@ from ...fitting.terms.rotations import HoldRotations
 from ...fitting.terms.smoothness import SmoothPoints, SmoothRotations
 from ...geometry import quaternions
 from ...geometry.paths import runs
-from ...observations.gaps import typical
+from ...ground.floor import find_floor
+from ...log import logged_stage
 from ...progress import SILENT, Progress
 from .fingers import rest_fingers_on_floor
-from .initialise import FEWEST_MARKERS, first_poses, interpolate_gaps
+from .initialise import first_poses, interpolate_gaps
 from .pose_prior import gaussian_prior, pose_priors
-from .uncertainty import LearntVariance, slow_deviations
+from .settings import FIT, FLOOR_HANDS
+from .uncertainty import LearntVariance, slow_sigmas
 
 LEARNT = LearntVariance()
-_KEY_RATE = 20.0
 _CHUNK = 2000  # frames whose kinematics are in memory at once
-_DISAGREEMENT = 0.8  # radians at one joint between neighbouring keys
-_RETRIES = 25
-_ABSENT_SECONDS = 0.5
-_HOLD_TO_KEYS = 4.0  # 1 / radians
-# Usual accelerations of a joint (rad/s^2) and of the pelvis (m/s^2), for clean markers and for noisy ones.
-_JITTERS = (0.0005, 0.01)
-_TURNING, _SHIFTING = (150.0, 30.0), (40.0, 8.0)
 
 
 def marker_term(
-    landmarks: Landmarks, positions: np.ndarray, deviations: np.ndarray | float, loss: Loss = LEARNT
+    landmarks: Landmarks, positions: np.ndarray, sigmas: np.ndarray | float, loss: Loss = LEARNT
 ) -> PointTerm:
-    """`deviations` in metres: one number, (P,) or (F, P)."""
-    return PointTerm(landmarks, Targets(positions, 1 / np.asarray(deviations)[..., None], loss))
+    """`sigmas` in metres: one number, (P,) or (F, P)."""
+    return PointTerm(landmarks, Targets(positions, 1 / np.asarray(sigmas)[..., None], loss))
 
 
 def fit_poses(
@@ -66,7 +60,7 @@ def fit_poses(
     """
     terms = [marker_term(landmarks, positions, noise, loss), *extra]
     terms += [gaussian_prior()] if priors is None else priors
-    return fit_motion(start, terms, iterations=iterations, tolerance=0.01)
+    return fit_motion(start, terms, iterations=iterations, tolerance=FIT.rough_tolerance)
 
 
 def place_markers(motion: Motion, landmarks: Landmarks) -> np.ndarray:
@@ -76,12 +70,13 @@ def place_markers(motion: Motion, landmarks: Landmarks) -> np.ndarray:
     )
 
 
-def misses(motion: Motion, landmarks: Landmarks, positions: np.ndarray) -> np.ndarray:
+def marker_residuals(motion: Motion, landmarks: Landmarks, positions: np.ndarray) -> np.ndarray:
     """(F, P) distances from the markers to their places on the body; NaN in gaps."""
     return np.linalg.norm(place_markers(motion, landmarks) - positions, axis=-1)
 
 
-def track(
+@logged_stage("Fitting poses to markers")
+def fit_take_poses(
     body: Motion,
     landmarks: Landmarks,
     positions: np.ndarray,
@@ -89,51 +84,62 @@ def track(
     *,
     start: Motion | None = None,
     extra: Sequence[Term] = (),
+    loss: Loss | None = None,
     progress: Progress = SILENT,
 ) -> Motion:
     """A pose for every frame. `body` gives the skeleton, the shape and the frame rate.
 
-    `start` is a rough motion of the same length, if there is one.
+    `start` is a rough motion of the same length, if there is one. A `loss` replaces the learnt variance,
+    both its parts, for comparisons under the same priors and smoothing.
     """
     count, fps = len(positions), body.fps
-    stride = max(round(fps / _KEY_RATE), 1)
+    stride = max(round(fps / FIT.key_rate), 1)
     keys = np.arange(0, count, stride)
     at_keys, key_extra = positions[keys], [term.window(keys) for term in extra]
     rough = first_poses(body.skeleton, landmarks, at_keys, noise, fps) if start is None else start[keys]
     motion = Motion(body.skeleton, rough.rotations, rough.root, fps / stride, body.betas)
     progress(0.03)
     motion = fit_poses(
-        motion, landmarks, at_keys, 1.5 * noise, extra=key_extra, loss=SoftL1(2.0), iterations=4
+        motion,
+        landmarks,
+        at_keys,
+        FIT.first_sigma_factor * noise,
+        extra=key_extra,
+        loss=SoftL1(FIT.first_loss_scale),
+        iterations=4,
     )
     progress(0.15)
     motion = _retry_from_neighbours(
-        motion, [marker_term(landmarks, at_keys, noise), gaussian_prior(), *key_extra]
+        motion, [marker_term(landmarks, at_keys, noise, loss or LEARNT), gaussian_prior(), *key_extra]
     )
-    motion = interpolate_gaps(motion, np.isfinite(at_keys[..., 0]).sum(1) >= FEWEST_MARKERS)
+    motion = interpolate_gaps(motion, np.isfinite(at_keys[..., 0]).sum(1) >= FIT.fewest_markers)
     smoothness = _smoothness(body, positions)
 
     def refit(
         motion: Motion, targets: np.ndarray, terms: Sequence[Term], steps: int, part: Progress
     ) -> Motion:
-        deviations = slow_deviations(misses(motion, landmarks, targets), noise, motion.fps)
-        terms = [marker_term(landmarks, targets, deviations), *terms, *smoothness]
-        return fit_motion(motion, terms, iterations=steps, tolerance=0.005, progress=part)
+        sigmas = (
+            noise if loss else slow_sigmas(marker_residuals(motion, landmarks, targets), noise, motion.fps)
+        )
+        terms = [marker_term(landmarks, targets, sigmas, loss or LEARNT), *terms, *smoothness]
+        return fit_motion(motion, terms, iterations=steps, tolerance=FIT.tolerance, progress=part)
 
     motion = refit(motion, at_keys, [*pose_priors(), *key_extra], 4, progress.part(0.2, 0.45))
     motion = replace(motion.sampled(np.arange(count) / stride), fps=fps)
-    hold = HoldRotations(motion.rotations, _HOLD_TO_KEYS, Cauchy(2.0))
+    hold = HoldRotations(motion.rotations, FIT.key_inv_sigma, Cauchy(FIT.key_loss_scale))
     for part in (progress.part(0.45, 0.72), progress.part(0.72, 1.0)):
         motion = refit(motion, positions, [hold, *extra], 2, part)
 
-    unseen = np.isfinite(positions[..., 0]).sum(1) < FEWEST_MARKERS
+    unseen = np.isfinite(positions[..., 0]).sum(1) < FIT.fewest_markers
     absent = np.zeros(count, dtype=bool)
-    for run in runs(unseen, round(_ABSENT_SECONDS * fps)):
+    for run in runs(unseen, round(FIT.absent_seconds * fps)):
         absent[run] = True
     before_and_after = np.logical_and.accumulate(unseen) | np.logical_and.accumulate(unseen[::-1])[::-1]
     motion = interpolate_gaps(motion, ~(absent | before_and_after))
-    # The floor is at zero unless markers go below it.
-    motion = rest_fingers_on_floor(motion, min(0.0, typical(np.fmin.reduce(positions[..., 2], axis=1))))
-    return replace(motion, present=~absent if absent.any() else None)
+    motion = replace(motion, present=~absent if absent.any() else None)
+    # A studio's floor is at zero, unless the body is clearly below that.
+    floor = find_floor(motion)
+    return rest_fingers_on_floor(motion, floor if floor < -FLOOR_HANDS.level_tolerance else 0.0)
 
 
 def _retry_from_neighbours(motion: Motion, terms: Sequence[Term]) -> Motion:
@@ -142,18 +148,21 @@ def _retry_from_neighbours(motion: Motion, terms: Sequence[Term]) -> Motion:
     rotations, root = motion.rotations.copy(), motion.root.copy()
     motion = replace(motion, rotations=rotations, root=root)
     changed = np.ones(len(motion), dtype=bool)
-    for _ in range(_RETRIES):
-        apart = quaternions.angle_between(rotations[:-1], rotations[1:]).max(-1, initial=0) > _DISAGREEMENT
+    for _ in range(FIT.flip_rounds):
+        apart = quaternions.angle_between(rotations[:-1], rotations[1:]).max(-1, initial=0) > FIT.flip_angle
         ahead, behind = np.flatnonzero(apart & changed[:-1]), np.flatnonzero(apart & changed[1:])
         sources, frames = np.append(ahead, behind + 1), np.append(ahead + 1, behind)
         if not len(frames):
             break
         problem = PoseProblem([term.window(frames) for term in terms])
         tried = fit_motion(
-            replace(motion[sources], root=root[frames]), problem.terms, iterations=5, tolerance=0.01
+            replace(motion[sources], root=root[frames]),
+            problem.terms,
+            iterations=5,
+            tolerance=FIT.rough_tolerance,
         )
         gain = problem.cost(Posed(motion[frames], free)) - problem.cost(Posed(tried, free))
-        moved = quaternions.angle_between(rotations[frames], tried.rotations).max(-1) > _DISAGREEMENT / 2
+        moved = quaternions.angle_between(rotations[frames], tried.rotations).max(-1) > FIT.flip_angle / 2
         changed[:] = False
         for row in np.argsort(gain):
             if gain[row] > 0:
@@ -169,9 +178,9 @@ def _smoothness(body: Motion, positions: np.ndarray) -> list[Term]:
     fourth = np.abs(np.diff(sample, 4, axis=0))
     fourth = fourth[np.isfinite(fourth)]
     jitter = 1.48 * np.median(fourth) / np.sqrt(70) if len(fourth) else 0.0
-    turning, shifting = (
-        np.exp(np.interp(np.log(max(jitter, 1e-9)), np.log(_JITTERS), np.log(usual)))
-        for usual in (_TURNING, _SHIFTING)
+    angular, linear = (
+        np.exp(np.interp(np.log(max(jitter, 1e-9)), np.log(FIT.jitters), np.log(usual)))
+        for usual in (FIT.angular_accelerations, FIT.root_accelerations)
     )
     pelvis = Landmarks.at_joints(body.skeleton, body.skeleton.names[:1])
-    return [SmoothRotations(1 / turning, SoftL1(1.0)), SmoothPoints(pelvis, 1 / shifting, 2, SoftL1(1.0))]
+    return [SmoothRotations(1 / angular, SoftL1(1.0)), SmoothPoints(pelvis, 1 / linear, 2, SoftL1(1.0))]

@@ -15,9 +15,9 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import wrightomega
 
-MEDIAN_MISS = 1.54  # the median length of a standard normal vector in three dimensions
-_MEMORY_SECONDS = 0.2
-_TOLERATED = 1.5  # times the usual miss, before a marker loses trust
+from .settings import FIT
+
+MEDIAN_RESIDUAL = 1.54  # the median length of a standard normal vector in three dimensions
 
 
 @dataclass(frozen=True)
@@ -50,13 +50,13 @@ class Barron:
         )
 
 
-def slow_deviations(misses: np.ndarray, noise: np.ndarray, fps: float) -> np.ndarray:
+def slow_sigmas(residuals: np.ndarray, noise: np.ndarray, fps: float) -> np.ndarray:
     """(F, P) standard deviations from (F, P) distances to the body, NaN in gaps, and the usual noise (P,)."""
-    reach = max(round(_MEMORY_SECONDS * fps / 2), 1)
-    recent = np.zeros_like(misses)
-    for marker, column in enumerate(misses.T):
+    half_window = max(round(FIT.variance_seconds * fps / 2), 1)
+    recent = np.zeros_like(residuals)
+    for marker, column in enumerate(residuals.T):
         seen = np.isfinite(column)
         if seen.any():
-            width = 2 * min(reach, (int(seen.sum()) - 1) // 2) + 1
+            width = 2 * min(half_window, (int(seen.sum()) - 1) // 2) + 1
             recent[seen, marker] = median_filter(column[seen], width, mode="mirror")
-    return np.maximum(recent / (MEDIAN_MISS * _TOLERATED), noise)
+    return np.maximum(recent / (MEDIAN_RESIDUAL * FIT.tolerated_residual), noise)

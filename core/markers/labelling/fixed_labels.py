@@ -11,7 +11,7 @@ import numpy as np
 
 from ...observations.marker_take import split_prefixes
 from .assign.assignment import pick
-from .tracks.static_points import FEWEST_MARKERS
+from .tracks.settings import CLOUDS
 from .tracks.tracklets import NONE
 
 
@@ -49,7 +49,7 @@ class FixedLabels:
         pinned = pick(self.index, matches, NONE)
         votes = Counter(zip(np.nonzero(pinned != NONE)[1], pinned[pinned != NONE], strict=True))
         strange = {index for _, index in votes if self.short_names[index] not in markers}
-        if not made_up and len(strange) < FEWEST_MARKERS:
+        if not made_up and len(strange) < CLOUDS.fewest_markers:
             return tuple(markers)
         chosen: dict[int, str] = {}
         for (row, index), _ in votes.most_common():
@@ -59,7 +59,7 @@ class FixedLabels:
         return tuple(chosen.get(row, name) for row, name in enumerate(kept))
 
     def enforced(self, names: list[str], matches: np.ndarray, alone: bool) -> tuple[list[str], np.ndarray]:
-        """The columns' names and (F, L) `matches` after the pins have had the last word."""
+        """The columns' names and (F, L) `matches` with the fixed labels imposed."""
         for index in np.setdiff1d(self.index, NONE):
             short = self.short_names[index]
             name = short if alone else self.names[index]

@@ -1,4 +1,4 @@
-"""A performer in a marker set, and the search for their pose and their markers in single frames."""
+"""The labelling model: a body with a marker layout, matched and fitted to single frames."""
 
 from __future__ import annotations
 
@@ -14,20 +14,14 @@ from ...fitting.pose import body_joints
 from ...fitting.posed import Posed
 from ...observations.gaps import median_of_seen
 from ..fit.pose_prior import gaussian_prior
-from ..fit.poses import fit_poses, misses
-from ..fit.uncertainty import MEDIAN_MISS
+from ..fit.poses import fit_poses, marker_residuals
+from ..fit.uncertainty import MEDIAN_RESIDUAL
 from ..layouts.layout import Layout
 from ..subject.attachment import local_positions
 from ..subject.shape import fit_offsets, grown
 from .assign.assignment import LOSS, best_matches, costs_of, match_costs, pick
+from .assign.settings import ASSIGNMENT
 from .tracks.tracklets import NONE
-
-# How far a marker may be from a pose that is not fitted yet, in metres, from step to step of a search.
-WIDE, NEAR = (0.05, 0.02, 0.0), (0.02, 0.0)
-_PRIOR_WEIGHT = 0.5
-_PREFERRED = 6.0  # taken off the cost of a match that a tracklet suggests
-_PINNED, _PIN_REACH = -20.0, 0.5
-_SKIN_SLIDE, _LEAST_DEVIATION = 0.012, 0.007
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +45,19 @@ class LabellingModel:
     layout: Layout
     betas: np.ndarray
     landmarks: Landmarks  # the layout on this performer
-    deviation: np.ndarray  # (L,) metres
+    sigma: np.ndarray  # (L,) metres
 
     @classmethod
     def of(cls, layout: Layout, betas: np.ndarray) -> LabellingModel:
         """Before anything is known of where this performer's markers were put."""
         landmarks = grown(built_in_body(), layout.landmarks, betas)
-        return cls(layout, betas, landmarks, np.hypot(0.7 * layout.spread, _SKIN_SLIDE))
+        return cls(
+            layout, betas, landmarks, np.hypot(ASSIGNMENT.spread_share * layout.spread, ASSIGNMENT.skin_sigma)
+        )
 
     def select(self, rows: np.ndarray) -> LabellingModel:
         layout, landmarks = self.layout.at_rows(rows), self.landmarks.at_rows(rows)
-        return LabellingModel(layout, self.betas, landmarks, self.deviation[rows])
+        return LabellingModel(layout, self.betas, landmarks, self.sigma[rows])
 
     def recentred(self, poses: Motion, positions: np.ndarray) -> LabellingModel:
         """With each marker where its (N, L, 3) `positions` mostly are."""
@@ -77,25 +73,27 @@ class LabellingModel:
     ) -> np.ndarray:
         """(N, P, L). `pins` (N, P) is the marker that the animator says a point is, or NONE."""
         expected = self.landmarks.positions(poses)
-        costs = match_costs(clouds, expected, self.deviation, slack)
+        costs = match_costs(clouds, expected, self.sigma, slack)
         if pins is not None and (pins != NONE).any():
-            # Another performer's pins are out of reach.
-            frames, points = np.nonzero(np.linalg.norm(pick(expected, pins) - clouds, axis=-1) < _PIN_REACH)
+            # Another performer's pins fall outside the gate.
+            frames, points = np.nonzero(
+                np.linalg.norm(pick(expected, pins) - clouds, axis=-1) < ASSIGNMENT.fixed_gate
+            )
             costs[frames, points] = 0.0
-            costs[frames, points, pins[frames, points]] = _PINNED
+            costs[frames, points, pins[frames, points]] = ASSIGNMENT.fixed_cost
         return costs
 
     def fit(self, poses: Motion, positions: np.ndarray, slack: float = 0.0, iterations: int = 2) -> Motion:
-        deviation, priors = np.hypot(self.deviation, slack), [gaussian_prior(_PRIOR_WEIGHT)]
+        sigma, priors = np.hypot(self.sigma, slack), [gaussian_prior(ASSIGNMENT.prior_weight)]
         return fit_poses(
-            poses, self.landmarks, positions, deviation, priors=priors, loss=LOSS, iterations=iterations
+            poses, self.landmarks, positions, sigma, priors=priors, loss=LOSS, iterations=iterations
         )
 
     def settle(
         self,
         poses: Motion,
         clouds: np.ndarray,
-        slacks: Sequence[float] = WIDE,
+        slacks: Sequence[float] = ASSIGNMENT.wide,
         pins: np.ndarray | None = None,
         preferred: np.ndarray | None = None,
         share: int = 1,
@@ -109,7 +107,7 @@ class LabellingModel:
             costs = self.costs(poses, clouds, pins, slack)
             if preferred is not None:
                 frames, markers = np.nonzero(preferred != NONE)
-                costs[frames, preferred[frames, markers], markers] -= _PREFERRED
+                costs[frames, preferred[frames, markers], markers] -= ASSIGNMENT.tracklet_reward
             matches = np.repeat(
                 best_matches(costs.reshape(-1, share, *costs.shape[1:]).mean(1)), share, axis=0
             )
@@ -120,15 +118,18 @@ class LabellingModel:
     def scored(
         self, poses: Motion, clouds: np.ndarray, matches: np.ndarray, pins: np.ndarray | None = None
     ) -> Matched:
-        oddness = gaussian_prior(_PRIOR_WEIGHT).cost(Posed(poses, body_joints(poses)))
+        prior_cost = gaussian_prior(ASSIGNMENT.prior_weight).cost(Posed(poses, body_joints(poses)))
         costs = np.minimum(costs_of(self.costs(poses, clouds, pins), matches), 0.0)
-        return Matched(poses, matches, costs.sum(1) + oddness)
+        return Matched(poses, matches, costs.sum(1) + prior_cost)
 
     def calibrated(
         self, poses: Motion, positions: np.ndarray, iterations: int = 3
     ) -> tuple[LabellingModel, Motion]:
         """With the shape, offsets and deviations that (N, L, 3) labelled `positions` show."""
-        layout, noise = self.layout, np.minimum(self.deviation, 1.5 * _SKIN_SLIDE)
+        layout, noise = (
+            self.layout,
+            np.minimum(self.sigma, ASSIGNMENT.calibration_sigma_factor * ASSIGNMENT.skin_sigma),
+        )
         poses, landmarks = fit_offsets(
             built_in_body(),
             poses,
@@ -140,13 +141,15 @@ class LabellingModel:
             iterations,
         )
         return LabellingModel(
-            layout, poses.betas, landmarks, usual_deviation(poses, landmarks, positions, layout)
+            layout, poses.betas, landmarks, marker_sigmas(poses, landmarks, positions, layout)
         ), poses
 
 
-def usual_deviation(poses: Motion, landmarks: Landmarks, positions: np.ndarray, layout: Layout) -> np.ndarray:
-    """(L,) from the markers' misses. A marker that was seldom seen keeps some of the layout's spread."""
-    distances = np.minimum(misses(poses, landmarks, positions), 0.05)
+def marker_sigmas(poses: Motion, landmarks: Landmarks, positions: np.ndarray, layout: Layout) -> np.ndarray:
+    """(L,) from the markers' residuals. A marker that was seldom seen keeps some of the layout's spread."""
+    distances = np.minimum(marker_residuals(poses, landmarks, positions), ASSIGNMENT.residual_cap)
     counts = np.isfinite(distances).sum(0)
-    usual = np.nansum(distances, axis=0) / np.maximum(counts, 1) / MEDIAN_MISS
-    return np.sqrt(usual**2 + _LEAST_DEVIATION**2 + (0.7 * layout.spread / (1 + counts)) ** 2)
+    usual = np.nansum(distances, axis=0) / np.maximum(counts, 1) / MEDIAN_RESIDUAL
+    return np.sqrt(
+        usual**2 + ASSIGNMENT.least_sigma**2 + (ASSIGNMENT.spread_share * layout.spread / (1 + counts)) ** 2
+    )

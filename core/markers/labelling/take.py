@@ -13,23 +13,24 @@ import numpy as np
 from ...body.model import BUILT_IN, BodyModel, built_in_body
 from ...body.motion import Motion
 from ...errors import InputError
+from ...log import logged_stage
 from ...observations.marker_take import DOUBTFUL, PINNED, MarkerTake, split_prefixes
 from ...progress import SILENT, Progress
 from ..layouts.layout import Layout
 from .assign.assignment import pick
 from .assign.propagation import KeyClouds
 from .fixed_labels import FixedLabels
-from .label_person import LabelledPerson, label_performer, look_for_bodies
+from .label_person import LabelledPerson, label_performer, seed_take
 from .layout.inference import UNKNOWN_SET
 from .layout.placing import place_tracks
 from .plausibility import NoBodyError
 from .seed.half_bodies import half_body, is_half
 from .seed.seeds import Seeds
+from .settings import LABELLING
 from .tracks.static_points import static_reflections
 from .tracks.tracklets import NONE, Tracklets, build_tracklets
 
 _MOST_PERFORMERS, _MOST_POINTS = 12, 1500
-_TALLEST_HALF = 1.5  # metres: of the whole body that is seen in half a one
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class LabelledTake:
     motions: dict[str, Motion]  # rough: a start for the fit
 
 
+@logged_stage("Labelling markers")
 def label_take(
     take: MarkerTake,
     model: BodyModel,
@@ -142,7 +144,7 @@ def _find_performers(
     while len(performers) < _MOST_PERFORMERS:
         keys = KeyClouds.of(tracklets)
         try:
-            seeds = look_for_bodies(keys)
+            seeds = seed_take(keys)
             alone, share = not seeds.crowded, (1 - done) * len(np.unique(seeds.frames)) / len(seeds)
             seeds = seeds if alone else seeds.of_one_performer(1 / keys.seconds)
             part = progress.part(done, done + share)
@@ -172,7 +174,10 @@ def _whole_or_half(
         if not (half := half_body(seeds, layout)):
             raise
         return label(*half)
-    if whole.layout.name == UNKNOWN_SET and built_in_body().height(whole.motion.betas) < _TALLEST_HALF:
+    if (
+        whole.layout.name == UNKNOWN_SET
+        and built_in_body().height(whole.motion.betas) < LABELLING.tallest_half
+    ):
         with suppress(NoBodyError):
             return label(*half) if (half := half_body(seeds, layout)) else whole
     return whole
@@ -194,7 +199,7 @@ def _prefixes(performers: Sequence[LabelledPerson], names: Sequence[str], column
     for performer in performers:
         had = owners[pick(columns, performer.matches, NONE)[performer.matches != NONE]]
         counts = np.bincount(had, minlength=1)
-        usual.append(str(old[counts.argmax()]) if counts.max() > 0.8 * len(had) else "")
+        usual.append(str(old[counts.argmax()]) if counts.max() > LABELLING.prefix_share * len(had) else "")
     distinct = all(usual) and len(set(usual)) == len(usual)
     return usual if distinct else [f"Performer{number + 1}" for number in range(len(performers))]
 

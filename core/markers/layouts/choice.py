@@ -10,7 +10,7 @@ from ...body.model import BodyModel
 from ...errors import InputError
 from ...formats.markers.files import read_markers
 from ...observations.marker_take import MarkerTake
-from ..subject.performers import find_cast
+from ..subject.performers import calibrate_subjects
 from .layout import Layout, find_layout, marker_sets
 
 
@@ -30,5 +30,5 @@ def learn_layout(take: MarkerTake, model: BodyModel, layouts: Mapping[str, Layou
     """From the first performer of a labelled take. One frame is enough."""
     if not take.labelled.any():
         raise InputError(f"{take.source} has no labels to learn a layout from. Choose a labelled take.")
-    member = next(iter(find_cast(take, model, None, layouts or {}, relabel=False).members.values()))
+    member = next(iter(calibrate_subjects(take, model, None, layouts or {}, relabel=False).members.values()))
     return replace(member.subject.layout(model, ""), name=Path(take.source).stem)

@@ -15,9 +15,9 @@ import numpy as np
 from ...body.landmarks import Landmarks
 from ...body.skeleton import SMPL_NAMES
 from .layout import GLOSSARY, Layout, built_in_layouts, marker_sets
+from .settings import NAMES
 
 SOMEWHERE = 0.1  # the spread of a marker of which only the bone is known
-_BORROWED_SPREAD = 0.03
 _SIDES = {"l": "l", "left": "l", "lt": "l", "r": "r", "right": "r", "rt": "r"}
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _QUALIFIERS = {
@@ -96,7 +96,7 @@ def recognise_layout(names: Sequence[str]) -> Layout | None:
         )
 
     best = max(marker_sets().values(), key=likeness)
-    return best if len(match_names(names, best)) >= 0.7 * len(names) else None
+    return best if len(match_names(names, best)) >= NAMES.least_known * len(names) else None
 
 
 def place_names(names: Sequence[str], layout: Layout | None = None) -> Layout:
@@ -105,7 +105,7 @@ def place_names(names: Sequence[str], layout: Layout | None = None) -> Layout:
     places: dict[str, tuple[int, np.ndarray, float]] = {}
     others = sorted(built_in_layouts().values(), key=lambda other: other.name != GLOSSARY)
     for source in [layout, *others] if layout else others:
-        least = 0.0 if source is layout or source.name == GLOSSARY else _BORROWED_SPREAD
+        least = 0.0 if source is layout or source.name == GLOSSARY else NAMES.borrowed_spread
         for name, row in match_names([name for name in names if name not in places], source).items():
             landmarks = source.landmarks
             places[name] = landmarks.bones[row], landmarks.offsets[row], max(source.spread[row], least)

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...body.model import BodyModel
+from ...log import logged_stage
 from ...observations.marker_take import FILLED, MarkerTake
 from ...progress import SILENT, Progress
 from ..layouts.layout import Layout
 from ..subject.fitted_body import expected_positions
-from ..subject.performers import cast_by_names
+from ..subject.performers import calibrate_by_names
 from .edits import delete_samples, despike, selection, undo_swaps
 from .gaps import fill_gaps
 from .problems import MarkerProblem, all_swaps, find_problems
@@ -26,6 +27,7 @@ class RepairResult:
     problems: list[MarkerProblem]  # those that are left
 
 
+@logged_stage("Repairing markers")
 def fix_all(
     take: MarkerTake,
     model: BodyModel,
@@ -41,7 +43,7 @@ def fix_all(
     columns = [c for c in (range(len(take.names)) if columns is None else columns) if take.labelled[c]]
     first, last, _ = frames.indices(len(take))
     progress(0.0, "Calibrating")
-    performers = cast_by_names(take, model, layouts or {}).performers(
+    performers = calibrate_by_names(take, model, layouts or {}).performers(
         progress.part(0.05, 0.8, "Fitting the body")
     )
     progress(0.8, "Repairing")

@@ -20,20 +20,9 @@ from ...geometry.paths import runs
 from ...observations.marker_take import FILLED, MarkerTake
 from ..subject.attachment import local_positions
 from ..subject.fitted_body import FittedSubject
+from .settings import GAPS
 
 Method = Literal["AUTO", "SPLINE", "RIGID", "BODY"]
-
-_CONTEXT_SECONDS = 1.0
-_NEIGHBOURS = 5
-_SPLINE_FRAMES = 10  # on each side of a gap
-_SPLINE_SECONDS = 0.04  # a gap this short is best left to the marker's own path
-_LONGEST_AUTO_SPLINE = 0.5
-_MOST_RIGID_ERROR = 0.05  # metres
-_LEAST_ERROR, _UNKNOWN_ERROR = 1e-4, 10.0
-_BODY_ERROR = 0.008  # the pose gives way to a marker while it is seen, which hides this much
-# A fill that is held at both ends errs less than it strays around the gap; a spline's luck varies.
-_HELD_SHARE, _SPLINE_CAUTION = 0.5, 2.0
-_MEMORY_SECONDS = 0.6
 
 
 def fill_gaps(
@@ -70,14 +59,14 @@ def _fill(
     """(N, 3) for the frames `gap`, which lie between the seen `ends`; there is one at the take's edges."""
     track = take.positions[:, column]
     seconds = (ends[1] - ends[0] - 1) / take.fps if len(ends) == 2 else np.inf
-    if method == "SPLINE" or (method == "AUTO" and seconds <= _SPLINE_SECONDS):
+    if method == "SPLINE" or (method == "AUTO" and seconds <= GAPS.spline_seconds):
         return _spline(track, ends, gap)
     context, fills = _context(track, ends, take.fps), []
     if method != "BODY":
         fills.append(_rigid(take, column, ends, gap, context))
     if method != "RIGID" and performer is not None:
         fills.append(_from_body(performer, take.names[column], track, ends, gap, context))
-    if method == "AUTO" and seconds <= _LONGEST_AUTO_SPLINE:
+    if method == "AUTO" and seconds <= GAPS.longest_spline:
         spline = _spline(track, ends, gap)
         # A marker may be calm around the gap and still move within it, which only the others see.
         apart = [
@@ -91,8 +80,8 @@ def _spline(track: np.ndarray, ends: list[int], gap: np.ndarray) -> np.ndarray:
     if len(ends) < 2:
         return np.full((len(gap), 3), np.nan)
     near = np.r_[
-        max(ends[0] + 1 - _SPLINE_FRAMES, 0) : ends[0] + 1,
-        ends[1] : min(ends[1] + _SPLINE_FRAMES, len(track)),
+        max(ends[0] + 1 - GAPS.spline_frames, 0) : ends[0] + 1,
+        ends[1] : min(ends[1] + GAPS.spline_frames, len(track)),
     ]
     near = near[np.isfinite(track[near, 0])]
     return CubicSpline(near, track[near])(gap)
@@ -101,7 +90,7 @@ def _spline(track: np.ndarray, ends: list[int], gap: np.ndarray) -> np.ndarray:
 def _spline_error(track: np.ndarray, ends: list[int]) -> float:
     """What a spline gets wrong across a stretch as long as the gap, just before it and just after."""
     length, errors = ends[-1] - ends[0], []
-    for first in (ends[0] - length - _SPLINE_FRAMES, ends[-1] + _SPLINE_FRAMES):
+    for first in (ends[0] - length - GAPS.spline_frames, ends[-1] + GAPS.spline_frames):
         hidden = np.arange(first + 1, first + length)
         if (
             first >= 0
@@ -111,7 +100,7 @@ def _spline_error(track: np.ndarray, ends: list[int]) -> float:
             errors.append(
                 np.sum((_spline(track, [first, first + length], hidden) - track[hidden]) ** 2, axis=-1)
             )
-    return _SPLINE_CAUTION * float(np.sqrt(np.mean(errors))) if len(errors) == 2 else _UNKNOWN_ERROR
+    return GAPS.spline_factor * float(np.sqrt(np.mean(errors))) if len(errors) == 2 else GAPS.unknown_error
 
 
 def _blend(values: np.ndarray, ends: list[int], gap: np.ndarray) -> np.ndarray:
@@ -122,10 +111,10 @@ def _blend(values: np.ndarray, ends: list[int], gap: np.ndarray) -> np.ndarray:
 
 def _context(track: np.ndarray, ends: list[int], fps: float) -> np.ndarray:
     """Frames around a gap in which the marker is seen."""
-    reach = max(round(_CONTEXT_SECONDS * fps), 2)
-    stride = max(reach // 20, 1)
+    span = max(round(GAPS.context_seconds * fps), 2)
+    stride = max(span // 20, 1)
     around = np.r_[
-        max(ends[0] - reach, 0) : ends[0] : stride, ends[-1] : min(ends[-1] + reach, len(track)) : stride
+        max(ends[0] - span, 0) : ends[0] : stride, ends[-1] : min(ends[-1] + span, len(track)) : stride
     ]
     return np.union1d(around[np.isfinite(track[around, 0])], ends)
 
@@ -133,7 +122,7 @@ def _context(track: np.ndarray, ends: list[int], fps: float) -> np.ndarray:
 def _weighed(fills: list[tuple[np.ndarray, float]]) -> np.ndarray:
     """The mean of (N, 3) fills, each by the error that it makes around the gap. NaN where all are."""
     points = np.array([fill for fill, _ in fills])
-    errors = np.array([error for _, error in fills]) + _LEAST_ERROR
+    errors = np.array([error for _, error in fills]) + GAPS.least_error
     weights = np.isfinite(points) * errors[:, None, None] ** -2
     total = weights.sum(0)
     return np.nansum(weights * points, axis=0) / np.where(total > 0, total, np.nan)
@@ -145,15 +134,15 @@ def _rigid(
     """The fill, and its error, from how far off the same neighbours put the marker around the gap."""
     nothing = np.full((len(gap), 3), np.nan), np.inf
     positions = take.positions
-    shown = np.isfinite(positions[gap, :, 0]).mean(0) > 0.9
+    shown = np.isfinite(positions[gap, :, 0]).mean(0) > GAPS.least_seen
     others = np.flatnonzero(shown & np.isfinite(positions[ends, :, 0]).all(0))
     if len(others) < 3:
         return nothing
     around = positions[context[:, None], others]
     apart = np.linalg.norm(around - positions[context, column, None], axis=-1)
-    sway = np.nanstd(apart, axis=0) + 0.015 * np.nanmean(apart, axis=0)
-    best = np.argsort(sway)[:_NEIGHBOURS]
-    others, weights = others[best], sway[best] ** -2.0
+    sigma = np.nanstd(apart, axis=0) + GAPS.distance_share * np.nanmean(apart, axis=0)
+    best = np.argsort(sigma)[: GAPS.neighbours]
+    others, weights = others[best], sigma[best] ** -2.0
 
     def carried(frames: np.ndarray) -> np.ndarray:
         """(ends, frames, 3)"""
@@ -162,13 +151,17 @@ def _rigid(
         points = moved.apply(positions[ends, column][:, None, None])[..., 0, :]
         return np.where((np.isfinite(targets[..., 0]).sum(1) >= 3)[:, None], points, np.nan)
 
-    misses = np.linalg.norm(carried(context) - positions[context, column], axis=-1)
-    error = float(np.sqrt(np.nanmean(misses**2)))
+    residuals = np.linalg.norm(carried(context) - positions[context, column], axis=-1)
+    error = float(np.sqrt(np.nanmean(residuals**2)))
     # Neighbours that part from each other during the gap carry nothing.
     during, before = positions[gap[:, None], others], positions[ends[0], others]
     bent = np.sum((align_points(before, during, weights).apply(before) - during) ** 2, axis=-1)
     error = float(np.hypot(error, np.sqrt(np.nanmean(bent * weights / weights.mean()))))
-    return (_blend(carried(gap), ends, gap), _HELD_SHARE * error) if error < _MOST_RIGID_ERROR else nothing
+    return (
+        (_blend(carried(gap), ends, gap), GAPS.held_share * error)
+        if error < GAPS.most_rigid_error
+        else nothing
+    )
 
 
 def _from_body(
@@ -186,10 +179,10 @@ def _from_body(
     slide = np.sqrt(np.mean(np.sum((on_bone - at_ends[:, None]) ** 2, axis=-1)))
     # Far into a gap, where the marker sat at its edge says less than where it usually sits.
     seconds = np.abs(gap[:, None] - ends).min(1, keepdims=True) / motion.fps
-    remembered = np.exp(-((seconds / _MEMORY_SECONDS) ** 2))
+    remembered = np.exp(-((seconds / GAPS.memory_seconds) ** 2))
     offsets = landmark.offsets + remembered * (_blend(at_ends, ends, gap) - landmark.offsets)
     joints, world = motion.forward()
     fill = joints[:, landmark.bones[0]] + np.einsum("fab,fb->fa", world[:, landmark.bones[0]], offsets)
     if motion.present is not None:
         fill[~motion.present] = np.nan
-    return fill, float(_HELD_SHARE * slide + _BODY_ERROR)
+    return fill, float(GAPS.held_share * slide + GAPS.body_error)

@@ -8,12 +8,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ...geometry.paths import runs
-
-_LEAST_JUMP = 0.012  # metres
-_HARDEST_IMPACT = 80.0  # m/s^2 beyond the neighbouring frames; at low frame rates it looks like a jump
-_WINDOW = 7
-_SAMPLED_FRAMES = 5000
-_LONGEST_SPIKE = 0.08  # seconds
+from .settings import JUMPS
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,21 +26,24 @@ class Jumps:
         raw = np.diff(track.T, prepend=np.nan).astype(np.float32, order="C")
         known = np.flatnonzero(np.isfinite(raw[0]))
         steps, excess = np.zeros((2, 3, len(track)), np.float32)
-        least = max(_LEAST_JUMP, _HARDEST_IMPACT / fps**2)
-        if len(known) < _WINDOW:
+        least = max(JUMPS.least_jump, JUMPS.hardest_impact / fps**2)
+        if len(known) < JUMPS.window:
             return cls(steps.T, excess.T, known[:0], least)
         for axis, row in enumerate(raw.take(known, axis=1)):
-            usual = median_filter(row, _WINDOW, mode="mirror")
+            usual = median_filter(row, JUMPS.window, mode="mirror")
             steps[axis][known], excess[axis][known] = usual, row - usual
         sizes, speeds = np.linalg.norm(excess, axis=0), np.linalg.norm(steps, axis=0)
-        least = max(least, 5 * float(np.median(sizes[known[:: len(known) // _SAMPLED_FRAMES + 1]])))
-        return cls(steps.T, excess.T, np.flatnonzero(sizes > least + 0.3 * speeds), least)
+        least = max(
+            least,
+            JUMPS.noise_factor * float(np.median(sizes[known[:: len(known) // JUMPS.sampled_frames + 1]])),
+        )
+        return cls(steps.T, excess.T, np.flatnonzero(sizes > least + JUMPS.speed_share * speeds), least)
 
 
 def find_spikes(track: np.ndarray, fps: float) -> list[slice]:
     """The short stretches in which a (F, 3) track leaves its path."""
     jumps, seen = Jumps.of(track, fps), np.isfinite(track[:, 0])
-    longest = max(round(_LONGEST_SPIKE * fps), 1)
+    longest = max(round(JUMPS.longest_spike * fps), 1)
     off_path = np.zeros(len(track), dtype=bool)
     done = -1
     for start in jumps.frames:
@@ -54,7 +52,9 @@ def find_spikes(track: np.ndarray, fps: float) -> list[slice]:
         ahead = slice(start, start + longest + 1)
         away = np.linalg.norm(np.cumsum(jumps.excess[ahead], axis=0), axis=-1)
         # The way back is as sudden as the way out, unlike the rebound after an impact.
-        back = (away < 0.4 * np.maximum.accumulate(away)) & (np.diff(away, prepend=0) < -0.4 * away[0])
+        back = (away < JUMPS.return_share * np.maximum.accumulate(away)) & (
+            np.diff(away, prepend=0) < -JUMPS.return_share * away[0]
+        )
         back &= np.logical_and.accumulate(seen[ahead])
         gone = np.flatnonzero(~np.append(seen[ahead], False)[: longest + 1])
         came = np.flatnonzero(

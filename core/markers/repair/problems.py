@@ -9,16 +9,16 @@ from typing import Literal
 import numpy as np
 
 from ...geometry.paths import runs
+from ...log import logged_stage
 from ...observations.marker_take import DOUBTFUL, MarkerTake
 from ..subject.fitted_body import FittedSubject, expected_positions
 from .edits import undo_swaps
 from .jumps import find_spikes
+from .settings import PROBLEMS
 from .slips import find_slips
 from .swaps import Swap, find_swaps
 
 Kind = Literal["SWAP", "SPIKE", "SLIP", "DOUBT", "GAP"]
-_LEAST_DOUBT = 0.1  # seconds
-_MOVED = 0.01  # metres
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ def _merged(swaps: list[Swap], frames: int) -> list[Swap]:
     return swaps + merged
 
 
+@logged_stage("Finding marker problems")
 def find_problems(
     take: MarkerTake, expected: np.ndarray | None = None, swaps: list[Swap] | None = None
 ) -> list[MarkerProblem]:
@@ -80,7 +81,9 @@ def _own_problems(
     found: dict[Kind, list[slice]] = {
         "SLIP": slips,
         "SPIKE": find_spikes(track, take.fps),
-        "DOUBT": runs((take.flags[:, column] & DOUBTFUL) > 0, round(_LEAST_DOUBT * take.fps)),
+        "DOUBT": runs(
+            (take.flags[:, column] & DOUBTFUL) > 0, round(PROBLEMS.least_flagged_seconds * take.fps)
+        ),
         "GAP": [] if missing.all() else runs(missing),
     }
     problems = []
@@ -109,7 +112,7 @@ def after_edit(
         new = after.positions[:, column]
         old = before.positions[:, before.names.index(name)] if name in before.names else np.nan * new
         if not np.array_equal(old, new, equal_nan=True):
-            moved[name] = np.isfinite(old[:, 0]) & ~(np.linalg.norm(new - old, axis=-1) < _MOVED)
+            moved[name] = np.isfinite(old[:, 0]) & ~(np.linalg.norm(new - old, axis=-1) < PROBLEMS.moved)
 
     def stands(problem: MarkerProblem) -> bool:
         names = [name for name in (problem.marker, problem.other) if name]

@@ -1,6 +1,6 @@
 """Markers that have moved on the body, or come off it.
 
-Skin also slides by centimetres in a deep bend, but it comes back and never jumps. So a small miss counts
+Skin also slides by centimetres in a deep bend, but it comes back and never jumps. So a small residual counts
 only if it lasts, and starts or ends with a jump, a gap or the take.
 """
 
@@ -15,32 +15,31 @@ from ...observations.marker_take import FILLED, MarkerTake
 from ..subject.fitted_body import FittedSubject
 from .gaps import fill_gaps
 from .jumps import Jumps
-
-_SLIPPED, _OFF_THE_BODY = 0.022, 0.1  # metres
-_LEAST_SECONDS = 1.0
-_STEADY = 0.4  # of the shift: how much a marker may wander at its new place
+from .settings import SLIPS
 
 
 def find_slips(track: np.ndarray, expected: np.ndarray, fps: float) -> list[slice]:
     """The stretches in which a (F, 3) track is not at its place on the body."""
     frames = np.flatnonzero(np.isfinite(track[:, 0] + expected[:, 0]))
-    misses = np.linalg.norm(track[frames] - expected[frames], axis=-1)
-    if not (misses > _SLIPPED).any():
+    residuals = np.linalg.norm(track[frames] - expected[frames], axis=-1)
+    if not (residuals > SLIPS.least_slip).any():
         return []
     edges = np.flatnonzero(np.diff(frames) > 1) + 1
     breaks = np.union1d(np.searchsorted(frames, Jumps.of(track, fps).frames), edges)
     bounds = np.unique(np.concatenate([[0], breaks, [len(frames)]])).astype(int)
     astray = np.zeros(len(frames), dtype=bool)
-    # Between two breaks the marker stays where it is, so the whole stretch is judged at once.
+    # Between two breaks the marker stays where it is, so the whole stretch is tested at once.
     for start, stop in zip(bounds[:-1], bounds[1:], strict=True):
-        astray[start:stop] = np.percentile(misses[start:stop], 25) > _SLIPPED and len(bounds) > 2
-    for run in runs(misses > _SLIPPED):
-        lasts = (run.start == 0) != (run.stop == len(frames)) and len(frames[run]) > 3 * _LEAST_SECONDS * fps
-        astray[run] |= lasts or np.median(misses[run]) > _OFF_THE_BODY
+        astray[start:stop] = np.percentile(residuals[start:stop], 25) > SLIPS.least_slip and len(bounds) > 2
+    for run in runs(residuals > SLIPS.least_slip):
+        lasts = (run.start == 0) != (run.stop == len(frames)) and len(
+            frames[run]
+        ) > 3 * SLIPS.least_seconds * fps
+        astray[run] |= lasts or np.median(residuals[run]) > SLIPS.off_the_body
     return [
         slice(int(frames[run][0]), int(frames[run][-1]) + 1)
         for run in runs(astray)
-        if len(frames[run]) >= _LEAST_SECONDS * fps or np.median(misses[run]) > _OFF_THE_BODY
+        if len(frames[run]) >= SLIPS.least_seconds * fps or np.median(residuals[run]) > SLIPS.off_the_body
     ]
 
 
@@ -57,7 +56,10 @@ def mend_slip(take: MarkerTake, performer: FittedSubject, column: int, start: in
     shifts = np.einsum("fab,fa->fb", axes, track - belongs.positions[start:stop, column])[seen]
     shift = np.median(shifts, axis=0)
     size = np.linalg.norm(shift)
-    if size < _OFF_THE_BODY and np.median(np.linalg.norm(shifts - shift, axis=-1)) < _STEADY * size:
+    if (
+        size < SLIPS.off_the_body
+        and np.median(np.linalg.norm(shifts - shift, axis=-1)) < SLIPS.steady_share * size
+    ):
         track -= axes @ shift
         flags[start:stop, column] = np.where(seen, FILLED, 0)
     else:

@@ -15,19 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...geometry.paths import runs
+from ...log import logged_stage
 from ...observations.marker_take import PINNED, MarkerTake
 from .evidence import MarkerEvidence, Neighbours, OnBody
 from .jumps import Jumps
-
-_ROUNDS = 4
-_MOST_PAIRS = 200
-_SAMPLED_FRAMES = 3000
-_MOST_STRETCHES = 40  # of one marker, that may nominate a partner
-_TOUCHING = 0.04  # metres
-_DRIFT = 1.0  # m/s, of a marker that is not seen
-_MISFIT = 1.5  # the cost above which a point is not at its place
-_SWITCH_COST, _SWAPPED_COST = 4.0, 0.4
-_INDEPENDENT_SECONDS = 0.05
+from .settings import SWAPS
 
 
 @dataclass(frozen=True)
@@ -38,16 +30,17 @@ class Swap:
     stop: int
 
 
+@logged_stage("Finding swaps")
 def find_swaps(take: MarkerTake, expected: np.ndarray | None = None) -> list[Swap]:
     """Swaps among the labelled markers, to be undone in this order.
 
-    `expected` (F, M, 3) are their places on a fitted body; without it, their neighbours judge.
+    `expected` (F, M, 3) are their places on a fitted body; without it, their neighbours' distances decide.
     """
     columns = np.flatnonzero(take.labelled)
     positions, pinned = take.positions[:, columns], (take.flags[:, columns] & PINNED) > 0
     jumps = [Jumps.of(track, take.fps) for track in positions.swapaxes(0, 1)]
     swaps: list[Swap] = []
-    for _ in range(_ROUNDS):
+    for _ in range(SWAPS.rounds):
         evidence = Neighbours.of(positions) if expected is None else OnBody(expected[:, columns])
         count = len(swaps)
         for pair in _suspects(positions, jumps, evidence):
@@ -75,14 +68,14 @@ def _suspects(positions: np.ndarray, jumps: list[Jumps], evidence: MarkerEvidenc
         if len(own.frames):
             paths = positions[own.frames - 1] + np.stack([other.steps[own.frames] for other in jumps], axis=1)
             off = np.nan_to_num(np.linalg.norm(paths - track[own.frames, None], axis=-1), nan=np.inf)
-            for other in off.argmin(1)[off.min(1) < 0.4 * off[:, marker]]:
+            for other in off.argmin(1)[off.min(1) < SWAPS.landing_share * off[:, marker]]:
                 votes[min(marker, other), max(marker, other)] += 2
         bounds = np.concatenate([[0], _breaks(track, own), [len(track)]]).astype(int)
         lengths = np.diff(bounds)
         probes = (bounds[:-1, None] + lengths[:, None] * np.array([0.1, 0.3, 0.5, 0.7, 0.9])).astype(int)
         misfit = evidence.cost(positions, probes.ravel(), marker, track[probes.ravel()]).reshape(probes.shape)
-        wrong = np.flatnonzero(((misfit > _MISFIT / 2).sum(1) >= 2) & (lengths >= 3))
-        asked += [(marker, probes[row]) for row in wrong[np.argsort(-lengths[wrong])][:_MOST_STRETCHES]]
+        wrong = np.flatnonzero(((misfit > SWAPS.misfit / 2).sum(1) >= 2) & (lengths >= 3))
+        asked += [(marker, probes[row]) for row in wrong[np.argsort(-lengths[wrong])][: SWAPS.most_stretches]]
     if asked:
         markers, frames = np.array([marker for marker, _ in asked]), np.array([probe for _, probe in asked])
         points = positions[frames, markers[:, None]].reshape(-1, 3)
@@ -90,9 +83,9 @@ def _suspects(positions: np.ndarray, jumps: list[Jumps], evidence: MarkerEvidenc
         costs = np.nan_to_num(costs, nan=np.inf).reshape(len(jumps), *frames.shape).min(-1)
         costs[markers, np.arange(len(markers))] = np.inf
         for marker, others, best in zip(markers, np.argsort(costs, axis=0)[:2].T, costs.min(0), strict=True):
-            for other in others[others != marker] if best < 2 * _MISFIT else ():
+            for other in others[others != marker] if best < 2 * SWAPS.misfit else ():
                 votes[min(marker, other), max(marker, other)] += 1
-    return [pair for pair, _ in votes.most_common(_MOST_PAIRS)]
+    return [pair for pair, _ in votes.most_common(SWAPS.most_pairs)]
 
 
 def _swapped(
@@ -104,34 +97,38 @@ def _swapped(
     fps: float,
 ) -> list[slice]:
     tracks = [positions[:, column].copy() for column in pair]
-    touching = np.linalg.norm(tracks[0] - tracks[1], axis=-1) < _TOUCHING
+    touching = np.linalg.norm(tracks[0] - tracks[1], axis=-1) < SWAPS.touching
     breaks = [_breaks(track, jumps[column]) for track, column in zip(tracks, pair, strict=True)]
     # Markers that sit side by side touch all the time; only a passing touch is a chance to swap.
-    touches = [(run.start + run.stop) // 2 for run in runs(touching)] if touching.mean() < 0.1 else []
+    touches = (
+        [(run.start + run.stop) // 2 for run in runs(touching)]
+        if touching.mean() < SWAPS.passing_share
+        else []
+    )
     starts = np.unique(np.concatenate([[0], *breaks, touches])).astype(int)
     lengths = np.diff(starts, append=len(positions))
 
-    # A long stretch is judged by a sample of its frames.
-    stride = max(round(_INDEPENDENT_SECONDS * fps), len(positions) // _SAMPLED_FRAMES, 1)
+    # A long stretch is scored on a sample of its frames.
+    stride = max(round(SWAPS.independent_seconds * fps), len(positions) // SWAPS.sampled_frames, 1)
     frames = np.union1d(starts, np.arange(0, len(positions), stride))
     against = np.zeros(len(frames))
     for (own, other), track in zip((pair, pair[::-1]), tracks, strict=True):
         as_named, as_other = (
-            evidence.cost(positions, frames, column, track[frames], rival)
-            for column, rival in ((own, other), (other, own))
+            evidence.cost(positions, frames, column, track[frames], excluded)
+            for column, excluded in ((own, other), (other, own))
         )
         against += np.nan_to_num(as_other - as_named)
     firsts = np.searchsorted(frames, starts)
-    mean = np.add.reduceat(against, firsts) / np.diff(firsts, append=len(frames)) + _SWAPPED_COST
+    mean = np.add.reduceat(against, firsts) / np.diff(firsts, append=len(frames)) + SWAPS.swapped_cost
     # Frames of one stretch are far from independent, so its length counts by the root.
-    swapped_cost = mean * np.sqrt(lengths / (_INDEPENDENT_SECONDS * fps))
+    swapped_cost = mean * np.sqrt(lengths / (SWAPS.independent_seconds * fps))
     swapped_cost += 1e6 * np.logical_or.reduceat(pinned, starts)
 
     link = [
         [_link_cost(before, after, jumps[column], starts, fps) for after in tracks]
         for before, column in zip(tracks, pair, strict=True)
     ]
-    switch_cost = link[0][1] + link[1][0] - link[0][0] - link[1][1] + _SWITCH_COST
+    switch_cost = link[0][1] + link[1][0] - link[0][0] - link[1][1] + SWAPS.switch_cost
     switch_cost[0] = 0.0
     states = np.repeat(_cheapest_states(swapped_cost, switch_cost), lengths)
     shown = np.isfinite(tracks[0][:, 0]) | np.isfinite(tracks[1][:, 0])
@@ -147,12 +144,15 @@ def _link_cost(
     linked = (last >= 0) & (following < len(later))
     last, following = earlier[last[linked]], later[following[linked]]
     unseen = (following - last - 1) / fps
-    deviation = np.minimum(
-        0.6 * jumps.least + 0.3 * np.linalg.norm(jumps.steps[last], axis=-1) + _DRIFT * unseen, 1.0
+    sigma = np.minimum(
+        SWAPS.link_jump_share * jumps.least
+        + SWAPS.link_speed_share * np.linalg.norm(jumps.steps[last], axis=-1)
+        + SWAPS.drift * unseen,
+        1.0,
     )
     off = np.linalg.norm(after[following] - before[last] - jumps.steps[last], axis=-1)
     cost = np.zeros(len(starts))
-    cost[linked] = 2 * np.log(deviation) + 3 * np.log1p((off / deviation) ** 2)
+    cost[linked] = 2 * np.log(sigma) + 3 * np.log1p((off / sigma) ** 2)
     return cost
 
 

@@ -13,10 +13,8 @@ from ...body.model import BodyModel
 from ...body.motion import Motion
 from ...body.skeleton import Skeleton
 from ...fitting.pose import body_joints
+from .settings import ATTACHMENT
 from .skin import skin_of
-
-_SKIN_WEIGHT = 0.25  # a centimetre from the skin counts as this much wandering
-_MOST_WANDER, _MOST_CLEARANCE = 0.06, 0.16  # metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,19 +56,24 @@ def attach(
     bones = [bone for bone in body_joints(motion) if not motion.skeleton.names[bone].endswith("_foot")]
     for first in () if marked is None else bare_limbs(motion.skeleton, marked).values():
         bones = [bone for bone in bones if not motion.skeleton.moves[first, bone]]
-    offsets, spots, wander, clearance = [], [], [], []
+    offsets, spots, drifts, clearance = [], [], [], []
     for bone in bones:
         local = (positions - joints[:, bone, None]) @ world[:, bone]
         offset, same = np.nanmedian(local, axis=0), np.full(count, bone)
         on_mean_body = offset - skin.growth(same, offset) @ model.shape(motion.betas)
         offsets.append(offset)
         spots.append(skin.spots(same, on_mean_body))
-        wander.append(np.nanmean(np.minimum(np.linalg.norm(local - offset, axis=-1), 0.15), axis=0))
+        drifts.append(
+            np.nanmean(np.minimum(np.linalg.norm(local - offset, axis=-1), ATTACHMENT.drift_cap), axis=0)
+        )
         clearance.append(np.linalg.norm(on_mean_body - spots[-1], axis=-1))
-    best = np.argmin(np.array(wander) + _SKIN_WEIGHT * np.array(clearance), axis=0)
+    best = np.argmin(np.array(drifts) + ATTACHMENT.clearance_weight * np.array(clearance), axis=0)
     offset, spot, drift, gap = (
-        np.array(v)[best, np.arange(count)] for v in (offsets, spots, wander, clearance)
+        np.array(v)[best, np.arange(count)] for v in (offsets, spots, drifts, clearance)
     )
     return Attachment(
-        np.array(bones)[best], offset, spot, seen & (drift < _MOST_WANDER) & (gap < _MOST_CLEARANCE)
+        np.array(bones)[best],
+        offset,
+        spot,
+        seen & (drift < ATTACHMENT.most_drift) & (gap < ATTACHMENT.most_clearance),
     )

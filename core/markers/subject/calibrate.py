@@ -16,23 +16,17 @@ from ...body.model import BUILT_IN, BodyModel, built_in_body
 from ...body.motion import Motion
 from ...errors import InputError
 from ...fitting.losses import SoftL1
+from ...log import logged_stage
 from ...observations.marker_take import MarkerTake
 from ..fit.initialise import first_poses
-from ..fit.poses import fit_poses, misses
-from ..fit.uncertainty import MEDIAN_MISS
+from ..fit.poses import fit_poses, marker_residuals
+from ..fit.uncertainty import MEDIAN_RESIDUAL
 from ..layouts.layout import USUAL_SPREAD, Layout
 from ..layouts.names import SOMEWHERE, place_names
 from .attachment import attach
 from .mislabels import find_exchanged_names
-from .shape import fit_offsets, grown, oddness, relative_size
-
-FEWEST_PLACED = 6
-ODDEST = 3.5  # deviations of a shape coefficient
-_FRAMES = 48
-_LEAST_NOISE, _FIRST_NOISE = 0.007, 0.012  # metres: skin moves over bone by about this much
-_ATTACHED_SPREAD = 0.05
-_ASTRAY, _LOOSE = 0.08, 0.035  # metres from its expected place, and from the body's motion
-_SIZES = (0.4, 1.5)
+from .settings import SUBJECT
+from .shape import fit_offsets, grown, relative_size, shape_z_scores
 
 
 class NotABodyError(InputError):
@@ -58,6 +52,7 @@ class Subject:
         return Layout(name, places, np.full(len(places), USUAL_SPREAD))
 
 
+@logged_stage("Calibrating a subject")
 def fit_subject(
     model: BodyModel, take: MarkerTake, layout: Layout | None = None, start: Motion | None = None
 ) -> Subject:
@@ -70,7 +65,7 @@ def fit_subject(
     seen = np.isfinite(everything[..., 0]).any(0)
     known = place_names(names, layout)
     known = known.select([name for name in known.names if seen[names.index(name)]])
-    if len(known) < FEWEST_PLACED:
+    if len(known) < SUBJECT.fewest_placed:
         raise NotABodyError(f"Too few markers of {take.source} have names that say where they are.")
     columns, spread = np.array([names.index(name) for name in known.names]), known.spread
     places = known.landmarks
@@ -78,18 +73,18 @@ def fit_subject(
         places = places.transferred(built_in_body().skeleton(), model.skeleton())
 
     size = relative_size(model, places, spread, everything[:, columns])
-    if not _SIZES[0] < size < _SIZES[1]:
+    if not SUBJECT.sizes[0] < size < SUBJECT.sizes[1]:
         raise NotABodyError(
             f"The markers of {take.source} make a person {size * model.height():.3g} m tall. Check the unit."
         )
     betas = model.shape_for_height(size * model.height())
     skeleton, landmarks = model.skeleton(betas), grown(model, places, betas)
-    rough = np.hypot(spread, _FIRST_NOISE)
+    rough = np.hypot(spread, SUBJECT.first_sigma)
 
     def pose(positions: np.ndarray, start: Motion | None) -> Motion:
         start = start or first_poses(skeleton, landmarks, positions, rough, take.fps)
         start = Motion(skeleton, start.rotations, start.root, take.fps, betas)
-        return fit_poses(start, landmarks, positions, rough, loss=SoftL1(1.5))
+        return fit_poses(start, landmarks, positions, rough, loss=SoftL1(SUBJECT.loss_scale))
 
     poses = pose(everything[:, columns], None if start is None else start[frames])
     exchanged = find_exchanged_names(poses, landmarks, everything[:, columns], spread, rough)
@@ -97,12 +92,22 @@ def fit_subject(
         columns[[first, second]] = columns[[second, first]]
     poses = pose(everything[:, columns], None) if exchanged else poses
     poses, landmarks = fit_offsets(
-        model, poses, landmarks, everything[:, columns], 1.5 * _FIRST_NOISE, places, spread, 5
+        model,
+        poses,
+        landmarks,
+        everything[:, columns],
+        SUBJECT.rough_sigma_factor * SUBJECT.first_sigma,
+        places,
+        spread,
+        5,
     )
 
-    strays = np.linalg.norm(landmarks.offsets - grown(model, places, poses.betas).offsets, axis=-1)
-    loose = np.nanmedian(misses(poses, landmarks, everything[:, columns]), axis=0) > _LOOSE
-    sure = (spread < SOMEWHERE) & (strays < _ASTRAY + 2 * spread) & ~loose
+    displacement = np.linalg.norm(landmarks.offsets - grown(model, places, poses.betas).offsets, axis=-1)
+    loose = (
+        np.nanmedian(marker_residuals(poses, landmarks, everything[:, columns]), axis=0)
+        > SUBJECT.loose_residual
+    )
+    sure = (spread < SOMEWHERE) & (displacement < SUBJECT.misplaced_distance + 2 * spread) & ~loose
     others = np.setdiff1d(np.flatnonzero(seen), columns[sure])
     found = attach(model, poses, everything[:, others], places.bones)
     added = [names[column] for column in others[found.on_body]]
@@ -110,20 +115,23 @@ def fit_subject(
     bones = found.bones[found.on_body]
     landmarks = _joined(landmarks, sure, added, bones, found.offsets[found.on_body])
     places = _joined(places, sure, added, bones, found.on_skin[found.on_body])
-    spread = np.append(spread[sure], np.full(len(added), _ATTACHED_SPREAD))
+    spread = np.append(spread[sure], np.full(len(added), SUBJECT.attached_spread))
     columns = np.append(columns[sure], others[found.on_body])
-    if len(columns) < max(FEWEST_PLACED, len(known) / 2) or loose.mean() > 0.3:
+    if len(columns) < max(SUBJECT.fewest_placed, len(known) / 2) or loose.mean() > SUBJECT.most_loose:
         raise NotABodyError(f"The markers of {take.source} do not move as their names say. Label them anew.")
 
     positions = everything[:, columns]
-    poses, landmarks = fit_offsets(model, poses, landmarks, positions, _FIRST_NOISE, places, spread, 8)
+    poses, landmarks = fit_offsets(model, poses, landmarks, positions, SUBJECT.first_sigma, places, spread, 8)
     # Points that are not on the skin, such as a suit's virtual ones, would starve or bloat the body.
-    if (odd := oddness(model, poses.betas)).max() > ODDEST:
-        stiffer = np.maximum(odd**2, 1.0)
+    if (z_scores := shape_z_scores(model, poses.betas)).max() > SUBJECT.shape_z_limit:
+        stiffer = np.maximum(z_scores**2, 1.0)
         poses, landmarks = fit_offsets(
-            model, poses, landmarks, positions, _FIRST_NOISE, places, spread, 8, stiffer
+            model, poses, landmarks, positions, SUBJECT.first_sigma, places, spread, 8, stiffer
         )
-    noise = np.maximum(np.nanmedian(misses(poses, landmarks, positions), axis=0) / MEDIAN_MISS, _LEAST_NOISE)
+    noise = np.maximum(
+        np.nanmedian(marker_residuals(poses, landmarks, positions), axis=0) / MEDIAN_RESIDUAL,
+        SUBJECT.least_sigma,
+    )
     pairs = tuple((known.names[first], known.names[second]) for first, second in exchanged)
     return Subject(landmarks, columns, noise, poses, frames, known.name, attached, pairs)
 
@@ -139,7 +147,7 @@ def _joined(
     )
 
 
-def varied_frames(positions: np.ndarray, count: int = _FRAMES) -> np.ndarray:
+def varied_frames(positions: np.ndarray, count: int = SUBJECT.frames) -> np.ndarray:
     """About `count` well-seen frames, spread evenly over the change of pose, that show every marker."""
     seen = np.isfinite(positions[..., 0])
     visible = seen.sum(1)
@@ -153,8 +161,8 @@ def varied_frames(positions: np.ndarray, count: int = _FRAMES) -> np.ndarray:
     steps = usable[:: max(len(usable) // (6 * count), 1)]
     sample = positions[steps]
     shapes = np.linalg.norm(sample - np.roll(sample, positions.shape[1] // 3, axis=1), axis=-1)
-    change = np.minimum(np.nan_to_num(np.abs(np.diff(shapes, axis=0))), 0.1).sum(1)
-    travelled = np.concatenate([[0.0], np.cumsum(change + 0.3 * change.mean() + 1e-9)])
+    change = np.minimum(np.nan_to_num(np.abs(np.diff(shapes, axis=0))), SUBJECT.largest_change).sum(1)
+    travelled = np.concatenate([[0.0], np.cumsum(change + SUBJECT.time_share * change.mean() + 1e-9)])
     bins = np.minimum(np.interp(usable, steps, travelled) / travelled[-1] * count, count - 1).astype(int)
     chosen = []
     for group in np.split(usable, np.flatnonzero(np.diff(bins)) + 1):

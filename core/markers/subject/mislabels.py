@@ -1,6 +1,6 @@
-"""Finds pairs of names that are exchanged for a whole take, which no jump and no distance betrays.
+"""Finds pairs of names that are exchanged for a whole take, and so show no jump.
 
-Far pairs, such as the knees, miss their places and hit each other's. Near pairs, such as the two sides
+Far pairs, such as the knees, each lie at the other's place. Near pairs, such as the two sides
 of a wrist, are hidden by a limb that twists half a turn to meet them. Either way the body explains the
 markers far more cheaply, prior included, once the two are put back, so each suspect is simply tried.
 """
@@ -21,23 +21,19 @@ from ..fit.initialise import first_poses
 from ..fit.pose_prior import gaussian_prior
 from ..fit.poses import fit_poses, marker_term
 from ..layouts.names import SOMEWHERE
+from .settings import MISLABELS
 
-_FRAMES = 8
-_LOSS = SoftL1(1.5)
-_NEAR = 0.13  # metres
-_LEAST_GAIN = 4.0  # in cost a frame
-_MOST_SUSPECTS = 16
-_ROUNDS = 4
+_LOSS = SoftL1(MISLABELS.loss_scale)
 
 
 def find_exchanged_names(
     poses: Motion, landmarks: Landmarks, positions: np.ndarray, spread: np.ndarray, noise: np.ndarray
 ) -> list[tuple[int, int]]:
     """Rows of `landmarks` to exchange, in order. `poses` are fitted to the (F, P, 3) `positions`."""
-    frames = spaced(np.arange(len(poses)), _FRAMES)
+    frames = spaced(np.arange(len(poses)), MISLABELS.frames)
     poses, positions = poses[frames], positions[frames]
     exchanged: list[tuple[int, int]] = []
-    for _ in range(_ROUNDS):
+    for _ in range(MISLABELS.rounds):
         suspects = _suspects(poses, landmarks, positions, spread)
         orders = np.tile(np.arange(len(landmarks)), (len(suspects) + 1, 1))
         for order, pair in zip(orders[1:], suspects, strict=True):
@@ -51,7 +47,7 @@ def find_exchanged_names(
         taken: list[int] = []
         for index in np.argsort(-gains):
             pair = suspects[index]
-            if gains[index] > max(_LEAST_GAIN, gains.max() / 2) and not set(pair) & set(taken):
+            if gains[index] > max(MISLABELS.least_gain, gains.max() / 2) and not set(pair) & set(taken):
                 taken += pair
                 exchanged.append(pair)
                 positions[:, list(pair)] = positions[:, pair[::-1]]
@@ -65,24 +61,27 @@ def find_exchanged_names(
 def _suspects(
     poses: Motion, landmarks: Landmarks, positions: np.ndarray, spread: np.ndarray
 ) -> list[tuple[int, int]]:
-    """The pairs that miss their places by most and hit each other's, then the near pairs on limbs."""
+    """The pairs that lie nearer to each other's places than to their own, then the near pairs on limbs."""
     distances = np.linalg.norm(positions[:, :, None] - landmarks.positions(poses)[:, None], axis=-1)
     distances = np.nan_to_num(distances).sum(0) / np.maximum(np.isfinite(distances).sum(0), 1)
     own = np.diag(distances)
     gain = own[:, None] + own - distances - distances.T
     # A limb that reaches for its twin's marker is far from both.
     skeleton = poses.skeleton
-    mirrored = np.linalg.norm(landmarks.offsets[:, None] * [-1, 1, 1] - landmarks.offsets, axis=-1) < 0.02
+    mirrored = (
+        np.linalg.norm(landmarks.offsets[:, None] * [-1, 1, 1] - landmarks.offsets, axis=-1)
+        < MISLABELS.mirror_distance
+    )
     twins = mirrored & (skeleton.mirror[landmarks.bones][:, None] == landmarks.bones)
-    gain = np.where(twins & (own[:, None] + own > 0.12), np.maximum(gain, 0.01), gain)
+    gain = np.where(twins & (own[:, None] + own > MISLABELS.twin_residual), np.maximum(gain, 0.01), gain)
     apart = np.linalg.norm(landmarks.offsets[:, None] - landmarks.offsets, axis=-1)
     twists = np.array(
         [skeleton.names[bone].endswith(("wrist", "elbow", "shoulder")) for bone in landmarks.bones]
     )
-    near = (landmarks.bones[:, None] == landmarks.bones) & twists & (apart < _NEAR)
+    near = (landmarks.bones[:, None] == landmarks.bones) & twists & (apart < MISLABELS.near_distance)
     along = np.abs(landmarks.offsets[:, None, 0] - landmarks.offsets[:, 0])
-    gain = np.where(near & (along < 0.035), np.maximum(gain, 0.001), gain)
+    gain = np.where(near & (along < MISLABELS.level_distance), np.maximum(gain, 0.001), gain)
     exact = spread < SOMEWHERE / 2
     gain = np.triu(np.where(exact[:, None] & exact, gain, 0.0), 1)
-    best = np.argsort(-gain, axis=None)[: min(_MOST_SUSPECTS, np.count_nonzero(gain > 0))]
+    best = np.argsort(-gain, axis=None)[: min(MISLABELS.most_pairs, np.count_nonzero(gain > 0))]
     return [(int(index // len(gain)), int(index % len(gain))) for index in best]

@@ -1,4 +1,4 @@
-"""Who is in a take: a calibrated subject for each performer, by the markers' names or by the labeller."""
+"""A calibrated subject for each performer of a take, by the markers' names or by the labeller."""
 
 from __future__ import annotations
 
@@ -13,19 +13,17 @@ from ...body.motion import Motion
 from ...errors import InputError
 from ...observations.marker_take import MarkerTake
 from ...progress import SILENT, Progress
-from ..fit.poses import track
+from ..fit.poses import fit_take_poses
 from ..layouts.layout import Layout
 from ..repair.edits import undo_swaps
 from ..repair.swaps import find_swaps
 from .attachment import bare_limbs
-from .calibrate import FEWEST_PLACED, ODDEST, NotABodyError, Subject, fit_subject
+from .calibrate import NotABodyError, Subject, fit_subject
 from .fitted_body import FittedSubject
-from .shape import oddness
+from .settings import SUBJECT
+from .shape import shape_z_scores
 
 _LIMBS = ("left_knee", "right_knee", "left_elbow", "right_elbow")
-_FEWEST_FOR_A_PERFORMER = 15
-_SHORTEST = 1.0  # metres
-_SAMPLED_FRAMES = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +35,7 @@ class CalibratedSubject:
     def performer(self, name: str, progress: Progress) -> FittedSubject:
         subject, markers = self.subject, self.markers
         positions = markers.positions[:, subject.columns]
-        motion = track(
+        motion = fit_take_poses(
             subject.poses, subject.landmarks, positions, subject.noise, start=self.start, progress=progress
         )
         names = tuple(markers.names[markers.short_names.index(short)] for short in subject.landmarks.names)
@@ -46,7 +44,10 @@ class CalibratedSubject:
     def notes(self, model: BodyModel) -> Iterator[str]:
         subject, markers = self.subject, self.markers
         height = model.height(subject.poses.betas)
-        if height < _SHORTEST or oddness(model, subject.poses.betas).max() > ODDEST:
+        if (
+            height < SUBJECT.shortest
+            or shape_z_scores(model, subject.poses.betas).max() > SUBJECT.shape_z_limit
+        ):
             yield f"The body is {height:.2f} m tall and of odd build. Check the unit and labels."
         if bare := bare_limbs(subject.poses.skeleton, subject.landmarks.bones):
             yield f"No marker is on the {' or the '.join(bare)}: that motion is a guess."
@@ -87,32 +88,32 @@ class CalibratedSubjects:
         ]
 
 
-def cast_by_names(
+def calibrate_by_names(
     take: MarkerTake,
     model: BodyModel,
     layouts: Mapping[str, Layout | None],
     starts: Mapping[str, Motion] | None = None,
 ) -> CalibratedSubjects:
     """`layouts` and `starts` are by subject prefix, for those that have one."""
-    cast = CalibratedSubjects(take)
+    subjects = CalibratedSubjects(take)
     for name, columns in _groups(take).items():
         markers = take.select(columns)
         try:
-            if len(columns) < FEWEST_PLACED:
+            if len(columns) < SUBJECT.fewest_placed:
                 raise NotABodyError(f"{take.source} has too few markers for a body.")
             markers, start = undo_swaps(markers, find_swaps(markers)), (starts or {}).get(name)
             subject = fit_subject(model, markers, layouts.get(name), start)
         except NotABodyError as refusal:
-            cast.refusals[name] = refusal
+            subjects.refusals[name] = refusal
             continue
-        cast.members[name] = CalibratedSubject(subject, markers, start)
-    return cast
+        subjects.members[name] = CalibratedSubject(subject, markers, start)
+    return subjects
 
 
 def _groups(take: MarkerTake) -> dict[str, np.ndarray]:
     """A few markers without a prefix go with the only performer that has one."""
     groups = dict(take.subjects)
-    large = [name for name, columns in groups.items() if len(columns) >= _FEWEST_FOR_A_PERFORMER]
+    large = [name for name, columns in groups.items() if len(columns) >= SUBJECT.fewest_for_a_performer]
     if "" in groups and len(large) == 1 and large[0]:
         own = {take.short_names[column] for column in groups[large[0]]}
         extra = [column for column in groups.pop("") if take.short_names[column] not in own]
@@ -120,7 +121,7 @@ def _groups(take: MarkerTake) -> dict[str, np.ndarray]:
     return groups
 
 
-def find_cast(
+def calibrate_subjects(
     take: MarkerTake,
     model: BodyModel,
     layout: Layout | None,
@@ -128,33 +129,33 @@ def find_cast(
     relabel: bool,
     progress: Progress = SILENT,
 ) -> CalibratedSubjects:
-    """Trusts as much of the file as makes whole bodies: its names, else its columns, else nothing."""
+    """Uses the file's names if they make whole bodies, else its tracks, else labels every point anew."""
     if relabel or not take.labelled.any():
         return _labelled(take, model, layout, False, progress)
-    cast = cast_by_names(take, model, {name: layouts.get(name, layout) for name in take.subjects})
+    subjects = calibrate_by_names(take, model, {name: layouts.get(name, layout) for name in take.subjects})
     for name, columns in _groups(take).items():
-        member = cast.members.get(name)
+        member = subjects.members.get(name)
         unplaced = len(columns) - (len(member.subject.columns) if member else 0)
         wanting = member is None or (not _is_whole(member.subject) and unplaced >= 3)
-        if wanting and len(columns) >= _FEWEST_FOR_A_PERFORMER:
+        if wanting and len(columns) >= SUBJECT.fewest_for_a_performer:
             with suppress(InputError):
                 placed = _labelled(take.select(columns), model, None, True, progress)
-                cast.members[name] = next(iter(placed.members.values()))
-                cast.layouts[name] = next(iter(placed.layouts.values()))
+                subjects.members[name] = next(iter(placed.members.values()))
+                subjects.layouts[name] = next(iter(placed.layouts.values()))
 
-    if not cast.whole:
-        sample = take[:: len(take) // _SAMPLED_FRAMES + 1].seen
-        used = sum(len(member.subject.columns) for member in cast.members.values())
-        if not cast.members or np.percentile(sample.sum(1), 90) >= used + FEWEST_PLACED:
+    if not subjects.whole:
+        sample = take[:: len(take) // SUBJECT.counted_frames + 1].seen
+        used = sum(len(member.subject.columns) for member in subjects.members.values())
+        if not subjects.members or np.percentile(sample.sum(1), 90) >= used + SUBJECT.fewest_placed:
             try:
                 anew = _labelled(take, model, layout, False, progress)
             except InputError:
-                if not cast.members:
+                if not subjects.members:
                     raise
             else:
                 # Half a body under the file's names is better than the same half under ours.
-                return anew if anew.whole or not cast.members else cast
-    return cast
+                return anew if anew.whole or not subjects.members else subjects
+    return subjects
 
 
 def _is_whole(subject: Subject) -> bool:
@@ -168,8 +169,8 @@ def _labelled(
     from ..labelling import label_take  # loads the network
 
     found = label_take(take, model, layout, keep_names=keep_names, progress=progress.part(0, 1, "Labelling"))
-    cast = cast_by_names(found.take, model, found.layouts, found.motions)
-    if not cast.members:
-        raise next(iter(cast.refusals.values()), NotABodyError(f"{take.source} shows no body."))
-    cast.layouts, cast.labelled = dict(found.layouts), not keep_names
-    return cast
+    subjects = calibrate_by_names(found.take, model, found.layouts, found.motions)
+    if not subjects.members:
+        raise next(iter(subjects.refusals.values()), NotABodyError(f"{take.source} shows no body."))
+    subjects.layouts, subjects.labelled = dict(found.layouts), not keep_names
+    return subjects

@@ -24,22 +24,20 @@ from ...fitting.terms.rotations import GaussianPose
 from ..fit.initialise import usual_pose
 from ..fit.pose_prior import gaussian_prior
 from ..fit.poses import marker_term
+from .settings import SUBJECT
 from .skin import skin_of
 
-# What a rigid skeleton gets wrong about skin repeats from frame to frame, so many frames are worth few.
-_INDEPENDENT_FRAMES = 12
-_PRIOR_WEIGHT = 0.25
-_SWING = 3.0  # radians
 _SWING_AXES = {"hip": (0, 2), "knee": (0,), "ankle": (0,), "shoulder": (1, 2), "elbow": (1,)}
-_DEPTH_SHARE, _LEAST_DEPTH = 0.35, 0.008
 
 
 def _calibration_prior(skeleton: Skeleton) -> GaussianPose:
-    """The usual prior with the limbs free to swing. A pull toward bent knees would end up in the offsets."""
-    prior = gaussian_prior(_PRIOR_WEIGHT)
+    """The usual prior with the limbs free to swing. A bias toward bent knees would end up in the offsets."""
+    prior = gaussian_prior(SUBJECT.prior_weight)
     swings = np.zeros((len(prior.joints), 3))
     for row, joint in enumerate(prior.joints):
-        swings[row, list(_SWING_AXES.get(skeleton.names[joint].partition("_")[2], ()))] = _SWING**2
+        swings[row, list(_SWING_AXES.get(skeleton.names[joint].partition("_")[2], ()))] = (
+            SUBJECT.swing_sigma**2
+        )
     return replace(
         prior, information=np.linalg.inv(np.linalg.inv(prior.information) + np.diag(swings.ravel()))
     )
@@ -51,22 +49,26 @@ def grown(model: BodyModel, places: Landmarks, betas: np.ndarray) -> Landmarks:
     return replace(places, offsets=places.offsets + growth @ model.shape(betas))
 
 
-def oddness(model: BodyModel, betas: np.ndarray) -> np.ndarray:
-    """(B,) how many deviations each coefficient is from that of an ordinary body of the same height."""
+def shape_z_scores(model: BodyModel, betas: np.ndarray) -> np.ndarray:
+    """(B,) the z-score of each coefficient, against an ordinary body of the same height."""
     return np.abs(model.shape(betas) - model.shape_for_height(model.height(betas)))
 
 
 def relative_size(model: BodyModel, places: Landmarks, spread: np.ndarray, positions: np.ndarray) -> float:
     """How large the performer is beside the mean body, from markers whose distance no pose changes much."""
     skeleton = model.skeleton()
-    usual, strays = usual_pose(skeleton)
+    usual, joint_sigmas = usual_pose(skeleton)
     points = places.place(*skeleton.forward(usual, np.zeros(3)))
     first, second = np.triu_indices(len(places), 1)
     lengths = np.linalg.norm(points[first] - points[second], axis=-1)
     between = skeleton.moves[:, places.bones[first]] != skeleton.moves[:, places.bones[second]]
-    variance = spread[first] ** 2 + spread[second] ** 2 + (0.4 * lengths) ** 2 * (strays**2 @ between)
+    variance = (
+        spread[first] ** 2
+        + spread[second] ** 2
+        + (SUBJECT.bend_shortening * lengths) ** 2 * (joint_sigmas**2 @ between)
+    )
     distances = np.linalg.norm(positions[:, first] - positions[:, second], axis=-1)
-    usable = np.isfinite(distances).any(0) & (lengths > 0.05)
+    usable = np.isfinite(distances).any(0) & (lengths > SUBJECT.shortest_baseline)
     if not usable.any():
         return 1.0
     ratios = np.nanmedian(distances[:, usable], axis=0) / lengths[usable]
@@ -91,8 +93,15 @@ def fit_offsets(
     normals = skin.normals[skin.nearest(places.bones, places.offsets)]
     through = normals[:, :, None] * normals[:, None]
     # A place inside the body stands for "somewhere on this bone", in any direction.
-    inside = np.einsum("pa,pa->p", skin.spots(places.bones, places.offsets) - places.offsets, normals) > 0.025
-    depth = np.where(inside, spread, np.minimum(np.maximum(_DEPTH_SHARE * spread, _LEAST_DEPTH), spread))
+    inside = (
+        np.einsum("pa,pa->p", skin.spots(places.bones, places.offsets) - places.offsets, normals)
+        > SUBJECT.inside_depth
+    )
+    depth = np.where(
+        inside,
+        spread,
+        np.minimum(np.maximum(SUBJECT.depth_share * spread, SUBJECT.least_depth_sigma), spread),
+    )
     stiffness = through / depth[:, None, None] ** 2 + (np.eye(3) - through) / spread[:, None, None] ** 2
     growth = skin.growth(places.bones, places.offsets).reshape(-1, model.shape_count)
     off_place = np.concatenate([-growth, np.eye(len(growth))], axis=1)
@@ -103,9 +112,9 @@ def fit_offsets(
         marker_term(landmarks, positions, noise),
         [_calibration_prior(poses.skeleton)],
         np.append(model.shape(), places.offsets),
-        information * max(len(poses) / _INDEPENDENT_FRAMES, 1.0),
+        information * max(len(poses) / SUBJECT.independent_frames, 1.0),
     )
     posed, landmarks = minimize(
-        problem, (Posed(poses, body_joints(poses)), landmarks), iterations, 3e-3
+        problem, (Posed(poses, body_joints(poses)), landmarks), iterations, SUBJECT.tolerance
     ).state
     return posed.motion, landmarks

@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 
 from ...body.model import BodyModel
 from ...geometry import quaternions
+from .settings import SUBJECT
 
 STAND_OFF = 0.012  # metres from the skin to a marker's centre, over a suit
-_LEAST_WEIGHT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class MarkerSkin:
             # Markers on the fingers and toes ride on the bone before them.
             tips = [j for j, parent in enumerate(self.model.parents) if parent == bone]
             share = weights[:, [bone, *(tips if name.endswith(("wrist", "ankle")) else [])]].sum(1)
-            vertices = np.flatnonzero(share >= min(_LEAST_WEIGHT, share.max()))
+            vertices = np.flatnonzero(share >= min(SUBJECT.least_skin_weight, share.max()))
             patches.append(
                 (vertices, KDTree(self.model.template[vertices] - self.model.joint_template[bone]))
             )

@@ -17,8 +17,8 @@ PELVIS = WALK.skeleton.rest[0]
 
 
 def about_x(degrees, shift=(0, 0, 0)):
-    turn = quaternions.from_rotvec(np.radians([degrees, 0, 0]))
-    return WALK.moved(Similarity(quaternions.to_matrix(turn), np.array(shift, dtype=float)))
+    quat = quaternions.from_rotvec(np.radians([degrees, 0, 0]))
+    return WALK.moved(Similarity(quaternions.to_matrix(quat), np.array(shift, dtype=float)))
 
 
 def parameters(motion):

@@ -36,7 +36,7 @@ def test_the_keys_are_amass(tmp_path):
     assert [path.name for path in paths] == ["take.npz", "take_2.npz"]
     with np.load(paths[1], allow_pickle=False) as take:
         assert take["poses"].shape == (6, 72)
-        assert (take["gender"], take["mocap_framerate"], take["format_version"]) == ("neutral", 60, 1)
+        assert (take["gender"], take["mocap_framerate"], take["format_version"]) == ("neutral", 60, 2)
         np.testing.assert_allclose(take["trans"] + WALK.skeleton.rest[0], WALK.root)
         np.testing.assert_array_equal(np.isfinite(take["joints"]).all((1, 2)), present)
     np.testing.assert_array_equal(read_take(paths[1], BODY).present, present)
@@ -50,6 +50,51 @@ def test_version_1_still_opens():
         np.testing.assert_allclose(
             motion.joints()[motion.present], stored["joints"][motion.present], atol=1e-9
         )
+
+
+def rewritten(tmp_path, change):
+    write_take(tmp_path / "take.npz", WALK, BODY)
+    with np.load(tmp_path / "take.npz") as take:
+        arrays = dict(take)
+    np.savez(tmp_path / "take.npz", **arrays | change(arrays))
+    return tmp_path / "take.npz"
+
+
+def test_joints_are_read_by_name_in_any_order(tmp_path):
+    order = np.random.default_rng(0).permutation(24)
+
+    def shuffled(take):
+        parents = take["joint_parents"][order]
+        return {
+            "poses": take["poses"].reshape(6, 24, 3)[:, order],
+            "joint_parents": np.where(parents < 0, -1, np.argsort(order)[parents]),
+            **{key: take[key][order] for key in ("joint_names", "rest_joints")},
+        }
+
+    np.testing.assert_allclose(
+        read_take(rewritten(tmp_path, shuffled), BODY).joints(), WALK.joints(), atol=1e-9
+    )
+
+
+def test_a_joint_that_the_body_lacks_hands_its_rotation_on(tmp_path):
+    names = [name.replace("left_collar", "left_scapula") for name in WALK.skeleton.names]
+    (motion,), notes = read_motions(rewritten(tmp_path, lambda take: {"joint_names": names}), BODY)
+    wrist = WALK.skeleton.index("left_wrist")
+    np.testing.assert_allclose(motion.forward()[1][:, wrist], WALK.forward()[1][:, wrist], atol=1e-9)
+    assert "left_scapula" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"joint_parents": np.r_[-1, 2, 1, np.zeros(21, int)]}, "one tree"),
+        ({"joint_names": ["pelvis"] * 24}, "disagree"),
+        ({"joint_names": [f"bone{n}" for n in range(24)]}, "no joint called pelvis"),
+    ],
+)
+def test_a_damaged_skeleton_is_refused(tmp_path, change, cause):
+    with pytest.raises(InputError, match=cause):
+        read_take(rewritten(tmp_path, lambda take: change), BODY)
 
 
 def test_one_models_betas_are_never_applied_to_another(tmp_path):
@@ -90,7 +135,7 @@ def test_amass_keeps_its_pose_and_rate_but_not_its_shape(tmp_path):
         ({"trans": np.zeros((5, 3))}, "6 poses"),
         ({"poses": np.zeros((6, 10))}, "10 values"),
         ({"poses": np.full((6, 72), np.nan)}, "finite"),
-        ({"format_version": 2}, "newer"),
+        ({"format_version": 3}, "newer"),
     ],
 )
 def test_refusals_name_the_cause(tmp_path, changes, cause):

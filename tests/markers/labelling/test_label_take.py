@@ -10,7 +10,7 @@ from kinesolve.core.formats.markers.files import read_markers
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.markers.labelling import label_take
-from kinesolve.core.markers.labelling.assign.ambiguous_labels import contested
+from kinesolve.core.markers.labelling.assign.ambiguous_labels import resolve_ambiguous_labels
 from kinesolve.core.markers.labelling.model import LabellingModel
 from kinesolve.core.markers.layouts.choice import learn_layout
 from kinesolve.core.markers.layouts.layout import built_in_layouts
@@ -70,9 +70,9 @@ def test_a_known_set_is_recognised_among_gaps_and_ghosts(layout, flicker):
     take = stripped(truth, hidden=5, ghosts=3, flicker=flicker)
     found = label_take(take, MODEL)
     assert found.layouts[""].name == layout
-    assert accuracy(truth, found.take, found.layouts[""]) > 0.99
+    assert accuracy(truth, found.take, found.layouts[""]) > 0.999
     np.testing.assert_array_equal(found.take.seen.sum(1), take.seen.sum(1))
-    assert joint_error(found.motions[""], TRUTH) < 0.03
+    assert joint_error(found.motions[""], TRUTH) < 0.005
 
 
 def test_a_child_upside_down_far_from_the_origin():
@@ -194,11 +194,11 @@ def test_an_extra_marker_does_not_take_the_name_of_its_hidden_neighbour(layout):
 
 
 def test_a_rival_that_the_pose_bent_toward_loses_the_name():
-    wearer, wrist = LabellingModel.of(CMU, TRUTH.betas), CMU.names.index("LWRB")
+    labeller, wrist = LabellingModel.of(CMU, TRUTH.betas), CMU.names.index("LWRB")
     clouds = np.hstack([CLEAN.positions, beside("LWRB", [0.0, -0.045, 0.02])[:, None]])[::16]
     mistaken = np.where(np.arange(len(CMU)) == wrist, len(CMU), np.arange(len(CMU)))
-    poses = wearer.fit(TRUTH[::16], clouds[:, mistaken], iterations=5)
-    assert contested(wearer, poses, clouds, mistaken).tolist() == list(range(len(CMU)))
+    poses = labeller.fit(TRUTH[::16], clouds[:, mistaken], iterations=5)
+    assert resolve_ambiguous_labels(labeller, poses, clouds, mistaken).tolist() == list(range(len(CMU)))
 
 
 def test_ghosts_do_not_become_a_marker_that_is_not_worn():
@@ -253,4 +253,4 @@ def test_a_chosen_layout_does_not_make_a_body_of_a_cloud():
 
 def test_real_breakdance(data):
     truth = read_markers(data / "markers" / "takes" / "cmu_85_12.c3d")[1800:2200]
-    assert accuracy(truth, label_take(stripped(truth, hidden=5, ghosts=3), MODEL).take, CMU) > 0.98
+    assert accuracy(truth, label_take(stripped(truth, hidden=5, ghosts=3), MODEL).take, CMU) > 0.999

@@ -1,4 +1,4 @@
-"""Tracklets, scenery, the views and the assignment, each on a case that is clear by eye."""
+"""Tracklets, static points, the views and the assignment, each on a case that is clear by eye."""
 
 import numpy as np
 from hypothesis import given
@@ -40,7 +40,7 @@ def test_a_copy_of_a_track_is_in_no_tracklet():
     assert (ids[:, :-1] != NONE).all()
 
 
-def test_a_reflection_is_scenery_and_a_standing_foot_is_not():
+def test_a_reflection_is_static_points_and_a_standing_foot_is_not():
     positions = np.hstack([stroll_on_the_spot(), np.tile([2.0, 0.0, 0.0], (len(CLEAN), 1, 1))])
     found = static_reflections(build_tracklets(positions, CLEAN.fps))
     assert found[:, -1].all()
@@ -83,4 +83,4 @@ def test_the_network_finds_the_joints_of_a_walk():
     points, _ = network.look(CLEAN.positions[::8])
     rows = [network.landmarks.names.index(name) for name in TRUTH.skeleton.names]
     assert len(network.landmarks) == 53 + len(rows)
-    assert np.linalg.norm(points[:, rows] - TRUTH[::8].joints(), axis=-1).mean() < 0.07
+    assert np.linalg.norm(points[:, rows] - TRUTH[::8].joints(), axis=-1).mean() < 0.04

@@ -55,8 +55,8 @@ def to_motions(
     motions = [_motion(estimate, own, count, rate, path, model) for estimate, own in zip(estimates, rows)]
     if first.betas is not None and own_betas(model, first.betas, first.space, first.gender) is None:
         notes.append(shape_note(first.space, first.gender))
-    motions, turned = stand_up(motions, first.frame)
-    return motions, notes + turned
+    motions, axis_notes = stand_up(motions, first.frame)
+    return motions, notes + axis_notes
 
 
 def _motion(

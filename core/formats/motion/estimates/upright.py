@@ -8,16 +8,14 @@ from enum import Enum
 import numpy as np
 
 from ....body.motion import Motion
-from ....body.soles import sole_points
 from ....geometry import quaternions
 from ....geometry.alignment import Similarity
+from ....ground.floor import find_floor
+from .settings import UPRIGHT
 
 _Y, _Z = np.eye(3)[1:]
 _AXES = {"Z": _Z, "Y": _Y, "-Y": -_Y}
-_ALONG = 0.9  # the cosine at which a body counts as pointing along an axis
-_STEEPEST_CAMERA = np.cos(np.radians(40.0))
-_ON_FLOOR = 0.12  # metres
-_SAMPLED_FRAMES = 600
+_STEEPEST_CAMERA = np.cos(np.radians(UPRIGHT.steepest_camera))
 
 
 class SourceAxes(Enum):
@@ -39,28 +37,29 @@ def stand_up(motions: list[Motion], frame: SourceAxes) -> tuple[list[Motion], li
     axis, notes = frame.value.rstrip("?"), []
     if frame in (SourceAxes.USUALLY_Y_UP, SourceAxes.USUALLY_Z_UP):
         likeliest = max(_AXES, key=lambda name: body_up @ _AXES[name])
-        lies = abs(np.median((joints @ _AXES[axis]).min(1)) - 0.04) < _ON_FLOOR
-        stands = abs(_floor(sample, _AXES[likeliest])) < _ON_FLOOR
-        if likeliest != axis and body_up @ _AXES[likeliest] > _ALONG and (stands or not lies):
+        lies = abs(np.median((joints @ _AXES[axis]).min(1)) - UPRIGHT.lying_height) < UPRIGHT.on_floor
+        if (
+            likeliest != axis
+            and body_up @ _AXES[likeliest] > UPRIGHT.along
+            and (not lies or _stands(motions[0], likeliest))
+        ):
             notes.append(f"The body stands along {likeliest} and not {axis}, so that was taken as up.")
             axis = likeliest
     if axis == "Z" and frame is SourceAxes.USUALLY_Z_UP:
         return motions, notes
-    turn = quaternions.between(_AXES[axis], _Z)
+    quat = quaternions.between(_AXES[axis], _Z)
     if axis == "-Y":
         notes.append("The motion is relative to the camera, whose own movement shows in it.")
         if quaternions.normalize(body_up) @ _AXES[axis] > _STEEPEST_CAMERA:
-            turn = quaternions.multiply(quaternions.between(quaternions.rotate(turn, body_up), _Z), turn)
-    motions = [motion.moved(Similarity(quaternions.to_matrix(turn), np.zeros(3))) for motion in motions]
-    return [replace(m, root=m.root - _floor(_sample(m), _Z) * _Z) for m in motions], notes
+            quat = quaternions.multiply(quaternions.between(quaternions.rotate(quat, body_up), _Z), quat)
+    motions = [motion.moved(Similarity(quaternions.to_matrix(quat), np.zeros(3))) for motion in motions]
+    return [replace(m, root=m.root - find_floor(m) * _Z) for m in motions], notes
+
+
+def _stands(motion: Motion, axis: str) -> bool:
+    return abs(find_floor(motion, up=_AXES[axis])) < UPRIGHT.on_floor
 
 
 def _sample(motion: Motion) -> Motion:
     frames = np.arange(len(motion)) if motion.present is None else np.flatnonzero(motion.present)
-    return motion[frames[:: len(frames) // _SAMPLED_FRAMES + 1]]
-
-
-def _floor(motion: Motion, up: np.ndarray) -> float:
-    """Under the lowest part of the body in the lower frames, as in the others it may be in the air."""
-    points = np.concatenate([motion.joints(), sole_points(motion.skeleton).positions(motion)], axis=1)
-    return float(np.percentile((points @ up).min(1), 15))
+    return motion[frames[:: len(frames) // UPRIGHT.sampled_frames + 1]]

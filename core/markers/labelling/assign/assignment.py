@@ -11,30 +11,28 @@ from scipy.optimize import linear_sum_assignment
 
 from ....fitting.losses import Cauchy
 from ..tracks.tracklets import NONE
+from .settings import ASSIGNMENT
 
-LOSS = Cauchy(np.sqrt(7.0))
-_WORTH, _AT_DEVIATION = 6.5, 0.02  # of an exact match, for a marker that is known to this many metres
-_MOST_DISBELIEF = 0.5  # a second; small, so that a marker keeps its name where the body fits it badly
-_SWITCH = 1.5  # the cost of a tracklet changing its name: a quarter of a second of exact matches
+LOSS = Cauchy(np.sqrt(ASSIGNMENT.loss_variance))
 
 
 def match_costs(
-    clouds: np.ndarray, expected: np.ndarray, deviation: np.ndarray, slack: float = 0.0
+    clouds: np.ndarray, expected: np.ndarray, sigma: np.ndarray, slack: float = 0.0
 ) -> np.ndarray:
     """(N, P, L) for (N, P, 3) `clouds` and (N, L, 3) `expected` markers. No point costs 0.
 
-    `slack` metres of further deviation widen the reach without making a match worth less.
+    `slack` metres of further deviation widen the gate without making a match worth less.
     """
     centre = expected[:, :1]
     points, markers = (clouds - centre).astype(np.float32), (expected - centre).astype(np.float32)
     squared = np.sum(points**2, -1)[..., None] + np.sum(markers**2, -1)[:, None]
     squared -= 2 * points @ markers.transpose(0, 2, 1)
-    deviation = deviation.astype(np.float32)
+    sigma = sigma.astype(np.float32)
     scale = np.float32(LOSS.scale**2)
     costs = (
-        scale / 2 * np.log1p(squared / (scale * (deviation**2 + slack**2)))
-        + 3 * np.log(deviation / _AT_DEVIATION)
-        - _WORTH
+        scale / 2 * np.log1p(squared / (scale * (sigma**2 + slack**2)))
+        + 3 * np.log(sigma / ASSIGNMENT.reference_sigma)
+        - ASSIGNMENT.match_reward
     )
     costs[np.isnan(clouds[..., 0])] = 0.0
     return costs
@@ -69,13 +67,13 @@ def along_tracklets(costs: np.ndarray, ids: np.ndarray, seconds: float) -> np.nd
     """
     frames, points, markers = costs.shape
     own = np.zeros((frames * points, markers + 1), np.float32)
-    own[:, :-1] = np.minimum(costs, _MOST_DISBELIEF).reshape(-1, markers) * seconds
+    own[:, :-1] = np.minimum(costs, ASSIGNMENT.most_cost).reshape(-1, markers) * seconds
     order = np.argsort(ids, axis=None, kind="stable")
     linked = (np.diff(ids.ravel()[order]) == 0) & (ids.ravel()[order[1:]] != NONE)
     earlier, later = order[:-1][linked], order[1:][linked]
     # A tracklet that soon ended has proved less.
     _, members, lengths = np.unique(ids.ravel(), return_inverse=True, return_counts=True)
-    switch = (_SWITCH * np.minimum(lengths * seconds, 1.0)).astype(np.float32)[members, None]
+    switch = (ASSIGNMENT.switch_cost * np.minimum(lengths * seconds, 1.0)).astype(np.float32)[members, None]
     total = own.copy()
     for sources, targets, way in ((earlier, later, 1), (later, earlier, -1)):
         source = np.full(len(own), NONE)

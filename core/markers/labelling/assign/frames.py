@@ -8,23 +8,19 @@ import numpy as np
 from scipy.ndimage import binary_dilation, median_filter
 
 from ....body.motion import Motion
+from ....log import logged_stage
 from ....progress import Progress
 from ..fixed_labels import FixedLabels
 from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE, Tracklets
 from .assignment import along_tracklets, best_matches, costs_of, pick
 from .propagation import KeyClouds, carried, propagate
-
-_FIT_RATE = 40.0  # between fitted frames the pose is interpolated, which is good to a centimetre
-_WINDOW, _MARGIN_SECONDS = 1500, 1.0
-_FLEETING, _FLEETING_COST = 2, 2.5  # a tracklet of so few points is likelier a ghost
-_CLEAR_LEAD = 2.0  # over the next best name
-_POOR_MATCH = -1.0
-_SELDOM = 0.2
+from .settings import PROPAGATION
 
 
+@logged_stage("Labelling every frame")
 def label_frames(
-    wearer: LabellingModel,
+    labeller: LabellingModel,
     tracklets: Tracklets,
     pins: FixedLabels,
     keys: KeyClouds,
@@ -32,23 +28,27 @@ def label_frames(
     progress: Progress,
 ) -> tuple[Motion, np.ndarray, np.ndarray]:
     """A rough motion, each marker's point (F, L) or NONE, and whether that is doubtful (F, L)."""
-    count, margin = len(tracklets), round(_MARGIN_SECONDS * tracklets.fps)
-    motion = _motion(wearer, tracklets, pins, keys, state, progress.part(0.0, 0.5))
+    count, margin = len(tracklets), round(PROPAGATION.margin_seconds * tracklets.fps)
+    motion = _motion(labeller, tracklets, pins, keys, state, progress.part(0.0, 0.5))
     found = np.interp(np.arange(count), keys.frames, np.isfinite(state.cost)) > 0
-    matches = np.full((count, len(wearer.layout)), NONE)
+    matches = np.full((count, len(labeller.layout)), NONE)
     doubtful = np.zeros(matches.shape, bool)
-    for start in range(0, count, _WINDOW):
-        own = slice(start, min(start + _WINDOW, count))
+    for start in range(0, count, PROPAGATION.window):
+        own = slice(start, min(start + PROPAGATION.window, count))
         window = slice(max(start - margin, 0), own.stop + margin)
         inner, ids = slice(start - window.start, own.stop - window.start), tracklets.ids[window]
-        costs = wearer.costs(motion[window], tracklets.points[window], pins.rows(wearer.layout.names, window))
-        fleeting = tracklets.lengths[ids] <= min(_FLEETING, count - 1)
-        costs += np.float32(_FLEETING_COST) * fleeting[..., None]
+        costs = labeller.costs(
+            motion[window], tracklets.points[window], pins.rows(labeller.layout.names, window)
+        )
+        fleeting = tracklets.lengths[ids] <= min(PROPAGATION.fleeting_points, count - 1)
+        costs += np.float32(PROPAGATION.fleeting_cost) * fleeting[..., None]
         costs[~found[window]] = 0.0
         evidence = along_tracklets(costs, ids, 1 / tracklets.fps)[inner]
         matches[own] = best_matches(evidence)
-        poor = costs_of(costs[inner], matches[own]) > _POOR_MATCH
-        doubtful[own] = (matches[own] != NONE) & (poor | (_lead(evidence, matches[own]) < _CLEAR_LEAD))
+        poor = costs_of(costs[inner], matches[own]) > PROPAGATION.poor_match
+        doubtful[own] = (matches[own] != NONE) & (
+            poor | (_lead(evidence, matches[own]) < PROPAGATION.clear_lead)
+        )
         progress(0.5 + 0.5 * own.stop / count)
     unworn = _only_ghosts(tracklets, matches)
     matches[:, unworn], doubtful[:, unworn] = NONE, False
@@ -61,7 +61,7 @@ def _only_ghosts(tracklets: Tracklets, matches: np.ndarray) -> np.ndarray:
         np.sum(matches != NONE, axis=0),
         tracklets.lengths[pick(tracklets.ids, matches, NONE)].max(0),
     )
-    return (counts < _SELDOM * counts.max()) & (longest <= _FLEETING)
+    return (counts < PROPAGATION.seldom * counts.max()) & (longest <= PROPAGATION.fleeting_points)
 
 
 def _lead(evidence: np.ndarray, matches: np.ndarray) -> np.ndarray:
@@ -74,7 +74,7 @@ def _lead(evidence: np.ndarray, matches: np.ndarray) -> np.ndarray:
 
 
 def _motion(
-    wearer: LabellingModel,
+    labeller: LabellingModel,
     tracklets: Tracklets,
     pins: FixedLabels,
     keys: KeyClouds,
@@ -83,23 +83,27 @@ def _motion(
 ) -> Motion:
     """Poses between the keys, fitted to the labels that tracklets bring from the keys on either side."""
     count, found = len(tracklets), np.flatnonzero(np.isfinite(state.cost))
-    frames = np.union1d(np.arange(0, count, max(int(tracklets.fps / _FIT_RATE), 1)), count - 1)
+    frames = np.union1d(np.arange(0, count, max(int(tracklets.fps / PROPAGATION.fit_rate), 1)), count - 1)
     between = np.interp(frames, keys.frames[found], np.arange(len(found)))
     motion = state.poses[found].sampled(between)
     nearer = np.rint(between).astype(int)
     farther = np.clip(nearer + np.sign(between - nearer).astype(int), 0, len(found) - 1)
-    for start in range(0, len(frames), _WINDOW):
-        rows = slice(start, start + _WINDOW)
+    for start in range(0, len(frames), PROPAGATION.window):
+        rows = slice(start, start + PROPAGATION.window)
         first, second = (
             carried(state.matches[key], keys.ids[key], tracklets.ids[frames[rows]])
             for key in (found[nearer[rows]], found[farther[rows]])
         )
         fine = KeyClouds(
-            frames[rows], tracklets.points[frames[rows]], tracklets.ids[frames[rows]], 1 / _FIT_RATE, True
+            frames[rows],
+            tracklets.points[frames[rows]],
+            tracklets.ids[frames[rows]],
+            1 / PROPAGATION.fit_rate,
+            True,
         )
         labels = np.where(first == NONE, second, first)
-        poses = wearer.fit(motion[rows], pick(fine.clouds, labels), 0.01)
-        fitted = _with_fast_limbs(wearer, fine, pins.rows(wearer.layout.names, fine.frames), poses)
+        poses = labeller.fit(motion[rows], pick(fine.clouds, labels), PROPAGATION.frame_slack)
+        fitted = _with_fast_limbs(labeller, fine, pins.rows(labeller.layout.names, fine.frames), poses)
         motion.rotations[rows], motion.root[rows] = fitted.rotations, fitted.root
         progress(start / len(frames))
     return replace(
@@ -107,13 +111,13 @@ def _motion(
     )
 
 
-def _with_fast_limbs(wearer: LabellingModel, fine: KeyClouds, pins: np.ndarray, poses: Motion) -> Motion:
+def _with_fast_limbs(labeller: LabellingModel, fine: KeyClouds, pins: np.ndarray, poses: Motion) -> Motion:
     """Follows frame by frame a limb too fast for tracklets, which shows as points left over."""
-    state = wearer.scored(poses, fine.clouds, best_matches(wearer.costs(poses, fine.clouds, pins)), pins)
+    state = labeller.scored(poses, fine.clouds, best_matches(labeller.costs(poses, fine.clouds, pins)), pins)
     spare = np.sum(fine.ids != NONE, axis=1) - np.sum(state.matches != NONE, axis=1)
-    lost = spare >= median_filter(spare, 2 * int(_FIT_RATE) + 1, mode="reflect") + 2
+    lost = spare >= median_filter(spare, 2 * int(PROPAGATION.fit_rate) + 1, mode="reflect") + 2
     propagate(
-        wearer,
+        labeller,
         fine,
         pins,
         state,

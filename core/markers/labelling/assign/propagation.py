@@ -14,14 +14,12 @@ import numpy as np
 from ....body.motion import Motion
 from ....geometry.alignment import Similarity, align_points
 from ....progress import SILENT, Progress
-from ..model import NEAR, WIDE, LabellingModel, Matched
-from ..tracks.static_points import FEWEST_MARKERS
+from ..model import LabellingModel, Matched
+from ..tracks.settings import CLOUDS
 from ..tracks.tracklets import NONE, Tracklets
 from .assignment import along_tracklets, best_matches, pick
+from .settings import ASSIGNMENT, PROPAGATION
 
-_KEY_SECONDS = 0.12
-_LEAST_GAIN = 1.0
-_LOST_LIMB = 18.0  # about what three markers are worth
 _BATCH = 2000
 
 
@@ -43,11 +41,11 @@ class KeyClouds:
         shortest = min(3, np.percentile(lengths[ids[ids != NONE]], 25)) if lengths.any() else 1
         ends = np.zeros(len(lengths), int)
         ends[ids] = np.arange(len(ids))[:, None]
-        frames, stride = [0], max(round(_KEY_SECONDS * tracklets.fps), 1)
+        frames, stride = [0], max(round(PROPAGATION.key_seconds * tracklets.fps), 1)
         while (frame := frames[-1]) < len(ids) - 1:
             lasting = np.sort(ends[ids[frame, lengths[ids[frame]] >= shortest]])
-            reach = lasting[len(lasting) // 4] - frame if len(lasting) else stride
-            frames.append(min(frame + np.clip(reach, max(stride // 4, 1), stride), len(ids) - 1))
+            span = lasting[len(lasting) // 4] - frame if len(lasting) else stride
+            frames.append(min(frame + np.clip(span, max(stride // 4, 1), stride), len(ids) - 1))
         kept = lengths[ids[frames]] >= shortest
         clouds = np.where(kept[..., None], tracklets.points[frames], np.nan)
         return cls(
@@ -79,14 +77,14 @@ def offer(state: Matched, rows: np.ndarray, offers: Matched) -> np.ndarray:
     """Takes those `offers` into `state` that are better than what `rows` have. Returns the changed rows."""
     order = np.argsort(offers.cost)
     best = order[np.unique(rows[order], return_index=True)[1]]
-    enough = np.sum(offers.matches[best] != NONE, axis=1) >= FEWEST_MARKERS * 2 // 3
-    best = best[enough & (offers.cost[best] < state.cost[rows[best]] - _LEAST_GAIN)]
+    enough = np.sum(offers.matches[best] != NONE, axis=1) >= CLOUDS.fewest_markers * 2 // 3
+    best = best[enough & (offers.cost[best] < state.cost[rows[best]] - PROPAGATION.least_gain)]
     state.overwrite(rows[best], offers[best])
     return rows[best]
 
 
 def propagate(
-    wearer: LabellingModel,
+    labeller: LabellingModel,
     keys: KeyClouds,
     pins: np.ndarray,
     state: Matched,
@@ -101,25 +99,31 @@ def propagate(
         sources, targets = sources[inside], targets[inside]
         labels = carried(state.matches[sources], keys.ids[sources], keys.ids[targets])
         news = ((labels != NONE) & (labels != state.matches[targets])).any(1)
-        news |= state.cost[targets] > state.cost[sources] + _LOST_LIMB
+        news |= state.cost[targets] > state.cost[sources] + PROPAGATION.lost_limb_cost
         if only is not None:
             news = only[targets]
         if not news.any():
             break
         sources, targets, labels = sources[news], targets[news], labels[news]
         positions = pick(keys.clouds[targets], labels)
-        poses = wearer.fit(_followed(wearer, state.poses[sources], positions), positions, WIDE[0])
-        slacks = WIDE if keys.exhaustive or np.mean(labels != NONE) < 0.4 else NEAR
+        poses = labeller.fit(
+            _followed(labeller, state.poses[sources], positions), positions, ASSIGNMENT.wide[0]
+        )
+        slacks = (
+            ASSIGNMENT.wide
+            if keys.exhaustive or np.mean(labels != NONE) < PROPAGATION.few_labels
+            else ASSIGNMENT.near
+        )
         active = offer(
-            state, targets, wearer.settle(poses, keys.clouds[targets], slacks, pins[targets], labels)
+            state, targets, labeller.settle(poses, keys.clouds[targets], slacks, pins[targets], labels)
         )
         progress(np.isfinite(state.cost).mean())
 
 
-def _followed(wearer: LabellingModel, poses: Motion, positions: np.ndarray) -> Motion:
+def _followed(labeller: LabellingModel, poses: Motion, positions: np.ndarray) -> Motion:
     """The poses moved as a whole toward the markers, where there are enough to say how."""
-    move = align_points(wearer.landmarks.positions(poses), positions)
-    enough = np.isfinite(positions[..., 0]).sum(1) >= FEWEST_MARKERS // 2
+    move = align_points(labeller.landmarks.positions(poses), positions)
+    enough = np.isfinite(positions[..., 0]).sum(1) >= CLOUDS.fewest_markers // 2
     move = Similarity(
         np.where(enough[:, None, None], move.rotation, np.eye(3)), move.translation * enough[:, None]
     )
@@ -127,19 +131,21 @@ def _followed(wearer: LabellingModel, poses: Motion, positions: np.ndarray) -> M
     return replace(moved, root=moved.root[:, 0])
 
 
-def agreed(wearer: LabellingModel, keys: KeyClouds, pins: np.ndarray, state: Matched) -> Matched:
-    """`state` after each tracklet has had its say, with the poses fitted again."""
+def relabel_by_tracklets(
+    labeller: LabellingModel, keys: KeyClouds, pins: np.ndarray, state: Matched
+) -> Matched:
+    """`state` relabelled by the evidence along each tracklet, with the poses fitted again."""
     result = Matched(
-        wearer.shaped(state.poses[np.arange(len(keys))]),
-        np.full((len(keys), len(wearer.layout)), NONE),
+        labeller.shaped(state.poses[np.arange(len(keys))]),
+        np.full((len(keys), len(labeller.layout)), NONE),
         state.cost.copy(),
     )
     found = np.flatnonzero(np.isfinite(state.cost))
     for rows in np.array_split(found, len(found) // _BATCH + 1):
         poses, clouds = result.poses[rows], keys.clouds[rows]
         matches = best_matches(
-            along_tracklets(wearer.costs(poses, clouds, pins[rows]), keys.ids[rows], keys.seconds)
+            along_tracklets(labeller.costs(poses, clouds, pins[rows]), keys.ids[rows], keys.seconds)
         )
-        poses = wearer.fit(poses, pick(clouds, matches), NEAR[0] / 2)
-        result.overwrite(rows, wearer.scored(poses, clouds, matches, pins[rows]))
+        poses = labeller.fit(poses, pick(clouds, matches), ASSIGNMENT.near[0] / 2)
+        result.overwrite(rows, labeller.scored(poses, clouds, matches, pins[rows]))
     return result

@@ -7,33 +7,31 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....body.motion import Motion
+from ....log import logged_stage
 from ...layouts.layout import Layout, marker_sets
 from ..assign.search import searched
 from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE
-
-_HIDDEN = 1.5  # the cost of a marker that is not seen
-_FINALISTS, _CLOSE = 3, 0.8  # layouts are searched if their cost comes this near to the best
-_LEAST_EXPLAINED, _LEAST_GUESSED = 0.92, 0.85  # shares of the points, of tracks and of single frames
-_LEAST_WORN, _WHOLLY_WORN = 0.6, 0.95  # shares of the layout
-_GOOD_MATCH = -4.6  # a marker, with the pose's share
+from .settings import RECOGNITION
 
 
 @dataclass(frozen=True, eq=False)
 class LayoutTrial:
     """A layout tried on some clouds."""
 
-    wearer: LabellingModel
+    labeller: LabellingModel
     found: Matched
     clouds: np.ndarray  # (N, P, 3)
 
     def searched(self) -> LayoutTrial:
         """For clouds whose columns are tracks."""
-        return replace(self, found=searched(self.wearer, self.found, self.clouds, together=True, rounds=4))
+        return replace(self, found=searched(self.labeller, self.found, self.clouds, together=True, rounds=4))
 
     @property
     def cost(self) -> float:
-        costs = np.sort(self.found.cost + _HIDDEN * np.sum(self.found.matches == NONE, axis=1))
+        costs = np.sort(
+            self.found.cost + RECOGNITION.hidden_cost * np.sum(self.found.matches == NONE, axis=1)
+        )
         return float(costs[: len(costs) * 2 // 3 + 1].mean())
 
     def convincing(self, together: bool) -> bool:
@@ -42,18 +40,21 @@ class LayoutTrial:
         explained = np.median(matched / np.maximum(np.isfinite(self.clouds[..., 0]).sum(1), 1))
         worn = np.sum((self.found.matches != NONE).any(0)) if together else np.median(matched)
         least_worn = (
-            _LEAST_WORN if explained >= (_LEAST_EXPLAINED if together else _LEAST_GUESSED) else _WHOLLY_WORN
+            RECOGNITION.least_worn
+            if explained >= (RECOGNITION.least_of_tracks if together else RECOGNITION.least_of_points)
+            else RECOGNITION.wholly_worn
         )
-        close = np.median(self.found.cost / np.maximum(matched, 1)) < _GOOD_MATCH
-        return bool(close and worn >= least_worn * len(self.wearer.layout))
+        close = np.median(self.found.cost / np.maximum(matched, 1)) < RECOGNITION.good_match
+        return bool(close and worn >= least_worn * len(self.labeller.layout))
 
 
 def try_layout(layout: Layout, poses: Motion, clouds: np.ndarray, together: bool = False) -> LayoutTrial:
-    wearer = LabellingModel.of(layout, poses.betas)
-    found = wearer.settle(poses, clouds, share=len(clouds) if together else 1)
-    return LayoutTrial(wearer, found, clouds)
+    labeller = LabellingModel.of(layout, poses.betas)
+    found = labeller.settle(poses, clouds, share=len(clouds) if together else 1)
+    return LayoutTrial(labeller, found, clouds)
 
 
+@logged_stage("Recognising the layout")
 def recognise(poses: Motion, clouds: np.ndarray, together: bool = False) -> LayoutTrial | None:
     """The built-in layout that explains the (N, P, 3) `clouds` best, of those that explain them well.
 
@@ -61,7 +62,11 @@ def recognise(poses: Motion, clouds: np.ndarray, together: bool = False) -> Layo
     """
     trials = [try_layout(layout, poses, clouds, together) for layout in marker_sets().values()]
     trials.sort(key=lambda trial: trial.cost)
-    trials = [trial for trial in trials[:_FINALISTS] if trial.cost <= _CLOSE * trials[0].cost]
+    trials = [
+        trial
+        for trial in trials[: RECOGNITION.finalists]
+        if trial.cost <= RECOGNITION.finalist_share * trials[0].cost
+    ]
     if together:
         trials = [trial.searched() for trial in trials]
     return min((trial for trial in trials if trial.convincing(together)), key=lambda t: t.cost, default=None)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 SIZE = 32
-_REACH = 2.3  # the maps' half-width, in standard deviations of the cloud
+_HALF_WIDTH = 2.3  # the maps' half-width, in standard deviations of the cloud
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,23 +20,23 @@ class ViewBox:
     """The part of the world that the maps show, as -1..1 along each axis."""
 
     centre: np.ndarray  # (N, 3)
-    box_from_world: np.ndarray  # (N, 3, 3), a turn about Z
+    box_from_world: np.ndarray  # (N, 3, 3), a rotation about Z
     half_size: np.ndarray  # (N, 3)
 
     @classmethod
-    def around(cls, clouds: np.ndarray, turn: np.ndarray | float = 0.0) -> ViewBox:
-        """For (N, P, 3) clouds with NaN for no point. `turn` is added to the heading, in radians."""
+    def around(cls, clouds: np.ndarray, extra_heading: np.ndarray | float = 0.0) -> ViewBox:
+        """For (N, P, 3) clouds with NaN for no point. `extra_heading` is in radians."""
         seen = np.isfinite(clouds[..., :1])
         share = seen / np.maximum(seen.sum(1, keepdims=True), 1)
         filled = np.where(seen, clouds, 0.0)
         centre = (share * filled).sum(1)
         away = filled - centre[:, None]
         spread = (share * away).transpose(0, 2, 1) @ away
-        heading = 0.5 * np.arctan2(2 * spread[:, 0, 1], spread[:, 0, 0] - spread[:, 1, 1]) + turn
+        heading = 0.5 * np.arctan2(2 * spread[:, 0, 1], spread[:, 0, 0] - spread[:, 1, 1]) + extra_heading
         cos, sin, zero = np.cos(heading), np.sin(heading), np.zeros(len(clouds))
         rotation = np.stack([cos, sin, zero, -sin, cos, zero, zero, zero, zero + 1], -1).reshape(-1, 3, 3)
         variances = np.sum(rotation @ spread * rotation, axis=-1)
-        half_size = _REACH * np.sqrt(variances + 0.04 * variances.sum(-1, keepdims=True) + 1e-8)
+        half_size = _HALF_WIDTH * np.sqrt(variances + 0.04 * variances.sum(-1, keepdims=True) + 1e-8)
         return cls(centre, rotation, half_size)
 
     @property
@@ -46,8 +46,8 @@ class ViewBox:
         return (2 * (logs - logs.mean(-1, keepdims=True))).astype(np.float32)
 
     def to_box(self, points: np.ndarray) -> np.ndarray:
-        turned = (points - self.centre[:, None]) @ self.box_from_world.transpose(0, 2, 1)
-        return turned / self.half_size[:, None]
+        rotated = (points - self.centre[:, None]) @ self.box_from_world.transpose(0, 2, 1)
+        return rotated / self.half_size[:, None]
 
     def to_world(self, points: np.ndarray) -> np.ndarray:
         return (points * self.half_size[:, None]) @ self.box_from_world + self.centre[:, None]

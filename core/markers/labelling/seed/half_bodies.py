@@ -19,17 +19,17 @@ from ....geometry.paths import spaced
 from ...fit.initialise import usual_pose
 from ...layouts.layout import Layout, marker_sets
 from ...subject.shape import grown
-from ..assign.search import VERY_WIDE, searched
+from ..assign.search import searched
+from ..assign.settings import ASSIGNMENT
 from ..layout.recognition import LayoutTrial
 from ..model import LabellingModel
-from ..tracks.static_points import FEWEST_MARKERS
+from ..tracks.settings import CLOUDS
 from .network import load_network
-from .seeds import LEAST_NOISE, Seeds
+from .seeds import Seeds
+from .settings import SEEDS
 
 _LEGS = [bone for bone, name in enumerate(SMPL_NAMES) if name.endswith(("hip", "knee", "ankle", "foot"))]
 _PELVIS = 0
-_HEADINGS, _TRIAL_FRAMES, _SEEDS = 6, 4, 16
-_COUNTS = (0.6, 1.2)  # points for each marker of a half that is worth a try
 
 
 def is_half(layout: Layout) -> bool:
@@ -38,26 +38,33 @@ def is_half(layout: Layout) -> bool:
 
 def half_body(seeds: Seeds, layout: Layout | None) -> tuple[Seeds, Layout] | None:
     """Better seeds in the same clouds, and the half of `layout`, or of a built-in one, that they show."""
-    seeds = seeds[spaced(np.flatnonzero(seeds.sizes >= np.median(seeds.sizes)), _SEEDS)]
-    few = seeds.clouds[spaced(np.arange(len(seeds)), _TRIAL_FRAMES)]
+    seeds = seeds[spaced(np.flatnonzero(seeds.sizes >= np.median(seeds.sizes)), SEEDS.half_seeds)]
+    few = seeds.clouds[spaced(np.arange(len(seeds)), SEEDS.half_trial_frames)]
     halves = [half for whole in ([layout] if layout else marker_sets().values()) for half in _halves(whole)]
     if not (layout and is_half(layout)):
-        halves = [half for half in halves if _COUNTS[0] <= np.median(seeds.sizes) / len(half) <= _COUNTS[1]]
+        halves = [
+            half
+            for half in halves
+            if SEEDS.half_counts[0] <= np.median(seeds.sizes) / len(half) <= SEEDS.half_counts[1]
+        ]
     trials = [trial for half in halves if (trial := _tried(half, few)).convincing(together=False)]
     if not trials:
         return None
-    trial = _tried(min(trials, key=lambda trial: trial.cost).wearer.layout, seeds.clouds)
-    wearer, found = trial.wearer, searched(trial.wearer, trial.found, trial.clouds)
-    landmarks = grown(built_in_body(), load_network().landmarks, wearer.betas).positions(found.poses)
-    noise, doubt = np.full(landmarks.shape[:2], LEAST_NOISE), np.exp(found.cost / len(wearer.layout))
-    return replace(seeds, landmarks=landmarks, noise=noise, doubt=doubt), wearer.layout
+    trial = _tried(min(trials, key=lambda trial: trial.cost).labeller.layout, seeds.clouds)
+    labeller, found = trial.labeller, searched(trial.labeller, trial.found, trial.clouds)
+    landmarks = grown(built_in_body(), load_network().landmarks, labeller.betas).positions(found.poses)
+    noise, uncertainty = (
+        np.full(landmarks.shape[:2], SEEDS.least_sigma),
+        np.exp(found.cost / len(labeller.layout)),
+    )
+    return replace(seeds, landmarks=landmarks, noise=noise, uncertainty=uncertainty), labeller.layout
 
 
 def _halves(layout: Layout) -> Iterator[Layout]:
     """The pelvis belongs to both."""
     legs = np.isin(layout.landmarks.bones, _LEGS)
     for worn in (legs | (layout.landmarks.bones == _PELVIS), ~legs):
-        if worn.sum() >= FEWEST_MARKERS:
+        if worn.sum() >= CLOUDS.fewest_markers:
             yield layout.at_rows(np.flatnonzero(worn))
 
 
@@ -69,15 +76,22 @@ def _tried(half: Layout, clouds: np.ndarray) -> LayoutTrial:
     if np.isin(half.landmarks.bones, _LEGS).any():
         span = np.nanmax(clouds[..., 2], axis=1) - np.nanmin(clouds[..., 2], axis=1)
         height *= np.clip(
-            span.max() / np.ptp(half.landmarks.positions(model.t_pose(1, 1.0))[..., 2]), 0.5, 1.3
+            span.max() / np.ptp(half.landmarks.positions(model.t_pose(1, 1.0))[..., 2]), *SEEDS.half_sizes
         )
-    wearer = LabellingModel.of(half, model.shape_for_height(height))
-    starts, tiled = model.t_pose(_HEADINGS * count, 1.0, wearer.betas), np.tile(clouds, (_HEADINGS, 1, 1))
-    turns = np.outer(np.repeat(np.arange(_HEADINGS), count) * 2 * np.pi / _HEADINGS, [0.0, 0.0, 1.0])
+    labeller = LabellingModel.of(half, model.shape_for_height(height))
+    starts, tiled = (
+        model.t_pose(SEEDS.half_headings * count, 1.0, labeller.betas),
+        np.tile(clouds, (SEEDS.half_headings, 1, 1)),
+    )
+    rotvecs = np.outer(
+        np.repeat(np.arange(SEEDS.half_headings), count) * 2 * np.pi / SEEDS.half_headings, [0.0, 0.0, 1.0]
+    )
     starts.rotations[:, 1:] = usual_pose(starts.skeleton)[0][1:]
-    starts.rotations[:, 0] = quaternions.multiply(quaternions.from_rotvec(turns), starts.rotations[:, 0])
-    starts.root[:] += np.nanmean(tiled, axis=1) - wearer.landmarks.positions(starts).mean(1)
-    found = wearer.settle(starts, tiled, VERY_WIDE)
+    starts.rotations[:, 0] = quaternions.multiply(quaternions.from_rotvec(rotvecs), starts.rotations[:, 0])
+    starts.root[:] += np.nanmean(tiled, axis=1) - labeller.landmarks.positions(starts).mean(1)
+    found = labeller.settle(starts, tiled, ASSIGNMENT.very_wide)
     return LayoutTrial(
-        wearer, found[found.cost.reshape(_HEADINGS, count).argmin(0) * count + np.arange(count)], clouds
+        labeller,
+        found[found.cost.reshape(SEEDS.half_headings, count).argmin(0) * count + np.arange(count)],
+        clouds,
     )

@@ -23,15 +23,15 @@ class LandmarkNetwork:
         names, bones, offsets = zip(*rows, strict=True)
         self.landmarks = Landmarks(names, np.array(bones), np.array(offsets))  # on the mean body
 
-    def look(self, clouds: np.ndarray, turn: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
+    def look(self, clouds: np.ndarray, heading: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """Landmarks (N, L, 3) for (N, P, 3) clouds, and the spread (N, L) of their heat maps in metres.
 
-        `turn` moves the two views around the cloud: by pi they see it from the other side.
+        `heading` moves the two views around the cloud: by pi they see it from the other side.
         """
         points, spreads = [], []
         for start in range(0, len(clouds), _BATCH):
             part = clouds[start : start + _BATCH]
-            box = ViewBox.around(part, turn)
+            box = ViewBox.around(part, heading)
             inputs = {"maps": box.depth_maps(part), "proportions": box.proportions}
             found, spread = self._session.run(["points", "spread"], inputs)
             points.append(box.to_world(found))

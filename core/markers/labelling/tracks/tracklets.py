@@ -1,6 +1,6 @@
 """Tracklets: runs of points that are surely one marker.
 
-A tracklet is cut wherever there is doubt, since the labeller joins pieces far more safely than it
+A tracklet is cut wherever a link is ambiguous, since the labeller joins pieces far more safely than it
 parts them. It outlasts a gap of a few frames, and so survives a marker that flickers.
 """
 
@@ -12,16 +12,11 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ....log import logged_stage
 from ....progress import SILENT, Progress
+from .settings import TRACKLETS
 
 NONE = -1
-_JITTER = 0.012  # metres that a point may be from its prediction, at any frame rate
-_ACCELERATION = 150.0  # m/s², a hard kick
-_SPEED = 6.0  # m/s, for a point whose velocity is not known yet
-_SPEED_CHANGE = 0.3  # share of its own step by which a fast point may stray further
-_COAST_SECONDS = 0.05
-_CLEAR_LEAD = 0.6  # a link must be this much shorter than every rival
-_SAME_POINT = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +40,7 @@ class Tracklets:
         )
 
 
+@logged_stage("Linking tracklets")
 def build_tracklets(
     points: np.ndarray, fps: float, columns: np.ndarray | None = None, progress: Progress = SILENT
 ) -> Tracklets:
@@ -60,7 +56,7 @@ def _copies(points: np.ndarray) -> np.ndarray:
     order = np.argsort(keys, axis=1, kind="stable")
     steps = np.diff(np.take_along_axis(points, order[..., None], axis=1), axis=1)
     copies = np.zeros(keys.shape, bool)
-    np.put_along_axis(copies, order[:, 1:], np.abs(steps).max(-1) < _SAME_POINT, axis=1)
+    np.put_along_axis(copies, order[:, 1:], np.abs(steps).max(-1) < TRACKLETS.same_point, axis=1)
     return copies
 
 
@@ -72,19 +68,24 @@ def _follow_columns(points: np.ndarray, columns: np.ndarray, fps: float) -> np.n
     steps = np.diff(points[frames, slots], axis=0)
     steps[(np.diff(frames) != 1) | (np.diff(columns[frames, slots]) != 0)] = np.nan
     lengths = np.linalg.norm(steps, axis=-1)
-    if np.sum(lengths < _JITTER + _SPEED / fps) <= 0.97 * len(steps):
+    if np.sum(lengths < TRACKLETS.jitter + TRACKLETS.speed / fps) <= TRACKLETS.least_continuous * len(steps):
         return None
     changes = np.pad(np.linalg.norm(np.diff(steps, axis=0), axis=-1), 1, constant_values=np.nan)
     surprise = np.fmin(np.fmin(changes[:-1], changes[1:]), lengths)
     ids = np.full(points.shape[:2], NONE)
-    ids[frames, slots] = np.append(0, np.cumsum(~(surprise < _JITTER + min(_ACCELERATION / fps**2, 0.03))))
+    ids[frames, slots] = np.append(
+        0,
+        np.cumsum(
+            ~(surprise < TRACKLETS.jitter + min(TRACKLETS.acceleration / fps**2, TRACKLETS.column_gate))
+        ),
+    )
     return ids
 
 
 def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
     """Links each open tracklet to the point at its prediction, if each is clearly the other's nearest."""
     ids, count = np.full(points.shape[:2], NONE), 0
-    coast = max(2, round(_COAST_SECONDS * fps))
+    coast = max(2, round(TRACKLETS.coast_seconds * fps))
     # One row for each open tracklet. `waited` counts frames since its last point.
     place, velocity = np.zeros((2, 0, 3))
     number, waited, length = np.zeros((3, 0), int)
@@ -92,9 +93,13 @@ def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
         columns = np.flatnonzero(np.isfinite(cloud[:, 0]))
         cloud, waited = cloud[columns], waited + 1
         seconds = waited / fps
-        reach = _JITTER + np.where(length > 1, np.minimum(_ACCELERATION * seconds**2, 0.1), _SPEED * seconds)
-        reach += _SPEED_CHANGE * np.linalg.norm(velocity, axis=-1) * waited
-        rows, found = _clear_pairs(cdist(place + velocity * waited[:, None], cloud), reach, length > 1)
+        gate = TRACKLETS.jitter + np.where(
+            length > 1,
+            np.minimum(TRACKLETS.acceleration * seconds**2, TRACKLETS.link_gate),
+            TRACKLETS.speed * seconds,
+        )
+        gate += TRACKLETS.speed_change * np.linalg.norm(velocity, axis=-1) * waited
+        rows, found = _clear_pairs(cdist(place + velocity * waited[:, None], cloud), gate, length > 1)
         velocity[rows] = (cloud[found] - place[rows]) / waited[rows, None]
         place[rows], waited[rows] = cloud[found], 0
         length[rows] += 1
@@ -120,16 +125,16 @@ def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
 
 
 def _clear_pairs(
-    distances: np.ndarray, reach: np.ndarray, proven: np.ndarray
+    distances: np.ndarray, gate: np.ndarray, proven: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rows and columns within `reach` that are by a clear lead each other's nearest."""
+    """Rows and columns within `gate` that are by a clear lead each other's nearest."""
     if distances.size == 0:
         return np.zeros(0, int), np.zeros(0, int)
     # A single point may be a ghost, and must not stand in the way of a proven tracklet.
-    distances = distances + _JITTER * ~proven[:, None]
+    distances = distances + TRACKLETS.jitter * ~proven[:, None]
     rows, columns = np.arange(len(distances)), distances.argmin(1)
     nearest = distances[rows, columns]
-    rivals = distances[:, columns]
-    rivals[rows, rows] = distances[rows, columns] = np.inf
-    clear = (nearest < reach) & (nearest < _CLEAR_LEAD * np.minimum(distances.min(1), rivals.min(0)))
+    others = distances[:, columns]
+    others[rows, rows] = distances[rows, columns] = np.inf
+    clear = (nearest < gate) & (nearest < TRACKLETS.ratio_test * np.minimum(distances.min(1), others.min(0)))
     return rows[clear], columns[clear]

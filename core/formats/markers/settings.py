@@ -1,0 +1,46 @@
+"""The tuned numbers of reading marker files.
+
+Unless a field names a source they were chosen by trial; the trials were not recorded.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class FileSpaceSettings:
+    """The guess of a marker file's unit and up axis."""
+
+    sampled_frames: int = 300  # that are looked at
+    # Typical size: metres: the geometric mean of a body's radius and its distance from the origin
+    typical_size: float = 0.8
+    fewest_for_a_body: int = 10  # markers
+    wrong_unit: float = 2.5  # powers of ten from the guess, at which a stated unit is overruled
+    centimetre_handicap: float = 0.3  # powers of ten
+    extent_quantiles: tuple[float, float] = (0.04, 0.96)  # of a frame's heights, taken as its bottom and top
+    floor_depth: float = -0.06  # metres: the lowest that a marker on the floor is measured
+    floor_clearance: float = 0.18  # metres: the highest
+    # Statures: metres: corners of the trapezoid that scores a cloud's height
+    statures: tuple[float, float, float, float] = (0.4, 0.9, 2.1, 2.4)
+    underground: float = -0.2  # metres
+    most_travel: float = 2.0  # metres along an up axis
+    highest: float = 2.4  # metres, of a raised hand
+    usual_vote: float = 0.6  # for the format's usual axis
+    rare_vote: float = -0.4  # for X and the negative axes
+    travel_vote: float = 0.5  # against an axis along which the body travels
+    underground_vote: float = 0.3  # against one that puts it underground
+    prop_underground_vote: float = 1.1  # likewise where the markers are no body
+
+
+@dataclass(frozen=True)
+class TrackTidySettings:
+    """The tidying of a file's tracks."""
+
+    same_point: float = 0.005  # metres within which two tracks of one name are one marker
+    most_loose_tracks: int = 200  # unlabelled ones, above which they are packed
+    fewest_for_a_performer: int = 15  # repeated names
+
+
+SPACE = FileSpaceSettings()
+TIDY = TrackTidySettings()

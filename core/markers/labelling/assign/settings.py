@@ -1,0 +1,71 @@
+"""The tuned numbers of label assignment.
+
+Unless a field names a source they were chosen by trial; the trials were not recorded.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class AssignmentSettings:
+    """The matching of points to markers. Costs are negative log-likelihoods."""
+
+    match_reward: float = 6.5  # of an exact match, for a marker with the reference sigma
+    reference_sigma: float = 0.02  # metres
+    most_cost: float = 0.5  # a second; small, so that a marker keeps its name where the body fits it badly
+    switch_cost: float = 1.5  # of a tracklet changing its name: a quarter of a second of exact matches
+    loss_variance: float = 7.0  # the squared scale of the Cauchy loss, in sigmas
+    # Wide: metres added to the sigmas, step by step, from a pose that is not fitted yet
+    wide: tuple[float, float, float] = (0.05, 0.02, 0.0)
+    near: tuple[float, float] = (0.02, 0.0)  # likewise from a pose that is nearly right
+    prior_weight: float = 0.5  # of the Gaussian pose prior
+    tracklet_reward: float = 6.0  # taken off the cost of a match that a tracklet suggests
+    fixed_cost: float = -20.0  # of a match that the animator made
+    fixed_gate: float = 0.5  # metres, beyond which such a point is another performer's
+    skin_sigma: float = 0.012  # metres that skin moves over bone
+    least_sigma: float = 0.007  # metres
+    spread_share: float = 0.7  # of the layout's spread, that counts in a marker's sigma
+    calibration_sigma_factor: float = 1.5  # times `skin_sigma`: the largest sigma in a calibration
+    residual_cap: float = 0.05  # metres that one frame can count toward a marker's sigma
+    # Very wide: as `wide`, to leave a local minimum
+    very_wide: tuple[float, float, float, float] = (0.12, 0.06, 0.02, 0.0)
+    exchanged_markers: int = 2  # the worst ones, that are tried under other names
+    exchanged_neighbours: int = 3  # whose names each of them tries
+    least_search_gain: float = 0.5  # in cost, for a variation to be taken
+
+
+@dataclass(frozen=True)
+class PropagationSettings:
+    """The carrying of labels from seeds to keys, and from keys to frames."""
+
+    key_seconds: float = 0.12  # between keys, at the most
+    least_gain: float = 1.0  # in cost, for a key to take a neighbour's labels
+    lost_limb_cost: float = 18.0  # above a neighbour's, at which a key is tried again: about three markers
+    few_labels: float = 0.4  # share of labels carried over, below which the search is wide
+    fit_rate: float = 40.0  # fitted frames a second; the poses between are good to a centimetre
+    margin_seconds: float = 1.0  # of overlap between windows
+    window: int = 1500  # frames that are labelled at once
+    fleeting_points: int = 2  # a tracklet of so few is likelier a ghost
+    fleeting_cost: float = 2.5  # added to its matches
+    clear_lead: float = 2.0  # in cost over the next best name, below which a sample is flagged
+    poor_match: float = -1.0  # cost above which it is flagged too
+    seldom: float = 0.2  # share of the frames, below which a name may have gone to ghosts only
+    frame_slack: float = 0.01  # metres added to the sigmas between keys
+
+
+@dataclass(frozen=True)
+class AmbiguitySettings:
+    """The choice between near tracks for one label."""
+
+    gate: float = 0.1  # metres from a marker's place
+    least_seen: float = 0.5  # share of the frames that must show a candidate
+    least_gain: float = 0.1  # in cost
+    most_trials: int = 80  # in a round
+    rounds: int = 3  # of trials
+
+
+ASSIGNMENT = AssignmentSettings()
+PROPAGATION = PropagationSettings()
+AMBIGUITY = AmbiguitySettings()

@@ -1,0 +1,30 @@
+"""The tuned numbers of seeding.
+
+Unless a field names a source they were chosen by trial; the trials were not recorded.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SeedSettings:
+    """The frames from which labelling starts."""
+
+    points_for_two: int = 56  # in a group, from which it is also tried as two bodies
+    speed: float = 3.0  # m/s of a group's centre between two seeds
+    sway: float = 0.4  # metres that it may move besides
+    least_sigma: float = 0.02  # metres, of the network's landmarks
+    crowded_share: float = 1.05  # seeds for each frame, above which there are several performers
+    merged_size: float = 1.4  # growth of a group that means that somebody has joined it
+    split_margin: float = 1.2  # a group stays whole below this times its halves' uncertainty
+    half_headings: int = 6  # from which half a body is tried
+    half_trial_frames: int = 4  # in which each half of a layout is tried
+    half_seeds: int = 16  # made for the best half
+    # Half counts: points for each marker of a half that is worth a try: the least and the most
+    half_counts: tuple[float, float] = (0.6, 1.2)
+    half_sizes: tuple[float, float] = (0.5, 1.3)  # of legs, relative to the mean body: the least and the most
+
+
+SEEDS = SeedSettings()
