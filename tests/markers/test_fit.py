@@ -44,7 +44,10 @@ def test_a_loss_gives_its_own_slope(loss):
 
 
 def test_the_prior_gives_its_own_gradient():
-    problem, posed = PoseProblem([LatentPose(load_rvposer())]), Posed(TRUTH[::20], body_joints(TRUTH))
+    problem, posed = (
+        PoseProblem([LatentPose(load_rvposer(), 0.5, 4.0)]),
+        Posed(TRUTH[::20], body_joints(TRUTH)),
+    )
     step = np.random.default_rng(0).normal(0, 1e-6, (3, posed.size))
     change = (problem.cost(posed.stepped(step)) - problem.cost(posed.stepped(-step))) / 2
     np.testing.assert_allclose((problem.linearize(posed).gradient * step).sum(1), change, rtol=1e-3)
@@ -70,7 +73,9 @@ def test_upside_down_with_no_complete_frame(layout):
 def test_a_child_and_a_giant_from_one_frame(height):
     truth = stroll(1, betas=MODEL.shape_for_height(height))
     motion = solve_take(wearing(truth), MODEL).motions[0]
-    assert MODEL.height(motion.betas) == pytest.approx(height, abs=0.04) and joint_error(motion, truth) < 0.008
+    assert (
+        MODEL.height(motion.betas) == pytest.approx(height, abs=0.04) and joint_error(motion, truth) < 0.008
+    )
 
 
 def test_unknown_names_are_attached_and_a_reflection_is_not():
