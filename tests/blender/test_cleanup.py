@@ -27,13 +27,13 @@ def test_filter_and_lock_keep_the_first_action(context, foreign):
     original, noisy = rig.animation_data.action, read_any_motion(context, rig)
     bpy.ops.mocap.filter_motion()
     filtered = read_any_motion(context, rig)
-    assert error(filtered, truth, 2) < 0.3 * error(noisy, truth, 2)
+    assert error(filtered, truth, 2) < 0.04 * error(noisy, truth, 2)
     context.scene.mocap_cleanup.use_floor, context.scene.mocap_cleanup.floor = True, 50
     bpy.ops.mocap.lock_feet()
     locked = read_any_motion(context, rig)
     assert error(locked, lock_feet(filtered, floor=0.5)) < 1e-5
     # The clip opens on the last three frames of a step, which the filter merges into the swing.
-    assert sliding(locked[4:], down[4:]) < 0.2 * sliding(filtered[4:], down[4:])
+    assert sliding(locked[4:], down[4:]) < 0.09 * sliding(filtered[4:], down[4:])
     assert soles(locked)[..., 2].min() == pytest.approx(0.5, abs=0.003)
     assert rig.animation_data.action.name == f"{original.name} Locked" and original.use_fake_user
     rig.animation_data.action = original
@@ -49,7 +49,7 @@ def test_only_the_range_and_the_selected_bones_change_and_the_ends_fade(context)
     bpy.ops.mocap.filter_motion()
     change = quaternions.angle_between(read_any_motion(context, rig).rotations, before.rotations)
     assert np.argwhere(change > 1e-5).tolist() == [[frame, 18] for frame in range(30, 60)]
-    assert change[[30, 59], 18].max() < 0.2 * change[35:55, 18].mean()
+    assert change[[30, 59], 18].max() < 0.12 * change[35:55, 18].mean()
     select_bones(rig, "head")
     assert key_frames(rig).tolist() == [1]
     with pytest.raises(RuntimeError, match="No bone of a leg"):
@@ -67,7 +67,7 @@ def test_edited_contact_keys_are_obeyed(context):
         actions.write_curves(rig, f'["contact_right_{part}"]', [1], [0.0])
     bpy.ops.mocap.lock_feet()
     locked, left, right = read_any_motion(context, rig), down & [True, False], down & [False, True]
-    assert sliding(locked, left) < 0.2 * sliding(noisy, left)
+    assert sliding(locked, left) < 1e-4
     assert sliding(locked, right) > 0.7 * sliding(noisy, right)
     assert len(bpy.data.actions) == 3
 
@@ -110,7 +110,7 @@ def test_in_betweens_replace_what_lies_between_the_selected_keys(context, foreig
     select_keys(rig, keys + 1)
     bpy.ops.mocap.in_between()
     result = read_any_motion(context, rig)
-    assert error(result[keys], truth[keys]) < 1e-4 and error(result, truth) < 0.01
+    assert error(result[keys], truth[keys]) < 1e-4 and error(result, truth) < 0.0012
     assert key_frames(rig, only_selected=True).tolist() == (keys + 1).tolist()
 
 
@@ -121,7 +121,7 @@ def test_a_broken_range_is_replaced(context):
     assert not bpy.ops.mocap.fill_range.poll()
     set_range(context, 91, 110)
     bpy.ops.mocap.fill_range()
-    assert error(read_any_motion(context, rig)[90:110], truth[90:110]) < 0.01
+    assert error(read_any_motion(context, rig)[90:110], truth[90:110]) < 1e-4
     set_range(context, 300, 400)
     with pytest.raises(RuntimeError, match="animated from 1 to 200"):
         bpy.ops.mocap.fill_range()

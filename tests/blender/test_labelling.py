@@ -29,7 +29,7 @@ def test_label_then_solve_in_centimetres(context):
     assert read_layouts(root)[""].name == "CMU 41"
     assert [(problem.kind, problem.marker) for problem in root.mocap_take.problems] == [("GAP", "LTOE")]
     assert bpy.ops.mocap.solve_markers() == {"FINISHED"}
-    assert joint_error(read_motion(context, context.active_object), TRUTH) < 0.02
+    assert joint_error(read_motion(context, context.active_object), TRUTH) < 0.005
     # The solve knows the labeller's names, which go with the restore.
     bpy.ops.mocap.restore_markers()
     assert not bpy.ops.mocap.solve_marker_range.poll()

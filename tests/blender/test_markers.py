@@ -71,7 +71,7 @@ def test_a_range_is_solved_into_a_moved_strip_under_its_layer(context):
     ops.solve_marker_range()
     change = (played(armature, range(101, 171)) - before)[:, 1:]
     assert not change[:20].any() and not change[50:].any() and armature.animation_data.action == layer
-    assert np.abs(change[25:45] - (0, 0, 0.05)).max() < 0.01
+    assert np.abs(change[25:45] - (0, 0, 0.05)).max() < 4e-4
 
 
 def test_import_solve_and_solve_a_range_again_in_centimetres(context, tmp_path):
@@ -92,7 +92,7 @@ def test_import_solve_and_solve_a_range_again_in_centimetres(context, tmp_path):
     assert ops.solve_markers() == {"FINISHED"}
     armature = context.view_layer.objects.active
     solved = read_motion(context, armature)
-    assert joint_error(solved, TRUTH) < 0.012
+    assert joint_error(solved, TRUTH) < 0.005
     assert shown(context, "LKNE", 35)[1] == "Marker Doubtful"
 
     root, settings = active_take(context), context.scene.mocap_markers
@@ -121,7 +121,7 @@ def test_two_performers_at_the_scenes_own_rate(context):
     )
     assert ops.solve_markers() == {"FINISHED"}
     assert sorted(obj.name for obj in context.view_layer.objects.selected) == ["Al", "Bo"]
-    assert joint_error(read_motion(context, bpy.data.objects["Al"]), TRUTH[::2]) < 0.012
+    assert joint_error(read_motion(context, bpy.data.objects["Al"]), TRUTH[::2]) < 0.005
     assert ops.find_marker_problems() == {"FINISHED"} and kinds(context) == []
 
 

@@ -75,7 +75,7 @@ def test_solve_then_find_and_fix_a_bad_range(context, shoot, tmp_path):
     armature, scene = context.active_object, context.scene
     assert (scene.render.fps, scene.frame_end) == (60, FRAMES) and joint_errors(
         context, armature
-    ).mean() < 0.02
+    ).mean() < 0.001
     assert armature.mocap_body.summary.startswith("48 frames, all well seen")
     assert [0 < entry.error < 5 for entry in armature.mocap_record.cameras] == [True] * 4
 
@@ -93,7 +93,7 @@ def test_solve_then_find_and_fix_a_bad_range(context, shoot, tmp_path):
     bpy.ops.mocap.solve_range()
     change = np.abs(read_motion(context, armature).joints() - before.joints()).max((1, 2))
     assert change[20:28].min() > 1e-4 and max(change[:15].max(), change[33:].max()) < 1e-6
-    assert change[15] < 0.3 * change[20:28].max() and joint_errors(context, armature).max() < 0.02
+    assert change[15] < 0.3 * change[20:28].max() and joint_errors(context, armature).max() < 0.001
     errors = review.frame_errors(records.read_marks(armature, armature.mocap_record.cameras[1]))
     assert not errors[20:28].any() and errors[:20].all()
 
@@ -113,7 +113,7 @@ def test_a_range_is_solved_into_a_moved_strip_under_its_layer(context, shoot):
         bpy.ops.mocap.solve_range()
     context.scene.mocap_solve.start_frame = 1
     bpy.ops.mocap.solve_range()
-    assert np.abs(played(armature, range(101, 149)) - good).max() < 0.03
+    assert np.abs(played(armature, range(101, 149)) - good).max() < 0.006
     assert (armature.animation_data.action, strip.frame_start, len(actions.fcurves(armature))) == (
         layer,
         101,
@@ -128,7 +128,7 @@ def test_each_performer_gets_an_armature_and_keeps_it_in_a_range(context, shoot)
     context.scene.mocap_solve.performers = 2
     bpy.ops.mocap.solve_cameras()
     armatures = sorted(context.selected_objects, key=lambda obj: joint_errors(context, obj).mean())
-    assert [joint_errors(context, obj, walk).mean() < 0.02 for obj, walk in zip(armatures, walks)] == [
+    assert [joint_errors(context, obj, walk).mean() < 0.001 for obj, walk in zip(armatures, walks)] == [
         True,
         True,
     ]
@@ -137,7 +137,9 @@ def test_each_performer_gets_an_armature_and_keeps_it_in_a_range(context, shoot)
     armatures[1].location.y = 3
     set_range(context.scene, 10, 30)
     bpy.ops.mocap.solve_range()
-    assert joint_errors(context, armatures[1], replace(walks[1], root=walks[1].root + (0, 3, 0))).max() < 0.03
+    assert (
+        joint_errors(context, armatures[1], replace(walks[1], root=walks[1].root + (0, 3, 0))).max() < 0.001
+    )
 
 
 def test_a_retimed_part_of_the_shot_in_centimetres(context, shoot):
@@ -148,7 +150,7 @@ def test_a_retimed_part_of_the_shot_in_centimetres(context, shoot):
     set_range(scene, 106, 120)
     bpy.ops.mocap.solve_cameras()
     assert scene.render.fps == 30 and motion_frames(context.object).tolist() == list(range(106, 121))
-    assert joint_errors(context, context.object, WALK[10:40:2]).mean() < 0.02
+    assert joint_errors(context, context.object, WALK[10:40:2]).mean() < 0.001
 
 
 def test_cameras_follow_what_the_solver_corrected(context, shoot):
