@@ -70,7 +70,7 @@ class MOCAP_OT_export_motion(MocapOperator, ExportHelper):
         path, armature = absolute_path(self.filepath), context.view_layer.objects.active
         if not self.filepath or path.is_dir():
             raise InputError(f"{path} is a folder. Give the take a file name.")
-        motion = read_motion(context, armature)
+        motion = read_motion(context, armature, fingers=True)
         # A take only names its model, so the user's file need not be at hand.
         model = replace(built_in_body(), name=armature.mocap_body.model, gender=armature.mocap_body.gender)
         write_take(path, motion, model)

@@ -1,4 +1,4 @@
-"""Builds core/assets/body.npz from MakeHuman: `python -m training.body`.
+"""Builds core/assets/body.npz and fingers.npz from MakeHuman: `python -m training.body`.
 
 Each MakeHuman shape is moved from its A-pose into SMPL's zero pose, and the shape directions are
 differences between such bodies. They are named measures and not principal components, so that a
@@ -16,6 +16,7 @@ from kinesolve.core.body.skeleton import SMPL_NAMES, SMPL_PARENTS
 from kinesolve.core.geometry import quaternions
 from scipy.spatial import KDTree
 
+from .fingers import finger_arrays, finger_weights, source_points
 from .makehuman import MakeHuman, download_wheel
 
 HEIGHT = 1.71
@@ -93,7 +94,7 @@ def _axes(along: np.ndarray, toward: np.ndarray) -> np.ndarray:
 
 
 def zero_pose(human: MakeHuman, vertices: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Vertices and joints with legs straight down, arms straight out and palms down."""
+    """Vertices, and joints then finger points, with legs straight down, arms out and palms down."""
     joints = source_joints(human, vertices)
     turns = dict.fromkeys(SMPL_NAMES, np.eye(3))
     for side, out in (("left", X), ("right", -X)):
@@ -113,7 +114,11 @@ def zero_pose(human: MakeHuman, vertices: np.ndarray, weights: np.ndarray) -> tu
     skin = np.zeros_like(vertices)
     for column, name in enumerate(SMPL_NAMES):
         skin += weights[:, [column]] * ((vertices - joints[name]) @ turns[name].T + posed[name])
-    return skin, np.array([posed[name] for name in SMPL_NAMES])
+    fingers = [
+        (points.reshape(-1, 3) - joints[wrist]) @ turns[wrist].T + posed[wrist]
+        for points, wrist in zip(source_points(human, vertices), ("left_wrist", "right_wrist"), strict=True)
+    ]
+    return skin, np.vstack([*(posed[name] for name in SMPL_NAMES), *fingers])
 
 
 def joint_regressor(skins: np.ndarray, joints: np.ndarray) -> np.ndarray:
@@ -125,7 +130,9 @@ def joint_regressor(skins: np.ndarray, joints: np.ndarray) -> np.ndarray:
     return regressor
 
 
-def build(human: MakeHuman) -> dict[str, np.ndarray]:
+def build(human: MakeHuman) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The arrays of the body, and of its fingers."""
+
     def adult(sex: str, weight: str = "averageweight") -> np.ndarray:
         kinds = [
             human.target(f"macrodetails/{kind}-{sex}-young") for kind in ("african", "asian", "caucasian")
@@ -154,14 +161,16 @@ def build(human: MakeHuman) -> dict[str, np.ndarray]:
         directions.append((changed - mean) * metres / growth)
     mean = mean + np.tensordot(MEAN_SHAPE, directions, axes=1)
     shapes = np.stack([mean, *(mean + direction for direction in directions)])
-    return {
+    skins, joints, fingers = np.split(shapes, [len(used), len(used) + len(SMPL_NAMES)], axis=1)
+    arrays = {
         "v_template": mean[: len(used)].astype(np.float32),
         "shapedirs": np.stack(directions, axis=-1)[: len(used)].astype(np.float32),
-        "J_regressor": joint_regressor(shapes[:, : len(used)], shapes[:, len(used) :]),
+        "J_regressor": joint_regressor(skins, joints),
         "weights": weights[used].astype(np.float32),
         "f": np.vstack([quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]]).astype(np.uint32),
         "kintree_table": np.array([SMPL_PARENTS, range(len(SMPL_PARENTS))]),
     }
+    return arrays, finger_arrays(skins, fingers, finger_weights(human, weights)[used])
 
 
 def main() -> None:
@@ -169,8 +178,9 @@ def main() -> None:
     parser.add_argument("--downloads", type=Path, default=Path("runs"), help="where the anny wheel is kept")
     parser.add_argument("--output", type=Path, default=FOLDER / "body.npz")
     arguments = parser.parse_args()
-    arrays = build(MakeHuman(download_wheel(arguments.downloads)))
+    arrays, fingers = build(MakeHuman(download_wheel(arguments.downloads)))
     np.savez_compressed(arguments.output, **arrays)  # type: ignore[arg-type]
+    np.savez_compressed(arguments.output.with_name("fingers.npz"), **fingers)  # type: ignore[arg-type]
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..assets import load_arrays
 from ..geometry import quaternions
+from .hand import FINGER_NAMES
 from .motion import Motion
 from .skeleton import SMPL_NAMES, SMPL_PARENTS, Skeleton
 
@@ -17,6 +18,21 @@ BUILT_IN_SHAPES = (
     "stature", "sex", "weight", "thigh", "shin", "upper arm", "forearm",
     "shoulder width", "hip width", "torso",
 )  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class FingerModel:
+    """The 30 finger joints of a body model, which its solvers leave out."""
+
+    joint_template: np.ndarray  # (30, 3)
+    joint_directions: np.ndarray  # (30, 3, B)
+    skin_weights: np.ndarray  # (V, J + 30), in place of the model's
+    flattening: np.ndarray | None = None  # (V, 3, 1 + B): to a flat hand, on the mean body and by shape
+    mean_pose: np.ndarray | None = None  # (2, 15, 3) axis-angle, if the model file states its mean hands
+    components: np.ndarray | None = None  # (2, N, 45), likewise its principal hand poses
+
+    def joints(self, betas: np.ndarray) -> np.ndarray:
+        return self.joint_template + self.joint_directions @ betas
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +48,7 @@ class BodyModel:
     joint_names: tuple[str, ...] = SMPL_NAMES
     parents: tuple[int, ...] = SMPL_PARENTS
     gender: str = "neutral"
+    fingers: FingerModel | None = None  # SMPL has none
 
     @property
     def shape_count(self) -> int:
@@ -77,16 +94,25 @@ class BodyModel:
         root = np.tile([0.0, 0.0, pelvis_height], (frames, 1))
         return Motion(skeleton, rotations, root, fps, self.shape(betas))
 
+    def mesh_for(self, skeleton: Skeleton, betas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rest vertices (V, 3), and their weights (V, J) on the joints of `skeleton`."""
+        vertices, names, own = self.rest_vertices(betas), self.joint_names, self.skin_weights
+        if self.fingers is not None and FINGER_NAMES[0] in skeleton.names:
+            names, own = names + FINGER_NAMES, self.fingers.skin_weights
+            if self.fingers.flattening is not None:
+                vertices = vertices + self.fingers.flattening @ np.append(1.0, self.shape(betas))
+        weights = np.zeros((len(own), len(skeleton)))
+        weights[:, skeleton.indices(*names)] = own
+        return vertices, weights
+
     def skin(self, motion: Motion, vertices: np.ndarray | slice = slice(None)) -> np.ndarray:
         """World positions (F, V, 3) of the chosen vertices, by linear blend skinning."""
-        if motion.skeleton.names != self.joint_names:
-            motion = motion.on_skeleton(self.skeleton(motion.betas))
+        rest, weights = self.mesh_for(motion.skeleton, motion.betas)
         joints, world = motion.forward()
         shift = joints - np.einsum("fjab,jb->fja", world, motion.skeleton.rest)
         transforms = np.concatenate([world, shift[..., None]], axis=-1).reshape(len(motion), -1, 12)
-        blended = (self.skin_weights[vertices] @ transforms).reshape(len(motion), -1, 3, 4)
-        rest = self.rest_vertices(motion.betas)[vertices]
-        return np.einsum("fvab,vb->fva", blended[..., :3], rest) + blended[..., 3]
+        blended = (weights[vertices] @ transforms).reshape(len(motion), -1, 3, 4)
+        return np.einsum("fvab,vb->fva", blended[..., :3], rest[vertices]) + blended[..., 3]
 
 
 @cache
@@ -94,4 +120,8 @@ def built_in_body() -> BodyModel:
     arrays = load_arrays("body")
     names = ("v_template", "shapedirs", "J_regressor", "weights")
     template, directions, regressor, weights = (arrays[name].astype(float) for name in names)
-    return BodyModel(BUILT_IN, template, directions, regressor, weights, arrays["f"].astype(int))
+    hands = {name: values.astype(float) for name, values in load_arrays("fingers").items()}
+    flattening = np.dstack([hands["flattening"], hands["flattening_directions"]])
+    fingers = FingerModel(hands["joints"], hands["joint_directions"], hands["weights"], flattening)
+    faces = arrays["f"].astype(int)
+    return BodyModel(BUILT_IN, template, directions, regressor, weights, faces, fingers=fingers)

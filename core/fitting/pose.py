@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..body.fingers import finger_mask
 from ..body.motion import Motion
 from ..progress import SILENT, Progress
 from .equations import NormalEquations
@@ -43,8 +44,9 @@ class PoseProblem:
 
 
 def body_joints(motion: Motion) -> np.ndarray:
-    """Every joint but the fingers, which no solver measures."""
-    return np.array([joint for joint, name in enumerate(motion.skeleton.names) if not name.endswith("_hand")])
+    """Every joint but the fingers, which are solved apart."""
+    hands = np.char.endswith(motion.skeleton.names, "_hand")
+    return np.flatnonzero(~hands & ~finger_mask(motion.skeleton))
 
 
 def fit_motion(

@@ -3,6 +3,7 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
+from kinesolve.core.body.fingers import with_fingers
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
 from kinesolve.core.geometry import quaternions
@@ -42,7 +43,7 @@ def test_bones_and_skin_match_the_solver(context, unit):
     assert np.abs(played_joints(context, armature, range(1, 13)) - motion.joints()).max() < 1e-5
     skin = armature.children[0].evaluated_get(context.evaluated_depsgraph_get())
     vertices = np.array([vertex.co for vertex in skin.data.vertices]) * unit
-    assert np.abs(vertices - built_in_body().skin(motion[-1:])[0]).max() < 1e-4
+    assert np.abs(vertices - built_in_body().skin(with_fingers(motion[-1:]))[0]).max() < 1e-4
 
     back = read_motion(context, armature)
     assert np.abs(back.skeleton.rest - motion.skeleton.rest).max() < 1e-5

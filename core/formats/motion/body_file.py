@@ -1,4 +1,4 @@
-"""A user's own SMPL, SMPL-H or SMPL-X model, folded onto the 24-joint tree."""
+"""A user's own SMPL, SMPL-H or SMPL-X model, folded onto the 24-joint tree, with its fingers apart."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...body.model import BodyModel, built_in_body
+from ...body.hand import FINGER_NAMES
+from ...body.model import BodyModel, FingerModel, built_in_body
 from ...body.skeleton import SMPL_NAMES, SMPL_PARENTS
 from ...errors import InputError
 from ..io.archives import read_npz
@@ -62,14 +63,33 @@ def _fold(content: dict[str, Any], path: Path) -> BodyModel:
     for parent in parents[SHARED_JOINTS:]:
         owners.append(hand_of.get(parent, owners[parent]))
     gender = re.search("neutral|female|male|(?<=_)[fm](?=_)", f"{path.name} {path.parent.name}".lower())
+    directions, fingers = directions[..., :_SHAPE_COUNT].copy(), None
+    if joints > len(SMPL_NAMES):
+        count = len(FINGER_NAMES)
+        columns = [*owners[:-count], *range(len(SMPL_NAMES), len(SMPL_NAMES) + count)]
+        fingers = FingerModel(
+            regressor[-count:] @ template,
+            np.tensordot(regressor[-count:], directions, axes=1),
+            weights @ np.eye(len(SMPL_NAMES) + count)[columns],
+            mean_pose=_of_both_hands(content, "hands_mean", (15, 3)),
+            components=_of_both_hands(content, "hands_components", (-1, 45)),
+        )
     return BodyModel(
         family,
         template,
-        directions[..., :_SHAPE_COUNT].copy(),
+        directions,
         regressor[[*range(SHARED_JOINTS), *hands]],
         weights @ np.eye(len(SMPL_NAMES))[owners],
         faces,
         gender={"f": "female", "m": "male"}.get(gender[0][0], "neutral") if gender else "neutral",
+        fingers=fingers,
+    )
+
+
+def _of_both_hands(content: dict[str, Any], key: str, shape: tuple[int, int]) -> np.ndarray | None:
+    keys = f"{key}l", f"{key}r"
+    return (
+        np.stack([_numbers(content[k]).reshape(shape) for k in keys]) if set(keys) <= set(content) else None
     )
 
 

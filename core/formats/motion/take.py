@@ -2,7 +2,8 @@
 
 Beside AMASS's keys it holds `joints`, the skeleton that was posed (`joint_names`, `joint_parents` and
 `rest_joints`) and `body_model`, which with `gender` says whose shape space `betas` are in.
-Version 1 has no names or parents: its joints are SMPL's.
+The fingers are apart, in `pose_hand`, `finger_joints` and `rest_finger_joints`.
+Version 1 has no fingers, names or parents: its joints are SMPL's.
 """
 
 from __future__ import annotations
@@ -15,6 +16,8 @@ from typing import Any
 
 import numpy as np
 
+from ...body.fingers import fingers_are_known, with_fingers, without_fingers
+from ...body.hand import FINGER_NAMES
 from ...body.model import BUILT_IN, BodyModel
 from ...body.motion import Motion
 from ...body.skeleton import SMPL_NAMES, SMPL_PARENTS, Skeleton
@@ -23,6 +26,7 @@ from ...geometry import quaternions
 from ..io.archives import npz_bytes, read_npz
 from ..io.files import reading
 from ..io.output import whole_file
+from .hand_poses import HAND_VALUES, hand_values, with_hand_poses
 from .smpl_parameters import family_of, own_betas, shape_note, smpl_motion
 
 FORMAT_VERSION = 2
@@ -53,7 +57,8 @@ def shape_warning(model: BodyModel) -> str | None:
 
 
 def _arrays(motion: Motion, model: BodyModel) -> dict[str, Any]:
-    joints = motion.joints()
+    whole, motion = with_fingers(motion, model), without_fingers(motion)
+    joints, fingers = whole.joints(), whole.skeleton.indices(*FINGER_NAMES)
     if motion.present is not None:
         joints[~motion.present] = np.nan
     return {
@@ -62,7 +67,10 @@ def _arrays(motion: Motion, model: BodyModel) -> dict[str, Any]:
         "betas": model.shape(motion.betas),
         "gender": model.gender,
         "mocap_framerate": float(motion.fps),
-        "joints": joints,
+        "joints": joints[:, whole.skeleton.indices(*motion.skeleton.names)],
+        "pose_hand": quaternions.to_rotvec(whole.rotations[:, fingers]).reshape(len(motion), -1),
+        "finger_joints": joints[:, fingers],
+        "rest_finger_joints": whole.skeleton.rest[fingers],
         "joint_names": np.array(motion.skeleton.names),
         "joint_parents": np.array(motion.skeleton.parents),
         "rest_joints": motion.skeleton.rest,
@@ -104,7 +112,30 @@ def parse_take(
             seen = np.isfinite(arrays["joints"]).reshape(len(motion), -1).any(1)
             if not seen.all():
                 motion = replace(motion, present=seen if motion.present is None else seen & motion.present)
-        return motion, notes
+        motion, hand_notes = _with_stored_fingers(motion, arrays, model, betas is not None)
+        return motion, notes + hand_notes
+
+
+def _with_stored_fingers(
+    motion: Motion, arrays: Mapping[str, Any], model: BodyModel, same_model: bool
+) -> tuple[Motion, list[str]]:
+    ours = "format_version" in arrays
+    values = arrays.get("pose_hand", None if ours else hand_values(arrays["poses"]))
+    if not ours:
+        from_flat = bool(_scalar(arrays, "flat_hand_mean", True)) if "flat_hand_mean" in arrays else None
+        whole = values if np.shape(values)[-1:] == (HAND_VALUES,) else hand_values(arrays["poses"])
+        return with_hand_poses(motion, model, whole, from_flat)
+    if values is None:
+        return motion, []
+    fingered = with_fingers(motion, model)
+    if same_model and "rest_finger_joints" in arrays:
+        stored, rest = np.asarray(arrays["rest_finger_joints"], dtype=float), fingered.skeleton.rest.copy()
+        if stored.shape != (len(FINGER_NAMES), 3) or not (np.abs(stored) < 1e3).all():
+            raise ValueError("its rest_finger_joints are damaged")
+        rest[fingered.skeleton.indices(*FINGER_NAMES)] = stored
+        fingered = replace(fingered, skeleton=replace(fingered.skeleton, rest=rest))
+    fingered = with_hand_poses(fingered, model, values, from_flat=True)[0]
+    return fingered if fingers_are_known(fingered) else motion, []
 
 
 def _stored_skeleton(arrays: Mapping[str, Any], poses: np.ndarray) -> tuple[Skeleton | None, np.ndarray]:

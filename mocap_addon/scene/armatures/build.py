@@ -6,6 +6,8 @@ import bpy
 import numpy as np
 from bpy.types import Context, Object
 
+from ....core.body.fingers import fingered_skeleton, has_fingers
+from ....core.body.hand import SIDES, SPREAD, Hand
 from ....core.body.model import BodyModel
 from ....core.body.skeleton import Skeleton
 from ....core.geometry import quaternions
@@ -18,7 +20,7 @@ _UP, _FORWARD = np.array([0.0, 0.0, 1.0]), np.array([0.0, -1.0, 0.0])
 
 def add_body(context: Context, name: str, model: BodyModel, skeleton: Skeleton, betas: np.ndarray) -> Object:
     """An armature with the joints of `skeleton`, active and not animated, and its skinned mesh."""
-    vertices = _fitted_vertices(model, skeleton, betas)
+    vertices, weights = fitted_mesh(model, skeleton, betas)
     origin = np.array([skeleton.rest[0, 0], vertices[:, 1].min(), skeleton.rest[0, 2]])
     unit = metres_per_unit(context.scene)
     vertices, heads = (
@@ -34,7 +36,7 @@ def add_body(context: Context, name: str, model: BodyModel, skeleton: Skeleton, 
         _add_bones(armature, skeleton, heads, vertices[:, 2].max())
     finally:
         bpy.ops.object.mode_set(mode="OBJECT")
-    _add_skin(context, armature, model, vertices)
+    _add_skin(context, armature, model.faces, vertices, dict(zip(skeleton.names, weights.T, strict=True)))
     stored = armature.mocap_body
     stored.stamp()
     stored.model, stored.gender, stored.rest_pelvis = model.name, model.gender, skeleton.rest[0]
@@ -46,14 +48,16 @@ def add_body(context: Context, name: str, model: BodyModel, skeleton: Skeleton, 
     return armature
 
 
-def _fitted_vertices(model: BodyModel, skeleton: Skeleton, betas: np.ndarray) -> np.ndarray:
-    """The shaped mesh, following the joints where a skeleton has proportions of its own."""
-    shifts = skeleton.rest[skeleton.indices(*model.joint_names)] - model.skeleton(betas).rest
-    return model.rest_vertices(betas) + model.skin_weights @ shifts
+def fitted_mesh(model: BodyModel, skeleton: Skeleton, betas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shaped vertices, which follow a skeleton with proportions of its own, and their weights."""
+    vertices, weights = model.mesh_for(skeleton, betas)
+    shaped = skeleton.with_rest_of(fingered_skeleton(model.skeleton(betas), model, betas))
+    return vertices + weights @ (skeleton.rest - shaped.rest), weights
 
 
 def _add_bones(armature: Object, skeleton: Skeleton, heads: np.ndarray, height: float) -> None:
     bones = armature.data.edit_bones
+    pads = finger_pads(skeleton)
     root = bones.new(ROOT)
     root.tail, root.use_deform = (0, 0.2 * height, 0), False
     for joint, (name, parent) in enumerate(zip(skeleton.names, skeleton.parents, strict=True)):
@@ -61,8 +65,19 @@ def _add_bones(armature: Object, skeleton: Skeleton, heads: np.ndarray, height: 
         bone.head, bone.tail = heads[joint], _tail(skeleton, heads, joint, height)
         bone.parent = root if parent < 0 else bones[skeleton.names[parent]]
         # X then is the hinge of knees and spine, and mirrored bones get mirrored axes.
+        # A finger's X is its hinge too, and curls it when positive.
         points_forward = name.endswith(("_ankle", "_foot"))
-        bone.align_roll(_UP if points_forward else _FORWARD)
+        bone.align_roll(_UP if points_forward else pads.get(name, _FORWARD))
+
+
+def finger_pads(skeleton: Skeleton) -> dict[str, np.ndarray]:
+    """The direction in which each finger bone bends, in the armature's axes."""
+    hands = [Hand(skeleton, side) for side in SIDES] if has_fingers(skeleton) else []
+    return {
+        skeleton.names[joint]: quaternions.rotate(quaternions.Z_UP_FROM_Y_UP, hand.sign * pad)
+        for hand in hands
+        for joint, pad in zip(hand.joints, hand.axes[..., SPREAD], strict=True)
+    }
 
 
 def _tail(skeleton: Skeleton, heads: np.ndarray, joint: int, height: float) -> np.ndarray:
@@ -85,13 +100,15 @@ def _tail(skeleton: Skeleton, heads: np.ndarray, joint: int, height: float) -> n
     return head + (vector if np.linalg.norm(vector) > 1e-3 * height else _UP * 0.01 * height)
 
 
-def _add_skin(context: Context, armature: Object, model: BodyModel, vertices: np.ndarray) -> None:
+def _add_skin(
+    context: Context, armature: Object, faces: np.ndarray, vertices: np.ndarray, groups: dict[str, np.ndarray]
+) -> None:
     name = f"{armature.name} Body"
     mesh = bpy.data.meshes.new(name)
-    mesh.from_pydata(vertices.tolist(), [], model.faces.tolist(), shade_flat=False)
+    mesh.from_pydata(vertices.tolist(), [], faces.tolist(), shade_flat=False)
     skin = add_object(context, name, mesh, armature.users_collection[0])
     skin.parent = armature
-    for bone, weights in zip(model.joint_names, model.skin_weights.T, strict=True):
+    for bone, weights in groups.items():
         group = skin.vertex_groups.new(name=bone)
         for vertex in np.flatnonzero(weights > 0).tolist():
             group.add((vertex,), weights[vertex], "REPLACE")

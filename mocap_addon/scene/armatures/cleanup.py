@@ -122,7 +122,7 @@ def read_excerpt(
         start = min(first, max(first - margin, animated[0]))
         frames = np.arange(start, max(last, min(last + margin, animated[-1])) + 1)
         playback = None if is_body(obj) else Playback.of(context, obj, frames)
-        motion = playback.motion(context) if playback else read_motion(context, obj, frames)
+        motion = playback.motion(context) if playback else read_motion(context, obj, frames, fingers=True)
         chosen, joints = (
             slice(first - start, last - start + 1),
             chosen_joints(context, obj, motion.skeleton.names),

@@ -45,7 +45,7 @@ def _join(
     body = set(joint_tree(obj)[0] if is_body(obj) else bone_joints(context, obj))
     own = motion_frames(obj)
     own = own[own <= max(round(take.action_range[1]), own[0])]  # a strip may be trimmed
-    first = read_any_motion(context, obj, own)
+    first = read_any_motion(context, obj, own, fingers=True)
     with _playing(context, obj, following):
         paths = {curve.data_path for curve in actions.fcurves(obj)}
         moved = {
@@ -55,7 +55,7 @@ def _join(
         if not any(moved[bone] for bone in body if bone in moved):
             raise InputError(f'"{following.name}" does not move the bones of {obj.name}. Retarget it first.')
         frames = motion_frames(obj)
-        second = read_any_motion(context, obj, frames)
+        second = read_any_motion(context, obj, frames, fingers=True)
         # Fingers, face and the like are not blended, but they come along.
         others = {
             path: actions.read_curves(obj, path, frames)

@@ -11,6 +11,8 @@ from dataclasses import replace
 import numpy as np
 from bpy.types import Context, Object
 
+from ....core.body.fingers import with_fingers
+from ....core.body.hand import FINGER_NAMES
 from ....core.body.model import BodyModel
 from ....core.body.motion import Motion
 from ....core.body.skeleton import SMPL_NAMES, SMPL_PARENTS, Skeleton
@@ -49,6 +51,7 @@ def add_motions(
     fps = adopt_rate(scene, motions[0].fps)
     armatures = []
     for number, motion in enumerate(motions, start=1):
+        motion = with_fingers(motion, model)
         title = name if len(motions) == 1 else f"{name} {number}"
         armature = add_body(context, title, model, motion.skeleton, motion.betas)
         armature.mocap_body.summary = summary
@@ -77,10 +80,18 @@ def motion_frames(armature: Object) -> np.ndarray:
     return np.arange(ends[0], ends[1] + 1)
 
 
-def read_motion(context: Context, armature: Object, frames: np.ndarray | None = None) -> Motion:
-    """The motion as it plays at `frames` (default: `motion_frames`), with all the animator's edits."""
+def read_motion(
+    context: Context, armature: Object, frames: np.ndarray | None = None, *, fingers: bool = False
+) -> Motion:
+    """The motion as it plays at `frames` (default: `motion_frames`), with all the animator's edits.
+
+    It is the body alone, unless `fingers` asks for those too and the armature has them.
+    """
     _check(armature)
     names, parents = joint_tree(armature)
+    if not fingers:
+        names = tuple(name for name in names if name not in FINGER_NAMES)
+        parents = parents[: len(names)]  # the fingers come last
     frames = motion_frames(armature) if frames is None else frames
     world = world_matrices(context, armature, frames)[:, None] @ pose_matrices(
         context, armature, names, frames

@@ -48,10 +48,12 @@ class Playback:
         return [(obj.pose.bones[names[bone]], change) for bone, change in changes.items()]
 
 
-def read_any_motion(context: Context, obj: Object, frames: np.ndarray | None = None) -> Motion:
+def read_any_motion(
+    context: Context, obj: Object, frames: np.ndarray | None = None, *, fingers: bool = False
+) -> Motion:
     """As `read_motion`. A foreign rig gets all our joints, on a skeleton of its own proportions."""
     if is_body(obj):
-        return read_motion(context, obj, frames)
+        return read_motion(context, obj, frames, fingers=fingers)
     binding = bind_rig(context, obj)
     frames = motion_frames(obj) if frames is None else frames
     poses = sample_poses(context, obj, binding, sorted(set(binding.controls.witnesses.values())), frames)

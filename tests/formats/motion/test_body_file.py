@@ -73,3 +73,14 @@ def test_a_wrong_model_is_refused(tmp_path, change, cause):
 
 def test_no_file_is_the_built_in_body():
     assert load_body(None) is BODY
+
+
+@pytest.mark.parametrize("joints", [52, 55])
+def test_a_model_keeps_its_own_fingers(tmp_path, joints):
+    means = {"hands_meanl": np.ones(45), "hands_meanr": np.zeros(45)}
+    np.savez(tmp_path / "model.npz", **model_arrays(joints), **means)
+    fingers = load_body(tmp_path / "model.npz").fingers
+    np.testing.assert_allclose(fingers.joint_template[[3, 18]], BODY.joint_template[22:], atol=1e-9)
+    np.testing.assert_allclose(fingers.skin_weights[:, 24 + 2], BODY.skin_weights[:, 22] / 2)
+    np.testing.assert_allclose(fingers.skin_weights[:, :22], BODY.skin_weights[:, :22], atol=1e-12)
+    assert fingers.mean_pose[0].all() and not fingers.mean_pose[1].any()

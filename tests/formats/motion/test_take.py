@@ -123,7 +123,7 @@ def amass(tmp_path, **changes):
 def test_amass_keeps_its_pose_and_rate_but_not_its_shape(tmp_path):
     (motion,), notes = read_motions(amass(tmp_path), BODY, fps=24)
     assert motion.fps == 120 and not motion.betas.any() and "male SMPL-H" in notes[0]
-    assert quaternions.angle_between(motion.rotations, WALK.rotations).max() < 1e-6
+    assert quaternions.angle_between(motion.rotations[:, :24], WALK.rotations).max() < 1e-6
 
 
 @pytest.mark.parametrize(

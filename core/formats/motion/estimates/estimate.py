@@ -13,6 +13,7 @@ from .... import limits
 from ....body.model import BodyModel
 from ....body.motion import Motion
 from ....geometry import quaternions
+from ..hand_poses import HAND_VALUES, from_components, with_hand_poses
 from ..smpl_parameters import own_betas, shape_note, smpl_motion
 from .upright import SourceAxes, stand_up
 
@@ -30,6 +31,7 @@ class Estimate:
     space: str = "smpl"
     gender: str = "neutral"
     fps: float | None = None
+    hands: Any = None  # (N, 90) axis-angle, or (N, 12): six principal components of each hand
 
 
 def to_motions(
@@ -55,8 +57,29 @@ def to_motions(
     motions = [_motion(estimate, own, count, rate, path, model) for estimate, own in zip(estimates, rows)]
     if first.betas is not None and own_betas(model, first.betas, first.space, first.gender) is None:
         notes.append(shape_note(first.space, first.gender))
+    for row, (estimate, own) in enumerate(zip(estimates, rows, strict=True)):
+        motions[row], hand_notes = _with_hands(motions[row], estimate, own, model)
+        notes += [note for note in hand_notes if note not in notes]
     motions, axis_notes = stand_up(motions, first.frame)
     return motions, notes + axis_notes
+
+
+def _with_hands(
+    motion: Motion, estimate: Estimate, rows: np.ndarray, model: BodyModel
+) -> tuple[Motion, list[str]]:
+    if estimate.hands is None or not np.any(estimate.hands):
+        return motion, []
+    given: np.ndarray | None = np.asarray(estimate.hands, dtype=float).reshape(len(rows), -1)
+    if given is not None and given.shape[1] != HAND_VALUES:
+        given = from_components(model, given.reshape(len(rows), 2, -1))
+    if given is None:
+        return motion, [
+            "The hands are stored as principal components, so they were left relaxed. Choose your SMPL-X "
+            "model as the body, or have EasyMocap write full poses."
+        ]
+    values = np.full((len(motion), HAND_VALUES), np.nan)
+    values[rows] = given
+    return with_hand_poses(motion, model, values)
 
 
 def _motion(

@@ -15,10 +15,12 @@ from ...io.archives import read_npz
 from ...io.files import list_folder, natural_key, reading
 from ...io.text import folded, read_json
 from ..body_file import SHARED_JOINTS
+from ..hand_poses import hand_values
 from .estimate import Estimate
 from .upright import SourceAxes
 
-Row = tuple[Any, np.ndarray, Any, Any]  # the person's id, poses, trans, betas
+Row = tuple[Any, np.ndarray, Any, Any, Any]  # the person's id, poses, trans, betas, hands
+_WITH_HAND_COMPONENTS = (78, 87)  # EasyMocap's short poses for SMPL-H and SMPL-X
 
 
 def series(path: Path) -> list[Path]:
@@ -69,6 +71,7 @@ def _romp_people(results: dict[str, Any] | None) -> list[Row]:
             poses,
             results["cam_trans"],
             results["smpl_betas"][:, :10],
+            np.zeros((len(poses), 0)),
         )
     )
 
@@ -82,7 +85,9 @@ def _easymocap_rows(file: Path) -> list[Row]:
         poses = np.ravel(person["poses"])
         body = poses if len(poses) == 69 else poses[3:] if len(poses) == 72 else poses[3 : 3 * SHARED_JOINTS]
         betas = np.ravel(person["shapes"]) if len(body) == 69 and "shapes" in person else np.zeros(1)
-        rows.append((person.get("id", index), np.append(person["rh"], body), np.ravel(person["th"]), betas))
+        hands = poses[66:78] if len(poses) in _WITH_HAND_COMPONENTS else hand_values(poses[None])
+        whole, shift = np.append(person["rh"], body), np.ravel(person["th"])
+        rows.append((person.get("id", index), whole, shift, betas, np.ravel(() if hands is None else hands)))
     return rows
 
 
@@ -93,5 +98,6 @@ def _tracks(frames: Iterable[tuple[int, list[Row]]], frame: SourceAxes, trans_is
             people[int(person)].append((number, *values))
     tracks = (zip(*rows) for rows in people.values())
     return [
-        Estimate(poses, trans, frame, betas, numbers, trans_is) for numbers, poses, trans, betas in tracks
+        Estimate(poses, trans, frame, betas, numbers, trans_is, hands=hands)
+        for numbers, poses, trans, betas, hands in tracks
     ]

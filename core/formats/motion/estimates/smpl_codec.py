@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ....body.hand import SIDES
 from .estimate import Estimate
 from .upright import SourceAxes
 
@@ -15,6 +16,8 @@ _GENDERS = {0: "neutral", 1: "male", 2: "female"}
 
 def parse(arrays: dict[str, Any]) -> list[Estimate]:
     poses = arrays["bodyPose"].reshape(-1, *arrays["bodyPose"].shape[-2:])
+    unposed = np.zeros((len(poses), 45))
+    hands = [np.reshape(arrays.get(f"{side}HandPose", unposed), unposed.shape) for side in SIDES]
     return [
         Estimate(
             poses,
@@ -24,5 +27,6 @@ def parse(arrays: dict[str, Any]) -> list[Estimate]:
             space=_VERSIONS.get(int(arrays.get("smplVersion", 2)), "other"),
             gender=_GENDERS.get(int(arrays.get("gender", 0)), "neutral"),
             fps=float(arrays["frameRate"]) if "frameRate" in arrays else None,
+            hands=np.hstack(hands),
         )
     ]
