@@ -123,8 +123,8 @@ class HingeLimits:
 
     joints: np.ndarray
     axes: np.ndarray
-    least: float  # radians
-    most: float
+    least: np.ndarray | float  # radians; one for all, or (N,)
+    most: np.ndarray | float
     inv_sigma: float  # 1 / radians beyond the range
     bandwidth: ClassVar[int] = 0
 

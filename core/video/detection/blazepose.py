@@ -32,7 +32,7 @@ _ANCHORS = np.array(
 )
 
 
-class _Network:
+class LiteNetwork:
     """Callable from several threads: each gets an interpreter of its own on first use."""
 
     def __init__(self, name: str, threads: int) -> None:
@@ -62,7 +62,7 @@ class Finder:
     """Goes by the head, so it misses people who are small in its window, or far from upright."""
 
     def __init__(self, threads: int = 1) -> None:
-        self._network = _Network(FINDER, threads)
+        self._network = LiteNetwork(FINDER, threads)
 
     def __call__(self, picture: np.ndarray, window: Crop) -> list[tuple[float, Crop]]:
         """A score and a crop for each person in the window."""
@@ -87,7 +87,7 @@ class BlazePose:
     gives_3d = True
 
     def __init__(self, threads: int = 1) -> None:
-        self._network = _Network(LANDMARKS, threads)
+        self._network = LiteNetwork(LANDMARKS, threads)
 
     def __call__(self, picture: np.ndarray, crop: Crop) -> Person | None:
         cut, picture_from_cut = crop.cut(picture, _CROP_SIZE, _CROP_SIZE)
