@@ -30,12 +30,14 @@ def test_fingers_leave_the_body_as_it_is():
 
 
 def test_a_fist_curls_the_skin_toward_the_palm_alike_on_both_sides():
-    flat = with_fingers(BODY.t_pose(1, 30.0))
+    flat = with_hand(with_fingers(BODY.t_pose(1, 30.0)), "left", HAND_POSES["flat"])
     fist = with_hand(with_hand(flat, "left", HAND_POSES["fist"]), "right", HAND_POSES["fist"])
     left, right = (Hand(fist.skeleton, side).tips(*fist.forward())[0] for side in ("left", "right"))
     np.testing.assert_allclose(left, right * [-1, 1, 1], atol=1e-4)
     wrist = fist.joints()[0, 20]
-    assert (left[:, 2] < wrist[2] - 0.01).all() and np.linalg.norm(left[:4] - wrist, axis=-1).max() < 0.09
+    assert (left[:, 2] < wrist[2] - 0.01).all() and np.linalg.norm(
+        left[:4] - wrist, axis=-1
+    ).max() < 0.5 * Hand(fist.skeleton, "left").length
     assert BODY.skin(flat)[..., 0].max() - BODY.skin(fist)[..., 0].max() > 0.06
     np.testing.assert_allclose(degrees(fist, "right")[0], np.degrees(HAND_POSES["fist"]), atol=1e-9)
 

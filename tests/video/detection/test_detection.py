@@ -70,7 +70,7 @@ def test_the_guess_in_space_is_in_the_cameras_axes(views, found, data):
 
 
 def test_a_second_solve_of_moved_footage_runs_no_network(views, found, cached, tmp_path, monkeypatch):
-    monkeypatch.setattr(blazepose._Network, "__call__", None)
+    monkeypatch.setattr(blazepose.LiteNetwork, "__call__", None)
     moved = [replace(view, footage=tmp_path / f"{index}.mp4") for index, view in enumerate(views)]
     for view, copy in zip(views, moved):
         copy.footage.write_bytes(view.footage.read_bytes())
