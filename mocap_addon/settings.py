@@ -11,6 +11,10 @@ class ToolSettings:
     marker_margin: float = 0.25  # seconds around a range that the marker solve reads as context
     least_marker_margin: int = 3  # frames
     fault_spacing: float = 0.25  # seconds: worst frames closer than this count as one fault
+    # Median reprojection errors at the performer, in metres. The balance-4cam capture has 0.01 to 0.02.
+    good_error: float = 0.025
+    fair_error: float = 0.05
+    odd_camera: float = 2.0  # a camera with this many times the others' error is named
     floor_frames: int = 400  # the most frames that Set Floor reads
     tilt_sigmas: float = 2.5  # Set Floor rotates the world only for a tilt of this many standard deviations
     least_floor_spread: float = 0.02  # floor guides narrower than this share of their length are collinear

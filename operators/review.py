@@ -6,6 +6,7 @@ from bpy.types import Context, Object
 from ..core.errors import InputError
 from ..mocap_addon.properties.cameras import current_camera
 from ..mocap_addon.properties.solve import preview_range, solved_armature
+from ..mocap_addon.scene.cameras.accuracy import metres_per_pixel
 from ..mocap_addon.scene.units import scene_fps
 from ..mocap_addon.settings import TOOLS
 from .base import MocapOperator
@@ -71,7 +72,9 @@ class MOCAP_OT_worst_frame(MocapOperator):
         camera = entries[int(worst.argmax())].camera
         scene.frame_set(record.first_frame + rows[rank])
         look_through(context, camera)
-        return f"Worst frame {rank + 1} of {len(rows)}: {camera.name} is off by {worst.max():.0f} px"
+        centimetres = 100 * worst.max() * metres_per_pixel(context, armature, camera)
+        error = f"{centimetres:.1f} cm, {worst.max():.0f} px"
+        return f"Worst frame {rank + 1} of {len(rows)}: {camera.name} is off by {error}"
 
 
 class MOCAP_OT_mute_camera(MocapOperator):

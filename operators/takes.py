@@ -34,12 +34,10 @@ class MOCAP_OT_import_motion(MocapOperator, ImportHelper):
     def run(self, context: Context) -> str:
         from ..core.formats.motion.files import read_motions
         from ..mocap_addon.scene.armatures.motion import add_motions
-        from ..mocap_addon.scene.viewport import bring_into_view
 
         path, model = absolute_path(self.filepath), preferences.body_model()
         motions, notes = read_motions(path, model, self.fps or None)
         add_motions(context, motions, model, path.stem, summary="\n".join(notes))
-        bring_into_view(context, motions[0][:1].joints())
         for note in notes:
             self.report({"WARNING"}, note)
         return f"Imported {len(motions[0])} frames from {path.name}"

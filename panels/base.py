@@ -12,20 +12,31 @@ from bpy.types import Context, UILayout
 class Order(IntEnum):
     """Values for `bl_order`: the order of the work."""
 
-    JOB = 0
-    CAMERAS = 1
-    CALIBRATION = 2
-    SOLVE = 3
-    MARKERS = 4
-    TRACKERS = 5
-    CLEANUP = 6
-    RETARGET = 7
+    SOURCE = 0
+    JOB = 1
+    CAMERAS = 2
+    CALIBRATION = 3
+    SOLVE = 4
+    MARKERS = 5
+    TRACKERS = 6
+    CLEANUP = 7
+    RETARGET = 8
 
 
 class MocapPanel(bpy.types.Panel):
     bl_space_type = "VIEW_3D"
     bl_region_type = "UI"
     bl_category = "MoCap"
+
+
+class SourcePanel(MocapPanel):
+    """Shown only while its `source` is the one chosen at the top of the tab."""
+
+    source = "VIDEO"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return bool(context.scene.mocap.source == cls.source)
 
 
 def settings_column(layout: UILayout) -> UILayout:

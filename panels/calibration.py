@@ -3,12 +3,12 @@
 from bpy.types import Context
 
 from ..mocap_addon.properties.cameras import selected_cameras
-from .base import MocapPanel, Order, draw_text, settings_column
+from .base import MocapPanel, Order, SourcePanel, draw_text, settings_column
 
 _WARNING = "Warning: "
 
 
-class MOCAP_PT_calibration(MocapPanel):
+class MOCAP_PT_calibration(SourcePanel):
     bl_label = "Calibration"
     bl_order = Order.CALIBRATION
     bl_options = {"DEFAULT_CLOSED"}

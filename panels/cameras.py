@@ -3,7 +3,7 @@
 from bpy.types import Context, Object, UILayout
 
 from ..mocap_addon.properties.cameras import capture_cameras, current_camera, is_parked
-from .base import MocapPanel, Order, draw_text, settings_column
+from .base import MocapPanel, Order, SourcePanel, draw_text, settings_column
 
 
 def look_button(layout: UILayout, context: Context, camera: Object, icon: str = "VIEW_CAMERA") -> None:
@@ -27,33 +27,42 @@ def draw_muted_ranges(layout: UILayout, camera: Object) -> None:
         row.operator("mocap.unmute_camera", text="", icon="X").index = index
 
 
-class MOCAP_PT_cameras(MocapPanel):
+class MOCAP_PT_cameras(SourcePanel):
     bl_label = "Cameras"
     bl_order = Order.CAMERAS
 
     def draw(self, context: Context) -> None:
         layout, cameras = self.layout, capture_cameras(context)
-        column = layout.column(align=True)
-        column.operator("mocap.import_cameras", text="Import Calibration", icon="IMPORT")
-        column.operator("mocap.import_footage", text="Import Footage Only", icon="FILE_MOVIE")
         if not cameras:
+            column = layout.column(align=True)
+            column.operator("mocap.import_cameras", text="Import Calibration", icon="IMPORT")
+            column.operator("mocap.import_footage", text="Import Footage Only", icon="FILE_MOVIE")
             return
-        grid = layout.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
+        column = layout.column(align=True)
+        grid = column.grid_flow(row_major=True, columns=2, even_columns=True, align=True)
         for camera in cameras:
             settings = camera.data.mocap
             icon = "ERROR" if settings.problem else "VIEW_CAMERA" if settings.footage else "CAMERA_DATA"
             look_button(grid, context, camera, icon)
-        column = layout.column(align=True)
-        column.operator("mocap.select_cameras", icon="RESTRICT_SELECT_OFF")
-        column.operator("mocap.assign_footage", icon="FILE_FOLDER")
+        row = layout.row(align=True)
+        row.operator("mocap.select_cameras", text="Select")
+        row.operator("mocap.assign_footage", text="Footage")
+        row.operator("mocap.import_cameras", text="", icon="IMPORT")
+        row.operator("mocap.import_footage", text="", icon="FILE_MOVIE")
         if (camera := current_camera(context)) in cameras:
-            column = layout.column(align=True)
-            column.label(text=f"Footage of {camera.name}", translate=False)
-            column.prop(camera.data.mocap, "footage", text="", placeholder="Video, image or keypoints")
-            if camera.data.mocap.problem:
-                draw_text(layout, context, camera.data.mocap.problem, "ERROR")
+            settings = camera.data.mocap
+            if settings.problem or not settings.footage:
+                _draw_footage(layout, camera)
+            if settings.problem:
+                draw_text(layout, context, settings.problem, "ERROR")
             elif is_parked(camera):
                 draw_text(layout, context, "Not calibrated: its lens and position are guesses.", "INFO")
+
+
+def _draw_footage(layout: UILayout, camera: Object) -> None:
+    column = layout.column(align=True)
+    column.label(text=f"Footage of {camera.name}", translate=False)
+    column.prop(camera.data.mocap, "footage", text="", placeholder="Video, image or keypoints")
 
 
 class MOCAP_PT_camera_details(MocapPanel):
@@ -67,6 +76,7 @@ class MOCAP_PT_camera_details(MocapPanel):
 
     def draw(self, context: Context) -> None:
         camera = current_camera(context)
+        _draw_footage(self.layout, camera)
         settings, column = camera.data.mocap, settings_column(self.layout)
         column.prop(settings, "offset")
         if settings.clip is None:

@@ -13,7 +13,9 @@ class MOCAP_PT_cleanup(MocapPanel):
 
     def draw(self, context: Context) -> None:
         layout, settings = self.layout, context.scene.mocap_cleanup
-        layout.operator("mocap.import_motion", icon="IMPORT")
+        row = layout.row(align=True)
+        row.operator("mocap.import_motion", text="Import", icon="IMPORT")
+        row.operator("mocap.export_motion", text="Export", icon="EXPORT")
         if objection := objection_to_cleaning(context):
             draw_text(layout, context, objection, "INFO")
         else:
@@ -29,12 +31,9 @@ class MOCAP_PT_cleanup(MocapPanel):
         column = layout.column(align=True)
         column.prop(settings, "strength", slider=True)
         row = column.row(align=True)
-        row.scale_y = 1.5
-        row.operator("mocap.filter_motion", icon="MOD_SMOOTH")
-        row = layout.row()
-        row.scale_y = 1.5
-        row.operator("mocap.lock_feet", icon="MOD_DYNAMICPAINT")
-        layout.operator("mocap.export_motion", icon="EXPORT")
+        row.scale_y = 1.3
+        row.operator("mocap.filter_motion")
+        row.operator("mocap.lock_feet")
 
 
 class CleanupSubpanel(MocapPanel):

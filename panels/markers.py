@@ -12,7 +12,7 @@ from ..mocap_addon.properties.markers import (
     selected_markers,
     shown_problems,
 )
-from .base import MocapPanel, Order, draw_text, settings_column
+from .base import MocapPanel, Order, SourcePanel, draw_text, settings_column
 
 _ICONS = {kind[0]: kind[3] for kind in PROBLEM_KINDS}
 
@@ -43,25 +43,28 @@ class MOCAP_UL_marker_problems(bpy.types.UIList):
         ], []
 
 
-class MOCAP_PT_markers(MocapPanel):
+class MOCAP_PT_markers(SourcePanel):
+    source = "MARKERS"
     bl_label = "Markers"
     bl_order = Order.MARKERS
 
     def draw(self, context: Context) -> None:
         layout, root = self.layout, active_take(context)
-        layout.operator("mocap.import_markers", icon="IMPORT")
         if root is None:
+            layout.operator("mocap.import_markers", icon="IMPORT")
             return
+        row = layout.row(align=True)
+        row.operator("mocap.import_markers", text="Import", icon="IMPORT")
+        row.operator("mocap.export_markers", text="Export", icon="EXPORT")
         stored = root.mocap_take
         facts = f"{root.name}: {stored.frame_count} frames at {stored.fps:.5g} fps, in {stored.unit}."
-        draw_text(layout, context, f"{facts}\n{stored.notes}")
-        column = layout.column(align=True)
-        column.scale_y = 1.3
-        column.operator("mocap.label_markers", icon="SYNTAX_OFF")
-        column.operator("mocap.solve_markers", icon="OUTLINER_OB_ARMATURE")
+        draw_text(layout, context, facts if stored.summary else f"{facts}\n{stored.notes}")
+        row = layout.row(align=True)
+        row.scale_y = 1.3
+        row.operator("mocap.label_markers", text="Label", icon="SYNTAX_OFF")
+        row.operator("mocap.solve_markers", text="Solve", icon="OUTLINER_OB_ARMATURE")
         if stored.summary:
             draw_text(layout, context, stored.summary, "INFO")
-        layout.operator("mocap.export_markers", icon="EXPORT")
 
 
 class TakePanel(MocapPanel):
@@ -100,13 +103,14 @@ class MOCAP_PT_marker_problems(TakePanel):
         hidden = len(stored.problems) - len(shown) + stored.problems_left_out
         draw_text(layout, context, f"{counts} ({hidden} more hidden)" if hidden else counts)
         row = layout.row(align=True)
-        row.operator("mocap.next_marker_problem", text="Previous", icon="TRIA_LEFT").backward = True
+        row.operator("mocap.next_marker_problem", text="", icon="TRIA_LEFT").backward = True
         row.operator("mocap.next_marker_problem", text="Next", icon="TRIA_RIGHT")
-        layout.operator("mocap.fix_markers", icon="CHECKMARK")
+        row.operator("mocap.fix_markers", icon="CHECKMARK")
 
 
 class MOCAP_PT_marker_edits(TakePanel):
     bl_label = "Edit"
+    bl_options = {"DEFAULT_CLOSED"}
 
     def draw(self, context: Context) -> None:
         layout, settings, root = self.layout, context.scene.mocap_markers, active_take(context)
@@ -146,3 +150,5 @@ class MOCAP_PT_marker_options(TakePanel):
         column = self.layout.column(align=True)
         column.operator("mocap.save_marker_layout", icon="FILE_TICK")
         column.operator("mocap.restore_markers", icon="LOOP_BACK")
+        if (root := active_take(context)) and root.mocap_take.summary:
+            draw_text(self.layout, context, root.mocap_take.notes)

@@ -9,20 +9,20 @@ from ..mocap_addon.properties.cameras import (
     selected_cameras,
 )
 from ..mocap_addon.properties.solve import solved_armature
-from .base import MocapPanel, Order, draw_text, settings_column
+from ..mocap_addon.scene.cameras.accuracy import error_at_performer, error_verdict
+from .base import MocapPanel, Order, SourcePanel, draw_text, settings_column
 from .cameras import draw_muted_ranges, look_button
 
 
-class MOCAP_PT_solve(MocapPanel):
+class MOCAP_PT_solve(SourcePanel):
     bl_label = "Solve"
     bl_order = Order.SOLVE
 
     def draw(self, context: Context) -> None:
         layout, settings, cameras = self.layout, context.scene.mocap_solve, selected_cameras(context)
         column = settings_column(layout)
-        if capture_cameras(context):
+        if cameras:
             column.prop(settings, "performers")
-            column.prop(context.scene.mocap, "frame_rate")
         if any(obj.data.mocap.footage and not obj.data.mocap.footage_fps for obj in cameras):
             column.prop(settings, "fps", text="FPS")
         if len(cameras) == 1:
@@ -33,7 +33,7 @@ class MOCAP_PT_solve(MocapPanel):
         if objection_to_solving(cameras):
             draw_text(layout, context, "Open Calibration above and calibrate these cameras first.", "INFO")
         row = layout.row()
-        row.scale_y = 1.5
+        row.scale_y = 1.5 if cameras else 1.0
         row.operator("mocap.solve_cameras", icon="OUTLINER_OB_ARMATURE")
 
 
@@ -48,6 +48,7 @@ class MOCAP_PT_solve_options(MocapPanel):
 
     def draw(self, context: Context) -> None:
         settings, column = context.scene.mocap_solve, self.layout.column()
+        settings_column(column).prop(context.scene.mocap, "frame_rate")
         for name in (
             "sync",
             "lock_feet",
@@ -70,21 +71,29 @@ class MOCAP_PT_solve_result(MocapPanel):
 
     def draw(self, context: Context) -> None:
         layout, armature = self.layout, solved_armature(context)
-        draw_text(layout, context, armature.mocap_body.summary)
+        entries = armature.mocap_record.cameras
+        metres = [error_at_performer(context, armature, entry) for entry in entries]
+        verdict, good = error_verdict([entry.name for entry in entries], metres)
+        draw_text(layout, context, verdict, "CHECKMARK" if good else "ERROR")
         column = layout.column(align=True)
-        column.label(text="Median reprojection error")
-        for entry in armature.mocap_record.cameras:
-            row = column.split(factor=0.6)
+        for entry, distance in zip(entries, metres, strict=True):
+            row = column.split(factor=0.42)
             if entry.camera and entry.camera.users_scene:
-                look_button(row, context, entry.camera)
+                look_button(row, context, entry.camera, "NONE")
             else:
                 row.label(text=entry.name, icon="TRASH", translate=False)
-            row.label(text=f"{entry.error:.1f} px" if entry.error >= 0 else "Not seen")
-        layout.prop(context.scene.mocap_solve, "show_points")
+            centimetres = "" if distance is None else f"{100 * distance:.1f} cm, "
+            row.label(
+                text=f"{centimetres}{entry.error:.{entry.error < 10:d}f} px"
+                if entry.error >= 0
+                else "Not seen"
+            )
+        draw_text(layout, context, armature.mocap_body.summary)
         row = layout.row(align=True)
         row.operator("mocap.worst_frame", text="", icon="TRIA_LEFT").step = -1
         row.operator("mocap.worst_frame", text="Next Worst Frame").step = 1
-        layout.operator("mocap.export_motion", icon="EXPORT")
+        row.prop(context.scene.mocap_solve, "show_points", text="", icon="TRACKER")
+        row.operator("mocap.export_motion", text="", icon="EXPORT")
 
 
 class MOCAP_PT_solve_range(MocapPanel):

@@ -3,10 +3,11 @@
 from bpy.types import Context
 
 from ..mocap_addon.properties.common import is_body
-from .base import MocapPanel, Order, draw_text, settings_column
+from .base import MocapPanel, Order, SourcePanel, draw_text, settings_column
 
 
-class MOCAP_PT_trackers(MocapPanel):
+class MOCAP_PT_trackers(SourcePanel):
+    source = "TRACKERS"
     bl_label = "Trackers"
     bl_order = Order.TRACKERS
     bl_options = {"DEFAULT_CLOSED"}

@@ -29,6 +29,16 @@ class Versioned:
 class MocapSettings(bpy.types.PropertyGroup):
     attach_to = (bpy.types.Scene, "mocap")
 
+    source: EnumProperty(
+        name="Source",
+        description="What the motion comes from. The tab shows that source's panels",
+        items=[
+            ("VIDEO", "Video", "Footage from one camera or several", 0),
+            ("MARKERS", "Markers", "An optical marker take", 1),
+            ("TRACKERS", "Trackers", "A VR headset and two controllers", 2),
+        ],
+        options=set(),
+    )
     frame_rate: EnumProperty(
         name="Frame Rate",
         description="What to do when the capture's frame rate is not the scene's",
@@ -67,4 +77,16 @@ def _keep_overridden_groups(*_: object) -> None:
                     getattr(obj.override_library.reference, name)  # reading a group makes it
 
 
-HANDLERS = {"load_post": _keep_overridden_groups, "save_pre": _keep_overridden_groups}
+def _after_load(*_: object) -> None:
+    """A scene that has never had a source chosen shows the one that it holds."""
+    _keep_overridden_groups()
+    for scene in bpy.data.scenes:
+        if scene.library or scene.mocap.is_property_set("source"):
+            continue
+        if any(obj.type == "CAMERA" and obj.data.mocap.footage for obj in scene.objects):
+            continue
+        if scene.mocap_markers.take or scene.mocap_trackers.head:
+            scene.mocap.source = "MARKERS" if scene.mocap_markers.take else "TRACKERS"
+
+
+HANDLERS = {"load_post": _after_load, "save_pre": _keep_overridden_groups}

@@ -33,6 +33,7 @@ def add_trackers(context: Context, take: TrackerTake, name: str) -> list[Object]
         write_locations(obj, frames, take.positions[:, tracker] / unit)
         write_rotations(obj, frames, take.rotations[:, tracker])
         objects.append(obj)
+    scene.mocap.source = "TRACKERS"
     select_only(context, objects)
     return objects
 

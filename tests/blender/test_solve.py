@@ -12,11 +12,11 @@ from kinesolve.mocap_addon import preferences
 from kinesolve.mocap_addon.properties.cameras import selected_cameras
 from kinesolve.mocap_addon.scene.animation import actions, layers
 from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion, write_motion
-from kinesolve.mocap_addon.scene.cameras import records, solves
+from kinesolve.mocap_addon.scene.cameras import accuracy, records, solves
 from kinesolve.mocap_addon.scene.cameras.convert import read_camera, read_views
 
 from benchmarks import simulation
-from tests.support.blender import add_layer, played, push_down
+from tests.support.blender import add, add_layer, played, push_down
 from tests.support.motions import stroll
 from tests.support.shoots import points_of, write_keypoints
 
@@ -237,3 +237,21 @@ def test_footage_is_assigned_by_name_after_the_calibration(context, shoot, tmp_p
     assert [(view.camera.name, view.footage.stem) for view in views] == [
         (f"{c.name}.001", c.name) for c in RING
     ]
+
+
+def test_errors_get_a_verdict_and_a_size_at_the_performer(context, shoot):
+    context.scene.mocap.source = "MARKERS"
+    cameras = shoot()
+    assert context.scene.mocap.source == "VIDEO"
+    armature = add(context, WALK)
+    entry = armature.mocap_record.cameras.add()
+    entry.camera, entry.error = cameras[0], 10.0
+    context.scene.frame_set(1)
+    size = 10 * np.linalg.norm(WALK.root[0] - RING[0].position) / RING[0].focal_length
+    assert accuracy.error_at_performer(context, armature, entry) == pytest.approx(size, rel=1e-3)
+    accuracy.store_scale(context, entry, WALK.root[:1])
+    context.scene.frame_set(FRAMES)
+    assert accuracy.error_at_performer(context, armature, entry) == pytest.approx(size, rel=1e-3)
+    verdicts = [[0.01, 0.02, None], [0.01, 0.06, 0.01], [0.03, 0.04, 0.03], [0.06, 0.07, 0.08]]
+    words = [accuracy.error_verdict("ABC", errors)[0].split()[0] for errors in verdicts]
+    assert words == ["Good", "B", "Fair", "Poor"]

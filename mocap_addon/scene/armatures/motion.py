@@ -24,6 +24,7 @@ from ..animation.sampling import pose_matrices, world_matrices
 from ..animation.transforms import write_locations, write_rotations
 from ..objects import select_only
 from ..units import adopt_rate, earliest_end, metres_per_unit, scene_fps
+from ..viewport import bring_into_view
 from .build import add_body
 
 _ABSENT = "mocap_absent"  # on the action: the frames in which the pose only holds
@@ -41,7 +42,7 @@ def add_motions(
 ) -> list[Object]:
     """One new skinned armature for each motion, all selected and the first active.
 
-    Applies the scene's Frame Rate option, and makes the scene long enough.
+    Applies the scene's Frame Rate option, makes the scene long enough, and frames the bodies.
     """
     scene = context.scene
     first_frame = scene.frame_start if first_frame is None else first_frame
@@ -61,6 +62,8 @@ def add_motions(
         armatures.append(armature)
     scene.frame_end = last_frame
     select_only(context, armatures)
+    seconds = (scene.frame_current - first_frame) / fps
+    bring_into_view(context, np.hstack([m.sampled(np.array([seconds * m.fps])).joints() for m in motions]))
     return armatures
 
 

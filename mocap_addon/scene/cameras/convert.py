@@ -67,6 +67,7 @@ def present(context: Context, objects: Sequence[Object]) -> None:
     if ends := [_footage_frames(obj, timing)[-1] for obj in objects if obj.data.mocap.footage_frames]:
         scene.frame_end = max(round(max(ends)), earliest_end(scene))
     background.frame_camera(scene, objects[0])
+    scene.mocap.source = "VIDEO"
     select_only(context, objects)
 
 

@@ -17,10 +17,10 @@ from ... import preferences
 from ...jobs import Job
 from ...properties.cameras import objection_to_solving
 from ..animation import layers, nla
-from ..animation.sampling import world_matrices
+from ..animation.sampling import may_move, world_matrices
 from ..armatures.motion import add_motions, read_motion, write_motion
 from ..units import metres_per_unit
-from . import background, records
+from . import accuracy, background, records
 from .convert import move_cameras, read_views
 from .timing import Timing
 
@@ -119,6 +119,11 @@ def add_solve(
         if obj.data.mocap.offset != offset:
             obj.data.mocap.offset = offset
     background.line_up_all(context.scene)
+    context.view_layer.update()
+    for armature, motion in zip(armatures, motions, strict=True):
+        for entry in armature.mocap_record.cameras:
+            if not may_move(entry.camera):
+                accuracy.store_scale(context, entry, motion.root)
     return armatures
 
 

@@ -48,6 +48,7 @@ def add_take(context: Context, take: MarkerTake) -> Object:
     last_frame = stored.start_frame + int((len(take) - 1) / stored.step + 1e-3)
     scene.frame_end = max(earliest_end(scene), last_frame)
     scene.mocap_markers.take, scene.mocap_markers.use_range = root, False
+    scene.mocap.source = "MARKERS"
     select_only(context, [root])
     bring_into_view(context, take.positions)
     return root
