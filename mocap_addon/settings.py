@@ -15,6 +15,9 @@ class ToolSettings:
     good_error: float = 0.025
     fair_error: float = 0.05
     odd_camera: float = 2.0  # a camera with this many times the others' error is named
+    pin_ease: float = 0.25  # seconds: a new pin's ease
+    pin_margin: float = 0.5  # seconds around pins that are read, to find the feet's contacts
+    pin_rounds: int = 4  # the most solves that layers or a foreign rig may need to meet a pin
     floor_frames: int = 400  # the most frames that Set Floor reads
     tilt_sigmas: float = 2.5  # Set Floor rotates the world only for a tilt of this many standard deviations
     least_floor_spread: float = 0.02  # floor guides narrower than this share of their length are collinear

@@ -8,6 +8,7 @@ from bpy.types import Context, Event
 
 from ..core.errors import InputError
 from ..mocap_addon import jobs
+from ..mocap_addon.properties.pins import rewritten
 from ..mocap_addon.scene.references import DataBlockRef, removed_on_failure
 from ..mocap_addon.scene.units import scene_fps
 
@@ -44,6 +45,8 @@ class MocapOperator(bpy.types.Operator):
     def _attempt(self, work: Callable[[], str | None]) -> set[Any]:
         scene = bpy.context.scene
         fps, animated = scene_fps(scene), _is_animated(scene)
+        self._warnings: list[str] = []  # `work` may add some; they come last, so the status bar shows them
+        rewritten.clear()
         try:
             with removed_on_failure():
                 message = work()
@@ -51,6 +54,8 @@ class MocapOperator(bpy.types.Operator):
             return self._refuse(error)
         if message:
             self.report({"INFO"}, message)
+        for warning in self._warnings + _keep_pins():
+            self.report({"WARNING"}, warning)
         if animated and scene_fps(scene) != fps:
             self.report(
                 {"WARNING"},
@@ -144,6 +149,16 @@ def draw_frame_rate(layout: bpy.types.UILayout, context: Context) -> None:
     """For the side of an import dialog, since importing may change the scene's rate."""
     layout.use_property_split, layout.use_property_decorate = True, False
     layout.prop(context.scene.mocap, "frame_rate")
+
+
+def _keep_pins() -> list[str]:
+    """Applies the pins again wherever a tool has just replaced keys. Returns warnings."""
+    warnings = []
+    for obj in [obj for obj in bpy.data.objects if obj.session_uid in rewritten]:
+        from ..mocap_addon.scene.armatures.pins import apply_again
+
+        warnings += apply_again(bpy.context, obj, rewritten.pop(obj.session_uid))
+    return warnings
 
 
 def _is_animated(scene: bpy.types.Scene) -> bool:

@@ -72,7 +72,7 @@ class MOCAP_OT_filter_motion(CleanupJob):
 class MOCAP_OT_find_contacts(CleanupOperator):
     bl_idname = "mocap.find_contacts"
     bl_label = "Find Contacts"
-    bl_description = "Key when each heel and toe is on the ground, to check and edit before locking the feet"
+    bl_description = "Key when each heel, toe, hand and knee is on the ground, to edit before locking"
 
     def run(self, context: Context) -> str:
         from ..core.geometry.paths import runs
@@ -87,7 +87,7 @@ class MOCAP_OT_find_contacts(CleanupOperator):
                 own_action(obj, "Contacts")
                 key_contacts(obj, frames, touching)
             left += len(runs(touching[:, :2].any(1)))
-            right += len(runs(touching[:, 2:].any(1)))
+            right += len(runs(touching[:, 2:4].any(1)))
         return f"Keyed {left} step{'s' * (left != 1)} of the left foot and {right} of the right"
 
 
@@ -95,28 +95,32 @@ class MOCAP_OT_lock_feet(CleanupOperator):
     bl_idname = "mocap.lock_feet"
     bl_label = "Lock Feet"
     bl_description = (
-        "Hold the heels and toes still while they touch the ground, as a new action. "
+        "Hold heels, toes, hands and knees still while they touch the ground, as a new action. "
         "Uses the contact keys, and finds them first if there are none"
     )
 
     def run(self, context: Context) -> str:
         from ..core.cleanup.foot_lock import lock_feet
         from ..core.ground.leg_ik import whole_legs
+        from ..core.ground.limb_contacts import whole_limbs
         from ..mocap_addon.scene.armatures.cleanup import read_excerpts
-        from ..mocap_addon.scene.armatures.contacts import key_contacts, read_contacts
+        from ..mocap_addon.scene.armatures.contacts import FEET, LIMBS, key_contacts, read_contacts
 
         obj, settings = context.view_layer.objects.active, context.scene.mocap_cleanup
         floor = settings.floor * metres_per_unit(context.scene) if settings.use_floor else None
         results = []
         for excerpt in read_excerpts(context, obj, TOOLS.cleanup_margin):
-            joints = whole_legs(excerpt.motion.skeleton, excerpt.joints)
-            if not joints.any():
-                raise InputError("No bone of a leg is selected. Select one, or no bone at all for both legs.")
+            legs = whole_legs(excerpt.motion.skeleton, excerpt.joints)
+            joints, limbs = whole_limbs(excerpt.motion.skeleton, excerpt.joints, legs)
             with excerpt.take.alone(obj):
                 frames, touching = read_contacts(context, obj, at_hand=excerpt.motion)
             held = touching[excerpt.frames - frames[0]]
-            if held[excerpt.chosen].any():
-                locked = lock_feet(excerpt.motion, held, floor, move_body=bool(joints[0]))
+            feet, others = held[:, FEET] & legs.any(), held[:, LIMBS] & limbs
+            if not (legs.any() or others.any()):
+                raise InputError("No bone of a leg is selected. Select one, or no bone at all for both legs.")
+            if feet[excerpt.chosen].any() or others[excerpt.chosen].any():
+                joints = joints if others.any() else legs
+                locked = lock_feet(excerpt.motion, feet, floor, bool(legs[0]), others, joints)
                 results.append((replace(excerpt, joints=joints), locked, frames, touching))
         if not results:
             raise InputError(

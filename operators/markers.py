@@ -152,6 +152,7 @@ class MOCAP_OT_solve_marker_range(TakeJob):
     def finish(self, context: Context, result: Any) -> str:
         import numpy as np
 
+        from ..mocap_addon.scene.armatures import pin_changes
         from ..mocap_addon.scene.armatures.motion import write_motion
 
         stored, armatures = self.held_take().mocap_take, [reference.get() for reference in self._armatures]
@@ -163,6 +164,7 @@ class MOCAP_OT_solve_marker_range(TakeJob):
         for armature, take, motion in zip(armatures, self._takes, result, strict=True):
             with take.alone(armature):
                 write_motion(context, armature, motion.sampled(rows), first)
+                pin_changes.note_rewrite(armature, frames)
         return f"Solved frames {first} to {frames[-1]} again"
 
 

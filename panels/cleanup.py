@@ -42,17 +42,18 @@ class CleanupSubpanel(MocapPanel):
 
 
 class MOCAP_PT_cleanup_contacts(CleanupSubpanel):
-    bl_label = "Foot Contacts"
+    bl_label = "Contacts"
 
     def draw(self, context: Context) -> None:
         column = self.layout.column(align=True)
         column.prop(context.scene.mocap_cleanup, "sensitivity")
         column.operator("mocap.find_contacts", icon="VIEWZOOM")
         obj = context.view_layer.objects.active
-        if obj and all(name in obj for name in CONTACTS):
+        if obj and any(name in obj for name in CONTACTS):
             grid = self.layout.grid_flow(columns=2, even_columns=True, align=True)
             for name, label in CONTACTS.items():
-                grid.prop(obj, f'["{name}"]', text=label)
+                if name in obj:
+                    grid.prop(obj, f'["{name}"]', text=label)
             draw_text(
                 self.layout, context, "Move the keys in the Dope Sheet, or switch a contact and press I."
             )

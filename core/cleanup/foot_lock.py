@@ -20,8 +20,10 @@ from ..geometry.paths import blur, runs
 from ..ground.contacts import find_contacts
 from ..ground.floor import find_floor, ground_under
 from ..ground.leg_ik import both, place_feet, smooth_legs
+from ..ground.limb_contacts import find_limb_contacts
 from ..ground.support import belt_velocity, interpolate_rows, support_velocity, velocity
 from ..log import logged_stage
+from .limb_lock import lock_limbs
 from .settings import FOOT_LOCK
 from .smoother import MIN_FRAMES, track
 
@@ -30,17 +32,33 @@ _UP = np.array([0.0, 0.0, 1.0])
 
 @logged_stage("Locking the feet")
 def lock_feet(
-    motion: Motion, touching: np.ndarray | None = None, floor: float | None = None, move_body: bool = True
+    motion: Motion,
+    touching: np.ndarray | None = None,
+    floor: float | None = None,
+    move_body: bool = True,
+    limbs: np.ndarray | None = None,
+    joints: np.ndarray | None = None,
 ) -> Motion:
-    """Holds the contacts `touching` (F, 4), by default those of `find_contacts`.
+    """Holds the feet's contacts `touching` (F, 4), and those of hands and knees, `limbs` (F, 4).
 
-    With a `floor`, the whole body is raised or lowered to stand at that height. Without `move_body`,
-    only the legs change.
+    Both are found by default. With a `floor`, the whole body is raised or lowered to stand at that height.
+    Without `move_body`, only the legs change for the feet. Only the (J,) bool `joints` change for the limbs.
     """
     require_finite(motion)
     touching = find_contacts(motion) if touching is None else np.asarray(touching, bool)
-    if len(motion) < MIN_FRAMES or not touching.any():
+    if len(motion) < MIN_FRAMES:
         return motion
+    limbs = find_limb_contacts(motion, feet_touching=touching) if limbs is None else limbs
+    locked = _lock_steps(motion, touching, move_body) if touching.any() else motion
+    if limbs.any():
+        locked = lock_limbs(locked, limbs, touching, find_floor(locked, touching), joints)
+    if floor is None or not move_body or not (touching.any() or limbs.any()):
+        return locked
+    found = find_floor(smooth_legs(motion, move_body), touching)
+    return replace(locked, root=locked.root + (floor - found) * _UP)
+
+
+def _lock_steps(motion: Motion, touching: np.ndarray, move_body: bool) -> Motion:
     motion = smooth_legs(motion, move_body)
     skeleton, fps = motion.skeleton, motion.fps
     soles, feet = sole_points(skeleton), both(skeleton, "ankle")
@@ -69,12 +87,7 @@ def lock_feet(
     ankles += _released(held - ankles, standing, fps)
     ankles[..., 2] = np.maximum(ankles[..., 2], lowest_ankles)
     locked = place_feet(replace(motion, root=motion.root + shift), ankles, foot_quats, standing & move_body)
-    locked = _bend_toes(locked, foot_quats, ankles[..., 2] + arms[:, :, 1, 2] - ground)
-    return (
-        locked
-        if floor is None or not move_body
-        else replace(locked, root=locked.root + (floor - found) * _UP)
-    )
+    return _bend_toes(locked, foot_quats, ankles[..., 2] + arms[:, :, 1, 2] - ground)
 
 
 def _released(corrections: np.ndarray, holding: np.ndarray, fps: float) -> np.ndarray:

@@ -32,6 +32,7 @@ class FootLockSettings:
     sole_smoothing: float = 0.03  # sigma on the soles before a belt's speed is measured
     slack: float = 0.15  # leg lengths: body and legs share a sideways correction of this size equally
     toe_length: float = 0.07  # leg lengths
+    limb_ease: float = 0.15  # seconds over which a hand or a knee is let go
 
 
 @dataclass(frozen=True)

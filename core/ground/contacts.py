@@ -73,7 +73,7 @@ def _touching(motion: Motion, soles: np.ndarray, sensitivity: float) -> np.ndarr
     relative_speed = (speeds / limit[:, None]).reshape(-1, 2, 2)
     low = heights < heights.min(-1, keepdims=True) + CONTACTS.flat + CONTACTS.low_per_noise * noise
     foot_speed = np.where(low, relative_speed, np.inf).min(-1)
-    still = np.stack([_debounce(foot < 1, fps) for foot in foot_speed.T], -1)
+    still = np.stack([debounce(foot < 1, fps) for foot in foot_speed.T], -1)
     touching = np.zeros(low.shape, bool)
     for foot in range(2):
         standing = still[:, foot].copy()
@@ -115,10 +115,10 @@ def _flat(
             len(resting) > 0
             and np.abs(rise - np.median(resting)) < CONTACTS.flat / 3 + CONTACTS.flat_per_noise * noise
         )
-    return _debounce(flat, fps) & standing
+    return debounce(flat, fps) & standing
 
 
-def _debounce(mask: np.ndarray, fps: float) -> np.ndarray:
+def debounce(mask: np.ndarray, fps: float) -> np.ndarray:
     """`mask` without gaps and runs that are too short to be real."""
     mask = mask.copy()
     for gap in runs(~mask):

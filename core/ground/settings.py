@@ -55,6 +55,19 @@ class ContactSettings:
 
 
 @dataclass(frozen=True)
+class LimbContactSettings:
+    hand_clearance: float = 0.09  # above its resting height, a wrist may still be on knuckles or fingertips
+    knee_clearance: float = 0.06
+    smoothing: float = 0.04  # sigma of the filter on their paths
+    still_speed: float = 0.2  # a second: the speed limit in a clean clip
+    noise_percentile: float = 30.0  # of a low joint's speeds, taken as the clip's noise
+    most_noise: float = 0.15  # a second
+    speed_per_noise: float = 2.5  # what that noise adds to the limit
+    shortest_contact: float = 0.15
+    longest_slide: float = 0.12  # from a contact's middle: further out, the limb is being dragged
+
+
+@dataclass(frozen=True)
 class LegIkSettings:
     deepest_dip: float = 0.08  # of the pelvis, towards a planted foot that is out of reach
     dip_smoothing: float = 0.04  # sigma of the filter on that dip
@@ -63,3 +76,4 @@ class LegIkSettings:
 
 
 FLOOR, SUPPORT, CONTACTS, LEG_IK = FloorSettings(), SupportSettings(), ContactSettings(), LegIkSettings()
+LIMB_CONTACTS = LimbContactSettings()

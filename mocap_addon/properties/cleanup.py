@@ -13,6 +13,10 @@ CONTACTS = {
     "contact_left_toe": "Left Toe",
     "contact_right_heel": "Right Heel",
     "contact_right_toe": "Right Toe",
+    "contact_left_hand": "Left Hand",
+    "contact_right_hand": "Right Hand",
+    "contact_left_knee": "Left Knee",
+    "contact_right_knee": "Right Knee",
 }
 
 

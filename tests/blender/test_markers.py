@@ -74,6 +74,19 @@ def test_a_range_is_solved_into_a_moved_strip_under_its_layer(context):
     assert np.abs(change[25:45] - (0, 0, 0.05)).max() < 4e-4
 
 
+def test_a_range_that_is_solved_again_keeps_its_pin(context):
+    added(context, CLEAN)
+    ops.solve_markers()
+    armature, settings = context.view_layer.objects.active, context.scene.mocap_markers
+    ops.pin(bone="left_wrist", start=30, end=40)
+    ops.apply_pins()
+    pinned = played(armature, range(1, 71))
+    settings.use_range, settings.range_start, settings.range_end = True, 25, 35
+    ops.solve_marker_range()
+    assert np.ptp(played(armature, range(30, 41), ["left_wrist"]), axis=0).max() < 0.001
+    assert np.abs(played(armature, range(1, 71)) - pinned).max() < 0.005
+
+
 def test_import_solve_and_solve_a_range_again_in_centimetres(context, tmp_path):
     write_markers(tmp_path / "täke [1].c3d", FAULTY)
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))

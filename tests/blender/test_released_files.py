@@ -60,7 +60,10 @@ def test_the_video_solve_is_reviewed_cleaned_and_solved_again(context, folder, d
     scene = context.scene
     scene.mocap.frame_rate, scene.render.fps = "SOURCE", 60
     scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end = True, 41, 50
+    ops.pin(bone="left_wrist", start=44, end=47)
+    ops.apply_pins()
     ops.solve_range()
+    assert np.ptp(played(armature, range(44, 48), ["left_wrist"]), axis=0).max() < 0.001
     assert 1e-4 < error(read_motion(context, armature)[40:50], before[40:50]) < 0.02
 
 

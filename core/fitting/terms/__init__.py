@@ -5,6 +5,7 @@
 | Module | Terms |
 | --- | --- |
 | `points` | `PointTerm`, with the measurements `Targets` and `Reprojection` |
+| `change` | `PoseChange` |
 | `depth` | `RelativeDepth` |
 | `floor` | `FloorHeight` |
 | `rotations` | `HoldRotations`, `Orientations`, `GaussianPose`, `HingeLimits` |

@@ -8,12 +8,12 @@ Whichever action the tool leaves assigned then takes the old one's place in the 
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Object
+from bpy.types import Action, Object
 
 from ....core.errors import InputError
 from ..references import DataBlockRef
@@ -62,6 +62,15 @@ class BaseTake:
         (start, end), (first, last) = self.scene_range, self.action_range
         rate = (last - first) / (end - start) if end > start else 1.0
         return first + (np.asarray(scene_frames, dtype=float) - start) * rate
+
+    def scene_frames(self, action_frames: np.ndarray) -> np.ndarray:
+        """The inverse of `action_frames`."""
+        at_zero, at_one = self.action_frames([0, 1])
+        return (action_frames - at_zero) / (at_one - at_zero)
+
+    def holding(self, action: Action) -> "BaseTake":
+        """The take once a tool has put `action` in its place."""
+        return replace(self, action=DataBlockRef(action))
 
     def action_span(self, first: int, last: int) -> tuple[int, int]:
         """The first and last whole frame of the action that play within these scene frames."""
@@ -174,7 +183,7 @@ def split_stack(obj: Object) -> tuple[list[StackEntry], list[StackEntry]]:
     entries = nla.stack(obj)
     if not entries or not nla.is_stacked(obj):
         return entries, []
-    keys = {entry: _keys_by_bone(obj, entry) for entry in entries}
+    keys = {entry: keys_by_bone(obj, entry) for entry in entries}
     whole = [entry for entry in entries if len(keys[entry]) >= min(LAYERS.trunk_bones, len(obj.pose.bones))]
     if not whole:
         return [], entries
@@ -251,7 +260,7 @@ def as_take(group: Sequence[StackEntry]) -> BaseTake:
     )
 
 
-def _keys_by_bone(obj: Object, entry: StackEntry) -> dict[str, int]:
+def keys_by_bone(obj: Object, entry: StackEntry) -> dict[str, int]:
     """For each bone that the entry rotates, the most keys on one of its curves."""
     names = {bone.path_from_id(): bone.name for bone in obj.pose.bones}
     keys: dict[str, int] = {}

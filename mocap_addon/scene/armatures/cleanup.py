@@ -15,6 +15,7 @@ from ..animation import actions, layers
 from ..animation.layers import BaseTake
 from ..rigs.rig_motion import Playback, bone_joints, write_any_motion
 from ..units import scene_fps
+from . import pin_changes
 from .motion import motion_frames, read_motion, write_motion
 
 _SOURCE = "mocap_cleaned_from"  # on an action that a tool made: the name of the animator's own
@@ -42,13 +43,23 @@ class TakeExcerpt:
         mixed = mix(self.motion, result, weights, self.joints)[self.chosen]
         first, original = int(self.frames[self.chosen][0]), actions.action_of(obj)
         source = source_name(obj)
+        # The excerpt is without its pins, in every joint.
+        pinned = np.isin(self.frames[self.chosen], pin_changes.changed_frames(obj)).any()
         if is_body(obj):
-            write_motion(context, obj, mixed, first, new_action=f"{source} {label}", joints=self.joints)
+            write_motion(
+                context,
+                obj,
+                mixed,
+                first,
+                new_action=f"{source} {label}",
+                joints=None if pinned else self.joints,
+            )
         else:
             playback = self.playback[self.chosen] if self.playback else None
             write_any_motion(context, obj, mixed, first, new_action=f"{source} {label}", playback=playback)
         action = obj.animation_data.action
         action[_SOURCE] = source
+        pin_changes.note_rewrite(obj, self.frames[self.chosen])
         kept = f'; "{original.name}" is kept' if original else ""
         return f'Keyed {len(mixed)} frames as "{action.name}"{kept}'
 
@@ -58,10 +69,10 @@ def source_name(obj: Object) -> str:
     return str(action.get(_SOURCE, action.name)) if action else obj.name
 
 
-def own_action(obj: Object, label: str) -> None:
-    """Before a small edit: switches to a copy, unless the action is a tool's result already."""
+def own_action(obj: Object, label: str, unless: str = "") -> None:
+    """Before a small edit: switches to a copy, unless the action is a tool's result whose name starts so."""
     action = actions.action_of(obj)
-    if action is None or _SOURCE not in action or action.library:
+    if action is None or _SOURCE not in action or action.library or not action.name.startswith(unless):
         source = source_name(obj)
         actions.new_action(obj, f"{source} {label}", copy=True)[_SOURCE] = source
 
@@ -123,6 +134,7 @@ def read_excerpt(
         frames = np.arange(start, max(last, min(last + margin, animated[-1])) + 1)
         playback = None if is_body(obj) else Playback.of(context, obj, frames)
         motion = playback.motion(context) if playback else read_motion(context, obj, frames, fingers=True)
+        motion = pin_changes.without_pins(obj, motion, frames)
         chosen, joints = (
             slice(first - start, last - start + 1),
             chosen_joints(context, obj, motion.skeleton.names),

@@ -1,22 +1,24 @@
-"""Foot contacts as on-off keys in the armature's action."""
+"""The contacts of feet, hands and knees, as on-off keys in the armature's action."""
 
 import numpy as np
 from bpy.types import Context, Object
 
 from ....core.body.motion import Motion
 from ....core.ground.contacts import find_contacts
+from ....core.ground.limb_contacts import find_limb_contacts
 from ...properties.cleanup import CONTACTS
 from ..animation import actions
 from ..rigs.rig_motion import read_any_motion
 from .motion import motion_frames
 
 _PATHS = [f'["{name}"]' for name in CONTACTS]
+FEET, LIMBS = slice(0, 4), slice(4, 8)
 
 
 def read_contacts(
     context: Context, obj: Object, afresh: tuple[int, int] | None = None, at_hand: Motion | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The frames of the animation and their contacts (F, 4).
+    """The frames of the animation and their contacts (F, 8), in the order of CONTACTS.
 
     They are as keyed, but found anew where the keys do not reach and within the frames `afresh`.
     A motion that is `at_hand` is not read again if it is the whole animation.
@@ -24,24 +26,27 @@ def read_contacts(
     frames = motion_frames(obj)
     touching, known = _keyed_contacts(obj, frames)
     if afresh:
-        known &= (frames < afresh[0]) | (frames > afresh[1])
+        known &= ((frames < afresh[0]) | (frames > afresh[1]))[:, None]
     if not known.all():
         motion = at_hand if at_hand and len(at_hand) == len(frames) else read_any_motion(context, obj, frames)
-        found = find_contacts(motion, context.scene.mocap_cleanup.sensitivity)
-        touching[~known] = found[~known]
+        sensitivity = context.scene.mocap_cleanup.sensitivity
+        feet = find_contacts(motion, sensitivity)
+        touching[~known] = np.hstack([feet, find_limb_contacts(motion, sensitivity, feet)])[~known]
     return frames, touching
 
 
 def _keyed_contacts(obj: Object, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The contacts (F, 4), and (F,) which frames lie between the first and the last contact key."""
+    """The contacts (F, 8), and which lie within the keyed range of the feet, or of the limbs."""
     obj.mocap_contacts.check_version(obj.name)
-    touching, ends = np.zeros((len(frames), len(_PATHS)), bool), []
-    for curve in actions.fcurves(obj):
-        if curve.data_path in _PATHS and len(curve.keyframe_points):
-            ends.extend(curve.range())
-            if not curve.mute:
-                touching[:, _PATHS.index(curve.data_path)] = actions.evaluate(curve, frames) > 0.5
-    return touching, (frames >= min(ends, default=np.inf)) & (frames <= max(ends, default=-np.inf))
+    touching, known = np.zeros((2, len(frames), len(_PATHS)), bool)
+    curves = [c for c in actions.fcurves(obj) if c.data_path in _PATHS and len(c.keyframe_points)]
+    for curve in curves:
+        if not curve.mute:
+            touching[:, _PATHS.index(curve.data_path)] = actions.evaluate(curve, frames) > 0.5
+    for group in (FEET, LIMBS):
+        if ends := [end for curve in curves if curve.data_path in _PATHS[group] for end in curve.range()]:
+            known[(frames >= min(ends)) & (frames <= max(ends)), group] = True
+    return touching, known
 
 
 def key_contacts(obj: Object, frames: np.ndarray, touching: np.ndarray) -> None:

@@ -18,6 +18,7 @@ from ...jobs import Job
 from ...properties.cameras import objection_to_solving
 from ..animation import layers, nla
 from ..animation.sampling import may_move, world_matrices
+from ..armatures import pin_changes
 from ..armatures.motion import add_motions, read_motion, write_motion
 from ..units import metres_per_unit
 from . import accuracy, background, records
@@ -138,7 +139,7 @@ def patch_range(
 ) -> None:
     """Replaces the armature's motion on the `chosen` frames, and blends on those around them."""
     _, frames, rows = _placement(context, options, solve)
-    old = read_motion(context, armature, frames)
+    old = pin_changes.without_pins(armature, read_motion(context, armature, frames), frames)
     motions = [_on_joints_of(old, each.motion.sampled(rows)) for each in solve.performances]
     if (change := solve.new_from_old) is not None:  # the rest of the take is still in the old world
         back = change.rotation.T / change.scale
@@ -157,6 +158,7 @@ def patch_range(
     index, new = min(candidates, key=lambda candidate: _distance(old, candidate[1]))
     blend = context.scene.mocap_solve.blend_frames
     write_motion(context, armature, review.patched(old, new, frames, chosen, blend), int(frames[0]))
+    pin_changes.note_rewrite(armature, frames)
     inside, each = (frames >= chosen.start) & (frames < chosen.stop), solve.performances[index]
     nearest = np.rint(rows[inside]).astype(int)
     records.update_record(

@@ -17,6 +17,7 @@ from ....core.markers.subject.fitted_body import FittedSubject
 from ...paths import absolute_path
 from ...properties.markers import solved_bodies, update_timeline
 from ..animation import layers, nla
+from ..armatures import pin_changes
 from ..armatures.motion import read_motion
 
 _MOST_PROBLEMS = 3000  # a longer list makes the sidebar lag
@@ -96,6 +97,8 @@ def read_performers(
             if nla.is_stacked(body.armature) and not (with_layers and _in_step(body.armature, first, last)):
                 scope.enter_context(solved_take(body.armature, first, last).alone(body.armature))
             motion = replace(read_motion(context, body.armature, scene_frames), fps=round(stored.fps, 4))
+            if not with_layers:
+                motion = pin_changes.without_pins(body.armature, motion, scene_frames)
         offsets = _parsed(root, body.offsets)
         performers.append(FittedSubject(body.name, motion, offsets.landmarks, offsets.spread))
     return performers
