@@ -9,6 +9,7 @@ import numpy as np
 
 from ..body.motion import Motion
 from ..geometry import quaternions
+from ..geometry.cameras import Camera
 from ..progress import SILENT, Progress
 from .types import Solve, SolveOptions, View, ViewFit
 
@@ -58,13 +59,25 @@ def patched(old: Motion, new: Motion, frames: np.ndarray, chosen: range, blend: 
     )
 
 
+def to_marks(camera: Camera, size: tuple[int, int], pixels: np.ndarray) -> np.ndarray:
+    """(..., N, 2) pixels of a camera with a fixed lens, as positions of marks."""
+    return (camera.undistort(pixels) * camera.matrix[0, 0] + _centre_shift(camera, size)) * (1, -1) / size[0]
+
+
+def from_marks(camera: Camera, size: tuple[int, int], marks: np.ndarray) -> np.ndarray:
+    """The inverse of `to_marks`."""
+    rays = (marks * (1, -1) * size[0] - _centre_shift(camera, size)) / camera.matrix[0, 0]
+    at_origin = replace(camera, rotation=np.eye(3), translation=np.zeros(3))
+    return at_origin.project(np.concatenate([rays, np.ones_like(rays[..., :1])], axis=-1))
+
+
+def _centre_shift(camera: Camera, size: tuple[int, int]) -> np.ndarray:
+    (fx, _, cx), (_, fy, cy), _ = camera.matrix
+    return np.array([cx - (size[0] - 1) / 2, (cy - (size[1] - 1) / 2) * fx / fy])
+
+
 def _marks(view: View, size: tuple[int, int], fit: ViewFit) -> np.ndarray:
     # The lens only serves to take distortion out and is then put back, so a zoom's mean will do.
     camera = replace(view.camera, matrix=view.camera.matrix.reshape(-1, 3, 3).mean(0))
-    (fx, _, cx), (_, fy, cy), _ = camera.matrix
-    shift = np.array([cx - (size[0] - 1) / 2, (cy - (size[1] - 1) / 2) * fx / fy])
-    points = [
-        (camera.undistort(pixels) * fx + shift) * (1, -1) / size[0]
-        for pixels in (fit.detected, fit.reprojected)
-    ]
+    points = [to_marks(camera, size, pixels) for pixels in (fit.detected, fit.reprojected)]
     return np.concatenate([*points, fit.errors[..., None]], axis=-1)

@@ -77,11 +77,14 @@ class Reprojection:
     confidence: np.ndarray  # (F, C, P), multiplies the loss; 0 where there is no detection
     inv_sigma: np.ndarray  # 1 / standard deviation of a ray; broadcasts to (F, C, P)
     loss: Loss = squared
+    trusted_weight: np.ndarray | None = None  # (F, C, P): above 0, the loss is this times the square
 
     NEAREST: ClassVar[float] = 0.05  # metres; a point behind a camera counts as just in front of it
 
     def cost(self, points: np.ndarray) -> np.ndarray:
-        return 0.5 * (self.confidence * self.loss((self.errors(points) * self.inv_sigma) ** 2)[0]).sum((1, 2))
+        return 0.5 * (self.confidence * self._loss((self.errors(points) * self.inv_sigma) ** 2)[0]).sum(
+            (1, 2)
+        )
 
     def errors(self, points: np.ndarray) -> np.ndarray:
         """(F, C, P) distances between the points' rays and the detected ones."""
@@ -93,7 +96,7 @@ class Reprojection:
         x, y, depth = self._project(points)
         dx, dy = x - self.rays[..., 0], y - self.rays[..., 1]
         weights = self.inv_sigma**2
-        weights = self.confidence * weights * self.loss((dx * dx + dy * dy) * weights)[1] / depth
+        weights = self.confidence * weights * self._loss((dx * dx + dy * dy) * weights)[1] / depth
         second_order = weights / depth
         rotation = self.camera_from_world[..., :3]
         outer = rotation[..., :, None, :, None] * rotation[..., None, :, None, :]
@@ -111,8 +114,15 @@ class Reprojection:
             camera_from_world=frames_of(self.camera_from_world, frames, 4),
             rays=self.rays[frames],
             confidence=self.confidence[frames],
+            trusted_weight=None if self.trusted_weight is None else self.trusted_weight[frames],
             inv_sigma=frames_of(self.inv_sigma, frames, 3),
         )
+
+    def _loss(self, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        cost, derivative = self.loss(squares)
+        if (weight := self.trusted_weight) is None:
+            return cost, derivative
+        return np.where(weight > 0, weight * squares, cost), np.where(weight > 0, weight, derivative)
 
     def _project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         local = (

@@ -44,6 +44,8 @@ def repair_swaps(
         staying += ASSOCIATION.swap_reference_weight * extra_if_crossed(observations.project(reference))
     changing[~sampled.T] = np.inf
     crossed = _cheapest_path(staying, changing).swapaxes(0, 1) @ limbs.T
+    if (fixed := observations.side_fixed) is not None:
+        crossed &= ~(fixed | fixed[:, :, other_side])
     guesses = observations.points_3d
     return replace(
         observations,

@@ -31,6 +31,9 @@ class MultiViewObservations:
     lag: np.ndarray  # (C, F) frames by which a sample is later than its timeline frame
     fps: float
     points_3d: np.ndarray | None = None  # (F, K, 3): the first camera's detector's guess, in its axes
+    # The animator's corrections; None if there are none.
+    side_fixed: np.ndarray | None = None  # (C, F, K) bool: not to be swapped with its twin
+    trusted_weight: np.ndarray | None = None  # (C, F, K) above 0 for a point that is never an outlier
 
     def __len__(self) -> int:
         return self.pixels.shape[1]
@@ -43,6 +46,8 @@ class MultiViewObservations:
             confidence=self.confidence[:, frames],
             lag=self.lag[:, frames],
             points_3d=None if self.points_3d is None else self.points_3d[frames],
+            side_fixed=None if self.side_fixed is None else self.side_fixed[:, frames],
+            trusted_weight=None if self.trusted_weight is None else self.trusted_weight[:, frames],
         )
 
     @cached_property
@@ -194,4 +199,5 @@ class MultiViewObservations:
             self.confidence.swapaxes(0, 1) * np.isfinite(rays[..., 0]),
             focal_lengths[:, None] / noise,
             GemanMcClure(ASSOCIATION.outlier_scale),
+            None if self.trusted_weight is None else self.trusted_weight.swapaxes(0, 1),
         )
