@@ -46,13 +46,21 @@ class MOCAP_OT_import_motion(MocapOperator, ImportHelper):
 class MOCAP_OT_export_motion(MocapOperator, ExportHelper):
     bl_idname = "mocap.export_motion"
     bl_label = "Export Take"
-    bl_description = "Write the active armature's motion, with your edits, to a take file in AMASS's layout"
+    bl_description = (
+        "Write the active armature's motion, with your edits, to a take file in AMASS's layout. "
+        "Name it .smpl for Meshcapade's format, or .json for a folder in EasyMocap's"
+    )
     bl_options: set[str] = set()
     export_menu = "MoCap Take (.npz)"
     filename_ext = ".npz"
 
+    @property
+    def check_extension(self) -> bool | None:
+        """None leaves the name alone, which chooses the other formats."""
+        return None if self.filepath.lower().endswith((".smpl", ".json")) else True
+
     filepath: path_property("File Path", "The take file to write")
-    filter_glob: StringProperty(description="The files to list", default="*.npz", options={"HIDDEN"})
+    filter_glob: StringProperty(description="The files to list", default="*.npz;*.smpl", options={"HIDDEN"})
 
     @classmethod
     def unavailable(cls, context: Context) -> str | None:

@@ -76,11 +76,13 @@ class MOCAP_OT_solve_trackers(JobOperator):
         return jobs.Job("Solving trackers", solve_trackers, take, self._model, options)
 
     def finish(self, context: Context, result: Any) -> str:
+        from ..core.body.fingers import with_hand_pose
         from ..mocap_addon.scene.armatures.motion import add_motions
 
+        holding = with_hand_pose(result.motion, self._model, "grip")  # the controllers
         summary = "\n".join([result.summary, *result.notes])
         add_motions(
-            context, [result.motion], self._model, "Performer", first_frame=self._first_frame, summary=summary
+            context, [holding], self._model, "Performer", first_frame=self._first_frame, summary=summary
         )
         context.view_layer.objects.active["mocap_from_trackers"] = True
         for note in result.notes:

@@ -80,6 +80,14 @@ def with_hand(motion: Motion, side: str, angles: np.ndarray) -> Motion:
     return replace(motion, rotations=rotations)
 
 
+def with_hand_pose(motion: Motion, model: BodyModel, name: str) -> Motion:
+    """With both hands in one of HAND_POSES throughout."""
+    motion = with_fingers(motion, model)
+    for side in SIDES:
+        motion = with_hand(motion, side, HAND_POSES[name])
+    return motion
+
+
 def fingers_are_known(motion: Motion) -> bool:
     """False without fingers, and if they are only what `with_fingers` makes up."""
     if not has_fingers(motion.skeleton):

@@ -47,6 +47,7 @@ HAND_POSES = {
         (42, 58, 30, 2), (55, 68, 36, 0), (60, 68, 36, -1), (62, 62, 36, -3), thumb=(48, -6, 26, 14, 28)
     ),
 }
+MEAN_ANGLES = 0.7 * HAND_POSES["relaxed"] + 0.3 * HAND_POSES["grip"]  # of a hand in use
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
+from ..body.fingers import with_hand_pose
 from ..formats.io.output import check_writable
 from ..formats.motion.body_file import load_body
 from ..formats.motion.take import shape_warning, write_take
@@ -56,7 +57,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         correct=not arguments.as_recorded,
     )
     solved = solve_trackers(read_trackers(arguments.file), model, settings, progress)
-    write_take(arguments.output, solved.motion, model)
+    write_take(arguments.output, with_hand_pose(solved.motion, model, "grip"), model)
     return [f"{arguments.output}: {solved.summary}", *solved.notes, *filter(None, [shape_warning(model)])]
 
 

@@ -9,14 +9,14 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..body.hand import Hand
+from ..body.hand import MEAN_ANGLES, Hand
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..fitting.pose import fit_motion
 from ..fitting.posed import Term
 from ..fitting.terms.rotations import GaussianPose, HingeLimits
 from ..geometry import quaternions
-from .prior import MEAN_ANGLES, angle_covariance, angle_limits
+from .prior import angle_covariance, angle_limits
 from .settings import HANDS
 
 WRIST, FIRST_FINGER = 1, 2  # joints of the chain; 0 is the forearm
@@ -48,7 +48,12 @@ class HandChain:
         return Skeleton(names, parents, np.vstack([np.zeros((2, 3)), rest.reshape(15, 3)]))
 
     def posed(
-        self, forearm: np.ndarray, wrist: np.ndarray, root: np.ndarray, fps: float, angles: np.ndarray = MEAN_ANGLES
+        self,
+        forearm: np.ndarray,
+        wrist: np.ndarray,
+        root: np.ndarray,
+        fps: float,
+        angles: np.ndarray = MEAN_ANGLES,
     ) -> Motion:
         """From the forearm's world quaternions (F, 4), the wrist's local ones, and the wrist's positions."""
         fingers = quaternions.from_rotvec((self.hand.axes @ angles[..., None])[..., 0])

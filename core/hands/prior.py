@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..body.hand import FINGERS, FLEXION, HAND_POSES, SPREAD, THUMB
+from ..body.hand import FINGERS, FLEXION, SPREAD, THUMB
 from .settings import HANDS
 
-MEAN_ANGLES = 0.7 * HAND_POSES["relaxed"] + 0.3 * HAND_POSES["grip"]
 _ACROSS = np.array([("index", "middle", "ring", "pinky").index(name) for name in FINGERS[:THUMB]])
 
 

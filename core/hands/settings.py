@@ -34,5 +34,9 @@ class HandSettings:
     bridge_seconds: float = 0.5  # a loss this short is interpolated
     ease_seconds: float = 0.35  # in which a lost hand relaxes
 
+    floor_distance: float = 0.12  # metres from the knuckles, within which the floor can meet the fingers
+    floor_stiffness: float = 0.02  # metres through the floor, over all tips, that opening a hand is worth
+    floor_seconds: float = 0.06  # sigma of the Gaussian filter on that opening
+
 
 HANDS = HandSettings()

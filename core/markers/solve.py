@@ -7,18 +7,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..body.fingers import without_fingers
 from ..body.model import BodyModel
 from ..body.motion import Motion
 from ..cleanup import foot_lock
 from ..errors import InputError
 from ..fitting.terms.rotations import HoldRotations
+from ..hands.floor import opened_on_floor
 from ..log import logged_stage
 from ..observations.marker_take import DOUBTFUL, MarkerTake
 from ..progress import SILENT, Progress
+from .fingers.solve import add_fingers, refit_fingers
 from .fit.poses import fit_take_poses, place_markers
 from .fit.settings import FIT
 from .layouts.choice import choose_layout
 from .layouts.layout import Layout
+from .mirror import unmirrored
 from .repair.edits import undo_swaps
 from .repair.problems import MarkerProblem, all_swaps, find_problems
 from .repair.swaps import Swap
@@ -68,22 +72,30 @@ def solve_take(
     split = 0.6 if relabel or not take.labelled.any() else 0.05
     progress(0.0, "Calibrating")
     layout = choose_layout(layout, model) if isinstance(layout, str) else layout
+    take, notes = (take, []) if relabel else unmirrored(take, layout)
     subjects = calibrate_subjects(take, model, layout, layouts or {}, relabel, progress.part(0.0, split))
     performers = subjects.performers(progress.part(split, 0.95, "Fitting the body"))
 
     progress(0.95, "Looking for problems")
-    take, expected = subjects.take, expected_positions(subjects.take, performers)
-    swaps = all_swaps(take, expected)
-    distances = np.linalg.norm(undo_swaps(take, swaps).positions - expected, axis=-1)
+    take, notes = subjects.take, notes + subjects.notes(model)
+    swaps = all_swaps(take, expected_positions(take, performers))
+    mended = undo_swaps(take, swaps)
+    for row, performer in enumerate(performers):
+        performer, hands = add_fingers(mended, performer, model)
+        performers[row] = (
+            performer if hands else replace(performer, motion=opened_on_floor(performer.motion, model))
+        )
+        notes += [f"{performer.name}: " * (len(performers) > 1) + note for note in hands]
+
+    expected = expected_positions(take, performers)
+    distances = np.linalg.norm(mended.positions - expected, axis=-1)
     residuals = [float(np.nanmean(distances[:, performer.within(take)[1]])) for performer in performers]
     doubtful = np.linalg.norm(take.positions - expected, axis=-1) > FIT.outlier_residual
     take = replace(take, flags=take.flags | np.uint8(DOUBTFUL) * doubtful)
     problems = find_problems(take, expected, swaps)
     if lock_feet:
         performers = [replace(each, motion=foot_lock.lock_feet(each.motion)) for each in performers]
-    return MarkerSolution(
-        take, performers, subjects.layouts, swaps, problems, residuals, subjects.notes(model)
-    )
+    return MarkerSolution(take, performers, subjects.layouts, swaps, problems, residuals, notes)
 
 
 @logged_stage("Solving a range of markers")
@@ -105,11 +117,11 @@ def solve_range(
                 f"Too few of the markers of {take.source} still have the names of the last solve. "
                 "Solve the whole take again."
             )
-        old, positions = performer.motion, take.positions[:, columns]
+        old, positions = without_fingers(performer.motion), take.positions[:, columns]
         positions[outside] = place_markers(old, performer.landmarks)[outside]
         hold = HoldRotations(old.rotations, FIT.outside_inv_sigma * outside[:, None, None])
         part = progress.part(index / len(performers), (index + 1) / len(performers), "Fitting the body")
         motions.append(
             fit_take_poses(old, performer.landmarks, positions, performer.noise, extra=[hold], progress=part)
         )
-    return motions
+    return [refit_fingers(take, *pair) for pair in zip(performers, motions, strict=True)]

@@ -18,6 +18,7 @@ LAYERS = (
     "core.cli",
     "core.batch",
     "core.video core.markers core.calibration core.cleanup core.trackers core.retarget",
+    "core.hands",
     "core.fitting core.priors",
     "core.formats",
     "core.ground",

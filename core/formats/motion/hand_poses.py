@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...body.fingers import fingers_are_known, with_fingers
-from ...body.hand import FINGER_NAMES, FLEXION, HAND_POSES, SIDES, THUMB, Hand
+from ...body.hand import FINGER_NAMES, FLEXION, MEAN_ANGLES, SIDES, THUMB, Hand
 from ...body.model import BodyModel
 from ...body.motion import Motion
 from ...geometry import quaternions
@@ -19,8 +19,6 @@ from ...geometry import quaternions
 HAND_VALUES = 3 * len(FINGER_NAMES)
 # No middle joint bends back this far, so a file in which many do cannot count from the flat hand.
 _BENT_BACK, _MANY = np.radians(-15.0), 0.1
-# Without the model's own mean hand, one about as curled stands in.
-_MEAN_HAND = 0.7 * HAND_POSES["relaxed"] + 0.3 * HAND_POSES["grip"]
 
 
 def hand_values(poses: np.ndarray) -> np.ndarray | None:
@@ -76,4 +74,4 @@ def _bends_back(hand: Hand, rotvecs: np.ndarray) -> bool:
 def _mean(model: BodyModel, hand: Hand) -> np.ndarray:
     if model.fingers is not None and model.fingers.mean_pose is not None:
         return model.fingers.mean_pose[SIDES.index(hand.side)]
-    return quaternions.to_rotvec(hand.rotations(_MEAN_HAND))
+    return quaternions.to_rotvec(hand.rotations(MEAN_ANGLES))  # about as curled

@@ -26,6 +26,8 @@ from ...geometry import quaternions
 from ..io.archives import npz_bytes, read_npz
 from ..io.files import reading
 from ..io.output import whole_file
+from .body_file import SHARED_JOINTS
+from .exchange import smpl_codec_bytes, write_easymocap
 from .hand_poses import HAND_VALUES, hand_values, with_hand_poses
 from .smpl_parameters import family_of, own_betas, shape_note, smpl_motion
 
@@ -42,12 +44,20 @@ def write_take(path: Path, motion: Motion, model: BodyModel) -> None:
 
 
 def write_takes(path: Path, motions: Sequence[Motion], model: BodyModel) -> list[Path]:
-    """One performer a file: take.npz, take_2.npz and so on. None appears until all are written."""
+    """One performer a file: take.npz, take_2.npz and so on. None appears until all are written.
+
+    The suffix .smpl writes Meshcapade's format, and .json a folder of that name in EasyMocap's.
+    """
     path = Path(path)
+    if path.suffix.lower() == ".json":
+        write_easymocap(path.with_suffix(""), list(motions), model)
+        return [path.with_suffix("")] * len(motions)
     paths = [path.with_stem(f"{path.stem}_{n + 1}") if n else path for n in range(len(motions))]
     with ExitStack() as drafts:
         for target, motion in zip(paths, motions, strict=True):
-            drafts.enter_context(whole_file(target)).write_bytes(npz_bytes(_arrays(motion, model)))
+            codec = path.suffix.lower() == ".smpl"
+            content = smpl_codec_bytes(motion, model) if codec else npz_bytes(_arrays(motion, model))
+            drafts.enter_context(whole_file(target)).write_bytes(content)
     return paths
 
 
@@ -61,8 +71,11 @@ def _arrays(motion: Motion, model: BodyModel) -> dict[str, Any]:
     joints, fingers = whole.joints(), whole.skeleton.indices(*FINGER_NAMES)
     if motion.present is not None:
         joints[~motion.present] = np.nan
+    poses = quaternions.to_rotvec(motion.rotations).reshape(len(motion), -1)
     return {
-        "poses": quaternions.to_rotvec(motion.rotations).reshape(len(motion), -1),
+        "poses": poses,
+        "root_orient": poses[:, :3],
+        "pose_body": poses[:, 3 : 3 * SHARED_JOINTS],
         "trans": motion.root - motion.skeleton.rest[0],
         "betas": model.shape(motion.betas),
         "gender": model.gender,

@@ -13,8 +13,10 @@ from ...body.motion import Motion
 from ...errors import InputError
 from ...observations.marker_take import MarkerTake
 from ...progress import SILENT, Progress
+from ..fingers.names import finger_sets
 from ..fit.poses import fit_take_poses
 from ..layouts.layout import Layout
+from ..layouts.names import place_names
 from ..repair.edits import undo_swaps
 from ..repair.swaps import find_swaps
 from .attachment import bare_limbs
@@ -97,17 +99,32 @@ def calibrate_by_names(
     """`layouts` and `starts` are by subject prefix, for those that have one."""
     subjects = CalibratedSubjects(take)
     for name, columns in _groups(take).items():
-        markers = take.select(columns)
+        markers, layout = _body_markers(take.select(columns), layouts.get(name))
         try:
             if len(columns) < SUBJECT.fewest_placed:
                 raise NotABodyError(f"{take.source} has too few markers for a body.")
             markers, start = undo_swaps(markers, find_swaps(markers)), (starts or {}).get(name)
-            subject = fit_subject(model, markers, layouts.get(name), start)
+            subject = fit_subject(model, markers, layout, start)
         except NotABodyError as refusal:
             subjects.refusals[name] = refusal
             continue
         subjects.members[name] = CalibratedSubject(subject, markers, start)
     return subjects
+
+
+def _body_markers(markers: MarkerTake, layout: Layout | None) -> tuple[MarkerTake, Layout | None]:
+    """Without the finger markers, which are fitted later; and a layout that knows a lone hand's side."""
+    names, sets = markers.short_names, finger_sets(markers.short_names)
+    on_fingers = [marker for own in sets for marker in own.markers]
+    for own in sets:
+        if own.palm and layout is None:
+            aliases = [
+                f"{own.side}_hand_{chr(97 + m % 26)}{m}" if m in own.palm else n for m, n in enumerate(names)
+            ]
+            placed = place_names([alias for m, alias in enumerate(aliases) if m not in on_fingers])
+            original = tuple(names[aliases.index(alias)] for alias in placed.names)
+            layout = replace(placed, landmarks=replace(placed.landmarks, names=original))
+    return markers.select(np.setdiff1d(np.arange(len(names)), on_fingers)), layout
 
 
 def _groups(take: MarkerTake) -> dict[str, np.ndarray]:
@@ -135,9 +152,10 @@ def calibrate_subjects(
     subjects = calibrate_by_names(take, model, {name: layouts.get(name, layout) for name in take.subjects})
     for name, columns in _groups(take).items():
         member = subjects.members.get(name)
-        unplaced = len(columns) - (len(member.subject.columns) if member else 0)
+        on_body = _body_markers(take.select(columns), None)[0]
+        unplaced = len(on_body.names) - (len(member.subject.columns) if member else 0)
         wanting = member is None or (not _is_whole(member.subject) and unplaced >= 3)
-        if wanting and len(columns) >= SUBJECT.fewest_for_a_performer:
+        if wanting and len(on_body.names) >= SUBJECT.fewest_for_a_performer:
             with suppress(InputError):
                 placed = _labelled(take.select(columns), model, None, True, progress)
                 subjects.members[name] = next(iter(placed.members.values()))

@@ -15,6 +15,10 @@ class SubjectSettings:
     fewest_placed: int = 6  # markers with a known place, for a body
     shape_z_limit: float = 3.5  # z-score of a shape coefficient, above which its prior is stiffened
     frames: int = 48  # that the calibration is fitted to
+    mirrored_ratio: float = (
+        0.6  # of a trunk's residual mirrored to unmirrored, below which a take is mirrored
+    )
+    mirror_markers: int = 8  # on the trunk and head, to tell that
     least_sigma: float = 0.007  # metres: skin moves over bone by about this much
     first_sigma: float = 0.012  # metres, of a marker before its residuals are known
     attached_spread: float = 0.05  # metres along the skin, for a marker placed by its motion

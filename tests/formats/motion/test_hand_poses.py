@@ -92,3 +92,18 @@ def test_easymocap_in_full_and_as_components(tmp_path):
 def test_a_real_smpl_file_has_fingers_that_curl_forward(data):
     (motion,), notes = read_motions(data / "formats/smpl/smplcodec/avatar.smpl", BODY)
     assert 30 < degrees(motion, "left")[:, 4, 0].mean() < 60 and "mean hand" not in " ".join(notes)
+
+
+@pytest.mark.parametrize(("name", "written"), [("take.smpl", "take.smpl"), ("take.json", "take")])
+def test_other_formats_are_written_with_hands(tmp_path, name, written):
+    write_take(tmp_path / name, SIGNING, BODY)
+    (motion,), _ = read_motions(tmp_path / written, BODY)
+    assert_signs(motion, tolerance=1e-3)
+    np.testing.assert_allclose(motion.joints(), SIGNING.joints(), atol=0.01)
+    assert [path.name for path in tmp_path.iterdir()] == [written]
+
+
+def test_an_easymocap_folder_is_never_written_over(tmp_path):
+    (tmp_path / "take").mkdir()
+    with pytest.raises(InputError, match="exists already"):
+        write_take(tmp_path / "take.json", SIGNING, BODY)

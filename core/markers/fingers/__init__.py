@@ -1,0 +1,1 @@
+"""Fingers from finger markers: a stage that runs once the body is fitted."""
