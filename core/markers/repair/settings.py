@@ -59,7 +59,7 @@ class SlipSettings:
 
 
 @dataclass(frozen=True)
-class GapFillSettings:
+class MarkerGapSettings:
     """The filling of gaps."""
 
     context_seconds: float = 1.0  # on each side of a gap, where the methods are scored
@@ -89,5 +89,5 @@ class ProblemListSettings:
 JUMPS = JumpSettings()
 SWAPS = SwapSettings()
 SLIPS = SlipSettings()
-GAPS = GapFillSettings()
+GAPS = MarkerGapSettings()
 PROBLEMS = ProblemListSettings()

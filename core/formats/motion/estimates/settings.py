@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class UprightSettings:
+class ImportUprightSettings:
     """The guess of an estimate's up axis."""
 
     along: float = 0.9  # the cosine at which a body counts as pointing along an axis
@@ -19,4 +19,4 @@ class UprightSettings:
     lying_height: float = 0.04  # metres, of the lowest joint of a body that lies on the floor
 
 
-UPRIGHT = UprightSettings()
+UPRIGHT = ImportUprightSettings()
