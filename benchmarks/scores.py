@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.body.soles import sole_points
+from kinesolve.core.geometry.alignment import align_points
 
 _SKATE_HEIGHT = 0.025
 
@@ -12,6 +13,12 @@ _SKATE_HEIGHT = 0.025
 def position_errors(joints: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """(F, J) millimetres"""
     return 1000 * np.linalg.norm(joints - truth, axis=-1)
+
+
+def aligned_error(joints: np.ndarray, truth: np.ndarray) -> float:
+    """Mean millimetres after one rigid move of the whole take, which no picture can tell."""
+    placed = align_points(joints.reshape(-1, 3), truth.reshape(-1, 3))
+    return float(position_errors(placed.apply(joints), truth).mean())
 
 
 def acceleration_errors(joints: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -6,11 +6,12 @@ The points sit on the corpus's own skeleton and not on our body, so the solver c
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.body.skeleton import SMPL_NAMES, mirror_name
+from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.cameras import Camera, aimed_camera
 from kinesolve.core.observations.keypoints import COCO_17, Keypoints
 from scipy.signal import lfilter
@@ -111,3 +112,12 @@ def capture(
 ) -> list[Keypoints]:
     random = np.random.default_rng(seed)
     return [detect(camera, people, fps, random, faults) for camera in cameras]
+
+
+def turned_cameras(cameras: Sequence[Camera], degrees: float, seed: int) -> list[Camera]:
+    """Each rotated on the spot by that much, about a random axis."""
+    axes = quaternions.normalize(np.random.default_rng(seed).standard_normal((len(cameras), 3)))
+    rotations = quaternions.to_matrix(quaternions.from_rotvec(np.radians(degrees) * axes))
+    return [
+        replace(c, rotation=r @ c.rotation, translation=r @ c.translation) for c, r in zip(cameras, rotations)
+    ]

@@ -26,8 +26,8 @@ from training.corpus import Clip, load_corpus
 
 from .balance import scored_joints
 from .baseline import triangulate_and_filter
-from .scores import acceleration_errors, foot_skating, position_errors
-from .simulation import SCORED, capture, coco_points, ring_cameras
+from .scores import acceleration_errors, aligned_error, foot_skating, position_errors
+from .simulation import SCORED, capture, coco_points, ring_cameras, turned_cameras
 
 FPS = 60.0
 COLUMNS = [COCO_17.index(name) for name in SCORED]
@@ -164,6 +164,26 @@ def crossing(takes: Sequence[SimulatedTake]) -> None:
         print(f"| {number} | {best.mean():.1f} | {own.mean():.1f} | {ratio:.2f} | {worst:.0f} |")
 
 
+def miscalibrated(takes: Sequence[SimulatedTake]) -> None:
+    print("\n| Four cameras | Aligned error, mm |\n| --- | --- |")
+    for label, degrees, keep in (
+        ("Sound", 0, False),
+        ("Each turned by 1°", 1, False),
+        ("And kept so", 1, True),
+    ):
+        errors = []
+        for seed, take in enumerate(takes):
+            views, keypoints = (
+                views_of(turned_cameras(ring_cameras(), degrees, seed)),
+                capture(ring_cameras(), [take.points], FPS, seed),
+            )
+            solve = solve_keypoints(views, keypoints, built_in_body(), SolveOptions(keep_cameras=keep))
+            errors.append(
+                aligned_error(scored_joints(solve.performances[0].motion)[: len(take.truth)], take.truth)
+            )
+        print(f"| {label} | {np.mean(errors):.1f} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--clips", type=int, default=16)
@@ -179,6 +199,7 @@ def main() -> None:
     )
     flips(takes)
     crossing(takes)
+    miscalibrated(takes[1::2])
 
 
 if __name__ == "__main__":

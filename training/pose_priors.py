@@ -15,7 +15,7 @@ from torch import nn
 from .budget import seconds_so_far, spend
 from .poses import PoseSampler, reconstruction_error
 from .records import save_record, save_weights
-from .selection import load_for_training
+from .selection import describe, load_for_training
 
 LATENT, WIDTH, BATCH = 32, 256, 512
 ANGLE_WEIGHT, LEARNING_RATE = 0.5, 2e-3
@@ -57,7 +57,7 @@ def run_command(
             command=f"python -m training.{name} --minutes {arguments.minutes:g}"
             + " --resume" * arguments.resume,
             seed=arguments.seed,
-            data="train and wide/train" if arguments.data == "train" else Path(arguments.data).name,
+            data=describe(arguments.data),
             cpu_seconds=before + seconds,
             score={"validation_joint_error_mm": error},
         )

@@ -41,6 +41,11 @@ def load_for_training(split: str | Path) -> list[Clip]:
     return [part for clip in clips for part in _possible_parts(clip)]
 
 
+def describe(split: str) -> str:
+    """For a weight file's record."""
+    return f"{split} and wide/{split}" if split in ("train", "val") else Path(split).name
+
+
 def impossible_frames(motion: Motion) -> np.ndarray:
     """(F,) bool: a knee or elbow bent the wrong way, or a joint rotated further than it goes."""
     rotvecs, skeleton = quaternions.to_rotvec(motion.rotations), motion.skeleton

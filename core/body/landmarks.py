@@ -31,6 +31,11 @@ class Landmarks:
     def at_rows(self, rows: list[int] | np.ndarray) -> Landmarks:
         return Landmarks(tuple(self.names[row] for row in rows), self.bones[rows], self.offsets[rows])
 
+    def joined(self, other: Landmarks) -> Landmarks:
+        return Landmarks(
+            self.names + other.names, np.r_[self.bones, other.bones], np.r_[self.offsets, other.offsets]
+        )
+
     def place(self, joints: np.ndarray, world: np.ndarray) -> np.ndarray:
         """World positions (..., P, 3) from the result of forward kinematics."""
         arms = np.einsum("...pab,pb->...pa", world[..., self.bones, :, :], self.offsets)

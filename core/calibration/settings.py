@@ -44,6 +44,14 @@ class Tracking2DSettings:
     gate_growth: float = 4.0  # how many more for each second out of sight
     stale_cost: float = 0.3  # in gates: the handicap of a tracklet that was not just seen
     shortest_tracklet: int = 4  # samples
+    # The next six were chosen on the real one-camera clips.
+    other_clothes: float = 0.2  # mean difference in colour, in 0..1, from which it is someone else
+    colour_memory: float = 0.2  # the share of a tracklet's colours that each sample replaces
+    same_body: float = 0.35  # body spreads within which two tracklets are on one person, however long
+    nearly_same_body: float = 0.8  # and within which they are, if only for `longest_double`
+    longest_double: float = 1.5
+    ghost_confidence: float = 0.7  # of a person's mean confidence: below it, a tracklet is not their return
+    fastest: float = 12.0  # body spreads a second: about a sprint
     least_prominence: float = 0.03  # of the first person's
     longest_swap: float = 0.4  # a longer left/right swap is not noticed
     swap_jump: float = 0.1  # body spreads that a swapped point is from its median

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from .. import limits
@@ -12,6 +13,7 @@ from ..formats.io.output import check_writable
 from ..formats.keypoints import KEYPOINT_FORMATS, is_keypoints
 from ..formats.motion.body_file import load_body
 from ..formats.motion.take import shape_warning, write_takes
+from ..geometry.paths import listed_ranges
 from ..progress import Progress
 from ..video.input.camera_pairing import guessed_views, match_footage
 from ..video.input.footage import is_footage
@@ -38,6 +40,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="how many people to solve",
     )
+    parser.add_argument(
+        "--person", type=options.between(1, limits.MAX_PEOPLE), default=0, metavar="N",
+        help="whom to solve, counted from the left of the first picture; by default the most prominent",
+    )  # fmt: skip
+    parser.add_argument(
+        "--camera-motion", choices=("auto", "still", "moving"), default="auto",
+        help="whether a camera's path is estimated; auto judges from the background",
+    )  # fmt: skip
+    parser.add_argument("--keep-cameras", action="store_true", help="never refine the calibration")
     parser.add_argument("--sync", action="store_true", help="find when each camera started from the motion")
     parser.add_argument("--foot-lock", action="store_true", help="hold the feet while they touch the floor")
     parser.add_argument("--no-refine", action="store_true", help="stop after the latent solve")
@@ -58,12 +69,14 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     check_writable(arguments.output, *arguments.inputs, *filter(None, [arguments.body]))
     model = load_body(arguments.body)
     views = [
-        View(view.camera, view.footage, keypoint_format=arguments.keypoint_format)
-        for view in read_views(arguments.inputs)
+        replace(view, keypoint_format=arguments.keypoint_format) for view in read_views(arguments.inputs)
     ]
     settings = SolveOptions(
         fps=arguments.fps,
         performers=arguments.performers,
+        person=arguments.person,
+        camera_motion=arguments.camera_motion,
+        keep_cameras=arguments.keep_cameras,
         refine=not arguments.no_refine,
         sync=arguments.sync,
         lock_feet=arguments.foot_lock,
@@ -103,6 +116,8 @@ def summary(solve: Solve, views: list[View], paths: list[Path]) -> list[str]:
     for performance, path in zip(solve.performances, paths, strict=True):
         motion, poorly_seen = performance.motion, int(performance.poorly_seen.sum())
         lines.append(f"{path}: {len(motion)} frames at {motion.fps:g} fps, {poorly_seen} poorly seen")
+        if (doubtful := performance.doubt >= 1).any():
+            lines.append(f"  {doubtful.sum()} frames are doubtful: {listed_ranges(doubtful)}")
         for view, fit, offset in zip(views, performance.fits, solve.offsets, strict=True):
             error = f"{fit.median_error:.1f} px median error" if fit.median_error >= 0 else "not seen"
             start = f", starts at {offset:+.3f} s" if any(solve.offsets) else ""

@@ -19,30 +19,41 @@ class NormalEquations:
     def solve(self, damping: np.ndarray | float) -> np.ndarray:
         """The step (N, D). Rows that are not coupled may each have a damping of their own."""
         if len(self.blocks) > 1:
-            return self._solve_banded(float(damping))
+            return self.solve_for(-self.gradient[..., None], float(damping))[..., 0]
         damped = self.blocks[0] + np.reshape(damping, (-1, 1, 1)) * np.eye(self.gradient.shape[1])
         return -np.linalg.solve(damped, self.gradient[..., None])[..., 0]
 
-    def _solve_banded(self, damping: float) -> np.ndarray:
-        """Block Cholesky, H = U^T U. It works on whole blocks, where matrix products are fastest."""
+    def times(self, vectors: np.ndarray) -> np.ndarray:
+        """H `vectors` (N, D, columns)."""
+        product = self.blocks[0] @ vectors
+        for gap, blocks in enumerate(self.blocks[1:], start=1):
+            product[:-gap] += blocks[:-gap] @ vectors[gap:]
+            product[gap:] += blocks[:-gap].swapaxes(1, 2) @ vectors[:-gap]
+        return product
+
+    def solve_for(self, right: np.ndarray, damping: float) -> np.ndarray:
+        """(H + damping)^-1 `right` (N, D, columns).
+
+        Block Cholesky, H = U^T U. It works on whole blocks, where matrix products are fastest.
+        """
         width, rows, size, _ = self.blocks.shape
         upper = np.empty((rows + width, width, size, size))
         upper[:rows], upper[rows:] = self.blocks.swapaxes(0, 1), 0.0
         np.einsum("fii->fi", upper[:, 0])[:] += damping
-        step = np.concatenate([-self.gradient, np.zeros((width, size))])
+        step = np.concatenate([right, np.zeros((width, *right.shape[1:]))])
         for row in range(rows):
             # The block is symmetric, and LAPACK takes its transpose without a copy.
             factor, failed = lapack.dpotrf(upper[row, 0].T, lower=True, overwrite_a=True)
             if failed:
-                return self._solve_banded(10 * damping + 1e-6) if damping < 1e15 else 0 * step[:rows]
+                return self.solve_for(right, 10 * damping + 1e-6) if damping < 1e15 else 0 * step[:rows]
             inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
             coupling = inverse @ upper[row, 1:]
             upper[row, 0], upper[row, 1:] = inverse.T, coupling
             step[row] = inverse @ step[row]
-            step[row + 1 : row + width] -= step[row] @ coupling
+            step[row + 1 : row + width] -= coupling.swapaxes(1, 2) @ step[row]
             for ahead in range(1, width):
                 upper[row + ahead, : width - ahead] -= upper[row, ahead].T @ coupling[ahead - 1 :]
         for row in reversed(range(rows)):
-            known = (upper[row, 1:] @ step[row + 1 : row + width, :, None]).sum(0)[:, 0]
+            known = (upper[row, 1:] @ step[row + 1 : row + width]).sum(0)
             step[row] = upper[row, 0] @ (step[row] - known)
         return step[:rows]

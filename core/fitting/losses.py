@@ -44,3 +44,8 @@ class SoftL1:
     def __call__(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         root = np.sqrt(1 + s / self.scale**2)
         return 2 * self.scale**2 * (root - 1), 1 / root
+
+
+def signed_root(residuals: np.ndarray, loss: Loss) -> np.ndarray:
+    """Residuals whose squares are the loss's costs, for a fit that knows plain squares only."""
+    return np.sign(residuals) * np.sqrt(loss(residuals**2)[0])

@@ -20,6 +20,14 @@ class Similarity:
         turned = points @ np.swapaxes(self.rotation, -1, -2)
         return np.asarray(self.scale)[..., None, None] * turned + self.translation[..., None, :]
 
+    def after(self, first: Similarity | None) -> Similarity:
+        """`first` and then this one. Neither has batch axes."""
+        if first is None:
+            return self
+        return Similarity(
+            self.rotation @ first.rotation, self.apply(first.translation[None])[0], self.scale * first.scale
+        )
+
 
 def align_points(
     source: np.ndarray,

@@ -86,6 +86,10 @@ class Camera:
         translation = new_from_old.scale * self.translation - rotation @ new_from_old.translation
         return replace(self, rotation=rotation, translation=translation)
 
+    def zoomed(self, factor: float) -> Camera:
+        """With `factor` times the focal length."""
+        return replace(self, matrix=self.matrix * (factor, factor, 1.0))
+
     def resized(self, size: tuple[int, int]) -> Camera:
         """The camera for footage that was scaled to fit `size`, with bars if the shapes differ."""
         if size == self.size or 0 in self.size:

@@ -42,3 +42,12 @@ def runs(mask: np.ndarray, shortest: float = 0) -> list[slice]:
     """The unbroken stretches of True in (F,) `mask`, of at least `shortest` frames."""
     edges = np.flatnonzero(np.diff(mask.astype(int), prepend=0, append=0))
     return [slice(int(start), int(stop)) for start, stop in edges.reshape(-1, 2) if stop - start >= shortest]
+
+
+def listed_ranges(mask: np.ndarray, first_frame: int = 0, most: int = 4) -> str:
+    """The longest runs of an (F,) mask as text, in order: "3-9, 20 and more"."""
+    found = runs(mask)
+    longest = sorted(sorted(found, key=lambda run: run.start - run.stop)[:most], key=lambda run: run.start)
+    ends = [(run.start + first_frame, run.stop - 1 + first_frame) for run in longest]
+    listed = ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in ends)
+    return listed + " and more" * (len(found) > len(longest))

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+
+from .silhouette import Silhouette
 
 # The point names that the solver knows. A reader maps its format's names onto these, and keeps
 # any other point under a name of its own.
@@ -38,6 +40,8 @@ class Keypoints:
     size: tuple[int, int] | None = None  # of the picture, if the source states it
     examined: np.ndarray | None = None  # (F,) bool, False where the detector skipped; None: all
     points_3d: np.ndarray | None = None  # (F, people, K, 3) the detector's guess: metres, camera axes
+    silhouettes: Mapping[int, Sequence[Silhouette]] = field(default_factory=dict)  # by frame, in any order
+    colours: np.ndarray | None = None  # (F, people, 2, 3) of the trunk and the thighs; NaN if unseen
 
     def __len__(self) -> int:
         return len(self.points)

@@ -9,25 +9,28 @@ import numpy as np
 
 from ..body.model import BodyModel
 from ..calibration.sync.offsets import synchronize
-from ..cleanup.filtering import filter_motion
 from ..cleanup.foot_lock import lock_feet
 from ..errors import InputError
 from ..formats.motion.body_file import load_body
 from ..geometry.alignment import Similarity
+from ..geometry.cameras import Camera
 from ..observations.keypoints import Keypoints
 from ..progress import SILENT, Progress
+from ..threads import in_threads
 from .association import camera_check
 from .association.associate import associate
 from .association.observations import MultiViewObservations
-from .association.world import align_world
-from .fit.fit_person import finish_fit, start_from_cameras
+from .background.scenery import Scenery, read_scenery
+from .fit.build import fit_build
 from .fit.keypoint_model import MAIN_PARTS, part_of
 from .fit.state import Fit
 from .input.image_rotation import undo_image_rotations
 from .input.sources import needs_detector, read_or_detect, stated_fps, with_times
 from .input.timeline import Timeline, frame_count
-from .monocular.grounding import grounded, levelled_world
-from .monocular.initialise import start_from_one_camera
+from .monocular.solve import solve_one_camera
+from .multiview.refine_cameras import refine_cameras
+from .multiview.solve import solve_several_cameras
+from .multiview.world import align_world, upright_edges, with_pans
 from .types import ASSUMED_FPS, Performance, Solve, SolveOptions, View, ViewFit
 
 # A range is solved with this much of the take on either side, so that its ends are as good as its middle.
@@ -66,38 +69,100 @@ def solve_keypoints(
         ]
         notes += sync.notes
     frames, wanted = _frames_to_solve(frame_count(views, keypoints, fps), options, fps)
-    timeline = Timeline.of(views, keypoints, fps, frames)
-    notes += camera_check.require_people(timeline)
+    given, alone = list(views), len(views) == 1
 
-    performers = associate(timeline, keypoints, options.performers)
-    left_out, warnings = camera_check.check_cameras(timeline, keypoints, performers, options.performers)
-    notes += warnings
-    new_from_old = None
-    if len(views) > 1 and not options.continues_a_take:
-        new_from_old, warnings = align_world(performers[0], left_out, options.performer_height)
-        performers = [seen.moved(new_from_old) if new_from_old else seen for seen in performers]
+    def associated(views: Sequence[View]) -> tuple[Timeline, list[MultiViewObservations], list[str]]:
+        timeline = Timeline.of(views, keypoints, fps, frames)
+        missing = camera_check.require_people(timeline)
+        performers, others = associate(timeline, keypoints, options.performers, options.person)
+        return timeline, performers, missing + others
+
+    sceneries = _read_sceneries(
+        views, keypoints, options, progress.part(0.0, 0.15, "Tracking the background")
+    )
+    if not alone:
+        views, warnings = with_pans(views, sceneries)
         notes += warnings
+    timeline, performers, found = associated(views)
+
+    world, as_given = None, None
+    if not alone and performers and not options.continues_a_take:
+        world, warnings = align_world(performers[0], options.performer_height)
+        notes += warnings
+        if world is not None:
+            views = [replace(view, camera=view.camera.moved(world)) for view in views]
+        if not options.keep_cameras:
+            views, warnings = refine_cameras(views, performers[0].moved(world) if world else performers[0])
+            notes += warnings
+        if world is not None or warnings:
+            as_given, (timeline, performers, found) = (timeline, performers), associated(views)
+    try:
+        left_out, warnings = camera_check.check_cameras(timeline, keypoints, performers, options.performers)
+    except InputError:  # the cameras as they were given show the cause best
+        if as_given is not None:
+            camera_check.check_cameras(as_given[0], keypoints, as_given[1], options.performers)
+        raise
+    notes += found + warnings
     if len(performers) < options.performers:
         notes.append(f"Only {len(performers)} of {options.performers} performers were found.")
 
-    bounds = np.linspace(0.1, 1.0, len(performers) + 1)
-    fits = [
-        _fit(model, seen[seen.span()].without(left_out), options, progress.part(start, end))
-        for seen, start, end in zip(performers, bounds[:-1], bounds[1:], strict=True)
-    ]
-    if len(views) == 1:
-        fits, new_from_old = _stand_on_floor(fits, level=not options.continues_a_take)
-        performers = [seen.moved(new_from_old) if new_from_old else seen for seen in performers]
-        if not options.performer_height and options.betas is None:
-            notes.append(
-                f"The performer is taken to be {model.height():.2f} m tall. Give their height to scale it."
-            )
-    if options.lock_feet:
-        fits = [replace(fit, motion=lock_feet(fit.motion)) for fit in fits]
-    performances = (
-        _performance(fit, seen, left_out, wanted) for fit, seen in zip(fits, performers, strict=True)
+    if alone:
+        shot = solve_one_camera(
+            model,
+            performers,
+            views[0],
+            sceneries[0],
+            timeline.footage_times[0],
+            options,
+            progress.part(0.15, 1.0),
+        )
+    else:
+        edges = upright_edges(sceneries, world)
+        shot = solve_several_cameras(model, performers, left_out, edges, options, progress.part(0.15, 1.0))
+    world = world if shot.new_from_old is None else shot.new_from_old.after(world)
+
+    fits = []
+    for fit, doubt, seen in zip(shot.fits, shot.doubts, performers, strict=True):
+        motion, times = fit.motion, [own[seen.span()] for own in timeline.footage_times]
+        if options.betas is None:
+            usable = (doubt < 1) & fit.observations.presence()
+            motion = fit_build(model, motion, usable, fit.observations.cameras, keypoints, times)
+        fits.append(replace(fit, motion=lock_feet(motion) if options.lock_feet else motion))
+    performances = tuple(
+        _performance(fit, doubt, replace(seen, cameras=shot.cameras), left_out, wanted)
+        for fit, doubt, seen in zip(fits, shot.doubts, performers, strict=True)
     )
-    return Solve(tuple(performances), tuple(view.offset for view in views), tuple(notes), new_from_old)
+    cameras = tuple(
+        _if_changed(camera.at(wanted), view.camera, world)
+        for camera, view in zip(shot.cameras, given, strict=True)
+    )
+    return Solve(performances, tuple(view.offset for view in views), (*notes, *shot.notes), world, cameras)
+
+
+def _read_sceneries(
+    views: Sequence[View], keypoints: Sequence[Keypoints], options: SolveOptions, progress: Progress
+) -> list[Scenery]:
+    def read(index: int) -> Scenery:
+        return read_scenery(
+            views[index],
+            keypoints[index],
+            options,
+            alone=len(views) == 1,
+            progress=SILENT if index else progress,
+        )
+
+    return list(in_threads(read, range(len(views))))
+
+
+def _if_changed(camera: Camera, given: Camera, world: Similarity | None) -> Camera | None:
+    """None if the given camera only moved with the world. One that the animator keyed never does more."""
+    if given.rotation.ndim == 3 or given.matrix.ndim == 3:
+        return None
+    given = given.moved(world) if world else given
+    same = camera.rotation.ndim == 2 and np.allclose(
+        camera.camera_from_world, given.camera_from_world, atol=1e-7
+    )
+    return None if same and np.allclose(camera.matrix, given.matrix) else camera
 
 
 def _frames_to_solve(count: int, options: SolveOptions, fps: float) -> tuple[range, slice]:
@@ -110,46 +175,20 @@ def _frames_to_solve(count: int, options: SolveOptions, fps: float) -> tuple[ran
     return frames, slice(start - frames.start, stop - frames.start)
 
 
-def _fit(model: BodyModel, seen: MultiViewObservations, options: SolveOptions, progress: Progress) -> Fit:
-    progress(0.0, "Fitting the shape")
-    betas = None if options.betas is None else model.shape(np.array(options.betas))
-    if len(seen.cameras) > 1:
-        fit = start_from_cameras(model, seen, betas)
-    else:
-        of_height = model.shape_for_height(options.performer_height or model.height())
-        fit = start_from_one_camera(model, seen, of_height if betas is None else betas)
-    return finish_fit(fit, refined=options.refine, progress=progress.part(0.15, 1.0))
-
-
-def _stand_on_floor(fits: list[Fit], *, level: bool) -> tuple[list[Fit], Similarity | None]:
-    """One camera's fits, filtered, on the floor that the first performer shows."""
-    fits = [replace(fit, motion=filter_motion(fit.motion)) for fit in fits]
-    lead = fits[0]
-    change = (
-        levelled_world(lead.motion, lead.points, lead.observations.names, lead.observations.cameras[0])
-        if level
-        else None
-    )
-    if change is not None:
-        fits = [
-            replace(fit, motion=fit.motion.moved(change), observations=fit.observations.moved(change))
-            for fit in fits
-        ]
-    return [replace(fit, motion=grounded(fit.motion, fit.observations.cameras[0])) for fit in fits], change
-
-
-def _performance(fit: Fit, seen: MultiViewObservations, left_out: np.ndarray, wanted: slice) -> Performance:
+def _performance(
+    fit: Fit, doubt: np.ndarray, seen: MultiViewObservations, left_out: np.ndarray, wanted: slice
+) -> Performance:
     """The fit on the whole timeline. While the performer is away, the pose holds."""
     present, span = seen.presence(), seen.span()
     held = np.maximum.accumulate(np.where(present, np.arange(len(seen)), span.start)) - span.start
     motion = replace(fit.motion[held], present=None if present.all() else present)
     detected = seen.pixels.copy()
-    detected[~left_out, span] = fit.observations.pixels[~left_out]
-    reprojected = seen.project(fit.landmarks.positions(motion))
+    detected[~left_out, span] = fit.observations.pixels[~left_out, :, : len(seen.names)]
+    reprojected = seen.project(fit.landmarks.select(seen.names).positions(motion))
     reprojected[:, ~present] = np.nan
     pixels = zip(seen.cameras, detected[:, wanted], reprojected[:, wanted], strict=True)
     fits = tuple(ViewFit(camera.name, found, solved) for camera, found, solved in pixels)
     main = [part_of(name) in MAIN_PARTS for name in seen.names]
     cameras = (seen.without(left_out).filled().confidence[..., main] > 0).sum(0)
     poorly_seen = present & ((cameras >= min(2, len(seen.cameras))).mean(-1) < 0.5)
-    return Performance(motion[wanted], seen.names, fits, poorly_seen[wanted])
+    return Performance(motion[wanted], seen.names, fits, poorly_seen[wanted], (doubt[held] * present)[wanted])

@@ -23,12 +23,17 @@ class View:
     offset: float = 0.0  # seconds on the shot's timeline at which the footage starts
     muted: tuple[tuple[int, int], ...] = ()  # timeline frames [start, stop) that do not count
     keypoint_format: str | None = None  # overrides the skeleton that the reader would guess
+    guessed_lens: bool = False  # nobody measured it, so a solve from this camera alone estimates it
+    guessed_pose: bool = False  # likewise for its height and tilt
 
 
 @dataclass(frozen=True)
 class SolveOptions:
     fps: float | None = None  # of the timeline, and of footage that states no rate
     performers: int = 1
+    person: int = 0  # who is solved, counted from the left of the first picture; 0: the most prominent
+    camera_motion: str = "auto"  # of an unkeyed camera; or "still" or "moving"
+    keep_cameras: bool = False  # never refine a calibration
     refine: bool = True  # follow the latent solve with the one in joint space
     sync: bool = False  # find the views' offsets from the motion
     lock_feet: bool = False
@@ -71,6 +76,7 @@ class Performance:
     point_names: tuple[str, ...]  # the K points of `fits`
     fits: tuple[ViewFit, ...]  # one for each view
     poorly_seen: np.ndarray  # (F,) bool: too little of the body is in two cameras
+    doubt: np.ndarray  # (F,) from 1 up, the solve does not trust the frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,3 +85,5 @@ class Solve:
     offsets: tuple[float, ...]  # each view's offset as used
     notes: tuple[str, ...] = ()  # what was assumed or changed, and warnings
     new_from_old: Similarity | None = None  # how the world was corrected; cameras must follow
+    # Each view's camera in the new world, if more than that changed about it. A path is on the timeline.
+    cameras: tuple[Camera | None, ...] = ()

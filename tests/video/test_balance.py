@@ -18,7 +18,12 @@ def test_four_cameras(data, footage):
     motion = solve.performances[0].motion
     assert position_errors(scored_joints(motion), reference_joints(data)).mean() < 45
     assert acceleration_errors(motion.joints(), 0.0).mean() < 4
-    assert (solve.notes, solve.new_from_old) == ((), None)
+    assert solve.new_from_old is None and solve.performances[0].doubt.max() < 1
+    if footage == "keypoints":
+        kept = solve_views(balance_views(data, footage), SolveOptions(fps=60.0, keep_cameras=True))
+        assert (kept.notes, kept.new_from_old, kept.cameras) == ((), None, (None,) * 4)
+        worst = [max(fit.median_error for fit in each.performances[0].fits) for each in (solve, kept)]
+        assert worst[0] < 0.7 * worst[1], "two of its cameras are about a degree off"
     turns, at = quaternions.to_rotvec(motion.rotations), motion.skeleton.indices
     assert np.abs(turns[:, at("left_knee", "right_knee"), 1:]).max() < 0.6, "a knee is twisted"
     assert np.abs(turns[:, at("left_wrist", "right_wrist", "neck", "head")]).max() < 1.3

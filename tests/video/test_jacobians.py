@@ -9,6 +9,7 @@ from kinesolve.core.fitting.terms.points import PointTerm, Targets
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.priors.sposer import load_sposer
 from kinesolve.core.video.fit.bundlemocap import LatentSplineProblem
+from kinesolve.core.video.monocular.initialise import DepthHint
 
 from tests.support.derivatives import assert_curvature, assert_gradient
 from tests.support.motions import stroll
@@ -46,9 +47,7 @@ def test_relative_depth():
 def test_relative_depth_keeps_its_weight_on_knots():
     direction = np.tile([0.0, 1.0, 0.0], (len(MOTION), 1))
     depths = MOTION.joints()[..., 1] + np.random.default_rng(0).normal(0, 0.2, 24)
-    term, knots = (
-        RelativeDepth(JOINTS, direction, depths, np.full(depths.shape, 8.0), 1.5),
-        Knots.at_rate(MOTION, 15),
-    )
+    hint, knots = DepthHint(JOINTS, direction, depths, np.full(depths.shape, 8.0)), Knots.at_rate(MOTION, 15)
+    (term,), (on_knots,) = hint.on(Knots.at_rate(MOTION, MOTION.fps)), hint.on(knots)
     whole, thinned = (Posed(motion, body_joints(motion)) for motion in (MOTION, knots.thinned(MOTION)))
-    assert term.on(knots).cost(thinned).sum() == pytest.approx(term.cost(whole).sum(), rel=0.05)
+    assert on_knots.cost(thinned).sum() == pytest.approx(term.cost(whole).sum(), rel=0.05)

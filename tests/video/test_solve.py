@@ -198,8 +198,8 @@ def test_a_world_in_millimetres_with_y_up():
     assert "millimetres" in result.notes[0] and result.new_from_old.scale == 0.001
 
 
-def test_a_nudged_camera_is_named_and_left_out():
-    result = solve(filmed(), [*CAMERAS[:2], turned(CAMERAS[2], 3), CAMERAS[3]])
+def test_a_nudged_camera_that_must_be_kept_is_named_and_left_out():
+    result = solve(filmed(), [*CAMERAS[:2], turned(CAMERAS[2], 3), CAMERAS[3]], keep_cameras=True)
     assert errors(result).mean() < 22
     assert "cam03 has probably moved" in result.notes[0]
 
@@ -246,11 +246,6 @@ def test_one_camera_gives_an_upright_body_on_the_floor():
         position_errors(seen - seen.mean(1, keepdims=True), expected - expected.mean(1, keepdims=True)).mean()
         < 35
     )
-
-
-def test_keypoints_from_one_camera_are_refused():
-    with pytest.raises(InputError, match="cam01: .* add a second camera"):
-        solve(filmed(cameras=CAMERAS[:1]), CAMERAS[:1])
 
 
 def test_a_sprinter_whom_one_camera_loses_is_found_again():

@@ -8,9 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...body.landmarks import Landmarks
-from ...geometry import quaternions
 from ..equations import NormalEquations
-from ..knots import Knots
 from ..losses import SoftL1
 from ..posed import Posed
 
@@ -24,7 +22,6 @@ class RelativeDepth:
     depths: np.ndarray  # (F, P)
     inv_sigma: np.ndarray  # (F, P), 1 / metres; 0 where there is no guess
     outlier_scale: float  # standard deviations
-    frames: float = 1.0  # how many a row stands for
     bandwidth: ClassVar[int] = 0
 
     def cost(self, posed: Posed) -> np.ndarray:
@@ -46,20 +43,11 @@ class RelativeDepth:
             self.depths[frames],
             self.inv_sigma[frames],
             self.outlier_scale,
-            self.frames,
-        )
-
-    def on(self, knots: Knots) -> RelativeDepth:
-        weights = knots.summed(self.inv_sigma**2)
-        depths = knots.summed(self.inv_sigma**2 * self.depths) / np.maximum(weights, 1e-12)
-        direction = quaternions.normalize(knots.summed(self.direction))
-        return RelativeDepth(
-            self.landmarks, direction, depths, np.sqrt(weights), self.outlier_scale, knots.spacing
         )
 
     @property
     def _loss(self) -> SoftL1:
-        return SoftL1(self.outlier_scale * np.sqrt(self.frames))
+        return SoftL1(self.outlier_scale)
 
     def _residuals(self, posed: Posed) -> np.ndarray:
         residuals = posed.points(self.landmarks) @ self.direction[..., None] - self.depths[..., None]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+from ..losses import Loss, squared
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,18 +16,19 @@ class FloorHeight:
     heights: np.ndarray
     above_inv_sigma: np.ndarray  # (F, P), 1 / metres; 0 leaves a point free to rise
     below_inv_sigma: float
+    loss: Loss = squared
 
     def cost(self, points: np.ndarray) -> np.ndarray:
-        gaps, weights = self._gaps(points)
-        return 0.5 * np.sum(weights * gaps**2, axis=-1)
+        gaps, information = self._gaps(points)
+        return 0.5 * self.loss(information * gaps**2)[0].sum(-1)
 
     def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gaps, weights = self._gaps(points)
-        up = np.array([0.0, 0.0, 1.0])
+        gaps, information = self._gaps(points)
+        weights, up = information * self.loss(information * gaps**2)[1], np.array([0.0, 0.0, 1.0])
         return weights[..., None, None] * np.diag(up), (weights * gaps)[..., None] * up
 
     def window(self, frames: slice | np.ndarray) -> FloorHeight:
-        return FloorHeight(self.heights[frames], self.above_inv_sigma[frames], self.below_inv_sigma)
+        return replace(self, heights=self.heights[frames], above_inv_sigma=self.above_inv_sigma[frames])
 
     def _gaps(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gaps = points[..., 2] - self.heights

@@ -17,7 +17,7 @@ from .rotations import add_joint_blocks
 
 @dataclass(frozen=True, eq=False)
 class SmoothPoints:
-    """Penalises the landmarks' velocity (order 1), acceleration (2) or jerk (3) in the world."""
+    """Penalises the landmarks' place (order 0), velocity (1), acceleration (2) or jerk (3) in the world."""
 
     landmarks: Landmarks
     inv_sigma: (
@@ -25,6 +25,9 @@ class SmoothPoints:
     )  # 1 / (m / s^order); broadcasts to (F, P). Row f is for frames f to f + order
     order: int = 2
     loss: Loss = squared
+    expected: np.ndarray | float = 0.0  # m / s^order that cost nothing; broadcasts to (F, P, 3)
+    mixture: np.ndarray | None = None  # (P, landmarks): the points are these weighted sums
+    horizontal: bool = False  # Z does not count
 
     @property
     def bandwidth(self) -> int:
@@ -42,24 +45,32 @@ class SmoothPoints:
         if count == 0:
             return
         stencil = np.diff(np.eye(self.order + 1), self.order, axis=0)[0]
-        coupling = np.zeros((self.order + 1, frames, len(self.landmarks)))
-        by_point = np.zeros((frames, len(self.landmarks), 3))
+        coupling = np.zeros((self.order + 1, frames, changes.shape[1]))
+        by_point = np.zeros((frames, *changes.shape[1:]))
         for first, factor in enumerate(stencil):
             by_point[first : first + count] += factor * weights[..., None] * changes
             for gap, other in enumerate(stencil[first:]):
                 coupling[gap, first : first + count] += factor * other * weights
-        flat = posed.point_jacobian(self.landmarks).reshape(frames, -1, posed.size)
+        flat = self._mixed(posed.point_jacobian(self.landmarks)).reshape(frames, -1, posed.size)
         equations.gradient += (by_point.reshape(frames, 1, -1) @ flat)[:, 0]
         for gap, factors in enumerate(np.repeat(coupling, 3, axis=-1)):
             weighted = flat[: frames - gap] * factors[: frames - gap, :, None]
             equations.blocks[gap, : frames - gap] += weighted.transpose(0, 2, 1) @ flat[gap:]
 
     def window(self, frames: slice | np.ndarray) -> SmoothPoints:
-        return replace(self, inv_sigma=frames_of(self.inv_sigma, frames, 2))
+        return replace(
+            self, inv_sigma=frames_of(self.inv_sigma, frames, 2), expected=frames_of(self.expected, frames, 3)
+        )
+
+    def _mixed(self, values: np.ndarray) -> np.ndarray:
+        if self.horizontal:
+            values = values * np.reshape([1.0, 1.0, 0.0], (3, *[1] * (values.ndim - 3)))
+        return values if self.mixture is None else self.mixture @ values.reshape(*values.shape[:2], -1)
 
     def _changes(self, posed: Posed) -> tuple[np.ndarray, np.ndarray]:
-        points = posed.points(self.landmarks)
+        points = self._mixed(posed.points(self.landmarks))
         changes = np.diff(points, self.order, axis=0)
+        changes -= np.broadcast_to(self.expected, points.shape)[: len(changes)] / posed.motion.fps**self.order
         inv_sigma = np.broadcast_to(self.inv_sigma, points.shape[:2])[: len(changes)]
         return changes, inv_sigma * posed.motion.fps**self.order
 

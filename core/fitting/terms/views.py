@@ -36,7 +36,10 @@ class ViewedPoints:
         return np.maximum(np.sum(residuals @ self.information * residuals, axis=-1), 0.0)
 
     def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        weights, information = self.confidence * self.loss(self.squared_residuals(points))[1], self.information
+        weights, information = (
+            self.confidence * self.loss(self.squared_residuals(points))[1],
+            self.information,
+        )
         gradient = (weights[..., None] * ((points[:, None] - self.positions) @ information)).sum(1)
         return np.einsum("fcp,fcab->fpab", weights, information), gradient
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...calibration.keypoints.tracks_2d import track_people_2d
+from ...errors import InputError
 from ...log import logged_stage
-from ...observations.gaps import median_of_seen, spread
+from ...observations.gaps import median_of_seen, spread, typical
 from ...observations.keypoints import Keypoints
 from ..fit.keypoint_model import MAIN_PARTS, limb_ends, part_of, twins
 from ..input.timeline import Timeline
@@ -58,11 +59,46 @@ class PersonTrack3D:
 
 
 @logged_stage("Associating detections")
-def associate(timeline: Timeline, keypoints: Sequence[Keypoints], wanted: int) -> list[MultiViewObservations]:
-    """Up to `wanted` performers, the most prominent first."""
-    if len(timeline.detections) > 1:
-        return find_performers(timeline, wanted)
-    return find_performers_in_one_view(timeline, 0, keypoints[0])[:wanted]
+def associate(
+    timeline: Timeline, keypoints: Sequence[Keypoints], wanted: int, person: int = 0
+) -> tuple[list[MultiViewObservations], list[str]]:
+    """Up to `wanted` performers, the most prominent first, and notes.
+
+    A `person` from 1 up chooses the first of them, counted from the left of the first camera's picture.
+    """
+    alone = len(timeline.detections) == 1
+    if not alone and not person:
+        return find_performers(timeline, wanted), []
+    most = max(wanted, ASSOCIATION.most_people)
+    people = (
+        find_performers_in_one_view(timeline, 0, keypoints[0], most)
+        if alone
+        else find_performers(timeline, most)
+    )
+    choices = sorted(
+        (seen for seen in people if _is_a_person(seen, people[0])),
+        key=lambda seen: np.nan_to_num(typical(seen.pixels[0, ..., 0]), nan=np.inf),
+    )
+    name = timeline.detections[0].camera.name
+    if person > len(choices) > 0:
+        shown = f"{len(choices)} people" if len(choices) > 1 else "one person"
+        raise InputError(f"{name} shows only {shown}, so there is no person {person}. Choose a lower number.")
+    if person and choices:
+        return sorted(people, key=lambda seen: seen is not choices[person - 1])[:wanted], []
+    note = (
+        f"{name} shows {len(choices)} people. Number {choices.index(people[0]) + 1} from the left "
+        "was solved; set Person to choose another."
+        if len(choices) > wanted
+        else ""
+    )
+    return people[:wanted], [note] if note else []
+
+
+def _is_a_person(seen: MultiViewObservations, lead: MultiViewObservations) -> bool:
+    """And not a chair that the detector took for one, or a passer-by at the edge."""
+    sure = [np.sum(each.confidence**2) / np.count_nonzero(each.confidence) for each in (seen, lead)]
+    lasting = seen.presence().sum() >= min(ASSOCIATION.absence_seconds * seen.fps, lead.presence().sum() / 2)
+    return bool(lasting and sure[0] > ASSOCIATION.person_confidence * sure[1])
 
 
 def find_performers(timeline: Timeline, wanted: int) -> list[MultiViewObservations]:
@@ -85,18 +121,18 @@ def find_performers(timeline: Timeline, wanted: int) -> list[MultiViewObservatio
 
 
 def find_performers_in_one_view(
-    timeline: Timeline, camera: int, keypoints: Keypoints
+    timeline: Timeline, camera: int, keypoints: Keypoints, most: int = 1
 ) -> list[MultiViewObservations]:
     """Everybody whom one camera follows for long, the most prominent first."""
-    figures = track_people_2d(timeline.detections[camera].camera, keypoints, _main_points(timeline))
-    # A frame's sample may be half a frame away from it, and so just outside a figure's times.
+    tracks = track_people_2d(timeline.detections[camera].camera, keypoints, _main_points(timeline), most)
+    # A frame's sample may be half a frame away from it, and so just outside a track's times.
     times = timeline.footage_times[camera]
-    spans = [np.clip(times, figure.times[0], figure.times[-1]) for figure in figures]
+    spans = [np.clip(times, track.times[0], track.times[-1]) for track in tracks]
     expected = [
         f.at(np.where(abs(span - times) < 1 / timeline.fps, span, times))
-        for f, span in zip(figures, spans, strict=True)
+        for f, span in zip(tracks, spans, strict=True)
     ]
-    return _gather(timeline, {camera: np.stack(expected, axis=1)[..., :2]}) if figures else []
+    return _gather(timeline, {camera: np.stack(expected, axis=1)[..., :2]}) if tracks else []
 
 
 def matched_support(timeline: Timeline) -> float:

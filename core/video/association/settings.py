@@ -28,6 +28,8 @@ class AssociationSettings:
     similar_build: float = 0.12  # and within which a track may be a performer's return
     track_gap_seconds: float = 1.0  # that are interpolated
     fastest: float = 12.0  # spreads a second: about a sprint
+    most_people: int = 5  # among whom the animator can choose
+    person_confidence: float = 0.75  # of the performer's mean squared confidence, from which it is no chair
     track_margin_seconds: float = 0.25  # by which a track is extended at its ends
 
     # Rejecting cameras, by their median reprojection error

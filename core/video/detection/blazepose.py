@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...errors import InputError
+from ...observations.silhouette import Silhouette
 from .people import Crop, Person, inside, transformed
 from .settings import DETECTION
 from .weights import FINDER, LANDMARKS, read_weights
@@ -91,7 +92,7 @@ class BlazePose:
 
     def __call__(self, picture: np.ndarray, crop: Crop) -> Person | None:
         cut, picture_from_cut = crop.cut(picture, _CROP_SIZE, _CROP_SIZE)
-        landmarks, presence, _, heat, metres = self._network(cut / 255)
+        landmarks, presence, mask, heat, metres = self._network(cut / 255)
         if presence[0] < DETECTION.least_presence:
             return None
         landmarks, metres, kept = landmarks.reshape(-1, 5), metres.reshape(-1, 3), list(_INDEX.values())
@@ -99,7 +100,16 @@ class BlazePose:
         confidence = expit(landmarks[:, 3:]).prod(1) * inside(points, picture.shape[1::-1])
         metres[:, :2] = metres[:, :2] @ picture_from_cut[:, :2].T / np.hypot(*picture_from_cut[:, 0])
         fitting = Crop(points[_HIP_CENTRE], points[_SCALE_POINT] - points[_HIP_CENTRE])
-        return Person(points[kept], confidence[kept], metres[kept], fitting)
+        return Person(
+            points[kept], confidence[kept], metres[kept], fitting, _silhouette(mask, picture_from_cut)
+        )
+
+
+def _silhouette(logits: np.ndarray, picture_from_cut: np.ndarray) -> Silhouette:
+    """At half the crop's resolution."""
+    logits = logits[::2, ::2, 0] + logits[1::2, 1::2, 0]
+    cut_from_mask = np.array([[2, 0, 0.5], [0, 2, 0.5], [0, 0, 1]])
+    return Silhouette(np.packbits(logits > 0, axis=1), (picture_from_cut @ cut_from_mask).astype(np.float32))
 
 
 def _refined(points: np.ndarray, heat: np.ndarray, radius: int = 3) -> np.ndarray:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..input.footage import Reader
-from .people import SURE, Crop, Landmarker, Person
+from .people import SURE, Crop, Landmarker, Person, clothing_colours
 from .record import Record
 from .sampling import Sampling
 from .search import Search
@@ -23,6 +23,12 @@ class CropTrack:
     speed: float = 0.0  # of the limbs, radii a second
     bystander: bool = False  # looked at only now and then
     lost: bool = False  # not found at the last look
+
+    @property
+    def is_unsure(self) -> bool:
+        """As chairs and coats are, when the network takes them for people."""
+        seen = self.person.confidence[self.person.confidence > 0]
+        return bool(seen.mean() < DETECTION.sure_confidence)
 
     def crop_at(self, time: float) -> Crop:
         return Crop(self.person.crop.centre + self.velocity * min(time - self.time, 0.1), self.person.crop.up)
@@ -48,6 +54,7 @@ class CropTracker:
     tracks: list[CropTrack] = field(default_factory=list)
     frame: int = -1  # the last one examined
     _scanned: float = -np.inf
+    _glanced: float = -np.inf
     _failures: list[tuple[float, Crop]] = field(default_factory=list)
 
     def advance(self, frames: range) -> None:
@@ -103,7 +110,10 @@ class CropTracker:
         return self.sampling.wants(frame, self.frame if track.lost else track.frame, track.speed)
 
     def _is_short(self) -> bool:
-        return sum(not (track.lost or track.bystander) for track in self.tracks) < self.performers
+        return (
+            sum(not (track.lost or track.bystander or track.is_unsure) for track in self.tracks)
+            < self.performers
+        )
 
     def _follow(self, tracks: list[CropTrack]) -> None:
         time, found = self.times[self.frame], self.record.people[self.frame]
@@ -125,11 +135,12 @@ class CropTracker:
         if time - self._scanned >= (
             DETECTION.scan_seconds_when_short if self._is_short() else DETECTION.scan_seconds
         ):
-            self._scanned = time
+            self._scanned = self._glanced = time
             self._try_found(self.search.scan(picture))
-            if self._is_short():
+            if self._is_short() and not self.people():
                 self._try_found(self.search.scan_turned(picture))
-        elif self._is_short():
+        elif self._is_short() or time - self._glanced >= DETECTION.glance_seconds:
+            self._glanced = time
             self._try_found(self.search.glance(picture))
 
     def _try_found(self, crops: list[Crop]) -> None:
@@ -157,4 +168,6 @@ class CropTracker:
             if person.crop.differs_from(crop) < DETECTION.recrop:
                 break
             crop = person.crop
-        return person
+        if person is None or picture is None:
+            return None
+        return replace(person, colours=clothing_colours(picture, person, self.landmarker.names))

@@ -18,10 +18,12 @@ def to_keypoints(record: Record, footage: Footage, camera: Camera, landmarker: L
     # As precise as the cache, so that a second solve gives the same result as the first.
     points, confidence, points_3d = (np.zeros(shape + tail, np.float32) for tail in ((2,), (), (3,)))
     centres = np.zeros((*shape[:2], 2), np.float32)
+    colours = np.full((*shape[:2], 2, 3), np.nan, np.float32)
     for frame, people in record.people.items():
         for slot, person in enumerate(sorted(people, key=lambda person: -person.crop.radius)):
             points[frame, slot], confidence[frame, slot] = person.points, person.confidence
             points_3d[frame, slot], centres[frame, slot] = person.points_3d, person.crop.centre
+            colours[frame, slot] = person.colours
     return Keypoints(
         landmarker.names,
         points.astype(float),
@@ -30,6 +32,8 @@ def to_keypoints(record: Record, footage: Footage, camera: Camera, landmarker: L
         footage.size,
         np.isin(np.arange(len(footage)), list(record.people)),
         _in_camera_axes(points_3d, centres, camera) if landmarker.gives_3d else None,
+        {frame: [p.silhouette for p in people if p.silhouette] for frame, people in record.people.items()},
+        colours,
     )
 
 

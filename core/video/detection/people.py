@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
+from ...observations.silhouette import Silhouette
 from .settings import DETECTION
 
 _FACE = slice(0, 5)  # every skeleton starts with the nose, eyes and ears
@@ -55,6 +56,8 @@ class Person:
     confidence: np.ndarray  # (K,)
     points_3d: np.ndarray  # (K, 3) metres: X and Y along the picture's, Z along the ray; zero if unknown
     crop: Crop  # the one that fits these points best
+    silhouette: Silhouette | None = None
+    colours: np.ndarray = field(default_factory=lambda: np.full((2, 3), np.nan))  # see clothing_colours
 
     def distances(self, points: np.ndarray) -> np.ndarray:
         """From each of the seen points to its counterpart in (K, 2) `points`, in radii."""
@@ -77,6 +80,22 @@ class Landmarker(Protocol):
     gives_3d: bool
 
     def __call__(self, picture: np.ndarray, crop: Crop) -> Person | None: ...
+
+
+def clothing_colours(picture: np.ndarray, person: Person, names: tuple[str, ...]) -> np.ndarray:
+    """(2, 3) in 0..1: the median colour of the trunk and of the thighs; NaN where they are not seen."""
+    shoulders, hips, knees = (
+        person.points[[names.index(f"left_{part}"), names.index(f"right_{part}")]]
+        for part in ("shoulder", "hip", "knee")
+    )
+    inward, along = np.array([[0.7, 0.3], [0.3, 0.7]]), np.linspace(0.2, 0.8, 12)[:, None, None]
+    colours = np.full((2, 3), np.nan)
+    for row, (top, bottom) in enumerate(((inward @ shoulders, inward @ hips), (hips, knees))):
+        samples = (top + along * (bottom - top)).reshape(-1, 2)
+        if (seen := inside(samples, picture.shape[1::-1])).mean() > 0.5:
+            x, y = samples[seen].astype(int).T
+            colours[row] = np.median(picture[y, x], axis=0) / 255
+    return colours
 
 
 def inside(points: np.ndarray, size: tuple[int, ...]) -> np.ndarray:

@@ -11,10 +11,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...formats.io.archives import read_npz, write_npz
+from ...observations.silhouette import Silhouette
 from .people import Crop, Person
 
 # Raise this whenever the layout or the detections change: older files are then detected anew.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NAME_LENGTH = 32  # hexadecimal digits
 _MOST_CACHED_BYTES = 10**9
 
@@ -38,9 +39,14 @@ def load_record(path: Path | None, frames: int) -> Record:
             saved = read_npz(path)
             if saved["format_version"] == FORMAT_VERSION and saved["covered"].shape == (frames,):
                 people: dict[int, list[Person]] = {int(frame): [] for frame in saved["examined"]}
-                columns = (saved[key] for key in ("frames", "points", "confidence", "points_3d", "crops"))
-                for frame, points, confidence, points_3d, crop in zip(*columns, strict=True):
-                    people[frame].append(Person(points, confidence, points_3d, Crop(*crop)))
+                columns = (
+                    saved[key] for key in ("frames", "points", "confidence", "points_3d", "crops", "colours")
+                )
+                outlines = map(Silhouette, saved["masks"], saved["mask_places"])
+                for frame, points, confidence, points_3d, crop, colours in zip(*columns, strict=True):
+                    people[frame].append(
+                        Person(points, confidence, points_3d, Crop(*crop), next(outlines, None), colours)
+                    )
                 with suppress(OSError):
                     os.utime(path)  # what is in use is the last to be dropped
                 return Record(saved["covered"].copy(), saved["guided"].copy(), str(saved["rig"]), people)
@@ -50,6 +56,7 @@ def load_record(path: Path | None, frames: int) -> Record:
 def save_record(path: Path, record: Record) -> None:
     """A cache that cannot be written costs time, and must not cost the solve."""
     everyone = [person for people in record.people.values() for person in people]
+    outlines = [person.silhouette for person in everyone if person.silhouette]  # a detector gives all or none
     arrays = {
         "format_version": FORMAT_VERSION,
         "covered": record.covered,
@@ -61,6 +68,9 @@ def save_record(path: Path, record: Record) -> None:
         "confidence": np.array([person.confidence for person in everyone], np.float32),
         "points_3d": np.array([person.points_3d for person in everyone], np.float32),
         "crops": np.array([(person.crop.centre, person.crop.up) for person in everyone], np.float32),
+        "colours": np.array([person.colours for person in everyone], np.float32),
+        "masks": np.array([outline.bits for outline in outlines], np.uint8),
+        "mask_places": np.array([outline.picture_from_mask for outline in outlines], np.float32),
     }
     with suppress(InputError):
         write_npz(path, arrays)

@@ -24,6 +24,8 @@ class DetectionSettings:
     # Following
     scan_seconds_when_short: float = 0.5  # between searches, while a performer is missing
     scan_seconds: float = 2.0  # and once all are found
+    glance_seconds: float = 0.5  # between single runs of the finder, in case the wrong thing is followed
+    sure_confidence: float = 0.65  # the mean over a person's points, below which they may be furniture
     bystander_seconds: float = 0.5  # between looks at a bystander
     forget_seconds: float = 0.3  # after which a lost track ends
     retry_seconds: float = 1.0  # before a crop that showed nobody is tried again
@@ -35,8 +37,8 @@ class DetectionSettings:
     most_failures: int = 4  # of new crops in one picture
 
     # Sampling, for one camera, two, and more; chosen on balance-4cam and simulated training motion
-    least_rates: tuple[float, ...] = (30.0, 20.0, 15.0)  # samples a second in each camera
-    most_travels: tuple[float, ...] = (0.16, 0.16, 0.2)  # of a limb between samples
+    least_rates: tuple[float, ...] = (15.0, 20.0, 15.0)  # samples a second in each camera
+    most_travels: tuple[float, ...] = (0.12, 0.16, 0.2)  # of a limb between samples
 
     # Comparing cameras
     agreement: float = 0.1  # the median reprojection error within which cameras see one body

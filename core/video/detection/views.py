@@ -165,7 +165,7 @@ def _compare(sources: Sequence[_Source], pool: Executor, alone: bool) -> None:
         for track in follower.tracks:
             outranked = is_bystander(
                 track.person,
-                track.speed > DETECTION.moving_speed,
+                track.speed > DETECTION.moving_speed and not track.is_unsure,
                 follower.people(),
                 bodies,
                 follower.performers,

@@ -19,8 +19,7 @@ from ..association.observations import MultiViewObservations
 from .bundlemocap import fit_bundles
 from .initialise import fit_start, median_filtered
 from .keypoint_model import keypoint_landmarks, limb_ends, offset_information
-from .priors import pose_priors, relaxed, shown_joints
-from .refinement import refine
+from .priors import pose_priors
 from .settings import FIT
 from .state import Fit
 
@@ -70,7 +69,7 @@ def start_fit(
             pose_priors(strength),
             offset_information=offset_information(observations.names),
             expected_offsets=expected,
-            shape_information=_shape_information(model) if betas is None else 1e10,
+            shape_information=shape_information(model) if betas is None else 1e10,
             expected_shape=shape,
             iterations=5,
         )
@@ -91,16 +90,13 @@ def fit_latent(fit: Fit, order: int = 2, progress: Progress = SILENT) -> Fit:
     return replace(fit, motion=knots.filled(latent, fit.motion))
 
 
-def finish_fit(fit: Fit, *, refined: bool = True, progress: Progress = SILENT) -> Fit:
-    fit = fit_latent(fit, progress=progress.part(0.0, 0.25 if refined else 1.0, "Solving bundles"))
-    fit = replace(fit, observations=repair_swaps(fit.observations, fit.points))
-    shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.observations.seen_names()))
-    if refined:
-        fit = refine(fit, shown, progress.part(0.25, 1.0, "Refining"))
-    return replace(fit, motion=relaxed(fit.motion, shown))
+def fit_bundles_and_swaps(fit: Fit, progress: Progress = SILENT) -> Fit:
+    """The latent fit, and with its help a second look for left/right swaps."""
+    fit = fit_latent(fit, progress=progress)
+    return replace(fit, observations=repair_swaps(fit.observations, fit.points))
 
 
-def _shape_information(model: BodyModel) -> np.ndarray:
+def shape_information(model: BodyModel) -> np.ndarray:
     """Keypoints show lengths, not flesh. The built-in body keeps them apart, so its flesh stays average."""
     information = np.full(model.shape_count, FIT.shape_information)
     if model.name == BUILT_IN:

@@ -37,12 +37,20 @@ _PLACES = {
     "small_toe": ("ankle", (0.04, -0.058, 0.13), 0.003),
     "toe": ("ankle", (0.0, -0.055, 0.16), 0.003),
 }
-# Where BlazePose differs. Measured on renders of the built-in body, and seen on real footage too.
+# Where BlazePose puts them: `python -m training.detector_errors` fits these on rendered, clothed bodies.
+# Its offsets for shoulders, elbows, wrists and knees are left out: they made real captures worse.
 _BLAZEPOSE_OFFSETS = {
-    "ear": (0.06, 0.025, 0.015),
-    "ankle": (0.0, 0.02, 0.0),
-    "heel": (0.0, -0.035, -0.03),
-    "toe": (0.0, -0.046, 0.153),
+    "nose": (0.0, 0.02, 0.105),
+    "eye": (0.025, 0.05, 0.078),
+    "ear": (0.051, 0.033, 0.027),
+    "mouth": (0.016, -0.015, 0.087),
+    "thumb": (0.066, -0.02, 0.024),
+    "index": (0.091, -0.015, 0.016),
+    "pinky": (0.083, -0.007, -0.014),
+    "hip": (-0.003, -0.017, 0.02),
+    "ankle": (0.004, 0.024, 0.006),
+    "heel": (0.001, -0.039, -0.038),
+    "toe": (-0.012, -0.051, 0.167),
 }
 LIMBS = {
     "face": ("eye", "ear", "mouth"),

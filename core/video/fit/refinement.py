@@ -7,6 +7,7 @@ and it holds harder where it has proved right, so that slow and smooth motion do
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from ...fitting.terms.smoothness import SmoothPoints, SmoothRotations
 from ...geometry import quaternions
 from ...log import logged_stage
 from ...progress import SILENT, Progress
+from .contacts import ContactEvidence
 from .priors import pose_priors
 from .settings import FIT
 from .state import Fit
@@ -45,8 +47,17 @@ _ROUNDS = (_Round(20.0, 3, 0.3), _Round(30.0, 2, 0.1), _Round(60.0, 1, 0.1))
 
 
 @logged_stage("Refining every joint")
-def refine(fit: Fit, free: np.ndarray, progress: Progress = SILENT) -> Fit:
-    """Moves the joints `free` of a latent fit."""
+def refine(
+    fit: Fit,
+    free: np.ndarray,
+    progress: Progress = SILENT,
+    contacts: ContactEvidence | None = None,
+    later_contacts: Callable[[Motion], ContactEvidence] | None = None,
+) -> Fit:
+    """Moves the joints `free` of a latent fit.
+
+    `contacts` hold in the first round. `later_contacts` judges them again on its result.
+    """
     latent = _without_kinks(fit.motion)
     fit = replace(fit, motion=latent)
     smoothed = Landmarks.at_joints(latent.skeleton, _SMOOTHED_JOINTS)
@@ -64,7 +75,10 @@ def refine(fit: Fit, free: np.ndarray, progress: Progress = SILENT) -> Fit:
         hold = _hold_inv_sigma(latent.skeleton)
         if not first:
             hold = np.maximum(hold, 1 / _leeway(poses, held)[..., None])
+        if later_contacts is not None and not first:
+            contacts = later_contacts(fit.motion)
         terms = [
+            *(contacts.on(knots) if contacts else ()),
             *fit.evidence(knots, rough=first),
             *pose_priors(prior, knots.spacing),
             HoldRotations(held.rotations, share * hold),

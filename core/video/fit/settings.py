@@ -60,3 +60,49 @@ class VideoFitSettings:
 
 
 FIT = VideoFitSettings()
+
+
+@dataclass(frozen=True)
+class ContactFitSettings:
+    """Chosen by trial on the real one-camera clips and on rendered training motion.
+
+    A sigma is a standard deviation in metres and seconds, for 30 frames a second.
+    """
+
+    floor_sigma: float = 0.01  # of a planted sole's height, and of anything under the floor
+    body_floor_sigma: float = 0.025  # of the height of any other part that rests on it
+    slide_sigma: float = 0.06  # of a planted sole's speed
+    body_slide_share: float = 0.5  # of that weight, for other parts, which roll
+    mass_sigma: float = 2.5  # of the centre of mass's acceleration
+    flight_sigma: float = 1.2  # and of its difference from g, in the air
+    slide_speed: float = 0.35  # from which a support is not planted, whatever the network says
+    slide_per_pace: float = 0.3  # what the body's own speed adds to that
+    depth_discount: float = 0.7  # the share of the speed along the view that is put down to noise
+    slowest_belt: float = 0.4
+    least_rise: float = 0.085  # from one step to the next, that makes a stair
+    stair_seconds: float = 0.8  # around a step off the floor, in which the floor does not count
+    step_height: float = 0.12  # from which a hand, knee or seat rests on something else than the floor
+    bed_height: float = 0.3  # the same for a body that lies or crawls
+    balance_sigma: float = 0.025  # of the centre of mass from the middle of the feet, standing still
+    touching_height: float = 0.035  # within which a sole that stands still is on the floor
+    true_slide: float = 0.03  # from which a step that several cameras see is left to slide
+    last_firmness: float = 3.0  # multiplies the weights in the last rounds
+    lowest_share: float = 0.8  # of a contact's weight, for the lowest part when none is planted
+
+
+CONTACT_FIT = ContactFitSettings()
+
+
+@dataclass(frozen=True)
+class BuildSettings:
+    """Chosen on rendered training poses of known weight, and looked at on the real clips."""
+
+    pictures: int = 12  # spread over the take and the cameras
+    clothing: float = 0.008  # metres between skin and silhouette
+    outline_sigma: float = 0.02  # metres
+    independent_vertices: float = 60.0  # that all of them count for
+    fewest_vertices: int = 100
+    weight_range: tuple[float, float] = (-1.5, 2.0)  # of the shape coefficient
+
+
+BUILD = BuildSettings()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -14,6 +15,8 @@ from ...fitting.knots import Knots, OnKnots
 from ...fitting.losses import SoftL1
 from ...fitting.posed import Term
 from ...fitting.terms.points import PointTerm, Targets
+from ...geometry.alignment import Similarity
+from ...geometry.cameras import Camera
 from ..association.observations import MultiViewObservations
 from .settings import FIT
 
@@ -21,7 +24,7 @@ from .settings import FIT
 class Hint(Protocol):
     """Evidence besides the pictures."""
 
-    def on(self, knots: Knots) -> Term: ...
+    def on(self, knots: Knots) -> Sequence[Term]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +34,21 @@ class Fit:
     observations: MultiViewObservations  # with swaps repaired
     triangulated: np.ndarray | None = None  # (F, K, 3), NaN where no two cameras agree
     hints: tuple[Hint, ...] = ()
+    least_noise: float = 0.0  # in body spreads; one camera's residuals understate the noise
 
     @cached_property
     def points(self) -> np.ndarray:
         return self.landmarks.positions(self.motion)
 
+    def noise(self) -> np.ndarray:
+        """(C, K) pixels: the standard deviation that this fit shows."""
+        return np.maximum(
+            self.observations.noise(self.points), self.least_noise * self.observations.sizes[:, None]
+        )
+
     def data(self, leniency: float = 1.0) -> PointTerm:
-        """The reprojection term, at `leniency` times the noise that this fit shows."""
-        noise = leniency * self.observations.noise(self.points)
+        """The reprojection term, at `leniency` times the noise."""
+        noise = leniency * self.noise()
         return PointTerm(self.landmarks, self.observations.reprojection(noise, self.points))
 
     def evidence(self, knots: Knots, *, rough: bool, leniency: float = 1.0) -> list[Term]:
@@ -50,4 +60,16 @@ class Fit:
         measurements = [self.data(leniency).measurement]
         if rough and self.triangulated is not None:
             measurements.append(Targets(self.triangulated, 1 / FIT.triangulation_sigma, SoftL1(2.0)))
-        return [PointTerm(self.landmarks, OnKnots(measurements, knots)), *(h.on(knots) for h in self.hints)]
+        return [
+            PointTerm(self.landmarks, OnKnots(measurements, knots)),
+            *(term for hint in self.hints for term in hint.on(knots)),
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class FittedShot:
+    fits: list[Fit]  # each over its performer's span of the timeline
+    doubts: list[np.ndarray]  # for each fit, (F,) as Performance.doubt
+    cameras: tuple[Camera, ...]  # on the timeline, in the new world
+    new_from_old: Similarity | None
+    notes: list[str]

@@ -44,7 +44,10 @@ def match_lenses(lenses: Sequence[Camera], views: Sequence[View]) -> list[View]:
     paths = [view.footage for view in views]
     by_path = {view.footage: view.camera for view in match_footage(lenses, paths)} if len(lenses) > 1 else {}
     found = [_sized(by_path.get(path, lenses[0]), path) for path in paths]
-    return [replace(view, camera=replace(lens, name=view.camera.name)) for view, lens in zip(views, found)]
+    return [
+        replace(view, camera=replace(lens, name=view.camera.name), guessed_lens=False)
+        for view, lens in zip(views, found)
+    ]
 
 
 def find_footage(paths: Sequence[Path]) -> list[Path]:
@@ -70,7 +73,10 @@ def guessed_views(paths: Sequence[Path]) -> list[View]:
     ]
     if len(set(names)) < len(names):
         names = [f"{path.absolute().parent.name}_{name}" for path, name in zip(paths, names)]
-    return [View(guessed_camera(name, footage_size(path)), path) for name, path in zip(names, paths)]
+    return [
+        View(guessed_camera(name, footage_size(path)), path, guessed_lens=True, guessed_pose=True)
+        for name, path in zip(names, paths)
+    ]
 
 
 def guessed_camera(name: str, size: tuple[int, int]) -> Camera:

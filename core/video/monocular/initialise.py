@@ -1,75 +1,174 @@
-"""A body from a single camera.
+"""A first body from a single camera.
 
-The picture fixes each point across the view. Along it there are only hints: the detector's own 3D
-guess, limb lengths, the pose prior, and the body's size in the picture for its distance. So limbs that
-point at the camera can come out leaning the wrong way, and the distance is only as right as the height.
+The picture fixes each point across the view. Along it there are only guesses: the detector's, the temporal
+network's, and the body's size in the picture for its distance. So limbs that point at the camera can come
+out leaning the wrong way, and the distance is only as right as the height.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...body.model import BodyModel
-from ...errors import InputError
+from ...body.landmarks import Landmarks
+from ...body.model import BodyModel, built_in_body
+from ...body.motion import Motion
+from ...fitting.knots import Knots
+from ...fitting.posed import Term
 from ...fitting.terms.depth import RelativeDepth
 from ...geometry import quaternions
+from ...geometry.cameras import Camera
 from ...geometry.triangulation import world_rays
-from ...observations.gaps import interpolate_gaps
-from ..association.left_right import repair_swaps
+from ...observations.gaps import interpolate_gaps, resampled
 from ..association.observations import MultiViewObservations
 from ..fit.fit_person import relative_size, start_fit
 from ..fit.initialise import median_filtered
-from ..fit.keypoint_model import MAIN_PARTS, part_of
 from ..fit.state import Fit
+from ..temporal.features import HIPS, POINTS
+from ..temporal.network import MotionCues, motion_cues
+from .proportions import fit_proportions
+from .settings import MONOCULAR
 
-_DEPTH_NOISE = 0.12  # metres, of the detector's guess along the view
-_UNSEEN_TRUST = 0.3  # of a guess at a point that the detector does not see
-_DISTANCE_SECONDS = 0.15
-_LARGE_MISS = 1.5  # standard deviations
+
+@dataclass(frozen=True, eq=False)
+class DepthHint:
+    """How far each of a fit's landmarks lies along the view, from their common mean."""
+
+    landmarks: Landmarks
+    sight: np.ndarray  # (F, 3)
+    depths: np.ndarray  # (F, K)
+    inv_sigma: np.ndarray  # (F, K); 0 where there is no guess
+
+    def on(self, knots: Knots) -> list[Term]:
+        weights = knots.summed(self.inv_sigma**2)
+        depths = knots.summed(self.inv_sigma**2 * self.depths) / np.maximum(weights, 1e-12)
+        sight, scale = quaternions.normalize(knots.summed(self.sight)), np.sqrt(knots.spacing)
+        return [
+            RelativeDepth(
+                self.landmarks, sight, depths, np.sqrt(weights), MONOCULAR.depth_outlier_scale * scale
+            )
+        ]
 
 
-def start_from_one_camera(model: BodyModel, observations: MultiViewObservations, betas: np.ndarray) -> Fit:
-    """The shape is given: one camera cannot tell a large performer from a near one."""
-    camera = observations.cameras[0]
-    if observations.points_3d is None:
-        raise InputError(
-            f"{camera.name}: keypoints from one camera hold no depth. "
-            "Solve from its video, or add a second camera."
-        )
-    observations = repair_swaps(observations)
-    assert observations.points_3d is not None
-    sampled = observations.confidence[0].any(-1)
-    guesses = np.where(sampled[:, None, None], observations.points_3d, np.nan) @ camera.rotation
-    guesses /= relative_size(model.skeleton(betas), observations.names, guesses)
-    points = median_filtered(guesses + _placement(observations, guesses)[:, None], observations.fps)
-    fit = start_fit(model, observations, points, betas)
+def sight_of(motion: Motion, camera: Camera) -> np.ndarray:
+    """(F, 3) unit vectors from the camera to the pelvis."""
+    return quaternions.normalize(motion.root - camera.position)
 
-    main = np.array(
-        [part_of(name) in (*MAIN_PARTS, "nose", "ear", "heel", "toe") for name in observations.names]
-    )
-    direction = quaternions.normalize(fit.motion.root - camera.position)
-    trust = np.maximum(observations.confidence[0], _UNSEEN_TRUST) * sampled[:, None] * main
-    depths = np.nan_to_num(guesses @ direction[..., None])[..., 0]
+
+def with_network_points(seen: MultiViewObservations) -> MultiViewObservations:
+    """With a column for each of the network's POINTS, so that the body has a landmark for it."""
+    extra = tuple(name for name in POINTS if name not in seen.names and not name.endswith(("heel", "toe")))
+    padding = (0, 0), (0, 0), (0, len(extra)), (0, 0)
     return replace(
-        fit,
-        hints=(RelativeDepth(fit.landmarks, direction, depths, np.sqrt(trust) / _DEPTH_NOISE, _LARGE_MISS),),
+        seen,
+        names=seen.names + extra,
+        pixels=np.pad(seen.pixels, padding, constant_values=np.nan),
+        confidence=np.pad(seen.confidence, padding[:3]),
+        points_3d=None if seen.points_3d is None else np.pad(seen.points_3d, padding[1:]),
     )
 
 
-def _placement(observations: MultiViewObservations, guesses: np.ndarray) -> np.ndarray:
-    """(F, 3) the shift that lays each frame's guess on its rays, with a steadied distance."""
-    origins, directions = (
-        np.nan_to_num(rays[0]) for rays in world_rays(observations.cameras, observations.pixels)
+def cues_of(seen: MultiViewObservations, *, level: bool) -> MotionCues:
+    """In the world's axes. If the world is `level`, the network is told so."""
+    camera, columns = seen.cameras[0], _columns(seen.names)
+    sure = (seen.confidence[0][:, columns] > 0.35) & (columns >= 0)
+    directions = np.where(sure[..., None], world_rays(seen.cameras, seen.pixels[:, :, columns])[1][0], np.nan)
+    guesses = _detector_guesses(seen)
+    up = np.array([0.0, 0.0, 1.0]) if level else -camera.rotation[..., 1, :]
+    times, up = np.arange(len(seen)) / seen.fps, np.broadcast_to(up, (len(seen), 3))
+    return motion_cues(times, directions, None if guesses is None else guesses[:, columns], up, level)
+
+
+def start_from_one_camera(
+    model: BodyModel, seen: MultiViewObservations, cues: MotionCues, betas: np.ndarray, *, keep_shape: bool
+) -> Fit:
+    """The height is that of `betas`: one camera cannot tell a large performer from a near one."""
+    skeleton, columns = model.skeleton(betas), _columns(seen.names)
+    network = np.full((len(seen), len(seen.names), 3), np.nan)
+    network[:, columns[columns >= 0]] = cues.positions[:, columns >= 0]
+    network *= model.height(betas) / built_in_body().height()
+    sure, guesses = seen.filled().confidence[0], network
+    sight = quaternions.normalize(_placement(seen, network))
+    if (own := _detector_guesses(seen)) is not None:
+        times = np.arange(len(seen)) / seen.fps
+        own = resampled(
+            times, own / relative_size(skeleton, seen.names, own), times, MONOCULAR.hidden_seconds
+        )
+        own = _leaning_like(
+            own - own[:, columns[HIPS]].mean(1, keepdims=True), network, sure, sight, seen.fps
+        )
+        mixed = own + (1 - (1 - MONOCULAR.network_share) * sure[..., None]) * (network - own)
+        guesses = np.where(np.isfinite(mixed), mixed, network)
+    points = guesses + _placement(seen, guesses)[:, None] + seen.cameras[0].position.reshape(-1, 1, 3)
+    if not keep_shape:
+        origins, rays = (each[0] for each in world_rays(seen.cameras, seen.pixels))
+        along = ((points - origins) @ sight[..., None]) / (rays @ sight[..., None])
+        on_rays = np.where(seen.confidence[0][..., None] > 0.5, origins + along * rays, np.nan)
+        betas = fit_proportions(
+            model, betas, seen.names, on_rays[seen.confidence[0].any(-1)], sight[seen.confidence[0].any(-1)]
+        )
+    fit = start_fit(model, seen, median_filtered(points, seen.fps), betas)
+
+    trust = np.maximum(sure, MONOCULAR.unseen_trust) * np.isfinite(guesses[..., 0]) * 30 / seen.fps
+    depths = np.nan_to_num((points - fit.motion.root[:, None]) @ sight[..., None])[..., 0]
+    hint = DepthHint(fit.landmarks, sight, depths, np.sqrt(trust) / MONOCULAR.depth_sigma)
+    samples = np.count_nonzero(seen.confidence.any(-1)) / max(seen.presence().sum() / seen.fps, 1e-9)
+    return replace(fit, hints=(hint,), least_noise=MONOCULAR.least_noise * np.sqrt(samples / 30))
+
+
+def _columns(names: tuple[str, ...]) -> np.ndarray:
+    """Where each of POINTS is among `names`, or -1. The big toe stands in for the toe."""
+    known = {name.replace("big_toe", "toe"): column for column, name in enumerate(names)}
+    return np.array([known.get(name, -1) for name in POINTS])
+
+
+def _detector_guesses(seen: MultiViewObservations) -> np.ndarray | None:
+    """(F, K, 3) in the world's axes, NaN on frames without a sample."""
+    if seen.points_3d is None:
+        return None
+    return (
+        np.where(seen.confidence[0].any(-1)[:, None, None], seen.points_3d, np.nan) @ seen.cameras[0].rotation
     )
-    across = np.eye(3) - directions[..., :, None] * directions[..., None, :]
-    across *= observations.confidence[0][..., None, None]
-    gradient = np.einsum("fkab,fkb->fa", across, -np.nan_to_num(guesses))
-    shifts = np.linalg.solve(across.sum(1) + 1e-9 * np.eye(3), gradient[..., None])[..., 0]
-    shifts = interpolate_gaps(np.where(np.isfinite(guesses[:, :1]), shifts[:, None], np.nan))[:, 0]
-    distances = gaussian_filter1d(
-        np.linalg.norm(shifts, axis=-1), _DISTANCE_SECONDS * observations.fps, mode="nearest"
+
+
+def _leaning_like(
+    own: np.ndarray, network: np.ndarray, sure: np.ndarray, sight: np.ndarray, fps: float
+) -> np.ndarray:
+    """The detector's points without their lasting lean along the view: only the network knows gravity."""
+    upward = quaternions.normalize(np.array([0.0, 0.0, 1.0]) - sight * sight[:, 2:])
+    heights, excess = (network @ upward[..., None])[..., 0], ((own - network) @ sight[..., None])[..., 0]
+    weights = sure * np.isfinite(heights + excess)
+    heights, excess = np.nan_to_num(heights), np.nan_to_num(excess)
+    centred = heights - np.sum(weights * heights, 1, keepdims=True) / (weights.sum(1, keepdims=True) + 1e-9)
+    sums = np.sum(weights * centred * excess, 1), np.sum(weights * centred**2, 1)
+    covariance, variance = (gaussian_filter1d(values, 0.5 * fps, mode="nearest") for values in sums)
+    return own - ((covariance / (variance + 0.3))[:, None] * heights)[..., None] * sight[:, None]
+
+
+def _placement(seen: MultiViewObservations, guesses: np.ndarray) -> np.ndarray:
+    """(F, 3) from the camera: the shift that lays each frame's guess on its rays, at a smoothed distance."""
+    directions = np.nan_to_num(world_rays(seen.cameras, seen.pixels)[1][0])
+    weights = seen.confidence[0] * np.isfinite(guesses[..., 0])
+    across = (np.eye(3) - directions[..., :, None] * directions[..., None, :]) * weights[..., None, None]
+    right = np.einsum("fkab,fkb->fa", across, -np.nan_to_num(guesses))
+    shifts = np.linalg.solve(across.sum(1) + 1e-9 * np.eye(3), right[..., None])[..., 0]
+    # A few points at the picture's edge give no distance.
+    counts, distances = (
+        np.count_nonzero(weights, axis=1),
+        np.sum(shifts * quaternions.normalize(directions.sum(1)), -1),
     )
-    return origins[:, 0] + quaternions.normalize(shifts) * distances[:, None]
+    enough = (counts >= 0.5 * np.percentile(counts[counts > 0], 90)) & (distances > 0.2)
+    distances = np.where(enough, distances, np.nan) if enough.any() else np.full(len(shifts), 3.0)
+    distances = median_filtered(interpolate_gaps(distances[:, None, None]), 3 * seen.fps)[:, 0, 0]
+    distances = gaussian_filter1d(distances, MONOCULAR.distance_seconds * seen.fps, mode="nearest")
+    # At that distance, each seen point says where the hips are.
+    mean_ray = quaternions.normalize(np.einsum("fk,fka->fa", weights, directions))
+    guesses = np.nan_to_num(guesses)
+    along = (distances[:, None] + (guesses @ mean_ray[..., None])[..., 0]) / np.maximum(
+        (directions @ mean_ray[..., None])[..., 0], 0.3
+    )
+    totals = np.where(counts > 0, weights.sum(1), np.nan)[:, None]
+    shifts = np.einsum("fk,fka->fa", weights, directions * along[..., None] - guesses) / totals
+    return interpolate_gaps(shifts[:, None])[:, 0]

@@ -74,10 +74,16 @@ def present(context: Context, objects: Sequence[Object]) -> None:
 def write_camera(context: Context, obj: Object, camera: Camera) -> None:
     """Gives `obj` the lens and the pose of a camera that does not move."""
     lenses.write_lens(obj.data, camera)
-    pose = np.eye(4)
-    pose[:3, :3], pose[:3, 3] = camera.rotation.T @ _FLIP, camera.position / metres_per_unit(context.scene)
-    obj.matrix_world = Matrix(pose.tolist())
+    obj.matrix_world = Matrix(blender_matrices(context, camera).tolist())
     obj.data.mocap.parked_at = (0, 0, 0)
+
+
+def blender_matrices(context: Context, camera: Camera) -> np.ndarray:
+    """(..., 4, 4) world matrices of an object with this pose or path."""
+    poses = np.tile(np.eye(4), (*camera.rotation.shape[:-2], 1, 1))
+    poses[..., :3, :3] = camera.rotation.swapaxes(-1, -2) @ _FLIP
+    poses[..., :3, 3] = camera.position / metres_per_unit(context.scene)
+    return poses
 
 
 def read_camera(context: Context, obj: Object, frames: np.ndarray | None = None) -> Camera:

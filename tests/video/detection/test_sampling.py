@@ -17,7 +17,7 @@ def test_four_cameras_take_turns_and_leave_no_frame_unseen():
     assert all(len(frames) <= 17 and (frames[0], frames[-1]) == (0, 59) for frames in turns)
 
 
-@pytest.mark.parametrize(("fps", "speed", "cameras"), [(60, 8.0, 4), (6, 0.0, 4), (30, 0.0, 1), (24, 0.0, 4)])
+@pytest.mark.parametrize(("fps", "speed", "cameras"), [(60, 8.0, 4), (6, 0.0, 4), (30, 2.5, 1), (24, 0.0, 4)])
 def test_fast_motion_and_slow_footage_get_every_frame(fps, speed, cameras):
     assert examined(fps, speed, cameras=cameras) == list(range(60))
 

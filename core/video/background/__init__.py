@@ -1,0 +1,1 @@
+"""What the scenery behind the performer says about the camera."""

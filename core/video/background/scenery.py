@@ -1,0 +1,78 @@
+"""Reads from a view's background how its camera moves, and where the scenery's edges are."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation, Slerp
+
+from ...geometry.triangulation import world_rays
+from ...observations.keypoints import Keypoints
+from ...progress import SILENT, Progress
+from ..input.footage import is_footage, open_footage
+from ..types import SolveOptions, View
+from .camera_motion import camera_motion, corner_rays, with_rotations
+from .tracking import track_background
+
+
+@dataclass(frozen=True, eq=False)
+class Flow:
+    """Corners of the background at two times of the footage."""
+
+    start: float
+    end: float
+    rays: np.ndarray  # (2, N, 3) in the camera's axes at each
+
+
+@dataclass(frozen=True, eq=False)
+class Scenery:
+    times: np.ndarray  # (F,) of the footage's frames
+    rotations: np.ndarray | None = None  # (F, 3, 3) as in CameraMotion; None for a still camera
+    travels: bool = False
+    zoom: float | None = None  # the focal length over the guessed one, where the pan shows it
+    edges: tuple[np.ndarray, ...] = ()  # for a few pictures, (N, 2, 3) rays to lines' ends, in the world
+    flows: tuple[Flow, ...] = ()  # of a camera that travels
+
+    def pan(self, times: np.ndarray) -> np.ndarray | None:
+        """(N, 3) the rotations at other times, as rotation vectors."""
+        if self.rotations is None:
+            return None
+        return Slerp(self.times, Rotation.from_matrix(self.rotations))(
+            times.clip(*self.times[[0, -1]])
+        ).as_rotvec()
+
+
+def read_scenery(
+    view: View, keypoints: Keypoints, options: SolveOptions, *, alone: bool, progress: Progress = SILENT
+) -> Scenery:
+    """Among several cameras, one that travels is not followed: nothing tells how far it goes."""
+    assert keypoints.times is not None
+    times, keyed = keypoints.times, view.camera.rotation.ndim == 3 or view.camera.matrix.ndim == 3
+    settled = keyed or options.continues_a_take or (options.keep_cameras and not view.guessed_pose)
+    may_move = not settled and options.camera_motion != "still" and len(times) > 1
+    forced = may_move and alone and options.camera_motion == "moving"
+    if settled or not view.footage.exists() or not is_footage(view.footage):
+        return Scenery(times, np.tile(np.eye(3), (len(times), 1, 1)), True) if forced else Scenery(times)
+    footage = open_footage(view.footage)
+    if keypoints.size != footage.size:  # it was rotated to match its calibration
+        return Scenery(times)
+    background = track_background(footage, keypoints, corners=may_move, progress=progress)
+    camera = view.camera.resized(footage.size)
+    motion = camera_motion(
+        background, camera, len(footage), forced=forced, find_lens=alone and view.guessed_lens
+    )
+    if motion is not None:
+        camera = with_rotations(camera.zoomed(motion.zoom or 1.0), motion.rotations)
+    edges = tuple(
+        np.nan_to_num(world_rays([camera.at(frame)], ends[None])[1][0])
+        for frame, ends in background.lines.items()
+    )
+    if motion is None or (motion.travels and not alone):
+        return Scenery(times, travels=motion is not None, edges=edges)
+    flows = tuple(
+        Flow(times[track.frames[0]], times[track.frames[-1]], corner_rays(camera, track)[[0, -1]])
+        for track in background.tracks
+        if len(track.frames) > 1
+    )
+    return Scenery(times, motion.rotations, motion.travels or forced, motion.zoom, edges, flows)

@@ -1,0 +1,80 @@
+"""Which frames of a solve are a guess. A small residual is no proof: one camera fits nearly anything."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d
+
+from ..body.supports import Supports
+from ..geometry.paths import runs
+from ..observations.gaps import interpolate_gaps, spread
+from .fit.contacts import ContactEvidence
+from .fit.keypoint_model import MAIN_PARTS, part_of
+from .fit.state import Fit
+from .temporal.network import MotionCues
+
+
+@dataclass(frozen=True)
+class DoubtSettings:
+    """At each of these a frame becomes doubtful. Chosen on the real clips, a little over the sound ones."""
+
+    error: float = 0.11  # body spreads between the body and its detections, in the mean
+    jump: float = 0.16  # body spreads by which the detections leave their smooth path, in the mean
+    depth_sigma: float = 0.11  # metres that the temporal network expects to be off, in the mean
+    buried: float = 0.08  # metres under the floor
+    hovering: float = 0.15  # metres over it, for longer than a jump lasts, with nothing planted
+    longest_jump: float = 1.0  # seconds
+    unseen_seconds: float = 0.3  # without any detection, while the performer counts as present
+    smoothing_seconds: float = 0.1
+
+
+DOUBT = DoubtSettings()
+
+
+def frame_doubt(
+    fit: Fit, contacts: ContactEvidence | None = None, cues: MotionCues | None = None
+) -> np.ndarray:
+    """(F,) from 1 up, a frame is not to be trusted."""
+    return np.max([*doubt_by_cause(fit, contacts, cues).values()], axis=0) * fit.observations.presence()
+
+
+def doubt_by_cause(
+    fit: Fit, contacts: ContactEvidence | None, cues: MotionCues | None
+) -> dict[str, np.ndarray]:
+    seen, fps = fit.observations, fit.motion.fps
+    main = np.array([part_of(name) in MAIN_PARTS for name in seen.names])
+    weights, pixels = seen.confidence[..., main], seen.pixels[:, :, main]
+    sizes = np.maximum(spread(seen.pixels), 0.7 * seen.sizes[:, None])[..., None]
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        values = np.minimum(np.nan_to_num(values / sizes), 0.6)
+        sums = (np.sum(each, axis=(0, 2)) for each in (weights * values, weights))
+        total, count = (
+            gaussian_filter1d(each, DOUBT.smoothing_seconds * fps, mode="nearest") for each in sums
+        )
+        return total / np.maximum(count, 1e-9)
+
+    errors = np.linalg.norm(seen.project(fit.points)[:, :, main] - pixels, axis=-1)
+    causes = {"error": mean(errors) / DOUBT.error, "unseen": np.zeros(len(seen))}
+    for gap in runs(~seen.confidence.any((0, 2))):
+        if gap.stop - gap.start > 2.5 * len(seen) / max(seen.confidence.any((0, 2)).sum(), 1):
+            causes["unseen"][gap] = min((gap.stop - gap.start) / fps / DOUBT.unseen_seconds, 2.0)
+    if cues is not None:
+        path = np.nan_to_num(interpolate_gaps(pixels[0]))
+        jumps = np.linalg.norm(path - gaussian_filter1d(path, 0.06 * fps, axis=0, mode="nearest"), axis=-1)
+        causes["jump"] = mean(jumps[None]) / DOUBT.jump
+        causes["depth"] = (
+            gaussian_filter1d(np.median(cues.depth_sigma, axis=1), DOUBT.smoothing_seconds * fps)
+            / DOUBT.depth_sigma
+        )
+    if contacts is not None:
+        supports = Supports.of(fit.motion.skeleton)
+        lowest = supports.heights(supports.centres.positions(fit.motion)).min(1) - contacts.floor
+        unsupported = np.where(contacts.planted.max(1) > 0.5, 0.0, lowest)
+        causes["buried"] = (contacts.sunken - lowest) / DOUBT.buried
+        causes["hovering"] = (
+            minimum_filter1d(unsupported, int(DOUBT.longest_jump * fps) | 1, mode="constant") / DOUBT.hovering
+        )
+    return causes

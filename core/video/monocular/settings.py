@@ -1,0 +1,67 @@
+"""The tuned numbers of the one-camera solve."""
+
+from dataclasses import dataclass
+from math import radians
+
+
+@dataclass(frozen=True)
+class MonocularSettings:
+    """Chosen by trial on the real one-camera clips and on rendered training motion.
+
+    A sigma is a standard deviation, in metres, seconds and radians. Those of terms that act on every frame
+    are for 30 frames a second.
+    """
+
+    # Evidence about the pose
+    least_noise: float = 0.022  # body spreads: a detector's error in the picture, which mostly lasts
+    depth_sigma: float = 0.1  # of the guess along the view
+    depth_outlier_scale: float = 1.5  # sigmas
+    network_share: float = 0.8  # of that guess, where the detector has one too
+    unseen_trust: float = 0.3  # of a guess at a point that is not seen
+    distance_seconds: float = 0.15  # of smoothing on the first distance from the camera
+    most_foreshortening: float = 0.5  # the sine of the angle within which a segment shows its length
+    segment_sigma: float = 0.012  # of that length
+    hidden_seconds: float = 0.4  # a limb that is unseen for this long follows the network
+    hidden_sigma: float = 0.25  # and stays this near its guess
+    resting_sigma: float = 0.04  # or this near the rest pose, for legs that stand or sit
+    resting_speed: float = 0.3  # below which unseen legs are at rest
+
+    # Gravity and the lens
+    least_up_sigma: float = radians(3.0)  # of the network's mean, since its errors last
+    level_roll_sigma: float = radians(3.0)  # footage is nearly always close to level
+    level_pitch_sigma: float = radians(14.0)
+    roll_share: float = 0.5  # of the network's sigma that is about the line of sight
+    widest_search: float = radians(24.0)  # around the network's gravity
+    lens_sigma: float = 0.2  # of the logarithm of a guessed focal length
+    widest_pan: float = radians(25.0)  # beyond it the focal length is held, as the pan depends on it
+    # A placed camera is believed unless gravity differs by three sigmas, kept within these limits.
+    believable_leans: tuple[float, float] = (radians(8.0), radians(30.0))
+    drift_seconds: float = 5.0  # over which a moving camera's tilt is tied to the network's gravity
+    height_range: tuple[float, float] = (0.6, 1.2)  # of the assumed height, where a known floor gives it
+
+    # The fit of camera and floor
+    scene_rate: float = 12.0  # poses a second
+    scene_seconds: float = 4.0  # of each excerpt
+    scene_excerpts: int = 4
+    scene_iterations: tuple[int, ...] = (5, 4)  # in each round, between which contacts are judged again
+    first_leniency: float = 1.8  # multiplies the contacts' limits and sigmas in the first round
+    camera_prior_rate: float = 15.0  # how often a second the evidence on gravity and the lens is counted
+    floor_snap: float = 0.15  # a placed camera's floor is at Z = 0, if the feet are this near it
+    pose_prior: float = 0.15  # its strength
+    pose_sigma: float = 0.5  # from the bundles' pose
+
+    # A camera that travels
+    network_leg_length: float = 0.826  # of the mean body, on which the network's speeds are
+    path_acceleration_sigma: float = 1.5
+    path_slide_sigma: float = 0.3  # of a planted foot's speed
+    path_velocity_sigma: float = 0.3  # of the network's velocity
+    path_ground_sigma: float = 0.08  # of the velocity that the ground's own flow shows
+    stride_share: float = 0.4  # of their weight that feet and network keep where it does
+    ground_radius: float = 3.5  # from the performer, within which corners are taken to be on the floor
+    least_depression: float = 0.1  # of the rays to them, under the horizon
+    fewest_ground_corners: int = 8
+    ground_agreement: float = 0.3  # of the travel: how far the middling corner may differ from the rest
+    path_height_sigma: float = 0.06  # of a planted foot over the floor
+
+
+MONOCULAR = MonocularSettings()

@@ -1,0 +1,70 @@
+"""The solve from several cameras, stage by stage: the world, a latent fit, level ground, and refinement."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...body.model import BodyModel
+from ...geometry.alignment import Similarity
+from ...ground.contacts import find_contacts
+from ...progress import SILENT, Progress
+from ..association.observations import MultiViewObservations
+from ..background.gravity import UprightEdges
+from ..doubt import frame_doubt
+from ..fit.contacts import seen_contacts
+from ..fit.fit_person import fit_bundles_and_swaps, start_from_cameras
+from ..fit.priors import relaxed, shown_joints
+from ..fit.refinement import refine
+from ..fit.state import Fit, FittedShot
+from ..types import SolveOptions
+from .levelling import level_world
+from .settings import MULTI_VIEW
+
+
+def solve_several_cameras(
+    model: BodyModel,
+    performers: Sequence[MultiViewObservations],
+    left_out: np.ndarray,
+    edges: Sequence[UprightEdges],
+    options: SolveOptions,
+    progress: Progress = SILENT,
+) -> FittedShot:
+    betas = None if options.betas is None else model.shape(np.array(options.betas))
+    fits, notes, change = list[Fit](), list[str](), None
+    bounds = np.linspace(0.0, 1.0, len(performers) + 1)
+    for seen, start, end in zip(performers, bounds[:-1], bounds[1:], strict=True):
+        part = progress.part(start, end)
+        part(0.0, "Fitting the shape")
+        fit = start_from_cameras(model, seen[seen.span()].without(left_out), betas)
+        fit = fit_bundles_and_swaps(fit, part.part(0.15, 0.35 if options.refine else 1.0, "Solving bundles"))
+        if not fits and not (options.keep_cameras or options.continues_a_take):
+            change, notes = level_world(fit.motion, find_contacts(fit.motion), edges)
+        fits.append(
+            _finish(
+                fit if change is None else _moved(fit, change),
+                options.refine,
+                part.part(0.35, 1.0, "Refining"),
+            )
+        )
+    cameras = (performers[0] if change is None else performers[0].moved(change)).cameras
+    return FittedShot(fits, [frame_doubt(fit) for fit in fits], cameras, change, notes)
+
+
+def _moved(fit: Fit, change: Similarity) -> Fit:
+    points = None if fit.triangulated is None else change.apply(fit.triangulated)
+    return replace(
+        fit, motion=fit.motion.moved(change), observations=fit.observations.moved(change), triangulated=points
+    )
+
+
+def _finish(fit: Fit, refined: bool, progress: Progress) -> Fit:
+    names = fit.observations.seen_names()
+    shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(names))
+    if refined:
+        has_feet = {"left_ankle", "right_ankle"} <= set(names)
+        judge = (lambda motion: seen_contacts(motion, MULTI_VIEW.contact_firmness)) if has_feet else None
+        fit = refine(fit, shown, progress, later_contacts=judge)
+    return replace(fit, motion=relaxed(fit.motion, shown))

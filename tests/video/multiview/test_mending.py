@@ -1,0 +1,66 @@
+"""Calibrations that are a little off."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from kinesolve.core.body.model import built_in_body
+from kinesolve.core.geometry import quaternions
+from kinesolve.core.geometry.alignment import Similarity
+from kinesolve.core.video.solve import solve_keypoints
+from kinesolve.core.video.types import SolveOptions, View
+
+from benchmarks.balance import scored_joints
+from benchmarks.scores import aligned_error
+from benchmarks.simulation import capture, coco_points, ring_cameras, turned_cameras
+from tests.support.footsteps import footsteps
+
+CAMERAS, TRUTH = ring_cameras(), footsteps(4.0)[0]
+KEYPOINTS = capture(CAMERAS, [coco_points(TRUTH)], 30.0)
+
+
+def solved(cameras=CAMERAS, offsets=(0, 0, 0, 0), **options):
+    views = [View(camera, Path(camera.name), offset) for camera, offset in zip(cameras, offsets)]
+    return solve_keypoints(views, KEYPOINTS, built_in_body(), SolveOptions(**options))
+
+
+def error(solve):
+    return aligned_error(scored_joints(solve.performances[0].motion[: len(TRUTH)]), scored_joints(TRUTH))
+
+
+@pytest.fixture(scope="module")
+def sound():
+    return solved()
+
+
+def test_sound_cameras_are_left_alone(sound):
+    assert (sound.notes, sound.new_from_old, sound.cameras) == ((), None, (None,) * 4)
+
+
+def test_cameras_that_are_each_a_degree_off_are_mended(sound):
+    cameras = turned_cameras(CAMERAS, 1.0, seed=0)
+    assert error(solved(cameras)) < 1.2 * error(sound) < error(solved(cameras, keep_cameras=True))
+
+
+def test_only_the_camera_that_was_nudged_is_moved():
+    solve = solved([*CAMERAS[:2], *turned_cameras(CAMERAS[2:3], 2.0, seed=1), CAMERAS[3]])
+    assert [camera is not None for camera in solve.cameras] == [False, False, True, False]
+    assert solve.notes[1].startswith("cam03 was turned by")
+    np.testing.assert_allclose(
+        solve.cameras[2].project(TRUTH.root * (0, 0, 1)), CAMERAS[2].project(TRUTH.root * (0, 0, 1)), atol=3
+    )
+
+
+def test_a_camera_that_is_a_few_frames_late_is_put_in_sync():
+    solve = solved(offsets=(0, 0.1, 0, 0))
+    np.testing.assert_allclose(solve.offsets, 0, atol=0.015)
+
+
+def test_a_tilted_world_comes_out_level():
+    tilt = Similarity(quaternions.to_matrix(quaternions.from_rotvec(np.radians([4.0, 0, 0]))), np.zeros(3))
+    solve = solved([camera.moved(tilt) for camera in CAMERAS])
+    assert (
+        np.degrees(np.arccos(solve.new_from_old.after(tilt).rotation[2, 2])) < 1
+        and "levelled" in solve.notes[0]
+    )
+    assert solved([camera.moved(tilt) for camera in CAMERAS], keep_cameras=True).new_from_old is None

@@ -1,0 +1,36 @@
+"""Muon (Jordan and others, 2024) in single precision: torch's own uses bfloat16, which most CPUs emulate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import torch
+
+_QUINTIC = (3.4445, -4.775, 2.0315)  # of the Newton-Schulz iteration
+
+
+class SinglePrecisionMuon(torch.optim.Optimizer):
+    """Steps along the orthogonalised momentum of each matrix, scaled to suit AdamW's learning rates."""
+
+    def __init__(self, matrices: Iterable[torch.Tensor], weight_decay: float, momentum: float = 0.9) -> None:
+        super().__init__(matrices, {"lr": 0.0, "weight_decay": weight_decay, "momentum": momentum})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        (group,) = self.param_groups
+        for matrix in group["params"]:
+            mean = self.state[matrix].setdefault("mean", torch.zeros_like(matrix))
+            mean.lerp_(matrix.grad, 1 - group["momentum"])
+            direction = _orthogonalised(matrix.grad.lerp(mean, group["momentum"]))
+            matrix.mul_(1 - group["lr"] * group["weight_decay"])
+            matrix.sub_(direction, alpha=group["lr"] * 0.2 * max(matrix.shape) ** 0.5)
+
+
+def _orthogonalised(matrix: torch.Tensor) -> torch.Tensor:
+    tall = len(matrix) > matrix.shape[1]
+    wide = (matrix.T if tall else matrix) / (matrix.norm() + 1e-12)
+    linear, cubic, quintic = _QUINTIC
+    for _ in range(4):
+        gram = wide @ wide.T
+        wide = torch.addmm(wide, torch.addmm(gram, gram, gram, beta=cubic, alpha=quintic), wide, beta=linear)
+    return wide.T if tall else wide

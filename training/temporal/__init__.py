@@ -1,0 +1,1 @@
+"""Trains the temporal network of the video solve."""
