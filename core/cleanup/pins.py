@@ -23,7 +23,7 @@ from ..fitting.terms.change import PoseChange
 from ..fitting.terms.points import PointTerm, Targets
 from ..fitting.terms.rotations import HingeLimits, Orientations
 from ..geometry import quaternions
-from ..geometry.paths import blur, runs, smoothstep
+from ..geometry.paths import blur, runs, smoothstep, spaced
 from ..ground.contacts import find_contacts
 from ..log import logged_stage
 from ..priors.sposer import load_sposer
@@ -54,6 +54,8 @@ class PinSettings:
     give: float = 0.45  # how far beyond its limbs' length the body may go after a pin
     bend_range: tuple[float, float] = (0.0, 2.6)  # radians, of knees and elbows. Anatomy.
     bend_sigma: float = 0.01  # radians beyond that range
+    coarse_rate: float = 8.0  # poses a second of the first fit
+    coarse_frames: int = 8  # a shorter run is fitted in one go
     iterations: int = 20
     cost_tolerance: float = 0.01
 
@@ -171,20 +173,38 @@ def _solve_runs(motion: Motion, pins: Sequence[Pin], free: np.ndarray, planted: 
             _hinge_term(part),
             *_goal_terms(part, own, planted[wider]),
         ]
-        solved = (
-            fit_motion(
-                part,
-                terms,
-                free_joints=moving,
-                free_root=0 in moving,
-                iterations=PINS.iterations,
-                tolerance=PINS.cost_tolerance,
-            )
-            if len(moving)
-            else part
-        )
+        solved = _fit(part, terms, moving) if len(moving) else part
         rotations[run], root[run] = solved.rotations[inner], solved.root[inner]
     return replace(motion, rotations=rotations, root=root)
+
+
+def _fit(motion: Motion, terms: Sequence[Term], free: np.ndarray) -> Motion:
+    """The limbs find their way on a few frames first, where a step is cheap."""
+
+    def fit(start: Motion, own: Sequence[Term]) -> Motion:
+        return fit_motion(
+            start,
+            own,
+            free_joints=free,
+            free_root=0 in free,
+            iterations=PINS.iterations,
+            tolerance=PINS.cost_tolerance,
+        )
+
+    frames, step = np.arange(len(motion)), round(motion.fps / PINS.coarse_rate)
+    if step > 1 and len(motion) > PINS.coarse_frames * step:
+        some = spaced(frames, len(motion) // step)
+        before = replace(motion[some], fps=motion.fps / step)
+        after = fit(before, [term.window(some) for term in terms])
+        rotations = quaternions.multiply(quaternions.conjugate(before.rotations), after.rotations)
+        change = replace(before, rotations=rotations, root=after.root - before.root)
+        change = change.sampled(np.interp(frames, some, np.arange(len(some))))
+        motion = replace(
+            motion,
+            rotations=quaternions.multiply(motion.rotations, change.rotations),
+            root=motion.root + change.root,
+        )
+    return fit(motion, terms)
 
 
 def _joints_involved(skeleton: Skeleton, pins: Sequence[Pin], free: np.ndarray) -> np.ndarray:
