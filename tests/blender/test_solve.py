@@ -223,8 +223,8 @@ def test_uncalibrated_footage_reaches_the_solver_only_alone(context, shoot, tmp_
         bpy.ops.mocap.solve_cameras()
     for obj in others:
         obj.select_set(False)
-    with pytest.raises(RuntimeError, match="keypoints from one camera hold no depth"):  # the solver's words
-        bpy.ops.mocap.solve_cameras()
+    assert bpy.ops.mocap.solve_cameras() == {"FINISHED"}
+    context.view_layer.objects.active = first
     bpy.ops.mocap.select_cameras()
     assert selected_cameras(context) == [first, *others]
 

@@ -148,12 +148,15 @@ def refine_cameras(views: Sequence[View], lead: MultiViewObservations) -> tuple[
     if best > min(MULTI_VIEW.most_left * before, before - MULTI_VIEW.least_gain, MULTI_VIEW.worst_result):
         return list(views), []
     allowed = before - MULTI_VIEW.explained_share * (before - best)
+    everybody = free, best, state
     for camera in np.argsort(np.linalg.norm(state[1] / _SIGMAS, axis=1))[:-1]:
         fewer = free & (np.arange(len(free)) != camera)
         error, trial = solve(fewer)
         if error > allowed:
             break
         free, best, state = fewer, error, trial
+    if free.sum() > 1 and 2 * free.sum() >= problem.free.sum():  # without a majority, none is known to be sound
+        free, best, state = everybody
     changes = state[1]
     if (
         np.linalg.norm(changes[:, _ROTATION], axis=1).max() > MULTI_VIEW.largest_rotation

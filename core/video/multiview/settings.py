@@ -13,7 +13,7 @@ class MultiViewSettings:
     point_sigma: float = 0.025  # of a detection, at the performer
     independent_points: float = 500.0  # that all detections count for, since a detector's errors last
     rotation_sigma: float = radians(1.0)  # by which a real calibration is off
-    position_sigma: float = 0.03
+    position_sigma: float = 0.015
     offset_sigma: float = 0.04
     place_sigma: float = 0.02  # of the performer, from where the calibration puts them
     most_left: float = 0.8  # of the error, after a change that is worth making
