@@ -52,6 +52,7 @@ class MOCAP_PT_solve_options(MocapPanel):
         for name in (
             "sync",
             "lock_feet",
+            "fingers",
             "refine",
             "detect_every_frame",
             "only_preview_range",

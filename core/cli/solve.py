@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sync", action="store_true", help="find when each camera started from the motion")
     parser.add_argument("--foot-lock", action="store_true", help="hold the feet while they touch the floor")
     parser.add_argument("--no-refine", action="store_true", help="stop after the latent solve")
+    parser.add_argument("--no-fingers", action="store_true", help="skip the hand network: hands stay relaxed")
     parser.add_argument("--every-frame", action="store_true", help="run the detector on every frame")
     options.add_performer_height(parser, "gives a single camera its depth")
     parser.add_argument(
@@ -78,6 +79,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         camera_motion=arguments.camera_motion,
         keep_cameras=arguments.keep_cameras,
         refine=not arguments.no_refine,
+        fingers=not arguments.no_fingers,
         sync=arguments.sync,
         lock_feet=arguments.foot_lock,
         performer_height=arguments.performer_height,

@@ -31,7 +31,7 @@ class HandSettings:
     thumb_own_sigma: float = 12.0  # of each alone
     hinge_sigma: float = 1.5  # of an angle that a joint does not have
 
-    bridge_seconds: float = 0.5  # a loss this short is interpolated
+    bridge_seconds: float = 0.6  # a loss this short is interpolated
     ease_seconds: float = 0.35  # in which a lost hand relaxes
 
     floor_distance: float = 0.12  # metres from the knuckles, within which the floor can meet the fingers

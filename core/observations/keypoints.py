@@ -42,6 +42,9 @@ class Keypoints:
     points_3d: np.ndarray | None = None  # (F, people, K, 3) the detector's guess: metres, camera axes
     silhouettes: Mapping[int, Sequence[Silhouette]] = field(default_factory=dict)  # by frame, in any order
     colours: np.ndarray | None = None  # (F, people, 2, 3) of the trunk and the thighs; NaN if unseen
+    # (F, people, 2, 21, 3) the left and the right hand's x, y and confidence, in the footage's own pixels
+    hands: np.ndarray | None = None
+    from_footage: np.ndarray | None = None  # (2, 3) from those pixels to `points`, if they were rotated
 
     def __len__(self) -> int:
         return len(self.points)

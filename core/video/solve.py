@@ -24,6 +24,8 @@ from .background.scenery import Scenery, read_scenery
 from .fit.build import fit_build
 from .fit.keypoint_model import MAIN_PARTS, part_of
 from .fit.state import Fit
+from .hands.solve import add_fingers
+from .input.footage import is_footage
 from .input.image_rotation import undo_image_rotations
 from .input.sources import needs_detector, read_or_detect, stated_fps, with_times
 from .input.timeline import Timeline, frame_count
@@ -42,7 +44,7 @@ def solve_views(views: Sequence[View], options: SolveOptions, progress: Progress
     model = load_body(options.body_file)
     if len(views) == 1:  # only the bundled detector guesses depth
         options = replace(options, detector_file=None)
-    share = 0.85 if any(map(needs_detector, views)) else 0.1
+    share = (0.65 if options.fingers else 0.85) if any(map(needs_detector, views)) else 0.1
     keypoints = read_or_detect(views, options, progress.part(0.0, share, "Finding people"))
     return solve_keypoints(views, keypoints, model, options, progress.part(share, 1.0))
 
@@ -54,6 +56,8 @@ def solve_keypoints(
     options: SolveOptions,
     progress: Progress = SILENT,
 ) -> Solve:
+    split = 0.4 if options.fingers and any(is_footage(view.footage) for view in views) else 1.0
+    progress, on_hands = progress.part(0.0, split), progress.part(split, 1.0)
     progress(0.0, "Matching people")
     notes = []
     if (fps := stated_fps(keypoints, options)) is None:
@@ -132,11 +136,18 @@ def solve_keypoints(
         _performance(fit, doubt, replace(seen, cameras=shot.cameras), left_out, wanted)
         for fit, doubt, seen in zip(fits, shot.doubts, performers, strict=True)
     )
+    notes += shot.notes
+    if options.fingers:
+        used = [None if out else each.at(wanted) for each, out in zip(shot.cameras, left_out, strict=True)]
+        performances, warnings = add_fingers(
+            performances, views, keypoints, used, frames[wanted][0], model, on_hands
+        )
+        notes += warnings
     cameras = tuple(
         _if_changed(camera.at(wanted), view.camera, world)
         for camera, view in zip(shot.cameras, given, strict=True)
     )
-    return Solve(performances, tuple(view.offset for view in views), (*notes, *shot.notes), world, cameras)
+    return Solve(performances, tuple(view.offset for view in views), tuple(notes), world, cameras)
 
 
 def _read_sceneries(

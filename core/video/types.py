@@ -37,6 +37,7 @@ class SolveOptions:
     refine: bool = True  # follow the latent solve with the one in joint space
     sync: bool = False  # find the views' offsets from the motion
     lock_feet: bool = False
+    fingers: bool = True  # read the hands once the bodies are solved
     frames: tuple[int, int] | None = None  # solve only the timeline frames [start, stop)
     betas: tuple[float, ...] | None = None  # keep this shape and do not fit one
     performer_height: float | None = None  # metres; gives one camera its depth

@@ -34,6 +34,12 @@ class MocapSolveSettings(bpy.types.PropertyGroup):
         max=32,
         options=set(),
     )
+    fingers: BoolProperty(
+        name="Fingers",
+        description="Read the fingers and the wrists from the footage. Turn off for relaxed hands, sooner",
+        default=True,
+        options=set(),
+    )
     refine: BoolProperty(
         name="Refine Detail",
         description="Fit every joint to the footage after the first, smoother solve. "

@@ -35,6 +35,7 @@ def test_it_holds_its_wheels_weights_and_credits_but_not_numpy(extension):
     assert manifest["version"] == PYPROJECT["project"]["version"]
     assert not any(name.startswith(("wheels/numpy", "tests", "training")) for name in names)
     assert {"LICENSE", "core/assets/detector/LICENSE", "core/assets/detector/pose_detection.tflite"} <= names
+    assert {f"core/assets/detector/hand_{name}.tflite" for name in ("recrop", "landmark_full")} <= names
     projects = [Path(name).name.split("-")[0].replace("_", "-") for name in wheels]
     assert all(word in credits for word in ["mocap.cs.cmu.edu", "ACCAD", "MakeHuman", *projects])
 

@@ -11,9 +11,10 @@ from ...errors import InputError
 from ...observations.keypoints import Keypoints
 from ..io.tables import read_table
 from ..io.text import fold
-from .skeletons import SKELETONS, empty_values, make_keypoints
+from .skeletons import SKELETONS, empty_values, make_keypoints, with_hands
 
-_NAMES = SKELETONS["BLAZEPOSE_33"]  # ids from 100 up are hands and face
+_NAMES = SKELETONS["BLAZEPOSE_33"]
+_IDS = np.r_[: len(_NAMES), 100:121, 200:221]  # the body, the right hand and the left one
 _COLUMNS = (("sync_index",), ("cam_id", "port"), ("point_id", "keypoint_id"), ("img_loc_x",), ("img_loc_y",))
 
 
@@ -28,10 +29,13 @@ def read(path: Path, camera: int | None) -> Keypoints:
         raise InputError(f"{path.name} holds cameras {held}. Name one, as in {path.name}#{held[0]}.")
     rows = _rows(path, path.stat().st_mtime_ns)
     frames = (rows[:, 0] - rows[:, 0].min()).astype(int)
-    values = empty_values(path, frames.max() + 1, 1, len(_NAMES))
-    own = (rows[:, 1] == camera) & (rows[:, 2] >= 0) & (rows[:, 2] < len(_NAMES))
-    values[frames[own], 0, rows[own, 2].astype(int)] = np.column_stack([rows[own, 3:5], np.ones(own.sum())])
-    return make_keypoints(_NAMES, values, _times(frames, rows[:, 5], len(values)))
+    values = empty_values(path, frames.max() + 1, 1, len(_IDS))
+    own = (rows[:, 1] == camera) & np.isin(rows[:, 2], _IDS)
+    values[frames[own], 0, np.searchsorted(_IDS, rows[own, 2])] = np.column_stack(
+        [rows[own, 3:5], np.ones(own.sum())]
+    )
+    body = make_keypoints(_NAMES, values, _times(frames, rows[:, 5], len(values)))
+    return with_hands(body, np.roll(values[:, :, len(_NAMES) :], 21, axis=2))
 
 
 def _times(frames: np.ndarray, stamps: np.ndarray, count: int) -> np.ndarray | None:

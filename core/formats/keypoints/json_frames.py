@@ -17,9 +17,10 @@ from ...observations.keypoints import Keypoints
 from ..io.archives import open_zip, read_member
 from ..io.files import names_in, natural_key, reading
 from ..io.text import decode, folded, read_json
-from .skeletons import empty_values, named_keypoints
+from .skeletons import HAND_POINTS, empty_values, named_keypoints
 
-People = list[np.ndarray]  # each (K, 3)
+People = list[tuple[np.ndarray, np.ndarray | None]]  # each one's (K, 3) points, and (42, 3) of the hands
+_HAND_KEYS = (("handleftkeypoints2d", "handl2d"), ("handrightkeypoints2d", "handr2d"))  # OpenPose, EasyMocap
 _SPARSEST = 20  # numbers further apart than this on average are clock readings, not frames
 
 
@@ -68,7 +69,7 @@ def parse_file(document: Any, path: Path, keypoint_format: str | None) -> Keypoi
         order = {image["id"]: frame for frame, image in enumerate(images)}
         frames[len(images) - 1] = []
         for entry in top["annotations"]:  # visibility 1 is a hidden point, 2 a visible one
-            frames[order[entry["image_id"]]].append(_person(entry) * (1, 1, 0.5))
+            frames[order[entry["image_id"]]].append((_points(folded(entry)) * (1, 1, 0.5), None))
     elif "instanceinfo" not in top:
         frames[0] = _people(document)
     elif (entries := [folded(entry) for entry in top["instanceinfo"]]) and "instances" in entries[0]:
@@ -85,11 +86,20 @@ def parse_file(document: Any, path: Path, keypoint_format: str | None) -> Keypoi
 def _people(document: Any) -> People:
     frame = folded(document) if isinstance(document, dict) else {"people": document}
     key = next((key for key in ("annots", "instances") if key in frame), "people")
-    return [person for person in map(_person, frame[key]) if person.size]
+    return [person for person in map(_person, frame[key]) if person[0].size]
 
 
-def _person(entry: dict[str, Any]) -> np.ndarray:
+def _person(entry: dict[str, Any]) -> tuple[np.ndarray, np.ndarray | None]:
     entry = folded(entry)
+    hands = [next((entry[key] for key in keys if entry.get(key)), None) for keys in _HAND_KEYS]
+    if not any(hands):
+        return _points(entry), None
+    return _points(entry), np.vstack([np.reshape(hand or np.zeros(63), (21, 3)) for hand in hands]).astype(
+        float
+    )
+
+
+def _points(entry: dict[str, Any]) -> np.ndarray:
     key = next((key for key in ("posekeypoints2d", "posekeypoints") if key in entry), "keypoints")
     values = np.asarray(entry.get(key, ()) if entry.keys() <= {"personid"} else entry[key], dtype=float)
     if values.shape[1:] == (2,):
@@ -123,15 +133,21 @@ def _frame_numbers(names: Sequence[str], from_zero: bool = False) -> Sequence[in
 
 
 def _assemble(path: Path, frames: dict[int, People], keypoint_format: str | None) -> Keypoints:
-    counts = {len(person) for people in frames.values() for person in people}
+    counts = {len(points) for people in frames.values() for points, _ in people}
     if not counts:
         raise InputError(f"No person is in any frame of {path.name}. Check that it is the right take.")
     if len(counts) > 1:
         raise ValueError(f"its people have different numbers of points ({min(counts)} and {max(counts)})")
     slots = min(max(map(len, frames.values())), limits.MAX_PEOPLE)
     values = empty_values(path, max(frames) + 1, slots, counts.pop())
+    hands = None
     for frame, people in frames.items():
-        kept = people if len(people) <= slots else sorted(people, key=lambda p: -np.nansum(p[:, 2]))[:slots]
-        for slot, person in enumerate(kept):
-            values[frame, slot] = person
-    return named_keypoints(path, values, keypoint_format)
+        kept = (
+            people if len(people) <= slots else sorted(people, key=lambda p: -np.nansum(p[0][:, 2]))[:slots]
+        )
+        for slot, (points, own_hands) in enumerate(kept):
+            values[frame, slot] = points
+            if own_hands is not None:
+                hands = empty_values(path, len(values), slots, HAND_POINTS) if hands is None else hands
+                hands[frame, slot] = own_hands
+    return named_keypoints(path, values, keypoint_format, hands)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -50,15 +51,34 @@ SKELETONS = {
         *_pairs("hip", "knee", "ankle", "heel", "toe"),
     ),
 }
+HAND_POINTS = 42
+_HAND_COLUMNS = {
+    "COCO_133": list(range(91, 133)),
+    "HALPE_136": list(range(94, 136)),
+    "BODY_135": [9, *range(25, 45), 10, *range(45, 65)],  # its hands share the body's wrists
+}
 KEYPOINT_FORMATS = tuple(SKELETONS)
 # Points that lie close together in any pose, if the skeleton is the right one.
 _CLUSTERS = (("nose", *_FACE), ("left_ankle", "left_heel"), ("right_ankle", "right_heel"))
 _FARTHEST = 1e6  # pixels
 
 
-def named_keypoints(path: Path, values: np.ndarray, keypoint_format: str | None) -> Keypoints:
-    """From (F, people, K, 3) x, y and confidence in some detector's order."""
-    return make_keypoints(SKELETONS[_skeleton(path, values, keypoint_format)], values)
+def named_keypoints(
+    path: Path, values: np.ndarray, keypoint_format: str | None, hands: np.ndarray | None = None
+) -> Keypoints:
+    """From (F, people, K, 3) x, y and confidence in some detector's order, and `hands` stored apart."""
+    skeleton = _skeleton(path, values, keypoint_format)
+    hands = values[:, :, _HAND_COLUMNS[skeleton]] if skeleton in _HAND_COLUMNS else hands
+    return with_hands(make_keypoints(SKELETONS[skeleton], values), hands)
+
+
+def with_hands(keypoints: Keypoints, hands: np.ndarray | None) -> Keypoints:
+    """`hands` (F, people, 42, 3) are the left hand's 21 points, then the right one's."""
+    if hands is None or not _seen(hands).any():
+        return keypoints
+    found = make_keypoints(("point",) * HAND_POINTS, hands)
+    values = np.concatenate([found.points, found.confidence[..., None]], axis=-1, dtype=np.float32)
+    return replace(keypoints, hands=values.reshape(*values.shape[:2], 2, -1, 3))
 
 
 def make_keypoints(names: tuple[str, ...], values: np.ndarray, times: np.ndarray | None = None) -> Keypoints:

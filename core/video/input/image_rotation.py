@@ -62,6 +62,7 @@ def _rotated_90(found: Keypoints, clockwise: bool) -> Keypoints:
         if clockwise
         else np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
     )
-    points = found.points @ rotation[:2, :2].T + ((height - 1, 0) if clockwise else (0, width - 1))
+    affine = np.column_stack([rotation[:2, :2], (height - 1, 0) if clockwise else (0, width - 1)])
+    points = found.points @ affine[:, :2].T + affine[:, 2]
     guesses = None if found.points_3d is None else found.points_3d @ rotation.T
-    return replace(found, points=points, size=(height, width), points_3d=guesses)
+    return replace(found, points=points, size=(height, width), points_3d=guesses, from_footage=affine)

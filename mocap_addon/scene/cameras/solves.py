@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from bpy.types import Context, Object
 
+from ....core.body.fingers import with_fingers_of, without_fingers
 from ....core.body.model import BUILT_IN, BodyModel
 from ....core.body.motion import Motion
 from ....core.errors import InputError
@@ -34,6 +35,7 @@ def solve_options(context: Context, cameras: Sequence[Object], frames: range | N
         fps=round(settings.fps, 5) or None,
         performers=settings.performers,
         refine=settings.refine,
+        fingers=settings.fingers,
         sync=settings.sync and len(cameras) > 1,
         lock_feet=settings.lock_feet,
         frames=(max(start, 0), stop) if frames else None,
@@ -139,7 +141,8 @@ def patch_range(
 ) -> None:
     """Replaces the armature's motion on the `chosen` frames, and blends on those around them."""
     _, frames, rows = _placement(context, options, solve)
-    old = pin_changes.without_pins(armature, read_motion(context, armature, frames), frames)
+    whole = read_motion(context, armature, frames, fingers=True)
+    old = with_fingers_of(pin_changes.without_pins(armature, without_fingers(whole), frames), whole)
     motions = [_on_joints_of(old, each.motion.sampled(rows)) for each in solve.performances]
     if (change := solve.new_from_old) is not None:  # the rest of the take is still in the old world
         back = change.rotation.T / change.scale

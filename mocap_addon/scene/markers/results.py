@@ -96,7 +96,9 @@ def read_performers(
         with ExitStack() as scope:
             if nla.is_stacked(body.armature) and not (with_layers and _in_step(body.armature, first, last)):
                 scope.enter_context(solved_take(body.armature, first, last).alone(body.armature))
-            motion = replace(read_motion(context, body.armature, scene_frames), fps=round(stored.fps, 4))
+            motion = replace(
+                read_motion(context, body.armature, scene_frames, fingers=True), fps=round(stored.fps, 4)
+            )
             if not with_layers:
                 motion = pin_changes.without_pins(body.armature, motion, scene_frames)
         offsets = _parsed(root, body.offsets)

@@ -1,0 +1,1 @@
+"""Fingers from video: a stage that runs once the bodies are solved."""

@@ -1,0 +1,82 @@
+"""Where each camera should see each hand, from the solved bodies."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...body.hand import SIDES, Hand
+from ...body.motion import Motion
+from ...calibration.keypoints.tracks_2d import in_calibrated_picture
+from ...geometry.cameras import Camera
+from ...observations.keypoints import Keypoints
+from ..types import Performance
+
+
+@dataclass(frozen=True, eq=False)
+class ArmsInView:
+    """H hands, left then right of each performer, on F frames. Pixels are the footage's own."""
+
+    camera: Camera  # on those frames
+    camera_from_footage: np.ndarray  # (2, 3), between their pixels
+    wrists: np.ndarray  # (F, H, 2); NaN while the performer is away
+    knuckles: np.ndarray  # (F, H, 2)
+    elbows: np.ndarray  # (F, H, 2)
+    lengths: np.ndarray  # (F, H) pixels of the hand, were it seen flat on
+    distances: np.ndarray  # (F, H) metres from the camera
+
+    @classmethod
+    def of(
+        cls,
+        camera: Camera,
+        view: int,
+        found: Keypoints,
+        performances: Sequence[Performance],
+        motions: Sequence[Motion],
+        frames: np.ndarray,
+    ) -> ArmsInView:
+        """`motions` are the performances' with fingers, and `camera` has a pose for each of their frames."""
+        camera, affine = camera.at(frames), _camera_from_footage(found, camera)
+        pixels, lengths, distances = [], [], []
+        for performance, whole in zip(performances, motions, strict=True):
+            motion, fit = whole[frames], performance.fits[view]
+            joints = motion.joints()
+            if motion.present is not None:
+                joints[~motion.present] = np.nan
+            for side in SIDES:
+                arm = joints[:, motion.skeleton.indices(*(f"{side}_{j}" for j in ("wrist", "hand", "elbow")))]
+                projected = camera.project(arm)
+                # The detector's wrist lies on the picture even where the body misses it.
+                if (name := f"{side}_wrist") in performance.point_names:
+                    detected = fit.detected[frames, performance.point_names.index(name)]
+                    projected += np.nan_to_num(detected - projected[:, 0])[:, None]
+                pixels.append(projected)
+                distances.append(np.linalg.norm(camera.to_camera(arm[:, :1])[:, 0], axis=-1))
+                focal = camera.matrix[..., 0, 0] / np.hypot(*affine[:, 0])
+                lengths.append(Hand(motion.skeleton, side).length * focal / distances[-1])
+        in_footage = (np.stack(pixels, axis=2) - affine[:, 2]) @ np.linalg.inv(affine[:, :2]).T
+        wrists, knuckles, elbows = in_footage.swapaxes(0, 1)
+        return cls(camera, affine, wrists, knuckles, elbows, np.stack(lengths, 1), np.stack(distances, 1))
+
+    def in_world(self, hand: int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(F, 21, 3) pixels and depths as metres in the world's axes, and the direction (F, 3) to them."""
+        affine = self.camera_from_footage
+        flat = self.camera.undistort(points[..., :2] @ affine[:, :2].T + affine[:, 2])
+        rays = np.concatenate([flat, np.ones_like(flat[..., :1])], axis=-1)
+        rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
+        radians_a_pixel = np.hypot(*affine[:, 0]) / np.reshape(self.camera.matrix[..., 0, 0], (-1, 1))
+        distances = self.distances[:, hand, None] * (1 + np.nan_to_num(points[..., 2]) * radians_a_pixel)
+        rays = rays @ self.camera.rotation
+        direction = np.nan_to_num(rays).sum(1)
+        direction /= np.maximum(np.linalg.norm(direction, axis=-1, keepdims=True), 1e-9)
+        return rays * distances[..., None], direction
+
+
+def _camera_from_footage(found: Keypoints, camera: Camera) -> np.ndarray:
+    corners = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+    if found.from_footage is not None:
+        corners = corners @ found.from_footage[:, :2].T + found.from_footage[:, 2]
+    origin, *ends = in_calibrated_picture(corners, found.size, camera)
+    return np.column_stack([*(end - origin for end in ends), origin])

@@ -1,0 +1,162 @@
+"""Finds each hand's 21 points in one view: with the network in footage, or among a keypoint file's.
+
+The result is (F, H, 21, 4): pixels, depth in pixels (NaN if unknown) and confidence (0 if not read).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ...geometry import quaternions
+from ..detection.people import Crop
+from .arms import ArmsInView
+from .network import HandNetwork, HandReading, square
+from .settings import HAND_FIT, READING
+
+
+@dataclass(eq=False)
+class HandFollower:
+    """Keeps a crop on one hand from picture to picture."""
+
+    network: HandNetwork
+    arms: ArmsInView
+    hand: int
+    last: tuple[int, Crop] | None = None  # the frame of the last reading, and its crop
+    failures: int = 0
+    crowded: bool = False  # whether it was last read with its neighbours painted out
+
+    def read(self, picture: np.ndarray, frame: int, others: Sequence[HandReading]) -> HandReading | None:
+        """`others` are the hands read in this picture so far. The network is drawn to the clearer of two."""
+        if self.failures >= READING.patience and frame % 2:
+            return None
+        window, wrist = self._window(frame), self.arms.wrists[frame, self.hand]
+        near = [other for other in others if np.hypot(*(other.crop.centre - window.centre)) < window.radius]
+        for painted in (self.crowded, not self.crowded) if near else (False,):
+            shown = _painted_out(picture, wrist, near) if painted else picture
+            for crop in self._crops(shown, frame, window):
+                reading = self._settled(shown, frame, crop)
+                if reading and not _nearer_to_another(reading, wrist, near):
+                    self.last, self.failures, self.crowded = (frame, reading.crop), 0, painted
+                    return reading
+        self.failures += 1
+        return None
+
+    def _crops(self, picture: np.ndarray, frame: int, window: Crop) -> Iterator[Crop]:
+        """The last crop moved with the wrist; then the re-crop network's, or in turn the body's own guess."""
+        if self.last is not None and self.failures < READING.patience:
+            before, crop = self.last
+            wrists = self.arms.wrists[[before, frame], self.hand]
+            yield Crop(crop.centre + wrists[1] - wrists[0], crop.up)
+        if self.failures % 2 == 0:
+            yield self.network.recrop(picture, window)
+        else:
+            yield Crop(window.centre, window.up * READING.guess_side / READING.search_side)
+
+    def mismatch(self, reading: HandReading, frame: int) -> float:
+        """How unlike this hand a reading is, by its side and its wrist's place."""
+        apart = np.hypot(*(reading.points[0, :2] - self.arms.wrists[frame, self.hand]))
+        return abs(reading.rightness - self.hand % 2) + float(apart / self.arms.lengths[frame, self.hand])
+
+    def _window(self, frame: int) -> Crop:
+        arms = self.arms
+        wrist, knuckles, elbow = (
+            each[frame, self.hand] for each in (arms.wrists, arms.knuckles, arms.elbows)
+        )
+        up = knuckles - wrist + 0.2 * (wrist - elbow)  # the body's hand is rough, and may be seen end on
+        return square(knuckles, up + 1e-6, READING.search_side * arms.lengths[frame, self.hand])
+
+    def _settled(self, picture: np.ndarray, frame: int, crop: Crop) -> HandReading | None:
+        """Reads again if the points ask for a clearly different crop."""
+        if crop.radius < 1:
+            return None
+        reading = self.network.read(picture, crop)
+        if (
+            reading.presence > READING.least_presence / 2
+            and crop.differs_from(reading.crop) > READING.crop_change
+        ):
+            reading = self.network.read(picture, reading.crop)
+        length = self.arms.lengths[frame, self.hand]
+        own = (
+            reading.presence > READING.least_presence
+            and abs(reading.rightness - self.hand % 2) < READING.wrong_side
+            and np.hypot(*(reading.points[0, :2] - self.arms.wrists[frame, self.hand]))
+            < READING.wrist_gate * length
+            and READING.sizes[0] < reading.length / length < READING.sizes[1]
+        )
+        return reading if own else None
+
+
+def read_footage(
+    picture_at: Callable[[int], np.ndarray | None], arms: ArmsInView, wanted: np.ndarray, network: HandNetwork
+) -> np.ndarray:
+    """Reads the hands that are `wanted` (F, H)."""
+    result = np.zeros((*wanted.shape, 21, 4))
+    followers = [HandFollower(network, arms, hand) for hand in range(wanted.shape[1])]
+    for frame in np.flatnonzero(wanted.any(1)).tolist():
+        if (picture := picture_at(frame)) is None:
+            continue
+        readings: dict[int, HandReading] = {}
+        for own in sorted(followers, key=lambda follower: (follower.crowded, follower.failures)):
+            if wanted[frame, own.hand] and (reading := own.read(picture, frame, list(readings.values()))):
+                readings[own.hand] = reading
+        for pair in combinations(list(readings), 2):
+            first, second = (readings.get(hand) for hand in pair)
+            if first and second and _same(first.points, second.points, first.length):
+                loser = max(pair, key=lambda hand: followers[hand].mismatch(readings[hand], frame))
+                del readings[loser]
+                followers[loser].last = None
+        for hand, reading in readings.items():
+            result[frame, hand] = np.column_stack([reading.points, np.full(21, reading.presence)])
+    return result
+
+
+def pick_from_file(hands: np.ndarray, arms: ArmsInView, wanted: np.ndarray) -> np.ndarray:
+    """Gives each wrist the nearest of a file's `hands` (F, people, 2, 21, 3), and no hand to two wrists."""
+    result = np.zeros((*wanted.shape, 21, 4))
+    result[..., 2] = np.nan
+    for frame in np.flatnonzero(wanted.any(1)):
+        found, own = hands[frame].reshape(-1, 21, 3), np.flatnonzero(wanted[frame])
+        seen = found[..., 2] >= HAND_FIT.least_confidence
+        usable = np.flatnonzero((seen.sum(1) >= HAND_FIT.fewest_points) & seen[:, 0])
+        lengths = arms.lengths[frame, own, None]
+        apart = np.linalg.norm(found[usable, 0, :2] - arms.wrists[frame, own, None], axis=-1) / lengths
+        # Detectors swap whole arms, so a hand under the other side's name may be this one, at a price.
+        costs = apart + READING.wrist_gate / 2 * (own[:, None] % 2 != usable % 2)
+        taken: list[np.ndarray] = []
+        pairs = zip(*linear_sum_assignment(np.minimum(costs, READING.wrist_gate)), strict=True)
+        for row, column in sorted(pairs, key=lambda pair: costs[pair]):
+            points = found[usable[column]] * seen[usable[column], :, None]
+            if costs[row, column] < READING.wrist_gate and not any(
+                _same(points, t, lengths[row, 0]) for t in taken
+            ):
+                result[frame, own[row]][:, [0, 1, 3]] = points
+                taken.append(points)
+    return result
+
+
+def _same(first: np.ndarray, second: np.ndarray, length: float) -> bool:
+    return bool(np.linalg.norm((first - second)[:, :2], axis=-1).mean() < READING.same_hand * length)
+
+
+def _painted_out(picture: np.ndarray, wrist: np.ndarray, others: Sequence[HandReading]) -> np.ndarray:
+    """Black beyond halfway to each other wrist. Painting only the other hand leaves a shape read as one."""
+    import cv2
+
+    picture, far = picture.copy(), sum(picture.shape[:2])
+    for other in others:
+        away = quaternions.normalize(other.points[0, :2] - wrist)
+        axes = far * np.array([away, [-away[1], away[0]]])
+        edge = wrist + READING.painted_from * (other.points[0, :2] - wrist)
+        corners = edge + np.array([[0, -1], [0, 1], [1, 1], [1, -1]]) @ axes
+        cv2.fillConvexPoly(picture, np.rint(corners).astype(np.int32), (0, 0, 0))
+    return picture
+
+
+def _nearer_to_another(reading: HandReading, wrist: np.ndarray, others: Sequence[HandReading]) -> bool:
+    own = np.hypot(*(reading.points[0, :2] - wrist))
+    return any(np.hypot(*(reading.points[0] - other.points[0])[:2]) < own for other in others)
