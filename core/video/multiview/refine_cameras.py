@@ -163,6 +163,8 @@ def refine_cameras(views: Sequence[View], lead: MultiViewObservations) -> tuple[
         or np.abs(changes[:, _OFFSET]).max() > MULTI_VIEW.largest_offset
     ):
         return list(views), []
+    if free.all():  # nothing holds the world then, so the performer does
+        changes[:, _POSITION] -= np.mean(state[0] - points, axis=0)
     # The first camera keeps the time, and a change of under a third of a frame is not worth having.
     offsets = changes[:, _OFFSET] - (changes[0, _OFFSET] if free.all() else 0.0)
     changes[:, _OFFSET] = np.where(np.abs(offsets) > 1 / (3 * lead.fps), offsets, 0.0)
