@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from kinesolve.core.body.hand import SIDES, Hand
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.geometry.paths import runs
 
@@ -35,3 +36,24 @@ def extra_drift(source: np.ndarray, target: np.ndarray, fps: float) -> np.ndarra
                 theirs, ours = (np.linalg.norm(path - path[0], axis=-1).max() for path in paths)
                 extra.append(ours - theirs)
     return np.array(extra)
+
+
+def source_fingers(motion: Motion) -> tuple[np.ndarray, np.ndarray]:
+    """The wrists (F, 2, 3), and each finger's joints and tip (F, 2, 5, 4, 3)."""
+    joints, matrices = motion.forward()
+    hands = [Hand(motion.skeleton, side) for side in SIDES]
+    points = [
+        np.concatenate([joints[:, hand.joints.reshape(5, 3)], hand.tips(joints, matrices)[:, :, None]], 2)
+        for hand in hands
+    ]
+    return joints[:, [hand.wrist for hand in hands]], np.stack(points, 1)
+
+
+def finger_bends(wrists: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(F, 2, 5, 3) degrees between neighbouring phalanges; for the first, against the palm's long axis."""
+    palms = points[:, :, :4, 0].mean(2) - wrists
+    bones = np.diff(points, axis=3)
+    before = np.concatenate(
+        [np.broadcast_to(palms[:, :, None, None], bones[..., :1, :].shape), bones[..., :2, :]], 3
+    )
+    return np.degrees(np.arctan2(np.linalg.norm(np.cross(before, bones), axis=-1), (before * bones).sum(-1)))

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from kinesolve.core.body.hand import FINGERS, Hand
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.skeleton import Skeleton
 from kinesolve.core.geometry import quaternions
@@ -30,6 +32,21 @@ CONVENTIONS = {
               "Clavicle UpperArm Forearm Hand Thigh Calf Foot Toe0"),
     "Daz": ("{side}{bone}", "l r", "hip", "abdomenLower abdomenUpper chestLower chestUpper",
             "neckLower neckUpper", "head", "Collar ShldrBend ForearmBend Hand ThighBend Shin Foot Toe"),
+    "Genesis 9": ("{side}{bone}", "l_ r_", "hip", "spine1 spine2 spine3 spine4", "neck1 neck2", "head",
+                  "shoulder upperarm forearm hand thigh shin foot toes"),
+    "Auto-Rig Pro": ("{bone}{side}", ".l .r", "root.x", "spine_01.x spine_02.x spine_03.x", "neck.x",
+                     "head.x",
+                     "shoulder arm_stretch forearm_stretch hand thigh_stretch leg_stretch foot toes_01"),
+    "Xsens FBX": ("{side}{bone}", "Left Right", "Pelvis", "L5 L3 T12 T8", "Neck", "Head",
+                  "Shoulder UpperArm ForeArm Hand UpperLeg LowerLeg Foot Toe"),
+    "Xsens BVH": ("{side}{bone}", "Left Right", "Hips", "Chest Chest2 Chest3 Chest4", "Neck", "Head",
+                  "Collar Shoulder Elbow Wrist Hip Knee Ankle Toe"),
+    "Neuron": ("Robot_{side}{bone}", "Left Right", "Hips", "Spine Spine1 Spine2 Spine3", "Neck", "Head",
+               "Shoulder Arm ForeArm Hand UpLeg Leg Foot ToeBase"),
+    "MMD": ("{side}{bone}", "左 右", "下半身", "上半身 上半身２", "首", "頭",
+            "肩 腕 ひじ 手首 足 ひざ 足首 つま先"),
+    "MMD Tools": ("{bone}{side}", ".L .R", "下半身", "上半身 上半身2", "首", "頭",
+                  "肩 腕 ひじ 手首 足 ひざ 足首 つま先"),
     "SMPL": ("m_avg_{side}{bone}", "L_ R_", "Pelvis", "Spine1 Spine2 Spine3", "Neck", "Head",
              "Collar Shoulder Elbow Wrist Hip Knee Ankle Foot"),
 }  # fmt: skip
@@ -145,6 +162,30 @@ def humanoid(
     if clutter:
         _add_chain(sketch, "tail", "pelvis", leg * np.array([[0, 0.12, -0.05], [0, 0.25, -0.1]]))
     return sketch
+
+
+def add_hands(
+    sketch: Sketch, skeleton: Skeleton, fingers: Sequence[str] = FINGERS, links: int = 3, curl: float = 0.0
+) -> None:
+    """The fingers of `skeleton`, each with an end bone, and bent by `curl` radians at every joint."""
+    for side in ("left", "right"):
+        hand = Hand(skeleton, side)
+        knuckles, phalanges, hinges = (
+            quaternions.rotate(quaternions.Z_UP_FROM_Y_UP, vectors)
+            for vectors in (
+                skeleton.offsets[hand.joints[::3]],
+                hand.bones,
+                hand.axes[..., 0].reshape(5, 3, 3),
+            )
+        )
+        for finger in fingers:
+            row, parent = FINGERS.index(finger), f"{side}_wrist"
+            heads = sketch.heads[parent] + np.cumsum([knuckles[row], *phalanges[row]], axis=0)
+            kept = [0, 1, 2] if links == 3 else [1, 2] if finger == "thumb" else [0, 1]
+            for link in (*kept, 3):
+                parent = sketch.add(f"{side}_{finger}{link + 1}", parent, heads[link])
+            for link in kept[::-1]:
+                sketch.turn(f"{side}_{finger}{link + 1}", curl * hinges[row, link])
 
 
 def _add_chain(sketch: Sketch, role: str, parent: str, start_and_step: np.ndarray) -> None:

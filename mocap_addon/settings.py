@@ -23,7 +23,6 @@ class ToolSettings:
     least_floor_spread: float = 0.02  # floor guides narrower than this share of their length are collinear
     stance_frames: int = 200  # sampled to find a standing pose on a rig whose rest pose is unusable
     spot_checks: int = 12  # frames that are played to see whether a rig obeys its new keys
-    override_error: float = 0.25  # radians, and leg lengths: beyond this, a rig does not obey them
 
 
 TOOLS = ToolSettings()

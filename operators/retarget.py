@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from bpy.props import EnumProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy.types import Context, Event
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ..core.errors import InputError
-from ..core.retarget.mapping.parts import LABELS, missing_parts
+from ..core.retarget.mapping.parts import LABELS, listed, missing_parts
 from ..mocap_addon.paths import absolute_path, path_property
 from ..mocap_addon.properties.common import is_body
-from ..mocap_addon.properties.retarget import active_rig, source_armatures
+from ..mocap_addon.properties.retarget import active_rig, selected_sources, source_armatures
 from .base import MocapOperator
 
 _SUFFIXES = {"FBX": ".fbx", "GLTF": ".glb", "BVH": ".bvh"}
@@ -52,6 +52,36 @@ class MOCAP_OT_retarget(RigOperator):
         return message
 
 
+class MOCAP_OT_retarget_many(RigOperator):
+    bl_idname = "mocap.retarget_many"
+    bl_label = "Retarget Many"
+    bl_description = "Key each take of a folder, or each selected armature, on the active rig as an action"
+
+    directory: path_property("Folder", "Takes, BVH, FBX and .glb files", "DIR_PATH", skip_save=True)
+    browse: BoolProperty(name="Browse", description="Ask for a folder", options={"HIDDEN", "SKIP_SAVE"})
+
+    def invoke(self, context: Context, _event: Event) -> set[str]:
+        if not self.browse:
+            return self.execute(context)
+        context.window_manager.fileselect_add(self)
+        return {"RUNNING_MODAL"}
+
+    def run(self, context: Context) -> str:
+        from ..mocap_addon.scene.rigs import many_takes
+
+        rig, settings = context.view_layer.objects.active, context.scene.mocap_retarget
+        if self.directory:
+            loaders = many_takes.from_folder(context, absolute_path(self.directory), settings)
+        elif sources := selected_sources(context):
+            loaders = many_takes.from_armatures(context, sources, settings)
+        else:
+            raise InputError("Select the source armatures and then the character's, or choose a folder.")
+        message, warnings = many_takes.retarget_many(context, loaders, rig, settings)
+        for warning in warnings:
+            self.report({"WARNING"}, warning)
+        return message
+
+
 class MOCAP_OT_map_bones(RigOperator):
     bl_idname = "mocap.map_bones"
     bl_label = "Map Bones"
@@ -59,16 +89,17 @@ class MOCAP_OT_map_bones(RigOperator):
 
     def run(self, context: Context) -> str | None:
         from ..core.retarget.mapping.automap import map_bones
-        from ..mocap_addon.scene.rigs.convert import facing_warnings, read_rig
+        from ..core.retarget.mapping.map_checks import first_map_warnings, guessed_rows, map_warnings
+        from ..mocap_addon.scene.rigs.convert import read_rig
 
         rig = context.view_layer.objects.active
         skeleton = read_rig(context, rig)
         bone_map = map_bones(skeleton)
-        rig.mocap_bone_map.write(bone_map)
+        rig.mocap_bone_map.write(bone_map, guessed_rows(bone_map))
         if missing := missing_parts(bone_map):
             self.report({"WARNING"}, f"{rig.name} has no bone for: {missing}. Choose them in the list.")
             return None
-        for warning in facing_warnings(skeleton, bone_map):
+        for warning in first_map_warnings(skeleton, bone_map) + map_warnings(skeleton, bone_map):
             self.report({"WARNING"}, warning)
         return f"Mapped {len(bone_map)} bones of {rig.name}"
 
@@ -76,7 +107,7 @@ class MOCAP_OT_map_bones(RigOperator):
 class MOCAP_OT_load_bone_map(RigOperator, ImportHelper):
     bl_idname = "mocap.load_bone_map"
     bl_label = "Load Preset"
-    bl_description = "Replace the active rig's bone map with a saved one"
+    bl_description = "Replace the active rig's bone map and adjustments with saved ones"
 
     filepath: path_property("File Path", "The preset")
     filter_glob: StringProperty(description="The files to list", default="*.json", options={"HIDDEN"})
@@ -86,13 +117,15 @@ class MOCAP_OT_load_bone_map(RigOperator, ImportHelper):
         from ..core.retarget.mapping.names import match_bones
 
         path, rig = absolute_path(self.filepath), context.view_layer.objects.active
-        saved = read_preset(path)
+        preset = read_preset(path)
+        saved = preset.bones
         bone_map = match_bones(saved, rig.data.bones.keys())
         if not bone_map:
             raise InputError(f"{rig.name} has none of the bones in {path.name}. Choose another preset.")
-        rig.mocap_bone_map.write(bone_map)
-        if lost := [LABELS[joint].lower() for joint in saved if joint not in bone_map]:
-            self.report({"WARNING"}, f"{rig.name} lacks the preset's bones for: {', '.join(lost)}.")
+        rig.mocap_bone_map.write(bone_map, knows_fingers=preset.knows_fingers)
+        rig.mocap_adjustments.write(preset)
+        if lost := [joint for joint in saved if joint not in bone_map]:
+            self.report({"WARNING"}, f"{rig.name} lacks the preset's bones for: {listed(lost)}.")
             return None
         return f"Loaded {path.name}"
 
@@ -100,7 +133,9 @@ class MOCAP_OT_load_bone_map(RigOperator, ImportHelper):
 class MOCAP_OT_save_bone_map(RigOperator, ExportHelper):
     bl_idname = "mocap.save_bone_map"
     bl_label = "Save Preset"
-    bl_description = "Write the active rig's bone map to a file, for other rigs with the same names"
+    bl_description = (
+        "Write the active rig's bone map and adjustments to a file, for other rigs with the same names"
+    )
     bl_options: set[str] = set()
     filename_ext = ".json"
 
@@ -115,10 +150,14 @@ class MOCAP_OT_save_bone_map(RigOperator, ExportHelper):
         return None if any(getattr(bone_map, joint) for joint in LABELS) else "Press Map Bones first"
 
     def run(self, context: Context) -> str:
-        from ..core.formats.bone_preset import write_preset
+        from ..core.formats.bone_preset import BonePreset, write_preset
 
-        path = absolute_path(self.filepath)
-        write_preset(path, context.view_layer.objects.active.mocap_bone_map.read())
+        path, rig = absolute_path(self.filepath), context.view_layer.objects.active
+        stored = rig.mocap_bone_map
+        write_preset(
+            path,
+            BonePreset(stored.read(), **rig.mocap_adjustments.read(), knows_fingers=stored.knows_fingers),
+        )
         return f"Wrote {path.name}"
 
 
@@ -142,6 +181,11 @@ class MOCAP_OT_export_character(RigOperator, ExportHelper):
         ],
         options={"HIDDEN"},
     )
+    all_takes: BoolProperty(
+        name="All Takes",
+        description="Write every action of Retarget Many: into one file, or as a BVH file each",
+        options={"SKIP_SAVE"},
+    )
 
     @property
     def filename_ext(self) -> str:
@@ -160,12 +204,15 @@ class MOCAP_OT_export_character(RigOperator, ExportHelper):
         return ExportHelper.invoke(self, context, event)
 
     def run(self, context: Context) -> str:
-        from ..mocap_addon.scene.rigs.character_export import export_character
+        from ..mocap_addon.scene.rigs.character_export import export_character, export_takes
 
         path = absolute_path(self.filepath)
         if not self.filepath or path.is_dir():
             raise InputError(f"{path} is a folder. Give the export a file name.")
         if path.suffix.lower() not in _SUFFIXES.values():
             path = path.with_name(path.name + self.filename_ext)
-        frames = export_character(context, context.view_layer.objects.active, path)
+        rig = context.view_layer.objects.active
+        if self.all_takes:
+            return f"Wrote {export_takes(context, rig, path)} takes to {path.name}"
+        frames = export_character(context, rig, path)
         return f"Wrote {frames} frames to {path.name}"

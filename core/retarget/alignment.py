@@ -4,6 +4,7 @@ Only the places of joints count, never rolls or tails. Limbs are aimed exactly. 
 and feet are not aimed bone by bone: riggers place those joints as they please, and aiming them would
 hunch the shoulders and tip the soles. They keep their modelled shape, less any lean of the whole.
 A rest pose that is not standing says nothing about the soles, so there the feet are aimed too.
+A rig that keeps its posture is only turned to face ahead, and has only its arms aimed.
 """
 
 from __future__ import annotations
@@ -16,7 +17,6 @@ from ..body.skeleton import Skeleton
 from ..errors import InputError
 from ..geometry import quaternions, two_bone
 from ..geometry.quaternions import between, conjugate, multiply, normalize, rotate
-from .control_rigs.controls import Controls
 from .mapping.names import parse
 from .mapping.parts import ARMS, LABELS, LEGS, SIDES
 from .rig import Rig
@@ -35,10 +35,24 @@ def aim(axis: np.ndarray, side: np.ndarray, new_axis: np.ndarray, new_side: np.n
     return quaternions.from_matrix(_frame(new_axis, new_side) @ np.swapaxes(_frame(axis, side), -1, -2))
 
 
-def align_rest_pose(rig: Rig, controls: Controls, reference: Skeleton) -> dict[str, np.ndarray]:
-    """Joint -> the quaternion from the rest pose in the world into the zero pose, for all but the hands."""
-    at, ours = controls.pivots, dict(zip(reference.names, reference.rest, strict=True))
-    _check_lengths(rig, at)
+def is_creature(at: Points) -> bool:
+    """Whether the rest pose stands on its legs with a trunk that is far from upright, as a dinosaur's."""
+    legs, trunk = (
+        _middle(at, top) - _middle(at, low) for top, low in (("hip", "ankle"), ("shoulder", "hip"))
+    )
+    upright = normalize(legs) @ _WORLD_UP > np.cos(ALIGNMENT.upright_legs)
+    return bool(upright and normalize(trunk) @ _WORLD_UP < np.cos(ALIGNMENT.creature_lean))
+
+
+def align_rest_pose(
+    tree: Rig, at: Points, wrists: Mapping[str, int], reference: Skeleton, keep_posture: bool = False
+) -> dict[str, np.ndarray]:
+    """Joint -> the quaternion from the rest pose in the world into the zero pose, for all but the fingers.
+
+    `at` has the joints' places, and `wrists` the hands' bones in `tree`.
+    """
+    ours = dict(zip(reference.names, reference.rest, strict=True))
+    _check_lengths(tree, at)
     top: list[str] = [joint for joint in ("neck", "head") if joint in at] or [
         "left_shoulder",
         "right_shoulder",
@@ -56,15 +70,23 @@ def align_rest_pose(rig: Rig, controls: Controls, reference: Skeleton) -> dict[s
     level = standing is not None and quaternions.angle_between(standing, chest) < ALIGNMENT.posture
     quats["neck"] = quats["head"] = standing if standing is not None and level else chest
 
+    if keep_posture:
+        legs = normalize(_middle(at, "hip") - _middle(at, "ankle"))
+        up = _WORLD_UP if legs @ _WORLD_UP > np.cos(ALIGNMENT.upright_legs) else legs
+        standing = pelvis = chest = aim(up, _across(at, "hip"), UP, LEFT)
+        quats = dict.fromkeys(quats, standing)
+
     for chains, parent in ((LEGS, pelvis), (ARMS, chest)):
         for chain in chains:
             quats[chain[0]], quats[chain[1]] = _limb(at, ours, chain, parent)
     for side in SIDES:
         ankle, toe, wrist = f"{side}_ankle", f"{side}_foot", f"{side}_wrist"
-        sole = standing if standing is None or len(rig.skin) else _straddling(at, side, standing)
+        sole = standing if standing is None or len(tree.skin) else _straddling(at, side, standing)
         quats[ankle] = quats[toe] = _foot(at, ours, side, quats[f"{side}_knee"], sole)
+        if keep_posture:
+            quats |= dict.fromkeys((f"{side}_hip", f"{side}_knee", ankle, toe), pelvis)
         quats[wrist] = quats[f"{side}_elbow"]
-        if wrist in controls.bones and (hand := _knuckles(rig, controls, side)) is not None:
+        if wrist in wrists and (hand := _knuckles(tree, wrists[wrist], at, side)) is not None:
             quats[wrist] = _swung(quats[wrist], hand, ours[f"{side}_hand"] - ours[wrist])
     return quats
 
@@ -153,10 +175,9 @@ def _foot(at: Points, ours: Points, side: str, shin: np.ndarray, standing: np.nd
     return multiply(between(heading, FORWARD), standing) if points_ahead else standing
 
 
-def _knuckles(rig: Rig, controls: Controls, side: str) -> np.ndarray | None:
+def _knuckles(rig: Rig, wrist: int, at: Points, side: str) -> np.ndarray | None:
     """From the wrist to the roots of the fingers, past any palm bones and without the thumb."""
-    wrist = controls.bones[f"{side}_wrist"]
-    forearm = np.linalg.norm(controls.pivots[f"{side}_wrist"] - controls.pivots[f"{side}_elbow"])
+    forearm = np.linalg.norm(at[f"{side}_wrist"] - at[f"{side}_elbow"])
     level = [wrist]
     while level := [b for bone in level for b in rig.children[bone] if not parse(rig.names[b]).helper]:
         offsets = rig.heads[level] - rig.heads[wrist]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..body.motion import Motion
-from ..errors import InputError
 from ..geometry import quaternions
+from ..geometry.paths import blur
 from ..geometry.quaternions import conjugate, multiply, normalize, rotate
 from ..log import logged_stage
 from .alignment import LEFT
@@ -18,37 +18,57 @@ from .mapping.parts import ARMS, LEGS, SPINE
 from .playing import bone_moves, rest_pivots, sliding_bones
 from .posing import Channels, Move, solve_channels
 from .rig import NONE
-from .settings import ALIGNMENT
+from .settings import ALIGNMENT, ROOT_MOTION
 from .transfer import travel
+from .transfer.tails import find_tails, tail_moves
+from .transfer.travel import RootMotion
+
+
+@dataclass(frozen=True, eq=False)
+class DrivenRig:
+    """The Moves are as seen from the rig's object, if that travels."""
+
+    channels: dict[int, Channels]  # of every bone that moves
+    moves: dict[int, Move]  # that the channels are meant to give
+    joints: dict[str, Move]
+    travel: Move | None  # of the object, where it stands in for a root bone
 
 
 @logged_stage("Solving the rig's channels")
-def drive(binding: Binding, motion: Motion, root_motion: str = "HIPS") -> dict[int, Channels]:
-    """The channels of every bone that moves. `root_motion` is "HIPS", "ROOT" or "IN_PLACE".
-
-    The origin of the motion's ground goes where the rig's object stands.
-    """
-    rig, root = binding.rig, binding.controls.root
-    if root_motion == "ROOT" and root == NONE:
-        raise InputError(
-            f"{rig.name} has no root bone. Choose one under Bone Map, or put the root motion on the hips."
-        )
+def drive(
+    binding: Binding, motion: Motion, root_motion: RootMotion | None = None, *, lift_tails: bool = False
+) -> DrivenRig:
+    """The origin of the motion's ground goes where the rig's object stands."""
+    rig, root, root_motion = binding.rig, binding.controls.root, root_motion or RootMotion()
     offset = rig.placement[:3, 3] * (1, 1, 0)
-    if root_motion == "IN_PLACE":
+    if root_motion.mode == "IN_PLACE":
         offset = offset - travel.ground_path(motion)
     motion = replace(motion, root=motion.root + offset)
+    root_move = _root_move(binding, motion, root_motion) if root_motion.mode == "ROOT" else None
+    object_move = root_move if root == NONE else None
+    floor = travel.ground_level(motion, binding.sole_depth) if lift_tails and find_tails(binding) else None
+    if object_move:
+        rotations = motion.rotations.copy()
+        rotations[:, 0] = multiply(conjugate(object_move.quat), rotations[:, 0])
+        motion = replace(motion, rotations=rotations, root=object_move.undo(motion.root))
+        floor = None if floor is None else floor - object_move.shift[:, 2]
 
     pivots = rest_pivots(binding)
-    joints, spread = _joint_moves(binding, motion, pivots)
-    moves = spread | _twist_moves(binding, motion, joints) | bone_moves(binding, joints, pivots)
+    joints, moves = _joint_moves(binding, motion, pivots)
+    if binding.controls.sliding is None:  # a rig with a mechanism of its own shares out its bends itself
+        moves |= _twist_moves(binding, motion, joints)
+    if floor is not None:
+        free = [bone for bone in range(len(rig)) if _is_free(binding, bone)]
+        moves |= tail_moves(binding, joints[0], floor, motion.fps, free)
+    moves |= bone_moves(binding, joints, pivots)
     sliding = sliding_bones(binding)
-    if root_motion == "ROOT" and root not in moves:
-        moves[root] = _root_move(binding, motion)
+    if root_move and root not in (NONE, *moves):
+        moves[root] = root_move
         sliding.add(root)
     channels = solve_channels(rig, moves, sliding)
     for seed, joint in binding.controls.seeds.items():
         channels[seed] = Channels(channels[binding.controls.bones[joint]].rotations, None)
-    return channels
+    return DrivenRig(channels, moves, dict(zip(binding.skeleton.names, joints, strict=True)), object_move)
 
 
 def _joint_moves(binding: Binding, motion: Motion, pivots: np.ndarray) -> tuple[list[Move], dict[int, Move]]:
@@ -68,7 +88,7 @@ def _joint_moves(binding: Binding, motion: Motion, pivots: np.ndarray) -> tuple[
 def _spare_bones(binding: Binding, joint: int) -> list[int]:
     skeleton, rig, bones = binding.skeleton, binding.rig, binding.controls.bones
     name = skeleton.names[joint]
-    if name not in bones or name not in (*SPINE, "neck", "head"):
+    if binding.controls.sliding is not None or name not in bones or name not in (*SPINE, "neck", "head"):
         return []
     above = bones[skeleton.names[binding.owners[skeleton.parents[joint]]]]
     elsewhere = [bone for other, bone in bones.items() if not skeleton.moves[joint, skeleton.index(other)]]
@@ -100,7 +120,7 @@ def _twist_moves(binding: Binding, motion: Motion, joints: list[Move]) -> dict[i
                 and controls.bones[end] not in rig.lineages[bone]
             ):
                 quat = multiply(
-                    carrier.turn, quaternions.from_rotvec(np.outer(share * twist, normalize(span)))
+                    carrier.quat, quaternions.from_rotvec(np.outer(share * twist, normalize(span)))
                 )
                 moves[bone] = Move.taking(rig.heads[bone], carrier.apply(rig.heads[bone]), quat)
     return moves
@@ -113,11 +133,16 @@ def _is_free(binding: Binding, bone: int) -> bool:
     )
 
 
-def _root_move(binding: Binding, motion: Motion) -> Move:
-    """Along the ground under the body, and turned as the body faces."""
+def _root_move(binding: Binding, motion: Motion, options: RootMotion) -> Move:
+    """Along the ground under the body, and turned as the body faces. Without a root bone, of the object."""
+    rig, root = binding.rig, binding.controls.root
     left = rotate(conjugate(binding.zero_from_rest[0]), LEFT)
-    quat = quaternions.from_rotvec(
-        np.outer(travel.headings(motion) - np.arctan2(left[1], left[0]), (0, 0, 1))
+    angles = (travel.headings(motion) - np.arctan2(left[1], left[0])) * options.turns
+    head = rig.placement[:3, 3] if root == NONE else rig.heads[root]
+    path = travel.ground_path(motion)
+    if options.axes[2]:
+        path[:, 2] = blur(travel.ground_level(motion, binding.sole_depth), ROOT_MOTION.smoothing * motion.fps)
+    still = (*head[:2], options.floor if root == NONE else head[2])
+    return Move.taking(
+        head, np.where(options.axes, path, still), quaternions.from_rotvec(np.outer(angles, (0, 0, 1)))
     )
-    head = binding.rig.heads[binding.controls.root]
-    return Move.taking(head, travel.ground_path(motion) + head * (0, 0, 1), quat)

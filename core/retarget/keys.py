@@ -119,7 +119,7 @@ def _thin(binding: Binding, keys: dict[int, BoneKeys], tolerance: float) -> None
             unchecked |= curve.refine(allowed[bone])
         frames = np.flatnonzero(unchecked)
         played = play_channels(rig, {bone: own.played(frames) for bone, own in keys.items()})
-        wanted = {bone: Move(move.turn[frames], move.shift[frames]) for bone, move in exact.items()}
+        wanted = {bone: move[frames] for bone, move in exact.items()}
         missed = {bone: strays > tolerance for bone, strays in _strays(binding, played, wanted).items()}
         unchecked[:] = False
         for bone in keys:
@@ -138,13 +138,13 @@ def _strays(binding: Binding, played: dict[int, Move], wanted: dict[int, Move]) 
     strays = {
         bone: np.maximum(
             np.linalg.norm(move.apply(heads[bone]) - wanted[bone].apply(heads[bone]), axis=-1),
-            girth * quaternions.angle_between(move.turn, wanted[bone].turn),
+            girth * quaternions.angle_between(move.quat, wanted[bone].quat),
         )
         for bone, move in played.items()
     }
     handles = {follower.joint: follower.bone for follower in controls.followers}
     for limb in controls.ik_limbs:
-        if limb[0] in handles and limb[2] in handles:
+        if limb[0] in handles and limb[2] in handles and limb[0] in controls.bones:
             bones = controls.bones[limb[0]], handles[limb[2]], handles[limb[0]]
             hip, knee, ankle = (controls.pivots[joint] for joint in limb)
             points = list(zip(bones, (hip, ankle, heads[bones[2]]), strict=True))

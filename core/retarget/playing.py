@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..body.fingers import with_fingers_of, without_fingers
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions
@@ -32,15 +33,18 @@ def bone_moves(binding: Binding, joints: list[Move], pivots: np.ndarray) -> dict
     for follower in controls.followers:
         anchor = pivots[..., at(follower.anchor), :]
         quat = (
-            joints[at(follower.joint)].turn if follower.joint else quaternions.identity(len(joints[0].turn))
+            joints[at(follower.joint)].quat if follower.joint else quaternions.identity(len(joints[0].quat))
         )
         moves[follower.bone] = Move.taking(anchor, joints[at(follower.anchor)].apply(anchor), quat)
+    moves |= {bone: joints[at(joint)] for bone, joint in controls.rotators.items()}
     return moves | {bone: joints[at(joint)] for joint, bone in controls.bones.items()}
 
 
 def sliding_bones(binding: Binding) -> set[int]:
     """The controls that need location keys, as the hierarchy does not carry them as a body would."""
     rig, skeleton, bones = binding.rig, binding.skeleton, binding.controls.bones
+    if binding.controls.sliding is not None:
+        return set(binding.controls.sliding)
     sliding = {bones["pelvis"], *(follower.bone for follower in binding.controls.followers)}
     for joint, bone in bones.items():
         carrier, seen = rig.parents[bone], {NONE, *bones.values()}
@@ -56,7 +60,11 @@ def sliding_bones(binding: Binding) -> set[int]:
 def bones_to_sample(binding: Binding) -> list[int]:
     """The bones whose poses `changed_channels` needs. `motion_from_poses` needs only the witnesses."""
     controls = binding.controls
-    keyed = [*controls.bones.values(), *(follower.bone for follower in controls.followers)]
+    keyed = [
+        *controls.bones.values(),
+        *controls.rotators,
+        *(follower.bone for follower in controls.followers),
+    ]
     return sorted({*involved(binding.rig, keyed), *controls.witnesses.values()})
 
 
@@ -73,6 +81,9 @@ def motion_from_poses(binding: Binding, poses: Poses, fps: float) -> Motion:
 
 def changed_channels(binding: Binding, poses: Poses, motion: Motion) -> dict[int, Change]:
     """What to key so that the rig, which plays `poses`, plays `motion`. Only the difference is applied."""
+    if motion.skeleton.names != binding.skeleton.names:  # fingers that it lacks stay as they are
+        played = motion_from_poses(binding, poses, motion.fps)
+        motion = with_fingers_of(without_fingers(motion), played)
     skeleton = motion.skeleton
     world, pivots = _measure(binding, poses)
     new_world = skeleton.to_world(motion.rotations)[:, binding.owners]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,35 @@ class IkChain:
 
     target: int
     pole: int = NONE
+
+
+@dataclass(frozen=True)
+class ParentSpace:
+    """What carries a control, as found by trying. NONE is the armature."""
+
+    carrier: int  # of its place
+    rotator: int  # of its rotation
+    carrier_share: float = 0.0  # of the rotation that comes from the carrier instead
+
+
+@dataclass(frozen=True, eq=False)
+class SkinnedPoints:
+    """Vertices in the rest pose, with their strongest influences first."""
+
+    points: np.ndarray  # (V, 3)
+    bones: np.ndarray  # (V, I), NONE where there are fewer
+    weights: np.ndarray  # (V, I)
+    rigid: np.ndarray  # (V,) bool: of a mesh that hangs from a bone, which may be a prop
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, rows: np.ndarray) -> SkinnedPoints:
+        return SkinnedPoints(self.points[rows], self.bones[rows], self.weights[rows], self.rigid[rows])
+
+    @classmethod
+    def joined(cls, parts: Sequence[SkinnedPoints]) -> SkinnedPoints:
+        return cls(*(np.concatenate([getattr(part, own.name) for part in parts]) for own in fields(cls)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +62,13 @@ class Rig:
     connected: frozenset[int] = frozenset()  # their location is ignored
     hinged: frozenset[int] = frozenset()  # do not turn with their parent
     parent_located: frozenset[int] = frozenset()  # their location is along the parent's axes
-    constrained: frozenset[int] = frozenset()  # a constraint overrides their keys
+    constrained: frozenset[int] = frozenset()  # a constraint or a driver overrides their keys
     carriers: dict[int, int] = field(default_factory=dict)  # a constraint's stand-in for the parent
     turns_with: dict[int, tuple[int, float]] = field(default_factory=dict)  # bone and influence
     ik: dict[int, IkChain] = field(default_factory=dict)
+    mesh: SkinnedPoints | None = None  # the surface that is seen, if it has weights
+    deforming: frozenset[int] = frozenset()  # have weights; without a mesh, are marked as deforming
+    spaces: dict[int, ParentSpace] = field(default_factory=dict)  # overrule the parents of controls
 
     def __len__(self) -> int:
         return len(self.names)
@@ -71,6 +104,39 @@ class Rig:
             for ancestor in ancestors:
                 descendants[ancestor].append(bone)
         return descendants
+
+    @property
+    def is_weighted(self) -> bool:
+        return self.mesh is not None
+
+    def carries_skin(self, bone: int) -> bool:
+        """Whether it or a bone below it deforms. True where nothing is known of that."""
+        return not self.deforming or not self.deforming.isdisjoint([bone, *self.descendants[bone]])
+
+    def skin_of(self, bones: Sequence[int]) -> np.ndarray:
+        """(N, 3) the vertices that mostly follow those bones."""
+        return (
+            np.zeros((0, 3)) if self.mesh is None else self.mesh.points[np.isin(self.mesh.bones[:, 0], bones)]
+        )
+
+    def with_parents(self, parents: Mapping[int, int]) -> Rig:
+        """A rig of only those bones, in that hierarchy, and without constraints. Its bones are renumbered."""
+        order = [bone for bone, parent in parents.items() if parent == NONE]
+        for bone in order:
+            order += [child for child, parent in parents.items() if parent == bone]
+        new = np.full(len(self) + 1, NONE)
+        new[order] = np.arange(len(order))
+        return Rig(
+            self.name,
+            tuple(self.names[bone] for bone in order),
+            tuple(int(new[parents[bone]]) for bone in order),
+            self.rest[order],
+            self.tails[order],
+            self.placement,
+            self.skin,
+            mesh=None if self.mesh is None else replace(self.mesh, bones=new[self.mesh.bones]),
+            deforming=frozenset(new[list(self.deforming)].tolist()) - {NONE},
+        )
 
     def is_above(self, upper: int, lower: int) -> bool:
         return upper in self.lineages[lower][:-1]

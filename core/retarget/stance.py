@@ -16,10 +16,13 @@ from .rig import Rig
 
 
 def is_tangled(rig: Rig, bone_map: BoneMap) -> bool:
-    """Whether a thigh points up along the trunk in the rest pose."""
+    """Whether a leg points up along the trunk in the rest pose. A crouching creature's thigh alone may."""
     at = {joint: rig.heads[rig.index[bone]] for joint, bone in bone_map.items()}
     up = normalize(np.sum([at[f"{side}_shoulder"] - at[f"{side}_hip"] for side in SIDES], axis=0))
-    return any(normalize(at[knee] - at[hip]) @ up > 0.3 for hip, knee, _ in LEGS)
+    return any(
+        all(normalize(at.get(joint, at[knee]) - at[hip]) @ up > 0.3 for joint in (knee, ankle))
+        for hip, knee, ankle in LEGS
+    )
 
 
 def best_stance(rig: Rig, bone_map: BoneMap, poses: np.ndarray) -> Rig:

@@ -1,15 +1,21 @@
 """The bone map that a rig carries, and the scene's retargeting options."""
 
+import json
+from collections.abc import Collection
+from typing import Any
+
 import bpy
 from bpy.props import (
     BoolProperty,
+    BoolVectorProperty,
     EnumProperty,
     FloatProperty,
+    FloatVectorProperty,
     StringProperty,
 )
 from bpy.types import Context, Object
 
-from ...core.retarget.mapping.parts import LABELS, REQUIRED, BoneMap
+from ...core.retarget.mapping.parts import LABELS, REQUIRED, ROOT, BoneMap
 from .common import Versioned, is_body
 
 
@@ -22,12 +28,22 @@ class MocapBoneMap(Versioned, bpy.types.PropertyGroup):
         self.check_version(self.id_data.name)
         return {joint: bone for joint in LABELS if (bone := getattr(self, joint))}
 
-    def write(self, bone_map: BoneMap) -> None:
+    def write(self, bone_map: BoneMap, guessed: Collection[str] = (), knows_fingers: bool = True) -> None:
         self.stamp()
         for joint in LABELS:
             setattr(self, joint, bone_map.get(joint, ""))
+        self.guesses = json.dumps({joint: bone_map[joint] for joint in guessed})
+        self.knows_fingers, self.controls = knows_fingers, ""
+
+    def guessed(self) -> set[str]:
+        """The rows that were found by shape and not changed since."""
+        return {
+            joint for joint, bone in json.loads(self.guesses or "{}").items() if getattr(self, joint) == bone
+        }
 
 
+_KEPT: dict[str, Any] = {"override": {"LIBRARY_OVERRIDABLE"}, "options": set()}
+_HIDDEN = _KEPT | {"options": {"HIDDEN"}}
 MocapBoneMap.__annotations__ = {
     joint: StringProperty(
         name=label,
@@ -35,6 +51,82 @@ MocapBoneMap.__annotations__ = {
         override={"LIBRARY_OVERRIDABLE"},
     )
     for joint, label in LABELS.items()
+} | {
+    "guesses": StringProperty(name="Guesses", description="The rows found by shape, as JSON", **_HIDDEN),
+    "controls": StringProperty(
+        name="Controls", description="The controls found by trying, as JSON", **_HIDDEN
+    ),
+    "knows_fingers": BoolProperty(
+        name="Knows Fingers", description="Whether empty finger rows are meant to be empty", **_HIDDEN
+    ),
+}
+OFFSET_LABELS = {joint: label for joint, label in LABELS.items() if joint != ROOT}
+
+
+class MocapAdjustments(bpy.types.PropertyGroup):
+    """Also has `offset_<joint>` for each row of the bone map but the root."""
+
+    attach_to = (bpy.types.Object, "mocap_adjustments")
+
+    arm_spacing: FloatProperty(
+        name="Arm Spacing",
+        description="Swing both arms away from the body",
+        subtype="ANGLE",
+        soft_min=-0.5,
+        soft_max=0.8,
+        **_KEPT,
+    )
+    leg_spacing: FloatProperty(
+        name="Leg Spacing",
+        description="Swing both legs apart, with the soles level",
+        subtype="ANGLE",
+        soft_min=-0.2,
+        soft_max=0.4,
+        **_KEPT,
+    )
+    posture: EnumProperty(
+        name="Posture",
+        description="How the character holds its trunk and legs while the source stands upright",
+        items=[
+            ("AUTO", "Automatic", "Keep the rest posture if the trunk leans far over the legs", 0),
+            ("REST", "Keep Rest", "As modelled, for a creature or a stooped character", 1),
+            ("SOURCE", "As Source", "Upright, with straight legs", 2),
+        ],
+        **_KEPT,
+    )
+    part: EnumProperty(
+        name="Offset Of",
+        description="The bone whose offset is shown",
+        items=[(joint, label, "") for joint, label in OFFSET_LABELS.items()],
+        **_KEPT,
+    )
+
+    def offsets(self) -> dict[str, tuple[float, ...]]:
+        found = {joint: tuple(getattr(self, f"offset_{joint}")) for joint in OFFSET_LABELS}
+        return {joint: angles for joint, angles in found.items() if any(angles)}
+
+    def read(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in ("arm_spacing", "leg_spacing", "posture")}
+        return values | {"offsets": self.offsets()}
+
+    def write(self, preset: Any) -> None:
+        self.arm_spacing, self.leg_spacing, self.posture = (
+            preset.arm_spacing,
+            preset.leg_spacing,
+            preset.posture,
+        )
+        for joint in OFFSET_LABELS:
+            setattr(self, f"offset_{joint}", preset.offsets.get(joint, (0.0, 0.0, 0.0)))
+
+
+MocapAdjustments.__annotations__ |= {
+    f"offset_{joint}": FloatVectorProperty(
+        name=label,
+        description="Rotate this bone and all below it, about the world's axes for a T-pose that faces -Y",
+        subtype="EULER",
+        **_KEPT,
+    )
+    for joint, label in OFFSET_LABELS.items()
 }
 
 
@@ -46,8 +138,59 @@ class MocapRetargetSettings(bpy.types.PropertyGroup):
         description="What carries the character over the ground",
         items=[
             ("HIPS", "On Hips", "The hips travel, and the root bone stays", 0),
-            ("ROOT", "On Root Bone", "The root bone travels and turns under the body, as games expect", 1),
+            (
+                "ROOT",
+                "On Root",
+                "The root bone, or else the object, travels under the body, as games expect",
+                1,
+            ),
             ("IN_PLACE", "In Place", "The character stays on the spot, and keeps its sway and its turns", 2),
+        ],
+        options=set(),
+    )
+    root_axes: BoolVectorProperty(
+        name="Root Axes",
+        description="The world's axes along which the root travels. Along Z it climbs stairs, but not jumps",
+        default=(True, True, False),
+        subtype="XYZ",
+        options=set(),
+    )
+    root_turn: BoolProperty(
+        name="Root Turns", description="Turn the root as the body faces", default=True, options=set()
+    )
+    export_root: EnumProperty(
+        name="Export Root",
+        description="What an export makes of root motion on the object",
+        items=[
+            (
+                "AUTO",
+                "Automatic",
+                "A bone for BVH or an object named Armature, as Mixamo's; else the object",
+                0,
+            ),
+            (
+                "OBJECT",
+                "Object",
+                "The object's node travels, as the root of Unreal's mannequin or a Biped",
+                1,
+            ),
+            ("BONE", "Add Bone", "A new bone named root travels, above the hips", 2),
+        ],
+        options=set(),
+    )
+    keep_contacts: BoolProperty(
+        name="Keep Contacts",
+        description="On the character's own mesh, let hands touch what the source's touch, "
+        "and keep hands and soles out of everything else",
+        default=True,
+        options=set(),
+    )
+    fingers: EnumProperty(
+        name="Fingers",
+        description="What the fingers do if the source has none",
+        items=[
+            ("RELAXED", "Relaxed", "Key a relaxed hand", 0),
+            ("OWN", "Own Keys", "Carry over the finger keys of the character's present action", 1),
         ],
         options=set(),
     )
@@ -87,9 +230,14 @@ def active_rig(context: Context) -> Object | None:
     return obj if obj and obj.type == "ARMATURE" else None
 
 
+def selected_sources(context: Context) -> list[Object]:
+    rig = active_rig(context)
+    return [obj for obj in context.view_layer.objects.selected if obj.type == "ARMATURE" and obj != rig]
+
+
 def source_armatures(context: Context) -> list[Object]:
     """The other selected armatures; with none selected, the scene's solved ones."""
     rig = active_rig(context)
-    selected = [obj for obj in context.view_layer.objects.selected if obj.type == "ARMATURE" and obj != rig]
+    selected = selected_sources(context)
     solved = [obj for obj in selected or context.view_layer.objects if obj != rig and is_body(obj)]
     return solved or selected

@@ -30,7 +30,7 @@ def source(context):
 def assert_follows(character, source):
     character.retarget(source, plant_feet=False)
     assert limb_errors(JOINTS, character.joints(FRAMES)).max() < 0.1
-    character.retarget(source, plant_feet=True)
+    character.retarget(source, plant_feet=True, keep_contacts=False)  # contacts move the arms on purpose
     joints = character.joints(FRAMES)
     assert limb_errors(JOINTS, joints).mean() < 10
     assert extra_drift(JOINTS, joints, MOTION.fps).max() < 0.01
@@ -128,11 +128,6 @@ def test_a_linked_character_with_an_override_follows(context, source, tmp_path):
     assert set(context.object.mocap_bone_map.read()) & {"neck", "head"} == {"neck"}
 
 
-def test_root_motion_needs_a_root_bone(source):
-    with pytest.raises(RuntimeError, match="no root bone"):
-        mixamo_style().retarget(source, root_motion="ROOT")
-
-
 def test_ik_handles_of_a_hand_made_rig_are_keyed(context, source):
     sketch = humanoid()
     sketch.turn("left_knee", (0.2, 0, 0))
@@ -213,4 +208,4 @@ def test_only_constraints_that_spoil_the_result_are_named(context, source, influ
     limit.use_limit_x = limit.use_limit_y = limit.use_limit_z = True
     limit.owner_space, limit.influence = "LOCAL", influence
     _, warnings = retarget(context, source, character.obj, context.scene.mocap_retarget)
-    assert ["keys of left_knee." in warning for warning in warnings] == [True] * int(influence)
+    assert ["source: left shin, left foot" in warning for warning in warnings] == [True] * int(influence)

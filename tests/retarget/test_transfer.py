@@ -9,6 +9,7 @@ from kinesolve.core.retarget.driving import drive
 from kinesolve.core.retarget.keys import make_keys
 from kinesolve.core.retarget.mapping.automap import map_bones
 from kinesolve.core.retarget.transfer.proportions import transfer
+from kinesolve.core.retarget.transfer.travel import RootMotion
 
 from benchmarks.retarget_scores import JOINTS, extra_drift, limb_errors, source_joints
 from benchmarks.skeletons import humanoid, reproportioned
@@ -39,7 +40,9 @@ def play(binding, channels):
 
 def perform(sketch, source=SOURCE, root_motion="HIPS", **options):
     binding = bound(sketch)
-    return play(binding, drive(binding, transfer(source, binding, **options), root_motion))
+    return play(
+        binding, drive(binding, transfer(source, binding, **options), RootMotion(root_motion)).channels
+    )
 
 
 def joints(poses, names=JOINTS):
@@ -148,7 +151,7 @@ def test_feet_that_hang_from_the_root_stay_on_the_legs():
 @pytest.mark.parametrize("mode", ["QUATERNION", "AXIS_ANGLE", "ZXY"])
 def test_fewer_keys_hold_the_tolerance_on_every_frame(mode):
     binding = bound(humanoid(STOCKY))
-    channels = drive(binding, transfer(performance(fps=60.0), binding))
+    channels = drive(binding, transfer(performance(fps=60.0), binding)).channels
     keys = make_keys(binding, channels, dict.fromkeys(channels, mode), tolerance=0.005)
     exact, thinned = (
         play(binding, channels),

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import re
 
-from ..mapping.parts import BoneMap
 from ..rig import NONE, Rig
-from .controls import Controls, FollowerBone, plain_controls
 from .rigify import plain_parents
 
 
@@ -17,27 +15,8 @@ def is_baked(rig: Rig) -> bool:
 
 
 def deforming_tree(rig: Rig) -> Rig:
-    """The root and the deforming bones of a baked rig as one body, to map them."""
-    parents = _rejoined(rig)
-    order = [bone for bone, parent in parents.items() if parent == NONE]
-    for bone in order:
-        order += [child for child, parent in parents.items() if parent == bone]
-    above = tuple(NONE if parents[bone] == NONE else order.index(parents[bone]) for bone in order)
-    names = tuple(rig.names[bone] for bone in order)
-    return Rig(rig.name, names, above, rig.rest[order], rig.tails[order], rig.placement, rig.skin)
-
-
-def baked_controls(rig: Rig, bone_map: BoneMap) -> Controls:
-    """Deforming bones that the export cut loose, such as those of the face, go along with their joints."""
-    controls, parents = plain_controls(rig, bone_map), _rejoined(rig)
-    joints = {bone: joint for joint, bone in controls.bones.items()}
-    for bone, parent in parents.items():
-        if bone not in joints and parent not in rig.lineages[bone]:
-            while parent != NONE and parent not in joints:
-                parent = parents[parent]
-            if parent != NONE:
-                controls.followers.append(FollowerBone(bone, joints[parent], joints[parent]))
-    return controls
+    """The root and the deforming bones of a Rigify rig, baked or not, as one body, to map them."""
+    return rig.with_parents(_rejoined(rig))
 
 
 def _rejoined(rig: Rig) -> dict[int, int]:

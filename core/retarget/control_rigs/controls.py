@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..mapping.names import is_named
 from ..mapping.parts import ARMS, LEGS, ROOT, BoneMap
 from ..rig import NONE, Rig
 
@@ -27,7 +28,7 @@ class FollowerBone:
 
 @dataclass(eq=False)
 class Controls:
-    bones: dict[str, int]  # joint -> the bone to key
+    bones: dict[str, int]  # joint -> the bone to key; a joint that IK places may have none
     pivots: dict[str, np.ndarray]  # joint -> where it is in the rest pose
     witnesses: dict[str, int]  # joint -> the bone that shows how it plays
     root: int = NONE
@@ -36,7 +37,9 @@ class Controls:
     seeds: dict[int, str] = field(default_factory=dict)  # bone -> the joint whose control it copies
     at_rest: set[int] = field(default_factory=set)  # other controls, which would bend the result
     mechanism: set[int] = field(default_factory=set)  # not keyed, but for the seeds
-    switches: list[tuple[str, str]] = field(default_factory=list)  # bone and property to turn on
+    switches: dict[str, float] = field(default_factory=dict)  # data path of a custom property -> its value
+    rotators: dict[int, str] = field(default_factory=dict)  # further bones that move as a joint does
+    sliding: set[int] | None = None  # those that get location keys; None: the hierarchy decides
 
 
 def plain_controls(rig: Rig, bone_map: BoneMap) -> Controls:
@@ -52,6 +55,12 @@ def plain_controls(rig: Rig, bone_map: BoneMap) -> Controls:
             controls.followers.append(FollowerBone(_handle(rig, chain.target, bones["pelvis"]), end, end))
             if chain.pole != NONE:
                 controls.followers.append(FollowerBone(chain.pole, upper, upper))
+        aim = rig.ik.get(bones.get(end, NONE))  # as MikuMikuDance's toe IK, which aims the foot
+        if aim and chain and aim is not chain and not rig.is_above(chain.target, aim.target):
+            controls.followers.append(FollowerBone(aim.target, end, end))
+    centres = [bone for bone in rig.lineages[bones["pelvis"]][:-1] if is_named(rig.names[bone], "centre")]
+    if centres and centres[0] != controls.root:  # it carries the body, and the targets of hair and clothes
+        controls.followers.append(FollowerBone(centres[0], "pelvis", "pelvis"))
     for name, joint in _ENGINE_HANDLES.items():
         if name in rig.index:
             controls.followers.append(FollowerBone(rig.index[name], joint, joint))
@@ -59,6 +68,16 @@ def plain_controls(rig: Rig, bone_map: BoneMap) -> Controls:
         free = [bone for bone in rig.lineages[bones["pelvis"]] if bone not in rig.connected]
         controls.followers.append(FollowerBone(free[-1], None, "pelvis"))
     return controls
+
+
+def add_loose_bones(controls: Controls, rig: Rig, tree: Rig) -> None:
+    """Deforming bones that an export cut loose, such as those of the face, go along with their joints."""
+    joints = {rig.names[bone]: joint for joint, bone in controls.bones.items()}
+    for name, parent, lineage in zip(tree.names, tree.parents, tree.lineages, strict=True):
+        bone, owners = rig.index[name], [joints[tree.names[b]] for b in lineage if tree.names[b] in joints]
+        loose = owners and name not in joints and rig.index[tree.names[parent]] not in rig.lineages[bone]
+        if loose and bone not in rig.constrained:
+            controls.followers.append(FollowerBone(bone, owners[-1], owners[-1]))
 
 
 def _far_end(rig: Rig, upper: int, lower: int) -> np.ndarray:

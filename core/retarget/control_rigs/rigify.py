@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..mapping.parts import ARMS, LEGS, ROOT, SIDES, SPINE, BoneMap
+from ..mapping.parts import ARMS, FINGER_LABELS, FINGERS, LEGS, ROOT, SIDES, SPINE, BoneMap
 from ..mapping.trunk import spine_joints
 from ..rig import NONE, Rig
 from .controls import Controls, FollowerBone, plain_controls
@@ -23,6 +23,7 @@ _IK_CONTROLS = {
 _MECHANISM = ("MCH-", "ORG-", "DEF-", "VIS")
 _OTHER_CONTROLS = re.compile(
     r"hips|chest|spine_fk.*|tweak_spine.*|(thigh|shin|foot|upper_arm|forearm|hand)_(tweak|ik|\w+_ik)\..*"
+    r"|palm\.[LR].*|(thumb|f_\w+)\.01(_master\.[LR]|\.[LR]\.001)"
 )
 
 
@@ -39,6 +40,10 @@ def map_controls(rig: Rig) -> BoneMap:
         wanted |= {f"{side}_{joint}": f"{bone}_fk.{suffix}" for joint, bone in _LIMB_BONES.items()}
         if wanted[f"{side}_foot"] not in rig.index:
             wanted[f"{side}_foot"] = f"toe.{suffix}"
+        for finger in FINGERS:
+            stem = finger if finger == "thumb" else f"f_{finger}"
+            names = [f"{stem}.0{number}.{suffix}" for number in (1, 2, 3)]
+            wanted |= {f"{side}_{finger}{number}": name for number, name in enumerate(names, start=1)}
     return {joint: name for joint, name in wanted.items() if name in rig.index}
 
 
@@ -51,7 +56,7 @@ def rigify_controls(rig: Rig, bone_map: BoneMap) -> Controls:
         name = rig.names[bone]
         if name in spine:
             controls.pivots[joint] = _lower_end(rig, name)
-        elif "_fk." in name:
+        elif "_fk." in name or joint in FINGER_LABELS:
             controls.witnesses[joint] = rig.index.get("ORG-" + name.replace("_fk.", "."), bone)
     if on_torso:
         waist = rig.heads[rig.index[spine[0]] if "chest" not in rig.index else rig.index["chest"]]
@@ -67,7 +72,8 @@ def rigify_controls(rig: Rig, bone_map: BoneMap) -> Controls:
         for part in ("knee", "elbow"):
             if (solved := rig.index.get(f"MCH-{_LIMB_BONES[part]}_ik.{suffix}")) is not None:
                 controls.seeds[solved] = f"{side}_{part}"
-        controls.switches += [(f"{limb}_parent.{suffix}", "pole_vector") for limb in ("thigh", "upper_arm")]
+        for limb in ("thigh", "upper_arm"):
+            controls.switches[f'pose.bones["{limb}_parent.{suffix}"]["pole_vector"]'] = 1.0
     controls.ik_limbs = [*LEGS, *ARMS]
     controls.at_rest = {bone for name, bone in rig.index.items() if _OTHER_CONTROLS.fullmatch(name)}
     controls.mechanism = {bone for name, bone in rig.index.items() if name.startswith(_MECHANISM)}

@@ -7,11 +7,13 @@ import numpy as np
 from ...body.skeleton import mirror_name
 from ...geometry.quaternions import normalize
 from ...log import logged_stage
-from ..control_rigs import baked, rigify
+from ..control_rigs import rigify
 from ..rig import NONE, Rig
 from ..settings import MAPPING
 from . import names, shape
-from .parts import ARMS, LABELS, LEGS, LIMB_BONES, SIDES, BoneMap
+from .body_tree import body_tree
+from .fingers import find_fingers
+from .parts import ARMS, FINGER_LABELS, LABELS, LEGS, LIMB_BONES, ROOT, SIDES, BoneMap
 from .trunk import find_trunk
 
 _USUAL_FACING = np.array([0.0, -1.0, 0.0])
@@ -22,8 +24,7 @@ def map_bones(rig: Rig) -> BoneMap:
     """As many parts as can be found. `parts.check_map` says whether they are enough."""
     if rigify.is_rigify(rig):
         return rigify.map_controls(rig)
-    if baked.is_baked(rig):
-        rig = baked.deforming_tree(rig)
+    whole, rig = rig, body_tree(rig)
     found = names.limbs_by_name(rig)
     if not _has_limbs(found):
         found = _completed_by_shape(rig, found)
@@ -36,7 +37,43 @@ def map_bones(rig: Rig) -> BoneMap:
         tops = [bone for joint, bone in found.items() if joint.endswith("_hip")]
         pelvis = names.find(rig, "pelvis") or ([rig.fork(*tops)] if len(tops) == 2 else [NONE])
         found |= {"pelvis": pelvis[0]} if pelvis[0] != NONE else {}
-    return {joint: rig.names[found[joint]] for joint in LABELS if joint in found}
+    bone_map = {joint: rig.names[bone] for joint, bone in found.items()}
+    if _has_limbs(found):
+        bone_map |= _fingers(rig, bone_map)
+    if rig is not whole and "pelvis" in found and not names.is_named(bone_map.get(ROOT, ""), ROOT):
+        # What the rebuilt tree has above the hips is no root. A control rig's is found by trying.
+        bone_map.pop(ROOT, None)
+        top = whole.lineages[whole.index[bone_map["pelvis"]]][0]
+        if not whole.constrained and whole.names[top] not in rig.index:
+            bone_map[ROOT] = whole.names[top]
+    return {joint: bone_map[joint] for joint in LABELS if joint in bone_map}
+
+
+def map_fingers(rig: Rig, bone_map: BoneMap) -> BoneMap:
+    """The fingers of the hands in a complete map that has none yet."""
+    if rigify.is_rigify(rig):
+        found = {joint: bone for joint, bone in map_bones(rig).items() if joint in FINGER_LABELS}
+    else:
+        tree = body_tree(rig)
+        found = _fingers(tree if all(bone_map[j] in tree.index for j in LIMB_BONES) else rig, bone_map)
+    return {joint: bone for joint, bone in found.items() if bone not in bone_map.values()}
+
+
+def _fingers(rig: Rig, bone_map: BoneMap) -> BoneMap:
+    bones = {joint: rig.index[name] for joint, name in bone_map.items() if name in rig.index}
+    found: dict[str, int] = {}
+    for side, (_, elbow, wrist) in zip(SIDES, ARMS, strict=True):
+        if wrist in bones:
+            found |= find_fingers(rig, side, bones[wrist], bones[elbow], _body_axes(rig, bones)[2])
+    return {joint: rig.names[bone] for joint, bone in found.items() if bone not in bones.values()}
+
+
+def _body_axes(rig: Rig, found: dict[str, int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Left, up and forward, from the hips and shoulders. Only the last is a unit vector."""
+    at = {joint: rig.heads[bone] for joint, bone in found.items()}
+    left = at["left_hip"] - at["right_hip"] + at["left_shoulder"] - at["right_shoulder"]
+    up = at["left_shoulder"] + at["right_shoulder"] - at["left_hip"] - at["right_hip"]
+    return left, up, normalize(np.cross(left, up))
 
 
 def is_facing_guessed(rig: Rig, bone_map: BoneMap) -> bool:
@@ -99,9 +136,7 @@ def _add_ends(rig: Rig, found: dict[str, int]) -> None:
 def _facing_evidence(rig: Rig, found: dict[str, int]) -> float:
     """Positive if the limbs mapped as left are on the left: toes and knees point forwards, elbows back."""
     at = {joint: rig.heads[bone] for joint, bone in found.items()}
-    left = at["left_hip"] - at["right_hip"] + at["left_shoulder"] - at["right_shoulder"]
-    up = at["left_shoulder"] + at["right_shoulder"] - at["left_hip"] - at["right_hip"]
-    forward = normalize(np.cross(left, up))
+    left, up, forward = _body_axes(rig, found)
     evidence = 0.05 * forward @ _USUAL_FACING
     for sign, chains in ((1, LEGS), (-1, ARMS)):
         for side, (upper, middle, end) in zip(SIDES, chains, strict=True):

@@ -23,14 +23,48 @@ _SIDED = {
     "collar": "Collar", "shoulder": "Upper Arm", "elbow": "Forearm", "wrist": "Hand",
     "hip": "Thigh", "knee": "Shin", "ankle": "Foot", "foot": "Toes",
 }  # fmt: skip
-LABELS = _CENTRAL | {
+BODY_LABELS = _CENTRAL | {
     f"{side}_{joint}": f"{side.title()} {label}" for side in SIDES for joint, label in _SIDED.items()
 }
+FINGERS = ("thumb", "index", "middle", "ring", "pinky")
+FINGER_LABELS = {
+    f"{side}_{finger}{number}": f"{side.title()} {finger.title()} {number}"
+    for side in SIDES
+    for finger in FINGERS
+    for number in (1, 2, 3)
+}
+LABELS = BODY_LABELS | FINGER_LABELS
 # The upper, middle and end joint of each leg and arm.
 LEGS = tuple(tuple(f"{side}_{joint}" for joint in LEG[:3]) for side in SIDES)
 ARMS = tuple(tuple(f"{side}_{joint}" for joint in ARM) for side in SIDES)
 LIMB_BONES = tuple(joint for limb in (*ARMS, *LEGS) for joint in limb[:2])
 REQUIRED = ("pelvis", *LIMB_BONES)
+_FINGER_CHAINS = [[f"{side}_{finger}{n}" for n in (1, 2, 3)] for side in SIDES for finger in FINGERS]
+# Where the bone that starts at a joint ends, in limbs and fingers.
+NEXT_JOINT = {a: b for chain in (*LEGS, *ARMS, *_FINGER_CHAINS) for a, b in zip(chain, chain[1:])}
+_CHAINS = [
+    ("pelvis", *SPINE, "neck", "head"),
+    *(("pelvis", *(f"{side}_{joint}" for joint in LEG)) for side in SIDES),
+    *(("spine3", *(f"{side}_{joint}" for joint in ("collar", *ARM))) for side in SIDES),
+    *((chain[0].partition("_")[0] + "_wrist", *chain) for chain in _FINGER_CHAINS),
+]
+_PARENTS = {b: a for chain in _CHAINS for a, b in zip(chain, chain[1:])}
+
+
+def joint_above(joint: str, mapped: Collection[str]) -> str | None:
+    """The nearest of the `mapped` joints towards the pelvis."""
+    above = _PARENTS.get(joint)
+    return above if above is None or above in mapped else joint_above(above, mapped)
+
+
+def listed(joints: Collection[str]) -> str:
+    """As in "head, left forearm, right fingers"."""
+    labels = (
+        f"{joint.partition('_')[0]} fingers" if joint in FINGER_LABELS else LABELS[joint].lower()
+        for joint in LABELS
+        if joint in joints
+    )
+    return ", ".join(dict.fromkeys(labels))
 
 
 def missing_parts(bone_map: BoneMap) -> str:

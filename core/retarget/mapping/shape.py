@@ -3,8 +3,9 @@
 A limb is two long bones of about one length, with little beyond them, and it has a twin. Lengths do
 not change with the pose, so any rest pose will do. Every chain that could be a limb gets a cost, in
 squared standard deviations from what bodies are like; so does every pair of twins, and every two
-pairs as legs and arms of one trunk. The priors are wide enough for cartoons. Wings or a second pair
-of arms that are built like the first cannot be told from it.
+pairs as legs and arms of one trunk. The priors are wide enough for cartoons. Where the rig has
+weights, a limb must move skin, and lie inside it, which wings and strands of hair do not. A second pair
+of arms that is built like the first cannot be told from it.
 """
 
 from __future__ import annotations
@@ -104,7 +105,8 @@ def _is_halfway(rig: Rig, bone: int) -> bool:
 
 def _limbs(rig: Rig) -> Iterator[Limb]:
     heads = rig.heads
-    bones = [bone for bone, name in enumerate(rig.names) if not parse(name).helper]
+    bones = [bone for bone, name in enumerate(rig.names) if not (parse(name).helper or parse(name).accessory)]
+    bones = [bone for bone in bones if rig.carries_skin(bone)]
     if not bones:
         return
     # Not the extent of all bones: a root may lie far below a floating body.
@@ -112,9 +114,9 @@ def _limbs(rig: Rig) -> Iterator[Limb]:
     segments = {bone: list(_segments(rig, bone)) for bone in bones}
     halfway = {bone for bone in bones if _is_halfway(rig, bone)}
     for upper in bones:
-        for middle, upper_cost in segments[upper]:
+        for middle, upper_cost in (segment for segment in segments[upper] if segment[0] in segments):
             # A limb without a hand or foot bone ends at a tail, which says less than a joint.
-            for end, lower_cost in segments[middle] or [(NONE, 4.0)]:
+            for end, lower_cost in segments.get(middle) or [(NONE, 4.0)]:
                 point = rig.tails[middle] if end == NONE else heads[end]
                 lengths = dist(heads[upper], heads[middle]), dist(heads[middle], point)
                 if min(lengths) < 0.3 * sum(lengths) or sum(lengths) < MAPPING.shortest_limb * extent:
@@ -128,9 +130,23 @@ def _limbs(rig: Rig) -> Iterator[Limb]:
                     + _excess(_angle(heads[middle] - heads[upper], point - heads[middle]), 30, 35)
                     + min(_excess(rest / sum(lengths), 0.5, 0.2), 9.0)
                     + 2.0 * (upper in rig.constrained)
+                    - MAPPING.finger_reward * _has_fingers(rig, end)
                     + 4.0 * ((upper in halfway) + (end in halfway and rig.parents[end] == middle))
                 )
+                if cost < MAPPING.worst_pair:
+                    cost += _skin_cost(rig, upper, middle)
                 yield Limb((upper, middle, end), heads[upper], point, lengths, cost)
+
+
+def _skin_cost(rig: Rig, upper: int, middle: int) -> float:
+    """A thigh or an upper arm is about as thick as it is wide. A wing, a cape or a ribbon is flat."""
+    span = rig.heads[middle] - rig.heads[upper]
+    skin = rig.skin_of([upper, *rig.between(upper, middle)]) - rig.heads[upper]
+    if len(skin) < 8:
+        return 0.0
+    across = np.cross(skin, normalize(span))
+    _, thin, wide = np.sqrt(np.maximum(np.linalg.eigvalsh(np.cov(across.T)), 1e-12))
+    return min(_excess(log(wide / thin), log(2.5), 0.3), 12.0)
 
 
 def _pairs(rig: Rig) -> Iterator[Pair]:
@@ -156,6 +172,18 @@ def _related(rig: Rig, one: Limb, other: Limb) -> bool:
     return rig.fork(one.bones[0], other.bones[0]) in (one.bones[0], other.bones[0])
 
 
+def _headroom(rig: Rig, arms: Pair, up: np.ndarray) -> float:
+    """How far the middle of the body reaches above these shoulders. Hair hangs from the very top."""
+    points = (rig.skin if len(rig.skin) else np.vstack([rig.heads, rig.tails])) - arms.centre
+    middle = np.abs(points @ arms.across) < dist(*(limb.start for limb in arms.limbs)) / 2
+    return float((points[middle] @ up).max(initial=0.0))
+
+
+def _has_fingers(rig: Rig, end: int) -> bool:
+    """Three or more chains of three bones, which no strand of hair ends in."""
+    return end != NONE and sum(len(rig.descendants[child]) >= 2 for child in rig.children[end]) >= 3
+
+
 def _body_cost(rig: Rig, legs: Pair, arms: Pair) -> float:
     trunk = arms.centre - legs.centre
     height, up = float(np.linalg.norm(trunk)), normalize(trunk)
@@ -178,5 +206,7 @@ def _body_cost(rig: Rig, legs: Pair, arms: Pair) -> float:
         + (1 - abs(legs.across @ arms.across)) / 0.05
         + ((legs.across @ up) ** 2 + (arms.across @ up) ** 2) / 0.25**2
         + (1 - up[2])
+        + min(_excess(-_headroom(rig, arms, up) / height, -0.15, 0.04), 9.0)
+        + MAPPING.finger_reward * sum(_has_fingers(rig, limb.bones[2]) for limb in legs.limbs) / 2
         + 3.0 * (chest_fork == hips_fork or (hips_fork != NONE and rig.is_above(chest_fork, hips_fork)))
     )

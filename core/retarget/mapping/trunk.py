@@ -39,8 +39,8 @@ def find_trunk(rig: Rig, limbs: dict[str, int]) -> dict[str, int]:
         named = [bone for bone in names.find(rig, "collar", side, loosely=True) if bone != arm]
         if collars := [bone for bone in named if bone in passed] or passed or named:
             found[f"{side}_collar"] = collars[0]
-    if above := rig.lineages[pelvis][:-1]:
-        found[ROOT] = next((b for b in above if "root" in names.parse(rig.names[b]).endings), above[0])
+    if above := [bone for bone in rig.lineages[pelvis][:-1] if not names.is_named(rig.names[bone], "centre")]:
+        found[ROOT] = next((bone for bone in above if names.is_named(rig.names[bone], ROOT)), above[0])
     return found
 
 
@@ -60,13 +60,18 @@ class _Trunk:
         taken.update(*(rig.between(rig.fork(*pair), b) for pair in (self.legs, self.arms) for b in pair))
         self.has_end_bones = "left_foot" in limbs and bool(rig.children[limbs["left_foot"]])
         parsed = enumerate(map(names.parse, rig.names))
-        self.central = {bone for bone, name in parsed if not (name.helper or name.side)} - taken
+        self.central = {
+            bone for bone, name in parsed if not (name.helper or name.side or name.accessory)
+        } - taken
 
     def pelvis(self) -> int:
         rig = self.rig
         fork = rig.fork(*self.legs, *self.arms)
         named = [bone for bone in names.find(rig, "pelvis") if bone in self.central]
         carrying = [bone for bone in named if fork != NONE and bone in rig.lineages[fork]]
+        # MikuMikuDance hangs the lower and the upper body side by side from a centre bone.
+        if named and fork != NONE and names.is_named(rig.names[fork], "centre"):
+            return named[0]
         nearest = sorted(self.central, key=lambda bone: self.distance[bone])[:1]
         forks = [bone for bone in (fork, rig.fork(*self.legs)) if bone != NONE]
         near = (

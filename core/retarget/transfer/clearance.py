@@ -28,7 +28,7 @@ def usual_girth(skeleton: Skeleton) -> float:
     return CLEARANCE.girth * float(np.linalg.norm(shoulders - hips))
 
 
-def body_lift(source: Motion, target: Motion, girth: float) -> tuple[np.ndarray, np.ndarray]:
+def body_lift(source: Motion, target: Motion, girth: float, size: float) -> tuple[np.ndarray, np.ndarray]:
     """How far to raise `target` (F,), whose trunk has `girth`, and its feet (F, 2).
 
     The feet of a body that lies go along with it, and those under a body that squats or kneels stay.
@@ -37,16 +37,15 @@ def body_lift(source: Motion, target: Motion, girth: float) -> tuple[np.ndarray,
     joints, floor = _heights(source)
     theirs = _undersides(skeleton, joints, usual_girth(skeleton))
     ours = _undersides(target.skeleton, target.joints()[..., 2], girth)
-    depths = target.skeleton.leg_length / leg * np.minimum(theirs, floor) - ours
+    depths = size * np.minimum(theirs, floor) - ours
     lift = _eased((depths * smoothstep(1 - (theirs - floor) / (CLEARANCE.low * leg))).max(1), source.fps)
     rise = joints[:, both(skeleton, "hip")] - joints[:, both(skeleton, "ankle")]
     return lift, lift[:, None] * smoothstep(1.5 - rise / (CLEARANCE.low * leg))
 
 
-def with_hands_clear(source: Motion, target: Motion) -> Motion:
+def with_hands_clear(source: Motion, target: Motion, size: float) -> Motion:
     """Bends an elbow where the wrist would be in the floor, and the wrist where the fingers would."""
     skeleton, (heights, floors) = target.skeleton, _heights(source)
-    size = skeleton.leg_length / source.skeleton.leg_length
     joints, world = target.joints(), skeleton.to_world(target.rotations)
     floor, their_world = floors[:, 0], source.skeleton.to_world(source.rotations)
     for arm in ARMS:

@@ -29,7 +29,7 @@ def keep_feet_planted(source: Motion, target: Motion, binding: Binding) -> Motio
         twice = np.zeros(2, dtype=int)
         return keep_feet_planted(source[twice], target[twice], binding)[:1]
     leg, fps = source.skeleton.leg_length, source.fps
-    size = target.skeleton.leg_length / leg
+    size = binding.leg_span / leg
     theirs, their_height = _feet(source, _foot_quats(source), sole_depth(source.skeleton))
     speeds = _speeds(theirs / leg, fps)
     raised = (their_height - their_height.min(1, keepdims=True))[1:] / leg
@@ -43,7 +43,7 @@ def keep_feet_planted(source: Motion, target: Motion, binding: Binding) -> Motio
     scale = (size + (min(size, 1.0) - size) * still)[..., None, None]
     slips = (scale * np.diff(theirs, axis=0) - np.diff(ours, axis=0))[..., :2]
     shares = (speeds**2 + PLANTING.jitter_speed**2)[..., None] ** -2
-    sideways = _least_shift((shares * slips).sum(2) / shares.sum(2), still, fps)
+    sideways = least_shift((shares * slips).sum(2) / shares.sum(2), still, fps)
     upwards = size * their_height - our_height
 
     # The hips rise and sink with the standing feet, so that the knees bend much as they did.
@@ -52,7 +52,7 @@ def keep_feet_planted(source: Motion, target: Motion, binding: Binding) -> Motio
         np.average(upwards, axis=1, weights=standing + 0.01), PLANTING.hip_smoothing * fps
     )
     lifted = replace(target, root=target.root + np.outer(rise, (0, 0, 1)))
-    clearing, carried = body_lift(source, lifted, binding.girth)
+    clearing, carried = body_lift(source, lifted, binding.girth, size)
     lifted = replace(lifted, root=lifted.root + np.outer(clearing, (0, 0, 1)))
     return place_feet(
         lifted, ours[:, :, 0] + np.dstack([sideways, upwards + carried]), quats, standing > 1e-3
@@ -73,7 +73,7 @@ def _calmed(source: Motion, target: Motion, resting: np.ndarray) -> np.ndarray:
     excess = np.clip(1 - theirs / np.maximum(ours, 1e-9), 0, 1)[[1, 1, 2]]  # for tilt, tilt and heading
     quats = _foot_quats(target)
     steps = quaternions.to_rotvec(quaternions.multiply(quats[1:], quaternions.conjugate(quats[:-1])))
-    lag = _least_shift(-excess * steps * np.minimum(3 * resting, 1)[..., None], resting, source.fps)
+    lag = least_shift(-excess * steps * np.minimum(3 * resting, 1)[..., None], resting, source.fps)
     return quaternions.multiply(
         quaternions.from_rotvec(PLANTING.most_lag * np.tanh(lag / PLANTING.most_lag)), quats
     )
@@ -96,7 +96,7 @@ def _speeds(points: np.ndarray, fps: float) -> np.ndarray:
     return np.minimum(np.linalg.norm(steps, axis=-1), np.linalg.norm(calm, axis=-1))
 
 
-def _least_shift(steps: np.ndarray, still: np.ndarray, fps: float) -> np.ndarray:
+def least_shift(steps: np.ndarray, still: np.ndarray, fps: float) -> np.ndarray:
     """(F, 2, axes) that minimises |shift|² + lasting² |diff(shift) - steps|², for each foot."""
     shifts = []
     for foot in range(2):

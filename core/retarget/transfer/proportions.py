@@ -6,45 +6,102 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...body.fingers import finger_mask, has_fingers, with_fingers, with_fingers_of, without_fingers
 from ...body.motion import Motion
+from ...body.skeleton import Skeleton
 from ...geometry import quaternions, two_bone
 from ...geometry.quaternions import multiply, normalize, rotate
+from ...ground.leg_ik import both, place_feet
 from ...log import logged_stage
+from ..adjustments import Adjustments, adjusted
 from ..alignment import HINGES, aim
 from ..binding import Binding, sole_depth
-from ..mapping.parts import ARMS, LEGS
+from ..contacts.floor import Performance, with_body_on_floor, with_soles_clear
+from ..contacts.hands import with_hand_contacts
+from ..contacts.volumes import Volumes, performer_volumes
+from ..mapping.parts import ARMS, FINGER_LABELS, LEGS
 from .clearance import with_hands_clear
+from .fingers import with_source_fingers
 from .planting import keep_feet_planted
 
 
 @logged_stage("Transferring the motion")
-def transfer(source: Motion, binding: Binding, *, plant_feet: bool = True) -> Motion:
-    """Limbs point as the source's do, and travel is scaled by leg length about the origin."""
-    skeleton, theirs = binding.skeleton, source.skeleton
+def transfer(
+    source: Motion,
+    binding: Binding,
+    *,
+    plant_feet: bool = True,
+    volumes: Volumes | None = None,
+    source_volumes: Volumes | None = None,
+) -> Motion:
+    """Limbs point as the source's do, and travel is scaled by leg length about the origin.
+
+    With the character's `volumes`, its mesh keeps the source's contacts. A source without fingers gets
+    relaxed ones.
+    """
+    body, size = without_fingers(source), binding.leg_span / source.skeleton.leg_length
+    motion = _copied(body, binding, size)
+    offsets = binding.adjustments.offsets
+    motion = adjusted(motion, binding.adjustments)
+    if plant_feet:
+        motion = with_hands_clear(body, keep_feet_planted(body, motion, binding), size)
+    if volumes or has_fingers(binding.skeleton):
+        source = with_fingers(source)
+    on_fingers = Adjustments(offsets={joint: offsets[joint] for joint in offsets if joint in FINGER_LABELS})
+    motion = adjusted(with_source_fingers(motion, source, binding), on_fingers)
+    if volumes:
+        with logged_stage("Keeping contacts"):
+            performance = Performance.of(source, source_volumes or performer_volumes(source), size)
+            for stage in (with_body_on_floor, with_soles_clear, with_hand_contacts):
+                motion = stage(motion, volumes, performance)
+    body = without_fingers(motion)
+    world = body.skeleton.to_world(body.rotations)
+    for limb in binding.controls.ik_limbs:
+        _bend_as_hinge(binding, world, limb)
+    rotations = body.skeleton.to_local(world[:, binding.owners[: len(body.skeleton)]])
+    return with_fingers_of(replace(body, rotations=rotations), motion)
+
+
+def _copied(source: Motion, binding: Binding, size: float) -> Motion:
+    """The source's pose and scaled travel on the character's body, without its fingers."""
+    theirs, count = source.skeleton, int((~finger_mask(binding.skeleton)).sum())
+    whole = binding.skeleton
+    skeleton, owners = (
+        Skeleton(whole.names[:count], whole.parents[:count], whole.rest[:count]),
+        binding.owners[:count],
+    )
     at = skeleton.index
     world = theirs.to_world(source.rotations)[:, theirs.indices(*skeleton.names)]
-    for limb in (*LEGS, *ARMS):
+    for limb in ARMS if binding.keeps_posture else (*LEGS, *ARMS):
         for joint, child in (limb[:2], limb[1:]):
             swing = quaternions.between(skeleton.offsets[at(child)], theirs.offsets[theirs.index(child)])
             world[:, at(joint)] = multiply(world[:, at(joint)], swing)
     for missing in skeleton.indices("spine2", "spine3", "head"):
         # A bone that stands in for the next one as well takes the mean of both.
-        if 0 < (owner := binding.owners[missing]) != missing:
+        if 0 < (owner := owners[missing]) != missing:
             world[:, owner] = quaternions.slerp(world[:, owner], world[:, missing], 0.5)
 
-    size = skeleton.leg_length / theirs.leg_length
-    sides = ("left_hip", "right_hip")
-    between_hips = theirs.offsets[theirs.indices(*sides)].mean(0)
+    between_hips = theirs.offsets[both(theirs, "hip")].mean(0)
     hips = size * (source.root + rotate(source.rotations[:, 0], between_hips))
     hips[:, 2] += binding.sole_depth - size * sole_depth(theirs)
-    root = hips - rotate(world[:, 0], skeleton.offsets[skeleton.indices(*sides)].mean(0))
-    motion = Motion(skeleton, skeleton.to_local(world[:, binding.owners]), root, source.fps)
-    if plant_feet:
-        motion = with_hands_clear(source, keep_feet_planted(source, motion, binding))
-    world = skeleton.to_world(motion.rotations)
-    for limb in binding.controls.ik_limbs:
-        _bend_as_hinge(binding, world, limb)
-    return replace(motion, rotations=skeleton.to_local(world[:, binding.owners]))
+    root = hips - rotate(world[:, 0], skeleton.offsets[both(skeleton, "hip")].mean(0))
+    motion = Motion(skeleton, skeleton.to_local(world[:, owners]), root, source.fps)
+    return _stepping_as(source, motion, size) if binding.keeps_posture else motion
+
+
+def _stepping_as(source: Motion, motion: Motion, size: float) -> Motion:
+    """Legs that are bent at rest cannot copy directions. Their feet move as the source's do instead."""
+
+    def spans(skeleton: Skeleton, joints: np.ndarray) -> np.ndarray:
+        return joints[..., both(skeleton, "ankle"), :] - joints[..., both(skeleton, "hip"), :]
+
+    skeleton, theirs = motion.skeleton, source.skeleton
+    stance = spans(skeleton, skeleton.rest) - size * spans(theirs, theirs.rest)
+    goals = motion.joints()[:, both(skeleton, "hip")] + size * spans(theirs, source.joints())
+    goals += rotate(motion.rotations[:, :1], stance)
+    feet, rotations = skeleton.to_world(motion.rotations)[:, both(skeleton, "ankle")], motion.rotations.copy()
+    rotations[:, both(skeleton, "knee")] = quaternions.IDENTITY
+    return place_feet(replace(motion, rotations=rotations), goals, feet, np.zeros((len(motion), 2), bool))
 
 
 def _bend_as_hinge(binding: Binding, world: np.ndarray, limb: tuple[str, ...]) -> None:

@@ -1,5 +1,6 @@
-"""Writes a character and its present action with Blender's own exporters, set up for game engines."""
+"""Writes a character and its action or its takes with Blender's own exporters, set up for game engines."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -7,41 +8,86 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import Context, Object
+from bpy.types import Action, Context, Object
+from mathutils import Matrix
 
 from ....core.errors import InputError
 from ....core.formats.io.output import whole_file
 from ....core.geometry import quaternions
-from ....core.retarget.control_rigs.rigify import is_rigify
 from ..animation import actions, layers, nla
 from ..armatures.motion import motion_frames
 from ..objects import select_only
 from ..units import metres_per_unit
-from .convert import read_rig, skinned_meshes
-from .stand_in import add_stand_in, reparent
+from .convert import read_rig
+from .many_takes import add_track, stashed_takes
+from .meshes import skinned_meshes
+from .stand_in import StandIn, add_double, is_control_rig, reparent
+from .travelling import home_basis, home_matrix
+
+Take = tuple[Action, int]  # with its slot
 
 
 def export_character(context: Context, rig: Object, path: Path) -> int:
     """The format follows the suffix. Leaves the scene as it was, and returns the number of frames."""
     frames = motion_frames(rig)
-    if frames[0] < 0:
-        raise InputError(f"{rig.name} has keys before frame 0, which exporters drop. Move them later.")
+    _check_start(rig.name, frames[0])
+    _export(context, rig, path, [], (int(frames[0]), int(frames[-1])))
+    return len(frames)
+
+
+def export_takes(context: Context, rig: Object, path: Path) -> int:
+    """Every take of `retarget_many` in one file, or in a BVH file each. Returns how many there are."""
+    if not (takes := stashed_takes(rig)):
+        raise InputError(f"{rig.name} has no takes from Retarget Many. Run that, or turn All Takes off.")
+    for action, _ in takes:
+        _check_start(action.name, action.frame_range[0])
+    with ExitStack() as undo:
+        _set_stack_aside(rig, undo)
+        if path.suffix.lower() != ".bvh":
+            actions.assign(rig.animation_data, *takes[0])
+            _export(context, rig, path, takes, (0, round(max(action.frame_range[1] for action, _ in takes))))
+            return len(takes)
+        names = [re.sub(r'[\\/:*?"<>|]', "_", action.name) for action, _ in takes]
+        for number, (take, name) in enumerate(zip(takes, names, strict=True), start=1):
+            twins = sum(other.casefold() == name.casefold() for other in names) > 1
+            actions.assign(rig.animation_data, *take)
+            export_character(context, rig, path.with_stem(f"{path.stem} {name}" + f" {number}" * twins))
+    return len(takes)
+
+
+def _check_start(name: str, frame: float) -> None:
+    if frame < 0:
+        raise InputError(f"{name} has keys before frame 0, which exporters drop. Move them later.")
+
+
+def _set_stack_aside(rig: Object, undo: ExitStack) -> None:
+    """Nothing of the NLA plays until `undo` closes."""
+    animation = rig.animation_data
+    undo.callback(lambda: bpy.context.scene.frame_set(bpy.context.scene.frame_current))
+    states = [(animation, "use_tweak_mode", False), (animation, "use_nla", False)]
+    for owner, name, value in states:
+        if getattr(owner, name) != value:
+            undo.callback(setattr, owner, name, getattr(owner, name))
+            setattr(owner, name, value)
+    undo.callback(actions.assign, animation, *actions.top_action(animation))
+
+
+def _export(context: Context, rig: Object, path: Path, takes: list[Take], span: tuple[int, int]) -> None:
     exporter = {".fbx": _fbx, ".glb": _gltf, ".bvh": _bvh}[path.suffix.lower()]
     with whole_file(path) as draft, _scene_kept(context), ExitStack() as undo:
-        context.scene.frame_start, context.scene.frame_end = int(frames[0]), int(frames[-1])
+        context.scene.frame_start, context.scene.frame_end = span
         try:
-            outcome = exporter(context, rig, str(draft), undo)
+            outcome = exporter(context, rig, takes, str(draft), undo)
         except RuntimeError as error:
             reason = str(error).partition("Location:")[0].strip().rpartition("\n")[2]
             raise InputError(f"Blender could not export {path.name}: {reason}") from error
         if outcome != {"FINISHED"} or not draft.stat().st_size:
             raise InputError(f"Blender could not export {path.name}. Its console says why.")
-    return len(frames)
 
 
-def _fbx(context: Context, rig: Object, filepath: str, undo: ExitStack) -> set[str]:
+def _fbx(context: Context, rig: Object, takes: list[Take], filepath: str, undo: ExitStack) -> set[str]:
     export = _exporter(bpy.ops.export_scene.fbx, "FBX format")
-    meshes = _select_character(context, rig, undo)[1:]
+    meshes = _select_character(context, rig, takes, undo)[1:]
     return export(
         filepath=filepath,
         use_selection=True,
@@ -51,16 +97,16 @@ def _fbx(context: Context, rig: Object, filepath: str, undo: ExitStack) -> set[s
         mesh_smooth_type="FACE",
         add_leaf_bones=False,
         bake_anim_use_all_actions=False,
-        bake_anim_use_nla_strips=False,
+        bake_anim_use_nla_strips=bool(takes),
         bake_anim_simplify_factor=0.0,
         path_mode="COPY",
         embed_textures=True,
     )
 
 
-def _gltf(context: Context, rig: Object, filepath: str, undo: ExitStack) -> set[str]:
+def _gltf(context: Context, rig: Object, takes: list[Take], filepath: str, undo: ExitStack) -> set[str]:
     export = _exporter(bpy.ops.export_scene.gltf, "glTF 2.0 format")
-    character = _select_character(context, rig, undo)
+    character = _select_character(context, rig, takes, undo)
     if (unit := metres_per_unit(context.scene)) != 1:
         # glTF is in metres, but the exporter writes Blender units.
         holder = bpy.data.objects.new("Metres", None)
@@ -83,22 +129,24 @@ def _gltf(context: Context, rig: Object, filepath: str, undo: ExitStack) -> set[
         export_format="GLB",
         use_selection=True,
         use_active_scene=True,
-        export_animation_mode="SCENE" if stacked else "ACTIVE_ACTIONS",
+        export_animation_mode="NLA_TRACKS" if takes else "SCENE" if stacked else "ACTIVE_ACTIONS",
         export_anim_scene_split_object=False,
         export_anim_single_armature=False,  # else Blender 4 mixes every action of the file into it
         export_nla_strips_merged_animation_name=name,
         export_force_sampling=True,
-        export_frame_range=True,
+        export_frame_range=not takes,
         export_anim_slide_to_zero=True,
     )
 
 
-def _bvh(context: Context, rig: Object, filepath: str, undo: ExitStack) -> set[str]:
+def _bvh(context: Context, rig: Object, takes: list[Take], filepath: str, undo: ExitStack) -> set[str]:
     export = _exporter(bpy.ops.export_anim.bvh, "BioVision Motion Capture (BVH) format")
     first, last = context.scene.frame_start, context.scene.frame_end
     from_world = np.eye(4)
     from_world[:3, :3] = quaternions.to_matrix(quaternions.Z_UP_FROM_Y_UP).T * metres_per_unit(context.scene)
-    skeleton = add_stand_in(context, rig, from_world, [], undo)
+    stand_in = StandIn(context, rig, from_world, [], _adds_root(context, rig, for_bvh=True), undo)
+    skeleton = stand_in.obj
+    _bake(context, rig, stand_in)
     keyed = {curve.data_path for curve in actions.fcurves(skeleton)}
     roots = [bone for bone in skeleton.pose.bones if not bone.parent]
     only_root_slides = not any(
@@ -132,12 +180,39 @@ def _top(obj: Object) -> Object:
     return _top(obj.parent) if obj.parent else obj
 
 
-def _select_character(context: Context, rig: Object, undo: ExitStack) -> list[Object]:
-    """The armature to export, then its meshes."""
-    character = [rig, *_meshes(context, rig)]
-    if is_rigify(read_rig(context, rig)):
-        character[0] = add_stand_in(context, rig, np.linalg.inv(rig.matrix_world), character[1:], undo)
-        character[0].matrix_world = rig.matrix_world
+def _adds_root(context: Context, rig: Object, for_bvh: bool = False) -> bool:
+    """Unreal drops a node that is named Armature, and BVH has no nodes."""
+    choice = context.scene.mocap_retarget.export_root
+    wanted = choice == "BONE" or (choice == "AUTO" and (for_bvh or rig.name.startswith("Armature")))
+    return wanted and home_basis(rig) is not None
+
+
+def _bake(context: Context, rig: Object, stand_in: StandIn) -> Action:
+    frames = np.arange(context.scene.frame_start, context.scene.frame_end + 1)
+    return stand_in.bake(frames, f"{(actions.action_of(rig) or rig).name} Baked")
+
+
+def _select_character(context: Context, rig: Object, takes: list[Take], undo: ExitStack) -> list[Object]:
+    """The armature to export, then its meshes. Each of `takes` gets an NLA track on that armature."""
+    character, add_root = [rig, *_meshes(context, rig)], _adds_root(context, rig)
+    named = [(action.name, action, slot) for action, slot in takes]
+    if add_root or is_control_rig(read_rig(context, rig)):
+        home = home_matrix(rig)
+        stand_in = StandIn(context, rig, np.linalg.inv(home), character[1:], add_root, undo)
+        character[0], named = stand_in.obj, []
+        stand_in.obj.matrix_world = Matrix(home.tolist())
+        for action, slot in takes:
+            actions.assign(rig.animation_data, action, slot)
+            baked = stand_in.bake(motion_frames(rig), f"{action.name} Baked")
+            named.append((action.name, baked, actions.slot_handle(stand_in.obj.animation_data)))
+        if not takes:
+            _bake(context, rig, stand_in)
+    elif takes:
+        character[0] = add_double(context, rig, character[1:], undo)
+    for name, action, slot in named:
+        track = add_track(character[0], action, slot)
+        track.name = track.strips[0].name = name  # the exporters name a take after one of the two
+        character[0].animation_data.action = None
     for obj in character:
         if obj.hide_select:
             undo.callback(setattr, obj, "hide_select", True)

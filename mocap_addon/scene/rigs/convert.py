@@ -1,5 +1,6 @@
 """Reads any armature as a Rig, and binds it with its bone map."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -7,51 +8,79 @@ from bpy.types import Context, Object
 
 from ....core.errors import InputError
 from ....core.geometry import quaternions
+from ....core.retarget.adjustments import Adjustments
 from ....core.retarget.binding import Binding, bind
-from ....core.retarget.mapping.automap import is_facing_guessed, map_bones
-from ....core.retarget.mapping.parts import BoneMap, check_map
+from ....core.retarget.control_rigs.discovery import needs_discovery
+from ....core.retarget.control_rigs.rigify import is_rigify
+from ....core.retarget.mapping.automap import map_bones, map_fingers
+from ....core.retarget.mapping.map_checks import first_map_warnings, guessed_rows, map_warnings
+from ....core.retarget.mapping.parts import FINGER_LABELS, check_map
 from ....core.retarget.rig import NONE, IkChain, Rig
 from ....core.retarget.stance import best_stance, is_tangled
 from ...settings import TOOLS
 from ..animation import nla
 from ..animation.sampling import pose_matrices
 from ..units import metres_per_unit
+from .meshes import read_skin, skin_points
+from .travelling import home_matrix
+from .trials import find_controls
 
-_OVERRIDING = {"COPY_TRANSFORMS", "COPY_ROTATION", "DAMPED_TRACK", "TRACK_TO", "STRETCH_TO", "SPLINE_IK"}
+_OVERRIDING = {
+    "COPY_TRANSFORMS",
+    "COPY_ROTATION",
+    "DAMPED_TRACK",
+    "TRACK_TO",
+    "STRETCH_TO",
+    "SPLINE_IK",
+    "LOCKED_TRACK",
+    "TRANSFORM",
+    "ARMATURE",
+    "CHILD_OF",
+    "COPY_LOCATION",
+}
 
 
 def bind_rig(context: Context, obj: Object) -> Binding:
     """With the map that the armature carries, else with the one that its bones suggest."""
-    rig = read_rig(context, obj)
-    bone_map = obj.mocap_bone_map.read() or map_bones(rig)
+    rig, stored = read_rig(context, obj), obj.mocap_bone_map
+    bone_map = stored.read() or map_bones(rig)
     check_map(bone_map, rig.name, rig.index)
-    if not (is_tangled(rig, bone_map) and (keyed := nla.frame_range(obj))):
-        return bind(rig, bone_map)
-    frames = np.unique(np.linspace(*keyed, TOOLS.stance_frames).round())
-    poses = rig.placement @ pose_matrices(context, obj, rig.names, frames)
-    return bind(rig, bone_map, best_stance(rig, bone_map, poses))
+    if stored.read() and not stored.knows_fingers and FINGER_LABELS.keys().isdisjoint(bone_map):
+        bone_map |= map_fingers(rig, bone_map)
+    tried = not is_rigify(rig) and needs_discovery(rig, bone_map)
+    discovery, stance = find_controls(context, obj, rig, bone_map) if tried else None, None
+    if is_tangled(rig, bone_map) and (keyed := nla.frame_range(obj)):
+        frames = np.unique(np.linspace(*keyed, TOOLS.stance_frames).round())
+        stance = best_stance(rig, bone_map, rig.placement @ pose_matrices(context, obj, rig.names, frames))
+    return bind(rig, bone_map, stance, discovery, Adjustments(**obj.mocap_adjustments.read()))
 
 
-def facing_warnings(rig: Rig, bone_map: BoneMap) -> list[str]:
-    if not is_facing_guessed(rig, bone_map):
-        return []
-    return [
-        f"Nothing shows which way {rig.name} faces. If left and right are swapped, "
-        "turn it to face -Y and press Map Bones."
-    ]
+def remember_map(obj: Object, binding: Binding) -> list[str]:
+    """Stores what was found just now on the rig, and returns warnings about its map."""
+    rig, bone_map, stored = binding.rig, binding.bone_map, obj.mocap_bone_map
+    warnings = [] if stored.read() else first_map_warnings(rig, bone_map)
+    if bone_map != stored.read():
+        stored.write(bone_map, [joint for joint in guessed_rows(bone_map) if joint not in stored.read()])
+    keyed = {
+        follower.anchor: follower.bone for follower in binding.controls.followers
+    } | binding.controls.bones
+    tried = binding.controls.sliding is not None
+    stored.controls = json.dumps({joint: rig.names[bone] for joint, bone in keyed.items()}) if tried else ""
+    return warnings + map_warnings(rig, bone_map)
 
 
 def read_rig(context: Context, obj: Object) -> Rig:
-    """As it stands on the current frame. An uneven object scale counts as its mean."""
+    """As it stands on the current frame, without root motion. An uneven object scale counts as its mean."""
     if obj.mode == "EDIT":
         raise InputError(f"{obj.name} is in Edit Mode. Switch to Object or Pose Mode.")
     bones = sorted(obj.data.bones, key=lambda bone: len(bone.parent_recursive))
     if not bones:
         raise InputError(f"{obj.name} has no bones. Choose a character's armature.")
     graph = context.evaluated_depsgraph_get()
-    placement = placements(context, obj, np.array(obj.matrix_world, dtype=float))
+    placement = placements(context, obj, home_matrix(obj))
     index = {bone.name: number for number, bone in enumerate(bones)}
     tails = np.array([bone.tail_local for bone in bones], dtype=float)
+    mesh, weighted = read_skin(context, obj, placement, index)
     return Rig(
         obj.name,
         tuple(index),
@@ -59,7 +88,9 @@ def read_rig(context: Context, obj: Object) -> Rig:
         placement @ np.array([np.array(bone.matrix_local) for bone in bones], dtype=float),
         tails @ placement[:3, :3].T + placement[:3, 3],
         placement,
-        _skin(context, obj, placement),
+        skin_points(context, obj, placement),
+        mesh=mesh,
+        deforming=weighted or frozenset(index[bone.name] for bone in bones if bone.use_deform),
         connected=frozenset(index[bone.name] for bone in bones if bone.use_connect and bone.parent),
         hinged=frozenset(index[bone.name] for bone in bones if not bone.use_inherit_rotation),
         parent_located=frozenset(index[bone.name] for bone in bones if not bone.use_local_location),
@@ -80,24 +111,6 @@ def placements(context: Context, obj: Object, world: np.ndarray) -> np.ndarray:
     return placed
 
 
-def skinned_meshes(context: Context, obj: Object) -> list[Object]:
-    return [
-        mesh
-        for mesh in context.view_layer.objects
-        if mesh.type == "MESH" and any(m.type == "ARMATURE" and m.object == obj for m in mesh.modifiers)
-    ]
-
-
-def _skin(context: Context, obj: Object, placement: np.ndarray) -> np.ndarray:
-    clouds = [np.zeros((0, 3))]
-    for mesh in skinned_meshes(context, obj):
-        points = np.empty(3 * len(mesh.data.vertices), dtype=np.float32)
-        mesh.data.vertices.foreach_get("co", points)
-        matrix = placement @ np.linalg.inv(obj.matrix_world) @ np.array(mesh.matrix_world)
-        clouds.append(points.reshape(-1, 3) @ matrix[:3, :3].T + matrix[:3, 3])
-    return np.concatenate(clouds)
-
-
 def _constraints(evaluated: Object, index: dict[str, int]) -> dict[str, Any]:
     """The fields of a Rig that say how constraints tie its bones together, with drivers applied."""
 
@@ -116,6 +129,7 @@ def _constraints(evaluated: Object, index: dict[str, int]) -> dict[str, Any]:
             if tie.type in _OVERRIDING or (tie.type == "IK" and tie.target and other == NONE):
                 constrained.add(bone)
             whole = tie.owner_space == tie.target_space and tie.owner_space in ("WORLD", "POSE")
+            whole = whole or tie.type == "CHILD_OF"
             if tie.type == "ARMATURE" and any(target.weight for target in tie.targets):
                 heaviest = max(tie.targets, key=lambda target: target.weight)
                 carriers[bone] = own_bone(heaviest.target, heaviest.subtarget)
@@ -125,4 +139,7 @@ def _constraints(evaluated: Object, index: dict[str, int]) -> dict[str, Any]:
                 carriers[bone] = other
             elif tie.type == "COPY_ROTATION" and other != NONE and whole:
                 turns_with[bone] = (other, tie.influence)
+    drivers = evaluated.animation_data.drivers if evaluated.animation_data else ()
+    driven = {curve.data_path.rpartition(".rotation_")[0] for curve in drivers if not curve.mute}
+    constrained |= {index[bone.name] for bone in evaluated.pose.bones if bone.path_from_id() in driven}
     return {"constrained": frozenset(constrained), "carriers": carriers, "turns_with": turns_with, "ik": ik}

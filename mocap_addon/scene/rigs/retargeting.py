@@ -1,56 +1,158 @@
 """Keys one armature's motion on another, as a new action."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from bpy.types import Context, Object
 
+from ....core.body.fingers import fingers_are_known, has_fingers, without_fingers
+from ....core.body.motion import Motion
 from ....core.errors import InputError
-from ....core.geometry import quaternions
 from ....core.geometry.paths import spaced
-from ....core.retarget.binding import Binding
+from ....core.retarget.contacts.volumes import Volumes, character_volumes
 from ....core.retarget.driving import drive
-from ....core.retarget.keys import BoneKeys, make_keys
-from ....core.retarget.posing import involved, play_channels
+from ....core.retarget.mapping.fingers import finger_named
+from ....core.retarget.mapping.map_checks import map_warnings
+from ....core.retarget.mapping.parts import FINGER_LABELS
 from ....core.retarget.rig import NONE
 from ....core.retarget.transfer.proportions import transfer
+from ....core.retarget.transfer.travel import RootMotion
 from ...properties.common import is_body
 from ...settings import TOOLS
-from ..animation import actions, layers
+from ..animation import actions, layers, nla
 from ..animation.sampling import world_matrices
-from ..animation.transforms import rotation_attribute, write_locations, write_rotations
-from ..armatures.motion import motion_frames
+from ..armatures.motion import motion_frames, read_motion
 from ..units import metres_per_unit
-from .convert import bind_rig, facing_warnings
-from .rig_motion import read_any_motion, sample_poses
+from . import travelling
+from .convert import bind_rig, remember_map
+from .keying import RigKeyer, copy_curves
+from .rig_motion import read_bound_motion
+
+
+@dataclass(frozen=True, eq=False)
+class SourceTake:
+    name: str
+    motion: Motion  # over a floor at Z = 0, and with fingers only if they say something
+    frames: np.ndarray
+    floor: float  # where that floor is in the scene, in metres
+    volumes: Volumes | None = None  # of a source that is a character itself
+    notes: list[str] = field(default_factory=list)
 
 
 def retarget(context: Context, source: Object, target: Object, settings: Any) -> tuple[str, list[str]]:
     """Returns a line for the status bar, and warnings."""
-    binding = bind_rig(context, target)
-    rig = binding.rig
-    frames = _frames(context, source, settings.frames)
-    motion = read_any_motion(context, source, frames)
+    retargeter = Retargeter(context, target, settings)
+    take = read_source(context, source, settings)
+    warnings = take.notes + retargeter.key(take, f"{take.name} on {target.name}")
+    return f'Keyed {len(take.frames)} frames on {target.name} as "{retargeter.action_name}"', warnings
+
+
+def read_source(context: Context, source: Object, settings: Any, whole: bool = False) -> SourceTake:
+    frames = _frames(context, source, "ALL" if whole else settings.frames)
+    volumes, notes = None, []
+    if is_body(source):
+        motion = read_motion(context, source, frames, fingers=True)
+        known = fingers_are_known(motion)
+    else:
+        binding = bind_rig(context, source)
+        motion, notes = (
+            read_bound_motion(context, source, binding, frames),
+            map_warnings(binding.rig, binding.bone_map),
+        )
+        volumes = character_volumes(binding) if settings.plant_feet and settings.keep_contacts else None
+        known = _fingers_are_posed(source, [binding.bone_map.get(joint) for joint in FINGER_LABELS])
     if not (np.isfinite(motion.rotations).all() and np.isfinite(motion.root).all()):
         raise InputError(f"{source.name} has keys that are not numbers. Delete them in the Graph Editor.")
-
     origin = _origin(context, source, frames)
-    motion = transfer(replace(motion, root=motion.root - origin), binding, plant_feet=settings.plant_feet)
-    channels = drive(binding, replace(motion, root=motion.root + origin * (0, 0, 1)), settings.root_motion)
-    modes = {bone: target.pose.bones[rig.names[bone]].rotation_mode for bone in channels}
-    keys = make_keys(binding, channels, modes, settings.tolerance / 1000 if settings.fewer_keys else 0.0)
+    motion = replace(motion if known else without_fingers(motion), root=motion.root - origin)
+    return SourceTake(layers.take_name(source), motion, frames, float(origin[2]), volumes, notes)
 
-    posed = {c.data_path.rpartition(".")[0] for take in layers.split_stack(target)[0] for c in take.curves}
-    with layers.new_take(target, f"{layers.take_name(source)} on {target.name}"):
-        _write_action(target, binding, keys, frames, posed)
-        message = f'Keyed {len(frames)} frames on {target.name} as "{target.animation_data.action.name}"'
-        context.scene.frame_set(context.scene.frame_current, subframe=context.scene.frame_subframe)
-        warnings = _override_warnings(context, target, binding, keys, frames)
-    if not target.mocap_bone_map.read():
-        target.mocap_bone_map.write(binding.bone_map)
-        warnings = facing_warnings(rig, binding.bone_map) + warnings
-    return message, warnings
+
+class Retargeter:
+    """A character that is bound once, for any number of takes."""
+
+    def __init__(self, context: Context, obj: Object, settings: Any) -> None:
+        self.context, self.obj, self.settings, self.action_name = context, obj, settings, ""
+        self.binding = binding = bind_rig(context, obj)
+        if settings.root_motion == "ROOT" and binding.controls.root == NONE:
+            travelling.check_can_travel(context, obj)
+        self.volumes = character_volumes(binding) if settings.plant_feet and settings.keep_contacts else None
+        rig, keyed = binding.rig, binding.controls.bones
+        tops = [keyed[joint] for joint in FINGER_LABELS if joint in keyed]
+        self._finger_bones = {bone for top in tops for bone in (top, *rig.descendants[top])}
+        self._finger_bones |= {
+            bone for bone in binding.controls.at_rest if tops and finger_named(rig.names[bone])
+        }
+        self._finger_paths = {obj.pose.bones[rig.names[bone]].path_from_id() for bone in self._finger_bones}
+        self._own_fingers = [curve for curve in actions.fcurves(obj) if _owner(curve) in self._finger_paths]
+
+    def key(self, take: SourceTake, name: str) -> list[str]:
+        """Gives the character a new action, and returns warnings."""
+        context, obj, binding, settings = self.context, self.obj, self.binding, self.settings
+        motion = transfer(
+            take.motion,
+            binding,
+            plant_feet=settings.plant_feet,
+            volumes=self.volumes,
+            source_volumes=take.volumes,
+        )
+        root_motion = RootMotion(
+            settings.root_motion, tuple(settings.root_axes), settings.root_turn, take.floor
+        )
+        motion = replace(motion, root=motion.root + np.array([0, 0, take.floor]))
+        driven = drive(binding, motion, root_motion, lift_tails=settings.plant_feet)
+
+        own_fingers = settings.fingers == "OWN" and not has_fingers(take.motion.skeleton)
+        paths = {_owner(curve) for entry in layers.split_stack(obj)[0] for curve in entry.curves}
+        posed = {binding.rig.index[bone.name] for bone in obj.pose.bones if bone.path_from_id() in paths}
+        home = travelling.home_basis(obj)
+        keyer, stacked = RigKeyer(context, obj, binding, take.frames), nla.is_stacked(obj)
+        with layers.new_take(obj, name):
+            tolerance = settings.tolerance / 1000 if settings.fewer_keys else 0.0
+            keyer.write(driven, tolerance, posed, self._finger_bones if own_fingers else ())
+            if own_fingers:
+                copy_curves(obj, self._own_fingers)
+            if driven.travel:
+                home = np.array(obj.matrix_basis, dtype=float) if home is None else home
+                travelling.key_travel(context, obj, home, driven.travel, take.frames)
+            elif home is not None:
+                travelling.go_home(context, obj, home, take.frames, stacked)
+            self.action_name = obj.animation_data.action.name
+            context.scene.frame_set(context.scene.frame_current, subframe=context.scene.frame_subframe)
+            warnings = keyer.warnings(driven, FINGER_LABELS if own_fingers else ())
+        return remember_map(obj, binding) + warnings + (self._finger_warnings() if own_fingers else [])
+
+    def _finger_warnings(self) -> list[str]:
+        copied = {curve.data_path for curve in self._own_fingers}
+        return [
+            f'The fingers of {self.obj.name} still play the NLA strip "{entry.strip.name}". '
+            "Mute it, or set Fingers to Relaxed."
+            for entry in nla.stack(self.obj)
+            if entry.strip
+            and entry.action.name != self.action_name
+            and any(_owner(c) in self._finger_paths and c.data_path not in copied for c in entry.curves)
+        ]
+
+
+def _owner(curve: Any) -> str:
+    return str(curve.data_path.rpartition(".")[0])
+
+
+def _fingers_are_posed(obj: Object, bones: list[str | None]) -> bool:
+    """A capture without gloves often has finger bones, with keys that leave them at rest."""
+    paths = {obj.pose.bones[bone].path_from_id() for bone in bones if bone}
+    if any(obj.pose.bones[bone].constraints for bone in bones if bone):
+        return True
+    for entry in nla.stack(obj):
+        for curve in entry.curves:
+            if _owner(curve) in paths and ".rotation_" in curve.data_path:
+                resting = float(curve.data_path.endswith("quaternion") and curve.array_index == 0)
+                first, last = curve.range()
+                values = actions.evaluate(curve, np.linspace(first, last, TOOLS.stance_frames).round())
+                if np.abs(np.abs(values) - resting).max() > 1e-3:
+                    return True
+    return False
 
 
 def _origin(context: Context, source: Object, frames: np.ndarray) -> np.ndarray:
@@ -61,34 +163,6 @@ def _origin(context: Context, source: Object, frames: np.ndarray) -> np.ndarray:
     return (
         places[0] * metres_per_unit(context.scene) * (1, 1, is_body(source))
     )  # our objects are at floor level
-
-
-def _override_warnings(
-    context: Context, obj: Object, binding: Binding, keys: dict[int, BoneKeys], frames: np.ndarray
-) -> list[str]:
-    """Plays a few frames, since only that shows what the rig's constraints and drivers make of the keys."""
-    rig, controls, rows = binding.rig, binding.controls, spaced(np.arange(len(frames)), TOOLS.spot_checks)
-    moves = play_channels(rig, {bone: own.played(rows) for bone, own in keys.items()})
-    poses = sample_poses(context, obj, binding, sorted(set(controls.witnesses.values())), frames[rows])
-    # Against the object, which a constraint or a parent may carry elsewhere.
-    back, overridden = rig.placement @ np.linalg.inv(poses[NONE]), []
-    for joint, bone in controls.bones.items():
-        witness = controls.witnesses[joint]
-        played = back @ poses[witness]
-        quat = quaternions.rotation_part(played @ np.linalg.inv(rig.rest[witness]))
-        distance = np.linalg.norm(played[:, :3, 3] - moves[bone].apply(rig.heads[witness]), axis=-1)
-        angle = quaternions.angle_between(quat, moves[bone].turn).max()
-        if max(angle, distance.max() / binding.skeleton.leg_length) > TOOLS.override_error:
-            overridden.append(bone)
-    tops = [
-        rig.names[bone] for bone in sorted(overridden) if not any(rig.is_above(b, bone) for b in overridden)
-    ]
-    if not tops:
-        return []
-    return [
-        f"Constraints or drivers override the keys of {', '.join(tops[:4])}. "
-        "Mute them, switch the limbs to FK, or map the controls that drive these bones."
-    ]
 
 
 def _frames(context: Context, source: Object, choice: str) -> np.ndarray:
@@ -104,36 +178,3 @@ def _frames(context: Context, source: Object, choice: str) -> np.ndarray:
             "Change the range, or set Frames to Whole Motion."
         )
     return frames[(frames >= first) & (frames <= last)]
-
-
-def _write_action(
-    obj: Object, binding: Binding, keys: dict[int, BoneKeys], frames: np.ndarray, posed: set[str]
-) -> None:
-    """Every bone that matters gets a key, so the action plays the same whatever pose came before it.
-
-    `posed` holds the paths of the bones that earlier takes keyed.
-    """
-    rig, controls = binding.rig, binding.controls
-    left_behind = {rig.index[bone.name] for bone in obj.pose.bones if bone.path_from_id() in posed}
-    held = {*involved(rig, keys), *controls.at_rest, *left_behind} - controls.mechanism
-    if obj.data.pose_position == "REST" and not obj.data.library:
-        obj.data.pose_position = "POSE"
-    for bone in sorted(held.union(keys)):
-        pose_bone, own = obj.pose.bones[rig.names[bone]], keys.get(bone)
-        if own and own.location:
-            write_locations(pose_bone, frames[own.location.keyed], own.location.values[own.location.keyed])
-        else:
-            write_locations(pose_bone, frames[:1], np.zeros((1, 3)))
-        if own:
-            path = pose_bone.path_from_id(rotation_attribute(pose_bone))
-            keyed = own.rotation.keyed
-            actions.write_curves(obj, path, frames[keyed], own.rotation.values[keyed], group=pose_bone.name)
-        else:
-            write_rotations(pose_bone, frames[:1], quaternions.identity(1))
-        actions.write_curves(
-            obj, pose_bone.path_from_id("scale"), frames[:1], np.ones((1, 3)), group=pose_bone.name
-        )
-    for owner, switch in controls.switches:
-        if switch in obj.pose.bones.get(owner, {}):
-            path = f'{obj.pose.bones[owner].path_from_id()}["{switch}"]'
-            actions.write_curves(obj, path, frames[:1], np.ones(1), group=owner, interpolation="CONSTANT")

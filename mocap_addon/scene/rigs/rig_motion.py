@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Context, Object, PoseBone
 
+from ....core.body.fingers import without_fingers
 from ....core.body.motion import Motion
 from ....core.errors import InputError
 from ....core.retarget import playing
@@ -34,8 +35,9 @@ class Playback:
     def __getitem__(self, rows: slice | np.ndarray) -> "Playback":
         return Playback(self.binding, {bone: poses[rows] for bone, poses in self.poses.items()})
 
-    def motion(self, context: Context) -> Motion:
-        return playing.motion_from_poses(self.binding, self.poses, scene_fps(context.scene))
+    def motion(self, context: Context, *, fingers: bool = False) -> Motion:
+        motion = playing.motion_from_poses(self.binding, self.poses, scene_fps(context.scene))
+        return motion if fingers else without_fingers(motion)
 
     def changes(self, obj: Object, motion: Motion) -> list[tuple[PoseBone, playing.Change]]:
         """The channel values with which the rig plays `motion`."""
@@ -54,8 +56,13 @@ def read_any_motion(
     """As `read_motion`. A foreign rig gets all our joints, on a skeleton of its own proportions."""
     if is_body(obj):
         return read_motion(context, obj, frames, fingers=fingers)
-    binding = bind_rig(context, obj)
     frames = motion_frames(obj) if frames is None else frames
+    motion = read_bound_motion(context, obj, bind_rig(context, obj), frames)
+    return motion if fingers else without_fingers(motion)
+
+
+def read_bound_motion(context: Context, obj: Object, binding: Binding, frames: np.ndarray) -> Motion:
+    """With fingers if the rig has any."""
     poses = sample_poses(context, obj, binding, sorted(set(binding.controls.witnesses.values())), frames)
     return playing.motion_from_poses(binding, poses, scene_fps(context.scene))
 
@@ -90,6 +97,7 @@ def bone_joints(context: Context, obj: Object) -> dict[str, str]:
     binding = bind_rig(context, obj)
     names, controls = binding.rig.names, binding.controls
     followers = {names[follower.bone]: follower.joint or follower.anchor for follower in controls.followers}
+    followers |= {names[bone]: joint for bone, joint in controls.rotators.items()}
     return followers | {names[bone]: joint for joint, bone in controls.bones.items()}
 
 

@@ -1,7 +1,7 @@
 """A plain armature that plays as a rig does, for the time of an export.
 
-Engines want one tree of deforming bones, which Rigify does not have. The BVH exporter ignores the
-object's transform and the scene's units.
+Engines want one tree of deforming bones, which a control rig does not have, and some want a root bone.
+The BVH exporter ignores the object's transform and the scene's units.
 """
 
 from collections.abc import Sequence
@@ -9,50 +9,124 @@ from contextlib import ExitStack
 
 import bpy
 import numpy as np
-from bpy.types import Context, Object
+from bpy.types import Action, Context, Object
 from mathutils import Matrix
 
 from ....core.geometry import quaternions
 from ....core.retarget.control_rigs.rigify import is_rigify, plain_parents
+from ....core.retarget.mapping.body_tree import body_tree
 from ....core.retarget.posing import Move, solve_channels
 from ....core.retarget.rig import NONE, Rig
 from ..animation import actions
 from ..animation.sampling import pose_matrices, world_matrices
 from ..animation.transforms import write_locations, write_rotations
 from ..objects import select_only
-from .convert import read_rig
+from .convert import bind_rig, read_rig
+from .travelling import home_matrix
+
+_ROOT = "root"
 
 
-def add_stand_in(
-    context: Context, obj: Object, from_world: np.ndarray, meshes: Sequence[Object], undo: ExitStack
-) -> Object:
-    """Keyed over the scene's range, in the space that `from_world` leads to. It takes over `meshes`."""
+def is_control_rig(rig: Rig) -> bool:
+    return is_rigify(rig) or (bool(rig.constrained) and body_tree(rig) is not rig)
+
+
+class StandIn:
+    """Lives in the space that `from_world` leads to, and takes over `meshes`, until `undo` closes.
+
+    With `add_root`, a new bone above all others travels as the rig's object does.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        obj: Object,
+        from_world: np.ndarray,
+        meshes: Sequence[Object],
+        add_root: bool,
+        undo: ExitStack,
+    ) -> None:
+        self.context, self.source, self.from_world, self.undo = context, obj, from_world, undo
+        rig, parents = _plain_tree(
+            context, obj, {mesh.parent_bone for mesh in meshes if mesh.parent == obj} - {""}
+        )
+        self.bones = [rig.names[bone] for bone in parents]
+        above = [NONE if parent == NONE else list(parents).index(parent) for parent in parents.values()]
+        self.home = home_matrix(obj)
+        local = np.array([np.array(obj.data.bones[name].matrix_local) for name in self.bones])
+        self.original, names = from_world @ self.home @ local, list(self.bones)
+        lengths = [obj.data.bones[name].length for name in names]
+        if add_root:
+            floor = np.diag([*[np.cbrt(np.linalg.det(self.home))] * 3, 1.0])
+            floor[:2, 3] = self.home[:2, 3]
+            self.original = np.concatenate([[from_world @ floor], self.original])
+            names.insert(
+                0, next(name for name in (_ROOT, f"{_ROOT}_motion", f"{_ROOT}.001") if name not in names)
+            )
+            above, lengths = [NONE, *(parent + 1 for parent in above)], [max(lengths), *lengths]
+        self.obj = _add_armature(context, obj.name, names, above, self.original, lengths, undo)
+        rest = np.array([np.array(self.obj.data.bones[name].matrix_local) for name in names], dtype=float)
+        self.rig = Rig(obj.name, tuple(names), tuple(above), rest, rest[:, :3, 3])
+        _take_over(obj, self.obj, meshes, undo)
+
+    def bake(self, frames: np.ndarray, name: str) -> Action:
+        """Gives it an action that plays as the rig does now."""
+        rig, world = self.rig, world_matrices(self.context, self.source, frames)
+        posed = (
+            self.from_world @ world[:, None] @ pose_matrices(self.context, self.source, self.bones, frames)
+        )
+        if len(rig) > len(self.bones):
+            travel = self.from_world @ world @ np.linalg.inv(self.from_world @ self.home)
+            root = travel @ self.original[0]
+            root[:, :3, 3] = (self.from_world @ world)[:, :3, 3]
+            posed = np.concatenate([root[:, None], posed], axis=1)
+        quats = quaternions.multiply(
+            quaternions.rotation_part(posed), quaternions.conjugate(quaternions.rotation_part(self.original))
+        )
+        action = actions.new_action(self.obj, name)
+        self.undo.callback(bpy.data.actions.remove, action)
+        moves = {at: Move.taking(rig.heads[at], posed[:, at, :3, 3], quats[:, at]) for at in range(len(rig))}
+        for at, channels in solve_channels(rig, moves, moves).items():
+            bone = self.obj.pose.bones[rig.names[at]]
+            write_rotations(bone, frames, channels.rotations)
+            if channels.locations is not None and np.abs(channels.locations).max() > 1e-5 * np.ptp(rig.heads):
+                write_locations(bone, frames, channels.locations)
+        return action
+
+
+def _plain_tree(context: Context, obj: Object, holders: set[str]) -> tuple[Rig, dict[int, int]]:
+    """Bone -> parent. Of a control rig, only the root, the deforming bones and the `holders` of meshes."""
     rig = read_rig(context, obj)
-    needed = {bone.name for bone in obj.data.bones if bone.use_deform} | {m.parent_bone for m in meshes}
-    parents = plain_parents(rig, needed) if is_rigify(rig) else dict(enumerate(rig.parents))
-    names = tuple(rig.names[bone] for bone in parents)
-    above = tuple(NONE if parent == NONE else list(parents).index(parent) for parent in parents.values())
-    frames = np.arange(context.scene.frame_start, context.scene.frame_end + 1)
-    space = from_world @ np.array(obj.matrix_world)
-    posed = (
-        from_world
-        @ world_matrices(context, obj, frames)[:, None]
-        @ pose_matrices(context, obj, names, frames)
-    )
+    if is_rigify(rig):
+        return rig, plain_parents(rig, holders | {bone.name for bone in obj.data.bones if bone.use_deform})
+    if not is_control_rig(rig):
+        return rig, dict(enumerate(rig.parents))
+    binding = bind_rig(context, obj)
+    tree, root = binding.tree, binding.controls.root
+    bones = [rig.index[name] for name in tree.names]
+    parents = {} if root in (NONE, *bones) else {root: NONE}
+    top = root if parents else NONE
+    parents |= {bone: top if above == NONE else bones[above] for bone, above in zip(bones, tree.parents)}
+    return rig, parents | {rig.index[name]: top for name in sorted(holders) if rig.index[name] not in parents}
 
-    stand_in = _add_armature(context, obj, names, above, space, undo)
-    rest = np.array([np.array(stand_in.data.bones[name].matrix_local) for name in names], dtype=float)
-    original = space @ np.array([np.array(obj.data.bones[name].matrix_local) for name in names])
-    quats = quaternions.multiply(
-        quaternions.rotation_part(posed), quaternions.conjugate(quaternions.rotation_part(original))
-    )
-    heads = rest[:, :3, 3]
-    moves = {at: Move.taking(heads[at], posed[:, at, :3, 3], quats[:, at]) for at in range(len(names))}
-    for at, channels in solve_channels(Rig(obj.name, names, above, rest, heads), moves, moves).items():
-        write_rotations(stand_in.pose.bones[names[at]], frames, channels.rotations)
-        if channels.locations is not None and np.abs(channels.locations).max() > 1e-5 * np.ptp(heads):
-            write_locations(stand_in.pose.bones[names[at]], frames, channels.locations)
 
+def add_double(context: Context, obj: Object, meshes: Sequence[Object], undo: ExitStack) -> Object:
+    """A copy of the object under its name, without NLA tracks, since an exporter would write all of them."""
+    name, double = obj.name, obj.copy()
+    if not obj.override_library:
+        undo.callback(setattr, obj, "name", name)
+        obj.name = f"{name} Original"
+        double.name = name
+    undo.callback(bpy.data.objects.remove, double)
+    context.scene.collection.objects.link(double)
+    double.animation_data.use_nla = True
+    for track in list(double.animation_data.nla_tracks):
+        double.animation_data.nla_tracks.remove(track)
+    _take_over(obj, double, meshes, undo)
+    return double
+
+
+def _take_over(obj: Object, stand_in: Object, meshes: Sequence[Object], undo: ExitStack) -> None:
     for mesh in meshes:
         for modifier in mesh.modifiers:
             if modifier.type == "ARMATURE" and modifier.object == obj:
@@ -60,7 +134,6 @@ def add_stand_in(
                 modifier.object = stand_in
         if mesh.parent == obj:
             reparent(mesh, stand_in, undo)
-    return stand_in
 
 
 def reparent(obj: Object, parent: Object, undo: ExitStack) -> None:
@@ -73,27 +146,25 @@ def reparent(obj: Object, parent: Object, undo: ExitStack) -> None:
 
 def _add_armature(
     context: Context,
-    obj: Object,
+    title: str,
     names: Sequence[str],
     parents: Sequence[int],
-    space: np.ndarray,
+    matrices: np.ndarray,
+    lengths: Sequence[float],
     undo: ExitStack,
 ) -> Object:
-    data = bpy.data.armatures.new(f"{obj.name} Skeleton")
+    data = bpy.data.armatures.new(f"{title} Skeleton")
     undo.callback(bpy.data.armatures.remove, data)
     stand_in = bpy.data.objects.new(data.name, data)
     context.scene.collection.objects.link(stand_in)
     select_only(context, [stand_in])
     bpy.ops.object.mode_set(mode="EDIT")
-    for name in names:
-        bone, matrix = data.edit_bones.new(name), space @ np.array(obj.data.bones[name].matrix_local)
-        span = matrix[:3, 1] * obj.data.bones[name].length
+    for name, matrix, length in zip(names, matrices, lengths, strict=True):
+        bone, span = data.edit_bones.new(name), matrix[:3, 1] * length
         # Blender deletes bones without length.
         bone.head, bone.tail = matrix[:3, 3], matrix[:3, 3] + span * max(1, 1e-4 / np.linalg.norm(span))
         bone.align_roll(matrix[:3, 2])
     for name, parent in zip(names, parents, strict=True):
         data.edit_bones[name].parent = None if parent == NONE else data.edit_bones[names[parent]]
     bpy.ops.object.mode_set(mode="OBJECT")
-    action = actions.action_of(obj)
-    undo.callback(bpy.data.actions.remove, actions.new_action(stand_in, f"{(action or obj).name} Baked"))
     return stand_in

@@ -1,0 +1,1 @@
+"""Keeps the contacts of hands, soles and body on a character of another build."""

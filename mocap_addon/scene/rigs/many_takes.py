@@ -1,0 +1,141 @@
+"""Many takes onto one character: an action each, stashed on the rig, where the export finds them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Action, Context, Object
+
+from ....core.errors import InputError
+from ....core.formats.io.files import list_folder
+from ....core.formats.motion.files import is_motion_file, read_motions
+from ... import preferences
+from ..animation import actions, layers
+from ..objects import select_only
+from ..units import scene_fps
+from .retargeting import Retargeter, SourceTake, read_source
+
+_MARK = "mocap_take"
+_IMPORTERS: dict[str, Callable[..., Any]] = {
+    ".bvh": lambda **file: bpy.ops.import_anim.bvh(**file, use_fps_scale=False, update_scene_fps=True),
+    ".fbx": lambda **file: bpy.ops.import_scene.fbx(**file),
+    ".glb": lambda **file: bpy.ops.import_scene.gltf(**file),
+}
+Loader = Callable[[], list[SourceTake]]
+
+
+def from_armatures(context: Context, sources: Sequence[Object], settings: Any) -> dict[str, Loader]:
+    def load(source: Object) -> list[SourceTake]:
+        return [read_source(context, source, settings)]
+
+    return {source.name: partial(load, source) for source in sorted(sources, key=lambda obj: obj.name)}
+
+
+def from_folder(context: Context, folder: Path, settings: Any) -> dict[str, Loader]:
+    files = [
+        file for file in list_folder(folder) if file.suffix.lower() in _IMPORTERS or is_motion_file(file)
+    ]
+    if not files:
+        raise InputError(f"{folder} holds no take. Choose a folder of motion, BVH, FBX or .glb files.")
+    return {file.name: partial(_read_file, context, file, settings) for file in files}
+
+
+def retarget_many(
+    context: Context, loaders: dict[str, Loader], target: Object, settings: Any
+) -> tuple[str, list[str]]:
+    """Returns a line for the status bar, and warnings. A take that fails does not stop the others."""
+    if layers.split_stack(target)[1]:
+        raise InputError(f"{target.name} plays NLA layers, which would bend every take. Mute them first.")
+    retargeter, done = Retargeter(context, target, settings), 0
+    warnings: list[str] = []
+    for name, load in loaders.items():
+        try:
+            takes = load()
+        except InputError as error:
+            warnings.append(f"Skipped {name}: {error}")
+            continue
+        for take in takes:
+            warnings += take.notes + retargeter.key(take, take.name)
+            _stash(target)
+            done += 1
+    if not done:
+        raise InputError(f"No take could be retargeted. {warnings[0]}")
+    return f"Keyed {done} takes on {target.name}, an action each", list(dict.fromkeys(warnings))
+
+
+def stashed_takes(obj: Object) -> list[tuple[Action, int]]:
+    """The actions of `retarget_many` that the rig still has in its NLA, with their slots."""
+    tracks = obj.animation_data.nla_tracks if obj.animation_data else ()
+    strips = [strip for track in tracks for strip in track.strips if strip.action]
+    return list(dict.fromkeys((s.action, actions.slot_handle(s)) for s in strips if _MARK in s.action))
+
+
+def add_track(obj: Object, action: Action, slot: int) -> Any:
+    track = obj.animation_data.nla_tracks.new()
+    strip = track.strips.new(action.name, round(action.frame_range[0]), action)
+    actions.assign(strip, action, slot)
+    strip.action_frame_start, strip.action_frame_end = action.frame_range
+    track.name = action.name
+    return track
+
+
+def _stash(obj: Object) -> None:
+    action, slot = actions.top_action(obj.animation_data)
+    assert action is not None
+    action[_MARK] = True
+    add_track(obj, action, slot).mute = True
+
+
+def _read_file(context: Context, path: Path, settings: Any) -> list[SourceTake]:
+    """At the scene's frame rate, since one export has one rate."""
+    notes: list[str]
+    if path.suffix.lower() in _IMPORTERS:
+        with _imported(context, path) as armatures:
+            takes = [read_source(context, obj, settings, whole=True) for obj in armatures]
+        motions, notes, volumes = [take.motion for take in takes], [], [take.volumes for take in takes]
+    else:
+        motions, notes = read_motions(path, preferences.body_model())
+        volumes = [None] * len(motions)
+    takes = []
+    for number, (motion, own) in enumerate(zip(motions, volumes, strict=True), start=1):
+        fps = scene_fps(context.scene)
+        motion = motion if abs(motion.fps - fps) < 1e-4 else motion.resampled(fps)
+        name = path.stem if len(motions) == 1 else f"{path.stem} {number}"
+        frames = context.scene.frame_start + np.arange(len(motion))
+        takes.append(SourceTake(name, motion, frames, 0.0, own, [f"{path.name}: {note}" for note in notes]))
+    return takes
+
+
+@contextmanager
+def _imported(context: Context, path: Path) -> Iterator[list[Object]]:
+    """The file's animated armatures, which are removed again with all that came along."""
+    scene, layer = context.scene, context.view_layer
+    kinds = [own.identifier for own in bpy.data.bl_rna.properties if own.type == "COLLECTION"]
+
+    def blocks() -> set[Any]:
+        return {block for kind in kinds if kind != "all_ids" for block in getattr(bpy.data, kind)}
+
+    before = blocks()
+    with ExitStack() as undo:
+        undo.callback(select_only, context, [layer.objects.active, *layer.objects.selected])
+        for owner, name in ((scene.render, "fps"), (scene.render, "fps_base"), (scene, "frame_current")):
+            undo.callback(setattr, owner, name, getattr(owner, name))
+        undo.callback(lambda: bpy.data.batch_remove(blocks() - before))
+        try:
+            _IMPORTERS[path.suffix.lower()](filepath=str(path))
+        except (RuntimeError, AttributeError) as error:
+            raise InputError(
+                "Blender could not import it. Check the file, and that its importer is on."
+            ) from error
+        found = [
+            obj
+            for obj in scene.objects
+            if obj not in before and obj.type == "ARMATURE" and actions.action_of(obj)
+        ]
+        if not found:
+            raise InputError("It holds no animated armature. Export it with its animation.")
+        yield found
