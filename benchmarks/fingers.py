@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import tempfile
 import time
 from itertools import repeat
@@ -18,6 +19,7 @@ from kinesolve.core.body.hand import SIDES, Hand
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.geometry.cameras import Camera
+from kinesolve.core.log import LOG
 from kinesolve.core.observations.keypoints import Keypoints
 from kinesolve.core.video.hands.solve import add_fingers
 from kinesolve.core.video.input.camera_pairing import guessed_views
@@ -26,6 +28,7 @@ from kinesolve.core.video.types import Performance, SolveOptions, View, ViewFit
 
 from training.corpus import data_folder
 
+from .balance import balance_views
 from .rendered_hands import cameras_on, gestures, render
 
 FRAMES = 33
@@ -86,18 +89,26 @@ def rendered(seeds: range) -> None:
     print("| " + " | ".join(f"{value:.1f}" for value in np.mean(rows, axis=0)) + " |")
 
 
+class StageClock(logging.Handler):
+    """Notes the CPU time at which the fingers' stage, the solve's last, starts."""
+
+    started = 0.0
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() == "Solving fingers":
+            self.started = time.process_time()
+
+
 def real() -> None:
-    print("| Clip | CPU seconds without | With fingers | Added | Note |\n| --- | --- | --- | --- | --- |")
-    for clip in CLIPS:
-        views, seconds = guessed_views([data_folder() / "clips" / clip]), []
-        for fingers in (False, True):
-            start = time.process_time()
-            solve = solve_views(views, SolveOptions(fingers=fingers))
-            seconds.append(time.process_time() - start)
-        note = next(note for note in solve.notes if "hand" in note)
-        print(
-            f"| {clip} | {seconds[0]:.1f} | {seconds[1]:.1f} | {seconds[1] / seconds[0] - 1:.0%} | {note} |"
-        )
+    LOG.addHandler(clock := StageClock())
+    LOG.setLevel(logging.INFO)
+    print("| Footage | Body, CPU s | Fingers | Added | Note |\n| --- | --- | --- | --- | --- |")
+    shots = {clip: guessed_views([data_folder() / "clips" / clip]) for clip in CLIPS}
+    for name, views in (shots | {"balance-4cam": balance_views(data_folder(), "videos")}).items():
+        start = time.process_time()
+        note = solve_views(views, SolveOptions()).notes[-1]
+        body, fingers = clock.started - start, time.process_time() - clock.started
+        print(f"| {name} | {body:.1f} | {fingers:.1f} | {fingers / body:.0%} | {note} |", flush=True)
 
 
 def main() -> None:

@@ -155,7 +155,9 @@ def refine_cameras(views: Sequence[View], lead: MultiViewObservations) -> tuple[
         if error > allowed:
             break
         free, best, state = fewer, error, trial
-    if free.sum() > 1 and 2 * free.sum() >= problem.free.sum():  # without a majority, none is known to be sound
+    if (
+        free.sum() > 1 and 2 * free.sum() >= problem.free.sum()
+    ):  # without a majority, none is known to be sound
         free, best, state = everybody
     changes = state[1]
     if (
