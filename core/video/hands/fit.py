@@ -106,7 +106,6 @@ def _fit_chain(chain: HandChain, start: Motion, seen: HandInViews) -> tuple[Moti
     for _ in range(HAND_FIT.rounds):
         registered = _registered(measured.window(rows), landmarks.positions(alone))
         measured.positions[rows] = registered.positions
-        registered = _trusted(registered, landmarks.positions(alone))
         terms: list[Term] = [
             PointTerm(landmarks, replace(registered, loss=Cauchy(HAND_FIT.loss_scale))),
             wrist_prior,
@@ -126,7 +125,7 @@ def _fit_chain(chain: HandChain, start: Motion, seen: HandInViews) -> tuple[Moti
     explained &= (
         uniform_filter1d(votes, max(round(HAND_FIT.flip_seconds * start.fps) | 1, 3), axis=0)[rows] > -1e-9
     )
-    measured.confidence[rows] = registered.confidence * explained[..., None]
+    measured.confidence[rows] *= explained[..., None]
     used[rows[explained.any(1)]] = True
     used[rows] &= ~_flipped(alone.rotations[:, WRIST], rows, start.fps)
     used &= ~_isolated(used, start.fps)
@@ -181,15 +180,6 @@ def _registered(measured: ViewedPoints, model: np.ndarray) -> ViewedPoints:
     ]
     scales = np.clip(np.sqrt(sizes[0] / np.maximum(sizes[1], 1e-12)), *HAND_FIT.scales)
     return replace(measured, positions=own * scales[:, None, None] + centres)
-
-
-def _trusted(measured: ViewedPoints, model: np.ndarray) -> ViewedPoints:
-    """A view that the others contradict loses weight as a whole, since a reading's errors are shared."""
-    weights = measured.confidence.sum(-1)
-    squared = (measured.squared_residuals(model) * measured.confidence).sum(-1) / np.maximum(weights, 1e-9)
-    trust = (weights > 0) * Cauchy(HAND_FIT.view_loss_scale)(squared)[1] ** 2
-    trust /= np.maximum(trust.max(1, keepdims=True), 1e-12)
-    return replace(measured, confidence=measured.confidence * trust[..., None])
 
 
 def _fit_frames(

@@ -36,7 +36,6 @@ class HandFitSettings:
     along_sigma: float = 0.03  # metres, of the network's depth
     lone_along_sigma: float = 0.018  # likewise with one camera, where nothing else gives any
     loss_scale: float = 2.0  # sigmas
-    view_loss_scale: float = 1.5  # sigmas, of a whole view's root mean square
     scales: tuple[float, float] = (0.7, 1.4)  # of a view's points, to match the body's hand
     rounds: int = 2  # of scaling the views and fitting again
     prior_weight: float = 0.15  # of the coupled joints; more pulls a fist open
