@@ -36,7 +36,10 @@ class HandFollower:
             return None
         window, wrist = self._window(frame), self.arms.wrists[frame, self.hand]
         near = [other for other in others if np.hypot(*(other.crop.centre - window.centre)) < window.radius]
-        for painted in (self.crowded, not self.crowded) if near else (False,):
+        ways = (self.crowded, not self.crowded) if near else (False,)
+        if near and self.failures >= READING.patience:  # a long search tries one way a frame
+            ways = (self.failures // 2 % 2 == 1,)
+        for painted in ways:
             shown = _painted_out(picture, wrist, near) if painted else picture
             for crop in self._crops(shown, frame, window):
                 reading = self._settled(shown, frame, crop)
@@ -76,7 +79,7 @@ class HandFollower:
             return None
         reading = self.network.read(picture, crop)
         if (
-            reading.presence > READING.least_presence / 2
+            reading.presence > READING.retry_presence
             and crop.differs_from(reading.crop) > READING.crop_change
         ):
             reading = self.network.read(picture, reading.crop)
@@ -96,13 +99,26 @@ def read_footage(
 ) -> np.ndarray:
     """Reads the hands that are `wanted` (F, H)."""
     result = np.zeros((*wanted.shape, 21, 4))
+    skipped = np.zeros(wanted.shape, bool)
     followers = [HandFollower(network, arms, hand) for hand in range(wanted.shape[1])]
     for frame in np.flatnonzero(wanted.any(1)).tolist():
         if (picture := picture_at(frame)) is None:
             continue
         readings: dict[int, HandReading] = {}
+        # A hand that is clear and steady is read in every second frame, and interpolated between.
+        steady = [
+            hand
+            for hand in np.flatnonzero(wanted[frame]).tolist()
+            if not skipped[frame - 1, hand] and _is_steady(result[:frame, hand], arms.lengths[frame, hand])
+        ]
+        skipped[frame, steady] = True
+        readings |= {hand: HandReading(result[frame - 1, hand, :, :3], 1.0, hand % 2) for hand in steady}
         for own in sorted(followers, key=lambda follower: (follower.crowded, follower.failures)):
-            if wanted[frame, own.hand] and (reading := own.read(picture, frame, list(readings.values()))):
+            if (
+                wanted[frame, own.hand]
+                and own.hand not in steady
+                and (reading := own.read(picture, frame, list(readings.values())))
+            ):
                 readings[own.hand] = reading
         for pair in combinations(list(readings), 2):
             first, second = (readings.get(hand) for hand in pair)
@@ -111,8 +127,19 @@ def read_footage(
                 del readings[loser]
                 followers[loser].last = None
         for hand, reading in readings.items():
-            result[frame, hand] = np.column_stack([reading.points, np.full(21, reading.presence)])
+            if hand not in steady:
+                result[frame, hand] = np.column_stack([reading.points, np.full(21, reading.presence)])
+                if skipped[frame - 1, hand]:
+                    result[frame - 1, hand] = (result[frame - 2, hand] + result[frame, hand]) / 2
     return result
+
+
+def _is_steady(readings: np.ndarray, length: float) -> bool:
+    """Whether the last two of a hand's (F, 21, 4) `readings` are sure, and alike but for a shift."""
+    if len(readings) < 2 or readings[-2:, 0, 3].min() < READING.steady_presence:
+        return False
+    change = readings[-1, :, :2] - readings[-2, :, :2]
+    return bool(np.linalg.norm(change - change.mean(0), axis=-1).max() < READING.steady_change * length)
 
 
 def pick_from_file(hands: np.ndarray, arms: ArmsInView, wanted: np.ndarray) -> np.ndarray:

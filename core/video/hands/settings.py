@@ -14,6 +14,7 @@ class HandReadingSettings:
     most_views: int = 3  # that read a hand in one frame: those in which it is largest
     least_pixels: float = 40.0  # the length of the smallest hand that is read
     least_presence: float = 0.5  # of the network's score
+    retry_presence: float = 0.4  # from which a reading is worth a second, better crop
     wrong_side: float = 0.8  # its score for the other hand, from which a reading is refused
     search_side: float = 2.4  # of the square in which a lost hand is looked for
     guess_side: float = 1.6  # of the crop that the body alone suggests
@@ -24,12 +25,14 @@ class HandReadingSettings:
     wrist_gate: float = 0.75  # from the body's wrist to the hand's
     sizes: tuple[float, float] = (0.55, 1.7)  # of a reading, over the size that the body suggests
     same_hand: float = 0.15  # mean distance within which two readings are of one hand
+    steady_presence: float = 0.9  # from which a hand may be skipped for a frame
+    steady_change: float = 0.06  # of any point between two frames, below which it is
     patience: int = 3  # failed searches, after which only every second frame is searched
 
 
 @dataclass(frozen=True)
 class HandFitSettings:
-    """Chosen by trial on rendered hands (benchmarks.fingers, with other seeds than it reports)."""
+    """Chosen by trial on rendered hands (benchmarks.fingers, seeds 0 to 23)."""
 
     across_sigma: float = 0.004  # metres, of a point across the view
     pixel_sigma: float = 1.0  # pixels added to that
