@@ -10,6 +10,7 @@ from ..core.errors import InputError
 from ..core.retarget.mapping.parts import LABELS, listed, missing_parts
 from ..mocap_addon.paths import absolute_path, path_property
 from ..mocap_addon.properties.common import is_body
+from ..mocap_addon.properties.controls import has_controls
 from ..mocap_addon.properties.retarget import active_rig, selected_sources, source_armatures
 from .base import MocapOperator
 
@@ -36,6 +37,8 @@ class MOCAP_OT_retarget(RigOperator):
     def unavailable(cls, context: Context) -> str | None:
         if objection := super().unavailable(context):
             return objection
+        if has_controls(active_rig(context)):
+            return "Select the character last, or bake this armature's controls"
         sources = source_armatures(context)
         chosen = len(sources) == 1 and (sources[0].select_get() and is_body(sources[0]))
         if len(sources) != 1 or (is_body(active_rig(context)) and not chosen):

@@ -3,6 +3,7 @@
 from bpy.types import Context
 
 from ..mocap_addon.properties.cleanup import CONTACTS, objection_to_cleaning, selected_bones
+from ..mocap_addon.properties.controls import has_controls
 from .base import MocapPanel, Order, draw_text, settings_column
 
 
@@ -34,6 +35,8 @@ class MOCAP_PT_cleanup(MocapPanel):
         row.scale_y = 1.3
         row.operator("mocap.filter_motion")
         row.operator("mocap.lock_feet")
+        controlled = has_controls(context.view_layer.objects.active)
+        layout.operator("mocap.bake_controls" if controlled else "mocap.add_controls", icon="CON_KINEMATIC")
 
 
 class CleanupSubpanel(MocapPanel):

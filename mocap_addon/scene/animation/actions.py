@@ -53,6 +53,12 @@ def slot_curves(action: Action, handle: int) -> list[FCurve]:
     return list(channels.fcurves) if channels else []
 
 
+def remove_slot_curves(action: Action | None, handle: int, prefixes: tuple[str, ...]) -> None:
+    for curve in slot_curves(action, handle) if action else ():
+        if curve.data_path.startswith(prefixes):
+            _slot_channels(action, _slot(action, handle)).fcurves.remove(curve)
+
+
 def new_action(block: Any, name: str, *, copy: bool = False) -> Action:
     """Assigns an empty action, or a copy of the present one, which stays in the file."""
     animation = block.animation_data_create()

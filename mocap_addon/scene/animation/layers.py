@@ -16,6 +16,7 @@ import numpy as np
 from bpy.types import Action, Object
 
 from ....core.errors import InputError
+from ...properties.controls import CONTROL_JOINTS, control_constraints
 from ..references import DataBlockRef
 from . import actions, nla
 from .nla import StackEntry
@@ -96,6 +97,7 @@ class BaseTake:
         with ExitStack() as undo:
             _alone.add(obj.session_uid)
             undo.callback(_alone.discard, obj.session_uid)
+            mute_controls(obj, undo)
             if not nla.is_stacked(obj):
                 yield
                 return
@@ -176,6 +178,14 @@ def require_alone(obj: Object) -> None:
     """Guards whatever keys a played pose into the active action."""
     if nla.is_stacked(obj):
         raise InputError(f"{obj.name} plays NLA strips, which this tool cannot key. Mute their tracks first.")
+
+
+def mute_controls(obj: Object, undo: ExitStack) -> None:
+    """IK controls are a layer too: their offsets must not get into the take."""
+    for _, constraint in control_constraints(obj):
+        if not constraint.mute:
+            undo.callback(setattr, constraint, "mute", False)
+            constraint.mute = True
 
 
 def split_stack(obj: Object) -> tuple[list[StackEntry], list[StackEntry]]:
@@ -262,7 +272,7 @@ def as_take(group: Sequence[StackEntry]) -> BaseTake:
 
 def keys_by_bone(obj: Object, entry: StackEntry) -> dict[str, int]:
     """For each bone that the entry rotates, the most keys on one of its curves."""
-    names = {bone.path_from_id(): bone.name for bone in obj.pose.bones}
+    names = {bone.path_from_id(): bone.name for bone in obj.pose.bones if bone.name not in CONTROL_JOINTS}
     keys: dict[str, int] = {}
     for curve in entry.curves:
         owner, _, attribute = curve.data_path.rpartition(".")

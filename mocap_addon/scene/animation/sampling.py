@@ -12,6 +12,7 @@ import bpy
 import numpy as np
 from bpy.types import Context, Object
 
+from ...properties.controls import control_constraints
 from . import actions, nla
 from .transforms import read_basis
 
@@ -68,7 +69,9 @@ def pose_matrices(context: Context, obj: Object, bones: Sequence[str], frames: n
     """(F, bones, 4, 4): `PoseBone.matrix`, which is in the armature's space, on any rig."""
     chosen = [obj.pose.bones[name] for name in bones]
     needed = {link.name: link for bone in chosen for link in [*reversed(bone.parent_recursive), bone]}
-    if not (only_keyed(obj) and all(map(_follows_its_keys, needed.values()))):
+    muted = [constraint for _, constraint in control_constraints(obj) if constraint.mute]
+    paths = tuple(actions.bone_path(name, "") for name in needed)
+    if not (only_keyed(obj, paths) and all(_follows_its_keys(bone, muted) for bone in needed.values())):
         poses = (played.pose.bones for played in _played(context, obj, bones, frames))
         return np.array([np.array([pose[name].matrix for name in bones]) for pose in poses], dtype=float)
     posed: dict[str, np.ndarray] = {}
@@ -113,9 +116,14 @@ def _needs_evaluation(obj: Object) -> bool:
     )
 
 
-def _follows_its_keys(pose_bone: Any) -> bool:
+def _follows_its_keys(pose_bone: Any, muted: Sequence[Any]) -> bool:
+    """Only the constraints `muted` count as off: keys or drivers may switch any other."""
     bone = pose_bone.bone
     inherits = bone.use_inherit_rotation and bone.use_local_location and bone.inherit_scale == "FULL"
     # An IK constraint also moves the bones above its own.
-    ik_below = any(c.type.endswith("IK") for child in pose_bone.children_recursive for c in child.constraints)
-    return inherits and not len(pose_bone.constraints) and not ik_below
+    ik_below = any(
+        c.type.endswith("IK") and c not in muted
+        for child in pose_bone.children_recursive
+        for c in child.constraints
+    )
+    return inherits and all(c in muted for c in pose_bone.constraints) and not ik_below

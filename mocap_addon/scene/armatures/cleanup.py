@@ -69,10 +69,16 @@ def source_name(obj: Object) -> str:
     return str(action.get(_SOURCE, action.name)) if action else obj.name
 
 
-def own_action(obj: Object, label: str, unless: str = "") -> None:
+def own_action(obj: Object, label: str, unless: str = "", always: bool = False) -> None:
     """Before a small edit: switches to a copy, unless the action is a tool's result whose name starts so."""
     action = actions.action_of(obj)
-    if action is None or _SOURCE not in action or action.library or not action.name.startswith(unless):
+    if (
+        always
+        or action is None
+        or _SOURCE not in action
+        or action.library
+        or not action.name.startswith(unless)
+    ):
         source = source_name(obj)
         actions.new_action(obj, f"{source} {label}", copy=True)[_SOURCE] = source
 

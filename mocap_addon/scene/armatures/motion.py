@@ -90,7 +90,7 @@ def read_motion(
 
     It is the body alone, unless `fingers` asks for those too and the armature has them.
     """
-    _check(armature)
+    check_body(armature)
     names, parents = joint_tree(armature)
     if not fingers:
         names = tuple(name for name in names if name not in FINGER_NAMES)
@@ -135,7 +135,7 @@ def write_motion(
     Joints are matched by name, and those that either side lacks are left out.
     `joints` (J,) bool limits the keys to some bones. With NLA strips, call it within `BaseTake.alone`.
     """
-    _check(armature)
+    check_body(armature)
     if armature.library:
         raise InputError(f"{armature.name} is linked from another file. Make it local, or edit it there.")
     layers.require_alone(armature)
@@ -174,7 +174,7 @@ def write_motion(
         armature.animation_data.action[_ABSENT] = absent.astype(int).tolist()
 
 
-def _check(armature: Object) -> None:
+def check_body(armature: Object) -> None:
     if not is_body(armature):
         raise InputError(f"{armature.name} is not a solved armature. Select one, or import a take.")
     armature.mocap_body.check_version(armature.name)

@@ -14,6 +14,7 @@ from mathutils import Matrix
 from ....core.errors import InputError
 from ....core.formats.io.output import whole_file
 from ....core.geometry import quaternions
+from ...properties.controls import has_controls
 from ..animation import actions, layers, nla
 from ..armatures.motion import motion_frames
 from ..objects import select_only
@@ -196,7 +197,7 @@ def _select_character(context: Context, rig: Object, takes: list[Take], undo: Ex
     """The armature to export, then its meshes. Each of `takes` gets an NLA track on that armature."""
     character, add_root = [rig, *_meshes(context, rig)], _adds_root(context, rig)
     named = [(action.name, action, slot) for action, slot in takes]
-    if add_root or is_control_rig(read_rig(context, rig)):
+    if add_root or has_controls(rig) or is_control_rig(read_rig(context, rig)):
         home = home_matrix(rig)
         stand_in = StandIn(context, rig, np.linalg.inv(home), character[1:], add_root, undo)
         character[0], named = stand_in.obj, []

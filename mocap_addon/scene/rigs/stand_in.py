@@ -17,6 +17,7 @@ from ....core.retarget.control_rigs.rigify import is_rigify, plain_parents
 from ....core.retarget.mapping.body_tree import body_tree
 from ....core.retarget.posing import Move, solve_channels
 from ....core.retarget.rig import NONE, Rig
+from ...properties.controls import control_bones
 from ..animation import actions
 from ..animation.sampling import pose_matrices, world_matrices
 from ..animation.transforms import write_locations, write_rotations
@@ -97,6 +98,8 @@ class StandIn:
 def _plain_tree(context: Context, obj: Object, holders: set[str]) -> tuple[Rig, dict[int, int]]:
     """Bone -> parent. Of a control rig, only the root, the deforming bones and the `holders` of meshes."""
     rig = read_rig(context, obj)
+    if controls := control_bones(obj):
+        return rig, {bone: parent for bone, parent in enumerate(rig.parents) if rig.names[bone] not in controls}
     if is_rigify(rig):
         return rig, plain_parents(rig, holders | {bone.name for bone in obj.data.bones if bone.use_deform})
     if not is_control_rig(rig):

@@ -1,0 +1,1 @@
+"""IK controls on our armatures: building them, and baking them back to plain keys."""
