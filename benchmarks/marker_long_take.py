@@ -47,6 +47,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solve", action="store_true", help="also solve it, which takes minutes")
     parser.add_argument("--format", choices=("c3d", "trc"), default="c3d")
+    parser.add_argument("--save", type=Path, help="also write the scene, for benchmarks/marker_scrubbing.py")
     arguments = parser.parse_args()
     print("| Step | CPU | Wall |\n| --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
@@ -69,6 +70,13 @@ def main() -> None:
         bpy.context.scene.objects["Nick01:LKNE"].select_set(True)
         with timed("Smooth one marker"):
             bpy.ops.mocap.smooth_markers()
+        with timed("Move one marker"):
+            bpy.ops.mocap.move_markers(offset=(0, 0, 0.01))
+        with timed("Curves for one marker"):
+            bpy.ops.mocap.edit_marker_curves()
+        if arguments.save:
+            bpy.ops.mocap.close_marker_curves()
+            bpy.ops.wm.save_as_mainfile(filepath=str(arguments.save.resolve()))
 
 
 if __name__ == "__main__":

@@ -3,8 +3,11 @@
 - Property groups, lists, and the operators, panels and menus that have a `bl_label`, in file order.
 - `attach_to = (bpy.types.Scene, "name")` on a property group makes it `scene.name`.
 - `import_menu = "Label"` or `export_menu = "Label"` on an operator lists it in the File menu.
+- `shortcuts = [("3D View", "LEFTMOUSE", {"ctrl": True})]` on an operator binds it in those keymaps.
 - `HANDLERS = {"load_post": function}` in a module is added to `bpy.app.handlers`.
 - `DRAW_HANDLERS = {"POST_PIXEL": function}` in a module draws in the 3D viewport.
+- `TIMELINE_HANDLER = function` in a module draws in the Timeline, Dope Sheet and Graph Editor.
+- `steps = ("MOCAP_OT_first", ...)` on a macro lists its operators.
 """
 
 import importlib
@@ -56,14 +59,32 @@ def _classes(module: ModuleType) -> Iterator[Any]:
 def _add_class(cls: Any, undo: ExitStack) -> None:
     bpy.utils.register_class(cls)
     undo.callback(bpy.utils.unregister_class, cls)
+    for step in cls.steps if issubclass(cls, bpy.types.Macro) else ():
+        cls.define(step)
     if hasattr(cls, "attach_to"):
         owner, name = cls.attach_to
         setattr(owner, name, bpy.props.PointerProperty(type=cls, override={"LIBRARY_OVERRIDABLE"}))
         undo.callback(delattr, owner, name)
+    for keymap, key, modifiers in getattr(cls, "shortcuts", ()):
+        _add_shortcut(cls.bl_idname, keymap, key, modifiers, undo)
     if hasattr(cls, "import_menu"):
         _add_menu_entry(bpy.types.TOPBAR_MT_file_import, cls.bl_idname, cls.import_menu, undo)
     if hasattr(cls, "export_menu"):
         _add_menu_entry(bpy.types.TOPBAR_MT_file_export, cls.bl_idname, cls.export_menu, undo)
+
+
+def _add_shortcut(operator: str, name: str, key: str, modifiers: dict[str, bool], undo: ExitStack) -> None:
+    """Where the operator's poll fails, the key does what it always did."""
+    if config := bpy.context.window_manager.keyconfigs.addon:
+        keymap = config.keymaps.new(name=name, space_type="VIEW_3D" if name == "3D View" else "EMPTY")
+        keymap.keymap_items.new(operator, key, "PRESS", **modifiers)
+        undo.callback(_remove_shortcuts, operator)
+
+
+def _remove_shortcuts(operator: str) -> None:
+    for keymap in bpy.context.window_manager.keyconfigs.addon.keymaps:
+        for item in [item for item in keymap.keymap_items if item.idname == operator]:
+            keymap.keymap_items.remove(item)
 
 
 def _add_menu_entry(menu: Any, operator: str, label: str, undo: ExitStack) -> None:
@@ -82,3 +103,7 @@ def _add_handlers(module: ModuleType, undo: ExitStack) -> None:
     for stage, function in getattr(module, "DRAW_HANDLERS", {}).items():
         handle = bpy.types.SpaceView3D.draw_handler_add(function, (), "WINDOW", stage)
         undo.callback(bpy.types.SpaceView3D.draw_handler_remove, handle, "WINDOW")
+    for space in (bpy.types.SpaceDopeSheetEditor, bpy.types.SpaceGraphEditor):
+        if function := getattr(module, "TIMELINE_HANDLER", None):
+            handle = space.draw_handler_add(function, (), "WINDOW", "POST_PIXEL")
+            undo.callback(space.draw_handler_remove, handle, "WINDOW")

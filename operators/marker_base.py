@@ -51,4 +51,6 @@ class TakeJob(JobOperator):
 
 
 def _state(root: Object) -> tuple[object, ...]:
-    return root.mocap_take.revision, len(root.children), root.matrix_basis.copy()
+    from ..mocap_addon.scene.markers.tracks import fingerprint
+
+    return root.mocap_take.revision, root.matrix_basis.copy(), [fingerprint(obj) for obj in markers_of(root)]

@@ -55,9 +55,8 @@ class MOCAP_OT_next_marker_problem(MocapOperator):
         root = take_of(context)
         stored, shown = root.mocap_take, shown_problems(context, root)
         here: float = stored.problem_index
-        if here < 0:  # after an edit, go on from the current frame
-            frame = stored.take_frame(context.scene.frame_current)
-            here = sum(problem.start < frame for problem in stored.problems) - 0.5
+        if here < 0:  # after an edit, go on with what has moved up into the last one's place
+            here = stored.get("resume_at", 0) - 0.5
         if self.backward:
             stored.problem_index = max((index for index in shown if index < here), default=shown[-1])
         else:

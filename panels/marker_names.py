@@ -8,7 +8,7 @@ import bpy
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 
 from ..mocap_addon.properties.markers import is_marker
-from ..mocap_addon.scene.markers.player import STATE, UNLABELLED, UNSEEN
+from ..mocap_addon.scene.markers.player import UNLABELLED, UNSEEN, shown
 
 _FONT = 0
 _PLAIN, _SELECTED = (0.9, 0.9, 0.9, 0.85), (1.0, 0.67, 0.25, 1.0)
@@ -18,15 +18,10 @@ def _names(context: bpy.types.Context) -> Iterator[tuple[bool, str, Any]]:
     """Whether it is selected, the name, and the place in the viewport, of each marker to name."""
     show_all = context.scene.mocap_markers.show_names == "ALL"
     for obj in filter(is_marker, context.visible_objects):
-        frame = obj.parent.mocap_take.take_frame(context.scene.frame_current_final)
-        states = obj.data.attributes.get(STATE)
-        if states is None or not 0 <= frame < len(states.data):
-            continue
-        state, selected = states.data[frame].value, obj.select_get()
-        if state != UNSEEN and (selected or (show_all and state != UNLABELLED)):
-            place = obj.matrix_world @ obj.data.vertices[frame].co
-            if pixel := location_3d_to_region_2d(context.region, context.region_data, place):
-                yield selected, obj.mocap_marker.label.rpartition(":")[2], pixel
+        (state, place), selected = shown(obj, context.scene.frame_current_final), obj.select_get()
+        named = place is not None and (selected or (show_all and state not in (UNLABELLED, UNSEEN)))
+        if named and (pixel := location_3d_to_region_2d(context.region, context.region_data, place)):
+            yield selected, obj.mocap_marker.label.rpartition(":")[2], pixel
 
 
 def _draw_names() -> None:

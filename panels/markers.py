@@ -33,7 +33,10 @@ class MOCAP_UL_marker_problems(bpy.types.UIList):
         split.label(text=problem.name, icon=_ICONS[problem.kind], translate=False)
         frames = split.row()
         frames.alignment = "RIGHT"
-        frames.label(text=f"{first}\N{EN DASH}{last}" if first < last < 10_000 else str(first))
+        if problem.count > 1:
+            frames.label(text=f"{problem.count} short")
+        else:
+            frames.label(text=f"{first}\N{EN DASH}{last}" if first < last < 10_000 else str(first))
 
     def filter_items(self, context: Context, stored: Any, _name: str) -> tuple[list[int], list[int]]:
         kinds, wanted = context.scene.mocap_markers.problem_kinds, self.filter_name.casefold()
@@ -129,6 +132,12 @@ class MOCAP_PT_marker_edits(TakePanel):
         grid.operator("mocap.despike_markers", text="Despike")
         grid.operator("mocap.smooth_markers", text="Smooth")
         grid.operator_menu_enum("mocap.fill_marker_gaps", "method", text="Fill Gaps")
+        row = layout.row(align=True)
+        row.operator("mocap.grab_markers", text="Move")
+        row.prop(settings, "falloff", text="")
+        row = layout.row(align=True)
+        row.operator("mocap.edit_marker_curves", icon="GRAPH")
+        row.operator("mocap.close_marker_curves", text="", icon="CHECKMARK")
         column = layout.column(align=True)
         column.operator("mocap.fix_markers", text="Fix Selected").only_selected = True
         column.operator("mocap.solve_marker_range")
@@ -146,6 +155,9 @@ class MOCAP_PT_marker_options(TakePanel):
         column.prop(settings, "layout_file", text="From File")
         column.prop(context.scene.mocap, "frame_rate")
         column.prop(settings, "show_names")
+        column.prop(settings, "trail")
+        column.prop(settings, "show_sticks")
+        column.prop(context.scene.mocap, "show_strip")
         column.prop(settings, "lock_feet")
         column = self.layout.column(align=True)
         column.operator("mocap.save_marker_layout", icon="FILE_TICK")

@@ -1,7 +1,7 @@
 """Settings that all solvers share, and what marks an armature as ours."""
 
 import bpy
-from bpy.props import EnumProperty, FloatVectorProperty, IntProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProperty, StringProperty
 
 from ...core.errors import InputError
 
@@ -37,6 +37,12 @@ class MocapSettings(bpy.types.PropertyGroup):
             ("MARKERS", "Markers", "An optical marker take", 1),
             ("TRACKERS", "Trackers", "A VR headset and two controllers", 2),
         ],
+        options=set(),
+    )
+    show_strip: BoolProperty(
+        name="Timeline Strip",
+        description="Show the selection's gaps, spikes, swaps and doubtful frames along the timeline",
+        default=True,
         options=set(),
     )
     frame_rate: EnumProperty(

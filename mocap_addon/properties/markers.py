@@ -5,6 +5,7 @@ A take is an empty with one child object for each marker; `scene.markers` holds 
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import bpy
@@ -19,6 +20,7 @@ from bpy.props import (
 )
 from bpy.types import Context, Object
 
+from ...core.errors import InputError
 from ..paths import path_property
 from .common import Versioned
 
@@ -32,6 +34,7 @@ PROBLEM_KINDS = [
 ]
 _TIMELINE_PREFIX = "! "
 _MOST_TIMELINE_MARKERS = 300
+display_cache: dict[object, tuple[object, Any]] = {}  # of scene/markers/display.py
 
 
 def is_take(obj: Object | None) -> bool:
@@ -84,7 +87,7 @@ def update_timeline(context: Context) -> None:
         timeline.remove(marker)
     if root and context.scene.mocap_markers.show_in_timeline:
         problems = [root.mocap_take.problems[index] for index in shown_problems(context, root)]
-        for problem in sorted(problems, key=lambda problem: problem.kind == "GAP")[:_MOST_TIMELINE_MARKERS]:
+        for problem in problems[:_MOST_TIMELINE_MARKERS]:
             name = f"{_TIMELINE_PREFIX}{problem.kind.title()} {problem.name}"
             timeline.new(name, frame=root.mocap_take.scene_frame(problem.start)).select = False
 
@@ -99,9 +102,12 @@ def _go_to_problem(stored: Any, context: Context) -> None:
     )
     settings.use_range = True
     settings.range_start, settings.range_end = stored.scene_range(problem)
-    # In a gap there is nothing to see, so show the marker as it goes.
-    frame = stored.scene_frame(problem.start)
-    context.scene.frame_current = max(frame - 1, stored.start_frame) if problem.kind == "GAP" else frame
+    context.scene.frame_current = stored.scene_frame(problem.start)
+    if problem.kind == "GAP" and context.mode == "OBJECT":
+        from ..scene.markers.takes import settle
+
+        with suppress(InputError):  # a take that cannot be edited just has no ghosts
+            settle(context, stored.id_data)
     for obj in list(layer.objects.selected):
         obj.select_set(False)
     for obj in markers_of(stored.id_data):
@@ -131,6 +137,7 @@ class MocapProblem(bpy.types.PropertyGroup):
     other: StringProperty(name="Other", description="The label of a swap's second marker")
     start: IntProperty(name="Start", description="The first frame of the take, counted from 0")
     stop: IntProperty(name="Stop", description="The frame after the last")
+    count: IntProperty(name="Count", description="How many short gaps are folded into this row", default=1)
 
 
 class MocapTakeBody(bpy.types.PropertyGroup):
@@ -218,6 +225,27 @@ class MocapMarkerSettings(bpy.types.PropertyGroup):
         ],
         options=set(),
     )
+    show_sticks: BoolProperty(
+        name="Sticks", description="Join the markers that move together", default=True, options=set()
+    )
+    trail: FloatProperty(
+        name="Trail",
+        description="Seconds of the selected markers' paths to draw, before and after. 0 draws none",
+        default=0.5,
+        min=0.0,
+        soft_max=5.0,
+        unit="TIME_ABSOLUTE",
+        options=set(),
+    )
+    falloff: FloatProperty(
+        name="Falloff",
+        description="Seconds on either side over which moving a marker with G fades",
+        default=0.2,
+        min=0.0,
+        soft_max=2.0,
+        unit="TIME_ABSOLUTE",
+        options=set(),
+    )
     problem_kinds: EnumProperty(
         name="Kinds",
         description="The kinds of problem to list",
@@ -237,3 +265,10 @@ class MocapMarkerSettings(bpy.types.PropertyGroup):
     )
     range_start: IntProperty(name="From", description="The first frame to edit", default=1, options=set())
     range_end: IntProperty(name="To", description="The last frame to edit", default=250, options=set())
+
+
+def _forget_display(*_: object) -> None:
+    display_cache.clear()
+
+
+HANDLERS = dict.fromkeys(("load_post", "undo_post", "redo_post"), _forget_display)

@@ -40,12 +40,14 @@ def select(context, *names):
 
 
 def shown(context, name, frame):
-    """Where the marker's ball is drawn and in which material; None if it is not."""
+    """Where the marker's ball is drawn and in which material, or its ghost; None if it is not."""
     context.scene.frame_set(frame)
     obj = bpy.data.objects[name].evaluated_get(context.evaluated_depsgraph_get())
     if not obj.data.vertices:
         return None
     centre = np.mean([obj.matrix_world @ vertex.co for vertex in obj.data.vertices], axis=0)
+    if not obj.data.polygons:
+        return centre, "Ghost"
     return centre, obj.data.materials[obj.data.polygons[0].material_index].name
 
 
@@ -95,7 +97,7 @@ def test_import_solve_and_solve_a_range_again_in_centimetres(context, tmp_path):
     assert (context.scene.render.fps, context.scene.frame_end, kinds(context)) == (
         60,
         70,
-        ["GAP", "SWAP", "SPIKE"],
+        ["SWAP", "SPIKE", "GAP"],
     )
     np.testing.assert_allclose(
         shown(context, "T10", 8)[0], 100 * CLEAN.positions[7, CLEAN.names.index("T10")], atol=0.01
@@ -143,12 +145,12 @@ def test_stepping_through_the_problems_and_mending_each(context):
     context.scene.timeline_markers.new("mine", frame=3)
     context.scene.mocap_markers.show_in_timeline = True
     assert sorted(marker.frame for marker in context.scene.timeline_markers) == [3, 11, 31, 56]
-    assert shown(context, "LTOE", 11) is None
+    assert shown(context, "LTOE", 11)[1] == "Ghost"
     context.scene.frame_set(1)
     for frame, names, mend in (
-        (10, {"LTOE"}, ops.fill_marker_gaps),
         (31, {"LKNE", "RKNE"}, ops.swap_markers),
         (56, {"C7"}, ops.despike_markers),
+        (11, {"LTOE"}, ops.fill_marker_gaps),
     ):
         ops.next_marker_problem()
         assert (context.scene.frame_current, {obj.name for obj in context.view_layer.objects.selected}) == (
@@ -165,7 +167,7 @@ def test_previous_wraps_round_and_skips_hidden_kinds(context):
     added(context)
     context.scene.mocap_markers.problem_kinds = {"GAP", "SWAP"}
     ops.next_marker_problem(backward=True)
-    assert context.scene.frame_current == 31
+    assert context.scene.frame_current == 11
 
 
 def test_fix_all_is_one_undo_step(context):

@@ -132,6 +132,21 @@ def read_curves(block: Any, data_path: str, frames: np.ndarray) -> np.ndarray:
     return values
 
 
+def key_points(curve: FCurve) -> np.ndarray:
+    """(N, 2) frames and values."""
+    return _key_field(curve, "co")
+
+
+def key_times(curve: FCurve) -> np.ndarray:
+    return key_points(curve)[:, 0]
+
+
+def deselect_keys(block: Any) -> None:
+    for curve in fcurves(block):
+        for part in ("select_control_point", "select_left_handle", "select_right_handle"):
+            curve.keyframe_points.foreach_set(part, np.zeros(len(curve.keyframe_points), bool))
+
+
 def evaluate(curve: FCurve, frames: np.ndarray) -> np.ndarray:
     """Frames that have a key are read in bulk; Blender evaluates the others."""
     frames = np.asarray(frames, dtype=float)

@@ -161,18 +161,12 @@ def key_frames(obj: Object, only_selected: bool = False) -> np.ndarray:
         selected = np.ones(len(curve.keyframe_points), bool)
         if only_selected:
             curve.keyframe_points.foreach_get("select_control_point", selected)
-        found.append(key_times(curve)[selected])
+        found.append(actions.key_times(curve)[selected])
     return np.unique(np.rint(np.concatenate(found))).astype(int)
 
 
 def select_keys(obj: Object, frames: np.ndarray) -> None:
     for curve in chosen_curves(obj):
-        selected = np.isin(np.rint(key_times(curve)), frames)
+        selected = np.isin(np.rint(actions.key_times(curve)), frames)
         for part in ("select_control_point", "select_left_handle", "select_right_handle"):
             curve.keyframe_points.foreach_set(part, selected)
-
-
-def key_times(curve: FCurve) -> np.ndarray:
-    points = np.empty(2 * len(curve.keyframe_points), np.float32)
-    curve.keyframe_points.foreach_get("co", points)
-    return points[::2]

@@ -61,6 +61,17 @@ def read_marks(armature: Object, entry: Any) -> np.ndarray:
     return _view(entry, "marks").reshape(armature.mocap_record.frames, -1, MARK_SIZE)
 
 
+def doubtful_spans(armature: Object) -> np.ndarray:
+    """(N, 2) scene frames between which the solve is not to be trusted."""
+    record = armature.mocap_record
+    poor = _view(record, "poorly_seen") > 0
+    if "doubt" in record:
+        poor = poor | (_view(record, "doubt") >= 1)
+    return (
+        np.flatnonzero(np.diff(poor, prepend=False, append=False)).reshape(-1, 2) + record.first_frame - 0.5
+    )
+
+
 def record_cameras(armature: Object) -> list[Object]:
     """The cameras of the solve that are still in a scene."""
     record = armature.mocap_record

@@ -7,9 +7,11 @@ play without the add-on.
 from typing import Any
 
 import bpy
-from bpy.types import Material, NodeTree
+from bpy.types import Material, NodeTree, Object
 
 STATE = "mocap_state"
+GHOST = "mocap_ghost"  # on unseen frames whose vertex is where the marker should be
+KEYED = "mocap_keyed"  # on every frame of a marker whose object's location curves place it
 MEASURED, DOUBTFUL, FILLED, UNLABELLED, UNSEEN = range(5)
 _LOOKS = {
     MEASURED: ("Measured", (0.1, 0.8, 0.25, 1.0)),
@@ -17,11 +19,12 @@ _LOOKS = {
     FILLED: ("Filled", (0.1, 0.4, 1.0, 1.0)),
     UNLABELLED: ("Unlabelled", (0.85, 0.85, 0.85, 1.0)),
 }
-_RADIUS = 0.013  # metres
+_RADIUS, _GHOST_RADIUS = 0.013, 0.022  # metres
 
 
 def new_player(name: str) -> NodeTree:
     tree = bpy.data.node_groups.new(name, "GeometryNodeTree")
+    tree[GHOST] = True
     for side in ("INPUT", "OUTPUT"):
         tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
 
@@ -58,8 +61,33 @@ def new_player(name: str) -> NodeTree:
     for value, look in _LOOKS.items():
         painted = node("GeometryNodeSetMaterial", {"Geometry": ball, "Material": _material(*look)})
         tree.links.new(painted, chosen.node.inputs[1 + value])
+
+    def flag(name: str) -> Any:
+        return at_frame(
+            node("GeometryNodeInputNamedAttribute", {"Name": name}, data_type="BOOLEAN"), "BOOLEAN"
+        )
+
+    cage = node("GeometryNodeMeshIcoSphere", {"Radius": _GHOST_RADIUS, "Subdivisions": 1})
+    cage = node("GeometryNodeDeleteGeometry", {"Geometry": cage}, domain="FACE", mode="ONLY_FACE")
+    chosen = node(
+        "GeometryNodeSwitch", {"Switch": flag(GHOST), "False": chosen, "True": cage}, input_type="GEOMETRY"
+    )
+    place = node("GeometryNodeSwitch", {"Switch": flag(KEYED), "False": place}, input_type="VECTOR")
     node("NodeGroupOutput", {0: node("GeometryNodeTransform", {"Geometry": chosen, "Translation": place})})
     return tree
+
+
+def shown(obj: Object, scene_frame: float) -> tuple[int, Any]:
+    """The marker's state, and where in the world its ball or its ghost is drawn; None if nowhere."""
+    attributes, frame = obj.data.attributes, obj.parent.mocap_take.take_frame(scene_frame)
+    states = attributes.get(STATE)
+    if states is None or not 0 <= frame < len(states.data):
+        return UNSEEN, None
+    state = states.data[frame].value
+    if state == UNSEEN and GHOST not in attributes:
+        return state, None
+    matrix = obj.matrix_world
+    return state, matrix.translation if KEYED in attributes else matrix @ obj.data.vertices[frame].co
 
 
 def set_timing(player: NodeTree, start_frame: int, step: float) -> None:

@@ -13,9 +13,10 @@ from bpy.types import Context, Object
 from ....core.errors import InputError
 from ....core.markers.layouts.layout import Layout, layout_text, parse_layout
 from ....core.markers.repair.problems import MarkerProblem
+from ....core.markers.repair.ranking import ranked
 from ....core.markers.subject.fitted_body import FittedSubject
 from ...paths import absolute_path
-from ...properties.markers import solved_bodies, update_timeline
+from ...properties.markers import display_cache, solved_bodies, update_timeline
 from ..animation import layers, nla
 from ..armatures import pin_changes
 from ..armatures.motion import read_motion
@@ -24,22 +25,32 @@ _MOST_PROBLEMS = 3000  # a longer list makes the sidebar lag
 
 
 def read_problems(root: Object) -> list[MarkerProblem]:
-    return [MarkerProblem(p.kind, p.marker, p.start, p.stop, p.other) for p in root.mocap_take.problems]
+    """In order of time, with folded gaps apart again."""
+    problems = [
+        MarkerProblem(row.kind, row.marker, int(start), int(stop), row.other)
+        for row in root.mocap_take.problems
+        for start, stop in np.reshape(row.get("parts", (row.start, row.stop)), (-1, 2))
+    ]
+    return sorted(problems, key=lambda problem: problem.start)
 
 
 def write_problems(context: Context, root: Object, problems: Sequence[MarkerProblem]) -> None:
     stored = root.mocap_take
-    worst = sorted(problems, key=lambda problem: (problem.kind == "GAP", problem.start - problem.stop))
-    kept = set(worst[:_MOST_PROBLEMS])
+    rows = ranked(problems, stored.fps)
     stored.problems.clear()
-    stored.problems_left_out = len(worst[_MOST_PROBLEMS:])
-    several = len({marker.rpartition(":")[0] for marker in {problem.marker for problem in kept}}) > 1
-    for problem in filter(kept.__contains__, problems):
-        item = stored.problems.add()
+    stored.problems_left_out = len(rows[_MOST_PROBLEMS:])
+    several = len({marker.rpartition(":")[0] for marker in {problem.marker for problem in problems}}) > 1
+    for row in rows[:_MOST_PROBLEMS]:
+        item, problem = stored.problems.add(), row[0]
         item.kind, item.marker, item.other = problem.kind, problem.marker, problem.other
-        item.start, item.stop = problem.start, problem.stop
+        item.start, item.stop, item.count = problem.start, row[-1].stop, len(row)
+        if len(row) > 1:
+            item["parts"] = [int(end) for gap in row for end in (gap.start, gap.stop)]
         marker, other = (name.rpartition(":")[2] for name in (problem.marker, problem.other))
         item.name = (problem.marker if several else marker) + (other and f", {other}")
+    display_cache.clear()
+    if stored.problem_index >= 0 or not rows:
+        stored["resume_at"] = max(stored.problem_index, 0)
     stored.problem_index = -1
     context.scene.mocap_markers.take = root
     update_timeline(context)
