@@ -47,8 +47,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solve", action="store_true", help="also solve it, which takes minutes")
     parser.add_argument("--format", choices=("c3d", "trc"), default="c3d")
-    parser.add_argument("--save", type=Path, help="also write the scene, for benchmarks/marker_scrubbing.py")
+    parser.add_argument("--write", type=Path, help="only write the take, for marker_scrubbing.py")
     arguments = parser.parse_args()
+    if arguments.write:
+        return write_long_take(arguments.write)
     print("| Step | CPU | Wall |\n| --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"long.{arguments.format}")
@@ -74,9 +76,6 @@ def main() -> None:
             bpy.ops.mocap.move_markers(offset=(0, 0, 0.01))
         with timed("Curves for one marker"):
             bpy.ops.mocap.edit_marker_curves()
-        if arguments.save:
-            bpy.ops.mocap.close_marker_curves()
-            bpy.ops.wm.save_as_mainfile(filepath=str(arguments.save.resolve()))
 
 
 if __name__ == "__main__":
