@@ -11,10 +11,10 @@ class ToolSettings:
     marker_margin: float = 0.25  # seconds around a range that the marker solve reads as context
     least_marker_margin: int = 3  # frames
     fault_spacing: float = 0.25  # seconds: worst frames closer than this count as one fault
-    # Median reprojection errors at the performer, in metres. The balance-4cam capture has 0.01 to 0.02.
-    good_error: float = 0.025
-    fair_error: float = 0.05
-    odd_camera: float = 2.0  # a camera with this many times the others' error is named
+    # Median reprojection errors at the performer, in metres. balance-4cam's keypoints have 0.02 to 0.043.
+    good_error: float = 0.03
+    fair_error: float = 0.06
+    odd_camera: float = 2.5  # a camera with this many times the others' error is named
     pin_ease: float = 0.25  # seconds: a new pin's ease
     pin_margin: float = 0.5  # seconds around pins that are read, to find the feet's contacts
     pin_rounds: int = 4  # the most solves that layers or a foreign rig may need to meet a pin

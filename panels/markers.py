@@ -60,8 +60,8 @@ class MOCAP_PT_markers(SourcePanel):
         row.operator("mocap.import_markers", text="Import", icon="IMPORT")
         row.operator("mocap.export_markers", text="Export", icon="EXPORT")
         stored = root.mocap_take
-        facts = f"{root.name}: {stored.frame_count} frames at {stored.fps:.5g} fps, in {stored.unit}."
-        draw_text(layout, context, facts if stored.summary else f"{facts}\n{stored.notes}")
+        facts = f"{root.name}: {stored.frame_count} frames at {stored.fps:.5g} fps"
+        draw_text(layout, context, facts if stored.summary else f"{facts}, in {stored.unit}.\n{stored.notes}")
         row = layout.row(align=True)
         row.scale_y = 1.3
         row.operator("mocap.label_markers", text="Label", icon="SYNTAX_OFF")

@@ -21,7 +21,7 @@ _LANES = {
     "SWAP": ("Swap", (0.95, 0.35, 1.0, 1.0)),
 }
 _BACKGROUND = (0.0, 0.0, 0.0, 0.55)
-_ABOVE_SCROLLBAR, _LANE_HEIGHT, _NARROWEST = 15, 5, 2  # pixels
+_SCROLLBAR, _RULER, _MARKERS, _LEGEND, _LANE, _THINNEST = 13, 23, 28, 14, 6, 2  # pixels
 
 
 def _spans(context: bpy.types.Context) -> "dict[str, np.ndarray] | None":
@@ -58,23 +58,26 @@ def draw_strip() -> None:
     region, scale = context.region, context.preferences.system.ui_scale
     first, last = (region.view2d.region_to_view(x, 0)[0] for x in (0, region.width))
     lanes = [kind for kind in _LANES if kind in spans]
-    bottom, height = _ABOVE_SCROLLBAR * scale, _LANE_HEIGHT * scale
-    if context.area.ui_type != "FCURVES" and context.scene.timeline_markers:
-        bottom += 26 * scale  # Blender's own markers lie there
-    top = bottom + len(lanes) * height
+    bottom, ceiling = _SCROLLBAR * scale, region.height - _RULER * scale
+    if context.scene.timeline_markers and ceiling - bottom > (_MARKERS + _LEGEND) * scale:
+        bottom += _MARKERS * scale
+    top = max(min(bottom + len(lanes) * _LANE * scale, ceiling), bottom + _LANE * scale)
+    # The default timeline has room for one lane only, where worse problems cover lesser ones.
+    pitch = (top - bottom) / len(lanes) if top - bottom >= 2 * _THINNEST * scale * len(lanes) else 0.0
     draw_shapes(_boxes(np.zeros(1), np.full(1, region.width), bottom, top), _BACKGROUND)
-    blf.size(0, 9 * scale)
-    x = 6 * scale
+    blf.size(0, 10 * scale)
+    x = 10 * scale
     for lane, kind in enumerate(lanes):
         label, colour = _LANES[kind]
         left, right = ((spans[kind] - first) * region.width / max(last - first, 1e-6)).T
         shown = (right >= 0) & (left <= region.width)
-        right, y = np.maximum(right, left + _NARROWEST * scale), bottom + lane * height
-        draw_shapes(_boxes(left[shown], right[shown], y, y + height - scale), colour)
-        blf.color(0, *colour)
-        blf.position(0, x, top + 3 * scale, 0)
-        blf.draw(0, label)
-        x += blf.dimensions(0, label)[0] + 8 * scale
+        right, y = np.maximum(right, left + _THINNEST * scale), bottom + lane * pitch
+        draw_shapes(_boxes(left[shown], right[shown], y, y + pitch - scale if pitch else top), colour)
+        if ceiling - top >= _LEGEND * scale:
+            blf.color(0, *colour)
+            blf.position(0, x, top + 3 * scale, 0)
+            blf.draw(0, label)
+            x += blf.dimensions(0, label)[0] + 8 * scale
 
 
 TIMELINE_HANDLER = draw_strip

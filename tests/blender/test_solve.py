@@ -252,6 +252,6 @@ def test_errors_get_a_verdict_and_a_size_at_the_performer(context, shoot):
     accuracy.store_scale(context, entry, WALK.root[:1])
     context.scene.frame_set(FRAMES)
     assert accuracy.error_at_performer(context, armature, entry) == pytest.approx(size, rel=1e-3)
-    verdicts = [[0.01, 0.02, None], [0.01, 0.06, 0.01], [0.03, 0.04, 0.03], [0.06, 0.07, 0.08]]
+    verdicts = [[0.01, 0.02, None], [0.01, 0.06, 0.01], [0.04, 0.04, 0.03], [0.06, 0.07, 0.08]]
     words = [accuracy.error_verdict("ABC", errors)[0].split()[0] for errors in verdicts]
     assert words == ["Good", "B", "Fair", "Poor"]
