@@ -1,67 +1,36 @@
-"""Draws a solve's detections and reprojected points over the footage, in the camera view."""
-
-from typing import Any
+"""Draws a solve's detections and the body's points over the footage, in the camera view."""
 
 import bpy
 
-from ..mocap_addon.properties.common import FORMAT_VERSION
+from .drawing import diamonds, draw_shapes, lines
 
 _DETECTED, _SOLVED, _RESIDUAL = (0.3, 1.0, 0.2, 1.0), (0.1, 0.45, 1.0, 1.0), (1.0, 0.15, 0.15, 1.0)
+_CORRECTED, _OFF = (1.0, 0.85, 0.1, 1.0), (0.75, 0.75, 0.75, 1.0)
 
 
 def draw_points() -> None:
     context = bpy.context
-    space, view = context.space_data, context.region_data
-    wanted = context.scene.mocap_solve.show_points and space.overlay.show_overlays
-    if not (wanted and view and view.view_perspective == "CAMERA" and space.camera):
+    view, scene = context.region_data, context.scene
+    wanted = (
+        scene.mocap_solve.show_points or scene.mocap_points.edit
+    ) and context.space_data.overlay.show_overlays
+    if not (wanted and view and view.view_perspective == "CAMERA"):
         return
-    solved = [obj for obj in context.visible_objects if 0 < obj.mocap_record.format_version <= FORMAT_VERSION]
-    for armature in [obj for obj in solved if obj.select_get()] or solved:
-        record = armature.mocap_record
-        row = context.scene.frame_current - record.first_frame
-        for entry in record.cameras:
-            if entry.camera == space.camera and 0 <= row < record.frames:
-                _draw_frame(context, armature, entry, row)
-
-
-def _draw_frame(context: bpy.types.Context, armature: bpy.types.Object, entry: Any, row: int) -> None:
-    import gpu
+    if not any(obj.mocap_record.format_version for obj in context.visible_objects):
+        return
     import numpy as np
-    from bpy_extras.view3d_utils import location_3d_to_region_2d
-    from gpu_extras.batch import batch_for_shader
 
-    from ..core.video.review import DETECTED, SOLVED
-    from ..mocap_addon.scene.cameras.records import read_marks
+    from ..mocap_addon.scene.cameras.overlay import screen_points
 
-    pose = entry.camera.matrix_world.normalized()
-    corners = [
-        location_3d_to_region_2d(context.region, context.region_data, pose @ corner)
-        for corner in entry.camera.data.view_frame(scene=context.scene)
-    ]
-    if any(corner is None for corner in corners):
-        return
-    marks, frame = read_marks(armature, entry)[row], np.array(corners)
-    detected, solved = (frame.mean(0) + marks[:, part] * np.ptp(frame[:, 0]) for part in (DETECTED, SOLVED))
     scale = context.preferences.system.ui_scale
-    # Triangles, because not every graphics backend draws wide points or lines.
-    diamond = scale * np.array([[0, 1], [1, 0], [0, -1], [0, -1], [-1, 0], [0, 1]])
-    residuals = solved - detected
-    side = (
-        scale
-        * residuals[:, ::-1]
-        * (1, -1)
-        / np.maximum(np.linalg.norm(residuals, axis=-1, keepdims=True), 1e-6)
-    )
-    links = [detected - side, detected + side, solved + side, solved + side, solved - side, detected - side]
-    shader = gpu.shader.from_builtin("UNIFORM_COLOR")
-    for colour, shapes in (
-        (_RESIDUAL, np.stack(links, axis=1)),
-        (_DETECTED, detected[:, None] + 5 * diamond),
-        (_SOLVED, solved[:, None] + 3.5 * diamond),
-    ):
-        if vertices := shapes[np.isfinite(shapes).all((1, 2))].reshape(-1, 2).tolist():
-            shader.uniform_float("color", colour)
-            batch_for_shader(shader, "TRIS", {"pos": vertices}).draw(shader)
+    for points in screen_points(context):
+        draw_shapes(lines(points.detected, points.solved, 2 * scale), _RESIDUAL)
+        draw_shapes(diamonds(points.detected[~points.corrected], 5 * scale), _DETECTED)
+        draw_shapes(diamonds(points.detected[points.corrected], 7 * scale), _CORRECTED)
+        off = points.solved[points.corrected & np.isnan(points.detected[:, 0])]
+        for arm in 7 * scale * np.array([[1, 1], [1, -1]]):
+            draw_shapes(lines(off - arm, off + arm, 2 * scale), _OFF)
+        draw_shapes(diamonds(points.solved, 3.5 * scale), _SOLVED)
 
 
 DRAW_HANDLERS = {"POST_PIXEL": draw_points}

@@ -4,14 +4,13 @@ from bpy.types import Context
 
 from ..mocap_addon.properties.cameras import (
     capture_cameras,
-    current_camera,
     objection_to_solving,
     selected_cameras,
 )
 from ..mocap_addon.properties.solve import solved_armature
 from ..mocap_addon.scene.cameras.accuracy import error_at_performer, error_verdict
 from .base import MocapPanel, Order, SourcePanel, draw_text, settings_column
-from .cameras import draw_muted_ranges, look_button
+from .cameras import look_button
 
 
 class MOCAP_PT_solve(SourcePanel):
@@ -95,26 +94,3 @@ class MOCAP_PT_solve_result(MocapPanel):
         row.operator("mocap.worst_frame", text="Next Worst Frame").step = 1
         row.prop(context.scene.mocap_solve, "show_points", text="", icon="TRACKER")
         row.operator("mocap.export_motion", text="", icon="EXPORT")
-
-
-class MOCAP_PT_solve_range(MocapPanel):
-    bl_label = "Fix a Range"
-    bl_parent_id = "MOCAP_PT_solve"
-    bl_options = {"DEFAULT_CLOSED"}
-
-    @classmethod
-    def poll(cls, context: Context) -> bool:
-        return solved_armature(context) is not None
-
-    def draw(self, context: Context) -> None:
-        layout, scene = self.layout, context.scene
-        layout.prop(scene, "use_preview_range", text="Preview Range")
-        row = layout.row(align=True)
-        row.enabled = scene.use_preview_range
-        row.prop(scene, "frame_preview_start", text="Start")
-        row.prop(scene, "frame_preview_end", text="End")
-        if camera := current_camera(context):
-            layout.label(text=camera.name, icon="VIEW_CAMERA", translate=False)
-            draw_muted_ranges(layout, camera)
-        layout.prop(scene.mocap_solve, "blend_frames")
-        layout.operator("mocap.solve_range", icon="FILE_REFRESH")

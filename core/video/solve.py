@@ -25,6 +25,7 @@ from .fit.build import fit_build
 from .fit.keypoint_model import MAIN_PARTS, part_of
 from .fit.state import Fit
 from .hands.solve import add_fingers
+from .input.corrections import apply_corrections
 from .input.footage import is_footage
 from .input.image_rotation import undo_image_rotations
 from .input.sources import needs_detector, read_or_detect, stated_fps, with_times
@@ -107,6 +108,7 @@ def solve_keypoints(
             camera_check.check_cameras(as_given[0], keypoints, as_given[1], options.performers)
         raise
     notes += found + warnings
+    performers = apply_corrections(performers, [view.corrections for view in views], frames.start)
     if len(performers) < options.performers:
         notes.append(f"Only {len(performers)} of {options.performers} performers were found.")
 
@@ -202,4 +204,4 @@ def _performance(
     main = [part_of(name) in MAIN_PARTS for name in seen.names]
     cameras = (seen.without(left_out).filled().confidence[..., main] > 0).sum(0)
     poorly_seen = present & ((cameras >= min(2, len(seen.cameras))).mean(-1) < 0.5)
-    return Performance(motion[wanted], seen.names, fits, poorly_seen[wanted], (doubt[held] * present)[wanted])
+    return Performance(motion[wanted], seen.names, fits, poorly_seen[wanted], (doubt[held] * present)[wanted], fit.landmarks)

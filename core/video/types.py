@@ -7,9 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ..body.landmarks import Landmarks
 from ..body.motion import Motion
 from ..geometry.alignment import Similarity
 from ..geometry.cameras import Camera
+from .input.corrections import Corrections
 
 ASSUMED_FPS = 60.0  # for keypoints and images, which state no rate
 
@@ -25,6 +27,7 @@ class View:
     keypoint_format: str | None = None  # overrides the skeleton that the reader would guess
     guessed_lens: bool = False  # nobody measured it, so a solve from this camera alone estimates it
     guessed_pose: bool = False  # likewise for its height and tilt
+    corrections: tuple[Corrections, ...] = ()  # the animator's, for each performer who has any
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,7 @@ class Performance:
     fits: tuple[ViewFit, ...]  # one for each view
     poorly_seen: np.ndarray  # (F,) bool: too little of the body is in two cameras
     doubt: np.ndarray  # (F,) from 1 up, the solve does not trust the frame
+    landmarks: Landmarks | None = None  # where the K points sit on the body
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 from bpy.types import Context, Object
+from mathutils import Vector
 
 from ....core.body.fingers import with_fingers
 from ....core.body.hand import FINGER_NAMES
@@ -118,6 +119,18 @@ def read_motion(
     )
     absent = _is_absent(armature, frames)
     return replace(motion, present=~absent) if absent.any() else motion
+
+
+def posed_points(context: Context, armature: Object, bones: Sequence[str], offsets: np.ndarray) -> np.ndarray:
+    """(P, 3) in Blender's world: landmarks on the armature as it is posed now, keyed or not."""
+    check_body(armature)
+    arms = quaternions.rotate(quaternions.Z_UP_FROM_Y_UP, offsets) / metres_per_unit(context.scene)
+    points = []
+    for name, arm in zip(bones, arms.tolist(), strict=True):
+        bone = armature.pose.bones[name]
+        from_rest = armature.matrix_world @ bone.matrix @ bone.bone.matrix_local.inverted()
+        points.append(from_rest @ (bone.bone.head_local + Vector(arm)))
+    return np.array(points)
 
 
 def write_motion(

@@ -22,6 +22,7 @@ from ..animation import actions, nla, sampling
 from ..objects import add_object, select_only
 from ..units import adopt_rate, earliest_end, metres_per_unit
 from . import background, footage, lenses
+from .corrections import read_corrections
 from .timing import Timing, stated_fps
 
 _FLIP = np.diag([1.0, -1.0, -1.0])  # Blender's cameras look down -Z with Y up; OpenCV's down Z with Y down
@@ -170,7 +171,8 @@ def _view(context: Context, obj: Object, timing: Timing) -> View:
     muted = tuple(timing.timeline_range(*sorted((span.start, span.end))) for span in settings.muted)
     keypoint_format = None if settings.keypoint_format == "AUTO" else settings.keypoint_format
     path = absolute_path(settings.footage)
-    return View(read_camera(context, obj, frames), path, settings.offset, muted, keypoint_format)
+    camera = read_camera(context, obj, frames)
+    return View(camera, path, settings.offset, muted, keypoint_format, read_corrections(obj, timing))
 
 
 def _footage_frames(obj: Object, timing: Timing, last_frame: int = 0) -> np.ndarray:

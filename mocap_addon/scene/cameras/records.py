@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
+from ....core.body.model import built_in_body
 from ....core.errors import InputError
+from ....core.video.fit.keypoint_model import keypoint_landmarks
 from ....core.video.review import ERROR, MARK_SIZE
 from ....core.video.types import Performance, Solve
 
@@ -22,6 +24,9 @@ def start_record(
     record.points, record.notes = " ".join(performance.point_names), "\n".join(solve.notes)
     record.performers = len(solve.performances)
     record["poorly_seen"] = np.zeros(len(frames), dtype=np.float32)
+    if landmarks := performance.landmarks:
+        record["point_bones"] = " ".join(performance.motion.skeleton.names[bone] for bone in landmarks.bones)
+        record["point_offsets"] = landmarks.offsets.ravel().tolist()
     for camera in cameras:
         entry = record.cameras.add()
         entry.name, entry.camera = camera.name, camera
@@ -70,6 +75,16 @@ def doubtful_spans(armature: Object) -> np.ndarray:
     return (
         np.flatnonzero(np.diff(poor, prepend=False, append=False)).reshape(-1, 2) + record.first_frame - 0.5
     )
+
+
+def read_landmarks(armature: Object) -> tuple[list[str], np.ndarray]:
+    """The bone of each recorded point and its offset, in metres. The usual ones if none are stored."""
+    record = armature.mocap_record
+    if "point_bones" in record:
+        return record["point_bones"].split(), np.reshape(record["point_offsets"], (-1, 3))
+    skeleton = built_in_body().skeleton(np.array(armature.mocap_body.get("betas", []), dtype=float))
+    usual = keypoint_landmarks(record.points.split(), skeleton)
+    return [skeleton.names[bone] for bone in usual.bones], usual.offsets
 
 
 def record_cameras(armature: Object) -> list[Object]:

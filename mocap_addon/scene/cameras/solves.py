@@ -22,7 +22,7 @@ from ..animation.sampling import may_move, world_matrices
 from ..armatures import pin_changes
 from ..armatures.motion import add_motions, read_motion, write_motion
 from ..units import metres_per_unit
-from . import accuracy, background, records
+from . import accuracy, background, corrections, records
 from .convert import move_cameras, read_views
 from .timing import Timing
 
@@ -122,6 +122,7 @@ def add_solve(
         if obj.data.mocap.offset != offset:
             obj.data.mocap.offset = offset
     background.line_up_all(context.scene)
+    corrections.hand_over(cameras, armatures)
     context.view_layer.update()
     for armature, motion in zip(armatures, motions, strict=True):
         for entry in armature.mocap_record.cameras:
