@@ -30,13 +30,17 @@ class MOCAP_OT_pin(CleanupOperator):
 
     def invoke(self, context: Context, _event: Event) -> set[Any]:
         """Takes what was not given from the selection and the range."""
+        from ..mocap_addon.scene.armatures.pins import pinnable_bone
+
         obj, scene, given = context.view_layer.objects.active, context.scene, self.properties.is_property_set
         bones, active = selected_bones(obj), obj.data.bones.active
         if not given("bone"):
             self.bone = active.name if active and active.name in bones else next(iter(bones), "")
+            self.bone = self.bone and pinnable_bone(context, obj, self.bone)
         if not given("target"):
             others = [other.name for other in context.selected_objects if obj not in (other, other.parent)]
-            others = [bone for bone in bones if bone != self.bone] if len(bones) == 2 else others
+            own = list({pinnable_bone(context, obj, bone) for bone in bones} - {self.bone})
+            others = own or others
             self.target = others[0] if len(others) == 1 else ""
         if not given("start"):
             self.start, self.end = scene.frame_current, scene.frame_current + round(scene_fps(scene) / 2)

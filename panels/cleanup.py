@@ -91,6 +91,7 @@ class MOCAP_PT_cleanup_seams(CleanupSubpanel):
 
 class MOCAP_PT_cleanup_options(CleanupSubpanel):
     bl_label = "Options"
+    bl_order = 1
 
     def draw(self, context: Context) -> None:
         layout, settings = self.layout, context.scene.mocap_cleanup

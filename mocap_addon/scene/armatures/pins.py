@@ -104,14 +104,28 @@ def apply_again(context: Context, obj: Object, rewritten: Sequence[tuple[int, in
 
 
 def joint_of(context: Context, obj: Object, bone: str) -> str:
-    joints = (
-        {name: name for name in SMPL_NAMES} | CONTROL_JOINTS if is_body(obj) else bone_joints(context, obj)
-    )
-    if bone not in joints or bone not in obj.pose.bones or joints[bone] not in SMPL_NAMES:
+    joints = _joints_by_bone(context, obj)
+    if bone not in joints or bone not in obj.pose.bones:
         raise InputError(
             f'{obj.name} has no bone "{bone}" in its trunk or limbs. Choose a hand or a foot, say.'
         )
     return joints[bone]
+
+
+def pinnable_bone(context: Context, obj: Object, bone: str) -> str:
+    """The bone, or the nearest above it that can be pinned: a click on a hand mostly hits a finger."""
+    try:
+        joints = _joints_by_bone(context, obj)
+    except InputError:  # pinning it says why
+        return bone
+    chain = (each.name for each in (obj.pose.bones[bone], *obj.pose.bones[bone].parent_recursive))
+    return next((name for name in chain if name in joints), bone)
+
+
+def _joints_by_bone(context: Context, obj: Object) -> dict[str, str]:
+    if is_body(obj):
+        return {name: name for name in SMPL_NAMES} | CONTROL_JOINTS
+    return {bone: joint for bone, joint in bone_joints(context, obj).items() if joint in SMPL_NAMES}
 
 
 def _enabled(context: Context, obj: Object) -> list[Any]:
@@ -144,11 +158,7 @@ def _leader(context: Context, obj: Object, pin: Any) -> str | None:
         target, bone = target.parent, target.parent_bone if target.parent_type == "BONE" else ""
     if not target or bone not in obj.pose.bones:
         return None
-    joints = (
-        {name: name for name in SMPL_NAMES} | CONTROL_JOINTS if is_body(obj) else bone_joints(context, obj)
-    )
-    chain = [each.name for each in (obj.pose.bones[bone], *obj.pose.bones[bone].parent_recursive)]
-    return next((joints[name] for name in chain if joints.get(name) in SMPL_NAMES), None)
+    return _joints_by_bone(context, obj).get(pinnable_bone(context, obj, bone))
 
 
 def _carriers(context: Context, obj: Object, pin: Any, frames: np.ndarray) -> np.ndarray:

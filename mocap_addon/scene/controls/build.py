@@ -24,6 +24,7 @@ from .shapes import shape
 COLLECTIONS = ("Controls", "Control Mechanism")
 _SPINE = ("spine1", "spine2", "spine3")
 _NECK = {"neck": 0.4, "head": 0.6}  # their shares of the head control's rotation
+_COLOURS = {"left": (0.2, 0.55, 1.0), "right": (1.0, 0.25, 0.2), "middle": (1.0, 0.8, 0.1)}
 _POLE_DISTANCE = 0.6  # limb lengths
 _OFF_HINGE_STIFFNESS = 0.95
 _DEAD_ZONE = 2e-4  # limb lengths: a shortening that is only rounding error
@@ -198,10 +199,12 @@ def _dress(obj: Object, added: list[str]) -> None:
         (shown if name in CONTROL_JOINTS else hidden).assign(obj.data.bones[name])
     for name, joint in CONTROL_JOINTS.items():
         bone, side = obj.pose.bones[name], name.partition("_")[0]
-        look, size = _LOOKS.get(side, ("Ball", 0.06) if name.endswith("_pole") else ("Box", 0.065))
+        look, size = _LOOKS.get(side, ("Ball", 0.09) if name.endswith("_pole") else ("Box", 0.065))
         bone.custom_shape, bone.use_custom_shape_bone_size = shape(look), False
         bone.custom_shape_scale_xyz = (size * height,) * 3
-        bone.color.palette = {"left": "THEME04", "right": "THEME01"}.get(side, "THEME09")
+        bone.color.palette, colours = "CUSTOM", bone.color.custom
+        colours.normal = _COLOURS.get(side, _COLOURS["middle"])
+        colours.select, colours.active = (0.6, 1.0, 0.7), (1.0, 1.0, 1.0)
         bone.bone.show_wire, bone.custom_shape_wire_width, bone.lock_scale = True, 2.0, (True,) * 3
         if name.endswith("_pole"):
             bone.lock_rotation, bone.lock_rotation_w = (True,) * 3, True
