@@ -41,20 +41,15 @@ class MarkerEdit(MocapOperator):
         """The edited take, and a line for the status bar."""
         raise NotImplementedError
 
-    def frames(self, context: Context) -> slice:
-        from ..mocap_addon.scene.markers.results import chosen_frames
-
-        return chosen_frames(context, take_of(context))
-
     def run(self, context: Context) -> str:
         from ..core.markers.repair.problems import after_edit
-        from ..mocap_addon.scene.markers.results import read_problems, write_problems
+        from ..mocap_addon.scene.markers.results import chosen_frames, read_problems, write_problems
         from ..mocap_addon.scene.markers.takes import read_take, write_take
 
         root = take_of(context)
         take = read_take(context, root)
         columns = selected_columns(context, root) or take.labelled.nonzero()[0].tolist()
-        edited, message = self.edit(context, take, columns, self.frames(context))
+        edited, message = self.edit(context, take, columns, chosen_frames(context, root))
         write_take(context, root, edited)
         write_problems(context, root, after_edit(read_problems(root), take, edited))
         return message

@@ -1,6 +1,6 @@
 """Editing markers by hand: as curves in the Graph Editor, and with G in the viewport."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import bpy
 from bpy.props import FloatProperty, FloatVectorProperty
@@ -12,20 +12,11 @@ from ..mocap_addon.scene.markers.player import KEYED
 from ..mocap_addon.scene.units import metres_per_unit
 from .base import MocapOperator
 from .marker_base import NO_TAKE, take_of
-from .marker_edits import MarkerEdit
-
-if TYPE_CHECKING:
-    from ..core.observations.marker_take import MarkerTake
 
 _grabbed: dict[int, Vector] = {}  # where each marker's object stood when G was pressed, by session id
 
 
-class MOCAP_OT_edit_marker_curves(MocapOperator):
-    """Show the selected markers as curves in the Graph Editor. The solve and the export obey your edits"""
-
-    bl_idname = "mocap.edit_marker_curves"
-    bl_label = "Edit Curves"
-
+class SelectionOperator(MocapOperator):
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
         root = active_take(context)
@@ -36,6 +27,13 @@ class MOCAP_OT_edit_marker_curves(MocapOperator):
             if selected_markers(context, root)
             else "Select the markers first"
         )
+
+
+class MOCAP_OT_edit_marker_curves(SelectionOperator):
+    """Show the selected markers as curves in the Graph Editor. The solve and the export obey your edits"""
+
+    bl_idname = "mocap.edit_marker_curves"
+    bl_label = "Edit Curves"
 
     def invoke(self, context: Context, _event: Event) -> set[Any]:
         outcome = self.execute(context)
@@ -65,19 +63,16 @@ class MOCAP_OT_close_marker_curves(MocapOperator):
         return None if found else "No marker has curves"
 
     def run(self, context: Context) -> None:
-        from ..core.markers.repair.problems import after_edit
         from ..mocap_addon.scene.markers import results, takes
 
         root = take_of(context)
-        before = takes.read_take(context, root, as_stored=True)
-        takes.set_curves(
-            context, root, [obj for obj in markers_of(root) if KEYED in obj.data.attributes], False
-        )
-        problems = after_edit(results.read_problems(root), before, takes.read_take(context, root))
-        results.write_problems(context, root, problems)
+        markers = [obj for obj in markers_of(root) if KEYED in obj.data.attributes]
+        before = takes.read_take(context, root, markers, as_stored=True)
+        takes.set_curves(context, root, markers, False)
+        results.update_problems(context, root, before, takes.read_take(context, root, markers))
 
 
-class MOCAP_OT_pick_up_markers(MocapOperator):
+class MOCAP_OT_pick_up_markers(SelectionOperator):
     """The first step of Grab Markers: notes where the selected markers are"""
 
     bl_idname = "mocap.pick_up_markers"
@@ -93,12 +88,12 @@ class MOCAP_OT_pick_up_markers(MocapOperator):
         _grabbed.update({obj.session_uid: obj.location.copy() for obj in selected_markers(context, root)})
 
 
-class MOCAP_OT_move_markers(MarkerEdit):
+class MOCAP_OT_move_markers(SelectionOperator):
     """Move the selected markers on this frame, and less and less on those around it"""
 
     bl_idname = "mocap.move_markers"
     bl_label = "Move Markers"
-    needs_selection = True
+    bl_options = {"REGISTER", "UNDO"}
 
     offset: FloatVectorProperty(
         name="Offset",
@@ -116,42 +111,33 @@ class MOCAP_OT_move_markers(MarkerEdit):
     )
 
     def run(self, context: Context) -> str:
-        from ..mocap_addon.scene.markers import tracks
+        import numpy as np
+
+        from ..core.markers.repair.moves import move_markers
+        from ..mocap_addon.scene.markers import results, takes, tracks
 
         if not self.properties.is_property_set("falloff"):
             self.falloff = context.scene.mocap_markers.falloff
         root = take_of(context)
-        self._shifts = {
-            obj.mocap_marker.label: Vector(self.offset) for obj in selected_markers(context, root)
-        }
-        for obj in selected_markers(context, root):
+        markers, shifts = selected_markers(context, root), []
+        if self.properties.is_property_set("offset", ghost=False) and any(self.offset):
+            _grabbed.clear()  # left over from a grab that was cancelled
+        for obj in markers:
+            dragged = obj.location - _grabbed.get(obj.session_uid, obj.location)
+            shifts.append(Vector(self.offset) + root.matrix_world.to_3x3() @ dragged)
             if obj.session_uid in _grabbed:
-                dragged = obj.location - _grabbed[obj.session_uid]
-                self._shifts[obj.mocap_marker.label] += root.matrix_world.to_3x3() @ dragged
                 tracks.show_mesh(obj, tracks.has_curves(obj))  # also drops what Auto Keying has keyed
         _grabbed.clear()
-        return super().run(context)
-
-    def edit(
-        self, context: Context, take: "MarkerTake", columns: list[int], frames: slice
-    ) -> "tuple[MarkerTake, str]":
-        import numpy as np
-
-        from ..core.markers.repair.moves import move_markers
-
-        root, unit = take_of(context), metres_per_unit(context.scene)
-        markers, frame = markers_of(root), root.mocap_take.take_frame(context.scene.frame_current_final)
-        shifts = {
-            column: unit * np.array(self._shifts[markers[column].mocap_marker.label]) for column in columns
-        }
-        moved = move_markers(take, shifts, frame, self.falloff * take.fps)
-        return (
-            moved,
-            f"Moved {len(columns)} marker{'s' * (len(columns) > 1)}, fading over {self.falloff:.2g} s",
+        takes.settle(context, root)
+        take, ghosts = takes.read_take(context, root, markers), takes.read_ghosts(context, root, markers)
+        frame, unit = (
+            root.mocap_take.take_frame(context.scene.frame_current_final),
+            metres_per_unit(context.scene),
         )
-
-    def frames(self, context: Context) -> slice:
-        return slice(None)
+        moved = move_markers(take, unit * np.array(shifts), frame, self.falloff * take.fps, ghosts)
+        takes.write_some(context, root, markers, moved)
+        results.update_problems(context, root, take, moved)
+        return f"Moved {len(markers)} marker{'s' * (len(markers) > 1)}, fading over {self.falloff:.2g} s"
 
 
 class MOCAP_OT_grab_markers(bpy.types.Macro):

@@ -12,9 +12,10 @@ from bpy.types import Context, Object
 
 from ....core.errors import InputError
 from ....core.markers.layouts.layout import Layout, layout_text, parse_layout
-from ....core.markers.repair.problems import MarkerProblem
+from ....core.markers.repair.problems import MarkerProblem, after_edit
 from ....core.markers.repair.ranking import ranked
 from ....core.markers.subject.fitted_body import FittedSubject
+from ....core.observations.marker_take import MarkerTake
 from ...paths import absolute_path
 from ...properties.markers import display_cache, solved_bodies, update_timeline
 from ..animation import layers, nla
@@ -54,6 +55,14 @@ def write_problems(context: Context, root: Object, problems: Sequence[MarkerProb
     stored.problem_index = -1
     context.scene.mocap_markers.take = root
     update_timeline(context)
+
+
+def update_problems(context: Context, root: Object, before: MarkerTake, after: MarkerTake) -> None:
+    """After an edit of only the markers in those takes. Their swaps with other markers stay listed."""
+    problems, names = read_problems(root), {*after.names, ""}
+    own = [problem for problem in problems if {problem.marker, problem.other} <= names]
+    others = [problem for problem in problems if not {problem.marker, problem.other} <= names]
+    write_problems(context, root, [*others, *after_edit(own, before, after)])
 
 
 def chosen_layout(context: Context) -> str | None:

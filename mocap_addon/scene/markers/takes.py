@@ -69,11 +69,13 @@ def retime(root: Object, scene_fps: float) -> None:
         player.set_timing(stored.player, stored.start_frame, stored.step)
 
 
-def read_take(context: Context, root: Object, *, as_stored: bool = False) -> MarkerTake:
+def read_take(
+    context: Context, root: Object, only: Sequence[Object] = (), *, as_stored: bool = False
+) -> MarkerTake:
     """As it is shown, or `as_stored` in the meshes, without what was done to the objects and their curves."""
     stored = root.mocap_take
     stored.check_version(root.name)
-    markers = markers_of(root)
+    markers = only or markers_of(root)
     if not markers:
         raise InputError(f"{root.name} has no markers left. Use Restore Imported to get them back.")
     positions = np.empty((stored.frame_count, len(markers), 3))
@@ -107,13 +109,35 @@ def set_curves(context: Context, root: Object, markers: Sequence[Object], curves
 def settle(context: Context, root: Object, markers: Sequence[Object] = ()) -> None:
     """Folds what was done to those markers' objects into their meshes, and gives an older take its ghosts."""
     _require_local(root)
-    if _is_outdated(root) or any(map(tracks.is_moved, markers)):
+    if _is_outdated(root):
         write_take(context, root, read_take(context, root))
+    elif markers:
+        write_some(context, root, markers, read_take(context, root, markers))
     for obj in markers:
         obj.lock_location = (False,) * 3
         if obj.data.users > 1:  # shared with a linked duplicate
             obj.data = obj.data.copy()
     context.view_layer.update()
+
+
+def read_ghosts(context: Context, root: Object, markers: Sequence[Object]) -> np.ndarray:
+    """(F, M, 3) in the world: where those markers are drawn when they are missing; NaN if nowhere."""
+    matrix = _world_from_take(context, root)
+    return np.stack([tracks.read_ghost(obj) @ matrix[:3, :3].T + matrix[:3, 3] for obj in markers], axis=1)
+
+
+def write_some(context: Context, root: Object, markers: Sequence[Object], take: MarkerTake) -> None:
+    """A column for each of those markers. Quick on a long take, as the others and all ghosts stay."""
+    matrix = np.linalg.inv(_world_from_take(context, root))
+    for column, obj in enumerate(markers):
+        points = take.positions[:, column] @ matrix[:3, :3].T + matrix[:3, 3]
+        if not _holds(obj, points, take.flags[:, column]):
+            ghost = np.where(np.isnan(points), tracks.read_ghost(obj), points)
+            own = None if np.isnan(ghost).any() else ghost
+            tracks.write_track(
+                obj, points, take.flags[:, column], take.labelled[column], own, tracks.has_curves(obj)
+            )
+    root.mocap_take.revision += 1
 
 
 def restore_take(context: Context, root: Object) -> None:

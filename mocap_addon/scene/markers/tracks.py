@@ -96,6 +96,12 @@ def read_vertices(mesh: Mesh) -> np.ndarray:
     return points.reshape(-1, 3).astype(float)
 
 
+def read_ghost(obj: Object) -> np.ndarray:
+    """(F, 3): the mesh's whole path, gaps included; NaN if it has no ghost."""
+    path = read_vertices(obj.data) + (0 if has_curves(obj) else np.array(obj.location))
+    return path if player.GHOST in obj.data.attributes else np.nan * path
+
+
 def read_mesh(mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
     flags, states = np.empty((2, len(mesh.vertices)), np.int8)
     mesh.attributes[_FLAGS].data.foreach_get("value", flags)
