@@ -204,4 +204,6 @@ def _performance(
     main = [part_of(name) in MAIN_PARTS for name in seen.names]
     cameras = (seen.without(left_out).filled().confidence[..., main] > 0).sum(0)
     poorly_seen = present & ((cameras >= min(2, len(seen.cameras))).mean(-1) < 0.5)
-    return Performance(motion[wanted], seen.names, fits, poorly_seen[wanted], (doubt[held] * present)[wanted], fit.landmarks)
+    return Performance(
+        motion[wanted], seen.names, fits, poorly_seen[wanted], (doubt[held] * present)[wanted], fit.landmarks
+    )

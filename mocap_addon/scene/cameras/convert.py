@@ -172,7 +172,9 @@ def _view(context: Context, obj: Object, timing: Timing) -> View:
     keypoint_format = None if settings.keypoint_format == "AUTO" else settings.keypoint_format
     path = absolute_path(settings.footage)
     camera = read_camera(context, obj, frames)
-    return View(camera, path, settings.offset, muted, keypoint_format, read_corrections(obj, timing))
+    return View(
+        camera, path, settings.offset, muted, keypoint_format, corrections=read_corrections(obj, timing)
+    )
 
 
 def _footage_frames(obj: Object, timing: Timing, last_frame: int = 0) -> np.ndarray:

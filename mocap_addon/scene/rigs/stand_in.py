@@ -99,7 +99,9 @@ def _plain_tree(context: Context, obj: Object, holders: set[str]) -> tuple[Rig, 
     """Bone -> parent. Of a control rig, only the root, the deforming bones and the `holders` of meshes."""
     rig = read_rig(context, obj)
     if controls := control_bones(obj):
-        return rig, {bone: parent for bone, parent in enumerate(rig.parents) if rig.names[bone] not in controls}
+        return rig, {
+            bone: parent for bone, parent in enumerate(rig.parents) if rig.names[bone] not in controls
+        }
     if is_rigify(rig):
         return rig, plain_parents(rig, holders | {bone.name for bone in obj.data.bones if bone.use_deform})
     if not is_control_rig(rig):
