@@ -87,3 +87,8 @@ def test_the_solved_points_follow_the_pose(context, solved):
         posed_points(context, armature, *records.read_landmarks(armature)) - before, axis=-1
     )
     assert np.flatnonzero(moved > 1e-3).tolist() == [wrist]
+
+
+def test_doubtful_frames_reach_the_timeline_strip(solved):
+    records.store_doubt(solved[0], np.arange(97, 103), np.array([0.5, 1.0, 2.0, 0.0, 3.0, 3.0]))
+    assert records.doubtful_spans(solved[0]).tolist() == [[97.5, 99.5]]

@@ -66,6 +66,16 @@ def read_marks(armature: Object, entry: Any) -> np.ndarray:
     return _view(entry, "marks").reshape(armature.mocap_record.frames, -1, MARK_SIZE)
 
 
+def store_doubt(armature: Object, frames: np.ndarray, doubt: np.ndarray) -> None:
+    """From 1 up, the solve does not trust a frame."""
+    record = armature.mocap_record
+    if "doubt" not in record:
+        record["doubt"] = np.zeros(record.frames, dtype=np.float32)
+    rows = frames - record.first_frame
+    inside = (rows >= 0) & (rows < record.frames)
+    _view(record, "doubt")[rows[inside]] = doubt[inside]
+
+
 def doubtful_spans(armature: Object) -> np.ndarray:
     """(N, 2) scene frames between which the solve is not to be trusted."""
     record = armature.mocap_record

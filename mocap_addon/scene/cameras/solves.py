@@ -113,6 +113,7 @@ def add_solve(
     for armature, each, own in zip(armatures, solve.performances, marks, strict=True):
         records.start_record(armature, cameras, frames, solve, each)
         armature.mocap_record["start_frame"] = timing.start_frame
+        records.store_doubt(armature, frames, each.doubt[nearest])
         records.update_record(
             armature, cameras, frames, each.point_names, own[:, nearest], each.poorly_seen[nearest]
         )
@@ -165,6 +166,7 @@ def patch_range(
     pin_changes.note_rewrite(armature, frames)
     inside, each = (frames >= chosen.start) & (frames < chosen.stop), solve.performances[index]
     nearest = np.rint(rows[inside]).astype(int)
+    records.store_doubt(armature, frames[inside], each.doubt[nearest])
     records.update_record(
         armature,
         cameras,
