@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...geometry import quaternions
-from ..detection.people import Crop
+from ..detection.people import Crop, inside
 from .arms import ArmsInView
 from .network import HandNetwork, HandReading, square
 from .settings import HAND_FIT, READING
@@ -86,6 +86,7 @@ class HandFollower:
         length = self.arms.lengths[frame, self.hand]
         own = (
             reading.presence > READING.least_presence
+            and inside(reading.points[:, :2], picture.shape[1::-1]).mean() >= READING.least_inside
             and abs(reading.rightness - self.hand % 2) < READING.wrong_side
             and np.hypot(*(reading.points[0, :2] - self.arms.wrists[frame, self.hand]))
             < READING.wrist_gate * length

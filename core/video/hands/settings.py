@@ -15,6 +15,7 @@ class HandReadingSettings:
     least_pixels: float = 40.0  # the length of the smallest hand that is read
     least_presence: float = 0.5  # of the network's score
     retry_presence: float = 0.4  # from which a reading is worth a second, better crop
+    least_inside: float = 0.75  # share of the points in the picture; the network makes up the others
     wrong_side: float = 0.8  # its score for the other hand, from which a reading is refused
     search_side: float = 2.4  # of the square in which a lost hand is looked for
     guess_side: float = 1.6  # of the crop that the body alone suggests
