@@ -39,8 +39,13 @@ def multiply(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def rotate(q: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    twice_cross = 2.0 * np.cross(q[..., 1:], vectors)
-    return vectors + q[..., :1] * twice_cross + np.cross(q[..., 1:], twice_cross)
+    # By components, which takes half the time of two calls to np.cross.
+    w, x, y, z = q[..., 0], q[..., 1], q[..., 2], q[..., 3]
+    a, b, c = np.moveaxis(np.asarray(vectors), -1, 0)
+    i, j, k = 2.0 * (y * c - z * b), 2.0 * (z * a - x * c), 2.0 * (x * b - y * a)
+    return np.stack(
+        [a + w * i + (y * k - z * j), b + w * j + (z * i - x * k), c + w * k + (x * j - y * i)], axis=-1
+    )
 
 
 def from_rotvec(rotvec: np.ndarray) -> np.ndarray:

@@ -75,6 +75,7 @@ def _joint_moves(binding: Binding, motion: Motion, pivots: np.ndarray) -> tuple[
     """Of the joints, and of the spare bones in a long spine or neck, which share the bend."""
     skeleton, rig = binding.skeleton, binding.rig
     quats = multiply(skeleton.to_world(motion.rotations), binding.zero_from_rest)
+    quats = np.asfortranarray(quats)  # one joint's frames lie together, which is faster below
     joints, spread = [Move.taking(pivots[0], motion.root, quats[:, 0])], {}
     for joint, parent in enumerate(skeleton.parents[1:], start=1):
         carrier, spare = joints[parent], _spare_bones(binding, joint)

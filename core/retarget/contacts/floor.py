@@ -81,7 +81,7 @@ def with_body_on_floor(motion: Motion, volumes: Volumes, source: Performance) ->
 
 def with_soles_clear(motion: Motion, volumes: Volumes, source: Performance) -> Motion:
     """Raises each foot whose mesh, toes and all, is deeper in the floor than the performer's."""
-    ours, lifts = PosedVolumes(motion, replace(volumes, skinned=_feet(volumes))), np.zeros((len(motion), 2))
+    ours, lifts = PosedVolumes(motion, volumes), np.zeros((len(motion), 2))
     for foot, (_, _, ankle) in enumerate(LEGS):
         if ankle in volumes.skinned:
             theirs = source.feet[:, foot]
@@ -96,10 +96,6 @@ def envelope(values: np.ndarray, sigma: float) -> np.ndarray:
     """A smooth curve that is nowhere under `values` (F,)."""
     widened = maximum_filter1d(values, 2 * round(sigma) + 1, mode="nearest")
     return np.maximum(gaussian_filter1d(widened, sigma, mode="nearest"), values)
-
-
-def _feet(volumes: Volumes) -> dict:
-    return {name: hull for name, hull in volumes.skinned.items() if "ankle" in name}
 
 
 def _with_feet_raised(motion: Motion, lifts: np.ndarray) -> Motion:

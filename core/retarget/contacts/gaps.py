@@ -18,7 +18,7 @@ from .volumes import DIRECTIONS, LIMBS, TRUNK, RigidHull, Volumes
 
 _STEPS = np.radians([9.0, 4.0, 1.5])  # of the search between DIRECTIONS
 _AROUND = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]], np.float32)
-_BLOCK = 500  # frames at a time, which keeps the work in the processor's cache
+_BLOCK = 100  # frames at a time, which keeps the work in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,10 @@ class PosedVolumes:
     def __init__(self, motion: Motion, volumes: Volumes) -> None:
         self.skeleton, self.volumes = motion.skeleton, volumes
         self.joints, self.matrices = motion.forward()
-        self.hands = {name: HandShape(self.outline(name)) for name in volumes.skinned if "wrist" in name}
+
+    @cached_property
+    def hands(self) -> dict[str, HandShape]:
+        return {name: HandShape(self.outline(name)) for name in self.volumes.skinned if "wrist" in name}
 
     def place(self, joint: str) -> np.ndarray:
         return self.joints[:, self.skeleton.index(joint)]
@@ -117,14 +120,22 @@ def point_gaps(hull: RigidHull, points: np.ndarray) -> tuple[np.ndarray, np.ndar
     return best[..., 0], normalize(weights @ DIRECTIONS)
 
 
+def _extents(directions: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """(..., K) of points (..., 3, N) along directions (..., K, 3)."""
+    if directions.ndim == 2 and points.ndim == 3:  # one large product, and a maximum over whole rows
+        flat = points.transpose(2, 0, 1).reshape(-1, 3) @ directions.T
+        return flat.reshape(points.shape[2], len(points), -1).max(0)
+    return (directions @ points).max(-1)
+
+
 def _separation(
     points: np.ndarray, others: np.ndarray, preferred: np.ndarray | None, within: np.ndarray | float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of `points` (F, 3, N) from `others`, (F, 3, M) or (3, M): a coarse search, then a local one."""
 
     def best(directions: np.ndarray, rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
-        gaps = (directions @ points[rows]).min(-1)
-        gaps -= (directions @ (others if others.ndim == 2 else others[rows])).max(-1)
+        gaps = -_extents(-directions, points[rows])
+        gaps -= _extents(directions, others if others.ndim == 2 else others[rows])
         scores = gaps
         if preferred is not None:
             agreement = (1 + (directions @ preferred[rows])[..., 0]) / 2

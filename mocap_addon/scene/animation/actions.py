@@ -148,10 +148,10 @@ def deselect_keys(block: Any) -> None:
 
 
 def evaluate(curve: FCurve, frames: np.ndarray) -> np.ndarray:
-    """Frames that have a key are read in bulk; Blender evaluates the others."""
+    """Frames that have a key are read in bulk, unless they are few; Blender evaluates the others."""
     frames = np.asarray(frames, dtype=float)
     values, keyed = np.empty(len(frames)), np.zeros(len(frames), dtype=bool)
-    if len(curve.keyframe_points) and not len(curve.modifiers):
+    if 0 < len(curve.keyframe_points) < 50 * len(frames) and not len(curve.modifiers):
         times, keys = _key_field(curve, "co").T
         nearest = np.minimum(np.searchsorted(times, frames), len(times) - 1)
         values[:], keyed = keys[nearest], times[nearest] == frames

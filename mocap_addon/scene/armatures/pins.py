@@ -214,7 +214,7 @@ def _apply(context: Context, obj: Object, take: BaseTake, pins: Sequence[Any], s
     own = [(pin, at) for pin in pins if (at := _span(take, pin)) and span[0] <= at[1] and at[0] <= span[1]]
     joints = ~replaced_joints(context, obj, base.skeleton.names)
     if not is_body(obj):
-        joints &= np.isin(base.skeleton.names, list(bind_rig(context, obj).controls.bones))
+        joints &= np.isin(base.skeleton.names, list(bind_rig(context, obj).controls.witnesses))
     played = read_any_motion(context, obj, shown)
     # Only Combine layers on our own armatures can be undone exactly; the rest takes a few rounds.
     for _ in range(TOOLS.pin_rounds):

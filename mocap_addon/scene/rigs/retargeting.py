@@ -21,7 +21,7 @@ from ....core.retarget.transfer.travel import RootMotion
 from ...properties.common import is_body
 from ...settings import TOOLS
 from ..animation import actions, layers, nla
-from ..animation.sampling import world_matrices
+from ..animation.sampling import only_keyed, world_matrices
 from ..armatures.motion import motion_frames, read_motion
 from ..units import metres_per_unit
 from . import travelling
@@ -52,8 +52,11 @@ def read_source(context: Context, source: Object, settings: Any, whole: bool = F
     frames = _frames(context, source, "ALL" if whole else settings.frames)
     volumes, notes = None, []
     if is_body(source):
-        motion = read_motion(context, source, frames, fingers=True)
-        known = fingers_are_known(motion)
+        # Fingers are over half of the bones, and mostly say nothing. Still ones show that in one frame.
+        moving = _fingers_move(source)
+        known = moving or fingers_are_known(read_motion(context, source, frames[:1], fingers=True))
+        motion = read_motion(context, source, frames, fingers=known)
+        known = known and (fingers_are_known(motion[::100]) or fingers_are_known(motion))
     else:
         binding = bind_rig(context, source)
         motion, notes = (
@@ -137,6 +140,19 @@ class Retargeter:
 
 def _owner(curve: Any) -> str:
     return str(curve.data_path.rpartition(".")[0])
+
+
+def _fingers_move(obj: Object) -> bool:
+    bones = [obj.pose.bones[name] for name in FINGER_LABELS if name in obj.pose.bones]
+    if any(bone.constraints for bone in bones) or not only_keyed(obj):
+        return True
+    paths = {bone.path_from_id() for bone in bones}
+    for curve in (curve for curve in actions.fcurves(obj) if _owner(curve) in paths):
+        keys = np.empty(2 * len(curve.keyframe_points), np.float32)
+        curve.keyframe_points.foreach_get("co", keys)
+        if len(curve.modifiers) or (len(keys) and np.ptp(keys[1::2]) > 1e-6):
+            return True
+    return False
 
 
 def _fingers_are_posed(obj: Object, bones: list[str | None]) -> bool:
