@@ -84,7 +84,8 @@ def bind(
         for hand in (Hand(reference, side) for side in SIDES):
             found, palm = align_fingers(posed, skin, at, quats[f"{hand.side}_wrist"], hand)
             quats |= found
-            rest[hand.joints] = rest[hand.wrist] + rotate(palm, rest[hand.joints] - rest[hand.wrist])
+            below = reference.moves[hand.wrist]
+            rest[below] = rest[hand.wrist] + rotate(palm, rest[below] - rest[hand.wrist])
         reference = replace(reference, rest=rest)
     if stance:
         stance_from_rest = multiply(

@@ -140,7 +140,7 @@ def read_excerpt(
         frames = np.arange(start, max(last, min(last + margin, animated[-1])) + 1)
         playback = None if is_body(obj) else Playback.of(context, obj, frames)
         motion = (
-            playback.motion(context, fingers=True)
+            playback.motion(context)
             if playback
             else read_motion(context, obj, frames, fingers=True)
         )
