@@ -139,11 +139,7 @@ def read_excerpt(
         start = min(first, max(first - margin, animated[0]))
         frames = np.arange(start, max(last, min(last + margin, animated[-1])) + 1)
         playback = None if is_body(obj) else Playback.of(context, obj, frames)
-        motion = (
-            playback.motion(context)
-            if playback
-            else read_motion(context, obj, frames, fingers=True)
-        )
+        motion = playback.motion(context) if playback else read_motion(context, obj, frames, fingers=True)
         motion = pin_changes.without_pins(obj, motion, frames)
         chosen, joints = (
             slice(first - start, last - start + 1),
