@@ -164,7 +164,7 @@ def test_the_buttons_need_an_animated_armature(context):
 def test_an_armature_keeps_joints_of_its_own_in_their_order(context):
     body = shaken(stroll(40))
     order = np.argsort(body.skeleton.moves.sum(0) * 100 - np.arange(24))  # by depth, each level backwards
-    names = (*(body.skeleton.names[joint] for joint in order), "left_index1")
+    names = (*(body.skeleton.names[joint] for joint in order), "prop")
     parents = [names.index(body.skeleton.names[body.skeleton.parents[joint]]) for joint in order[1:]]
     wrist = names.index("left_wrist")
     rest = body.skeleton.rest[order]
@@ -178,6 +178,6 @@ def test_an_armature_keeps_joints_of_its_own_in_their_order(context):
     written = read_any_motion(context, rig)
     assert quaternions.angle_between(written.rotations[:, :24], stroll(40).rotations[:, order]).max() < 1e-5
     assert quaternions.angle_between(written.rotations[:, 24], motion.rotations[:, 24]).max() < 1e-5
-    select_bones(rig, "left_index1")
+    select_bones(rig, "prop")
     excerpt = read_excerpts(context, rig)[0]
-    assert excerpt.joints.tolist() == [False] * 24 + [True]
+    assert excerpt.joints.tolist() == [False] * 24 + [True] + [False] * 30  # and the fingers

@@ -84,6 +84,7 @@ def assert_commutes(context, build, tool, foreign=False):
     plain = add(context, NOISY, foreign)
     tool(plain, 0)
     build(plain)
+    context.scene.frame_set(1)  # a foreign rig's fingers have no keys, and stay as they are when it is made
     layered = add(context, NOISY, foreign)
     build(layered)
     before, stack = played(layered, FRAMES), state(layered)
