@@ -30,17 +30,19 @@ def pose_and_world_error(joints: np.ndarray, truth: np.ndarray) -> tuple[float, 
 
 
 def marker_errors(motion: Motion, truth_file: Path, mirrored: bool = False) -> tuple[float, float]:
-    """Pose and world error at the clock offset that fits best."""
+    """Pose and world error at the clock offset where their sum is least."""
     with np.load(truth_file) as truth:
         step = max(len(truth["times"]) // 250, 1)
         times, markers = truth["times"][::step] - truth["times"][0], truth["markers"][::step]
     joints = scored_joints(motion.mirrored() if mirrored else motion)
     seconds = np.arange(len(motion)) / motion.fps
     at = make_interp_spline(seconds, joints, k=1)
-    offsets = np.arange(-0.25, max(seconds[-1] - times[-1], 0) + 0.25, 1 / 120)
-    return min(
-        pose_and_world_error(at(np.clip(times + offset, 0, seconds[-1])), markers) for offset in offsets
-    )
+
+    def errors(offset: float) -> tuple[float, float]:
+        return pose_and_world_error(at(np.clip(times + offset, 0, seconds[-1])), markers)
+
+    rough = min(np.arange(-0.25, max(seconds[-1] - times[-1], 0) + 0.25, 1 / 60), key=lambda at: sum(errors(at)))
+    return min(map(errors, rough + np.linspace(-1, 1, 17) / 60), key=sum)
 
 
 @dataclass(frozen=True)
