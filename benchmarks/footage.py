@@ -60,7 +60,7 @@ def varied(path: Path, variant: str, folder: Path) -> Path:
 
 
 def solved(name: str, views: list[View], folder: Path, fps: float | None = None) -> Solve:
-    solve = solve_views(views, SolveOptions(fps=fps, cache_folder=folder / "detections"))
+    solve = solve_views(views, SolveOptions(fps=fps, cache_folder=folder / "detections", fingers=False))
     performance, camera = solve.performances[0], solved_cameras(solve, views)[0]
     sheet = contact_sheet(
         performance.motion, performance.doubt, camera, views[0].footage, name, solve.offsets[0]

@@ -41,7 +41,9 @@ def marker_errors(motion: Motion, truth_file: Path, mirrored: bool = False) -> t
     def errors(offset: float) -> tuple[float, float]:
         return pose_and_world_error(at(np.clip(times + offset, 0, seconds[-1])), markers)
 
-    rough = min(np.arange(-0.25, max(seconds[-1] - times[-1], 0) + 0.25, 1 / 60), key=lambda at: sum(errors(at)))
+    rough = min(
+        np.arange(-0.25, max(seconds[-1] - times[-1], 0) + 0.25, 1 / 60), key=lambda at: sum(errors(at))
+    )
     return min(map(errors, rough + np.linspace(-1, 1, 17) / 60), key=sum)
 
 

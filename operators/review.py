@@ -41,7 +41,7 @@ class MOCAP_OT_worst_frame(MocapOperator):
     bl_idname = "mocap.worst_frame"
     bl_label = "Go to Worst Frame"
     bl_description = (
-        "Step through the frames where the body is furthest from the detections, worst first, "
+        "Step through the doubtful frames and those where the body is furthest from the detections, "
         "looking through the camera that disagrees most"
     )
 
@@ -57,13 +57,16 @@ class MOCAP_OT_worst_frame(MocapOperator):
         import numpy as np
 
         from ..core.video.review import frame_errors, worst_frames
-        from ..mocap_addon.scene.cameras.records import read_marks, record_cameras
+        from ..mocap_addon.scene.cameras.records import doubtful_frames, read_marks, record_cameras
 
         armature, scene = solved_armature(context), context.scene
         record, cameras = armature.mocap_record, record_cameras(armature)
         entries = [entry for entry in record.cameras if entry.camera in cameras]
         errors = np.array([frame_errors(read_marks(armature, entry)) for entry in entries])
-        rows = worst_frames(errors.max(0), round(TOOLS.fault_spacing * scene_fps(scene)))
+        doubtful = doubtful_frames(record)
+        rows = worst_frames(
+            errors.max(0) + (errors.max() + 1) * doubtful, round(TOOLS.fault_spacing * scene_fps(scene))
+        )
         if not rows:
             return "No frame has detections to compare with"
         here = scene.frame_current - record.first_frame
@@ -74,7 +77,8 @@ class MOCAP_OT_worst_frame(MocapOperator):
         look_through(context, camera)
         centimetres = 100 * worst.max() * metres_per_pixel(context, armature, camera)
         error = f"{centimetres:.1f} cm, {worst.max():.0f} px"
-        return f"Worst frame {rank + 1} of {len(rows)}: {camera.name} is off by {error}"
+        kind = ", doubtful" if doubtful[rows[rank]] else ""
+        return f"Worst frame {rank + 1} of {len(rows)}{kind}: {camera.name} is off by {error}"
 
 
 class MOCAP_OT_mute_camera(MocapOperator):

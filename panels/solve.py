@@ -48,7 +48,10 @@ class MOCAP_PT_solve_options(MocapPanel):
     def draw(self, context: Context) -> None:
         settings, column = context.scene.mocap_solve, self.layout.column()
         settings_column(column).prop(context.scene.mocap, "frame_rate")
+        settings_column(column).prop(settings, "camera_motion")
         for name in (
+            "person",
+            "keep_cameras",
             "sync",
             "lock_feet",
             "fingers",

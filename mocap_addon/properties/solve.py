@@ -6,6 +6,7 @@ import bpy
 from bpy.props import (
     BoolProperty,
     CollectionProperty,
+    EnumProperty,
     FloatProperty,
     IntProperty,
     PointerProperty,
@@ -38,6 +39,30 @@ class MocapSolveSettings(bpy.types.PropertyGroup):
         name="Fingers",
         description="Read the fingers and the wrists from the footage. Turn off for relaxed hands, sooner",
         default=True,
+        options=set(),
+    )
+    person: IntProperty(
+        name="Person",
+        description="Whom to solve, counted from the left of the first camera's picture. "
+        "0 takes the most prominent",
+        min=0,
+        soft_max=5,
+        max=32,
+        options=set(),
+    )
+    camera_motion: EnumProperty(
+        name="Camera Motion",
+        description="Whether the path of a camera that has no keys is estimated",
+        items=[
+            ("AUTO", "Auto", "Judge from the background", 0),
+            ("STILL", "Still", "The camera stands, whatever the background does", 1),
+            ("MOVING", "Moving", "The camera travels. Where the ground shows no path, the feet give it", 2),
+        ],
+        options=set(),
+    )
+    keep_cameras: BoolProperty(
+        name="Keep Cameras",
+        description="Never refine or level cameras that were calibrated or placed",
         options=set(),
     )
     refine: BoolProperty(

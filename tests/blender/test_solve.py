@@ -9,7 +9,7 @@ from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.video import review
 from kinesolve.mocap_addon import preferences
-from kinesolve.mocap_addon.properties.cameras import selected_cameras
+from kinesolve.mocap_addon.properties.cameras import is_parked, selected_cameras
 from kinesolve.mocap_addon.scene.animation import actions, layers
 from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion, write_motion
 from kinesolve.mocap_addon.scene.cameras import accuracy, records, solves
@@ -255,3 +255,63 @@ def test_errors_get_a_verdict_and_a_size_at_the_performer(context, shoot):
     verdicts = [[0.01, 0.02, None], [0.01, 0.06, 0.01], [0.04, 0.04, 0.03], [0.06, 0.07, 0.08]]
     words = [accuracy.error_verdict("ABC", errors)[0].split()[0] for errors in verdicts]
     assert words == ["Good", "B", "Fair", "Poor"]
+
+
+def solved_points_miss(context, armature, obj):
+    """Median pixels from the detected ankles and wrists, through the scene's camera."""
+    names = [f"{side}_{part}" for side in ("left", "right") for part in ("wrist", "ankle")]
+    seen = read_camera(context, obj, motion_frames(armature)).project(
+        read_motion(context, armature).joints()[:, WALK.skeleton.indices(*names)]
+    )
+    return np.median(
+        np.linalg.norm(seen - RING[0].project(WALK.joints()[:, WALK.skeleton.indices(*names)]), axis=-1)
+    )
+
+
+def test_one_camera_gets_its_estimated_lens_and_path_and_a_new_solve_replaces_them(context, shoot, tmp_path):
+    shoot(cameras=RING[:1])
+    bpy.ops.mocap.import_footage(directory=str(tmp_path / "shot"), files=[{"name": "cam01.json"}])
+    (obj,), settings = selected_cameras(context), context.scene.mocap_solve
+    guess = obj.data.lens
+
+    def solve(motion):
+        settings.camera_motion = motion
+        bpy.ops.object.select_all(action="DESELECT")
+        obj.select_set(True)
+        bpy.ops.mocap.solve_cameras()
+        assert solved_points_miss(context, context.object, obj) < 8
+
+    solve("MOVING")
+    assert (
+        len(actions.fcurves(obj)) == 6
+        and np.ptp(read_camera(context, obj, np.arange(1, 48)).position, axis=0).max() > 0.01
+    )
+    solve("STILL")
+    assert not obj.animation_data and is_parked(obj) and obj.data.lens != guess
+    obj.data.lens = 26.0
+    solve("STILL")
+    assert obj.data.lens == 26.0, "the animator's lens is believed"
+
+
+def test_a_refined_camera_is_moved_in_the_scene_unless_it_is_kept(context, shoot):
+    cameras = shoot(cameras=simulation.ring_cameras(4))
+    sound = cameras[2].rotation_euler.copy()
+    cameras[2].rotation_euler.x += np.radians(1.5)
+    for keep, off in ((True, 1.5), (False, 0.0)):
+        context.scene.mocap_solve.keep_cameras = keep
+        for obj in cameras:
+            obj.select_set(True)
+        bpy.ops.mocap.solve_cameras()
+        assert np.degrees(cameras[2].rotation_euler.x - sound.x) == pytest.approx(off, abs=0.3)
+
+
+def test_doubtful_frames_are_listed_and_come_first(context, shoot):
+    cameras = shoot()
+    bpy.ops.mocap.solve_cameras()
+    armature, frames = context.object, np.arange(20, 23)
+    records.store_doubt(armature, frames, np.full(3, 2.0))
+    records.update_record(
+        armature, cameras, frames[:0], [], np.zeros((3, 0, 0, review.MARK_SIZE)), frames[:0]
+    )
+    bpy.ops.mocap.worst_frame()
+    assert context.scene.frame_current in frames and "3 doubtful: 20-22" in armature.mocap_body.summary

@@ -19,7 +19,7 @@ from .volumes import HEAD, TRUNK, Volumes
 
 
 @dataclass(frozen=True, eq=False)
-class Performance:
+class SourceContacts:
     """The source of a retarget, as the contacts need it."""
 
     posed: PosedVolumes
@@ -29,7 +29,7 @@ class Performance:
     fps: float
 
     @classmethod
-    def of(cls, motion: Motion, volumes: Volumes, size: float) -> Performance:
+    def of(cls, motion: Motion, volumes: Volumes, size: float) -> SourceContacts:
         feet, lowest = lowest_points(motion)
         return cls(PosedVolumes(motion, volumes), feet, local_floor(lowest, motion.fps), size, motion.fps)
 
@@ -51,7 +51,7 @@ class Performance:
         return self.touch(self.posed.place(hand)[:, 2] + self.posed.hands[hand].lowest - self.floor)
 
 
-def with_body_on_floor(motion: Motion, volumes: Volumes, source: Performance) -> Motion:
+def with_body_on_floor(motion: Motion, volumes: Volumes, source: SourceContacts) -> Motion:
     """Raises a large head or trunk out of the floor, and lowers the body onto arms that are too short."""
     ours, theirs = PosedVolumes(motion, volumes), source.posed
     room = np.full(len(motion), np.inf)
@@ -79,7 +79,7 @@ def with_body_on_floor(motion: Motion, volumes: Volumes, source: Performance) ->
     return _with_feet_raised(raised, (airborne - 1) * rise[:, None])
 
 
-def with_soles_clear(motion: Motion, volumes: Volumes, source: Performance) -> Motion:
+def with_soles_clear(motion: Motion, volumes: Volumes, source: SourceContacts) -> Motion:
     """Raises each foot whose mesh, toes and all, is deeper in the floor than the performer's."""
     ours, lifts = PosedVolumes(motion, volumes), np.zeros((len(motion), 2))
     for foot, (_, _, ankle) in enumerate(LEGS):

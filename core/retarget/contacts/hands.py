@@ -22,7 +22,7 @@ from ..alignment import HINGES
 from ..mapping.parts import ARMS
 from ..settings import CONTACT
 from ..transfer.planting import least_shift
-from .floor import Performance
+from .floor import SourceContacts
 from .gaps import PosedVolumes, point_gaps
 from .volumes import TRUNK, Volumes
 
@@ -43,7 +43,7 @@ class _Pair:
     most: np.ndarray | None = None  # (F,) the gap that may remain, once it is known
 
 
-def with_hand_contacts(motion: Motion, volumes: Volumes, source: Performance) -> Motion:
+def with_hand_contacts(motion: Motion, volumes: Volumes, source: SourceContacts) -> Motion:
     ours = PosedVolumes(motion, volumes)
     arms = [_Arm(ours, arm) for arm in ARMS]
     pairs = _pairs(ours, source)
@@ -145,7 +145,7 @@ class _Arm:
         return depths
 
 
-def _pairs(ours: PosedVolumes, source: Performance) -> list[_Pair]:
+def _pairs(ours: PosedVolumes, source: SourceContacts) -> list[_Pair]:
     theirs, pairs, count = source.posed, [], len(source.floor)
     hands = [hand for hand in _WRISTS if hand in ours.hands and hand in theirs.hands]
     for hand in hands:
@@ -188,7 +188,7 @@ def _pairs(ours: PosedVolumes, source: Performance) -> list[_Pair]:
     return pairs
 
 
-def _matching_shifts(ours: PosedVolumes, source: Performance, pairs: list[_Pair]) -> np.ndarray:
+def _matching_shifts(ours: PosedVolumes, source: SourceContacts, pairs: list[_Pair]) -> np.ndarray:
     """(F, 2, 3) that take touching hands to where the performer's are on each part, if they are far off."""
     theirs, count = source.posed, len(source.floor)
     sums, weights = np.zeros((count, 2, 3)), np.zeros((count, 2, 1))
@@ -212,7 +212,7 @@ def _matching_shifts(ours: PosedVolumes, source: Performance, pairs: list[_Pair]
     return sums / np.maximum(weights, 1.0) + _planted_shifts(ours, source, pairs)
 
 
-def _planted_shifts(ours: PosedVolumes, source: Performance, pairs: list[_Pair]) -> np.ndarray:
+def _planted_shifts(ours: PosedVolumes, source: SourceContacts, pairs: list[_Pair]) -> np.ndarray:
     """(F, 2, 3) that keep a hand on the floor as still as the performer's."""
     shifts, touch = np.zeros((len(source.floor), 2, 3)), np.zeros((len(source.floor), 2))
     for pair in (pair for pair in pairs if pair.part == "floor"):
@@ -231,7 +231,7 @@ def _planted_shifts(ours: PosedVolumes, source: Performance, pairs: list[_Pair])
 
 
 def _corrections(
-    ours: PosedVolumes, arms: list[_Arm], pairs: list[_Pair], moved: np.ndarray, source: Performance
+    ours: PosedVolumes, arms: list[_Arm], pairs: list[_Pair], moved: np.ndarray, source: SourceContacts
 ) -> np.ndarray:
     """What the arms' shifts (F, 2, 3) lack on the `moved` frames to keep the pairs' limits."""
     start = np.stack([arm.shift for arm in arms], 1)

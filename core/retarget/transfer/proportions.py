@@ -16,7 +16,7 @@ from ...log import logged_stage
 from ..adjustments import Adjustments, adjusted
 from ..alignment import HINGES, aim
 from ..binding import Binding, sole_depth
-from ..contacts.floor import Performance, with_body_on_floor, with_soles_clear
+from ..contacts.floor import SourceContacts, with_body_on_floor, with_soles_clear
 from ..contacts.hands import with_hand_contacts
 from ..contacts.volumes import Volumes, performer_volumes
 from ..mapping.parts import ARMS, FINGER_LABELS, LEGS
@@ -51,7 +51,7 @@ def transfer(
     motion = adjusted(with_source_fingers(motion, source, binding), on_fingers)
     if volumes:
         with logged_stage("Keeping contacts"):
-            performance = Performance.of(source, source_volumes or performer_volumes(source), size)
+            performance = SourceContacts.of(source, source_volumes or performer_volumes(source), size)
             for stage in (with_body_on_floor, with_soles_clear, with_hand_contacts):
                 motion = stage(motion, volumes, performance)
     body = without_fingers(motion)

@@ -18,6 +18,7 @@ from ....core.video.input.camera_pairing import guessed_camera
 from ....core.video.types import View
 from ...properties.cameras import is_parked
 from ..animation import actions, nla, sampling, transforms
+from . import lenses
 from .convert import blender_matrices
 
 _PATH, _WAS_PARKED, _LENS = "estimated_path", "parked_before_path", "estimated_lens"
@@ -57,10 +58,10 @@ def remove_own_path(context: Context, obj: Object) -> None:
     del obj.data.mocap[_PATH]
 
 
-def write_estimate(context: Context, obj: Object, camera: Camera, old: Camera, frames: np.ndarray) -> None:
-    """Gives `obj`, which was the still camera `old`, this lens and pose, or this path on `frames`."""
+def write_estimate(context: Context, obj: Object, camera: Camera, frames: np.ndarray) -> None:
+    """Gives `obj` this lens and pose, or this path on `frames`."""
     settings, parked = obj.data.mocap, is_parked(obj)
-    if abs((zoom := camera.focal_length / old.focal_length) - 1) > 1e-6:
+    if abs((zoom := camera.focal_length / lenses.read_lens(obj.data, obj.name).focal_length) - 1) > 1e-6:
         obj.data.lens *= zoom
         settings[_LENS] = obj.data.lens
     poses = blender_matrices(context, camera).reshape(-1, 4, 4)

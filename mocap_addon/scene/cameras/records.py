@@ -8,11 +8,10 @@ from bpy.types import Object
 
 from ....core.body.model import built_in_body
 from ....core.errors import InputError
+from ....core.geometry.paths import listed_ranges
 from ....core.video.fit.keypoint_model import keypoint_landmarks
 from ....core.video.review import ERROR, MARK_SIZE
 from ....core.video.types import Performance, Solve
-
-_LISTED_RANGES = 4
 
 
 def start_record(
@@ -76,12 +75,15 @@ def store_doubt(armature: Object, frames: np.ndarray, doubt: np.ndarray) -> None
     _view(record, "doubt")[rows[inside]] = doubt[inside]
 
 
+def doubtful_frames(record: Any) -> np.ndarray:
+    """(frames,) bool. A released solve stored no doubt."""
+    return _view(record, "doubt") >= 1 if "doubt" in record else np.zeros(record.frames, dtype=bool)
+
+
 def doubtful_spans(armature: Object) -> np.ndarray:
     """(N, 2) scene frames between which the solve is not to be trusted."""
     record = armature.mocap_record
-    poor = _view(record, "poorly_seen") > 0
-    if "doubt" in record:
-        poor = poor | (_view(record, "doubt") >= 1)
+    poor = (_view(record, "poorly_seen") > 0) | doubtful_frames(record)
     return (
         np.flatnonzero(np.diff(poor, prepend=False, append=False)).reshape(-1, 2) + record.first_frame - 0.5
     )
@@ -113,10 +115,10 @@ def _view(owner: Any, key: str) -> np.ndarray:
 
 
 def _summary(record: Any) -> str:
-    poor = _view(record, "poorly_seen") > 0
-    edges = np.flatnonzero(np.diff(poor, prepend=False, append=False)).reshape(-1, 2) + record.first_frame
-    longest = sorted(sorted(edges.tolist(), key=lambda edge: edge[0] - edge[1])[:_LISTED_RANGES])
-    listed = ", ".join(str(start) if stop - start == 1 else f"{start}-{stop - 1}" for start, stop in longest)
-    more = " and more" if len(edges) > len(longest) else ""
-    seen = f"{poor.sum()} poorly seen: {listed}{more}" if poor.any() else "all well seen"
-    return f"{record.frames} frames, {seen}.\n{record.notes}".strip()
+    found = {"poorly seen": _view(record, "poorly_seen") > 0, "doubtful": doubtful_frames(record)}
+    parts = [
+        f"{rows.sum()} {kind}: {listed_ranges(rows, record.first_frame)}"
+        for kind, rows in found.items()
+        if rows.any()
+    ]
+    return f"{record.frames} frames, {'; '.join(parts) or 'all well seen'}.\n{record.notes}".strip()

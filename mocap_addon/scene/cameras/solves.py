@@ -22,7 +22,7 @@ from ..animation.sampling import may_move, world_matrices
 from ..armatures import pin_changes
 from ..armatures.motion import add_motions, read_motion, write_motion
 from ..units import metres_per_unit
-from . import accuracy, background, corrections, records
+from . import accuracy, background, corrections, estimates, records
 from .convert import move_cameras, read_views
 from .timing import Timing
 
@@ -34,6 +34,9 @@ def solve_options(context: Context, cameras: Sequence[Object], frames: range | N
     return SolveOptions(
         fps=round(settings.fps, 5) or None,
         performers=settings.performers,
+        person=settings.person,
+        camera_motion=settings.camera_motion.lower(),
+        keep_cameras=settings.keep_cameras,
         refine=settings.refine,
         fingers=settings.fingers,
         sync=settings.sync and len(cameras) > 1,
@@ -93,6 +96,8 @@ def solve_job(context: Context, cameras: Sequence[Object], options: SolveOptions
     if objection := objection_to_solving(cameras):
         raise InputError(f"{objection}.")
     views = read_views(context, cameras)
+    if not options.continues_a_take:
+        views = list(map(estimates.without_estimates, cameras, views))
     sizes = [obj.data.mocap.size[:] for obj in cameras]
     return Job("Solving", review.solve_for_review, views, options, sizes)
 
@@ -117,8 +122,14 @@ def add_solve(
         records.update_record(
             armature, cameras, frames, each.point_names, own[:, nearest], each.poorly_seen[nearest]
         )
+    for obj in cameras:
+        estimates.remove_own_path(context, obj)
+    context.view_layer.update()
     if solve.new_from_old is not None:
         move_cameras(context, cameras, solve.new_from_old)
+    for obj, camera in zip(cameras, solve.cameras):
+        if camera is not None:
+            estimates.write_estimate(context, obj, camera.at(nearest), frames)
     for obj, offset in zip(cameras, solve.offsets, strict=True):
         if obj.data.mocap.offset != offset:
             obj.data.mocap.offset = offset

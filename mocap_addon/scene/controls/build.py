@@ -31,7 +31,7 @@ _DEAD_ZONE = 2e-4  # limb lengths: a shortening that is only rounding error
 
 
 @dataclass(frozen=True)
-class Limb:
+class ControlLimb:
     upper: str
     lower: str
     end: str
@@ -41,7 +41,7 @@ class Limb:
 
 
 _LIMBS = [
-    Limb(*(f"{side}_{part}" for part in parts.split()), bend)  # type: ignore[call-arg, arg-type]
+    ControlLimb(*(f"{side}_{part}" for part in parts.split()), bend)  # type: ignore[call-arg, arg-type]
     for side in ("left", "right")
     for parts, bend in (
         ("shoulder elbow wrist hand_ik elbow_pole", 1),
@@ -157,7 +157,7 @@ def _rig_trunk(obj: Object) -> None:
         _add_rotation(obj, name, "head_control", share)
 
 
-def _rig_limb(obj: Object, limb: Limb) -> None:
+def _rig_limb(obj: Object, limb: ControlLimb) -> None:
     goal, aim, bend = (
         _mechanism("goal", limb.end),
         _mechanism("aim", limb.upper),

@@ -16,7 +16,7 @@ from tests.support.motions import stroll
 
 
 def solved(path, frames=None, fps=None):
-    solve = solve_views(guessed_views([path]), SolveOptions(frames=frames, fps=fps))
+    solve = solve_views(guessed_views([path]), SolveOptions(frames=frames, fps=fps, fingers=False))
     return solve, solve.performances[0].motion
 
 
