@@ -87,7 +87,7 @@ def _lock_steps(motion: Motion, touching: np.ndarray, move_body: bool) -> Motion
     ankles += _released(held - ankles, standing, fps)
     ankles[..., 2] = np.maximum(ankles[..., 2], lowest_ankles)
     locked = place_feet(replace(motion, root=motion.root + shift), ankles, foot_quats, standing & move_body)
-    return _bend_toes(locked, foot_quats, ankles[..., 2] + arms[:, :, 1, 2] - ground)
+    return bend_toes(locked, foot_quats, ankles[..., 2] + arms[:, :, 1, 2] - ground)
 
 
 def _released(corrections: np.ndarray, holding: np.ndarray, fps: float) -> np.ndarray:
@@ -144,7 +144,7 @@ def _place_steps(
     return shift
 
 
-def _bend_toes(motion: Motion, foot_quats: np.ndarray, clearance: np.ndarray) -> Motion:
+def bend_toes(motion: Motion, foot_quats: np.ndarray, clearance: np.ndarray) -> Motion:
     """Lifts toes that would dip into the ground, with the ball `clearance` (F, 2) above it."""
     toes, rotations = both(motion.skeleton, "foot"), motion.rotations.copy()
     world = quaternions.multiply(foot_quats, rotations[:, toes])

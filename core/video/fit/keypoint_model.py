@@ -38,7 +38,7 @@ _PLACES = {
     "toe": ("ankle", (0.0, -0.055, 0.16), 0.003),
 }
 # Where BlazePose puts them: `python -m training.detector_errors` fits these on rendered, clothed bodies.
-# Its offsets for shoulders, elbows, wrists and knees are left out: they made real captures worse.
+# Its offsets for shoulders, elbows, wrists, hips and knees are left out: they made real captures worse.
 _BLAZEPOSE_OFFSETS = {
     "nose": (0.0, 0.02, 0.105),
     "eye": (0.025, 0.05, 0.078),
@@ -47,7 +47,6 @@ _BLAZEPOSE_OFFSETS = {
     "thumb": (0.066, -0.02, 0.024),
     "index": (0.091, -0.015, 0.016),
     "pinky": (0.083, -0.007, -0.014),
-    "hip": (-0.003, -0.017, 0.02),
     "ankle": (0.004, 0.024, 0.006),
     "heel": (0.001, -0.039, -0.038),
     "toe": (-0.012, -0.051, 0.167),

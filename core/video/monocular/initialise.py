@@ -73,7 +73,9 @@ def with_network_points(seen: MultiViewObservations) -> MultiViewObservations:
 def cues_of(seen: MultiViewObservations, *, level: bool) -> MotionCues:
     """In the world's axes. If the world is `level`, the network is told so."""
     camera, columns = seen.cameras[0], _columns(seen.names)
-    sure = (seen.confidence[0][:, columns] > 0.35) & (columns >= 0)
+    # BlazePose goes on placing a hidden limb, with middling confidence. Files' confidences mean less.
+    least = MONOCULAR.sure_confidence if seen.points_3d is not None else MONOCULAR.sure_file_confidence
+    sure = (seen.confidence[0][:, columns] > least) & (columns >= 0)
     directions = np.where(sure[..., None], world_rays(seen.cameras, seen.pixels[:, :, columns])[1][0], np.nan)
     guesses = _detector_guesses(seen)
     up = np.array([0.0, 0.0, 1.0]) if level else -camera.rotation[..., 1, :]
@@ -99,7 +101,9 @@ def start_from_one_camera(
         own = _leaning_like(
             own - own[:, columns[HIPS]].mean(1, keepdims=True), network, sure, sight, seen.fps
         )
-        mixed = own + (1 - (1 - MONOCULAR.network_share) * sure[..., None]) * (network - own)
+        mixed = own + (1 - (1 - MONOCULAR.network_share) * sure[..., None] ** MONOCULAR.confidence_power) * (
+            network - own
+        )
         guesses = np.where(np.isfinite(mixed), mixed, network)
     points = guesses + _placement(seen, guesses)[:, None] + seen.cameras[0].position.reshape(-1, 1, 3)
     if not keep_shape:

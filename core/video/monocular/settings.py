@@ -17,10 +17,13 @@ class MonocularSettings:
     depth_sigma: float = 0.1  # of the guess along the view
     depth_outlier_scale: float = 1.5  # sigmas
     network_share: float = 0.8  # of that guess, where the detector has one too
+    sure_confidence: float = 0.85  # from which the network is shown one of BlazePose's points
+    sure_file_confidence: float = 0.35  # or a keypoint file's
+    confidence_power: float = 3.0  # the detector's share falls with this power of its confidence
     unseen_trust: float = 0.3  # of a guess at a point that is not seen
     distance_seconds: float = 0.15  # of smoothing on the first distance from the camera
     most_foreshortening: float = 0.5  # the sine of the angle within which a segment shows its length
-    segment_sigma: float = 0.012  # of that length
+    segment_sigma: float = 0.03  # of that length
     hidden_seconds: float = 0.4  # a limb that is unseen for this long follows the network
     hidden_sigma: float = 0.25  # and stays this near its guess
     resting_sigma: float = 0.04  # or this near the rest pose, for legs that stand or sit

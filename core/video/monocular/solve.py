@@ -11,6 +11,7 @@ import numpy as np
 from ...body.model import BodyModel
 from ...body.motion import Motion
 from ...body.supports import SOLES
+from ...cleanup.foot_lock import bend_toes
 from ...fitting.knots import Knots
 from ...fitting.pose import body_joints, fit_motion
 from ...geometry.alignment import Similarity
@@ -273,4 +274,8 @@ def _finish(person: MonocularFit, camera: EstimatedCamera, refined: bool, progre
         )
     shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.observations.seen_names()))
     motion = relaxed(fit.motion, np.union1d(shown, person.limbs.bones))
+    balls = person.contacts.supports.centres.select(["left_ball", "right_ball"])
+    feet = motion.skeleton.to_world(motion.rotations)[:, balls.bones]
+    ground = person.contacts.floor + person.contacts.sunken[:, None]
+    motion = bend_toes(motion, feet, balls.positions(motion)[..., 2] - ground)
     return replace(person, fit=replace(fit, motion=motion))
