@@ -14,6 +14,7 @@ from ...fitting.losses import Cauchy, SoftL1
 from ...fitting.posed import Term
 from ...fitting.terms.floor import FloorHeight
 from ...fitting.terms.points import PointTerm
+from ...fitting.terms.rotations import HoldRotations
 from ...fitting.terms.smoothness import SmoothPoints
 from ...geometry import quaternions
 from ...geometry.paths import blur, runs, smoothstep
@@ -97,12 +98,22 @@ class ContactEvidence:
             terms.append(
                 SmoothPoints(both, balance, 0, Cauchy(4 * weight), mixture=over_feet, horizontal=True)
             )
+            terms.append(self._straight_knees(weight))
         return [
             *terms,
             SmoothPoints(
                 points, inv_sigma, 2, Cauchy(3 * weight), flying[..., None] * _GRAVITY, masses[None]
             ),
         ]
+
+    def _straight_knees(self, weight: float) -> Term:
+        """Standing knees are mostly straight. From the front, bent ones look just like shorter legs."""
+        skeleton = self.motion.skeleton
+        inv_sigma = np.zeros((len(self.balanced), len(skeleton), 3))
+        inv_sigma[:, skeleton.indices("left_knee", "right_knee"), 0] = (
+            weight * self.balanced[:, None] / CONTACT_FIT.knee_sigma
+        )
+        return HoldRotations(quaternions.identity(*inv_sigma.shape[:2]), inv_sigma, Cauchy(3 * weight))
 
 
 def is_upright(motion: Motion) -> np.ndarray:

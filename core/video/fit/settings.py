@@ -83,7 +83,8 @@ class ContactFitSettings:
     stair_seconds: float = 0.8  # around a step off the floor, in which the floor does not count
     step_height: float = 0.12  # from which a hand, knee or seat rests on something else than the floor
     bed_height: float = 0.3  # the same for a body that lies or crawls
-    balance_sigma: float = 0.05  # of the centre of mass from the middle of the feet, standing still
+    balance_sigma: float = 0.04  # of the centre of mass from the middle of the feet, standing still
+    knee_sigma: float = 0.1  # radians from straight, standing still
     touching_height: float = 0.035  # within which a sole that stands still is on the floor
     true_slide: float = 0.03  # from which a step that several cameras see is left to slide
     last_firmness: float = 3.0  # multiplies the weights in the last rounds

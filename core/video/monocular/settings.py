@@ -13,7 +13,7 @@ class MonocularSettings:
     """
 
     # Evidence about the pose
-    least_noise: float = 0.022  # body spreads: a detector's error in the picture, which mostly lasts
+    least_noise: float = 0.04  # body spreads: a detector's error in the picture, which mostly lasts
     depth_sigma: float = 0.1  # of the guess along the view
     depth_outlier_scale: float = 1.5  # sigmas
     network_share: float = 0.8  # of that guess, where the detector has one too
