@@ -19,7 +19,7 @@ _UNITS = {"mm": "Millimetres", "cm": "Centimetres", "m": "Metres", "in": "Inches
 
 
 class MOCAP_OT_import_markers(JobOperator, ImportHelper):
-    """Import a marker take: C3D, TRC, Motive CSV or Qualisys TSV"""
+    """Import a marker take: C3D, TRC, Motive or Vicon CSV, or Qualisys TSV"""
 
     bl_idname = "mocap.import_markers"
     bl_label = "Import Markers"

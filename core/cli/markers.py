@@ -1,4 +1,4 @@
-"""Solve a marker take (C3D, TRC, Motive CSV or Qualisys TSV) into a take file."""
+"""Solve a marker take (C3D, TRC, Motive or Vicon CSV, or Qualisys TSV) into a take file."""
 
 from __future__ import annotations
 

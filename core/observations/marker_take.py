@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -28,7 +28,10 @@ UP_AXES = tuple(_Z_UP_FROM)
 
 _UNLABELLED = re.compile(r"(.*:)?\s*(\*.*|(un-?label+ed|unnamed|unidentified|new|u)[ _:#-]*\d*|)", re.I)
 _ENDS_IN_SIDE = re.compile(r"(.*_)?([lr]|left|right)", re.I)
+_RIGHT = {"Left": "Right", "left": "right", "LEFT": "RIGHT", "L": "R", "l": "r"}
+_LEFT = re.compile("|".join(_RIGHT))
 _FEWEST_FOR_A_PREFIX = 12
+_FEWEST_PAIRS = 4  # of a left and a right marker, on a performer
 
 
 @dataclass(frozen=True)
@@ -114,14 +117,50 @@ def split_prefixes(names: Sequence[str]) -> list[tuple[str, str]]:
     """(subject, marker) for each name. An underscore ends a prefix only if many names share that prefix."""
     heads = [[name[: match.start()] for match in re.finditer("_", name)] for name in names]
     counts = Counter(head for row in heads for head in row if not _ENDS_IN_SIDE.fullmatch(head))
+    common = {head for head, count in counts.items() if count >= _FEWEST_FOR_A_PREFIX}
+    common -= _sides(common, names)
     parts = []
     for name, row in zip(names, heads, strict=True):
         subject, colon, short = name.rpartition(":")
-        shared = [head for head in row if counts[head] >= _FEWEST_FOR_A_PREFIX]
+        shared = [head for head in row if head in common]
         if shared and not colon:
             subject, short = shared[-1], name[len(shared[-1]) + 1 :]
         parts.append((subject.strip(), short.strip()))
-    return parts
+    groups: dict[str, list[str]] = {}
+    for subject, short in parts:
+        groups.setdefault(subject, []).append(short)
+    glued = {subject: _glued_prefix(shorts) for subject, shorts in groups.items()}
+    return [(subject, short.removeprefix(glued[subject]) or short) for subject, short in parts]
+
+
+def _twins(names: Collection[str]) -> Iterator[tuple[str, str, str]]:
+    """Each left name with a right twin: what comes before the side, the left name, and the right one."""
+    for name in names:
+        for side in _LEFT.finditer(name):
+            head = name[: side.start()]
+            if (twin := head + _RIGHT[side[0]] + name[side.end() :]) in names:
+                yield head, name, twin
+
+
+def _sides(prefixes: set[str], names: Sequence[str]) -> set[str]:
+    """Those such as LegL and LegR. Two performers named so would each have their own left and right."""
+    found = set()
+    for _, left, right in _twins(prefixes):
+        own = {name[len(left) + 1 :] for name in names if name.startswith(f"{left}_")}
+        if len(list(_twins(own))) < _FEWEST_PAIRS:
+            found |= {left, right}
+    return found
+
+
+def _glued_prefix(names: list[str]) -> str:
+    """What nearly all of one subject's names have before their side, as in LL_ASIS and LR_ASIS."""
+    labels = {name for name in names if not is_unlabelled(name)}
+    for head, pairs in Counter(head for head, _, _ in _twins(labels)).most_common(1):
+        shared = sum(label.startswith(head) for label in labels)
+        distinct = len({label.removeprefix(head) for label in labels}) == len(labels)
+        if pairs >= _FEWEST_PAIRS and shared >= max(_FEWEST_FOR_A_PREFIX, 0.8 * len(labels)) and distinct:
+            return head
+    return ""
 
 
 def unique_names(names: Iterable[str]) -> tuple[str, ...]:

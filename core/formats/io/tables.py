@@ -30,6 +30,7 @@ class Table:
     path: Path
     rows: list[list[str]]
     lines: list[int]  # each row's line number in the file
+    delimiter: str | None = ","  # None is any white space
 
     def find(self, is_header: Callable[[list[str]], bool]) -> int | None:
         """The first row near the top whose cells, after `text.fold`, pass the test."""
@@ -102,7 +103,7 @@ def parse_table(text: str, path: Path) -> Table:
             if row:
                 rows.append(row)
                 lines.append(number)
-    return Table(path, rows, lines)
+    return Table(path, rows, lines, delimiter)
 
 
 def _delimiter(lines: list[str]) -> str | None:

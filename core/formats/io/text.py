@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import json
-import locale
 import re
 import tomllib
 from contextlib import suppress
@@ -15,6 +14,7 @@ from xml.etree import ElementTree
 
 from ... import limits
 from ...errors import InputError
+from .code_pages import WESTERN, guess_code_page
 from .files import check_file, read_bytes, reading
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
@@ -22,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
+_GUESSED_BYTES = 2**20
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]{1,20})["']""")
 
 
@@ -40,8 +41,11 @@ def _decode(data: bytes) -> str:
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return data.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
     declared = _DECLARED.match(head)
-    for encoding in ("utf-8", declared[1].decode() if declared else "utf-8", locale.getencoding(), "cp1252"):
+    for encoding in ("utf-8", declared[1].decode() if declared else "utf-8"):
         with suppress(ValueError, LookupError):
+            return data.decode(encoding)
+    for encoding in (guess_code_page(data[:_GUESSED_BYTES].split()), WESTERN):
+        with suppress(ValueError):
             return data.decode(encoding)
     return data.decode("latin-1")
 

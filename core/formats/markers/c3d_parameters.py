@@ -7,9 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..io.code_pages import decode_names
+
 BLOCK = 512
 INTEL, DEC, MIPS = 84, 85, 86
 TEXT, BYTE, INTEGER, FLOAT = -1, 1, 2, 4
+_NAMES = ("POINT:LABELS", "SUBJECTS:LABEL_PREFIXES")
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ class Parameters:
 def read_parameters(section: bytes, processor: Processor) -> Parameters:
     """Every record up to the first that is damaged. `section` starts at its four-byte heading."""
     groups: dict[int, str] = {}
-    records: list[tuple[int, str, np.ndarray | list[str]]] = []
+    records: list[tuple[int, str, np.ndarray | list[bytes]]] = []
     at, damaged = 4, False
     while at + 4 <= len(section):
         length, group = (int.from_bytes(section[i : i + 1], "little", signed=True) for i in (at, at + 1))
@@ -90,10 +93,12 @@ def read_parameters(section: bytes, processor: Processor) -> Parameters:
         swapped = jump >> 8 | (jump & 0xFF) << 8
         described = end + 1 + sum(section[end : end + 1])
         at = described if link + swapped == described else max(link + jump, end)
-    return Parameters({f"{groups.get(group)}:{name}": value for group, name, value in records}, damaged)
+    return Parameters(
+        _decoded({f"{groups.get(group)}:{name}": value for group, name, value in records}), damaged
+    )
 
 
-def _read_value(section: bytes, at: int, processor: Processor) -> tuple[np.ndarray | list[str], int] | None:
+def _read_value(section: bytes, at: int, processor: Processor) -> tuple[np.ndarray | list[bytes], int] | None:
     """The value that starts at `at`, and where it ends."""
     kind = int.from_bytes(section[at : at + 1], "little", signed=True)
     start = at + 2 + sum(section[at + 1 : at + 2])
@@ -104,16 +109,21 @@ def _read_value(section: bytes, at: int, processor: Processor) -> tuple[np.ndarr
     raw = section[start:end]
     if kind == TEXT:
         width = max(shape[0], 1) if shape else 1
-        return [_decode(raw[i : i + width]) for i in range(0, len(raw), width)], end
+        return [raw[i : i + width].partition(b"\0")[0].strip() for i in range(0, len(raw), width)], end
     if kind == BYTE:
         return np.frombuffer(raw, np.uint8), end
     words = processor.words(raw)
     return (words if kind == INTEGER else processor.floats(words)), end
 
 
-def _decode(raw: bytes) -> str:
-    raw = raw.partition(b"\0")[0]
-    try:
-        return raw.decode().strip()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", "replace").strip()
+def _decoded(stored: dict[str, np.ndarray | list[bytes]]) -> dict[str, np.ndarray | list[str]]:
+    """C3D names no encoding. Labels and their prefixes are read alike, and other texts each on their own."""
+    texts = {name: value for name, value in stored.items() if isinstance(value, list)}
+    labels = [text for name in texts if name.startswith(_NAMES) for text in texts[name]]
+    known = dict(zip(labels, decode_names(labels), strict=True))
+    values: dict[str, np.ndarray | list[str]] = {n: v for n, v in stored.items() if not isinstance(v, list)}
+    for name, own in texts.items():
+        values[name] = [
+            known.get(raw, text).strip() for raw, text in zip(own, decode_names(own), strict=True)
+        ]
+    return values

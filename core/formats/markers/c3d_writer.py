@@ -13,8 +13,14 @@ from ...observations.marker_take import FILLED, MarkerTake
 from ..io.output import write_bytes
 from .c3d_parameters import BLOCK, FLOAT, INTEGER, INTEL, TEXT
 
-_POINT, _ANALOG, _TRIAL, _SUBJECTS = 1, 2, 3, 4
-_GROUPS = {_POINT: "POINT", _ANALOG: "ANALOG", _TRIAL: "TRIAL", _SUBJECTS: "SUBJECTS"}
+_POINT, _ANALOG, _TRIAL, _SUBJECTS, _FORCE_PLATFORM = 1, 2, 3, 4, 5
+_GROUPS = {
+    _POINT: "POINT",
+    _ANALOG: "ANALOG",
+    _TRIAL: "TRIAL",
+    _SUBJECTS: "SUBJECTS",
+    _FORCE_PLATFORM: "FORCE_PLATFORM",
+}
 _LARGEST_WORD, _LARGEST_BYTE = 0xFFFF, 0xFF
 _LONGEST_LABEL = 120  # 255 of them must fit the 15 bits of a record's length
 _SCALE = -0.1
@@ -54,6 +60,7 @@ def _parameters(take: MarkerTake, first: int, data_block: int) -> bytes:
         _text(_POINT, "Y_SCREEN", take.space.up.rjust(2, "+")),
         _words(_ANALOG, "USED", 0),
         _float(_ANALOG, "RATE", 0.0),
+        _words(_FORCE_PLATFORM, "USED", 0),  # the standard requires it, and some readers stop without it
         _words(_TRIAL, "ACTUAL_START_FIELD", first, 0),
         _words(_TRIAL, "ACTUAL_END_FIELD", *divmod(first + frames - 1, _LARGEST_WORD + 1)[::-1]),
         _words(_SUBJECTS, "USED", len(prefixes)),

@@ -6,11 +6,16 @@ from pathlib import Path
 
 from ... import limits
 from ...errors import InputError
+from ...observations.marker_take import is_unlabelled
 from ..io.text import fold
 from .rows import MarkerRows, frame_rate, on_timeline
 from .tracks import StoredTracks
 
 _TYPES = {"marker", "rigidbody", "rigidbodymarker", "bone", "bonemarker"}
+_MODELLED = (
+    "The file lacks measured markers, so those of Motive's own solve were read. "
+    "For the measured ones, export it with Markers turned on."
+)
 
 
 def is_motive_csv(start: str) -> bool:
@@ -21,12 +26,13 @@ def is_motive_csv(start: str) -> bool:
 def read_motive_csv(path: Path) -> StoredTracks:
     rows = MarkerRows.read(path)
     top = rows.top
-    kinds_row = top.find(lambda cells: len(cells) > 2 and cells[2] in _TYPES)
+    kinds_row = top.find(lambda cells: cells[0] in ("", "type") and not _TYPES.isdisjoint(cells[2:]))
     heading = top.find(lambda cells: cells[0] == "frame" and "x" in cells)
     if kinds_row is None or heading is None:
         raise InputError(f"{path.name} lacks Motive's column headings. Export it with header information.")
     kinds, axes = ([fold(cell) for cell in top.rows[row]] for row in (kinds_row, heading))
-    starts = [c for c, kind in enumerate(kinds) if kind == "marker" and axes[c : c + 3] == ["x", "y", "z"]]
+    names = top.rows[kinds_row + 1] + [""] * len(axes)
+    starts, modelled = _marker_columns(kinds, axes, names)
     if not starts:
         raise InputError(
             f"{path.name} holds no markers, only solved bodies. Export it with Markers turned on."
@@ -34,14 +40,24 @@ def read_motive_csv(path: Path) -> StoredTracks:
     limits.check_markers(path, len(starts))
     first_row = top.rows[top.find(lambda cells: cells[0] == "formatversion") or 0]
     settings = dict(zip(map(fold, first_row[::2]), first_row[1::2], strict=False))
-    names = top.rows[kinds_row + 1]
-    values = rows.numbers(
-        rows.first_frame_row(heading), [0, 1, *(c + axis for c in starts for axis in range(3))]
-    )
+    frames = rows.frames(rows.first_frame_row(heading), len(axes))
+    values = frames.numbers([0, 1, *(c + axis for c in starts for axis in range(3))])
     points, first = on_timeline(path, values[:, 0], values[:, 2:].reshape(len(values), -1, 3))
-    notes: list[str] = []
+    notes = [_MODELLED] if modelled else []
     fps = frame_rate(
         settings.get("exportframerate", settings.get("captureframerate", "")), values[:, 1], notes
     )
-    labels = [names[column] if column < len(names) else "" for column in starts]
+    labels = [names[column] for column in starts]
     return StoredTracks(labels, points, fps, settings.get("lengthunits", ""), "Y", first, notes=notes)
+
+
+def _marker_columns(kinds: list[str], axes: list[str], names: list[str]) -> tuple[list[int], bool]:
+    """Each marker's X column, and whether modelled markers stand in for measured ones that are missing."""
+    measured, on_bones, on_props = (
+        [c for c, kind in enumerate(kinds) if kind == wanted and axes[c : c + 3] == ["x", "y", "z"]]
+        for wanted in ("marker", "bonemarker", "rigidbodymarker")
+    )
+    labelled = {names[column] for column in measured if not is_unlabelled(names[column])}
+    if len(labelled) < len(on_bones) / 2:
+        return sorted(measured + [column for column in on_bones if names[column] not in labelled]), True
+    return measured or on_props, not measured

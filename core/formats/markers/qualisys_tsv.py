@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from ..io.tables import parse_number
 from ..io.text import fold
 from .rows import MarkerRows, frame_rate, on_timeline
 from .tracks import StoredTracks
+
+_TIMECODE = re.compile(r"\d+[:;]\d+[:;.][\d:;., ]+")
 
 
 def is_qualisys_tsv(start: str) -> bool:
@@ -31,12 +34,13 @@ def read_qualisys_tsv(path: Path) -> StoredTracks:
     start = rows.first_frame_row(heading)
     lead, stride = _columns(top.rows[start - 1], top.rows[start:], len(labels))
     columns = [lead + stride * marker + axis for marker in range(len(labels)) for axis in range(3)]
-    values = rows.numbers(start, [*range(lead), *columns])
-    points, first = values[:, lead:].reshape(len(values), -1, 3), 1
+    clocks = min(lead, 2)  # a timecode may follow the frame and the time
+    values = rows.frames(start, columns[-1] + 1, numbered=lead > 0).numbers([*range(clocks), *columns])
+    points, first = values[:, clocks:].reshape(len(values), -1, 3), 1
     if lead:
         points, first = on_timeline(path, values[:, 0], points)
     notes: list[str] = []
-    fps = frame_rate(settings.get("frequency", ""), values[:, 1] if lead == 2 else np.zeros(0), notes)
+    fps = frame_rate(settings.get("frequency", ""), values[:, 1] if clocks == 2 else np.zeros(0), notes)
     return StoredTracks(labels, points, fps, "mm", "Z", first, notes=notes)
 
 
@@ -45,6 +49,12 @@ def _columns(above: list[str], frames: list[list[str]], markers: int) -> tuple[i
     headed = [column for column, cell in enumerate(above) if cell.upper().endswith(" X")]
     if len(headed) == markers > 1:
         return headed[0], headed[1] - headed[0]
-    typed = any(parse_number(cell) is None for row in frames[:20] for cell in row)
+    coded = [c + 1 for row in frames[:20] for c, cell in enumerate(row) if _TIMECODE.fullmatch(cell)]
+    typed = any(cell.isalpha() and parse_number(cell) is None for row in frames[:20] for cell in row)
     stride = 4 if typed else 3
-    return (2 if max(map(len, frames)) > stride * markers else 0), stride
+    spare = (
+        int(np.median([len(row) for row in frames if len(row) > stride * markers] or [0])) - stride * markers
+    )
+    numbers = np.array([parse_number(row[0]) or 0.0 for row in frames])
+    counted = len(frames) > 2 and np.median(np.diff(numbers)) == 1 and not np.median(numbers % 1)
+    return max(spare, 2 * (counted or spare > 0), *coded), stride

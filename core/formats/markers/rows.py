@@ -15,9 +15,16 @@ from ... import limits
 from ...errors import InputError
 from ..io.tables import Table, parse_number, parse_table
 from ..io.text import fold, read_text
+from .frame_lines import RowShape, mended_lines
 
 _HEADING_LINES = 200
 _CHUNK_LINES = 2000
+
+
+def read_lines(path: Path) -> list[str]:
+    text = read_text(path)
+    limits.check_frames(path, text.count("\n") // 2)
+    return text.split("\n")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,30 +34,48 @@ class MarkerRows:
 
     @classmethod
     def read(cls, path: Path) -> MarkerRows:
-        text = read_text(path)
-        limits.check_frames(path, text.count("\n") // 2)
-        lines = text.split("\n")
-        return cls(parse_table("\n".join(lines[:_HEADING_LINES]), path), lines)
+        return cls.of(path, read_lines(path))
+
+    @classmethod
+    def of(cls, path: Path, lines: list[str], first: int = 0) -> MarkerRows:
+        """Of a table that begins at index `first` of the file's lines."""
+        return cls(parse_table("\n" * first + "\n".join(lines[first : first + _HEADING_LINES]), path), lines)
 
     def first_frame_row(self, heading: int) -> int:
         """The first row of `top` after `heading` that is mostly numbers."""
         for index, row in enumerate(self.top.rows[heading + 1 :], heading + 1):
             values = [parse_number(cell) for cell in row[:20] if fold(cell) not in ("", "nan", "null")]
-            if sum(value is not None and math.isfinite(value) for value in values) > len(values) / 2 > 0.5:
+            numbers = sum(value is not None and math.isfinite(value) for value in values)
+            if numbers > len(values) / 2 > 0.5 or numbers == len(row) == 1:
                 return index
         raise InputError(f"{self.top.path.name} has a heading but no frames. Export it again.")
 
-    def numbers(self, start: int, columns: Sequence[int] | None = None) -> np.ndarray:
-        """(frames, columns) from row `start` of `top` to the file's end. Default: all columns."""
-        path, chunks, frames, width = self.top.path, [], 0, 0
-        for first in range(self.top.lines[start] - 1, len(self.lines), _CHUNK_LINES):
-            text = "\n".join(self.lines[first : first + _CHUNK_LINES])
-            chunk = _plain_numbers(text, columns)
+    def frames(self, start: int, width: int, *, numbered: bool = True, named: bool = True) -> FrameRows:
+        """From row `start` of `top` to the end. The other arguments are as in `RowShape`."""
+        path, first, mark = self.top.path, self.top.lines[start] - 1, self.top.delimiter
+        if mark and mark not in self.lines[first]:  # the heading's separator need not be the rows'
+            mark = parse_table("\n".join(self.lines[first : first + _HEADING_LINES]), path).delimiter
+        lines = mended_lines(path, self.lines[first:], first, mark, RowShape(width, numbered, named))
+        return FrameRows(path, lines, first)
+
+
+@dataclass(frozen=True, eq=False)
+class FrameRows:
+    path: Path
+    lines: list[str]
+    first: int  # the index in the file of the first line
+
+    def numbers(self, columns: Sequence[int] | None = None, skipped: range = range(0)) -> np.ndarray:
+        """(frames, columns). Default: all columns but the `skipped`, which may hold text."""
+        path, chunks, frames, width = self.path, [], 0, 0
+        for start in range(0, len(self.lines), _CHUNK_LINES):
+            text = "\n".join(self.lines[start : start + _CHUNK_LINES])
+            chunk = None if skipped else _plain_numbers(text, columns)
             if chunk is None:
-                table = parse_table("\n" * first + text, path)
+                table = parse_table("\n" * (self.first + start) + text, path)
                 widest = max(map(len, table.rows), default=0)
                 limits.check_markers(path, widest // 4)
-                chunk = table.numbers(0, range(widest) if columns is None else columns)
+                chunk = table.numbers(0, columns or [c for c in range(widest) if c not in skipped])
             chunks.append(chunk)
             frames, width = frames + len(chunk), max(width, chunk.shape[1])
             limits.check_markers(path, width // 3)

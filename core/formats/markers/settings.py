@@ -26,6 +26,9 @@ class FileSpaceSettings:
     underground: float = -0.2  # metres
     most_travel: float = 2.0  # metres along an up axis
     highest: float = 2.4  # metres, of a raised hand
+    lying_thickness: float = 0.6  # metres from the floor to the top of a body that lies on it
+    lying_length: float = 1.1  # metres, at the least
+    lying_clearance: tuple[float, float] = (-0.03, 0.12)  # metres, of the lowest marker of each half of it
     usual_vote: float = 0.6  # for the format's usual axis
     rare_vote: float = -0.4  # for X and the negative axes
     travel_vote: float = 0.5  # against an axis along which the body travels
@@ -40,6 +43,9 @@ class TrackTidySettings:
     same_point: float = 0.005  # metres within which two tracks of one name are one marker
     most_loose_tracks: int = 200  # unlabelled ones, above which they are packed
     fewest_for_a_performer: int = 15  # repeated names
+    most_row_parts: int = 100  # lines that one row may be broken into
+    shifted_share: float = 0.5  # of the distance to its own column, within which a point is another's
+    shifted_markers: int = 3  # that must be so; one fast marker may land where its neighbour was
 
 
 SPACE = FileSpaceSettings()

@@ -2,8 +2,8 @@
 
 Size gives the unit: a body is about a metre across and stands a few metres from the origin, and the
 units differ by factors of ten. Up is the axis on which the lowest marker stays near zero and along
-which the cloud is as tall as a person. Neither cue is enough alone (stairs have no floor, floor work
-has no height), so they vote, and the format's habit breaks ties.
+which the cloud is as tall as a person, or lies flat on that floor. Neither cue is enough alone (stairs
+have no floor, a crouch has no height), so they vote, and the format's habit breaks ties.
 """
 
 from __future__ import annotations
@@ -69,31 +69,60 @@ def _unit_by_size(points: np.ndarray) -> str:
 
 
 def _up_axis(points: np.ndarray, usual: str, is_body: bool) -> str:
+    ends = {axis: _ends(_heights(points, axis)) for axis in UP_AXES}
+    extents = {axis: high - low for axis, (low, high) in ends.items()}
+    grounded = {a: (low > SPACE.floor_depth) & (low < SPACE.floor_clearance) for a, (low, _) in ends.items()}
+    # Seen from the side, whoever stands with their back to a wall lies on it. So standing goes first.
+    longest = np.max(list(extents.values()), axis=0)
+    stands = np.any([grounded[axis] & (extents[axis] == longest) for axis in ("Y", "Z")], axis=0)
+    lying = {axis: _lies(points, axis, extents) & ~stands for axis in ("Y", "Z")}
+    lies = lying["Y"] | lying["Z"]
+
     def votes(axis: str) -> float:
-        heights = points @ FileSpace("m", axis).world_from_file[2]
-        ordered = np.sort(heights, axis=1)
-        counts = np.isfinite(heights).sum(1)
-        low, high = (
-            ordered[np.arange(len(ordered)), (share * counts).astype(int)] for share in SPACE.extent_quantiles
-        )
-        on_floor = np.mean((low > SPACE.floor_depth) & (low < SPACE.floor_clearance))
-        upright = np.mean(np.interp(high - low, SPACE.statures, (0, 1, 1, 0)))
+        heights, (low, high), on_floor = _heights(points, axis), ends[axis], np.mean(grounded[axis])
+        tall = np.interp(extents[axis], SPACE.statures, (0, 1, 1, 0))
+        posture = np.mean(np.where(lies, lying.get(axis, 0.0), tall))
         underground = np.mean(low < SPACE.underground)
         travels = np.ptp(np.nanmedian(heights, axis=1)) > SPACE.most_travel
         habit = (
             SPACE.usual_vote if axis == usual else SPACE.rare_vote if axis[0] == "-" or axis == "X" else 0.0
         )
         if not is_body:
-            return habit - SPACE.prop_underground_vote * underground
+            return float(habit - SPACE.prop_underground_vote * underground)
         # Without feet no marker is near the floor, but all stay above it and within a person's reach.
         in_range = np.mean((low > SPACE.floor_depth) & (high < SPACE.highest)) ** 2
-        return (
+        return float(
             habit
             + on_floor
-            + upright
+            + posture
             + in_range
             - SPACE.travel_vote * travels
             - SPACE.underground_vote * underground
         )
 
     return max(UP_AXES, key=votes)
+
+
+def _heights(points: np.ndarray, axis: str) -> np.ndarray:
+    return points @ FileSpace("m", axis).world_from_file[2]
+
+
+def _ends(heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(F,) the bottom and the top of each frame, without its few outermost points."""
+    ordered, counts = np.sort(heights, axis=1), np.isfinite(heights).sum(1)
+    low, high = (
+        ordered[np.arange(len(ordered)), (share * counts).astype(int)] for share in SPACE.extent_quantiles
+    )
+    return low, high
+
+
+def _lies(points: np.ndarray, axis: str, extents: dict[str, np.ndarray]) -> np.ndarray:
+    """(F,) whether the cloud is long and flat, and both its halves rest on the floor."""
+    first, second = (other for other in "XYZ" if other != axis)
+    longer = (extents[first] > extents[second])[:, None]
+    along = np.where(longer, _heights(points, first), _heights(points, second))
+    along, heights = along - np.mean(_ends(along), axis=0)[:, None], _heights(points, axis)
+    lowest = np.array([np.where(half, heights, np.inf).min(1) for half in (along < 0, along > 0)])
+    rests = ((lowest > SPACE.lying_clearance[0]) & (lowest < SPACE.lying_clearance[1])).all(0)
+    long = np.hypot(extents[first], extents[second]) > SPACE.lying_length
+    return rests & long & (extents[axis] < SPACE.lying_thickness)

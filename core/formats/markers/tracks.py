@@ -11,10 +11,9 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ...observations.marker_take import MarkerTake, is_unlabelled, split_prefixes, unique_names
+from .placeholders import placeholders
 from .settings import TIDY
 from .space import choose_space
-
-_FARTHEST = 1e7  # in any unit; some systems mark a gap with a huge number
 
 # Joint centres, model outputs and Cortex's virtual markers. V_Sacral is Helen Hayes's real one.
 _COMPUTED = re.compile(
@@ -58,7 +57,7 @@ def make_take(
     labels = [label for label, skip in zip(labels, computed, strict=True) if not skip]
     with np.errstate(invalid="ignore"):
         points = stored.points[:, ~computed].astype(float)
-        points[~(np.abs(points) < _FARTHEST).all(-1) | (points == 0).all(-1)] = np.nan
+        points[placeholders(points)] = np.nan
     if np.isnan(points).all():
         raise InputError(f"{path.name} holds no marker positions. Export the take again with its markers.")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import limits
 from ...errors import InputError
-from ...observations.marker_take import MarkerTake
+from ...observations.marker_take import MarkerTake, is_unlabelled
 from ..io.output import whole_file
 from ..io.tables import Table, parse_number
 from ..io.text import fold
@@ -17,6 +17,7 @@ from .rows import MarkerRows, frame_rate, on_timeline, widened
 from .tracks import StoredTracks
 
 _ROWS_AT_ONCE = 2000
+_CLOCK = re.compile(r"(unix|utc|system|camera)?time(stamp|code)?(s|ms|us|ns)?|smpte|irig|subframe")
 
 
 def is_trc(start: str) -> bool:
@@ -31,9 +32,16 @@ def read_trc(path: Path) -> StoredTracks:
     settings = _settings(rows.top, heading)
     for key, check in (("numframes", limits.check_frames), ("nummarkers", limits.check_markers)):
         check(path, int(np.clip(np.nan_to_num(parse_number(settings.get(key, "")) or 0), 0, 1e18)))
-    labels = _labels(rows.top.rows[heading])
+    start, names = rows.first_frame_row(heading), rows.top.rows[heading]
+    names = names[0].split() if len(names) == 1 else names
+    lead = _lead(names, rows.top.rows[start - 1])
+    labels = _labels(names[lead:])
     limits.check_markers(path, len(labels))
-    values = rows.numbers(rows.first_frame_row(heading))
+    # Raw points have no names, or only numbers.
+    named = len({re.sub(r"\d+", "", label) for label in labels if not is_unlabelled(label)}) > 1
+    values = rows.frames(start, lead + 3 * len(labels), named=named).numbers(skipped=range(2, lead))
+    if lead == 1:
+        values = np.insert(values, 1, np.nan, axis=1)
     count = max(len(labels), (values.shape[1] - 2) // 3)
     limits.check_samples(path, len(values), count)
     values = widened(values, 2 + 3 * count)
@@ -55,10 +63,19 @@ def _settings(top: Table, heading: int) -> dict[str, str]:
     return {}
 
 
-def _labels(row: list[str]) -> list[str]:
+def _lead(names: list[str], axes: list[str]) -> int:
+    """How many columns come before the first marker: the frame, the time, and in some files other clocks."""
+    first = next((column for column, cell in enumerate(axes) if re.fullmatch(r"x\d*", fold(cell))), 0)
+    own = names[first:]
+    if first and all(names[: first + 1]) and own and not any(own[1::3] + own[2::3]):
+        return first
+    return next((c for c in range(2, len(names)) if not _CLOCK.fullmatch(fold(names[c]))), max(len(names), 2))
+
+
+def _labels(cells: list[str]) -> list[str]:
     """Names stand three cells apart, where a blank is a nameless marker, or at any other distance."""
-    cells = (row[0].split() if len(row) == 1 else row)[2:]
-    return cells[::3] if not any(cells[1::3] + cells[2::3]) else [cell for cell in cells if cell]
+    labels = cells[::3] if not any(cells[1::3] + cells[2::3]) else [cell for cell in cells if cell]
+    return labels[:-1] if labels and _CLOCK.fullmatch(fold(labels[-1])) else labels
 
 
 def write_trc(path: Path, take: MarkerTake) -> None:

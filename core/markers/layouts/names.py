@@ -14,6 +14,7 @@ import numpy as np
 
 from ...body.landmarks import Landmarks
 from ...body.skeleton import SMPL_NAMES
+from ...observations.marker_take import split_prefixes
 from .layout import GLOSSARY, Layout, built_in_layouts, marker_sets
 from .settings import NAMES
 
@@ -71,7 +72,11 @@ def name_keys(name: str) -> list[str]:
 def match_names(names: Sequence[str], layout: Layout) -> dict[str, int]:
     """The layout's row for each name that it knows. No row is used twice."""
     rows: dict[str, int] = {}
-    for spellings in ([[name] for name in layout.names], [layout.aliases.get(n, ()) for n in layout.names]):
+    for spellings in (
+        [[name] for name in layout.names],
+        [layout.aliases.get(name, ()) for name in layout.names],
+        [[short] for _, short in split_prefixes(layout.names)],
+    ):
         for row, others in enumerate(spellings):
             for other in others:
                 for key in name_keys(other):

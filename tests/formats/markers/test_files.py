@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from kinesolve.core.errors import InputError
+from kinesolve.core.formats.markers.c3d_parameters import INTEL, Processor, read_parameters
 from kinesolve.core.formats.markers.files import read_markers, write_markers
 from kinesolve.core.formats.markers.space import choose_space
 from kinesolve.core.observations.marker_take import METRES_PER_UNIT, UP_AXES, FileSpace, MarkerTake
@@ -111,6 +112,30 @@ def test_an_upper_body_has_its_up_axis_although_nothing_is_near_the_floor(up, us
     assert choose_space(stored, "m", usual, None, None)[0].up == up
 
 
+@pytest.mark.parametrize(("up", "usual"), ["YZ", "ZY"])
+@pytest.mark.parametrize("beside", [0.0, 0.1, 0.6])
+def test_a_body_that_only_lies_has_its_up_axis(up, usual, beside):
+    standing = walking_take(frames=1).positions
+    thinnest = np.ptp(standing[0, :, :2], axis=0).argmin()
+    points = standing[..., [2, 1 - thinnest, thinnest]] * [1.0, 2.0, 0.5]
+    points += [-0.7, beside, 0.02] - points.min((0, 1))
+    stored = points @ np.linalg.inv(FileSpace("m", up).world_from_file).T
+    assert choose_space(stored, "m", usual, None, None)[0].up == up
+
+
+@pytest.mark.parametrize(("up", "usual"), ["YZ", "ZY"])
+def test_standing_with_the_back_to_an_axis_is_not_lying(up, usual):
+    points = walking_take(frames=1).positions
+    points[..., :2] += 0.02 - points[..., :2].min((0, 1))
+    stored = points @ np.linalg.inv(FileSpace("m", up).world_from_file).T
+    assert choose_space(stored, "m", usual, None, None)[0].up == up
+
+
+def test_our_c3d_says_that_it_has_no_force_plates(tmp_path):
+    section = written(tmp_path / "walk.c3d", WALK).read_bytes()[512:]
+    assert read_parameters(section, Processor(INTEL)).number("FORCE_PLATFORM:USED") == 0
+
+
 def test_y_up_is_mapped_and_not_moved():
     assert (FileSpace("m", "Y").world_from_file @ [1, 2, 3]).tolist() == [1, -3, 2]
 
@@ -153,6 +178,24 @@ def text_rows(kind, tmp_path):
             ["Frame", "Time (Seconds)", *"XYZ" * len(WALK.names)],
             *frame_rows(1, ""),
         ]
+    if kind == "vicon.csv":
+        return [
+            *(["Devices"], ["600"], ["", "", "Plate - Force"], ["Frame", "Sub Frame", "Fx"], ["", "", "N"]),
+            *(["1", str(sample), "0.5"] for sample in range(300)),
+            *(
+                [],
+                ["Trajectories"],
+                ["60"],
+                ["", "", *(cell for name in WALK.names for cell in (name, *[""] * 5))],
+            ),
+            ["Frame", "Sub Frame", *["X", "Y", "Z", "X'", "Y'", "Z'"] * len(WALK.names)],
+            ["", "", *(["mm"] * 3 + ["mm/s"] * 3) * len(WALK.names)],
+            *(
+                [row[0], "0", *(cell for c in range(2, len(row), 3) for cell in (*row[c : c + 3], *"123"))]
+                for row in frame_rows(1000, "")
+            ),
+            *([], ["Segments"], ["60"], ["Frame", "Sub Frame", "RX"], ["1", "0", "4.5"]),
+        ]
     heading = [["NO_OF_FRAMES", "12"], ["FREQUENCY", "60"], ["MARKER_NAMES", *WALK.names]]
     return heading + [row[2 * (kind == "bare.tsv") :] for row in frame_rows(1000, "0.000")]
 
@@ -168,10 +211,10 @@ SAVED = {
 }
 
 
-@pytest.mark.parametrize("kind", ["trc", "csv", "tsv", "bare.tsv"])
+@pytest.mark.parametrize("kind", ["trc", "csv", "vicon.csv", "tsv", "bare.tsv"])
 @pytest.mark.parametrize("saved", SAVED)
 def test_text_as_people_save_it(tmp_path, kind, saved):
-    mark = "," if kind == "csv" else "\t"
+    mark = "," if kind.endswith("csv") else "\t"
     path = tmp_path / f"walk.{kind}"
     path.write_bytes(SAVED[saved]("".join(mark.join(row) + "\n" for row in text_rows(kind, tmp_path)), mark))
     back = read_markers(path)

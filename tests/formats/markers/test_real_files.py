@@ -84,3 +84,31 @@ def test_ezc3d_reads_the_same_points_from_their_file_and_from_ours(folder, tmp_p
         assert list(ours["parameters"]["POINT"][name]["value"]) == list(
             theirs["parameters"]["POINT"][name]["value"]
         )
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "nokov_timestamp.trc", "gap_9999999.trc", "row_split.trc", "spaces_with_gap.trc", "gbk_labels.c3d",
+        "vicon_nexus.csv", "motive_bone_markers_only.csv",
+    ],
+)  # fmt: skip
+def test_one_take_as_other_systems_write_it(data, name):
+    take, reference = (read_markers(data / "faults/markers" / each) for each in (name, "reference.trc"))
+    assert (take.short_names, take.fps) == (reference.names, 30) and take.seen.mean() > 0.95
+    assert list(take.subjects) == [{"gbk": "演员", "vic": "Actor", "mot": "Skeleton 001"}.get(name[:3], "")]
+    np.testing.assert_allclose(
+        take.positions[take.seen], reference[: len(take)].positions[take.seen], atol=1e-4
+    )
+
+
+def test_a_timecode_column_a_stray_letter_and_a_take_on_the_floor(data):
+    faults = data / "faults/markers"
+    coded = read_tracks(faults / "qualisys_smpte.tsv")
+    assert coded.points.shape == (30, 41, 3) and coded.points[1, 0].tolist() == [26.922, 1610.141, 835.431]
+    stray = read_markers(faults / "stray_letter_prefix.trc")
+    assert list(stray.subjects) == [""]
+    assert stray.short_names == read_markers(data / "markers/takes/qualisys_walk.c3d").names
+    np.testing.assert_allclose(
+        *(read_markers(faults / f"prone_only.{suffix}").positions for suffix in ("trc", "c3d")), atol=1e-4
+    )
