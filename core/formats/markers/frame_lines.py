@@ -116,7 +116,7 @@ def _join_split_rows(lines: list[str], counts: dict[int, int], mark: str, shape:
             if total >= usual:
                 break
         if len(parts) > 1 and total in (usual, usual + len(parts) - 1):
-            lines[row] = (mark if total == usual else "").join(lines[part] for part in parts)
+            lines[row] = (mark if total == usual else "").join(lines[part].strip(" ") for part in parts)
             counts[row] = usual
             for part in parts[1:]:
                 lines[part] = ""

@@ -37,6 +37,10 @@ def read_motive_csv(path: Path) -> StoredTracks:
         raise InputError(
             f"{path.name} holds no markers, only solved bodies. Export it with Markers turned on."
         )
+    if len(top.rows[kinds_row + 1]) <= starts[-1]:
+        raise InputError(
+            f"{path.name}, line {top.lines[kinds_row + 1]}: the row of names ends early. Export it again."
+        )
     limits.check_markers(path, len(starts))
     first_row = top.rows[top.find(lambda cells: cells[0] == "formatversion") or 0]
     settings = dict(zip(map(fold, first_row[::2]), first_row[1::2], strict=False))

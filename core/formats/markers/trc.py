@@ -34,6 +34,7 @@ def read_trc(path: Path) -> StoredTracks:
         check(path, int(np.clip(np.nan_to_num(parse_number(settings.get(key, "")) or 0), 0, 1e18)))
     start, names = rows.first_frame_row(heading), rows.top.rows[heading]
     names = names[0].split() if len(names) == 1 else names
+    _check_order(rows.top, start - 1)
     lead = _lead(names, rows.top.rows[start - 1])
     labels = _labels(names[lead:])
     limits.check_markers(path, len(labels))
@@ -61,6 +62,14 @@ def _settings(top: Table, heading: int) -> dict[str, str]:
                 keys, values = " ".join(keys).split(), " ".join(values).split()
             return dict(zip(map(fold, keys), values, strict=False))
     return {}
+
+
+def _check_order(top: Table, row: int) -> None:
+    numbers = [int(cell[1:]) for cell in top.rows[row] if re.fullmatch(r"[XYZxyz]\d{1,6}", cell)]
+    if numbers and numbers[0] > numbers[-1]:
+        raise InputError(
+            f"{top.path.name}, line {top.lines[row]}: the columns are out of order. Export it again."
+        )
 
 
 def _lead(names: list[str], axes: list[str]) -> int:

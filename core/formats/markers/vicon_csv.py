@@ -41,12 +41,17 @@ def read_vicon_csv(path: Path) -> StoredTracks:
     if heading is None or heading < 2 or top.delimiter is None:
         raise InputError(f"{path.name} lacks Vicon's column headings. Export it with commas or tabs.")
     # Velocities and accelerations are headed X' and X''.
-    axes, names = [cell.upper() for cell in top.rows[heading]], top.rows[heading - 1]
+    axes = [cell.upper() for cell in top.rows[heading]]
     starts = [column for column in range(len(axes)) if axes[column : column + 3] == ["X", "Y", "Z"]]
     if not starts:
         raise InputError(f"{path.name} holds no marker positions. Export it with X, Y and Z components.")
     limits.check_markers(path, len(starts))
-    start = rows.first_frame_row(heading)
+    named = [row for row in top.rows[1:heading] if len(row) > starts[-1] and all(row[c] for c in starts)]
+    if not named:
+        raise InputError(
+            f"{path.name}, line {top.lines[heading]}: no name stands over each X. Export it again."
+        )
+    names, start = named[0], rows.first_frame_row(heading)
     values = rows.frames(start, len(axes)).numbers([0, *(c + axis for c in starts for axis in range(3))])
     points, first = on_timeline(path, values[:, 0], values[:, 1:].reshape(len(values), -1, 3))
     labels, units = (

@@ -155,3 +155,18 @@ def test_a_side_is_no_prefix_but_a_performer_may_end_in_one():
     assert split_prefixes(left) == [("", name) for name in left]
     both = [f"Player{side}_{name}" for side in "LR" for name in WALK.names]
     assert {subject for subject, _ in split_prefixes(both)} == {"PlayerL", "PlayerR"}
+
+
+def test_names_are_not_lost_to_a_row_that_was_added_or_broken(tmp_path):
+    rows = text_rows("vicon.csv", tmp_path)
+    at = next(index for index, row in enumerate(rows) if "X'" in row)
+    assert_walk(read(tmp_path, [*rows[:at], ["Checked by Jo"], *rows[at:]]))
+    rows = text_rows("csv", tmp_path)
+    with pytest.raises(InputError, match="line 4: the row of names ends early"):
+        read(tmp_path, [*rows[:3], rows[3][:9], rows[3][9:], *rows[4:]])
+
+
+def test_columns_in_another_order_are_refused(tmp_path):
+    rows = text_rows("trc", tmp_path)
+    with pytest.raises(InputError, match="line 5: the columns are out of order"):
+        read(tmp_path, rows[:4] + [row[::-1] for row in rows[4:]])
