@@ -34,7 +34,7 @@ class MOCAP_OT_import_cameras(MocapOperator, ImportHelper):
 
     def run(self, context: Context) -> str:
         from ..core.formats.calibration import read_calibration
-        from ..core.video.input.camera_pairing import match_footage
+        from ..core.video.input.camera_pairing import match_calibration
         from ..mocap_addon.scene.cameras import convert
 
         footage = absolute_path(self.footage) if self.footage else None
@@ -44,12 +44,12 @@ class MOCAP_OT_import_cameras(MocapOperator, ImportHelper):
             return _add_uncalibrated(context, [footage])
         path = absolute_path(self.filepath)
         found = read_calibration(path)
-        views = match_footage(found, [footage]) if footage else []
+        views, notes = match_calibration(path, [footage]) if footage else ([], [])
         if footage is None and self.options.is_invoke:
             # The file dialog picks one file, and cannot open a second dialog for the footage.
             for footage in _folders_near(path):
                 try:
-                    views = match_footage(found, [footage])
+                    views, notes = match_calibration(path, [footage])
                     break
                 except InputError:
                     continue
@@ -58,6 +58,8 @@ class MOCAP_OT_import_cameras(MocapOperator, ImportHelper):
         filmed = [by_name[view.camera.name] for view in views]
         convert.assign_footage(filmed, [view.footage for view in views])
         convert.present(context, filmed or objects)
+        for note in notes:
+            self.report({"WARNING"}, note)
         if not views:
             return f"Imported {len(objects)} cameras. Assign their footage next"
         return f"Imported {len(objects)} cameras, {len(views)} with footage from {footage}"

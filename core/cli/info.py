@@ -11,7 +11,7 @@ import numpy as np
 
 from ..body.model import built_in_body
 from ..errors import InputError
-from ..formats.calibration import is_calibration, read_lenses
+from ..formats.calibration import is_calibration, placed_cameras, read_lenses
 from ..formats.calibration.camera import has_pose
 from ..formats.io.files import check_file
 from ..formats.keypoints import camera_paths, is_keypoints, read_keypoints, source_file
@@ -69,8 +69,12 @@ def facts_of(path: Path) -> Facts:
 
 def _calibration(path: Path) -> Facts:
     cameras = read_lenses(path)
-    posed = sum(not has_pose(camera) for camera in cameras) < min(2, len(cameras))
-    notes = [] if posed else ["It has lenses but no poses."]
+    try:
+        placed = placed_cameras(cameras, path) if any(map(has_pose, cameras)) else []
+    except InputError:
+        placed = []
+    unplaced = ", ".join(camera.name for camera in cameras if camera not in placed)
+    notes = [f"It has lenses but no poses{f' for {unplaced}' if placed else ''}."] if unplaced else []
     return {
         "kind": "calibration",
         "cameras": len(cameras),

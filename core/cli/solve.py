@@ -8,14 +8,14 @@ from pathlib import Path
 
 from .. import limits
 from ..errors import InputError
-from ..formats.calibration import is_calibration, read_calibration
+from ..formats.calibration import is_calibration
 from ..formats.io.output import check_writable
 from ..formats.keypoints import KEYPOINT_FORMATS, is_keypoints
 from ..formats.motion.body_file import load_body
 from ..formats.motion.take import shape_warning, write_takes
 from ..geometry.paths import listed_ranges
 from ..progress import Progress
-from ..video.input.camera_pairing import guessed_views, match_footage
+from ..video.input.camera_pairing import guessed_views, match_calibration
 from ..video.input.footage import is_footage
 from ..video.types import Solve, SolveOptions, View
 from . import options
@@ -69,9 +69,8 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
 
     check_writable(arguments.output, *arguments.inputs, *filter(None, [arguments.body]))
     model = load_body(arguments.body)
-    views = [
-        replace(view, keypoint_format=arguments.keypoint_format) for view in read_views(arguments.inputs)
-    ]
+    views, notes = read_views(arguments.inputs)
+    views = [replace(view, keypoint_format=arguments.keypoint_format) for view in views]
     settings = SolveOptions(
         fps=arguments.fps,
         performers=arguments.performers,
@@ -90,14 +89,14 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     )
     solve = solve_views(views, settings, progress)
     paths = write_takes(arguments.output, [performance.motion for performance in solve.performances], model)
-    return [*summary(solve, views, paths), *filter(None, [shape_warning(model)])]
+    return [*summary(solve, views, paths), *notes, *filter(None, [shape_warning(model)])]
 
 
-def read_views(inputs: list[Path]) -> list[View]:
-    """From a calibration followed by footage, or from one camera's footage alone."""
+def read_views(inputs: list[Path]) -> tuple[list[View], list[str]]:
+    """From a calibration followed by footage, or from one camera's footage alone. Also notes."""
     first, *footage = inputs
     if footage and not _is_only_footage(first):
-        return match_footage(read_calibration(first), footage)
+        return match_calibration(first, footage)
     if not footage and is_calibration(first):
         raise InputError(f"{first.name} is a calibration. Name each camera's footage after it.")
     views = guessed_views(inputs)
@@ -106,7 +105,7 @@ def read_views(inputs: list[Path]) -> list[View]:
             f"{len(views)} cameras need a calibration, named before the footage. "
             "`kinesolve calibrate` makes one from the performer or a board."
         )
-    return views
+    return views, []
 
 
 def _is_only_footage(path: Path) -> bool:

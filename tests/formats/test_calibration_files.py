@@ -163,3 +163,17 @@ def test_wrong_numbers_name_the_camera(tmp_path, old, new, cause):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=cause):
         read_calibration(path)
+
+
+def test_vicon_vue_cameras_are_video_cameras(data):
+    cameras = read_calibration(data / "faults" / "video" / "vicon-vue" / "testCalibration.xcp")
+    assert [camera.size for camera in cameras] == [(1920, 1080)] * 5
+
+
+@pytest.mark.parametrize("lenses", ["1234", "123"])
+def test_lenses_that_easymocap_did_not_place_are_left_out(data, tmp_path, lenses):
+    for file in (data / "faults" / "video" / "easymocap-partial-extri").iterdir():
+        text = file.read_text()
+        (tmp_path / file.name).write_text(text if "4" in lenses else text.replace('   - "4"\n', ""))
+    assert [camera.name for camera in read_lenses(tmp_path)] == list(lenses)
+    assert [camera.name for camera in read_calibration(tmp_path)] == ["1", "2"]

@@ -120,3 +120,12 @@ def test_freemocap_holds_every_camera(tmp_path):
     assert found.points[0, 0, shoulder].tolist() == array[1, 0, 11, :2].tolist()
     with pytest.raises(InputError, match="3 cameras"):
         read_keypoints(tmp_path / "2d.npy")
+
+
+def test_deeplabcuts_full_human_numbers_the_right_side_first(data):
+    ours = read_keypoints(next((data / "faults" / "video" / "deeplabcut-full-human" / "csv").glob("cam03*")))
+    source = read_keypoints(data / "video" / "balance-4cam" / "keypoints" / "cam03.zip")
+    assert len(ours.names) == 14
+    for column, name in enumerate(ours.names):
+        apart = ours.points[:, 0, column] - source.points[:, 0, source.names.index(name)]
+        assert np.median(np.abs(apart)) < 1, name

@@ -12,10 +12,17 @@ from ...geometry.cameras import Camera
 from ..io.files import list_folder, reading
 from ..io.text import read_json, read_start, read_xml
 from . import colmap, kinect, opencap, opencv, panoptic, qualisys, toml, vicon
-from .camera import has_pose
+from .camera import UnplacedCamera, has_pose
 from .toml import write_calibration
 
-__all__ = ["CALIBRATION_SUFFIXES", "is_calibration", "read_calibration", "read_lenses", "write_calibration"]
+__all__ = [
+    "CALIBRATION_SUFFIXES",
+    "is_calibration",
+    "placed_cameras",
+    "read_calibration",
+    "read_lenses",
+    "write_calibration",
+]
 
 CALIBRATION_SUFFIXES = (".toml", ".txt", ".qca", ".xcp", ".xml", ".yml", ".yaml", ".json", ".pickle")
 _KNOWN = (
@@ -26,15 +33,22 @@ Reader = Callable[[Path], list[Camera]]
 
 
 def read_calibration(path: Path) -> list[Camera]:
-    """Cameras that can be solved with. One camera alone needs no pose."""
-    cameras = read_lenses(path)
-    unplaced = [camera.name for camera in cameras if not has_pose(camera)]
-    if len(unplaced) > 1:  # one camera may well be the world's origin
+    """Cameras that can be solved with: those that have a pose. One camera alone needs none."""
+    return placed_cameras(read_lenses(path), Path(path))
+
+
+def placed_cameras(cameras: list[Camera], path: Path) -> list[Camera]:
+    """Of the lenses that were read from `path`."""
+    stated = [camera for camera in cameras if not isinstance(camera, UnplacedCamera)]
+    posed = list(filter(has_pose, stated))
+    placed = stated if len(stated) - len(posed) < 2 else posed  # one camera may well be the world's origin
+    if len(cameras) > 1 and len(placed) < 2:
+        unplaced = [camera.name for camera in cameras if camera not in placed]
         raise InputError(
-            f"{Path(path).name} has lenses but no poses for {', '.join(unplaced[:8])}. "
+            f"{path.name} has lenses but no poses for {', '.join(unplaced[:8])}. "
             "Calibrate the cameras from the performer or a board, with this file as their lenses."
         )
-    return cameras
+    return placed or cameras
 
 
 def read_lenses(path: Path) -> list[Camera]:

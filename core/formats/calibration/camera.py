@@ -12,6 +12,10 @@ from ...geometry.cameras import Camera
 _LARGEST = 1e9
 
 
+class UnplacedCamera(Camera):
+    """A lens for which a file that places other cameras gives no pose."""
+
+
 def make_camera(
     name: object,
     size: Any,

@@ -12,7 +12,7 @@ from typing import Any
 from ...geometry.cameras import Camera
 from ..io.files import list_folder
 from ..io.text import fold, folded, read_json, read_text, read_xml
-from .camera import make_camera
+from .camera import UnplacedCamera, make_camera
 
 _PAIRS = (("intri", "extri"), ("intrinsics", "extrinsics"))
 _MATRIX = ("cameramatrix", "k", "m", "mtx", "intrinsicmatrix", "intrinsics", "intrinsic")
@@ -27,7 +27,7 @@ def read(path: Path) -> list[Camera]:
     for file in _with_partner(path):
         entries = _read_entries(file) | entries
     if "names" in entries:
-        return [_camera(name, entries, fold(name), posed=True) for name in entries["names"]]
+        return [_named_camera(name, entries) for name in entries["names"]]
     if _entry(entries, _MATRIX, "2"):
         # A stereo calibration's R and T place the second camera. R1 and R2 only rectify.
         pose = {f"{key}2": entries.get(key, []) for key in "rt"}
@@ -45,6 +45,12 @@ def _with_partner(path: Path) -> list[Path]:
 
 def _entry(entries: Entries, keys: tuple[str, ...], ending: str) -> list[str] | None:
     return next((entries[key + ending] for key in keys if entries.get(key + ending)), None)
+
+
+def _named_camera(name: str, entries: Entries) -> Camera:
+    camera = _camera(name, entries, fold(name), posed=True)
+    placed = _entry(entries, _ROTATION + _TRANSLATION, fold(name))
+    return camera if placed else UnplacedCamera(**vars(camera))
 
 
 def _camera(name: str, entries: Entries, ending: str, posed: bool) -> Camera:

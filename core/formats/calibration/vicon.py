@@ -8,6 +8,7 @@ import numpy as np
 
 from ...geometry import quaternions
 from ...geometry.cameras import Camera
+from ..io.text import fold
 from .attributes import Attributes
 from .camera import lens_matrix, make_camera
 
@@ -15,7 +16,13 @@ from .camera import lens_matrix, make_camera
 def parse(root: Element) -> list[Camera]:
     """The video cameras, or all calibrated ones if there are none."""
     calibrated = [camera for camera in Attributes(root).children("Camera") if camera.children("KeyFrame")]
-    return [_camera(camera) for camera in [c for c in calibrated if c.text("ISDV") == "1"] or calibrated]
+    return [_camera(camera) for camera in list(filter(_is_video, calibrated)) or calibrated]
+
+
+def _is_video(camera: Attributes) -> bool:
+    """ISDV is 0 for a marker camera, and otherwise tells the kind of video camera: 2 is a Vue."""
+    marked = fold(camera.text("ISDV", "0")) not in ("0", "00", "false")
+    return marked or fold(camera.text("SYSTEM")) == "dv" or "video" in fold(camera.text("TYPE"))
 
 
 def _camera(camera: Attributes) -> Camera:

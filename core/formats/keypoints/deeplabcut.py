@@ -22,6 +22,13 @@ _SPELLINGS |= {
     for side in ("left", "right")
     for spelling in (side + word, side[0] + word, word + side, word + side[0])
 }
+# The model zoo's full_human has MPII's points: 1 is the right side, and its chin is MPII's upper neck.
+_SPELLINGS |= {
+    f"{part}{number}": f"{side}_{part}"
+    for part in ("ankle", "knee", "hip", "wrist", "elbow", "shoulder")
+    for number, side in ((1, "right"), (2, "left"))
+}
+_FULL_HUMAN_HEAD = {"chin": "upper_neck", "forehead": "head_top"}
 
 
 def read(path: Path) -> Keypoints:
@@ -33,8 +40,9 @@ def read(path: Path) -> Keypoints:
         raise InputError(f"{path.name} is not a DeepLabCut or Caliscope table. Choose the detector's CSV.")
     parts, axes = ([fold(cell) for cell in table.rows[row]] for row in (part_row, axis_row))
     owners = [""] * len(parts) if owner_row is None else table.rows[owner_row]
-    columns = [c for c, (part, axis) in enumerate(zip(parts, axes)) if part in _SPELLINGS and axis in _AXES]
-    names = tuple(dict.fromkeys(_SPELLINGS[parts[column]] for column in columns))
+    spellings = _SPELLINGS | (_FULL_HUMAN_HEAD if "ankle1" in parts else {})
+    columns = [c for c, (part, axis) in enumerate(zip(parts, axes)) if part in spellings and axis in _AXES]
+    names = tuple(dict.fromkeys(spellings[parts[column]] for column in columns))
     if len(names) < _FEWEST_POINTS:
         raise InputError(
             f"{path.name} does not name a human's joints. Name the parts like left_shoulder or RKnee."
@@ -51,6 +59,6 @@ def read(path: Path) -> Keypoints:
     values = empty_values(path, frames.max() + 1, len(people), len(names))
     values[..., 2] = 1.0
     for column, series in zip(columns, numbers.T):
-        point = names.index(_SPELLINGS[parts[column]])
+        point = names.index(spellings[parts[column]])
         values[frames, people.index(owners[column]), point, _AXES.index(axes[column])] = series
     return make_keypoints(names, values)

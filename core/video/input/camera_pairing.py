@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...formats.calibration import placed_cameras, read_lenses
 from ...formats.io.files import list_folder, names_in, natural_key
 from ...formats.keypoints import camera_paths, is_keypoints, read_keypoints, source_file
 from ...geometry.cameras import Camera, aimed_camera
@@ -37,6 +38,25 @@ def match_footage(cameras: Sequence[Camera], paths: Sequence[Path]) -> list[View
             )
         pairs = _completed_by_order(pairs, paths)
     return [View(_sized(cameras[index], paths[pairs[index]]), paths[pairs[index]]) for index in sorted(pairs)]
+
+
+def match_calibration(calibration: Path, paths: Sequence[Path]) -> tuple[list[View], list[str]]:
+    """A view for each of the file's cameras that has a pose and footage, and a note on any without a pose."""
+    lenses = read_lenses(calibration)
+    cameras = placed_cameras(lenses, calibration)
+    if len(cameras) == len(lenses):
+        return match_footage(cameras, paths), []
+    try:
+        views = match_footage(lenses, paths)
+    except InputError:
+        views = match_footage(cameras, paths)
+    placed = {camera.name for camera in cameras}
+    unplaced = ", ".join(lens.name for lens in lenses if lens.name not in placed)
+    if not (views := [view for view in views if view.camera.name in placed]):
+        raise InputError(
+            f"{calibration.name} has no poses for {unplaced}. Calibrate them, or give the others' footage."
+        )
+    return views, [f"{calibration.name} has no poses for {unplaced}, so they were left out."]
 
 
 def match_lenses(lenses: Sequence[Camera], views: Sequence[View]) -> list[View]:

@@ -1,10 +1,12 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from kinesolve.core.errors import InputError
-from kinesolve.core.video.input.camera_pairing import match_footage
+from kinesolve.core.video.input.camera_pairing import match_calibration, match_footage
 
 from benchmarks.simulation import ring_cameras
+from tests.support.clips import write_video
 
 
 def matched(folder, names, files, whole_folder=False):
@@ -54,3 +56,15 @@ def test_one_folder_holds_all(tmp_path, files, expected):
 def test_footage_that_cannot_be_matched(tmp_path, files, cause):
     with pytest.raises(InputError, match=cause):
         matched(tmp_path, "a b c", files)
+
+
+@pytest.mark.parametrize("files", ["cam1 cam2", "cam1 cam2 cam3 cam4", "a b", "a b c d", "cam3 cam4"])
+def test_only_cameras_with_a_pose_get_footage(data, tmp_path, files):
+    calibration = data / "faults" / "video" / "easymocap-partial-extri"
+    paths = [write_video(tmp_path / f"{name}.mp4", [np.zeros((8, 8, 3), np.uint8)]) for name in files.split()]
+    if files == "cam3 cam4":
+        with pytest.raises(InputError, match="no poses for 3, 4"):
+            match_calibration(calibration, paths)
+    else:
+        views, (note,) = match_calibration(calibration, paths)
+        assert [view.footage for view in views] == paths[:2] and "no poses for 3, 4" in note
