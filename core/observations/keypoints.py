@@ -44,7 +44,7 @@ class Keypoints:
     colours: np.ndarray | None = None  # (F, people, 2, 3) of the trunk and the thighs; NaN if unseen
     # (F, people, 2, 21, 3) the left and the right hand's x, y and confidence, in the footage's own pixels
     hands: np.ndarray | None = None
-    from_footage: np.ndarray | None = None  # (2, 3) from those pixels to `points`, if they were rotated
+    from_footage: np.ndarray | None = None  # (2, 3) from those pixels to `points`, if turned or mirrored
 
     def __len__(self) -> int:
         return len(self.points)

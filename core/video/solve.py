@@ -27,7 +27,7 @@ from .fit.state import Fit
 from .hands.solve import add_fingers
 from .input.corrections import apply_corrections
 from .input.footage import is_footage
-from .input.image_rotation import undo_image_rotations
+from .input.orientation import orient
 from .input.sources import needs_detector, read_or_detect, stated_fps, with_times
 from .input.timeline import Timeline, frame_count
 from .monocular.solve import solve_one_camera
@@ -64,8 +64,8 @@ def solve_keypoints(
     if (fps := stated_fps(keypoints, options)) is None:
         fps = ASSUMED_FPS
         notes.append(f"The footage states no frame rate; {fps:g} fps was assumed.")
-    keypoints, rotation_notes = undo_image_rotations(views, with_times(keypoints, fps), fps)
-    notes += rotation_notes
+    keypoints, orientations, warnings = orient(views, with_times(keypoints, fps), fps)
+    notes += warnings
     if options.sync and len(views) > 1:
         sync = synchronize([view.camera for view in views], keypoints)
         views = [
@@ -149,7 +149,8 @@ def solve_keypoints(
         _if_changed(camera.at(wanted), view.camera, world)
         for camera, view in zip(shot.cameras, given, strict=True)
     )
-    return Solve(performances, tuple(view.offset for view in views), tuple(notes), world, cameras)
+    offsets = tuple(view.offset for view in views)
+    return Solve(performances, offsets, tuple(notes), world, cameras, orientations)
 
 
 def _read_sceneries(

@@ -31,6 +31,24 @@ class View:
 
 
 @dataclass(frozen=True)
+class Orientation:
+    """What takes footage to the picture that its camera was calibrated for: a flip, then turns."""
+
+    quarter_turns: int = 0  # clockwise
+    mirrored: bool = False  # left to right
+
+    def size(self, size: tuple[int, int]) -> tuple[int, int]:
+        return (size[1], size[0]) if self.quarter_turns % 2 else size
+
+    def affine(self, size: tuple[int, int]) -> np.ndarray:
+        """(2, 3) for the pixels of footage of `size`."""
+        turn = np.linalg.matrix_power(np.array([[0, -1], [1, 0]]), self.quarter_turns)
+        linear = turn * (-1.0 if self.mirrored else 1.0, 1.0)
+        old, new = ((np.array(each) - 1) / 2 for each in (size, self.size(size)))
+        return np.column_stack([linear, new - linear @ old])
+
+
+@dataclass(frozen=True)
 class SolveOptions:
     fps: float | None = None  # of the timeline, and of footage that states no rate
     performers: int = 1
@@ -92,3 +110,4 @@ class Solve:
     new_from_old: Similarity | None = None  # how the world was corrected; cameras must follow
     # Each view's camera in the new world, if more than that changed about it. A path is on the timeline.
     cameras: tuple[Camera | None, ...] = ()
+    orientations: tuple[Orientation, ...] = ()  # of each view's footage

@@ -13,7 +13,7 @@ from ...log import logged_stage
 from ...observations.gaps import median_of_seen, spread, typical
 from ...observations.keypoints import Keypoints
 from ..fit.keypoint_model import MAIN_PARTS, limb_ends, part_of, twins
-from ..input.timeline import Timeline
+from ..input.timeline import Timeline, nearest
 from .observations import MultiViewObservations
 from .settings import ASSOCIATION
 from .tracking import Tracklet3D, follow_people
@@ -40,6 +40,14 @@ class PersonTrack3D:
         order = np.argsort(np.append(self.frames, other.frames))
         pairs = (self.frames, other.frames), (self.poses, other.poses), (self.support, other.support)
         return PersonTrack3D(*(np.concatenate(pair)[order] for pair in pairs))
+
+    def tracked(self, count: int, fps: float) -> np.ndarray:
+        """(count,) bool: on or between steps in a row. Elsewhere `at` only guesses."""
+        frames = np.arange(count)
+        after = np.minimum(np.searchsorted(self.frames, frames), len(self.frames) - 1)
+        steps = np.diff(self.frames, prepend=-np.inf)[after]
+        within = (steps <= max(1, round(fps / ASSOCIATION.tracking_rate))) & (frames < self.frames[-1])
+        return within | (self.frames[after] == frames)
 
     def at(self, count: int, fps: float) -> np.ndarray:
         """(count, K, 3) on every frame, NaN while the person is away."""
@@ -117,7 +125,8 @@ def find_performers(timeline: Timeline, wanted: int) -> list[MultiViewObservatio
         found.camera.project(poses).reshape(len(poses), len(performers), -1, 2)
         for found in timeline.detections
     ]
-    return _gather(timeline, dict(enumerate(expected)))
+    tracked = np.stack([person.tracked(len(timeline), fps) for person in performers], axis=1)
+    return _gather(timeline, dict(enumerate(expected)), tracked)
 
 
 def find_performers_in_one_view(
@@ -135,17 +144,17 @@ def find_performers_in_one_view(
     return _gather(timeline, {camera: np.stack(expected, axis=1)[..., :2]}) if tracks else []
 
 
-def matched_support(timeline: Timeline) -> float:
-    """How much of what the cameras see they agree on."""
-    return sum(sum(track.support) for track in follow_people(timeline, _main_points(timeline)))
-
-
 def _main_points(timeline: Timeline) -> list[str]:
     return [name for name in timeline.names if part_of(name) in (*MAIN_PARTS, "nose", "ear")]
 
 
-def _gather(timeline: Timeline, expected: dict[int, np.ndarray]) -> list[MultiViewObservations]:
-    """Each performer's detections in the cameras of `expected`: (F, performers, main points, 2) pixels."""
+def _gather(
+    timeline: Timeline, expected: dict[int, np.ndarray], tracked: np.ndarray | None = None
+) -> list[MultiViewObservations]:
+    """Each performer's detections in the cameras of `expected`: (F, performers, main points, 2) pixels.
+
+    Where `tracked` (F, performers) is False, those are guesses.
+    """
     main, frames = _main_points(timeline), np.arange(len(timeline))[:, None]
     columns = [timeline.names.index(name) for name in main]
     detections = [timeline.detections[camera] for camera in expected]
@@ -153,6 +162,11 @@ def _gather(timeline: Timeline, expected: dict[int, np.ndarray]) -> list[MultiVi
         _claim(found.pixels[:, :, columns], at, twins(main))
         for found, at in zip(detections, expected.values(), strict=True)
     ]
+    if tracked is not None:
+        slots = [
+            _without_bystanders(slot, found.pixels[:, :, columns], at, tracked)
+            for slot, found, at in zip(slots, detections, expected.values(), strict=True)
+        ]
     claims = list(zip(detections, slots, strict=True))
     confidence = np.stack([found.confidence[frames, slot] * (slot >= 0)[..., None] for found, slot in claims])
     pixels = np.where(
@@ -239,3 +253,33 @@ def _claim(pixels: np.ndarray, expected: np.ndarray, other_side: np.ndarray) -> 
         slots[rows, who[rows]] = slot[rows]
         distances[rows, slot[rows]] = distances[rows, :, who[rows]] = np.inf
     return slots
+
+
+def _without_bystanders(
+    slots: np.ndarray, pixels: np.ndarray, expected: np.ndarray, tracked: np.ndarray
+) -> np.ndarray:
+    """`slots` without claims on someone who stood beside the performer just before or after.
+
+    Before a performer enters and after they leave, whoever is nearest would be taken for them.
+    """
+    kept = slots.copy()
+    for who, own in enumerate(slots.T):
+        sure = np.flatnonzero(tracked[:, who] & (own >= 0))
+        guessed = np.flatnonzero(~tracked[:, who] & (own >= 0))
+        if not len(sure):
+            continue
+        # Outwards from the track, so that a bystander who walks is followed too.
+        anchors = sure[nearest(sure, guessed)]
+        others = {}
+        for index in np.argsort(np.abs(guessed - anchors), kind="stable"):
+            frame, anchor = guessed[index], anchors[index]
+            side = anchor, frame > anchor
+            if side not in others:
+                others[side] = np.delete(pixels[anchor], own[anchor], axis=0)
+            seen, guess = pixels[frame, own[frame]], expected[frame, who]
+            distances = median_of_seen(np.linalg.norm(others[side] - seen, axis=-1))
+            distance = median_of_seen(np.linalg.norm(guess - seen, axis=-1))
+            nearer = distances < ASSOCIATION.bystander_ratio * distance
+            if nearer.any() and distance > 2 * ASSOCIATION.agreement_gate * spread(guess):
+                kept[frame, who], others[side][np.nanargmin(distances)] = -1, seen
+    return kept

@@ -24,6 +24,7 @@ class AssociationSettings:
 
     # Joining tracks into performers
     claim_gate: float = 1.2  # wide enough to keep a nudged camera's detections, so that it can be named
+    bystander_ratio: float = 0.5  # a detection this much nearer to a bystander is not the performer's
     same_build: float = 0.035  # mean log ratio of limb lengths within which two tracks are one person
     similar_build: float = 0.12  # and within which a track may be a performer's return
     track_gap_seconds: float = 1.0  # that are interpolated

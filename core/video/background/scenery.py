@@ -55,7 +55,7 @@ def read_scenery(
     if settled or not view.footage.exists() or not is_footage(view.footage):
         return Scenery(times, np.tile(np.eye(3), (len(times), 1, 1)), True) if forced else Scenery(times)
     footage = open_footage(view.footage)
-    if keypoints.size != footage.size:  # it was rotated to match its calibration
+    if keypoints.from_footage is not None:  # it was turned or mirrored to match its calibration
         return Scenery(times)
     background = track_background(footage, keypoints, corners=may_move, progress=progress)
     camera = view.camera.resized(footage.size)

@@ -60,6 +60,10 @@ class ArmsInView:
         wrists, knuckles, elbows = in_footage.swapaxes(0, 1)
         return cls(camera, affine, wrists, knuckles, elbows, np.stack(lengths, 1), np.stack(distances, 1))
 
+    def rightness(self, hand: int) -> int:
+        """1 if it looks like a right hand in the footage, which may be mirrored."""
+        return (hand + int(np.linalg.det(self.camera_from_footage[:, :2]) < 0)) % 2
+
     def in_world(self, hand: int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(F, 21, 3) pixels and depths as metres in the world's axes, and the direction (F, 3) to them."""
         affine = self.camera_from_footage

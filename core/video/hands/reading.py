@@ -63,7 +63,8 @@ class HandFollower:
     def mismatch(self, reading: HandReading, frame: int) -> float:
         """How unlike this hand a reading is, by its side and its wrist's place."""
         apart = np.hypot(*(reading.points[0, :2] - self.arms.wrists[frame, self.hand]))
-        return abs(reading.rightness - self.hand % 2) + float(apart / self.arms.lengths[frame, self.hand])
+        wrong_side = abs(reading.rightness - self.arms.rightness(self.hand))
+        return wrong_side + float(apart / self.arms.lengths[frame, self.hand])
 
     def _window(self, frame: int) -> Crop:
         arms = self.arms
@@ -87,7 +88,7 @@ class HandFollower:
         own = (
             reading.presence > READING.least_presence
             and inside(reading.points[:, :2], picture.shape[1::-1]).mean() >= READING.least_inside
-            and abs(reading.rightness - self.hand % 2) < READING.wrong_side
+            and abs(reading.rightness - self.arms.rightness(self.hand)) < READING.wrong_side
             and np.hypot(*(reading.points[0, :2] - self.arms.wrists[frame, self.hand]))
             < READING.wrist_gate * length
             and READING.sizes[0] < reading.length / length < READING.sizes[1]
@@ -113,7 +114,9 @@ def read_footage(
             if not skipped[frame - 1, hand] and _is_steady(result[:frame, hand], arms.lengths[frame, hand])
         ]
         skipped[frame, steady] = True
-        readings |= {hand: HandReading(result[frame - 1, hand, :, :3], 1.0, hand % 2) for hand in steady}
+        readings |= {
+            hand: HandReading(result[frame - 1, hand, :, :3], 1.0, arms.rightness(hand)) for hand in steady
+        }
         for own in sorted(followers, key=lambda follower: (follower.crowded, follower.failures)):
             if (
                 wanted[frame, own.hand]

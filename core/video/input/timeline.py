@@ -88,7 +88,7 @@ def _on_timeline(view: View, found: Keypoints, names: Sequence[str], fps: float,
         seen &= np.all(np.abs(pixels / view.camera.size - 0.5) < 0.5 + ASSOCIATION.beyond_the_edge, axis=-1)
     seen &= seen.sum(-1, keepdims=True) >= ASSOCIATION.fewest_points
     return Detections(
-        _camera_at(view.camera, rows),
+        camera_at(view.camera, rows),
         np.where(seen[..., None], pixels, np.nan),
         confidence * seen,
         np.where(usable, lag, np.nan),
@@ -105,7 +105,7 @@ def _times(found: Keypoints, fps: float) -> np.ndarray:
     return np.arange(len(found)) / fps if found.times is None else found.times
 
 
-def _camera_at(camera: Camera, rows: np.ndarray) -> Camera:
+def camera_at(camera: Camera, rows: np.ndarray) -> Camera:
     """A camera whose animation is shorter than its footage holds its last pose."""
     lengths = [len(part) for part in (camera.matrix, camera.rotation) if part.ndim == 3]
     return camera.at(np.minimum(rows, min(lengths) - 1)) if lengths else camera
