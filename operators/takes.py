@@ -1,8 +1,6 @@
 """Take files to armatures and back."""
 
-from dataclasses import replace
-
-from bpy.props import FloatProperty, StringProperty
+from bpy.props import EnumProperty, FloatProperty, StringProperty
 from bpy.types import Context
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
@@ -47,7 +45,7 @@ class MOCAP_OT_export_motion(MocapOperator, ExportHelper):
     bl_idname = "mocap.export_motion"
     bl_label = "Export Take"
     bl_description = (
-        "Write the active armature's motion, with your edits, to a take file in AMASS's layout. "
+        "Write the active armature's motion, with your edits, as a take file or for SMPL tools. "
         "Name it .smpl for Meshcapade's format, or .json for a folder in EasyMocap's"
     )
     bl_options: set[str] = set()
@@ -61,6 +59,24 @@ class MOCAP_OT_export_motion(MocapOperator, ExportHelper):
 
     filepath: path_property("File Path", "The take file to write")
     filter_glob: StringProperty(description="The files to list", default="*.npz;*.smpl", options={"HIDDEN"})
+    model: EnumProperty(
+        name="As",
+        description="The body model that the file is for",
+        items=(
+            ("TAKE", "Kinesolve Take", "The armature's own body, which opens here exactly as it is"),
+            ("SMPL", "SMPL", "For tools that use SMPL: 24 joints, without fingers"),
+            ("SMPLH", "SMPL-H", "For tools that use SMPL-H: 52 joints, with fingers"),
+            (
+                "SMPLX",
+                "SMPL-X",
+                "For tools that use SMPL-X, such as its Blender add-on: 55 joints, with fingers",
+            ),
+        ),
+    )
+
+    def draw(self, _context: Context) -> None:
+        self.layout.use_property_split, self.layout.use_property_decorate = True, False
+        self.layout.prop(self, "model")
 
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
@@ -69,15 +85,23 @@ class MOCAP_OT_export_motion(MocapOperator, ExportHelper):
         return "Select a solved or imported armature. Other rigs are exported from the Retarget panel"
 
     def run(self, context: Context) -> str:
-        from ..core.body.model import built_in_body
-        from ..core.formats.motion.take import shape_warning, write_take
+        from ..core.formats.motion.exchange import SMPL_ONLY_SUFFIXES, write_exports
+        from ..core.formats.motion.export import exported
+        from ..core.formats.motion.families import title_of
+        from ..core.formats.motion.take import named_body, shape_warning, write_take
         from ..mocap_addon.scene.armatures.motion import read_motion
 
         path, armature = absolute_path(self.filepath), context.view_layer.objects.active
         if not self.filepath or path.is_dir():
             raise InputError(f"{path} is a folder. Give the take a file name.")
         motion = read_motion(context, armature, fingers=True)
-        # A take only names its model, so the user's file need not be at hand.
-        model = replace(built_in_body(), name=armature.mocap_body.model, gender=armature.mocap_body.gender)
-        write_take(path, motion, model)
-        return f"Wrote {len(motion)} frames to {path.name}. {shape_warning(model) or ''}".strip()
+        model = named_body(armature.mocap_body.model, armature.mocap_body.gender)
+        if self.model == "TAKE" and path.suffix.lower() not in SMPL_ONLY_SUFFIXES:
+            write_take(path, motion, model)
+            return f"Wrote {len(motion)} frames to {path.name}. {shape_warning(model) or ''}".strip()
+        family = "smplx" if self.model == "TAKE" else self.model.lower()
+        person = exported(motion, model, family, None if model.name == family else preferences.body_model())
+        (written,) = write_exports(path, [person])
+        return " ".join(
+            [f"Wrote {len(motion)} frames to {written.name}, as {title_of(family)}.", *person.notes]
+        )

@@ -4,6 +4,7 @@ import pytest
 from kinesolve.core.body.fingers import fingers_are_known, with_fingers
 from kinesolve.core.body.hand import HAND_POSES
 from kinesolve.core.body.model import built_in_body
+from kinesolve.core.formats.motion.export import exported
 from kinesolve.core.formats.motion.files import read_motions
 from kinesolve.mocap_addon.properties.common import is_body
 from kinesolve.mocap_addon.scene.armatures.build import add_body
@@ -39,6 +40,14 @@ def test_fingers_move_the_skin_and_are_exported(context, tmp_path, name):
     bpy.ops.mocap.export_motion(filepath=str(tmp_path / name))
     (motion,), _ = read_motions(tmp_path / name, BODY)
     np.testing.assert_allclose(degrees(motion, "right"), degrees(SIGNING, "right"), atol=0.01)
+
+
+def test_export_take_converts_to_the_chosen_model(context, tmp_path):
+    add_motions(context, [SIGNING], BODY, "Take")
+    bpy.ops.mocap.export_motion(filepath=str(tmp_path / "out.npz"), model="SMPLH")
+    with np.load(tmp_path / "out.npz") as arrays:
+        expected = exported(SIGNING, BODY, "smplh").poses()
+        np.testing.assert_allclose(arrays["poses"].reshape(-1, 52, 3), expected, atol=1e-4)
 
 
 def test_a_hand_pose_is_keyed_over_the_range_alone(context):

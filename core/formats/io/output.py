@@ -6,8 +6,8 @@ import errno
 import os
 import re
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ...errors import InputError
@@ -33,6 +33,16 @@ def whole_file(path: Path) -> Iterator[Path]:
 def write_bytes(path: Path, data: bytes) -> None:
     with whole_file(path) as draft:
         draft.write_bytes(data)
+
+
+def write_numbered(path: Path, contents: Iterable[bytes]) -> list[Path]:
+    """take.npz, take_2.npz and so on. None appears until all are written."""
+    paths = []
+    with ExitStack() as drafts:
+        for number, content in enumerate(contents, start=1):
+            paths.append(path.with_stem(f"{path.stem}_{number}") if number > 1 else path)
+            drafts.enter_context(whole_file(paths[-1])).write_bytes(content)
+    return paths
 
 
 def write_text(path: Path, text: str) -> None:

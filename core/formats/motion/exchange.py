@@ -1,51 +1,71 @@
-"""Writes a motion with its hands as SMPL-X parameters: Meshcapade's .smpl, and EasyMocap's JSON.
-
-The hands count from the flat hand. The shape is written only if it is in SMPL-X's own shape space.
-"""
+"""Writes other tools' formats: AMASS's .npz, Meshcapade's .smpl, and EasyMocap's JSON."""
 
 from __future__ import annotations
 
 import json
 import shutil
 import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...body.fingers import with_fingers
-from ...body.hand import FINGER_NAMES
-from ...body.model import BodyModel
-from ...body.motion import Motion
-from ...body.skeleton import SMPL_NAMES
 from ...errors import InputError
 from ...geometry import quaternions
 from ...geometry.alignment import Similarity
 from ..io.archives import npz_bytes
-from ..io.output import check_writable
+from ..io.output import check_writable, write_numbered
 from .body_file import SHARED_JOINTS
+from .export import Exported
+from .families import FAMILIES
 
+SMPL_ONLY_SUFFIXES = (".smpl", ".json")
 _Y_UP = Similarity(quaternions.to_matrix(quaternions.conjugate(quaternions.Z_UP_FROM_Y_UP)), np.zeros(3))
 
 
-def smpl_codec_bytes(motion: Motion, model: BodyModel) -> bytes:
-    motion = motion.moved(_Y_UP)
-    body, hands = (each.astype(np.float32) for each in _rotvecs(motion, model))
-    return npz_bytes(
-        {
-            "smplVersion": np.int32(2),
-            "gender": np.int32(("neutral", "male", "female").index(model.gender)),
-            "shapeParameters": _betas(motion, model).astype(np.float32),
-            "frameCount": np.int32(len(motion)),
-            "frameRate": np.float32(motion.fps),
-            "bodyTranslation": (motion.root - motion.skeleton.rest[0]).astype(np.float32),
-            "bodyPose": body,
-            "leftHandPose": hands[:, :15],
-            "rightHandPose": hands[:, 15:],
-        }
-    )
+def write_exports(path: Path, people: Sequence[Exported]) -> list[Path]:
+    """A file for each person. The suffix .smpl is Meshcapade's format, and .json a folder in EasyMocap's."""
+    suffix = path.suffix.lower()
+    if suffix == ".json":
+        _write_easymocap(path.with_suffix(""), people)
+        return [path.with_suffix("")] * len(people)
+    return write_numbered(path, map(_smpl_codec_bytes if suffix == ".smpl" else _amass_bytes, people))
 
 
-def write_easymocap(folder: Path, motions: list[Motion], model: BodyModel) -> None:
+def _amass_bytes(person: Exported) -> bytes:
+    """In single precision, which the `smplx` package takes as it is."""
+    poses, body = person.poses().reshape(len(person.motion), -1), 3 * SHARED_JOINTS
+    arrays = {"poses": poses, "trans": person.trans(), "betas": person.motion.betas}
+    arrays |= {"root_orient": poses[:, :3], "pose_body": poses[:, 3:body]}
+    facts: dict[str, object] = {"gender": person.gender, "surface_model_type": person.family}
+    facts |= dict.fromkeys(("mocap_framerate", "mocap_frame_rate"), float(person.motion.fps))  # tools differ
+    if person.family != "smpl":
+        arrays["pose_hand"], facts["flat_hand_mean"] = person.hands.reshape(len(poses), -1), True
+    if person.family == "smplx":
+        arrays |= {"pose_jaw": poses[:, body : body + 3], "pose_eye": poses[:, body + 3 : body + 9]}
+    return npz_bytes({key: values.astype(np.float32) for key, values in arrays.items()} | facts)
+
+
+def _smpl_codec_bytes(person: Exported) -> bytes:
+    person = replace(person, motion=person.motion.moved(_Y_UP))
+    arrays = {
+        "shapeParameters": person.motion.betas,
+        "frameRate": np.array(person.motion.fps),
+        "bodyTranslation": person.trans(),
+        "bodyPose": person.poses()[:, :SHARED_JOINTS],
+    }
+    if person.family != "smpl":
+        arrays |= {"leftHandPose": person.hands[:, :15], "rightHandPose": person.hands[:, 15:]}
+    numbers = {
+        "smplVersion": np.int32(list(FAMILIES).index(person.family)),
+        "gender": np.int32({"male": 1, "female": 2}.get(person.gender, 0)),
+        "frameCount": np.int32(len(person.motion)),
+    }
+    return npz_bytes({key: values.astype(np.float32) for key, values in arrays.items()} | numbers)
+
+
+def _write_easymocap(folder: Path, people: Sequence[Exported]) -> None:
     """A new folder with a file for each frame, in EasyMocap's full poses. It appears whole or not at all."""
     if folder.exists():
         raise InputError(
@@ -53,15 +73,15 @@ def write_easymocap(folder: Path, motions: list[Motion], model: BodyModel) -> No
         )
     check_writable(folder)
     folder.parent.mkdir(parents=True, exist_ok=True)
-    people = [(motion, *_rotvecs(motion, model)) for motion in motions]
+    posed = [(person, person.motion.present, person.poses()) for person in people]
     scratch = Path(tempfile.mkdtemp(prefix=".", dir=folder.parent))
     try:
         (draft := scratch / "frames").mkdir()
-        for frame in range(max(map(len, motions))):
+        for frame in range(max(len(person.motion) for person in people)):
             rows = [
-                _easymocap_person(number, motion, body[frame], hands[frame], frame, model)
-                for number, (motion, body, hands) in enumerate(people)
-                if frame < len(motion) and (motion.present is None or motion.present[frame])
+                {"id": number} | _easymocap_person(person, poses[frame], frame)
+                for number, (person, present, poses) in enumerate(posed)
+                if frame < len(poses) and (present is None or present[frame])
             ]
             (draft / f"{frame:06}.json").write_text(json.dumps(rows), encoding="utf-8")
         draft.rename(folder)
@@ -71,28 +91,11 @@ def write_easymocap(folder: Path, motions: list[Motion], model: BodyModel) -> No
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _easymocap_person(
-    number: int, motion: Motion, body: np.ndarray, hands: np.ndarray, frame: int, model: BodyModel
-) -> dict[str, object]:
+def _easymocap_person(person: Exported, pose: np.ndarray, frame: int) -> dict[str, object]:
     """EasyMocap rotates the whole body about the origin, and leaves the pelvis's own rotation at zero."""
+    motion = person.motion
     shift = motion.root[frame] - quaternions.rotate(motion.rotations[frame, 0], motion.skeleton.rest[0])
-    poses = np.vstack([np.zeros(3), body[1:], np.zeros((3, 3)), hands])  # the jaw and eyes come between
-    values = {
-        "Rh": body[0],
-        "Th": shift,
-        "poses": poses,
-        "shapes": _betas(motion, model),
-        "expression": np.zeros(10),
-    }
-    return {"id": number} | {key: [np.ravel(value).round(6).tolist()] for key, value in values.items()}
-
-
-def _rotvecs(motion: Motion, model: BodyModel) -> tuple[np.ndarray, np.ndarray]:
-    """Of the body (F, 22, 3) and of the fingers (F, 30, 3)."""
-    whole = with_fingers(motion, model)
-    rotvecs, at = quaternions.to_rotvec(whole.rotations), whole.skeleton.indices
-    return rotvecs[:, at(*SMPL_NAMES[:SHARED_JOINTS])], rotvecs[:, at(*FINGER_NAMES)]
-
-
-def _betas(motion: Motion, model: BodyModel) -> np.ndarray:
-    return model.shape(motion.betas if model.name == "smplx" else None)
+    values = {"Rh": pose[0], "Th": shift, "poses": np.vstack([np.zeros(3), pose[1:]]), "shapes": motion.betas}
+    if person.family == "smplx":
+        values["expression"] = np.zeros(10)
+    return {key: [np.ravel(value).round(6).tolist()] for key, value in values.items()}

@@ -15,7 +15,7 @@ from ..io.text import read_start
 from .estimates import per_frame, pickled, smpl_codec
 from .estimates.estimate import Estimate, to_motions
 from .estimates.upright import SourceAxes, stand_up
-from .take import parse_take
+from .take import parse_take, source_body
 
 _ARCHIVES, _PICKLES = (".npz", ".smpl"), (".pkl", ".pt", ".pth")
 MOTION_SUFFIXES = (*_ARCHIVES, *_PICKLES, ".json")
@@ -62,7 +62,8 @@ def _take(arrays: dict, path: Path, model: BodyModel, fps: float | None) -> tupl
     motion, notes = parse_take(arrays, path, model, fps)
     if "format_version" in arrays:
         return [motion], notes
+    # Other tools also write AMASS's keys with Y up.
     motions, axis_notes = stand_up(
-        [motion], SourceAxes.USUALLY_Z_UP
-    )  # other tools write AMASS's keys with Y up
+        [motion], SourceAxes.USUALLY_Z_UP, source_body(arrays).loses_shape_on(model)
+    )
     return motions, notes + axis_notes

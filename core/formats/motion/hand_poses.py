@@ -15,6 +15,7 @@ from ...body.hand import FINGER_NAMES, FLEXION, MEAN_ANGLES, SIDES, THUMB, Hand
 from ...body.model import BodyModel
 from ...body.motion import Motion
 from ...geometry import quaternions
+from .gaps import bridged_frames, filled_rotations
 
 HAND_VALUES = 3 * len(FINGER_NAMES)
 # No middle joint bends back this far, so a file in which many do cannot count from the flat hand.
@@ -42,10 +43,10 @@ def with_hand_poses(
     fingered, notes = with_fingers(motion, model), []
     hands, posed = [Hand(fingered.skeleton, side) for side in SIDES], {}
     for row in range(len(hands)):
-        known = np.flatnonzero((np.abs(rotvecs[:, row]) < 1e3).all((1, 2)))
-        if rotvecs[known, row].any() or (from_flat and len(known)):
-            held = known[np.maximum(np.searchsorted(known, np.arange(len(motion)), side="right") - 1, 0)]
-            posed[row] = rotvecs[held, row]
+        known = (np.abs(rotvecs[:, row]) < 1e3).all((1, 2))
+        if rotvecs[known, row].any() or (from_flat and known.any()):
+            quats = filled_rotations(rotvecs[known, row], known, bridged_frames(known, motion.fps))
+            posed[row] = quaternions.to_rotvec(quats)
     if from_flat is None:
         from_flat = not any(_bends_back(hands[row], own) for row, own in posed.items())
     if posed and not from_flat:

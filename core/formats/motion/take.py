@@ -9,7 +9,6 @@ Version 1 has no fingers, names or parents: its joints are SMPL's.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,25 +17,27 @@ import numpy as np
 
 from ...body.fingers import fingers_are_known, with_fingers, without_fingers
 from ...body.hand import FINGER_NAMES
-from ...body.model import BUILT_IN, BodyModel
+from ...body.model import BUILT_IN, BodyModel, built_in_body
 from ...body.motion import Motion
 from ...body.skeleton import SMPL_NAMES, SMPL_PARENTS, Skeleton
 from ...errors import InputError
 from ...geometry import quaternions
 from ..io.archives import npz_bytes, read_npz
 from ..io.files import reading
-from ..io.output import whole_file
+from ..io.output import write_numbered
 from .body_file import SHARED_JOINTS
-from .exchange import smpl_codec_bytes, write_easymocap
+from .conversion import on_model
+from .exchange import SMPL_ONLY_SUFFIXES, write_exports
+from .export import exported
+from .families import family_of
 from .hand_poses import HAND_VALUES, hand_values, with_hand_poses
-from .smpl_parameters import family_of, own_betas, shape_note, smpl_motion
+from .smpl_parameters import SourceBody, posed_tree, smpl_motion
 
 FORMAT_VERSION = 2
 _MOST_JOINTS = 1000
 # Without these a skeleton's names are not ours, and the body would stand still.
 _LIMB_JOINTS = ("pelvis", "left_knee", "right_knee", "left_elbow", "right_elbow")
 RATE_KEYS = ("mocap_framerate", "mocap_frame_rate", "frame_rate", "fps")
-_SHAPE_STIFFNESS = 0.003  # metres of bone error that one unit of a shape coefficient must save
 
 
 def write_take(path: Path, motion: Motion, model: BodyModel) -> None:
@@ -46,24 +47,44 @@ def write_take(path: Path, motion: Motion, model: BodyModel) -> None:
 def write_takes(path: Path, motions: Sequence[Motion], model: BodyModel) -> list[Path]:
     """One performer a file: take.npz, take_2.npz and so on. None appears until all are written.
 
-    The suffix .smpl writes Meshcapade's format, and .json a folder of that name in EasyMocap's.
+    The suffixes .smpl and .json cannot hold the built-in body, so they are exported as SMPL-X.
     """
     path = Path(path)
-    if path.suffix.lower() == ".json":
-        write_easymocap(path.with_suffix(""), list(motions), model)
-        return [path.with_suffix("")] * len(motions)
-    paths = [path.with_stem(f"{path.stem}_{n + 1}") if n else path for n in range(len(motions))]
-    with ExitStack() as drafts:
-        for target, motion in zip(paths, motions, strict=True):
-            codec = path.suffix.lower() == ".smpl"
-            content = smpl_codec_bytes(motion, model) if codec else npz_bytes(_arrays(motion, model))
-            drafts.enter_context(whole_file(target)).write_bytes(content)
-    return paths
+    if path.suffix.lower() in SMPL_ONLY_SUFFIXES:
+        return write_exports(path, [exported(motion, model, "smplx") for motion in motions])
+    return write_numbered(path, (npz_bytes(_arrays(motion, model)) for motion in motions))
 
 
 def shape_warning(model: BodyModel) -> str | None:
-    """What to tell whoever exports a take of this body."""
-    return "The take's betas describe the built-in body, not SMPL." if model.name == BUILT_IN else None
+    """What to tell whoever writes a take of this body."""
+    if model.name != BUILT_IN:
+        return None
+    return "The take's betas describe the built-in body, not SMPL. For SMPL tools, export it as their model."
+
+
+def named_body(name: str, gender: str) -> BodyModel:
+    """Stands in for a model whose file need not be at hand, since a take has its own skeleton and betas."""
+    return replace(built_in_body(), name=name, gender=gender)
+
+
+def body_of_take(path: Path) -> BodyModel | None:
+    """The `named_body` that a take file was made with; None for other tools' files."""
+    if path.suffix.lower() != ".npz" or path.is_dir():
+        return None
+    arrays = read_npz(path, objects=True)
+    if "rest_joints" not in arrays:
+        return None
+    with reading(path, "a take file"):
+        source = source_body(arrays)
+    return named_body(source.space, source.gender)
+
+
+def source_body(arrays: Mapping[str, Any]) -> SourceBody:
+    implied = (
+        BUILT_IN if "format_version" in arrays else family_of(int(np.prod(np.shape(arrays["poses"])[1:])))
+    )
+    space = _word(arrays, "body_model", _word(arrays, "surface_model_type", implied))
+    return SourceBody(space, _word(arrays, "gender", "neutral"), arrays.get("betas"))
 
 
 def _arrays(motion: Motion, model: BodyModel) -> dict[str, Any]:
@@ -108,19 +129,17 @@ def parse_take(
         rate = next((float(_scalar(arrays, key, 0)) for key in RATE_KEYS if key in arrays), fps)
         if rate is None:
             raise InputError(f"{path.name} states no frame rate. Add mocap_framerate to it, or give a rate.")
-        implied = BUILT_IN if "format_version" in arrays else family_of(int(np.prod(np.shape(poses)[1:])))
-        space = _word(arrays, "body_model", _word(arrays, "surface_model_type", implied))
-        gender = _word(arrays, "gender", "neutral")
-        betas = own_betas(model, arrays.get("betas"), space, gender)
+        source = source_body(arrays)
+        betas = source.own_betas(model)
         stored, poses = _stored_skeleton(arrays, poses)
-        motion = smpl_motion(path, model, poses, trans, rate, betas, stored)
-        notes = [shape_note(space, gender)] if betas is None and np.any(arrays.get("betas", 0)) else []
-        if stored is not None:
-            motion, notes = _on_stored_skeleton(motion, stored, model, betas is not None)
-            if unknown := [name for name in stored.names if name not in motion.skeleton.names]:
-                notes.append(
-                    f"Left out {len(unknown)} joints that the body lacks, such as {unknown[0][:40]}."
-                )
+        if stored is None:
+            if source.space == BUILT_IN:
+                source = replace(source, skeleton=built_in_body().skeleton(source.own_betas(built_in_body())))
+            motion, notes = smpl_motion(path, model, poses, trans, rate, source)
+        else:
+            motion, notes = posed_tree(path, stored, poses, trans, rate)
+            motion, more = _on_stored_skeleton(motion, model, betas)
+            notes += more
         if np.shape(arrays.get("joints", ()))[:1] == (len(motion),):
             seen = np.isfinite(arrays["joints"]).reshape(len(motion), -1).any(1)
             if not seen.all():
@@ -169,22 +188,22 @@ def _stored_skeleton(arrays: Mapping[str, Any], poses: np.ndarray) -> tuple[Skel
 
 
 def _on_stored_skeleton(
-    motion: Motion, in_file: Skeleton, model: BodyModel, same_model: bool
+    motion: Motion, model: BodyModel, betas: np.ndarray | None
 ) -> tuple[Motion, list[str]]:
-    stored = motion.skeleton.with_rest_of(in_file)
-    motion = replace(motion, root=motion.root - motion.skeleton.rest[0] + stored.rest[0])
-    if same_model:
-        return replace(motion, skeleton=stored), []
-    # The skin belongs to the model's own joints, so the model takes the nearest shape that it has.
-    change = model.joint_directions - model.joint_directions[np.maximum(stored.parents, 0)]
-    change = change.reshape(-1, model.shape_count)
-    wanted = (stored.offsets - model.skeleton().offsets).ravel()
-    stiffness = _SHAPE_STIFFNESS**2 * np.eye(model.shape_count)
-    betas = np.linalg.solve(change.T @ change + stiffness, change.T @ wanted)
-    note = (
-        "The take was made with another body model. This body was given its bone lengths, as far as it can."
-    )
-    return replace(motion, skeleton=model.skeleton(betas), betas=betas), [note]
+    """`motion` is on the file's own skeleton. `betas` are None if that is another model's."""
+    in_file, notes = motion.skeleton, []
+    stored = model.skeleton(betas).with_rest_of(in_file)
+    motion = replace(motion.on_skeleton(stored), root=motion.root + stored.rest[0], betas=model.shape(betas))
+    if betas is None:
+        # The skin belongs to the model's own joints, so the model takes the nearest shape that it has.
+        motion = on_model(motion, model)
+        notes.append(
+            "The take was made with another body model. "
+            "This body was given its bone lengths, as far as it can."
+        )
+    if unknown := [name for name in in_file.names if name not in stored.names]:
+        notes.append(f"Left out {len(unknown)} joints that the body lacks, such as {unknown[0][:40]}.")
+    return motion, notes
 
 
 def _scalar(arrays: Mapping[str, Any], key: str, default: Any) -> Any:

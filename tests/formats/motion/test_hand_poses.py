@@ -13,6 +13,7 @@ from kinesolve.core.geometry import quaternions
 
 from tests.support.hands import degrees, gesturing
 from tests.support.motions import stroll
+from tests.support.smpl import limb_degrees
 
 BODY = built_in_body()
 WALK = stroll(6)
@@ -22,8 +23,8 @@ TRUNK, HANDS = ROTVECS[:, :66], ROTVECS[:, 72:]
 
 
 def assert_signs(motion, tolerance=1e-6):
-    for side in ("left", "right"):
-        np.testing.assert_allclose(degrees(motion, side), degrees(SIGNING, side), atol=tolerance)
+    angles = quaternions.angle_between(motion.rotations[:, 24:], SIGNING.rotations[:, 24:])
+    assert np.degrees(angles).max() < tolerance
 
 
 def amass(tmp_path, *parts, model=BODY, **more):
@@ -99,7 +100,7 @@ def test_other_formats_are_written_with_hands(tmp_path, name, written):
     write_take(tmp_path / name, SIGNING, BODY)
     (motion,), _ = read_motions(tmp_path / written, BODY)
     assert_signs(motion, tolerance=1e-3)
-    np.testing.assert_allclose(motion.joints(), SIGNING.joints(), atol=0.01)
+    assert limb_degrees(motion.joints(), SIGNING.joints()).max() < 0.01
     assert [path.name for path in tmp_path.iterdir()] == [written]
 
 

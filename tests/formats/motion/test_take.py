@@ -7,11 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
+from kinesolve.core.formats.motion.families import mean_skeleton
 from kinesolve.core.formats.motion.files import read_motions
 from kinesolve.core.formats.motion.take import read_take, write_take, write_takes
 from kinesolve.core.geometry import quaternions
 
 from tests.support.motions import stroll
+from tests.support.smpl import limb_degrees
 
 BODY = built_in_body()
 WALK = stroll(6, betas=np.array([1.5, -1.0, 0.5]))
@@ -122,8 +124,10 @@ def amass(tmp_path, **changes):
 
 def test_amass_keeps_its_pose_and_rate_but_not_its_shape(tmp_path):
     (motion,), notes = read_motions(amass(tmp_path), BODY, fps=24)
-    assert motion.fps == 120 and not motion.betas.any() and "male SMPL-H" in notes[0]
-    assert quaternions.angle_between(motion.rotations[:, :24], WALK.rotations).max() < 1e-6
+    average = read_motions(amass(tmp_path, betas=None), BODY)[0][0]
+    assert motion.fps == 120 and np.array_equal(motion.betas, average.betas) and "male SMPL-H" in notes[0]
+    on_smpl = replace(WALK, skeleton=mean_skeleton("smplh", "male"))
+    assert limb_degrees(motion.joints(), on_smpl.joints()).max() < 1e-3
 
 
 @pytest.mark.parametrize(

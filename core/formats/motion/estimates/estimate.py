@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from .... import limits
 from ....body.model import BodyModel
 from ....body.motion import Motion
-from ....geometry import quaternions
+from ....body.skeleton import Skeleton
 from ..hand_poses import HAND_VALUES, from_components, with_hand_poses
-from ..smpl_parameters import own_betas, shape_note, smpl_motion
+from ..smpl_parameters import SourceBody, TransMeaning, smpl_motion
 from .upright import SourceAxes, stand_up
 
 USUAL_FPS = 30.0
@@ -27,11 +27,16 @@ class Estimate:
     frame: SourceAxes
     betas: Any = None
     frames: Any = None  # (N,) the video frame of each row; default: one after the other
-    trans_is: Literal["smpl", "pelvis", "origin"] = "smpl"  # "origin": the root turns about the origin
+    trans_is: TransMeaning = "smpl"
     space: str = "smpl"
     gender: str = "neutral"
     fps: float | None = None
     hands: Any = None  # (N, 90) axis-angle, or (N, 12): six principal components of each hand
+    skeleton: Skeleton | None = None  # its zero pose, where the file shows it
+
+    @property
+    def body(self) -> SourceBody:
+        return SourceBody(self.space, self.gender, self.betas, self.skeleton)
 
 
 def to_motions(
@@ -54,13 +59,13 @@ def to_motions(
     count = max(own.max() for own in rows) + 1
     limits.check_samples(path, count, len(estimates) * len(model.joint_names))
     rate = first.fps if first.fps is not None else fps or USUAL_FPS
-    motions = [_motion(estimate, own, count, rate, path, model) for estimate, own in zip(estimates, rows)]
-    if first.betas is not None and own_betas(model, first.betas, first.space, first.gender) is None:
-        notes.append(shape_note(first.space, first.gender))
-    for row, (estimate, own) in enumerate(zip(estimates, rows, strict=True)):
-        motions[row], hand_notes = _with_hands(motions[row], estimate, own, model)
-        notes += [note for note in hand_notes if note not in notes]
-    motions, axis_notes = stand_up(motions, first.frame)
+    motions = []
+    for estimate, own in zip(estimates, rows, strict=True):
+        motion, body_notes = _motion(estimate, own, count, rate, path, model)
+        motion, hand_notes = _with_hands(motion, estimate, own, model)
+        motions.append(motion)
+        notes += [note for note in body_notes + hand_notes if note not in notes]
+    motions, axis_notes = stand_up(motions, first.frame, first.body.loses_shape_on(model))
     return motions, notes + axis_notes
 
 
@@ -84,15 +89,9 @@ def _with_hands(
 
 def _motion(
     estimate: Estimate, rows: np.ndarray, count: int, fps: float, path: Path, model: BodyModel
-) -> Motion:
+) -> tuple[Motion, list[str]]:
     given = np.asarray(estimate.poses, dtype=float).reshape(len(rows), -1)
     limits.check_samples(path, count, given.shape[1] // 3)
     poses, trans = np.full((count, given.shape[1]), np.nan), np.full((count, 3), np.nan)
     poses[rows], trans[rows] = given, np.asarray(estimate.trans, dtype=float).reshape(len(rows), 3)
-    betas = own_betas(model, estimate.betas, estimate.space, estimate.gender)
-    motion = smpl_motion(path, model, poses, trans, fps, betas)
-    if estimate.trans_is == "smpl":
-        return motion
-    pelvis = motion.skeleton.rest[0]
-    arm = quaternions.rotate(motion.rotations[:, 0], pelvis) if estimate.trans_is == "origin" else 0.0
-    return replace(motion, root=motion.root - pelvis + arm)
+    return smpl_motion(path, model, poses, trans, fps, estimate.body, estimate.trans_is)

@@ -11,10 +11,11 @@ from ....body.motion import Motion
 from ....geometry import quaternions
 from ....geometry.alignment import Similarity
 from ....ground.floor import find_floor
-from .settings import UPRIGHT
+from ..settings import UPRIGHT
 
-_Y, _Z = np.eye(3)[1:]
-_AXES = {"Z": _Z, "Y": _Y, "-Y": -_Y}
+_X, _Y, _Z = np.eye(3)
+_AXES = {"Z": _Z, "Y": _Y, "-Y": -_Y, "-Z": -_Z, "X": _X, "-X": -_X}
+_COMMON_AXES = ("Z", "Y", "-Y")
 _STEEPEST_CAMERA = np.cos(np.radians(UPRIGHT.steepest_camera))
 
 
@@ -28,8 +29,13 @@ class SourceAxes(Enum):
     USUALLY_Z_UP = "Z?"  # with the floor at zero
 
 
-def stand_up(motions: list[Motion], frame: SourceAxes) -> tuple[list[Motion], list[str]]:
-    """All turn together, so that people keep their places. Also returns notes on what was changed."""
+def stand_up(
+    motions: list[Motion], frame: SourceAxes, resized: bool = False
+) -> tuple[list[Motion], list[str]]:
+    """All turn together, so that people keep their places. Also returns notes on what was changed.
+
+    `resized` says that the bodies are not the file's, so that their feet may miss its floor a little.
+    """
     sample = _sample(motions[0])
     joints, at = sample.joints(), sample.skeleton.index
     feet = (joints[:, at("left_ankle")] + joints[:, at("right_ankle")]) / 2
@@ -37,23 +43,30 @@ def stand_up(motions: list[Motion], frame: SourceAxes) -> tuple[list[Motion], li
     axis, notes = frame.value.rstrip("?"), []
     if frame in (SourceAxes.USUALLY_Y_UP, SourceAxes.USUALLY_Z_UP):
         likeliest = max(_AXES, key=lambda name: body_up @ _AXES[name])
-        lies = abs(np.median((joints @ _AXES[axis]).min(1)) - UPRIGHT.lying_height) < UPRIGHT.on_floor
+        lowest = np.median((joints @ _AXES[axis]).min(1)) - UPRIGHT.lying_height
+        # A body above the floor may lie on a bed or hang head down, which is likelier than a rare axis.
+        misplaced = (abs(lowest) if likeliest in _COMMON_AXES else -lowest) > UPRIGHT.on_floor
         if (
             likeliest != axis
             and body_up @ _AXES[likeliest] > UPRIGHT.along
-            and (not lies or _stands(motions[0], likeliest))
+            and (misplaced or _stands(motions[0], likeliest))
         ):
             notes.append(f"The body stands along {likeliest} and not {axis}, so that was taken as up.")
             axis = likeliest
     if axis == "Z" and frame is SourceAxes.USUALLY_Z_UP:
-        return motions, notes
+        return [_grounded(m, UPRIGHT.on_floor) for m in motions] if resized else motions, notes
     quat = quaternions.between(_AXES[axis], _Z)
     if axis == "-Y":
         notes.append("The motion is relative to the camera, whose own movement shows in it.")
         if quaternions.normalize(body_up) @ _AXES[axis] > _STEEPEST_CAMERA:
             quat = quaternions.multiply(quaternions.between(quaternions.rotate(quat, body_up), _Z), quat)
     motions = [motion.moved(Similarity(quaternions.to_matrix(quat), np.zeros(3))) for motion in motions]
-    return [replace(m, root=m.root - find_floor(m) * _Z) for m in motions], notes
+    return [_grounded(motion) for motion in motions], notes
+
+
+def _grounded(motion: Motion, furthest: float = np.inf) -> Motion:
+    floor = find_floor(motion)
+    return replace(motion, root=motion.root - floor * _Z) if abs(floor) < furthest else motion
 
 
 def _stands(motion: Motion, axis: str) -> bool:
