@@ -87,4 +87,5 @@ def _proportions(skeleton: Skeleton) -> np.ndarray:
     limbs = [np.linalg.norm(bones(joint), axis=-1).mean() for joint in ("knee", "ankle", "elbow", "wrist")]
     pelvis_height = skeleton.leg_length - (bones("hip") + bones("foot"))[:, 1].mean()
     widths = apart("left_shoulder", "right_shoulder"), apart("left_hip", "right_hip")
-    return np.array([pelvis_height, *limbs, apart("pelvis", "head"), *widths])
+    collars = skeleton.rest[skeleton.indices("left_collar", "right_collar")].mean(0)
+    return np.array([pelvis_height, *limbs, np.linalg.norm(collars - skeleton.rest[0]), *widths])

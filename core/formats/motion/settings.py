@@ -42,9 +42,9 @@ class IdentitySettings:
 class ShapeFitSettings:
     """The fit of one model's shape to another's skeleton."""
 
-    # Of the pelvis's height, thigh, shin, upper arm, forearm, pelvis to head, and the shoulders' and hips'
-    # widths. The last three are loose, since the models place those joints differently.
-    sigmas: tuple[float, ...] = (0.001, 0.004, 0.004, 0.004, 0.004, 0.012, 0.012, 0.03)
+    # Of the pelvis's height, thigh, shin, upper arm, forearm, pelvis to collars, and the shoulders' and
+    # hips' widths. The last three are loose, since the models place those joints differently.
+    sigmas: tuple[float, ...] = (0.001, 0.004, 0.004, 0.004, 0.004, 0.006, 0.008, 0.03)
     iterations: int = 2
 
 

@@ -115,9 +115,7 @@ def test_smplx_plays_the_arrays_on_the_users_model(tmp_path, family, monkeypatch
     joints = model(betas=betas.expand(12, -1), transl=trans, **given).joints.detach().numpy()[:, :22]
     assert limb_degrees(joints, WALK.joints()).max() < 0.1
     assert np.linalg.norm(joints - WALK.joints()[:, :22], axis=-1)[:, LIMBS].max() < 0.05
-    assert load_body(path).skeleton(arrays["betas"]).leg_length == pytest.approx(
-        WALK.skeleton.leg_length, abs=0.01
-    )
+    np.testing.assert_allclose(joints[:, 0], WALK.root, atol=0.01)  # its legs reach the floor from there
 
 
 def test_a_take_of_that_model_is_written_as_it_is_without_the_models_file(tmp_path):
