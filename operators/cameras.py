@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from bpy.props import CollectionProperty
-from bpy.types import Context, Event, OperatorFileListElement
+from bpy.props import CollectionProperty, IntVectorProperty
+from bpy.types import Context, Event, Object, OperatorFileListElement
 from bpy_extras.io_utils import ImportHelper
 
 from ..core.errors import InputError
@@ -17,7 +17,26 @@ from .base import MocapOperator, draw_frame_rate
 _FOOTAGE_FOLDERS = ("videos", "footage")
 
 
-class MOCAP_OT_import_cameras(MocapOperator, ImportHelper):
+class SplitsTiles:
+    """For operators that take footage."""
+
+    tiles: IntVectorProperty(
+        name="Tiles",
+        description="Columns and rows of cameras in a video that holds several, as OBS records",
+        size=2,
+        default=(1, 1),
+        min=1,
+        max=8,
+        options={"SKIP_SAVE"},
+    )
+
+    def tiled(self, paths: Sequence[Path]) -> list[Path]:
+        from ..core.video.input.camera_pairing import split_tiles
+
+        return split_tiles(paths, *self.tiles)
+
+
+class MOCAP_OT_import_cameras(SplitsTiles, MocapOperator, ImportHelper):
     bl_idname = "mocap.import_cameras"
     bl_label = "Import Cameras"
     bl_description = "Make cameras from a calibration file. A 'videos' folder near it becomes their footage"
@@ -31,6 +50,7 @@ class MOCAP_OT_import_cameras(MocapOperator, ImportHelper):
     def draw(self, context: Context) -> None:
         draw_frame_rate(self.layout, context)
         self.layout.prop(self, "footage", placeholder="Look nearby")
+        self.layout.prop(self, "tiles")
 
     def run(self, context: Context) -> str:
         from ..core.formats.calibration import read_calibration
@@ -41,15 +61,15 @@ class MOCAP_OT_import_cameras(MocapOperator, ImportHelper):
         if not self.filepath:
             if footage is None:
                 raise InputError("There is nothing to import. Give a calibration file, footage, or both.")
-            return _add_uncalibrated(context, [footage])
+            return _add_uncalibrated(self, context, self.tiled([footage]))
         path = absolute_path(self.filepath)
         found = read_calibration(path)
-        views, notes = match_calibration(path, [footage]) if footage else ([], [])
+        views, notes = match_calibration(path, self.tiled([footage])) if footage else ([], [])
         if footage is None and self.options.is_invoke:
             # The file dialog picks one file, and cannot open a second dialog for the footage.
             for footage in _folders_near(path):
                 try:
-                    views, notes = match_calibration(path, [footage])
+                    views, notes = match_calibration(path, self.tiled([footage]))
                     break
                 except InputError:
                     continue
@@ -58,14 +78,13 @@ class MOCAP_OT_import_cameras(MocapOperator, ImportHelper):
         filmed = [by_name[view.camera.name] for view in views]
         convert.assign_footage(filmed, [view.footage for view in views])
         convert.present(context, filmed or objects)
-        for note in notes:
-            self.report({"WARNING"}, note)
+        _report_notes(self, filmed, notes)
         if not views:
             return f"Imported {len(objects)} cameras. Assign their footage next"
         return f"Imported {len(objects)} cameras, {len(views)} with footage from {footage}"
 
 
-class ChoosesFootage:
+class ChoosesFootage(SplitsTiles):
     """A file dialog for several files, or for a whole folder."""
 
     directory: path_property("Folder", "The folder of footage", "DIR_PATH")
@@ -81,12 +100,13 @@ class ChoosesFootage:
 
     def draw(self: Any, context: Context) -> None:
         draw_frame_rate(self.layout, context)
+        self.layout.prop(self, "tiles")
 
     def chosen_paths(self) -> list[Path]:
         if not self.directory:
             raise InputError("No footage was chosen. Give its folder.")
         folder = absolute_path(self.directory)
-        return [folder / file.name for file in self.files if file.name] or [folder]
+        return self.tiled([folder / file.name for file in self.files if file.name] or [folder])
 
 
 class MOCAP_OT_import_footage(ChoosesFootage, MocapOperator):
@@ -98,7 +118,7 @@ class MOCAP_OT_import_footage(ChoosesFootage, MocapOperator):
     import_menu = "MoCap Footage (no calibration)"
 
     def run(self, context: Context) -> str:
-        return _add_uncalibrated(context, self.chosen_paths())
+        return _add_uncalibrated(self, context, self.chosen_paths())
 
 
 class MOCAP_OT_assign_footage(ChoosesFootage, MocapOperator):
@@ -114,14 +134,19 @@ class MOCAP_OT_assign_footage(ChoosesFootage, MocapOperator):
         import numpy as np
 
         from ..core.geometry.cameras import Camera
-        from ..core.video.input.camera_pairing import match_footage
+        from ..core.video.input.camera_pairing import find_footage, match_footage
+        from ..core.video.input.crops import Rectangle, with_crop
         from ..mocap_addon.scene.cameras import convert
 
         by_name = {obj.name: obj for obj in selected_cameras(context)}
-        views = match_footage([Camera(name, (1, 1), np.eye(3)) for name in by_name], self.chosen_paths())
+        paths, crops = find_footage(self.chosen_paths()), [obj.data.mocap.crop for obj in by_name.values()]
+        if len(paths) == 1 < len(crops) and all(all(crop[2:]) for crop in crops):  # the rig's next take
+            paths = [with_crop(paths[0], Rectangle(*crop)) for crop in crops]
+        views = match_footage([Camera(name, (1, 1), np.eye(3)) for name in by_name], paths)
         filmed = [by_name[view.camera.name] for view in views]
         convert.assign_footage(filmed, [view.footage for view in views])
         convert.present(context, filmed)
+        _report_notes(self, filmed)
         return ", ".join(f"{view.camera.name}: {view.footage.name}" for view in views)
 
 
@@ -145,7 +170,7 @@ class MOCAP_OT_select_cameras(MocapOperator):
         select_only(context, sorted(chosen, key=lambda obj: obj != current))
 
 
-def _add_uncalibrated(context: Context, paths: Sequence[Path]) -> str:
+def _add_uncalibrated(operator: Any, context: Context, paths: Sequence[Path]) -> str:
     from ..core.video.input.camera_pairing import guessed_views
     from ..mocap_addon.scene.cameras import convert
 
@@ -153,6 +178,7 @@ def _add_uncalibrated(context: Context, paths: Sequence[Path]) -> str:
     objects = convert.add_parked_cameras(context, [view.camera for view in views])
     convert.assign_footage(objects, [view.footage for view in views])
     convert.present(context, objects)
+    _report_notes(operator, objects)
     return (
         "Imported one camera"
         if len(objects) == 1
@@ -160,6 +186,12 @@ def _add_uncalibrated(context: Context, paths: Sequence[Path]) -> str:
     )
 
 
+def _report_notes(operator: Any, cameras: Sequence[Object], others: Sequence[str] = ()) -> None:
+    for note in dict.fromkeys(filter(None, [*others, *(obj.data.mocap.note for obj in cameras)])):
+        operator.report({"WARNING"}, note)
+
+
 def _folders_near(calibration: Path) -> list[Path]:
     places = (calibration.parent, calibration.parent.parent)
-    return [place / name for place in places for name in _FOOTAGE_FOLDERS if (place / name).is_dir()]
+    inside = [calibration / "Videos"]  # an OpenCap session
+    return list(filter(Path.is_dir, inside + [place / name for place in places for name in _FOOTAGE_FOLDERS]))

@@ -57,6 +57,8 @@ class MOCAP_PT_cameras(SourcePanel):
                 draw_text(layout, context, settings.problem, "ERROR")
             elif is_parked(camera):
                 draw_text(layout, context, "Not calibrated: its lens and position are guesses.", "INFO")
+            if settings.note:
+                draw_text(layout, context, settings.note, "INFO")
 
 
 def _draw_footage(layout: UILayout, camera: Object) -> None:
@@ -79,8 +81,13 @@ class MOCAP_PT_camera_details(MocapPanel):
         _draw_footage(self.layout, camera)
         settings, column = camera.data.mocap, settings_column(self.layout)
         column.prop(settings, "offset")
+        column.prop(settings, "capture_fps")
         if settings.clip is None:
             column.prop(settings, "keypoint_format")
+        if settings.clip or any(settings.crop):
+            edges = column.column(align=True)
+            for index, name in enumerate(("Crop Left", "Top", "Width", "Height")):
+                edges.prop(settings, "crop", index=index, text=name)
         draw_muted_ranges(self.layout, camera)
         column = settings_column(self.layout)
         column.prop(settings, "size")

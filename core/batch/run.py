@@ -40,7 +40,7 @@ def run_batch(
         command, before = commands[shot.kind], known.get(shot.name)
         options = list(map(str, command.options))
         files = [option for option in command.options if isinstance(option, Path)]
-        key = signature(options, [*shot.inputs, *files], folder)
+        key = signature(options, [*shot.sources, *files], folder)
         if (
             before
             and before.signature == key

@@ -13,7 +13,9 @@ from ..formats.calibration import is_calibration
 from ..formats.io.files import list_folder
 from ..formats.markers.files import is_marker_file
 from ..video.input.camera_pairing import find_footage
+from ..video.input.chapters import chapters, without_later_chapters
 from ..video.input.footage import VIDEO_SUFFIXES
+from ..video.input.opencap import session_trials, trial_footage
 
 MARKERS, VIDEO = "markers", "video"
 _CALIBRATION_FOLDERS = ("calibration", "calib")
@@ -30,6 +32,13 @@ class Shot:
     def inputs(self) -> list[Path]:
         return [self.calibration, self.source] if self.calibration else [self.source]
 
+    @property
+    def sources(self) -> list[Path]:
+        """All that it is solved from: a first chapter, or one camera's folder of a trial, stands for more."""
+        with suppress(InputError):  # the solve reports it
+            return self.inputs + (chapters(self.source)[1:] or trial_footage(self.source))
+        return self.inputs
+
 
 def find_shots(folder: Path, output: Path, calibration: Path | None = None) -> tuple[list[Shot], list[Path]]:
     """The shots, and the subfolders that hold none. `calibration` overrides those in the folders."""
@@ -37,7 +46,9 @@ def find_shots(folder: Path, output: Path, calibration: Path | None = None) -> t
         raise InputError(f"{folder} is not a folder. Name the folder that holds the shots.")
     shared = calibration or _calibration_in(folder)
     entries = [entry for entry in list_folder(folder) if entry.resolve() != output.resolve()]
-    videos = [entry for entry in entries if entry.suffix.lower() in VIDEO_SUFFIXES]
+    if trials := _trial_shots(folder, "", shared):
+        return _named_apart(trials), []
+    videos = without_later_chapters([entry for entry in entries if entry.suffix.lower() in VIDEO_SUFFIXES])
     if shared and videos:
         shots = [Shot(folder.name, VIDEO, folder, shared)]
     else:
@@ -49,7 +60,9 @@ def find_shots(folder: Path, output: Path, calibration: Path | None = None) -> t
             found = list(_marker_shots(entry, prefix=f"{entry.name}_"))
             rig = calibration or _calibration_in(entry) or shared
             # Without a calibration, footage beside marker takes is only their reference video.
-            if _holds_footage(entry) and (rig or not found):
+            if trials := _trial_shots(entry, f"{entry.name}_", rig):
+                found += trials
+            elif _holds_footage(entry) and (rig or not found):
                 found.insert(0, Shot(entry.name, VIDEO, entry, rig))
             shots += found
             skipped += [] if found else [entry]
@@ -58,6 +71,15 @@ def find_shots(folder: Path, output: Path, calibration: Path | None = None) -> t
             f"{folder} holds no shots. Give it marker takes, or a subfolder of footage for each shot."
         )
     return _named_apart(shots), skipped
+
+
+def _trial_shots(folder: Path, prefix: str, calibration: Path | None) -> list[Shot]:
+    """Of an OpenCap session."""
+    try:
+        trials = session_trials(folder)
+    except InputError:
+        return []
+    return [Shot(prefix + name, VIDEO, videos[0].parent, calibration) for name, videos in trials.items()]
 
 
 def _marker_shots(folder: Path, prefix: str) -> Iterator[Shot]:

@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how many people to solve",
     )
     video.add_argument("--sync", action="store_true", help="find when each camera started from the motion")
+    options.add_footage(video)
     markers = parser.add_argument_group("marker shots")
     markers.add_argument("--relabel", action="store_true", help="ignore the files' labels")
     markers.add_argument("--layout", metavar="NAME_OR_LABELLED_FILE", help="the marker set")
@@ -67,7 +68,11 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     calibration = arguments.calibration and arguments.calibration.resolve()
     shots, skipped = find_shots(arguments.shots.resolve(), folder, calibration)
     commands = {
-        VIDEO: Command(solve_shot, "solve", _passed_on(arguments, "body", "fps", "performers", "sync")),
+        VIDEO: Command(
+            solve_shot,
+            "solve",
+            _passed_on(arguments, "body", "fps", "performers", "sync", "capture_fps", "tiles"),
+        ),
         MARKERS: Command(solve_shot, "markers", _passed_on(arguments, "body", "relabel", "layout")),
     }
     pool: Pool = partial(run_locally, jobs=arguments.jobs or min(usable_cores(), _MOST_JOBS))
@@ -111,10 +116,10 @@ def solve_shot(words: list[str]) -> Outcome:
 def _passed_on(arguments: argparse.Namespace, *names: str) -> list[str | Path]:
     words: list[str | Path] = []
     for name in names:
-        value = getattr(arguments, name)
+        value, flag = getattr(arguments, name), f"--{name.replace('_', '-')}"
         if value is True:
-            words.append(f"--{name}")
+            words.append(flag)
         elif value:
             is_file = isinstance(value, Path) or (isinstance(value, str) and os.path.isfile(value))
-            words += [f"--{name}", Path(value).resolve() if is_file else str(value)]
+            words += [flag, Path(value).resolve() if is_file else str(value)]
     return words

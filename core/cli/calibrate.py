@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
 from ..formats.calibration import read_lenses, write_calibration
 from ..formats.io.output import check_writable
 from ..progress import Progress
-from ..video.input.camera_pairing import guessed_views, match_footage, match_lenses
+from ..video.input.camera_pairing import guessed_views, match_footage, match_lenses, split_tiles
+from ..video.input.crops import file_on_disk
 from ..video.types import SolveOptions, View
 from . import options
 
@@ -29,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lenses", type=Path, metavar="FILE", help="a calibration whose lenses are kept")
     parser.add_argument("--fisheye", action="store_true", help="fit the fisheye model to the board")
     options.add_fps(parser, "the frame rate of images and keypoints")
+    options.add_footage(parser)
 
 
 def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
@@ -44,8 +47,10 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         raise InputError(
             "--fisheye is for lenses that are found from a board. Give --board without --lenses."
         )
-    check_writable(arguments.output, *arguments.footage, Path(arguments.board or "."))
-    views, find_lenses = _views(arguments.footage, arguments.lenses), arguments.lenses is None
+    check_writable(arguments.output, *map(file_on_disk, arguments.footage), Path(arguments.board or "."))
+    footage = split_tiles(arguments.footage, *(arguments.tiles or options.Tiles()))
+    views = [replace(view, capture_fps=arguments.capture_fps) for view in _views(footage, arguments.lenses)]
+    find_lenses = arguments.lenses is None
     if arguments.board is not None:
         board = parse_board(arguments.board)
         rig = calibrate.from_board(views, board, find_lenses, arguments.fisheye, arguments.fps, progress)

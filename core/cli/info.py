@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import argparse
 import json
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..body.model import built_in_body
 from ..errors import InputError
 from ..formats.calibration import is_calibration, placed_cameras, read_lenses
 from ..formats.calibration.camera import has_pose
 from ..formats.io.files import check_file
-from ..formats.keypoints import camera_paths, is_keypoints, read_keypoints, source_file
+from ..formats.keypoints import camera_paths, is_keypoints, read_keypoints
 from ..formats.markers.files import is_marker_file, read_markers
 from ..formats.motion.files import is_motion_file, read_motions
 from ..progress import Progress
+from ..video.input.crops import file_on_disk
 from ..video.input.footage import is_footage, open_footage
 from .main import commands
 
@@ -40,14 +43,15 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
 
 def facts_of(path: Path) -> Facts:
     """A command adds a kind of file by defining `describe(path) -> Facts | None` in its module."""
-    if not path.is_dir():
-        check_file(source_file(path))
+    if not file_on_disk(path).is_dir():
+        check_file(file_on_disk(path), limit=sys.maxsize if is_footage(path) else limits.MAX_FILE_BYTES)
     if is_calibration(path):
         return _calibration(path)
     if is_footage(path):
         footage = open_footage(path)
         kind = "images" if footage.images else "video"
-        return {"kind": kind, "frames": len(footage), "fps": footage.fps, "size": list(footage.size)}
+        counts: Facts = {"frames": len(footage), "fps": footage.fps, "size": list(footage.size)}
+        return {"kind": kind, **counts, "notes": list(footage.notes)}
     if is_marker_file(path):
         take = read_markers(path)
         counts = {"frames": len(take), "fps": take.fps, "markers": len(take.names)}

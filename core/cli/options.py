@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from .. import limits
 
@@ -29,6 +30,32 @@ def add_body(parser: argparse.ArgumentParser) -> None:
 
 def add_fps(parser: argparse.ArgumentParser, help: str = "the frame rate of input that states none") -> None:
     parser.add_argument("--fps", type=between(limits.MIN_FPS, limits.MAX_FPS), metavar="N", help=help)
+
+
+def add_footage(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--capture-fps", type=between(limits.MIN_FPS, limits.MAX_FPS), metavar="N",
+        help="the rate at which slow motion was shot; by default the video's tag, else its own rate",
+    )  # fmt: skip
+    parser.add_argument(
+        "--tiles", type=Tiles.parse, metavar="COLUMNSxROWS",
+        help="the video holds several cameras in a grid, such as 2x2; "
+        "for another layout name each camera's crop, as in take.mp4#WIDTHxHEIGHT+LEFT+TOP",
+    )  # fmt: skip
+
+
+class Tiles(NamedTuple):
+    columns: int = 1
+    rows: int = 1
+
+    @classmethod
+    def parse(cls, text: str) -> Tiles:
+        if not (match := re.fullmatch("([1-8])[xX×]([1-8])", text)):
+            raise argparse.ArgumentTypeError(f"{text} is not columns and rows from 1 to 8, such as 2x2")
+        return cls(int(match[1]), int(match[2]))
+
+    def __str__(self) -> str:
+        return f"{self.columns}x{self.rows}"
 
 
 def add_performer_height(parser: argparse._ActionsContainer, help: str) -> None:

@@ -15,7 +15,9 @@ from ..formats.motion.body_file import load_body
 from ..formats.motion.take import shape_warning, write_takes
 from ..geometry.paths import listed_ranges
 from ..progress import Progress
-from ..video.input.camera_pairing import guessed_views, match_calibration
+from ..video.input import opencap
+from ..video.input.camera_pairing import guessed_views, match_calibration, split_tiles
+from ..video.input.crops import file_on_disk
 from ..video.input.footage import is_footage
 from ..video.types import Solve, SolveOptions, View
 from . import options
@@ -33,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_output(parser)
     options.add_fps(parser, "the take's frame rate, and that of images and keypoints")
+    options.add_footage(parser)
     parser.add_argument(
         "--performers",
         type=options.between(1, limits.MAX_PEOPLE),
@@ -67,10 +70,13 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     from ..video.detection.weights import user_cache
     from ..video.solve import solve_views
 
-    check_writable(arguments.output, *arguments.inputs, *filter(None, [arguments.body]))
+    check_writable(arguments.output, *map(file_on_disk, arguments.inputs), *filter(None, [arguments.body]))
     model = load_body(arguments.body)
-    views, notes = read_views(arguments.inputs)
-    views = [replace(view, keypoint_format=arguments.keypoint_format) for view in views]
+    views, notes = read_views(arguments.inputs, arguments.tiles or options.Tiles())
+    views = [
+        replace(view, keypoint_format=arguments.keypoint_format, capture_fps=arguments.capture_fps)
+        for view in views
+    ]
     settings = SolveOptions(
         fps=arguments.fps,
         performers=arguments.performers,
@@ -92,14 +98,16 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     return [*summary(solve, views, paths), *notes, *filter(None, [shape_warning(model)])]
 
 
-def read_views(inputs: list[Path]) -> tuple[list[View], list[str]]:
+def read_views(inputs: list[Path], tiles: options.Tiles) -> tuple[list[View], list[str]]:
     """From a calibration followed by footage, or from one camera's footage alone. Also notes."""
     first, *footage = inputs
+    if not footage and first.is_dir() and is_calibration(first) and opencap.session_trials(first):
+        footage = [first]
     if footage and not _is_only_footage(first):
-        return match_calibration(first, footage)
+        return match_calibration(first, split_tiles(footage, *tiles))
     if not footage and is_calibration(first):
         raise InputError(f"{first.name} is a calibration. Name each camera's footage after it.")
-    views = guessed_views(inputs)
+    views = guessed_views(split_tiles(inputs, *tiles))
     if len(views) > 1:
         raise InputError(
             f"{len(views)} cameras need a calibration, named before the footage. "
@@ -109,7 +117,9 @@ def read_views(inputs: list[Path]) -> tuple[list[View], list[str]]:
 
 
 def _is_only_footage(path: Path) -> bool:
-    return path.exists() and not is_calibration(path) and (is_footage(path) or is_keypoints(path))
+    return (
+        file_on_disk(path).exists() and not is_calibration(path) and (is_footage(path) or is_keypoints(path))
+    )
 
 
 def summary(solve: Solve, views: list[View], paths: list[Path]) -> list[str]:

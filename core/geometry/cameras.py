@@ -95,9 +95,16 @@ class Camera:
         if size == self.size or 0 in self.size:
             return replace(self, size=size)
         scale = min(size[0] / self.size[0], size[1] / self.size[1])
-        x, y = ((new - 1 - scale * (old - 1)) / 2 for new, old in zip(size, self.size, strict=True))
-        new_from_old = np.array([[scale, 0, x], [0, scale, y], [0, 0, 1]])
+        scales = np.divide(size, self.size) if self.is_squeezed_from(size) else np.array([scale, scale])
+        x, y = (np.array(size) - 1 - scales * (np.array(self.size) - 1)) / 2
+        new_from_old = np.array([[scales[0], 0, x], [0, scales[1], y], [0, 0, 1]])
         return replace(self, size=size, matrix=new_from_old @ self.matrix)
+
+    def is_squeezed_from(self, size: tuple[int, int]) -> bool:
+        """Whether its pixels are not square, and would be in a picture stretched to `size`."""
+        squeeze = float(np.log(np.mean(self.matrix[..., 1, 1] / self.matrix[..., 0, 0])))
+        stretch = np.log(size[0] / size[1] * self.size[1] / self.size[0])
+        return abs(squeeze) > 0.02 and abs(stretch - squeeze) < abs(squeeze) / 2
 
     def _distort(self, rays: np.ndarray) -> np.ndarray:
         x, y = rays[..., 0], rays[..., 1]

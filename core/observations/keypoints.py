@@ -45,6 +45,7 @@ class Keypoints:
     # (F, people, 2, 21, 3) the left and the right hand's x, y and confidence, in the footage's own pixels
     hands: np.ndarray | None = None
     from_footage: np.ndarray | None = None  # (2, 3) from those pixels to `points`, if turned or mirrored
+    notes: tuple[str, ...] = ()  # on how the footage was read
 
     def __len__(self) -> int:
         return len(self.points)

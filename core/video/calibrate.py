@@ -70,7 +70,7 @@ def from_board(
                 f"{view.camera.name}: {view.footage.name} has no pictures. Choose video or images."
             )
     views = list(map(_unplaced, views))
-    footages = [open_footage(view.footage) for view in views]
+    footages = [open_footage(view.footage, view.capture_fps) for view in views]
     cameras = [
         view.camera.resized(f.size) if find_lenses else view.camera for view, f in zip(views, footages)
     ]

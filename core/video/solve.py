@@ -60,7 +60,7 @@ def solve_keypoints(
     split = 0.4 if options.fingers and any(is_footage(view.footage) for view in views) else 1.0
     progress, on_hands = progress.part(0.0, split), progress.part(split, 1.0)
     progress(0.0, "Matching people")
-    notes = []
+    notes = list(dict.fromkeys(note for found in keypoints for note in found.notes))
     if (fps := stated_fps(keypoints, options)) is None:
         fps = ASSUMED_FPS
         notes.append(f"The footage states no frame rate; {fps:g} fps was assumed.")

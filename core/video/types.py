@@ -28,6 +28,7 @@ class View:
     guessed_lens: bool = False  # nobody measured it, so a solve from this camera alone estimates it
     guessed_pose: bool = False  # likewise for its height and tilt
     corrections: tuple[Corrections, ...] = ()  # the animator's, for each performer who has any
+    capture_fps: float | None = None  # the rate at which it was shot, in place of any that it states
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,25 @@ class MocapCamera(Versioned, bpy.types.PropertyGroup):
         options=set(),
         update=_display_changed,
     )
+    capture_fps: FloatProperty(
+        name="Shot At",
+        description="Frames a second at which slow motion was shot. 0 takes the video's tag, else its rate",
+        min=0.0,
+        max=10000.0,
+        step=100,
+        options=set(),
+        update=_footage_changed,
+    )
+    crop: IntVectorProperty(
+        name="Crop",
+        description="Left, top, width and height in pixels of this camera's part of a video that holds "
+        "several. A width or height of 0 takes the whole picture",
+        size=4,
+        min=0,
+        max=65536,
+        options=set(),
+        update=_footage_changed,
+    )
     keypoint_format: EnumProperty(
         name="Keypoints",
         description="The order of the points in a keypoint file",
@@ -134,6 +153,7 @@ class MocapCamera(Versioned, bpy.types.PropertyGroup):
     footage_frames: IntProperty(name="Footage Frames", description="How many frames the footage has")
     footage_fps: FloatProperty(name="Footage Rate", description="Frames a second")
     problem: StringProperty(name="Problem", description="Why the footage cannot be used")
+    note: StringProperty(name="Note", description="How the footage was read, or why it is not shown")
 
     # Blender does not remap an add-on's paths, so each save records two more ways to find the footage.
     beside_blend: StringProperty(name="Relative Path", description="The footage, seen from the .blend")
@@ -175,9 +195,9 @@ def objection_to_solving(cameras: Sequence[Object]) -> str | None:
 
 
 def footage_exists(path: Path) -> bool:
-    from ...core.formats.keypoints import source_file
+    from ...core.video.input.crops import file_on_disk
 
-    return os.path.exists(source_file(path))
+    return os.path.exists(file_on_disk(path))
 
 
 def _with_footage() -> list[MocapCamera]:

@@ -84,3 +84,19 @@ def test_only_what_changed_is_solved_again(tmp_path):
 
 def test_results_of_version_1_open():
     assert read_results(Path(__file__).with_name("version_1"))["walk"].takes == ["walk.npz"]
+
+
+def test_chapters_are_one_shot_that_changes_with_any_of_them(tmp_path):
+    lay_out(tmp_path, "GX010041.MP4", "GX020041.MP4", "GX010042.MP4")
+    shots, _ = find_shots(tmp_path, tmp_path / "out")
+    assert [[path.stem for path in shot.sources] for shot in shots] == [
+        ["GX010041", "GX020041"],
+        ["GX010042"],
+    ]
+
+
+def test_each_trial_of_an_opencap_session_is_a_shot(tmp_path):
+    trials = [f"Cam{c}/InputMedia/{name}/{name}.mov" for c in "01" for name in ("neutral", "squat", "walk")]
+    lay_out(tmp_path, "rig.toml", *(f"anna/Videos/{trial}" for trial in trials))
+    assert found(tmp_path) == ([("anna_squat", "video", "."), ("anna_walk", "video", ".")], [])
+    assert [name for name, *_ in found(tmp_path / "anna")[0]] == ["squat", "walk"]

@@ -1,6 +1,7 @@
 import shutil
 import struct
 from dataclasses import replace
+from pathlib import Path
 
 import bpy
 import cv2
@@ -11,8 +12,9 @@ from kinesolve.core.errors import InputError
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.geometry.cameras import aimed_camera
+from kinesolve.core.video.types import Orientation
 from kinesolve.mocap_addon.paths import absolute_path
-from kinesolve.mocap_addon.scene.cameras import convert
+from kinesolve.mocap_addon.scene.cameras import background, convert, corrections, lenses
 from mathutils import Vector
 
 POINTS = np.random.default_rng(0).uniform(-1, 1, (20, 3)) + (0, 0, 1)
@@ -199,3 +201,64 @@ def test_unusable_cameras_are_named(context, tmp_path):
     obj.data.type = "ORTHO"
     with pytest.raises(InputError, match="Camera is not a perspective camera"):
         convert.read_views(context, [obj])
+
+
+FIXTURES = Path(__file__).parents[1] / "video" / "input" / "fixtures"
+
+
+def imported(context, path, **options):
+    bpy.ops.mocap.import_footage(directory=str(path.parent), files=[{"name": path.name}], **options)
+    return sorted(context.selected_objects, key=lambda obj: obj.name)
+
+
+def test_tiles_get_a_crop_each_and_keep_it_for_the_next_take(context, tmp_path):
+    cameras = imported(context, video(tmp_path / "take1.mp4", (128, 96)), tiles=(2, 2))
+    crops = [(0, 0, 64, 48), (64, 0, 64, 48), (0, 48, 64, 48), (64, 48, 64, 48)]
+    assert [obj.data.mocap.crop[:] for obj in cameras] == crops
+    shown = cameras[1].data.background_images[0]
+    assert (shown.scale, *shown.offset) == pytest.approx((2, -0.5, -0.5))
+    video(tmp_path / "take2.mp4", (128, 96))
+    bpy.ops.mocap.assign_footage(directory=str(tmp_path), files=[{"name": "take2.mp4"}])
+    assert convert.read_views(context, cameras)[3].footage.name == "take2.mp4#64x48+64+48"
+    cameras[3].data.mocap.crop[2] = 100
+    assert "no crop" in cameras[3].data.mocap.problem
+
+
+def test_chapters_play_one_after_the_other(context, tmp_path):
+    video(tmp_path / "GX020041.mp4", frames=5)
+    (camera,) = imported(context, video(tmp_path / "GX010041.mp4"))
+    assert [shown.clip.frame_start for shown in camera.data.background_images] == [1, 11]
+    assert context.scene.frame_end == 15
+    camera.data.mocap.footage = ""
+    assert not len(camera.data.background_images) and not len(bpy.data.movieclips)
+
+
+def test_slow_motion_sets_the_rate_and_can_be_overruled(context):
+    (camera,) = imported(context, FIXTURES / "slow_motion.mp4")
+    assert context.scene.render.fps == 200 and "slow motion" in camera.data.mocap.note
+    camera.data.mocap.capture_fps = 100
+    assert (camera.data.mocap.footage_fps, convert.read_views(context, [camera])[0].capture_fps) == (100, 100)
+
+
+def test_anamorphic_footage_fills_a_frame_of_square_pixels(context):
+    (camera,) = imported(context, FIXTURES / "anamorphic.mp4")
+    (shown,) = camera.data.background_images
+    assert (context.scene.render.resolution_x, shown.scale) == (128, 1)
+    assert shown.clip.display_aspect[:] == pytest.approx((1, 0.75))
+
+
+def test_footage_that_blender_cannot_play_has_its_cure_named(context, data):
+    folder = data / "faults" / "video" / "webm-no-background"
+    for name in ("live.webm", "remuxed.webm"):
+        settings = imported(context, folder / name)[0].data.mocap
+        assert (settings.footage_frames, settings.problem) == (100, "")
+        assert ("-c copy" in settings.note) == (settings.clip.frame_duration < 99)
+    assert not settings.note
+
+
+def test_mirrored_footage_is_shown_and_corrected_as_the_solve_took_it(context, tmp_path):
+    (camera,) = imported(context, video(tmp_path / "selfie.mp4"))
+    lenses.set_orientation(camera.data, Orientation(mirrored=True))
+    background.line_up_all(context.scene)
+    assert camera.data.background_images[0].use_flip_x
+    assert corrections.footage_pixel(camera, np.array([0.25, 0.0])) == pytest.approx((15.5, 23.5))

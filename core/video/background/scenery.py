@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation, Slerp
 from ...geometry.triangulation import world_rays
 from ...observations.keypoints import Keypoints
 from ...progress import SILENT, Progress
+from ..input.crops import file_on_disk
 from ..input.footage import is_footage, open_footage
 from ..types import SolveOptions, View
 from .camera_motion import camera_motion, corner_rays, with_rotations
@@ -52,7 +53,7 @@ def read_scenery(
     settled = keyed or options.continues_a_take or (options.keep_cameras and not view.guessed_pose)
     may_move = not settled and options.camera_motion != "still" and len(times) > 1
     forced = may_move and alone and options.camera_motion == "moving"
-    if settled or not view.footage.exists() or not is_footage(view.footage):
+    if settled or not file_on_disk(view.footage).exists() or not is_footage(view.footage):
         return Scenery(times, np.tile(np.eye(3), (len(times), 1, 1)), True) if forced else Scenery(times)
     footage = open_footage(view.footage)
     if keypoints.from_footage is not None:  # it was turned or mirrored to match its calibration

@@ -34,6 +34,7 @@ def to_keypoints(record: Record, footage: Footage, camera: Camera, landmarker: L
         _in_camera_axes(points_3d, centres, camera) if landmarker.gives_3d else None,
         {frame: [p.silhouette for p in people if p.silhouette] for frame, people in record.people.items()},
         colours,
+        notes=footage.notes,
     )
 
 

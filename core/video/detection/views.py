@@ -91,7 +91,7 @@ def _sources(
     footages = []
     for view in views:
         with _naming(view.camera):
-            footages.append(open_footage(view.footage))
+            footages.append(open_footage(view.footage, view.capture_fps))
     detector = hashlib.sha256(options.detector_file.read_bytes()).hexdigest() if options.detector_file else ""
     sources = []
     for index, (view, footage) in enumerate(zip(views, footages, strict=True)):

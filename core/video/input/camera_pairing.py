@@ -12,14 +12,18 @@ import numpy as np
 from ...errors import InputError
 from ...formats.calibration import placed_cameras, read_lenses
 from ...formats.io.files import list_folder, names_in, natural_key
-from ...formats.keypoints import camera_paths, is_keypoints, read_keypoints, source_file
+from ...formats.keypoints import camera_paths, is_keypoints, read_keypoints
 from ...geometry.cameras import Camera, aimed_camera
 from ..types import View
-from .footage import VIDEO_SUFFIXES, is_footage, open_footage
+from . import opencap
+from .chapters import without_later_chapters
+from .crops import file_on_disk, grid, split_crop, with_crop
+from .footage import VIDEO_SUFFIXES, Footage, is_footage, open_footage
 
 Words = tuple[str | int, ...]
 _FOOTAGE_FOLDERS = ("videos", "synchronized_videos", "pose", "keypoints", "images")
 _COMMON_SIZES = ((640, 480), (1280, 720), (1920, 1080), (2560, 1440), (3840, 2160))
+_BLANK_FRAMES, _BLANK_CONTRAST = 121, 1.5  # a tile is empty if its grey levels vary no more in so many frames
 _GUESSED_FOCAL_LENGTH = 0.85  # of the picture's long side: a phone's main camera when it films
 
 
@@ -73,8 +77,10 @@ def match_lenses(lenses: Sequence[Camera], views: Sequence[View]) -> list[View]:
 def find_footage(paths: Sequence[Path]) -> list[Path]:
     """One path a camera: a folder or file that holds several cameras' footage is opened up."""
     found = []
+    if len(paths) == 1 and (trial := opencap.trial_footage(Path(paths[0]))):
+        return trial
     for path in map(Path, paths):
-        if not source_file(path).exists():
+        if not file_on_disk(path).exists():
             raise InputError(f"{path} does not exist. Check the path.")
         held = _held_by(path, depth=2) if path.is_dir() else [path]
         if not held:
@@ -82,17 +88,49 @@ def find_footage(paths: Sequence[Path]) -> list[Path]:
         found += [each for one in held for each in camera_paths(one)]
     if len({path.resolve() for path in found}) < len(found):
         raise InputError("The same footage is given twice. Give each camera its own.")
-    return found
+    return without_later_chapters(found)
+
+
+def split_tiles(paths: Sequence[Path], columns: int, rows: int) -> list[Path]:
+    """A crop for each camera of footage that holds several in a grid, in reading order."""
+    if columns * rows == 1:
+        return list(paths)
+    crops = []
+    for path in find_footage(paths):
+        if not is_footage(path) or split_crop(path)[1]:
+            raise InputError(f"{path.name} cannot be split into tiles. Choose a whole video, or images.")
+        footage = open_footage(path)
+        tiles = grid(footage.size, columns, rows)
+        open_footage(with_crop(path, tiles[0]))  # refuses tiles that are too small
+        # Three cameras leave the fourth tile empty. A camera may also take a moment to start.
+        contrast = np.zeros(len(tiles))
+        for _, picture in footage.pictures(range(0, min(len(footage), _BLANK_FRAMES), 15)):
+            for index, (left, top, width, height) in enumerate(tiles):
+                tile = picture[top : top + height, left : left + width][height // 8 : -height // 8 : 4]
+                contrast[index] = max(
+                    contrast[index], tile[:, width // 8 : -width // 8 : 4].std((0, 1)).max()
+                )
+            if contrast.min() > _BLANK_CONTRAST:
+                break
+        shown = (contrast > _BLANK_CONTRAST) | (contrast.max() <= _BLANK_CONTRAST)
+        crops += [with_crop(path, tile) for tile, is_shown in zip(tiles, shown, strict=True) if is_shown]
+    return crops
 
 
 def guessed_views(paths: Sequence[Path]) -> list[View]:
     """Views of cameras about which nothing is known, named after their footage."""
     paths = find_footage(paths)
-    names = [
-        path.name.replace("#", "_") if path.is_dir() or "#" in path.suffix else path.stem for path in paths
-    ]
+    files, names = [split_crop(path)[0] for path in paths], []
+    for index, file in enumerate(files):
+        tile = f"_{files[: index + 1].count(file)}" if files.count(file) > 1 else ""
+        names.append(_stem(file).replace("#", "_") + tile)
     if len(set(names)) < len(names):
-        names = [f"{path.absolute().parent.name}_{name}" for path, name in zip(paths, names)]
+        # The nearest folders that tell them apart.
+        levels = zip(*(reversed(path.absolute().parts[:-1]) for path in paths))
+        folders = next(
+            (level for level in levels if len(set(level)) > 1), [p.absolute().parent.name for p in paths]
+        )
+        names = [f"{folder}_{name}" for folder, name in zip(folders, names, strict=True)]
     return [
         View(guessed_camera(name, footage_size(path)), path, guessed_lens=True, guessed_pose=True)
         for name, path in zip(names, paths)
@@ -121,7 +159,7 @@ def footage_size(path: Path) -> tuple[int, int]:
 def pair_by_name(names: Sequence[str], paths: Sequence[Path]) -> dict[int, int]:
     """The path's index for each name's index, by the strictest rule that pairs the most."""
     wanted = [_words(name) for name in names]
-    stems = [_words(path.name if path.is_dir() or "#" in path.suffix else path.stem) for path in paths]
+    stems = [_words(_stem(split_crop(path)[0])) for path in paths]
     folders = [_words("/".join(path.absolute().parts[-4:-1])) for path in paths]
     rules: list[tuple[list[Words], Callable[[Words, Words], bool]]] = [
         (stems, lambda name, stem: name == stem),
@@ -151,6 +189,8 @@ def _held_by(folder: Path, depth: int) -> list[Path]:
         return [folder / name for name in sorted(videos, key=natural_key)]
     if is_keypoints(folder):
         return [folder]
+    if depth and (videos_of_trial := opencap.session_footage(folder)):
+        return videos_of_trial
     entries = list_folder(folder)
     subfolders = {entry.name.lower(): entry for entry in entries if entry.is_dir()} if depth else {}
     for name in _FOOTAGE_FOLDERS:
@@ -166,9 +206,19 @@ def _sized(camera: Camera, path: Path) -> Camera:
     if 0 not in camera.size:
         return camera
     if is_footage(path):
-        return replace(camera, size=open_footage(path).size)
+        return replace(camera, size=calibrated_size(camera, open_footage(path)))
     width, height = np.maximum(2 * camera.matrix[:2, 2] + 1, 1)
     return replace(camera, size=(round(width), round(height)))
+
+
+def calibrated_size(camera: Camera, footage: Footage) -> tuple[int, int]:
+    """For a calibration that states none: the footage's, in its stored pixels if the lens is in those."""
+    squeezed = replace(camera, size=footage.stored_size).is_squeezed_from(footage.size)
+    return footage.stored_size if squeezed else footage.size
+
+
+def _stem(path: Path) -> str:
+    return path.name if path.is_dir() or "#" in path.suffix else path.stem
 
 
 def _words(name: str) -> Words:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import re
-import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,27 +16,42 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ...formats.io.files import check_file, list_folder, names_in
+from .chapters import chapters
+from .crops import Rectangle, split_crop
+from .video_file import CONVERT, VideoFile, read_video
 
 VIDEO_SUFFIXES = frozenset(
     {".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm", ".mpg", ".mpeg", ".mts", ".m2ts", ".ts", ".mxf"}
     | {".wmv", ".flv", ".ogv", ".3gp", ".h264", ".h265", ".mjpeg"}
 )
 IMAGE_SUFFIXES = frozenset({".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm"})
-_EDIT_LIST_SUFFIXES = (".mp4", ".m4v", ".mov", ".3gp")
-_CONVERT = "Convert it to H.264 in an .mp4 file, or to a folder of PNG or JPEG images."
-_STAMP_ROUNDING = 0.0011  # seconds: Matroska and FLV keep whole milliseconds
 _LOST_AT_END = 3  # frames that a recorder may leave undecodable when it stops
+_LEAST_SLOWING = 1.5  # a tag that is closer to the stored rate is only the rate that the phone aimed for
+_SMALLEST_CROP = 16
 
 
 @dataclass(frozen=True, eq=False)
 class Footage:
     path: Path
-    size: tuple[int, int]  # width and height as a player shows them, so after rotation metadata
-    times: np.ndarray | None  # (F,) seconds from the first frame; images state none
+    whole_size: tuple[int, int]  # width and height as a player shows them: upright, in square pixels
+    times: np.ndarray | None  # (F,) real seconds from the first frame; images state none
     images: tuple[Path | None, ...] = ()  # None where a number is missing from the sequence
+    videos: tuple[VideoFile, ...] = ()  # its chapters
+    crop: Rectangle | None = None
+    notes: tuple[str, ...] = ()  # on how it was read
 
     def __len__(self) -> int:
         return len(self.images if self.times is None else self.times)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """Of the pictures that it gives."""
+        return self.whole_size if self.crop is None else (self.crop.width, self.crop.height)
+
+    @property
+    def stored_size(self) -> tuple[int, int]:
+        """In the file's own pixels, which may not be square."""
+        return self.videos[0].stored_size if self.videos and self.crop is None else self.size
 
     @property
     def fps(self) -> float | None:
@@ -55,7 +69,7 @@ class Footage:
         """Changes with the content, but not when the footage is renamed, moved or copied."""
         digest = hashlib.sha256()
         samples, length = (4, 1 << 14) if self.images else (128, 1 << 17)
-        for path in self.images or (self.path,):
+        for path in self.images or [video.path for video in self.videos]:
             size = path.stat().st_size if path else 0
             digest.update(size.to_bytes(8, "little"))
             if path:
@@ -64,6 +78,8 @@ class Footage:
                     for start in range(0, size, max(length, size // samples)):
                         file.seek(start)
                         digest.update(file.read(length))
+        if self.crop or self.size != self.stored_size:
+            digest.update(repr((self.whole_size, self.crop)).encode())
         return digest.hexdigest()
 
 
@@ -73,13 +89,15 @@ class Reader:
     def __init__(self, footage: Footage) -> None:
         self._footage = footage
         self._capture: Any = None
+        self._video: VideoFile | None = None
         self._decoded = 0
         self._held: tuple[int, np.ndarray | None] = (-1, None)
 
     def read(self, frame: int) -> np.ndarray | None:
         """The BGR picture, or None for a frame that the footage has lost."""
         if frame != self._held[0]:
-            self._held = frame, self._image(frame) if self._footage.images else self._video_frame(frame)
+            picture = self._image(frame) if self._footage.images else self._video_frame(frame)
+            self._held = frame, None if picture is None else self._as_shown(picture)
         return self._held[1]
 
     def close(self) -> None:
@@ -91,48 +109,105 @@ class Reader:
         if (path := self._footage.images[frame]) is None:
             return None
         picture = read_image(path)
-        if picture.shape[1::-1] != self._footage.size:
+        if picture.shape[1::-1] != self._footage.whole_size:
             raise InputError(f"{path} differs in size from the images before it. Move it out of the folder.")
         return picture
 
     def _video_frame(self, frame: int) -> np.ndarray | None:
-        if self._capture is None or frame < self._decoded:
+        for video in self._footage.videos:
+            if frame < len(video.times):
+                break
+            frame -= len(video.times)
+        else:
+            return None
+        if self._capture is None or video is not self._video or frame < self._decoded:
             self.close()
-            self._capture, self._decoded = _open_video(self._footage.path), 0
+            self._capture, self._video, self._decoded = video.open(), video, 0
         while self._decoded <= frame:
             if not self._capture.grab():
-                if self._decoded >= len(self._footage) - _LOST_AT_END:
+                if self._decoded >= len(video.times) - _LOST_AT_END:
                     return None
-                raise InputError(f"{self._footage.path} is damaged after frame {self._decoded}. {_CONVERT}")
+                raise InputError(f"{video.path} is damaged after frame {self._decoded}. {CONVERT}")
             self._decoded += 1
         return self._capture.retrieve()[1]
+
+    def _as_shown(self, picture: np.ndarray) -> np.ndarray:
+        import cv2
+
+        if picture.shape[1::-1] != self._footage.whole_size:
+            picture = cv2.resize(picture, self._footage.whole_size, interpolation=cv2.INTER_CUBIC)
+        if crop := self._footage.crop:
+            picture = picture[crop.top : crop.top + crop.height, crop.left : crop.left + crop.width].copy()
+        return picture
 
 
 def is_footage(path: Path) -> bool:
     """Whether `path` is a video, a folder of images or one image of a sequence, and so not keypoints."""
+    path = split_crop(path)[0]
     if not path.is_dir():
         return path.suffix.lower() in VIDEO_SUFFIXES | IMAGE_SUFFIXES
     suffixes = [name[name.rfind(".") :].lower() for name in names_in(path)]
     return sum(suffix in IMAGE_SUFFIXES for suffix in suffixes) > suffixes.count(".json")
 
 
-def open_footage(path: Path) -> Footage:
-    """Reads the size and timing, which takes no more decoding than one frame for most files."""
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Choose the footage again.")
-    if path.is_dir() or path.suffix.lower() in IMAGE_SUFFIXES:
-        images = _sequence(path)
+def open_footage(path: Path, capture_fps: float | None = None) -> Footage:
+    """Reads the size and timing. `capture_fps` is the rate at which it was shot, whatever the file says."""
+    file, crop = split_crop(path)
+    if not file.exists():
+        raise InputError(f"{file} does not exist. Choose the footage again.")
+    if file.is_dir() or file.suffix.lower() in IMAGE_SUFFIXES:
+        images = _sequence(file)
         height, width = read_image(next(filter(None, images))).shape[:2]
-        return Footage(path, (width, height), None, images)
-    import cv2
+        times = np.arange(len(images)) / capture_fps if capture_fps else None
+        footage = Footage(file, (width, height), times, images)
+    else:
+        footage = _in_real_time(_joined([read_video(chapter) for chapter in chapters(file)]), capture_fps)
+    if crop is not None:
+        width, height = footage.whole_size
+        if (
+            min(crop[2:]) < _SMALLEST_CROP
+            or crop.left + crop.width > width
+            or crop.top + crop.height > height
+        ):
+            raise InputError(
+                f"{file.name} is {width} by {height} pixels, so it has no crop of {crop.width} by "
+                f"{crop.height} at {crop.left}, {crop.top}. "
+                f"Choose one inside it, of {_SMALLEST_CROP} pixels or more."
+            )
+    return replace(footage, crop=crop)
 
-    check_file(path, limit=sys.maxsize)
-    capture = _open_video(path)
-    rate, picture = capture.get(cv2.CAP_PROP_FPS), capture.read()[1]
-    capture.release()
-    if picture is None:
-        raise InputError(f"{path} is damaged, or uses a codec that is not included, such as AV1. {_CONVERT}")
-    return Footage(path, (picture.shape[1], picture.shape[0]), _frame_times(path, rate))
+
+def _joined(videos: list[VideoFile]) -> Footage:
+    first, *later = videos
+    if odd := [video.path.name for video in later if video.size != first.size]:
+        raise InputError(
+            f"{odd[0]} is named as a chapter of {first.path.name}, but has another picture size. Rename it."
+        )
+    starts = np.cumsum([0.0, *(video.duration for video in videos)])
+    times = np.concatenate([start + video.times for start, video in zip(starts, videos)])
+    limits.check_frames(first.path, len(times))
+    names = ", ".join(video.path.name for video in later)
+    notes = (f"{first.path.name} continues in {names}; they were read as one video.",) if later else ()
+    return Footage(first.path, first.size, times, videos=tuple(videos), notes=notes)
+
+
+def _in_real_time(footage: Footage, capture_fps: float | None) -> Footage:
+    """Slow motion is stored at a rate for watching."""
+    stored, tagged, notes = footage.fps, footage.videos[0].capture_fps, footage.notes
+    if stored is None or footage.times is None:
+        return footage
+    if not capture_fps and tagged and _LEAST_SLOWING * stored < tagged <= limits.MAX_FPS:
+        capture_fps = tagged
+        notes += (
+            f"{footage.path.name} is slow motion, shot at {tagged:g} fps and stored at {stored:.4g}. "
+            "It was read in real time; set the capture rate if that is wrong.",
+        )
+    if not capture_fps:
+        return footage
+    # A dropped frame lowers the mean rate, but not the usual step. Stamps may be rounded, though.
+    steps = np.diff(footage.times)
+    step = steps[steps < 1.5 * np.median(steps)].mean()
+    return replace(footage, times=footage.times / (step * capture_fps), notes=notes)
 
 
 def read_image(path: Path) -> np.ndarray:
@@ -148,47 +223,6 @@ def read_image(path: Path) -> np.ndarray:
     if picture is None:
         raise InputError(f"{path} cannot be read as an image. Export it again as PNG or JPEG.")
     return picture
-
-
-def _open_video(path: Path, packets_only: bool = False) -> Any:
-    import cv2
-
-    # Absolute, so that FFmpeg cannot take the start of a file's name for a protocol.
-    name = str(path.absolute())
-    if re.search("[\ud800-\udfff]", name):
-        raise InputError(f"The name {name!a} is not valid Unicode. Rename the file or its folder.")
-    capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG, [cv2.CAP_PROP_FORMAT, -1] if packets_only else [])
-    if not capture.isOpened():
-        raise InputError(f"{path} cannot be read as a video. {_CONVERT}")
-    capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)
-    return capture
-
-
-def _frame_times(path: Path, rate: float) -> np.ndarray:
-    """From the packets' stamps, since the header's frame count and rate are often estimates."""
-    stamps = _stamps(path, packets_only=True)
-    times = np.unique(stamps[stamps >= 0])
-    # A packet without a usable stamp repeats the last one. In QuickTime files those were trimmed away;
-    # elsewhere only decoding tells.
-    if len(times) != len(stamps) and path.suffix.lower() not in _EDIT_LIST_SUFFIXES:
-        count = len(_stamps(path, packets_only=False))
-    else:
-        count = len(times)
-    steady = np.arange(max(count, 1)) / (rate if rate > 0 else 30.0)
-    if len(times) != len(steady) or np.abs(times - times[0] - steady).max() < _STAMP_ROUNDING:
-        return steady
-    return times - times[0]
-
-
-def _stamps(path: Path, packets_only: bool) -> np.ndarray:
-    import cv2
-
-    capture, stamps = _open_video(path, packets_only), []
-    while capture.grab():
-        stamps.append(capture.get(cv2.CAP_PROP_POS_MSEC) / 1000)
-        limits.check_frames(path, len(stamps))
-    capture.release()
-    return np.array(stamps)
 
 
 def _sequence(path: Path) -> tuple[Path | None, ...]:

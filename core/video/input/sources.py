@@ -8,12 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ...formats.keypoints import read_keypoints, source_file
+from ...formats.keypoints import read_keypoints
 from ...log import logged_stage
 from ...observations.keypoints import Keypoints
 from ...progress import SILENT, Progress
 from ..detection import detect_views
 from ..types import ASSUMED_FPS, SolveOptions, View
+from .crops import file_on_disk
 from .footage import is_footage
 
 
@@ -53,7 +54,7 @@ def with_times(keypoints: Sequence[Keypoints], fps: float) -> list[Keypoints]:
 
 
 def needs_detector(view: View) -> bool:
-    if not source_file(view.footage).exists():
+    if not file_on_disk(view.footage).exists():
         raise InputError(
             f"{view.camera.name}: {view.footage} does not exist. Choose the camera's footage again."
         )
@@ -62,6 +63,7 @@ def needs_detector(view: View) -> bool:
 
 def _read(view: View) -> Keypoints:
     try:
-        return read_keypoints(view.footage, view.keypoint_format)
+        found = read_keypoints(view.footage, view.keypoint_format)
     except InputError as error:
         raise InputError(f"{view.camera.name}: {error}") from error
+    return replace(found, times=np.arange(len(found)) / view.capture_fps) if view.capture_fps else found

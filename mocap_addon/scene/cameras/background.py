@@ -4,7 +4,7 @@ Blender's cameras are pinholes, so the body only lines up with footage whose dis
 """
 
 import math
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import bpy
@@ -12,31 +12,43 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ....core.geometry.cameras import Camera
+from ....core.video.input.footage import Footage
+from ....core.video.input.video_file import CONVERT
 from ..animation import actions
 from ..units import same_rate
-from .lenses import read_lens
+from .lenses import orientation_of, read_lens
 from .timing import Timing
 
 _VISIBLE_DISTORTION = 0.5  # pixels; undistorting less would only slow playback
+_FIRST_FRAME, _WHOLE_SIZE, _CORNER = "mocap_first_frame", "mocap_whole_size", "mocap_corner"  # on a clip
 
 
-def set_clip(data: Any, path: Path | None) -> None:
-    """Replaces our background of the camera, and leaves the animator's own alone."""
-    old, shown = data.mocap.clip, _background(data)
-    data.mocap.clip = None
-    if shown:
-        shown.clip = None  # removing the background alone does not release it
-        data.background_images.remove(shown)
-    if old and not old.users:
-        bpy.data.movieclips.remove(old)
-    try:
-        data.mocap.clip = bpy.data.movieclips.load(str(path)) if path else None
-    except RuntimeError:
-        return  # the solver reads some files that Blender cannot show
-    if data.mocap.clip:
+def show(data: Any, footage: Footage | None) -> str | None:
+    """Replaces our backgrounds of the camera, and leaves the animator's own alone. Says why if it cannot."""
+    _remove_backgrounds(data)
+    if footage is None:
+        return None
+    files = [video.path for video in footage.videos] or [next(filter(None, footage.images))]
+    counts = [len(video.times) for video in footage.videos] or [1]
+    for index, (path, count) in enumerate(zip(files, counts, strict=True)):
+        try:
+            clip = bpy.data.movieclips.load(str(path))
+        except RuntimeError:  # the solver reads some files that Blender cannot show
+            return f"Blender cannot show {path.name}, though it can be solved. {CONVERT}"
+        # A clip is one file, so each chapter is a background that plays in its turn.
+        clip[_FIRST_FRAME], clip[_WHOLE_SIZE] = sum(counts[:index]), footage.whole_size
+        clip[_CORNER] = footage.crop[:2] if footage.crop else (0, 0)
+        data.mocap.clip = data.mocap.clip or clip
         shown = data.background_images.new()
-        shown.source, shown.clip, shown.alpha = "MOVIE_CLIP", data.mocap.clip, 1.0
+        shown.source, shown.clip, shown.alpha = "MOVIE_CLIP", clip, 1.0
         data.show_background_images = True
+        if clip.frame_duration < count / 2:
+            return (
+                f"Blender cannot show {path.name}, which states no length, as browsers and cut-off recorders "
+                "leave it. It can be solved. To see it, use a copy made with OBS's Remux Recordings or with "
+                f'ffmpeg -i "{path.name}" -c copy "{path.stem}_copy.mkv"'
+            )
+    return None
 
 
 def frame_camera(scene: Scene, camera: Object) -> None:
@@ -57,32 +69,58 @@ def line_up_all(scene: Scene) -> None:
 
 
 def line_up(scene: Scene, data: Any) -> None:
-    settings, shown = data.mocap, _background(data)
-    if shown is None or not all(settings.size) or not all(settings.footage_size):
-        return
-    (width, height), (footage_width, footage_height) = settings.size, settings.footage_size
-    # Footage of another shape has bars around the calibrated picture.
-    shown.scale = footage_width / (width * min(footage_width / width, footage_height / height))
-    degrees = _unapplied_rotation(shown.clip)
-    shown.rotation = math.radians(degrees)
-    aspect = settings.pixel_aspect
-    if degrees % 180:
-        shown.scale *= footage_height * aspect / footage_width
-        footage_width, footage_height, aspect = footage_height, footage_width, 1 / aspect
-    shown.clip.display_aspect = (1.0, aspect)
+    if all(data.mocap.size) and all(data.mocap.footage_size):
+        for shown in _backgrounds(data):
+            _place(scene, data, shown)
+            _time_clip(scene, data.mocap, shown.clip)
+
+
+def _place(scene: Scene, data: Any, shown: Any) -> None:
+    """Lays this camera's part of the clip on its frame, with bars around it if their shapes differ."""
+    settings, clip, way = data.mocap, shown.clip, orientation_of(data)
+    size, corner = settings.footage_size[:], np.array(clip.get(_CORNER, (0, 0)))
+    whole = tuple(clip.get(_WHOLE_SIZE, size))
+    calibrated = replace(read_lens(data, data.name), size=settings.size[:])
+    camera = calibrated.resized(way.size(size))
+    # The width and height of a pixel of the footage, in widths of the camera's frame.
+    pixel = calibrated.matrix[0, 0] / np.diag(camera.matrix)[:2] / settings.size[0]
+    tagged = _unapplied_rotation(clip)
+    degrees = (90 * way.quarter_turns + (-tagged if way.mirrored else tagged)) % 360
+    width, height = (pixel * way.size(whole))[:: -1 if degrees % 180 else 1]
+    shown.scale, shown.rotation, shown.use_flip_x = width, math.radians(degrees), way.mirrored
     render = scene.render
     frame_shape = render.resolution_x * render.pixel_aspect_x / (render.resolution_y * render.pixel_aspect_y)
     # Either way the footage is as wide as the camera's frame, like the sensor.
-    shown.frame_method = "FIT" if footage_width / (footage_height * aspect) > frame_shape else "CROP"
-    camera = read_lens(data, data.name).resized(settings.footage_size[:])
-    shown.clip_user.use_render_undistorted = not degrees and _describe_lens(shown.clip, camera)
-    _time_clip(scene, settings)
-
-
-def _background(data: Any) -> Any:
-    return next(
-        (shown for shown in data.background_images if shown.clip and shown.clip == data.mocap.clip), None
+    shown.frame_method = "FIT" if width / height > frame_shape else "CROP"
+    right, down = pixel * (way.affine(size)[:, :2] @ ((np.subtract(whole, size)) / 2 - corner))
+    upright = data.sensor_fit == "VERTICAL" or (data.sensor_fit == "AUTO" and frame_shape < 1)
+    unit = (frame_shape if upright else 1.0) / min(frame_shape, 1.0)
+    shown.offset = right * unit, -down * unit * width / height
+    stored = np.array(clip.size if all(clip.size) else whole)
+    shown.clip_user.use_render_undistorted = (
+        not degrees and not way.mirrored and _describe_lens(clip, camera, corner, stored / whole, stored[1])
     )
+    clip.display_aspect = 1.0, stored[0] / stored[1] * height / width * clip.tracking.camera.pixel_aspect
+
+
+def _backgrounds(data: Any) -> list[Any]:
+    return [
+        shown
+        for shown in data.background_images
+        if shown.clip and (shown.clip == data.mocap.clip or shown.clip.get(_FIRST_FRAME))
+    ]
+
+
+def _remove_backgrounds(data: Any) -> None:
+    ours = _backgrounds(data)
+    clips = {data.mocap.clip, *(shown.clip for shown in ours)} - {None}
+    data.mocap.clip = None
+    for shown in ours:
+        shown.clip = None  # removing the background alone does not release it
+        data.background_images.remove(shown)
+    for clip in clips:
+        if not clip.users:
+            bpy.data.movieclips.remove(clip)
 
 
 def _unapplied_rotation(clip: Any) -> int:
@@ -98,8 +136,13 @@ def _unapplied_rotation(clip: Any) -> int:
     return int(clip["mocap_turn"])
 
 
-def _describe_lens(clip: Any, camera: Camera) -> bool:
-    """Fits Blender's Brown model to the lens, which may be rational or a fisheye. Tells if it shows."""
+def _describe_lens(
+    clip: Any, camera: Camera, corner: np.ndarray, scale: np.ndarray, clip_height: int
+) -> bool:
+    """Fits Blender's Brown model to the lens, which may be rational or a fisheye. Tells if it shows.
+
+    The camera's picture starts at `corner` of the footage, whose pixels are `scale` of the clip's.
+    """
     (fx, _, cx), (_, fy, cy), _ = camera.matrix
     pixels = np.stack(np.meshgrid(*(np.linspace(0, side - 1, 25) for side in camera.size)), -1).reshape(-1, 2)
     rays, bent = camera.undistort(pixels), (pixels - (cx, cy)) / (fx, fy)
@@ -113,19 +156,20 @@ def _describe_lens(clip: Any, camera: Camera) -> bool:
     terms += [np.stack([r2 + 2 * x * x, 2 * x * y], -1), np.stack([2 * x * y, r2 + 2 * y * y], -1)]
     fitted = np.linalg.lstsq(np.reshape(terms, (6, -1)).T, (bent - rays).ravel(), rcond=None)[0]
     lens = clip.tracking.camera
-    lens.distortion_model, lens.pixel_aspect, lens.focal_length_pixels = "BROWN", 1.0, fx
-    lens.principal_point_pixels = (cx + 0.5, camera.size[1] - cy - 0.5)
+    (fx, fy), (cx, cy) = scale * (fx, fy), scale * (corner + (cx + 0.5, cy + 0.5))
+    lens.distortion_model, lens.pixel_aspect, lens.focal_length_pixels = "BROWN", fy / fx, fx
+    lens.principal_point_pixels = (cx, clip_height - cy)
     lens.brown_k1, lens.brown_k2, lens.brown_k3, lens.brown_k4, lens.brown_p1 = fitted[:5]
     lens.brown_p2 = -fitted[5]  # Blender's Y points up
     return True
 
 
-def _time_clip(scene: Scene, settings: Any) -> None:
+def _time_clip(scene: Scene, settings: Any, clip: Any) -> None:
     """A clip plays one frame for each scene frame. At any other rate, keys pick the frame to show."""
-    clip, cameras = settings.clip, [obj.data for obj in scene.objects if obj.type == "CAMERA"]
+    cameras = [obj.data for obj in scene.objects if obj.type == "CAMERA"]
     timing = Timing.of(scene, cameras)
     fps = settings.footage_fps or timing.fps
-    start = timing.start_frame + settings.offset * timing.key_fps
+    start = timing.start_frame + (settings.offset + clip.get(_FIRST_FRAME, 0) / fps) * timing.key_fps
     actions.remove_curves(clip, "frame_offset")
     clip.frame_start, clip.frame_offset = round(start), 0
     if not same_rate(fps, timing.key_fps):

@@ -16,8 +16,7 @@ from ....core.geometry import quaternions
 from ....core.geometry.alignment import Similarity
 from ....core.geometry.cameras import Camera
 from ....core.video.types import View
-from ...paths import absolute_path
-from ...properties.cameras import footage_exists, is_parked
+from ...properties.cameras import is_parked
 from ..animation import actions, nla, sampling
 from ..objects import add_object, select_only
 from ..units import adopt_rate, earliest_end, metres_per_unit
@@ -56,7 +55,7 @@ def assign_footage(objects: Sequence[Object], paths: Sequence[Path]) -> None:
     for obj, path in zip(objects, paths, strict=True):
         _inspect(obj, path)
     for obj, path in zip(objects, paths, strict=True):
-        obj.data.mocap.footage = str(path)
+        footage.assign(obj.data.mocap, path)
 
 
 def present(context: Context, objects: Sequence[Object]) -> None:
@@ -113,10 +112,9 @@ def read_views(context: Context, objects: Sequence[Object]) -> list[View]:
             raise InputError(
                 f"{obj.name} has no footage. Assign it in the Cameras panel, or deselect the camera."
             )
-        path = absolute_path(obj.data.mocap.footage)
-        if not footage_exists(path) or obj.data.mocap.problem:
-            _inspect(obj, path)
-            footage.load(context.scene, obj.data)  # it has been mended since it was assigned
+        _inspect(obj, path := footage.path_of(obj.data.mocap))
+        if footage.is_stale(obj.data.mocap):
+            footage.load(context.scene, obj.data)
         if owners.setdefault(path, obj) != obj:
             raise InputError(f"{owners[path].name} and {obj.name} have the same footage. Give each its own.")
     timing = Timing.of(context.scene, [obj.data for obj in objects])
@@ -170,10 +168,15 @@ def _view(context: Context, obj: Object, timing: Timing) -> View:
         )
     muted = tuple(timing.timeline_range(*sorted((span.start, span.end))) for span in settings.muted)
     keypoint_format = None if settings.keypoint_format == "AUTO" else settings.keypoint_format
-    path = absolute_path(settings.footage)
     camera = read_camera(context, obj, frames)
     return View(
-        camera, path, settings.offset, muted, keypoint_format, corrections=read_corrections(obj, timing)
+        camera,
+        footage.path_of(settings),
+        settings.offset,
+        muted,
+        keypoint_format,
+        corrections=read_corrections(obj, timing),
+        capture_fps=round(settings.capture_fps, 3) or None,
     )
 
 

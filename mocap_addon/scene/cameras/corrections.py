@@ -22,7 +22,7 @@ from ....core.video.input.corrections import (
 )
 from ...properties.solve import solved_armature
 from ..units import scene_fps
-from .lenses import read_lens
+from .lenses import orientation_of, read_lens
 from .records import read_marks
 from .timing import Timing
 
@@ -191,15 +191,17 @@ def footage_pixel(camera: Object, mark: np.ndarray) -> np.ndarray:
     """The inverse of `mark_of`."""
     lens, settings = read_lens(camera.data, camera.name), camera.data.mocap
     pixel = review.from_marks(lens, settings.size[:], mark[None])[0]
-    origin, corner = (np.array(_camera_pixel(camera, (at, at))) for at in (0, 1))
-    return (pixel - origin) / (corner - origin)
+    origin, *ends = (np.array(_camera_pixel(camera, at)) for at in ((0, 0), (1, 0), (0, 1)))
+    return np.linalg.solve(np.column_stack(ends) - origin[:, None], pixel - origin)
 
 
 def _camera_pixel(camera: Object, pixel: Sequence[float]) -> tuple[float, float]:
-    """The footage may be a scaled copy of the calibrated picture."""
-    size = camera.data.mocap.footage_size[:]
+    """The footage may be a scaled, turned or mirrored copy of the calibrated picture."""
+    settings, way = camera.data.mocap, orientation_of(camera.data)
+    size = settings.footage_size[:]
+    affine = way.affine(size if all(size) else way.size(settings.size[:]))
     x, y = in_calibrated_picture(
-        np.array(pixel), size if all(size) else None, read_lens(camera.data, camera.name)
+        affine @ (*pixel, 1.0), way.size(size) if all(size) else None, read_lens(camera.data, camera.name)
     )
     return float(x), float(y)
 

@@ -10,11 +10,13 @@ import bpy
 from bpy.types import Scene
 
 from ....core.errors import InputError
-from ....core.formats.keypoints import is_keypoints, read_keypoints, source_file
-from ....core.video.input.footage import is_footage, open_footage
+from ....core.formats.keypoints import is_keypoints, read_keypoints
+from ....core.video.input.camera_pairing import calibrated_size
+from ....core.video.input.crops import Rectangle, file_on_disk, split_crop, with_crop
+from ....core.video.input.footage import Footage, is_footage, open_footage
 from ...paths import absolute_path
 from . import background
-from .lenses import read_lens, write_lens
+from .lenses import read_lens, set_orientation, write_lens
 
 
 @dataclass(frozen=True)
@@ -24,16 +26,44 @@ class Facts:
     size: tuple[int, int] = (0, 0)
     frames: int = 0
     fps: float = 0.0
-    playable: Path | None = None  # the file to show as a background
+    pictures: Footage | None = None  # to show as a background
 
 
-def inspect(path: Path) -> Facts:
+def path_of(settings: Any) -> Path:
+    """With its crop."""
+    path = absolute_path(settings.footage)
+    return with_crop(split_crop(path)[0], Rectangle(*settings.crop)) if all(settings.crop[2:]) else path
+
+
+def assign(settings: Any, path: Path) -> None:
+    file, crop = split_crop(path)
+    if settings.crop[:] != (crop := crop or Rectangle(0, 0, 0, 0)):
+        settings.footage = ""  # the new crop may not fit the old footage
+        settings.crop = crop
+    settings.footage = str(file)
+
+
+def is_stale(settings: Any) -> bool:
+    """Whether the footage reads otherwise than when it was assigned, as after it was mended or replaced."""
+    facts = inspect(path_of(settings), settings.capture_fps)
+    stored = *settings.footage_size, settings.footage_frames, round(settings.footage_fps, 3)
+    return bool(settings.problem) or (
+        facts.pictures is not None and stored != (*facts.size, facts.frames, facts.fps)
+    )
+
+
+def inspect(path: Path, capture_fps: float = 0.0) -> Facts:
     """Raises InputError for footage that is missing or unreadable."""
     try:
-        changed = source_file(path).stat().st_mtime_ns
+        changed = file_on_disk(path).stat().st_mtime_ns
     except (OSError, ValueError) as error:
         raise InputError(f"{path} does not exist or cannot be reached. Choose the footage again.") from error
-    return _inspect(path, changed)
+    capture_fps = round(capture_fps, 3)
+    if is_footage(path):
+        footage = open_footage(path, capture_fps)
+        return Facts(footage.size, len(footage), round(footage.fps or 0.0, 3), footage)
+    facts = _inspect_keypoints(path, changed)
+    return replace(facts, fps=capture_fps or facts.fps)
 
 
 def load(scene: Scene, data: Any) -> None:
@@ -42,13 +72,18 @@ def load(scene: Scene, data: Any) -> None:
     settings.stamp()
     settings.problem = settings.beside_blend = settings.last_seen = ""
     try:
-        facts = inspect(absolute_path(settings.footage)) if settings.footage else facts
+        facts = inspect(path_of(settings), settings.capture_fps) if settings.footage else facts
     except InputError as error:
         settings.problem = str(error)
     settings.footage_size, settings.footage_frames, settings.footage_fps = facts.size, facts.frames, facts.fps
-    background.set_clip(data, facts.playable)
+    set_orientation(data, None)
+    trouble = background.show(data, facts.pictures)
+    settings.note = " ".join([*(facts.pictures.notes if facts.pictures else ()), *filter(None, [trouble])])
     if settings.size_from == "GUESS" and any(facts.size):
-        write_lens(data, replace(read_lens(data, data.name), size=facts.size))
+        lens = read_lens(data, data.name)
+        write_lens(
+            data, replace(lens, size=calibrated_size(lens, facts.pictures) if facts.pictures else facts.size)
+        )
     elif settings.size_from == "FOOTAGE" and settings.footage:
         _take_picture_size(scene, settings, facts.size)
     background.line_up(scene, data)
@@ -67,11 +102,9 @@ def _take_picture_size(scene: Scene, settings: Any, size: tuple[int, int]) -> No
 
 
 @lru_cache(maxsize=64)
-def _inspect(path: Path, _changed: int) -> Facts:
-    if is_footage(path):
-        footage = open_footage(path)
-        playable = next(filter(None, footage.images), path)
-        return Facts(footage.size, len(footage), round(footage.fps or 0.0, 3), playable)
+def _inspect_keypoints(path: Path, _changed: int) -> Facts:
+    if split_crop(path)[1]:
+        raise InputError(f"{file_on_disk(path).name} has no pictures to crop. Set the crop to 0.")
     if not is_keypoints(path):
         raise InputError(
             f"{path} is neither a video, nor images, nor keypoints. Choose one camera's footage."

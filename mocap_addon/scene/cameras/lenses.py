@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ....core.geometry.cameras import Camera
+from ....core.video.types import Orientation
 
 ANIMATABLE = ("lens", "sensor_width", "sensor_height", "shift_x", "shift_y")
 
@@ -31,6 +32,20 @@ def write_lens(data: Any, camera: Camera) -> None:
     settings.size, settings.pixel_aspect, settings.skew = (width, height), fx / fy, skew / fx
     settings.distortion = np.pad(camera.distortion, (0, 8))[:8]
     settings.fisheye = camera.fisheye
+    set_orientation(data, None)
+
+
+def set_orientation(data: Any, orientation: Orientation | None) -> None:
+    """How a solve found the footage to lie against this lens. It holds until either is replaced."""
+    if orientation is None or orientation == Orientation():
+        data.mocap.pop("orientation", None)
+    else:
+        data.mocap["orientation"] = orientation.quarter_turns, int(orientation.mirrored)
+
+
+def orientation_of(data: Any) -> Orientation:
+    quarter_turns, mirrored = data.mocap.get("orientation", (0, 0))
+    return Orientation(quarter_turns, bool(mirrored))
 
 
 def read_lens(data: Any, name: str, animated: dict[str, np.ndarray] | None = None) -> Camera:

@@ -22,7 +22,7 @@ from ..animation.sampling import may_move, world_matrices
 from ..armatures import pin_changes
 from ..armatures.motion import add_motions, read_motion, write_motion
 from ..units import metres_per_unit
-from . import accuracy, background, corrections, estimates, records
+from . import accuracy, background, corrections, estimates, lenses, records
 from .convert import move_cameras, read_views
 from .timing import Timing
 
@@ -133,6 +133,8 @@ def add_solve(
     for obj, offset in zip(cameras, solve.offsets, strict=True):
         if obj.data.mocap.offset != offset:
             obj.data.mocap.offset = offset
+    for obj, orientation in zip(cameras, solve.orientations):
+        lenses.set_orientation(obj.data, orientation)
     background.line_up_all(context.scene)
     corrections.hand_over(cameras, armatures)
     context.view_layer.update()

@@ -1,5 +1,6 @@
 import shutil
 import struct
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -116,3 +117,14 @@ def test_an_image_of_another_size_is_named(tmp_path):
     cv2.imwrite(str(folder / "3.png"), np.zeros((8, 8, 3), np.uint8))
     with pytest.raises(InputError, match=r"3\.png differs in size"):
         numbers(open_footage(folder))
+
+
+def test_a_crop_is_footage_of_its_own(video, tmp_path):
+    for whole in (video, write_images(tmp_path / "a", ["0.png", "1.png"])):
+        corner, beside = (open_footage(Path(f"{whole}#16x20+{left}+0")) for left in (0, 32))
+        assert is_footage(Path(f"{whole}#16x20+0+0")) and corner.size == (16, 20)
+        greys = [np.median(next(crop.pictures())[1]) for crop in (corner, beside)]
+        assert greys == pytest.approx([255, 20], abs=6)
+        assert len({each.fingerprint() for each in (corner, beside, open_footage(whole))}) == 3
+        with pytest.raises(InputError, match="64 by 48 pixels, so it has no crop"):
+            open_footage(Path(f"{whole}#32x32+40+0"))
