@@ -27,8 +27,7 @@ class CropTrack:
     @property
     def is_unsure(self) -> bool:
         """As chairs and coats are, when the network takes them for people."""
-        seen = self.person.confidence[self.person.confidence > 0]
-        return bool(seen.mean() < DETECTION.sure_confidence)
+        return self.person.sureness < DETECTION.sure_confidence
 
     def crop_at(self, time: float) -> Crop:
         return Crop(self.person.crop.centre + self.velocity * min(time - self.time, 0.1), self.person.crop.up)
@@ -83,8 +82,11 @@ class CropTracker:
         known = self.record.people.get(self.frame, [])
         return known + [track.person for track in self.tracks if not track.lost and track.person not in known]
 
-    def try_crops(self, crops: list[Crop]) -> None:
-        """Starts to follow whoever is new in these crops of the last examined frame."""
+    def try_crops(self, crops: list[Crop], vouched: bool = True) -> None:
+        """Starts to follow whoever is new in these crops of the last examined frame.
+
+        Only where other cameras have `vouched` for someone may they overlap another person.
+        """
         time = self.times[self.frame]
         self._failures = [
             (when, crop) for when, crop in self._failures if time - when < DETECTION.retry_seconds
@@ -97,11 +99,32 @@ class CropTracker:
             if any(crop.differs_from(person.crop) < DETECTION.same_place for person in self.people()):
                 continue
             person = self._estimate(crop, attempts=3)
-            if person is None or any(person.is_same(other) for other in self.people()):
+            if (
+                person is None
+                or any(person.is_same(other) for other in self.people())
+                or (not vouched and self._is_ghost(person))
+            ):
                 self._failures.append((time, crop))
             else:
+                self._drop_ghosts_of(person)
                 self.tracks.append(CropTrack(person, self.frame, time))
                 self.record.people[self.frame].append(person)
+
+    def _is_ghost(self, person: Person) -> bool:
+        return any(
+            person.lies_on(other, self.landmarker.names)
+            and max(person.sureness, DETECTION.sure_confidence) < other.sureness + DETECTION.surer_by
+            for other in self.people()
+        )
+
+    def _drop_ghosts_of(self, person: Person) -> None:
+        """The ghost may have been found first."""
+        found = self.record.people[self.frame]
+        for track in list(self.tracks):
+            weaker = track.person.sureness + DETECTION.surer_by <= person.sureness
+            if weaker and track.is_unsure and track.person.lies_on(person, self.landmarker.names):
+                self.tracks.remove(track)
+                found[:] = [other for other in found if other is not track.person]
 
     def _is_due(self, track: CropTrack, frame: int) -> bool:
         if track.bystander:
@@ -152,7 +175,7 @@ class CropTracker:
                 np.hypot(*(crop.centre - place.centre)) < DETECTION.same_place * place.radius
                 for place in places
             ):
-                self.try_crops([crop])
+                self.try_crops([crop], vouched=False)
             if len(self._failures) >= failures + DETECTION.most_failures:
                 break
 

@@ -11,6 +11,7 @@ from ...observations.silhouette import Silhouette
 from .settings import DETECTION
 
 _FACE = slice(0, 5)  # every skeleton starts with the nose, eyes and ears
+_BONES = (("shoulder", "elbow"), ("elbow", "wrist"), ("shoulder", "hip"), ("hip", "knee"), ("knee", "ankle"))
 SURE = 0.5  # the confidence from which a point counts as seen and not as guessed
 
 
@@ -59,6 +60,11 @@ class Person:
     silhouette: Silhouette | None = None
     colours: np.ndarray = field(default_factory=lambda: np.full((2, 3), np.nan))  # see clothing_colours
 
+    @property
+    def sureness(self) -> float:
+        """The mean confidence of the points that are in the picture."""
+        return float(self.confidence[self.confidence > 0].mean())
+
     def distances(self, points: np.ndarray) -> np.ndarray:
         """From each of the seen points to its counterpart in (K, 2) `points`, in radii."""
         apart = np.linalg.norm(self.points - points, axis=-1)[self.confidence > SURE]
@@ -71,6 +77,20 @@ class Person:
             return True
         apart = np.linalg.norm(self.points[self.confidence > SURE, None] - other.points, axis=-1).min(1)
         return bool(len(apart) and np.percentile(apart, 70) < near)
+
+    def lies_on(self, other: Person, names: tuple[str, ...]) -> bool:
+        """Whether most of its points are on the other's body.
+
+        Given a poor crop of someone, the network makes up a second, contorted person from their limbs.
+        """
+        ends = [
+            [names.index(f"{side}_{part}") for part in bone] for bone in _BONES for side in ("left", "right")
+        ]
+        starts, stops = other.points[np.array(ends).T]
+        along = starts + np.linspace(0, 1, 7)[:, None, None] * (stops - starts)
+        body = np.concatenate([other.points, along.reshape(-1, 2)])
+        apart = np.linalg.norm(self.points[self.confidence > SURE, None] - body, axis=-1).min(1)
+        return bool(np.mean(apart < DETECTION.on_body * other.crop.radius) >= DETECTION.ghost_share)
 
 
 class Landmarker(Protocol):

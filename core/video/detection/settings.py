@@ -17,6 +17,9 @@ class DetectionSettings:
     same_head: float = 0.6  # in head widths: the finder's boxes this near are one person
     crop_margin: float = 1.25  # a crop's half width over the person's radius
     same_person: float = 0.07  # two detections whose points lie this near are one
+    on_body: float = 0.18  # a point this near to someone's bones is on their body
+    ghost_share: float = 0.6  # of a find's points on someone's body, from which it is nobody else
+    surer_by: float = 0.1  # unless its mean confidence is this much higher
 
     # Searching
     window_shares: tuple[float, ...] = (1.0, 0.58, 0.33)  # of the picture's long side

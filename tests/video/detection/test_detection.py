@@ -143,3 +143,10 @@ def test_weights_with_the_wrong_checksum_are_not_kept(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="wrong checksum"):
         fetch.fetch_weights()
     assert not any(weights.fetched_folder().iterdir())
+
+
+def test_a_poor_crop_does_not_make_a_second_person_of_the_performer(data):
+    """The finder misplaces this small, leaning man, and the ghosts that came of it took over the track."""
+    views = guessed_views([data / "faults" / "video" / "anamorphic" / "square.MTS"])
+    (found,) = detect_views(views, SolveOptions(fps=60.0, frames=(0, 1)))  # with its margin, the first second
+    assert found.confidence.shape[1] == 1 and found.confidence[found.examined].mean((1, 2)).min() > 0.8
