@@ -17,7 +17,7 @@ _HEADS = 4
 
 @dataclass(frozen=True)
 class Sizes:
-    width: int = 128  # the paper's E, 256
+    width: int = 192  # the paper's E, 256
     temporal_modules: int = 2  # N, 2
     kinematic_modules: int = 1  # M, 2
     joint_width: int = 8  # D, 64

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 from kinesolve.core.body.model import built_in_body
+from kinesolve.core.body.motion import Motion
 from kinesolve.core.body.soles import sole_points
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.trackers.features import (
+    FPS,
     HEAD_HEIGHT,
     JOINTS,
     SAMPLE_FRAMES,
@@ -20,6 +22,7 @@ from kinesolve.core.trackers.features import (
     turned,
     window_features,
 )
+from scipy.interpolate import CubicSpline
 
 from ..corpus import Clip
 
@@ -59,10 +62,25 @@ def _clip_weights(clips: Sequence[Clip]) -> np.ndarray:
     return weights / weights.sum()
 
 
+def _at_network_rate(motion: Motion) -> Motion:
+    """By splines: straight pieces would put kinks into the accelerations that the network reads."""
+    if motion.fps >= FPS:
+        return motion.resampled(FPS)
+    frames = np.arange(len(motion))
+    wanted = np.arange(0, frames[-1], motion.fps / FPS)
+    rotations, root = (
+        CubicSpline(frames, values)(wanted)
+        for values in (quaternions.make_continuous(motion.rotations), motion.root)
+    )
+    return Motion(motion.skeleton, quaternions.normalize(rotations), root, FPS, motion.betas)
+
+
 class WindowSampler:
     def __init__(self, clips: Sequence[Clip], seed: int) -> None:
         self.random = np.random.default_rng(seed)
-        clips = [clip for clip in clips if len(clip.motion) > 0.7 * WINDOW]
+        clips = [
+ replace(clip, motion=_at_network_rate(clip.motion)) for clip in clips if clip.has_true_speed and clip.seconds > 0.75 * WINDOW / FPS
+]
         self.weights = _clip_weights(clips)
         self.lengths = np.array([len(clip.motion) for clip in clips])
         self.starts = np.cumsum(self.lengths) - self.lengths

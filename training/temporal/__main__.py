@@ -10,8 +10,8 @@ import torch
 from kinesolve.core.assets import FOLDER
 
 from ..budget import seconds_so_far, spend
-from ..muon import SinglePrecisionMuon
-from ..records import save_record, save_weights
+from ..muon import Muon
+from ..records import load_state, save_record, save_state
 from ..selection import describe, load_for_training
 from .network import TemporalRegressor, losses, total
 from .sequences import Sequences
@@ -34,7 +34,7 @@ def main() -> None:
     torch.set_flush_denormal(True)
     model, before = TemporalRegressor(), 0.0
     if arguments.resume:
-        model.load_state_dict({k: torch.from_numpy(v) for k, v in np.load(arguments.output).items()})
+        load_state(model, arguments.output)
         before = seconds_so_far(arguments.output)
     seed = arguments.seed + round(before)
     sampler = KeypointSampler(Sequences.of(load_for_training(arguments.data), seed), seed)
@@ -49,7 +49,7 @@ def main() -> None:
             "validation_velocity_error_m_per_s": scores["velocity"],
             "validation_contact_loss": scores["contacts"],
         }
-        save_weights(arguments.output, {k: v.half().numpy() for k, v in model.state_dict().items()})
+        save_state(model, arguments.output)
         save_record(
             arguments.output,
             command=f"python -m training.temporal --minutes {arguments.minutes:g}"
@@ -71,7 +71,7 @@ def main() -> None:
         if name.endswith(("first.weight", "expand.weight", "project.weight"))
     }
     others = [p for p in model.parameters() if p not in matrices]
-    optimizers = SinglePrecisionMuon(matrices, 0.05), torch.optim.AdamW(others, betas=(0.9, 0.98), fused=True)
+    optimizers = Muon(matrices, 0.05), torch.optim.AdamW(others, betas=(0.9, 0.98), fused=True)
     for _ in spend(60 * arguments.minutes, optimizers, arguments.rate, checkpoint):
         batch = sampler.draw(BATCH)
         model.zero_grad()
