@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
 import json
+import platform
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -23,6 +25,7 @@ def spend(
 
     `checkpoint` gets the seconds spent, now and then and at the end. Its own time does not count.
     """
+    _keep_freed_memory()
     spent, due = 0.0, _CHECKPOINT_SECONDS
     while (done := spent / seconds) < 1:
         for group in (group for optimizer in optimizers for group in optimizer.param_groups):
@@ -38,3 +41,11 @@ def spend(
 def seconds_so_far(weights: Path) -> float:
     """What the record beside `weights` says that they have had."""
     return 60 * json.loads(weights.with_suffix(".json").read_text("utf-8"))["cpu_minutes"]
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands large arrays back at once, and faulting them in again costs much of each step."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_max = -1, -4
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**31 - 1)
+        ctypes.CDLL(None).mallopt(mmap_max, 0)

@@ -1,5 +1,7 @@
 """The parts of KineST that only run in training."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -9,6 +11,7 @@ from kinesolve.core.inference import onnx_session
 from kinesolve.core.trackers.features import FEATURES, JOINTS, KNOTS, OUTPUTS, ROTATIONS
 
 from tests.support.motions import stroll
+from training import budget
 from training.corpus import Clip
 from training.kinest import loop
 from training.kinest.export import export
@@ -16,6 +19,7 @@ from training.kinest.losses import angular_velocity, losses
 from training.kinest.networks import UNIFIED_KINEMATIC_SCAN, Regressor, Sizes
 from training.kinest.ssd import scan
 from training.kinest.windows import WindowSampler
+from training.records import load_state, save_state
 
 TINY = Sizes(width=32, temporal_modules=1, joint_width=4, state=4)
 
@@ -68,18 +72,28 @@ def test_training_learns_and_resumes(clips, tmp_path, monkeypatch):
     torch.manual_seed(0)
     monkeypatch.setattr(loop, "BATCH", 4)
     ticks = iter(range(10**6))
-    monkeypatch.setattr(loop.time, "process_time", lambda: float(next(ticks)))
-    batch = WindowSampler(clips, seed=1).draw(8)
-    training = loop.Training(Regressor("kinest", TINY), tmp_path / "run.pt")
-    before = losses(training.average(batch.features), batch)["position"]
-    training.run(clips, [], seconds=30, seed=0)
-    after = losses(training.average(batch.features), batch)["position"]
-    assert after < 0.7 * before
-    assert training.model.flows[-1].from_joints.weight.any()
+    monkeypatch.setattr(budget.time, "process_time", lambda: float(next(ticks)))
+    batch, model = WindowSampler(clips, seed=1).draw(8), Regressor("kinest", TINY)
+    before = losses(model(batch.features), batch)["position"]
+    loop.train(
+        model,
+        WindowSampler(clips, seed=0),
+        seconds=30,
+        peak_rate=5e-3,
+        scan_from=0.65,
+        checkpoint=lambda average, _: save_state(average, tmp_path / "run.npz"),
+    )
+    resumed = Regressor("kinest", TINY)
+    load_state(resumed, tmp_path / "run.npz")
+    assert losses(resumed(batch.features), batch)["position"] < 0.7 * before
+    assert resumed.flows[-1].from_joints.weight.any()
 
-    resumed = loop.Training(Regressor("kinest", TINY), tmp_path / "run.pt")
-    assert resumed.steps == training.steps
-    assert losses(resumed.average(batch.features), batch)["position"] == after
+
+def test_a_clip_at_24_fps_gives_the_windows_that_it_gives_at_60(clips):
+    slow = [replace(clip, motion=clip.motion[:196].resampled(24.0)) for clip in clips]
+    fast = [replace(clip, motion=clip.motion[:195]) for clip in clips]
+    ours, wanted = (WindowSampler(each, seed=0).draw(8).features for each in (slow, fast))
+    assert (ours - wanted).abs().mean() < 0.03 * wanted.abs().mean()
 
 
 @pytest.mark.parametrize("kind", ["kinest", "gru"])

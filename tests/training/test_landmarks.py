@@ -9,10 +9,10 @@ from kinesolve.core.markers.labelling.seed.network import LandmarkNetwork
 from kinesolve.core.priors.rvposer import load_rvposer
 
 from tests.support.motions import stroll
-from training import balancing
-from training.landmark_unet import LandmarkUNet, landmark_losses
-from training.landmarks import export
-from training.marker_clouds import CloudSimulator
+from training.landmarks import balancing
+from training.landmarks.clouds import CloudSimulator
+from training.landmarks.export import export
+from training.landmarks.network import LandmarkRegressor, landmark_losses
 
 WALK = stroll(200).rotations
 RANDOM = np.random.default_rng(0)
@@ -58,16 +58,16 @@ def test_the_network_learns_and_its_export_gives_the_same_landmarks(tmp_path):
     torch.manual_seed(0)
     simulate = CloudSimulator(np.random.default_rng(0))
     clouds, truth = simulate(WALK[::50], np.zeros((4, 10)))
-    box, model = ViewBox.around(clouds), LandmarkUNet(len(simulate.landmarks))
-    inputs = torch.from_numpy(box.depth_maps(clouds)), torch.from_numpy(box.proportions)
+    box, model = ViewBox.around(clouds), LandmarkRegressor(len(simulate.landmarks))
+    inputs = [torch.from_numpy(array) for array in box.inputs(clouds).values()]
     optimizer, losses = torch.optim.Adam(model.parameters(), 1e-3), []
     for _ in range(15):
-        points, _, marginals = model(*inputs)
-        losses.append(landmark_losses(points, marginals, torch.from_numpy(box.to_box(truth)).float()).mean())
+        losses.append(landmark_losses(model, inputs, torch.from_numpy(box.to_box(truth)).float()).mean())
         optimizer.zero_grad()
         losses[-1].backward()
         optimizer.step()
     assert losses[-1] < 0.8 * losses[0]
+    model.half().float()  # as the file stores them
     export(model, simulate.landmarks, tmp_path / "net.onnx")
     network = LandmarkNetwork(tmp_path / "net.onnx")
     assert network.landmarks.names == simulate.landmarks.names

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from kinesolve.core.body.model import built_in_body
@@ -28,7 +30,10 @@ def network_motion(weights: Path, truth: Motion) -> Motion:
 
 def network_scores(weights: Path, clips: Sequence[Clip]) -> dict[str, float]:
     truths = [clip.motion for clip in clips]
-    return scores([network_motion(weights, truth) for truth in truths], truths)
+    with TemporaryDirectory() as folder:
+        # A file is loaded once, and training writes the same one again and again.
+        copy = Path(shutil.copy(weights, folder))
+        return scores([network_motion(copy, truth) for truth in truths], truths)
 
 
 def scores(motions: Sequence[Motion], truths: Sequence[Motion]) -> dict[str, float]:

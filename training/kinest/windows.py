@@ -79,8 +79,10 @@ class WindowSampler:
     def __init__(self, clips: Sequence[Clip], seed: int) -> None:
         self.random = np.random.default_rng(seed)
         clips = [
- replace(clip, motion=_at_network_rate(clip.motion)) for clip in clips if clip.has_true_speed and clip.seconds > 0.75 * WINDOW / FPS
-]
+            replace(clip, motion=_at_network_rate(clip.motion))
+            for clip in clips
+            if clip.has_true_speed and clip.seconds > 0.75 * WINDOW / FPS
+        ]
         self.weights = _clip_weights(clips)
         self.lengths = np.array([len(clip.motion) for clip in clips])
         self.starts = np.cumsum(self.lengths) - self.lengths

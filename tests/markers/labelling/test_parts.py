@@ -72,9 +72,9 @@ def test_two_pins_on_one_tracklet_meet_halfway_and_leave_others_alone():
 def test_the_maps_hold_every_point_once_in_each_view_whatever_the_order():
     clouds = stripped(CLEAN, hidden=5).positions[:3]
     box = ViewBox.around(clouds, 0.3)
-    maps = box.depth_maps(clouds)
+    maps = box.inputs(clouds)["maps"]
     np.testing.assert_allclose(maps[..., 0].sum((2, 3)), len(CLEAN.names) - 5, rtol=1e-5)
-    np.testing.assert_allclose(maps, box.depth_maps(clouds[:, ::-1]), atol=1e-6)
+    np.testing.assert_allclose(maps, box.inputs(clouds[:, ::-1])["maps"], atol=1e-6)
     np.testing.assert_allclose(box.to_world(box.to_box(clouds)), clouds, atol=1e-12)
 
 

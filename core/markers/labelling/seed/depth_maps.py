@@ -52,21 +52,34 @@ class ViewBox:
     def to_world(self, points: np.ndarray) -> np.ndarray:
         return (points * self.half_size[:, None]) @ self.box_from_world + self.centre[:, None]
 
-    def depth_maps(self, clouds: np.ndarray) -> np.ndarray:
-        """(N, 2 views, SIZE rows up, SIZE columns, 2): coverage, and coverage times depth.
+    def inputs(self, clouds: np.ndarray) -> dict[str, np.ndarray]:
+        """All that the network takes. Its cloud (N, 4, P) is the points in the box, and which are there."""
+        there = np.isfinite(clouds[..., 0])
+        # A take has many more tracks than a frame has points.
+        order = np.argsort(~there, axis=1, kind="stable")[:, : max(there.sum(1).max(), 1)]
+        boxed = self.to_box(np.take_along_axis(clouds, order[..., None], axis=1))
+        cloud = np.concatenate([np.nan_to_num(boxed), np.isfinite(boxed[..., :1])], -1).transpose(0, 2, 1)
+        return {
+            "maps": _depth_maps(boxed),
+            "proportions": self.proportions,
+            "cloud": cloud.astype(np.float32, order="C"),
+        }
 
-        A point is shared among its four nearest pixels, which keeps its place to a fraction of one.
-        """
-        boxed = self.to_box(clouds)
-        sample, column = np.nonzero(np.isfinite(boxed[..., 0]))
-        points = np.clip(boxed[sample, column], -1, 1)
-        pixels = (points + 1) / 2 * (SIZE - 1.001)
-        low = pixels.astype(int)
-        shares = np.stack([1 - (pixels - low), pixels - low])
-        steps = np.arange(2)[:, None, None, None] * SIZE + np.arange(2)[:, None, None]
-        cells = ((2 * sample[:, None] + np.arange(2)) * SIZE + low[:, 2:]) * SIZE + low[:, :2] + steps
-        coverage = shares[:, None, :, 2:] * shares[None, :, :, :2]
-        maps = np.empty((len(clouds) * 2 * SIZE * SIZE, 2), np.float32)
-        for channel, values in enumerate((coverage, coverage * 2 * points[:, 1::-1])):
-            maps[:, channel] = np.bincount(cells.ravel(), values.ravel(), len(maps))
-        return maps.reshape(-1, 2, SIZE, SIZE, 2)
+
+def _depth_maps(boxed: np.ndarray) -> np.ndarray:
+    """(N, 2 views, SIZE rows up, SIZE columns, 2): coverage, and coverage times depth.
+
+    A point is shared among its four nearest pixels, which keeps its place to a fraction of one.
+    """
+    sample, column = np.nonzero(np.isfinite(boxed[..., 0]))
+    points = np.clip(boxed[sample, column], -1, 1)
+    pixels = (points + 1) / 2 * (SIZE - 1.001)
+    low = pixels.astype(int)
+    shares = np.stack([1 - (pixels - low), pixels - low])
+    steps = np.arange(2)[:, None, None, None] * SIZE + np.arange(2)[:, None, None]
+    cells = ((2 * sample[:, None] + np.arange(2)) * SIZE + low[:, 2:]) * SIZE + low[:, :2] + steps
+    coverage = shares[:, None, :, 2:] * shares[None, :, :, :2]
+    maps = np.empty((len(boxed) * 2 * SIZE * SIZE, 2), np.float32)
+    for channel, values in enumerate((coverage, coverage * 2 * points[:, 1::-1])):
+        maps[:, channel] = np.bincount(cells.ravel(), values.ravel(), len(maps))
+    return maps.reshape(-1, 2, SIZE, SIZE, 2)

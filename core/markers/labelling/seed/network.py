@@ -24,7 +24,7 @@ class LandmarkNetwork:
         self.landmarks = Landmarks(names, np.array(bones), np.array(offsets))  # on the mean body
 
     def look(self, clouds: np.ndarray, heading: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
-        """Landmarks (N, L, 3) for (N, P, 3) clouds, and the spread (N, L) of their heat maps in metres.
+        """Landmarks (N, L, 3) for (N, P, 3) clouds, and the error (N, L) in metres that it expects of them.
 
         `heading` moves the two views around the cloud: by pi they see it from the other side.
         """
@@ -32,10 +32,9 @@ class LandmarkNetwork:
         for start in range(0, len(clouds), _BATCH):
             part = clouds[start : start + _BATCH]
             box = ViewBox.around(part, heading)
-            inputs = {"maps": box.depth_maps(part), "proportions": box.proportions}
-            found, spread = self._session.run(["points", "spread"], inputs)
+            found, spread = self._session.run(["points", "spread"], box.inputs(part))
             points.append(box.to_world(found))
-            spreads.append(np.sqrt(np.mean((spread * box.half_size[:, None]) ** 2, axis=-1)))
+            spreads.append(spread * np.linalg.norm(box.half_size, axis=-1, keepdims=True))
         return np.concatenate(points), np.concatenate(spreads)
 
 

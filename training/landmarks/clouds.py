@@ -9,24 +9,30 @@ from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.geometry import quaternions
 
-from .corpus import Clip, balanced_weights
-from .marker_sites import Skin
+from ..corpus import Clip, balanced_weights
+from ..marker_sites import Skin
+from ..selection import frame_chances
 
 _SCATTERED, _CLUSTERED, _GHOSTS = 16, 24, 5
-_SHAPES_A_DRAW = 32
+_CROWD = 20  # more scattered markers, in a crowded cloud
+_SHAPES_A_DRAW, _POSES_A_SECOND = 32, 10
 
 
 class CorpusPoses:
     """Every few frames of the clips and their mirror images, drawn with subjects in balance."""
 
-    def __init__(self, clips: Sequence[Clip], step: int = 6) -> None:
-        motions = [
-            motion for clip in clips for motion in (clip.motion[::step], clip.motion[::step].mirrored())
-        ]
-        counts = np.array([len(motion) for motion in motions])
-        self.rotations = np.concatenate([motion.rotations for motion in motions]).astype(np.float32)
-        self.betas = np.repeat([motion.betas for motion in motions], counts, axis=0)
-        self._cumulative = np.cumsum(np.repeat(np.repeat(balanced_weights(clips), 2) / counts, counts))
+    def __init__(self, clips: Sequence[Clip], by_kind: bool = False) -> None:
+        """With `by_kind`, the kinds of motion are in balance too."""
+        weights = zip(clips, balanced_weights(clips), strict=True)
+        even = [np.full(len(clip.motion), weight / len(clip.motion)) for clip, weight in weights]
+        motions, chances = [], []
+        for clip, chance in zip(clips, frame_chances(clips) if by_kind else even, strict=True):
+            step = max(round(clip.motion.fps / _POSES_A_SECOND), 1)
+            motions += [clip.motion[::step], clip.motion[::step].mirrored()]
+            chances += 2 * [chance[::step] * chance.sum() / chance[::step].sum()]
+        self.rotations = np.concatenate([motion.rotations.astype(np.float32) for motion in motions])
+        self.betas = np.repeat([motion.betas for motion in motions], list(map(len, motions)), axis=0)
+        self._cumulative = np.cumsum(np.concatenate(chances))
 
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
         """Rows of `rotations`."""
@@ -43,8 +49,9 @@ def tumbled(rotations: np.ndarray, random: np.random.Generator) -> np.ndarray:
 
 
 class CloudSimulator:
-    def __init__(self, random: np.random.Generator) -> None:
-        self._random, self._model = random, built_in_body()
+    def __init__(self, random: np.random.Generator, crowded_share: float = 0.0) -> None:
+        self._random, self._model, self._crowded_share = random, built_in_body(), crowded_share
+        self._scattered = _SCATTERED + (_CROWD if crowded_share else 0)
         self._skin = Skin(self._model)
         self.markers, self._vertices = self._skin.standard()
         skeleton = self._model.skeleton()
@@ -81,7 +88,7 @@ class CloudSimulator:
         random, skeleton, count = self._random, self._model.skeleton(betas), len(self.markers)
         pool = random.permutation(self._pool)
         plates = pool[(self._skin.bones[pool] == self._limbs[:, None]).argmax(1)]
-        extra = np.append(pool[-_SCATTERED:], np.repeat(plates, _CLUSTERED // len(plates)))
+        extra = np.append(pool[-self._scattered :], np.repeat(plates, _CLUSTERED // len(plates)))
         vertices, bones = (
             np.append(self._vertices, extra),
             np.append(self.markers.bones, self._skin.bones[extra]),
@@ -95,7 +102,7 @@ class CloudSimulator:
         points = Landmarks((), bones, offsets).place(joints, world)
         truth = np.concatenate([points[:, :count], joints], axis=1)
         # No two people put a marker in the same place, and a cluster spreads over its plate.
-        spread = np.where(np.arange(len(bones)) < count + _SCATTERED, 0.014, 0.03)[:, None]
+        spread = np.where(np.arange(len(bones)) < count + self._scattered, 0.014, 0.03)[:, None]
         return points + spread * random.normal(size=points.shape), np.tile(bones, (len(points), 1)), truth
 
     def _worn(self, bones: np.ndarray) -> np.ndarray:
@@ -107,14 +114,15 @@ class CloudSimulator:
 
         luck = random.random((count, len(self.markers)))
         paired = luck[:, np.minimum(self._twins, np.arange(len(self._twins)))]
-        worn = np.concatenate(
-            [
-                np.where(random.random(luck.shape) < 0.8, paired, luck) < chance(0.55, 1.05),
-                random.random((count, _SCATTERED)) < chance(-0.2, 0.7),
-                random.random((count, _CLUSTERED)) < 0.9 * (chance(0, 1) < 0.2),
-            ],
-            axis=1,
-        )
+        kinds = [
+            np.where(random.random(luck.shape) < 0.8, paired, luck) < chance(0.55, 1.05),
+            random.random((count, _SCATTERED)) < chance(-0.2, 0.7),
+            random.random((count, _CLUSTERED)) < 0.9 * (chance(0, 1) < 0.2),
+        ]
+        if self._crowded_share:
+            crowded = chance(0, 1) < self._crowded_share
+            kinds.insert(2, random.random((count, _CROWD)) < crowded * chance(0.4, 1.1))
+        worn = np.concatenate(kinds, axis=1)
         worn &= ~(self._head[bones] & (chance(0, 1) < 0.12)) & ~(self._arms[bones] & (chance(0, 1) < 0.03))
         return worn & (random.random(worn.shape) > chance(-0.05, 0.15))
 
