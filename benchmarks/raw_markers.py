@@ -43,9 +43,9 @@ def stripped(
     return replace(take, names=names, positions=shuffled, flags=np.zeros(0, np.uint8))
 
 
-def with_more_markers(take: MarkerTake, performer: FittedSubject, count: int) -> MarkerTake:
+def with_more_markers(take: MarkerTake, performer: FittedSubject, count: int, seed: int = 0) -> MarkerTake:
     """With unlabelled markers on the performer's skin, each some centimetres from the nearest other one."""
-    model, random, positions = built_in_body(), np.random.default_rng(0), take.positions
+    model, random, positions = built_in_body(), np.random.default_rng(seed), take.positions
     places = grown(model, performer.landmarks, -performer.motion.betas)
     while positions.shape[1] < len(take.names) + count:
         near = places.select([random.choice(places.names)])

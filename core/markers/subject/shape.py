@@ -30,7 +30,7 @@ from .skin import skin_of
 _SWING_AXES = {"hip": (0, 2), "knee": (0,), "ankle": (0,), "shoulder": (1, 2), "elbow": (1,)}
 
 
-def _calibration_prior(skeleton: Skeleton) -> GaussianPose:
+def calibration_prior(skeleton: Skeleton) -> GaussianPose:
     """The usual prior with the limbs free to swing. A bias toward bent knees would end up in the offsets."""
     prior = gaussian_prior(SUBJECT.prior_weight)
     swings = np.zeros((len(prior.joints), 3))
@@ -77,18 +77,8 @@ def relative_size(model: BodyModel, places: Landmarks, spread: np.ndarray, posit
     return float(ratios[order][np.searchsorted(weights, weights[-1] / 2)])
 
 
-def fit_offsets(
-    model: BodyModel,
-    poses: Motion,
-    landmarks: Landmarks,
-    positions: np.ndarray,
-    noise: np.ndarray | float,
-    places: Landmarks,
-    spread: np.ndarray,
-    iterations: int,
-    shape_information: np.ndarray | float = 1.0,
-) -> tuple[Motion, Landmarks]:
-    """Improves `poses`, their shape and `landmarks`, which are expected near `places` on the mean body."""
+def placement_information(model: BodyModel, places: Landmarks, spread: np.ndarray) -> np.ndarray:
+    """(P, 3, 3): the inverse covariance of where each marker is put."""
     skin = skin_of(model)
     normals = skin.normals[skin.nearest(places.bones, places.offsets)]
     through = normals[:, :, None] * normals[:, None]
@@ -102,7 +92,23 @@ def fit_offsets(
         spread,
         np.minimum(np.maximum(SUBJECT.depth_share * spread, SUBJECT.least_depth_sigma), spread),
     )
-    stiffness = through / depth[:, None, None] ** 2 + (np.eye(3) - through) / spread[:, None, None] ** 2
+    return through / depth[:, None, None] ** 2 + (np.eye(3) - through) / spread[:, None, None] ** 2
+
+
+def fit_offsets(
+    model: BodyModel,
+    poses: Motion,
+    landmarks: Landmarks,
+    positions: np.ndarray,
+    noise: np.ndarray | float,
+    places: Landmarks,
+    spread: np.ndarray,
+    iterations: int,
+    shape_information: np.ndarray | float = 1.0,
+) -> tuple[Motion, Landmarks]:
+    """Improves `poses`, their shape and `landmarks`, which are expected near `places` on the mean body."""
+    skin = skin_of(model)
+    stiffness = placement_information(model, places, spread)
     growth = skin.growth(places.bones, places.offsets).reshape(-1, model.shape_count)
     off_place = np.concatenate([-growth, np.eye(len(growth))], axis=1)
     information = off_place.T @ block_diag(*stiffness) @ off_place
@@ -110,7 +116,7 @@ def fit_offsets(
     problem = ShapeProblem(
         model,
         marker_term(landmarks, positions, noise),
-        [_calibration_prior(poses.skeleton)],
+        [calibration_prior(poses.skeleton)],
         np.append(model.shape(), places.offsets),
         information * max(len(poses) / SUBJECT.independent_frames, 1.0),
     )

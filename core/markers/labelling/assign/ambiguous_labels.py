@@ -1,71 +1,136 @@
-"""Settles which of two near tracks has a name, where the performer wears more markers than the layout.
+"""Settles which of several near tracks has a name, where the performer wears more markers than the layout.
 
-The nearer one is not always right, since the pose bends toward whichever was taken first. So each
-candidate is given the name, and the pose is fitted anew. It remains a guess where candidates are closer to
+The nearest one is not always right, since the pose bends toward whichever was taken first. So a naming is
+scored by its likelihood with the poses, the shape and the markers' placement all integrated out. Near the
+present fit that is a quadratic in the choices, and cheap enough to search as a whole. People put a marker
+and its mirror twin on alike, which decides many cases. It remains a guess where candidates are closer to
 each other than performers keep to the layout, as in a cluster on a shin.
 """
 
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import block_diag, cholesky, solve_triangular
+from scipy.spatial.distance import cdist
 
+from ....body.model import built_in_body
 from ....body.motion import Motion
+from ....fitting.equations import NormalEquations
+from ....fitting.pose import body_joints
+from ....fitting.posed import Posed
 from ....observations.gaps import median_of_seen
-from ...fit.poses import marker_residuals
+from ...layouts.layout import Layout
+from ...subject.shape import calibration_prior, grown, placement_information
 from ..model import LabellingModel
 from ..tracks.tracklets import NONE
-from .assignment import LOSS, pick
-from .settings import AMBIGUITY
+from .assignment import pick
+from .settings import AMBIGUITY, ASSIGNMENT
+
+_MIRROR = np.array([-1.0, 1.0, 1.0])
 
 
 def resolve_ambiguous_labels(
     labeller: LabellingModel, poses: Motion, clouds: np.ndarray, track_of: np.ndarray
 ) -> np.ndarray:
     """`track_of` (L,), each marker's column of the (N, T, 3) `clouds` or NONE, after trying spare tracks."""
-    track_of = track_of.copy()
+    lasting = np.isfinite(clouds[..., 0]).mean(0) >= AMBIGUITY.least_seen
+    if np.isin(np.flatnonzero(lasting), track_of).all():
+        return track_of
+    track_of, worn = track_of.copy(), np.flatnonzero(track_of != NONE)
+    labeller, poses = labeller.select(worn), labeller.shaped(poses)
     for _ in range(AMBIGUITY.rounds):
-        markers, candidates = _candidates(labeller, poses, clouds, track_of)
-        if not len(markers):
+        markers, tracks, residuals = _candidates(labeller, poses, clouds, track_of[worn], lasting)
+        alone, together = _costs(labeller, poses, markers, residuals)
+        together[(tracks[:, None] == tracks) & (markers[:, None] != markers)] += AMBIGUITY.shared_track_cost
+        present = np.flatnonzero(tracks == track_of[worn[markers]])
+        chosen = tracks[_annealed(alone, together, markers, present)]
+        if (chosen == track_of[worn]).all() or len(np.unique(chosen)) < len(chosen):
             break
-        trials = np.tile(track_of, (len(markers) + 1, 1))
-        trials[np.arange(1, len(trials)), markers] = candidates
-        costs = _costs(labeller, poses, clouds, trials)
-        changed: set[int] = set()
-        for trial in np.argsort(costs[1:])[: np.sum(costs[1:] < costs[0] - AMBIGUITY.least_gain)]:
-            # Changes on one bone hang on each other, so all but the best wait for the next round.
-            bone = labeller.landmarks.bones[markers[trial]]
-            if bone not in changed and candidates[trial] not in track_of:
-                track_of[markers[trial]] = candidates[trial]
-                changed.add(bone)
-        if not changed:
-            break
-        poses = labeller.fit(poses, _positions(clouds, track_of[None]), iterations=3)
+        track_of[worn] = chosen
+        poses = labeller.fit(poses, pick(clouds, np.tile(chosen, (len(clouds), 1))), ASSIGNMENT.near[0], iterations=3)
     return track_of
 
 
-def _positions(clouds: np.ndarray, trials: np.ndarray) -> np.ndarray:
-    """(trials * N, L, 3)"""
-    return np.concatenate([pick(clouds, np.tile(trial, (len(clouds), 1))) for trial in trials])
-
-
 def _candidates(
-    labeller: LabellingModel, poses: Motion, clouds: np.ndarray, track_of: np.ndarray
+    labeller: LabellingModel, poses: Motion, clouds: np.ndarray, track_of: np.ndarray, lasting: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Pairs of a marker and a track near its place, by marker, and their (N, C, 3) residuals."""
+    expected = labeller.landmarks.positions(poses)
+    apart = median_of_seen(np.linalg.norm(expected[:, :, None] - clouds[:, None], axis=-1), 0)
+    near = (apart < AMBIGUITY.gate) & lasting
+    near[np.arange(len(track_of)), track_of] = True
+    markers, tracks = np.nonzero(near)
+    residuals, axes = clouds[:, tracks] - expected[:, markers], poses.forward()[1]
+    axes = axes[:, labeller.landmarks.bones[markers]]
+    # A hidden track stays where it usually is on the bone, so that being hidden is no advantage.
+    usual = np.nan_to_num(median_of_seen(np.einsum("ncab,nca->ncb", axes, residuals), 0))
+    return markers, tracks, np.where(np.isnan(residuals), np.einsum("ncab,cb->nca", axes, usual), residuals)
+
+
+def _costs(
+    labeller: LabellingModel, poses: Motion, markers: np.ndarray, residuals: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Markers, and for each a spare track that is near its place."""
-    apart = np.linalg.norm(labeller.landmarks.positions(poses)[:, :, None] - clouds[:, None], axis=-1)
-    usual = median_of_seen(apart, 0)
-    usual[:, track_of[track_of != NONE]] = usual[track_of == NONE] = np.inf
-    usual[:, np.isfinite(clouds[..., 0]).mean(0) < AMBIGUITY.least_seen] = np.inf
-    nearest = np.argsort(usual, axis=None)[
-        : min(np.count_nonzero(usual < AMBIGUITY.gate), AMBIGUITY.most_trials)
+    """A naming costs its candidates' entries of (C,), and those of (C, C) for each pair of them."""
+    jacobian, information, gradient = _linearised(labeller, poses)
+    jacobian, residuals = jacobian / AMBIGUITY.sigma, residuals / AMBIGUITY.sigma
+    flat = jacobian.reshape(-1, len(gradient))
+    factor = cholesky(information + flat.T @ flat, lower=True)
+    pulls = np.einsum("ncaz,nca->zc", jacobian[:, markers], residuals)
+    pulls, prior = (solve_triangular(factor, each, lower=True) for each in (pulls, gradient))
+    together = -pulls.T @ pulls
+    alone = (np.sum(residuals**2, axis=(0, 2)) + np.diag(together)) / 2 + prior @ pulls
+    together[markers[:, None] == markers] = 0.0
+    return alone, together
+
+
+def _linearised(labeller: LabellingModel, poses: Motion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The markers' Jacobian (N, L, 3, Z) by poses, offsets and shape; their prior's Hessian and gradient."""
+    model, landmarks, frames = built_in_body(), labeller.landmarks, len(poses)
+    posed = Posed(poses, body_joints(poses))
+    equations = NormalEquations(frames, posed.size)
+    calibration_prior(poses.skeleton).accumulate(posed, equations)
+    by_pose = np.einsum("nlaz,nm->nlamz", posed.point_jacobian(landmarks), np.eye(frames))
+    by_offset = np.einsum("nlab,lm->nlamb", posed.kinematics[1][:, landmarks.bones], np.eye(len(landmarks)))
+    by_shape = [
+        grown(model, labeller.layout.landmarks, betas).place(
+            *model.skeleton(betas).forward(poses.rotations, poses.root)
+        )
+        - posed.points(landmarks)
+        for betas in labeller.betas + np.eye(model.shape_count)
     ]
-    return np.divmod(nearest, usual.shape[1])
+    parts = (by_pose, by_offset, np.stack(by_shape, -1))
+    jacobian = np.concatenate([part.reshape(frames, len(landmarks), 3, -1) for part in parts], -1)
+    information = block_diag(
+        *(equations.blocks[0] + 1e-3 * np.eye(posed.size)),
+        np.linalg.inv(_placement_covariance(labeller.layout)),
+        np.eye(model.shape_count),
+    )
+    gradient = np.concatenate([equations.gradient.ravel(), np.zeros(3 * len(landmarks)), labeller.betas])
+    return jacobian, information, gradient
 
 
-def _costs(labeller: LabellingModel, poses: Motion, clouds: np.ndarray, trials: np.ndarray) -> np.ndarray:
-    """(trials,). A marker counts by its median residual, so that being hidden at times is no advantage."""
-    positions = _positions(clouds, trials)
-    fitted = labeller.fit(poses[np.tile(np.arange(len(poses)), len(trials))], positions, iterations=3)
-    residuals = marker_residuals(fitted, labeller.landmarks, positions) / labeller.sigma
-    usual = median_of_seen(residuals.reshape(len(trials), len(poses), -1), 1)
-    return LOSS(np.nan_to_num(usual) ** 2)[0].sum(1)
+def _placement_covariance(layout: Layout) -> np.ndarray:
+    """(3 L, 3 L) of the markers about their places. One on the body's midline is its own twin."""
+    model, places = built_in_body(), layout.landmarks
+    rest = model.joint_template[places.bones] + places.offsets
+    apart = cdist(rest, rest * _MIRROR)
+    twins = (apart == apart.min(0)) & (apart == apart.min(1)[:, None]) & (apart < AMBIGUITY.twin_distance)
+    # Markers in the middle of a limb are staggered on purpose, to tell left from right.
+    twins &= layout.spread < AMBIGUITY.staggered_spread
+    variances, axes = np.linalg.eigh(np.linalg.inv(placement_information(model, places, layout.spread)))
+    roots = block_diag(*(axes * np.sqrt(variances)[:, None] @ axes.swapaxes(1, 2)))
+    return roots @ (np.eye(len(roots)) + AMBIGUITY.symmetry * np.kron(twins & twins.T, np.diag(_MIRROR))) @ roots
+
+
+def _annealed(alone: np.ndarray, together: np.ndarray, markers: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """(L,) the cheapest candidate for each marker that chains of Gibbs sampling find as they cool."""
+    random, chains = np.random.default_rng(0), np.tile(start, (AMBIGUITY.chains, 1))
+    options = [(m, np.flatnonzero(markers == m)) for m in np.flatnonzero(np.bincount(markers) > 1)]
+    for temperature in np.geomspace(*AMBIGUITY.temperatures, AMBIGUITY.sweeps):
+        for marker, rows in options:
+            costs = alone[rows, None] + together[rows][:, chains].sum(-1)
+            chains[:, marker] = rows[np.argmin(costs - temperature * random.gumbel(size=costs.shape), axis=0)]
+    chains = np.vstack([start, chains])
+    totals = alone[chains].sum(1) + together[chains[:, :, None], chains[:, None]].sum((1, 2)) / 2
+    totals[0] -= AMBIGUITY.least_gain
+    return chains[totals.argmin()]

@@ -57,13 +57,23 @@ class PropagationSettings:
 
 @dataclass(frozen=True)
 class AmbiguitySettings:
-    """The choice between near tracks for one label."""
+    """The choice between near tracks for one label.
 
-    gate: float = 0.1  # metres from a marker's place
+    `sigma` and `symmetry` were chosen on other excerpts and added markers than the benchmark's.
+    """
+
+    gate: float = 0.14  # metres from a marker's place
     least_seen: float = 0.5  # share of the frames that must show a candidate
     least_gain: float = 0.1  # in cost
-    most_trials: int = 80  # in a round
-    rounds: int = 3  # of trials
+    rounds: int = 3  # of linearising and searching
+    sigma: float = 0.035  # metres of a marker in a frame; wide, since the skin's errors repeat
+    symmetry: float = 0.8  # correlation between the misplacements of mirror twins
+    twin_distance: float = 0.02  # metres within which two places mirror each other
+    staggered_spread: float = 0.04  # metres of a layout's spread, from which twins are not alike
+    shared_track_cost: float = 25.0  # of two names on one track; finite, so that names can pass each other
+    chains: int = 48  # of the search
+    sweeps: int = 24  # of each chain over all markers
+    temperatures: tuple[float, float] = (12.0, 0.2)  # at its start and end, in cost
 
 
 ASSIGNMENT = AssignmentSettings()
