@@ -1,4 +1,4 @@
-"""One command for each table in docs/benchmarks.md."""
+"""One command for each table in docs/benchmarks/."""
 
 from kinesolve.core.threads import keep_blas_to_one_thread
 
