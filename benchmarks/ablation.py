@@ -10,7 +10,6 @@ from unittest import mock
 
 import numpy as np
 from kinesolve.core.body.model import built_in_body
-from kinesolve.core.body.motion import Motion
 from kinesolve.core.fitting.pose import body_joints
 from kinesolve.core.markers.fit import poses
 from kinesolve.core.markers.fit.pose_prior import gaussian_prior
@@ -102,7 +101,9 @@ VIDEO_CASES = {
     "2 cameras": VideoCase(2),
     "2 cameras, one hidden for 2 s": VideoCase(2, ("",), 1),
     "2 cameras, half the points missing": VideoCase(2, faults=replace(DESIGN_FAULTS, missing_share=0.5)),
-    "2 cameras, a poor detector": VideoCase(2, faults=Faults(8.0, 8.0, outlier_share=0.15, swapped_share=0.2)),
+    "2 cameras, a poor detector": VideoCase(
+        2, faults=Faults(8.0, 8.0, outlier_share=0.15, swapped_share=0.2)
+    ),
     "4 cameras, an arm hidden for 2 s": VideoCase(4, ("left_elbow", "left_wrist")),
     "4 cameras, legs cropped": VideoCase(4, ("knee", "ankle"), throughout=True),
     "1 camera": VideoCase(1),

@@ -113,8 +113,8 @@ def is_unlabelled(name: str) -> bool:
     return _UNLABELLED.fullmatch(name) is not None
 
 
-def split_prefixes(names: Sequence[str]) -> list[tuple[str, str]]:
-    """(subject, marker) for each name. An underscore ends a prefix only if many names share that prefix."""
+def split_subjects(names: Sequence[str]) -> list[tuple[str, str]]:
+    """(subject, the rest) for each name. An underscore ends a prefix only if many names share that prefix."""
     heads = [[name[: match.start()] for match in re.finditer("_", name)] for name in names]
     counts = Counter(head for row in heads for head in row if not _ENDS_IN_SIDE.fullmatch(head))
     common = {head for head, count in counts.items() if count >= _FEWEST_FOR_A_PREFIX}
@@ -126,6 +126,12 @@ def split_prefixes(names: Sequence[str]) -> list[tuple[str, str]]:
         if shared and not colon:
             subject, short = shared[-1], name[len(shared[-1]) + 1 :]
         parts.append((subject.strip(), short.strip()))
+    return parts
+
+
+def split_prefixes(names: Sequence[str]) -> list[tuple[str, str]]:
+    """(subject, marker) for each name, without letters that all of the subject's names start with."""
+    parts = split_subjects(names)
     groups: dict[str, list[str]] = {}
     for subject, short in parts:
         groups.setdefault(subject, []).append(short)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...observations.marker_take import split_prefixes
+from ...observations.marker_take import split_subjects
 from .assign.assignment import pick
 from .tracks.settings import CLOUDS
 from .tracks.tracklets import NONE
@@ -22,7 +22,7 @@ class FixedLabels:
 
     @cached_property
     def short_names(self) -> list[str]:
-        return [short for _, short in split_prefixes(self.names)]
+        return [short for _, short in split_subjects(self.names)]
 
     def spread(self, ids: np.ndarray) -> FixedLabels:
         """Each point of a tracklet takes the pin that is nearest to it in time."""

@@ -1,7 +1,7 @@
 """Tracklets, static points, the views and the assignment, each on a case that is clear by eye."""
 
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from kinesolve.core.markers.labelling.assign.assignment import along_tracklets, best_matches, match_costs
 from kinesolve.core.markers.labelling.fixed_labels import FixedLabels
@@ -20,6 +20,7 @@ COLUMNS = np.tile(np.arange(len(CLEAN.names)), (len(CLEAN), 1))
 
 
 @given(st.integers(0, 1000), st.booleans())
+@example(500, True)
 def test_a_tracklet_is_one_marker_and_most_are_long(seed, flicker):
     take = stripped(CLEAN, hidden=5, seed=seed, flicker=flicker)
     tracklets, source = build_tracklets(take.positions, take.fps, COLUMNS), origins(CLEAN, take)

@@ -47,7 +47,9 @@ def resolve_ambiguous_labels(
         if (chosen == track_of[worn]).all() or len(np.unique(chosen)) < len(chosen):
             break
         track_of[worn] = chosen
-        poses = labeller.fit(poses, pick(clouds, np.tile(chosen, (len(clouds), 1))), ASSIGNMENT.near[0], iterations=3)
+        poses = labeller.fit(
+            poses, pick(clouds, np.tile(chosen, (len(clouds), 1))), ASSIGNMENT.near[0], iterations=3
+        )
     return track_of
 
 
@@ -119,7 +121,9 @@ def _placement_covariance(layout: Layout) -> np.ndarray:
     twins &= layout.spread < AMBIGUITY.staggered_spread
     variances, axes = np.linalg.eigh(np.linalg.inv(placement_information(model, places, layout.spread)))
     roots = block_diag(*(axes * np.sqrt(variances)[:, None] @ axes.swapaxes(1, 2)))
-    return roots @ (np.eye(len(roots)) + AMBIGUITY.symmetry * np.kron(twins & twins.T, np.diag(_MIRROR))) @ roots
+    return (
+        roots @ (np.eye(len(roots)) + AMBIGUITY.symmetry * np.kron(twins & twins.T, np.diag(_MIRROR))) @ roots
+    )
 
 
 def _annealed(alone: np.ndarray, together: np.ndarray, markers: np.ndarray, start: np.ndarray) -> np.ndarray:

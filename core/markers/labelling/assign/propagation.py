@@ -109,6 +109,11 @@ def propagate(
         poses = labeller.fit(
             _followed(labeller, state.poses[sources], positions), positions, ASSIGNMENT.wide[0]
         )
+        untracked = targets[:0]
+        if keys.exhaustive:
+            # A fast limb's tracklets may be linked wrongly, so the neighbour's pose is also tried alone.
+            alone = labeller.settle(state.poses[sources], keys.clouds[targets], pins=pins[targets])
+            untracked = offer(state, targets, alone)
         slacks = (
             ASSIGNMENT.wide
             if keys.exhaustive or np.mean(labels != NONE) < PROPAGATION.few_labels
@@ -117,6 +122,7 @@ def propagate(
         active = offer(
             state, targets, labeller.settle(poses, keys.clouds[targets], slacks, pins[targets], labels)
         )
+        active = np.union1d(active, untracked)
         progress(np.isfinite(state.cost).mean())
 
 

@@ -121,6 +121,16 @@ def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
         waited, length = np.append(waited[kept], 0 * new), np.append(length[kept], 0 * new + 1)
         if frame % 1024 == 0:
             progress(frame / len(points))
+    return _without_unproven_links(ids, points)
+
+
+def _without_unproven_links(ids: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Cuts a step that no other confirms: it may be a marker stepping into the place of a hidden one."""
+    frames, slots = np.nonzero(np.append(np.bincount(ids[ids != NONE]), 0)[ids] == 2)
+    first, second = np.argsort(ids[frames, slots], kind="stable").reshape(-1, 2).T
+    places = points[frames, slots]
+    cut = second[np.linalg.norm(places[first] - places[second], axis=-1) > TRACKLETS.jitter]
+    ids[frames[cut], slots[cut]] = ids.max(initial=0) + 1 + np.arange(len(cut))
     return ids
 
 
