@@ -34,7 +34,10 @@ def _both(*names: str) -> tuple[str, ...]:
 
 
 _TWELVE = ("ARIEL", "CLAV", *_both("MWT", "ELB", "OWR", "KNE", "TOE"))
-_TWENTY_FOUR = (*_both("FHD", "FSH", "FWT", "BWT", "ELB", "OWR", "IWR", "KNE", "HEL", "TOE"), "ARIEL", "C7", "T10", "STRN")  # fmt: skip
+_TWENTY_FOUR = (
+    "ARIEL", "C7", "T10", "STRN",
+    *_both("FHD", "FSH", "FWT", "BWT", "ELB", "OWR", "IWR", "KNE", "HEL", "TOE"),
+)  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ def _cues(points: Tensor, cloud: Tensor) -> tuple[Tensor, Tensor]:
     left = torch.cat([-2 * places, places.square().sum(1, keepdim=True), torch.ones_like(there)], 1)
     right = torch.cat([points, torch.ones_like(points[:, :1]), points.square().sum(1, keepdim=True)], 1)
     squared, weighted = left.transpose(1, 2) @ right, cloud * there
-    sums = []
+    sums: list[Tensor] = []
     for reach in reversed(_REACHES):
         # Close to a Gaussian, and several times cheaper.
         kernel = (squared * (-0.125 / reach**2)).add_(1.0).relu_().square_().square_()
