@@ -124,7 +124,15 @@ def solve_keypoints(
         )
     else:
         edges = upright_edges(sceneries, world)
-        shot = solve_several_cameras(model, performers, left_out, edges, options, progress.part(0.15, 1.0))
+        shot = solve_several_cameras(
+            model,
+            performers,
+            left_out,
+            edges,
+            options,
+            progress.part(0.15, 1.0),
+            cameras_moved=as_given is not None,
+        )
     world = world if shot.new_from_old is None else shot.new_from_old.after(world)
 
     fits = []

@@ -56,6 +56,18 @@ def level_world(
     return Similarity(rotation, shift), [note]
 
 
+def reset_floor(motion: Motion) -> tuple[Similarity | None, list[str]]:
+    """For cameras that the solve has moved, which leaves the floor's height a little off.
+
+    A floor that is far from Z = 0 is a stage or a step, and stays.
+    """
+    floor = find_floor(motion)
+    if not MULTI_VIEW.floor_errors[0] < abs(floor) < MULTI_VIEW.floor_errors[1]:
+        return None, []
+    note = f"The floor was then at Z = {floor:.2f} m. It was put at 0, and the cameras moved with it."
+    return Similarity(np.eye(3), -floor * _Z), [note]
+
+
 def _footprints(soles: np.ndarray, touching: np.ndarray) -> np.ndarray:
     """(N, 3) of one foot: standing on one spot again and again says no more about the slope."""
     lower = soles[np.arange(len(soles)), soles[..., 2].argmin(1)]

@@ -31,6 +31,7 @@ class MultiViewSettings:
     footprint_sigma: float = 0.018  # of a step's height
     footprint_size: float = 0.15  # steps this near each other count once
     balance_sigma: float = radians(3.0)  # of the line from the feet to the centre of mass
+    floor_errors: tuple[float, float] = (0.05, 0.15)  # heights of a floor that are put down to moved cameras
     contact_firmness: float = 0.5  # several cameras know depth, so contacts need to pull less
 
 

@@ -20,7 +20,7 @@ from ..fit.priors import relaxed, shown_joints
 from ..fit.refinement import refine
 from ..fit.state import Fit, FittedShot
 from ..types import SolveOptions
-from .levelling import level_world
+from .levelling import level_world, reset_floor
 from .settings import MULTI_VIEW
 
 
@@ -31,6 +31,8 @@ def solve_several_cameras(
     edges: Sequence[UprightEdges],
     options: SolveOptions,
     progress: Progress = SILENT,
+    *,
+    cameras_moved: bool,
 ) -> FittedShot:
     betas = None if options.betas is None else model.shape(np.array(options.betas))
     fits, notes, change = list[Fit](), list[str](), None
@@ -42,6 +44,8 @@ def solve_several_cameras(
         fit = fit_bundles_and_swaps(fit, part.part(0.15, 0.35 if options.refine else 1.0, "Solving bundles"))
         if not fits and not (options.keep_cameras or options.continues_a_take):
             change, notes = level_world(fit.motion, find_contacts(fit.motion), edges)
+            if change is None and cameras_moved:
+                change, notes = reset_floor(fit.motion)
         fits.append(
             _finish(
                 fit if change is None else _moved(fit, change),

@@ -7,6 +7,7 @@ import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
+from kinesolve.core.ground.floor import find_floor
 from kinesolve.core.video.solve import solve_keypoints
 from kinesolve.core.video.types import SolveOptions, View
 
@@ -64,3 +65,9 @@ def test_a_tilted_world_comes_out_level():
         and "levelled" in solve.notes[0]
     )
     assert solved([camera.moved(tilt) for camera in CAMERAS], keep_cameras=True).new_from_old is None
+
+
+def test_mended_cameras_get_their_floor_back_and_sound_ones_keep_theirs():
+    raised = [camera.moved(Similarity(np.eye(3), np.array([0, 0, 0.1]))) for camera in CAMERAS]
+    mended, kept = (solved(each).performances[0].motion for each in (turned_cameras(raised, 1.0, 0), raised))
+    assert (find_floor(mended), find_floor(kept)) == pytest.approx((0.0, 0.1), abs=0.025)
