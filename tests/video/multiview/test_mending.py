@@ -67,7 +67,8 @@ def test_a_tilted_world_comes_out_level():
     assert solved([camera.moved(tilt) for camera in CAMERAS], keep_cameras=True).new_from_old is None
 
 
-def test_mended_cameras_get_their_floor_back_and_sound_ones_keep_theirs():
+def test_mended_cameras_get_their_floor_back_and_sound_ones_keep_theirs(sound):
     raised = [camera.moved(Similarity(np.eye(3), np.array([0, 0, 0.1]))) for camera in CAMERAS]
     mended, kept = (solved(each).performances[0].motion for each in (turned_cameras(raised, 1.0, 0), raised))
-    assert (find_floor(mended), find_floor(kept)) == pytest.approx((0.0, 0.1), abs=0.025)
+    assert find_floor(mended) == pytest.approx(0.0, abs=0.02)
+    assert find_floor(kept) - find_floor(sound.performances[0].motion) == pytest.approx(0.1, abs=0.01)
