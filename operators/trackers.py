@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from bpy.props import StringProperty
+from bpy.props import EnumProperty, StringProperty
 from bpy.types import Context
 from bpy_extras.io_utils import ImportHelper
 
@@ -17,29 +17,40 @@ from .base import JobOperator, MocapOperator
 class MOCAP_OT_import_trackers(MocapOperator, ImportHelper):
     bl_idname = "mocap.import_trackers"
     bl_label = "Import Trackers"
-    bl_description = "Make three keyed empties from a CSV recording of a headset and two controllers"
-    import_menu = "VR Trackers (.csv)"
+    bl_description = "Make three keyed empties from a recording of a headset and two controllers"
+    import_menu = "VR Trackers (.csv, .bsor)"
 
     filepath: path_property("File Path", "The trackers file")
     filter_glob: StringProperty(
-        description="The files to list", default="*.csv;*.tsv;*.txt", options={"HIDDEN"}
+        description="The files to list", default="*.csv;*.tsv;*.txt;*.bsor", options={"HIDDEN"}
+    )
+    axes: EnumProperty(
+        name="Axes",
+        description="The axes that the recording was made in",
+        items=(
+            ("AUTO", "Automatic", "Judge them from the movement, unless the file states them"),
+            ("Z_UP", "Z Up", "Blender's: right-handed, with trackers that face -Y"),
+            ("UNITY", "Unity", "Left-handed and Y up, with devices that point along +Z"),
+            ("OPENXR", "OpenXR, SteamVR", "Right-handed and Y up, with devices that point along -Z"),
+        ),
     )
 
     def draw(self, context: Context) -> None:
         self.layout.use_property_split, self.layout.use_property_decorate = True, False
         self.layout.prop(context.scene.mocap, "frame_rate")
+        self.layout.prop(self, "axes")
         self.layout.prop(context.scene.mocap_trackers, "correct")
 
     def run(self, context: Context) -> str:
-        from ..core.formats.trackers.table import read_trackers
+        from ..core.formats.trackers.files import read_recording
         from ..core.trackers.gaps import interpolate_gaps
         from ..core.trackers.solve import tidied
         from ..mocap_addon.scene.trackers import add_trackers
         from ..mocap_addon.scene.viewport import bring_into_view
 
         path, settings = absolute_path(self.filepath), context.scene.mocap_trackers
-        take = replace(read_trackers(path), first_frame=context.scene.frame_start)
-        take = interpolate_gaps(tidied(take, settings.correct))
+        take = replace(read_recording(path), first_frame=context.scene.frame_start)
+        take = interpolate_gaps(tidied(take, settings.correct, self.axes.lower().replace("_", "-")))
         settings.head, settings.left_hand, settings.right_hand = add_trackers(context, take, path.stem)
         bring_into_view(context, take.positions)
         for note in take.notes:
@@ -71,6 +82,7 @@ class MOCAP_OT_solve_trackers(JobOperator):
             floor=settings.floor * metres_per_unit(context.scene) or None,
             lock_feet=settings.lock_feet,
             correct=settings.correct,
+            grip=settings.grip.lower(),
         )
         self._model, self._first_frame = preferences.body_model(), take.first_frame
         return jobs.Job("Solving trackers", solve_trackers, take, self._model, options)

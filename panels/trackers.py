@@ -24,6 +24,9 @@ class MOCAP_PT_trackers(SourcePanel):
         frame = row.row(align=True)
         frame.active = settings.use_t_pose
         frame.prop(settings, "t_pose_frame")
+        row = column.row()
+        row.active = not settings.use_t_pose
+        row.prop(settings, "grip")
         column.prop(settings, "performer_height")
         column.prop(settings, "lock_feet")
         row = layout.row()

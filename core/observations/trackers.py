@@ -12,6 +12,8 @@ from ..geometry.alignment import Similarity
 
 TRACKER_NAMES = ("head", "left hand", "right hand")
 TRACKED_JOINTS = ("head", "left_wrist", "right_wrist")
+AXES = ("auto", "z-up", "unity", "openxr", "steamvr")
+GRIPS = ("auto", "wrist", "grip", "aim", "steamvr", "fit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class TrackerTake:
     name: str = "The recording"  # for messages
     notes: tuple[str, ...] = ()  # what was assumed or put right
     first_frame: int = 0  # the number by which the user knows the first frame
+    axes: str = "auto"  # one of AXES, where the file states that they are not ours
+    held: bool = False  # whether the wrists were worked out from controllers, without a T-pose
 
     @classmethod
     def of_motion(cls, motion: Motion) -> TrackerTake:
@@ -61,6 +65,10 @@ class TrackerTake:
         rotations = quaternions.multiply(self.rotations, quats)
         shift = 0.0 if offsets is None else quaternions.rotate(rotations, offsets)
         return replace(self, positions=self.positions + shift, rotations=rotations)
+
+    def mirrored(self) -> TrackerTake:
+        """With X negated, in the world and in each tracker, which changes the axes' handedness."""
+        return replace(self, positions=self.positions * [-1, 1, 1], rotations=self.rotations * [1, 1, -1, -1])
 
     def swapped(self) -> TrackerTake:
         """Each hand under the other's name."""

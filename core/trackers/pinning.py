@@ -21,7 +21,7 @@ from ..fitting.pose import fit_motion
 from ..fitting.posed import Term
 from ..fitting.terms.floor import FloorHeight
 from ..fitting.terms.points import PointTerm, Targets
-from ..fitting.terms.rotations import HoldRotations
+from ..fitting.terms.rotations import HoldRotations, Orientations
 from ..geometry import quaternions
 from ..geometry.paths import runs, smoothstep
 from ..ground.contacts import find_contacts
@@ -133,10 +133,14 @@ def _tracker_terms(motion: Motion, take: TrackerTake) -> list[Term]:
     )
     # A hand far out of reach must not drag the body after it.
     targets = Targets(take.positions, 1 / PINNING.tracker_sigma, SoftL1(PINNING.tracker_loss_scale))
-    return [
+    terms: list[Term] = [
         PointTerm(Landmarks.at_joints(motion.skeleton, TRACKED_JOINTS), targets),
         HoldRotations(motion.rotations, 1 / sigmas),
     ]
+    if take.held:  # the network learnt from empty hands, and leaves too much of a swing to the wrists
+        forearms = motion.skeleton.indices("left_elbow", "right_elbow")
+        terms.append(Orientations(forearms, take.joint_rotations[:, 1:], 1 / PINNING.wrist_sigma))
+    return terms
 
 
 def _with_world_rotations(motion: Motion, joints: np.ndarray, world: np.ndarray) -> Motion:

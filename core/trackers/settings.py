@@ -20,6 +20,7 @@ class TrackerSolveSettings:
     height_per_arm: float = 3.0  # the least head height for a given distance from head to hand
     most_size_windows: int = 48  # from which the height is estimated
     size_tolerance: float = 0.06  # a correction of the log height that ends the estimate
+    unusual_height: float = 2.05  # an estimate above it is more likely a floor that was set too low
     root_smoothing: float = 0.02  # sigma: the head's tremor is not passed on to the whole body
 
 
@@ -68,8 +69,43 @@ class ConventionSettings:
     swapped_score: float = -0.4  # below it the left hand is on the right
     backward_score: float = -0.1  # below it the take faces backward
     mounted_cosine: float = 0.2  # above it the trackers' axes are the wrists'
+    upright_cosine: float = 0.5  # of a headset's up axis with the vertical, on average
     lowest_tracker: float = -0.15  # below it Z = 0 is not the floor
     highest_head: float = 2.25  # likewise above it
+    above_standing: float = 0.08  # likewise if a headset is mostly this far above its wearer's stated height
+
+
+@dataclass(frozen=True)
+class GripSettings:
+    """Where a controller is in the hand. Vectors are for the left side, in a T-pose that faces -Y."""
+
+    # Degrees by which a pose points from the fingers toward the thumb, and its origin from the wrist.
+    # OpenXR's grip is in the palm; the other two are placed from it as on a Quest 2 controller in SteamVR.
+    poses: Mapping[str, tuple[float, tuple[float, float, float]]] = field(default_factory=lambda: {
+        "grip": (60.0, (0.075, 0.0, -0.025)),
+        "aim": (0.0, (0.14, -0.01, -0.025)),
+        "steamvr": (40.0, (0.15, -0.065, -0.025)),
+    })  # fmt: skip
+    shoulder: tuple[float, float, float] = (0.18, 0.03, -0.2)  # from the head joint
+    shortest_arm: float = 0.5  # from there to the wrist, for a take that never stretches it
+    elbow: tuple[float, float, float] = (0.5, 0.6, -0.8)  # the side to which it bends
+    heading_smoothing: float = 0.4  # sigma on the head's heading, which stands in for the chest's
+    # From here on, chosen on the motion corpus with simulated controllers. Angles are in degrees.
+    usual_wrist: tuple[float, float, float] = (-5.0, -10.0, 12.0)  # a rotation vector, from a straight one
+    sample_fps: float = 30.0  # the least at which a take is looked at
+    sample_frames: int = 4000  # from its middle
+    least_swing: float = 0.002  # the ridge on the pivot, for a controller that hardly turns
+    pivot_weight: float = 150.0  # degrees of misfit for a metre from the pivot to the forearm
+    travel_weight: float = 13.0  # degrees of misfit for walking backward all the time
+    plain_wrists: float = 45.0  # a misfit below which the trackers are the wrists
+    controller_margin: float = 15.0  # by which controllers must otherwise fit better than wrists
+    custom: tuple[float, float] = (
+        20.0,
+        45.0,
+    )  # from the likeliest pose, over which a measured grip takes over
+    uneven: float = 60.0  # degrees between the two hands' grips, from which each keeps its own
+    nearest: tuple[float, float, float] = (0.075, -0.06, -0.06)  # the bounds of a measured origin
+    farthest: tuple[float, float, float] = (0.14, 0.06, 0.06)
 
 
 @dataclass(frozen=True)
@@ -78,6 +114,7 @@ class PinningSettings:
 
     tracker_sigma: float = 0.003  # of head and wrists from their trackers
     tracker_loss_scale: float = 2.0  # in those sigmas
+    wrist_sigma: float = 0.4  # of a wrist that holds a controller, from straight
     pelvis_sigma: float = 0.04  # from the network's pose
     foot_sigma: float = 0.03  # likewise
     standing_weight: int = 3  # added to the weight 1 of a foot while it stands
@@ -106,4 +143,5 @@ SOLVE = TrackerSolveSettings()
 LOSSES = TrackingLossSettings()
 T_POSE = TPoseSettings()
 CONVENTIONS = ConventionSettings()
+GRIP = GripSettings()
 PINNING = PinningSettings()

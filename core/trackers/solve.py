@@ -12,11 +12,17 @@ from ..errors import InputError
 from ..log import logged_stage
 from ..observations.trackers import TrackerTake
 from ..progress import SILENT, Progress
-from . import calibration, conventions, gaps, network, pinning
-from .settings import SOLVE
+from . import calibration, conventions, gaps, grips, network, pinning
+from .settings import CONVENTIONS, SOLVE
 
 SHORTEST, TALLEST = 0.9, 2.4  # metres
 _SLOWEST_FPS = 5.0
+_GRIP_NOTES = {
+    "grip": "The hands were taken to hold controllers in OpenXR's grip pose.",
+    "aim": "The hands were taken to hold controllers in OpenXR's aim pose.",
+    "steamvr": "The hands were taken to hold controllers in SteamVR's pose.",
+    "fit": "The hands hold controllers in a custom grip, which was measured from the movement.",
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,8 @@ class Options:
     floor: float | None = None  # its Z in metres; None is 0, unless the take plainly has another
     lock_feet: bool = True
     correct: bool = True  # whether to put units, axes and sides right
+    axes: str = "auto"  # one of AXES
+    grip: str = "auto"  # one of GRIPS; a T-pose takes its place
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +72,18 @@ def solve_trackers(
 def prepare(take: TrackerTake, model: BodyModel, options: Options) -> tuple[TrackerTake, np.ndarray, float]:
     """Head and wrists without gaps over a floor at Z = 0, the shape, and where that floor was."""
     _check(take, options)
-    take = tidied(take, options.correct)
+    grip = options.grip
+    if grip == "auto" and not options.correct and {options.axes, take.axes} <= {"auto", "z-up"}:
+        grip = "wrist"
+    take = tidied(take, options.correct, options.axes)
     frame = None if options.t_pose_frame is None else options.t_pose_frame - take.first_frame
     take = _facing_ahead(take, frame, options.correct)
+    if frame is None:
+        take = _on_joints(take, grip)
 
     floor = options.floor or 0.0
-    if options.correct and options.floor is None and conventions.is_off_the_floor(take):
+    off_the_floor = conventions.is_off_the_floor(take) or _hovers(take, model, options.height)
+    if options.correct and options.floor is None and off_the_floor:
         floor = calibration.floor_under_headset(take, frame, model, options.height)
         take = take.noted(
             f"The floor is not at 0, and was taken to be at {floor:.2f} m. Give its height if known."
@@ -90,16 +104,24 @@ def prepare(take: TrackerTake, model: BodyModel, options: Options) -> tuple[Trac
             f"{take.name} suggests a performer {model.height(betas):.2f} m tall. Give their height, "
             "or the floor's if it is not at 0."
         )
+    if take.held and options.height is None and model.height(betas) > SOLVE.unusual_height:
+        take = take.noted(
+            "The headset is unusually high, so the room's floor may have been set too low. "
+            "If the performer is not this tall, give their height."
+        )
     return take, betas, floor
 
 
-def tidied(take: TrackerTake, correct: bool) -> TrackerTake:
-    """The take with every tracking loss marked and, if `correct`, in metres with Z up."""
+def tidied(take: TrackerTake, correct: bool, axes: str = "auto") -> TrackerTake:
+    """The take with every tracking loss marked and, if `correct`, in metres and in our axes."""
     take = gaps.without_placeholders(take)
     take = conventions.in_metres(take) if correct else take
     conventions.check_scale(take)
     take = gaps.without_glitches(take)
-    return conventions.z_up(take) if correct else take
+    axes = take.axes if axes == "auto" else axes
+    if axes != "auto":
+        return conventions.from_axes(take, axes)
+    return conventions.from_judged_axes(take) if correct else take
 
 
 def _check(take: TrackerTake, options: Options) -> None:
@@ -117,14 +139,33 @@ def _check(take: TrackerTake, options: Options) -> None:
 
 
 def _facing_ahead(take: TrackerTake, frame: int | None, correct: bool) -> TrackerTake:
-    """The take with the rotations of head and wrists, and each hand on its side."""
+    """The take with each hand on its side and, given a T-pose, with the rotations of head and wrists."""
     if frame is None:
-        take = conventions.on_own_sides(take) if correct else take
-        return take.noted(*conventions.mount_notes(take))
+        return conventions.on_own_sides(take) if correct else take
     take = calibration.aligned(take, frame)
     if correct and conventions.faces_backward(take):
         return calibration.aligned(take.swapped(), frame).noted(conventions.SWAPPED_NOTE)
     return take
+
+
+def _on_joints(take: TrackerTake, grip: str) -> TrackerTake:
+    """Head and wrists from a headset and controllers, without a T-pose."""
+    if grip == "auto" and conventions.holds_controllers(take):
+        name, found = grips.likeliest_grip(grips.sample(take))
+        take = take.noted(_GRIP_NOTES[name], *conventions.headset_notes(take))
+    elif grip in ("auto", "wrist"):
+        return take.noted(*conventions.mount_notes(take))
+    else:
+        found = grips.measured_grip(grips.sample(take)) if grip == "fit" else grips.named_grip(grip)
+    return replace(grips.on_joints(take, found), held=True)
+
+
+def _hovers(take: TrackerTake, model: BodyModel, height: float | None) -> bool:
+    """Whether a headset is too high for its wearer, as when the room's floor was set too low."""
+    if not take.held or height is None:
+        return False
+    standing = calibration.head_height(model, model.shape_for_height(height))
+    return bool(np.nanpercentile(take.positions[:, 0, 2], 25) > standing + CONVENTIONS.above_standing)
 
 
 def _estimated_shape(take: TrackerTake, model: BodyModel) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The three tracker objects, and how to solve them."""
 
 import bpy
-from bpy.props import BoolProperty, FloatProperty, IntProperty, PointerProperty
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
 from bpy.types import Context, Object
 
 
@@ -18,7 +18,7 @@ class MocapTrackerSettings(bpy.types.PropertyGroup):
     use_t_pose: BoolProperty(
         name="T-Pose",
         description="Calibrate the height and how the devices are mounted from a frame with a T-pose. "
-        "Without one, the objects must be the head and wrist joints, unrotated in a T-pose facing -Y",
+        "Without one, both are judged from the movement",
         options=set(),
     )
     t_pose_frame: IntProperty(
@@ -26,6 +26,23 @@ class MocapTrackerSettings(bpy.types.PropertyGroup):
         description="A frame in which the performer stands upright and looks ahead, "
         "with the arms straight out to the sides and the palms down",
         default=1,
+        options=set(),
+    )
+    grip: EnumProperty(
+        name="Grip",
+        description="Without a T-pose, where the hands' objects sit in the hands",
+        items=(
+            ("AUTO", "Automatic", "Judge it from the movement"),
+            ("WRIST", "Wrists", "They are the wrist joints, unrotated in a T-pose facing -Y"),
+            ("GRIP", "OpenXR Grip", "In the palm, pointing along the handle. Also Unity's device pose"),
+            ("AIM", "OpenXR Aim", "At the controller's tip, pointing where it aims"),
+            ("STEAMVR", "SteamVR", "SteamVR's own controller pose"),
+            (
+                "FIT",
+                "Custom",
+                "Measure it from the movement, for a game that turns or shifts the controllers",
+            ),
+        ),
         options=set(),
     )
     performer_height: FloatProperty(
@@ -46,8 +63,8 @@ class MocapTrackerSettings(bpy.types.PropertyGroup):
     )
     correct: BoolProperty(
         name="Correct Mistakes",
-        description="Recognise and put right swapped hands, a Y-up recording, other units than metres, "
-        "and an origin that is not on the floor",
+        description="Recognise and put right swapped hands, other axes, other units than metres, "
+        "the controllers' grip, and an origin that is not on the floor",
         default=True,
         options=set(),
     )

@@ -12,7 +12,7 @@ from kinesolve.mocap_addon.scene import trackers
 from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion
 from mathutils import Euler
 
-from tests.support.trackers import T_POSE_FRAME, devices, from_t_pose, walker
+from tests.support.trackers import T_POSE_FRAME, bsor, devices, from_t_pose, recorded, walker
 
 TRUTH = from_t_pose(walker(50, fps=30))
 TAKE = TrackerTake.of_motion(TRUTH)
@@ -42,6 +42,21 @@ def test_a_faulty_file_becomes_a_body_on_its_trackers(context, tmp_path):
     context.scene.frame_set(1)
     np.testing.assert_allclose(
         context.view_layer.objects.active.matrix_world @ head, 100 * TAKE.positions[0, 0], atol=1.5
+    )
+
+
+@pytest.mark.parametrize("name", ["song.bsor", "openxr.csv"])
+def test_controllers_without_a_t_pose_become_wrists(context, tmp_path, name):
+    truth, path = walker(50, fps=30), tmp_path / name
+    if name == "song.bsor":
+        path.write_bytes(bsor(recorded(truth, "unity", "aim")))
+        bpy.ops.mocap.import_trackers(filepath=str(path))
+    else:
+        write_trackers(path, recorded(truth, "openxr", "steamvr"))
+        context.scene.mocap_trackers.correct, context.scene.mocap_trackers.grip = False, "STEAMVR"
+        bpy.ops.mocap.import_trackers(filepath=str(path), axes="OPENXR")
+    np.testing.assert_allclose(
+        solved_trackers(context).positions, TrackerTake.of_motion(truth).positions, atol=0.02
     )
 
 

@@ -1,5 +1,6 @@
 """Tracker recordings made from formulas."""
 
+import struct
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from kinesolve.core.body.soles import sole_points
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.paths import smoothstep
 from kinesolve.core.observations.trackers import TrackerTake
+from kinesolve.core.trackers.grips import named_grip
 
 from .motions import stroll
 
@@ -35,3 +37,30 @@ def devices(motion):
     offsets = np.array([[0.0, -0.1, 0.06], [0.08, 0.0, 0.0], [-0.08, 0.0, 0.0]])
     turns = quaternions.from_rotvec(np.array([[1.4, 0.1, 0.2], [0.3, -1.0, 2.0], [-2.0, 0.5, 0.4]]))
     return TrackerTake.of_motion(motion).remounted(quaternions.IDENTITY, offsets).remounted(turns)
+
+
+def recorded(motion, axes, grip):
+    """What a runtime logs: Y up, with devices that point along +Z in Unity and along -Z in the others."""
+    held, take = named_grip(grip), TrackerTake.of_motion(motion)
+    take = take.remounted(quaternions.IDENTITY, np.vstack([[0.0, -0.11, 0.05], held.places]))
+    take = take.remounted(np.vstack([quaternions.IDENTITY, quaternions.conjugate(held.quats)]))
+    # Rows are the runtime's X, Y and Z in our axes.
+    world = np.array([[-1 if axes == "unity" else 1, 0, 0], [0, 0, 1], [0, -1, 0]])
+    device = np.array([[-1, 0, 0], [0, 0, 1], [0, -1 if axes == "unity" else 1, 0]])
+    rotations = quaternions.from_matrix(world @ quaternions.to_matrix(take.rotations) @ device.T)
+    return replace(take, positions=take.positions @ world.T, rotations=rotations)
+
+
+def bsor(take, times=None, name="Ann", counts_characters=False, modifiers="", practice=0.0):
+    def text(value):
+        return struct.pack("<i", len(value if counts_characters else value.encode())) + value.encode()
+
+    info = ["0.9", "1.29", "1", "7", name, "steam", "OpenVR", "Index", "Knuckles", "A1", name, "", "Hard"]
+    head = struct.pack("<IBB", 0x442D3D69, 1, 0) + b"".join(map(text, info)) + struct.pack("<i", 99)
+    head += b"".join(map(text, ["Standard", "Nice", modifiers])) + struct.pack(
+        "<f?4f", 20, 0, 1.8, 0, 0, practice
+    )
+    poses = np.concatenate([take.positions, take.rotations[..., [1, 2, 3, 0]]], -1).reshape(len(take), -1)
+    times = np.arange(len(take)) / take.fps if times is None else times
+    frames = [struct.pack("<fi21f", time, 90, *pose) for time, pose in zip(times, poses, strict=True)]
+    return head + struct.pack("<Bi", 1, len(take)) + b"".join(frames)

@@ -17,10 +17,18 @@ _LONGEST_PAUSE = 60.0  # seconds
 
 
 def on_even_clock(
-    path: Path, stamps: np.ndarray, lines: np.ndarray, positions: np.ndarray, rotations: np.ndarray
+    path: Path,
+    stamps: np.ndarray,
+    lines: np.ndarray,
+    positions: np.ndarray,
+    rotations: np.ndarray,
+    row: str = "line",
 ) -> TrackerTake:
-    """One frame for each row, and a lost one for each row that the recorder dropped."""
-    times, notes = _seconds(path, stamps, lines)
+    """One frame for each row, and a lost one for each row that the recorder dropped.
+
+    `lines` are the rows' numbers for messages, which call each a `row`.
+    """
+    times, notes = _seconds(path, stamps, lines, row)
     fresh = np.diff(times, prepend=-1.0) > 0
     if not fresh.all():
         notes.append(f"{np.sum(~fresh)} rows repeat the time of the row before, and were left out.")
@@ -53,12 +61,12 @@ def on_even_clock(
     return TrackerTake(even_positions, even_rotations, fps, path.name, tuple(notes))
 
 
-def _seconds(path: Path, stamps: np.ndarray, lines: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def _seconds(path: Path, stamps: np.ndarray, lines: np.ndarray, row: str) -> tuple[np.ndarray, list[str]]:
     """The times from the first row on, and a note if they were not in seconds."""
     steps = np.diff(np.clip(stamps, -1e30, 1e30))
     if (steps < 0).any():
         raise InputError(
-            f"{path.name}, line {lines[1 + np.argmax(steps < 0)]}: the time runs backwards. "
+            f"{path.name}, {row} {lines[1 + np.argmax(steps < 0)]}: the time runs backwards. "
             "Sort the rows by time, and keep one take in a file."
         )
     if not steps.any():
@@ -70,7 +78,7 @@ def _seconds(path: Path, stamps: np.ndarray, lines: np.ndarray) -> tuple[np.ndar
     scale = _SMALL_UNITS[unit] if unit else 1.0
     if steps.max() * scale > _LONGEST_PAUSE:
         raise InputError(
-            f"{path.name}, line {lines[1 + steps.argmax()]}: the time jumps by {steps.max() * scale:.3g} s. "
+            f"{path.name}, {row} {lines[1 + steps.argmax()]}: the time jumps by {steps.max() * scale:.3g} s. "
             "Correct it, or split the file there."
         )
     return (stamps - stamps[0]) * scale, [f"The times were read as {unit}."] if unit else []
