@@ -1,4 +1,4 @@
-"""Setting a calibration's floor, origin and scale by hand."""
+"""Setting the floor, and a calibration's origin and scale, by hand."""
 
 import math
 
@@ -8,6 +8,7 @@ from bpy.types import Context, Event, Object
 from ..core.errors import InputError
 from ..mocap_addon import preferences
 from ..mocap_addon.properties.cameras import current_camera, selected_cameras
+from ..mocap_addon.properties.common import is_body
 from ..mocap_addon.properties.solve import solved_armature
 from ..mocap_addon.scene.units import metres_per_unit
 from .base import MocapOperator
@@ -21,6 +22,14 @@ def _floor_guides(context: Context) -> list[Object]:
     return [obj for obj in _selected(context) if obj.type != "CAMERA"]
 
 
+def _body_to_ground(context: Context) -> Object | None:
+    """Our armature that is active, or whose skin is, unless guides are selected for the cameras."""
+    active = context.view_layer.objects.active
+    body = next(filter(is_body, (active, active.parent) if active else ()), None)
+    guides = [obj for obj in _floor_guides(context) if not (is_body(obj) or is_body(obj.parent))]
+    return solved_armature(context) or (body if len(guides) < 3 or _no_rig(context) else None)
+
+
 def _no_rig(context: Context) -> str | None:
     found = solved_armature(context) or selected_cameras(context) or current_camera(context)
     return None if found else "Select a camera, or an armature that was solved from cameras"
@@ -30,22 +39,24 @@ class MOCAP_OT_set_floor(MocapOperator):
     bl_idname = "mocap.set_floor"
     bl_label = "Set Floor"
     bl_description = (
-        "Move the cameras and their solves so that the floor is at Z = 0: "
-        "under the active armature's feet, or through three or more selected objects"
+        "Bring the floor to Z = 0: under the active armature's feet, or through three or more selected "
+        "objects. The cameras or markers that it was solved from move along"
     )
 
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
-        shown = solved_armature(context) or len(_floor_guides(context)) >= 3
-        return (
-            _no_rig(context) if shown else "Select a solved armature, or three empties that lie on the floor"
-        )
+        if _body_to_ground(context):
+            return None
+        shown = len(_floor_guides(context)) >= 3
+        return _no_rig(context) if shown else "Select a Kinesolve armature, or three empties on the floor"
 
     def run(self, context: Context) -> str:
         from ..mocap_addon.scene.cameras import world
 
         if armature := solved_armature(context):
             world.move_world(context, world.floor_under_feet(context, armature))
+        elif armature := _body_to_ground(context):
+            world.ground_body(context, armature)
         else:
             guides = _floor_guides(context)
             world.move_world(context, world.floor_through(context, guides), guides)

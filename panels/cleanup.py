@@ -35,6 +35,7 @@ class MOCAP_PT_cleanup(MocapPanel):
         row.scale_y = 1.3
         row.operator("mocap.filter_motion")
         row.operator("mocap.lock_feet")
+        layout.operator("mocap.set_floor", icon="VIEW_PERSPECTIVE")
         controlled = has_controls(context.view_layer.objects.active)
         layout.operator("mocap.bake_controls" if controlled else "mocap.add_controls", icon="CON_KINEMATIC")
 

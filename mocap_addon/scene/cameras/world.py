@@ -14,6 +14,7 @@ from ....core.geometry.alignment import Similarity
 from ....core.ground.floor import find_floor
 from ...properties.cameras import current_camera, scene_cameras, selected_cameras
 from ...properties.common import is_body
+from ...properties.markers import is_take, solved_bodies
 from ...properties.solve import solved_armature
 from ...settings import TOOLS
 from ..animation import sampling
@@ -36,7 +37,21 @@ def move_world(context: Context, new_from_old: Similarity, guides: Sequence[Obje
     """`guides` are the objects that showed what to change; they move along."""
     cameras = rig_cameras(context)
     bodies = [obj for obj in context.scene.objects if is_body(obj) and set(_cameras_of(obj)) & set(cameras)]
-    others = {*bodies, *guides, solved_armature(context)} - {None, *cameras}
+    _move(context, {*bodies, *guides, solved_armature(context)} - {None, *cameras}, cameras, new_from_old)
+
+
+def ground_body(context: Context, armature: Object) -> None:
+    """Stands a body that no camera solved on Z = 0, with its marker take and that take's other bodies."""
+    together = {armature}
+    for root in filter(is_take, context.scene.objects):
+        if armature in (bodies := {body.armature for body in solved_bodies(root)}):
+            together |= {root, *bodies}
+    # Marker and tracker systems know which way is up better than a posture does.
+    is_level = len(together) > 1 or bool(armature.get("mocap_from_trackers"))
+    _move(context, together, [], floor_under_feet(context, armature, is_level))
+
+
+def _move(context: Context, others: set[Object], cameras: list[Object], new_from_old: Similarity) -> None:
     if animated := sorted(obj.name for obj in others if sampling.may_move(obj)):
         raise InputError(
             f"{', '.join(animated)} is animated as an object, and cannot be moved. Clear that first."
@@ -58,13 +73,13 @@ def positions(context: Context, objects: Sequence[Object]) -> np.ndarray:
     return np.array([obj.matrix_world.translation for obj in objects]) * metres_per_unit(context.scene)
 
 
-def floor_under_feet(context: Context, armature: Object) -> Similarity:
+def floor_under_feet(context: Context, armature: Object, is_level: bool = False) -> Similarity:
     """Turns the world only if the motion shows a tilt well beyond its uncertainty."""
     motion = read_motion(context, armature)
     seen = motion if motion.present is None else motion[motion.present]
     upright = BodyPoints(seen[:: len(seen) // TOOLS.floor_frames + 1].joints(), motion.skeleton.names).upright
     tilted = upright is not None and upright.up[2] < np.cos(TOOLS.tilt_sigmas * upright.sigma)
-    up = upright.up if upright and tilted else _UP
+    up = upright.up if upright and tilted and not is_level else _UP
     return _onto_floor(up, find_floor(motion, up=up), seen.root.mean(0))
 
 
