@@ -112,7 +112,8 @@ class MOCAP_OT_solve_markers(TakeJob):
         results.write_problems(context, root, result.problems)
         if result.layouts:
             results.write_layouts(root, results.read_layouts(root) | result.layouts)
-        stored.summary = "\n".join([*result.summaries, *result.notes])
+        self._warnings += result.warnings(stored.start_frame, stored.step)
+        stored.summary = "\n".join([*result.summaries, *self._warnings, *result.notes])
         return f"Solved {'; '.join(result.summaries)}"
 
 

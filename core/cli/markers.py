@@ -77,6 +77,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         paths = write_takes(arguments.output, solved.motions, model)
 
     lines = [f"{path}: {summary}" for path, summary in zip(paths, solved.summaries, strict=True)]
+    lines += solved.warnings(take.first_frame)
     counts = Counter(problem.kind.lower() for problem in solved.problems)
     found = ", ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in counts.items())
     throughout = [p for p in solved.problems if p.kind == "SWAP" and p.stop - p.start == len(take)]

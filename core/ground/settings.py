@@ -75,5 +75,28 @@ class LegIkSettings:
     jitter_smoothing: float = 0.045  # sigma of that filter
 
 
+@dataclass(frozen=True)
+class BodyDoubtSettings:
+    """Beyond these a solved body is doubtful. In metres and radians, well over the real marker takes."""
+
+    tumble_seconds: float = 0.05  # over which a turn of the pelvis is measured
+    fastest_turn: float = 35.0  # a second: a figure skater's, in a jump
+    largest_turn: float = 2.6  # between frames that are further apart than that
+    most_twist: float = 1.9  # of the chest, the head or both thighs
+    most_overstretch: float = 0.6  # of a knee
+    twist_seconds: float = 0.25  # for which either must last
+    rate: float = 20.0  # poses a second that are held to the floor
+    touch: float = 0.15  # from the floor
+    sunk: float = 0.1  # under it, at the most, of a body that lies on it
+    level_sine: float = 0.5  # of the slope from ankles to neck, below which the body is level
+    crawling_speed: float = 0.9  # a second, the most of a level body on the floor
+    level_share: float = 0.7  # of the take, in which it may be so in the air
+    clearance: float = 0.35  # from the floor: more than a treadmill or a step
+    floor_percentiles: tuple[float, float] = (2.0, 98.0)  # of the body's underside, as its least and most
+    resting_speed: float = 0.3  # a second, of a part that may bear the body
+    longest_jump: float = 1.5  # seconds
+
+
+DOUBT = BodyDoubtSettings()
 FLOOR, SUPPORT, CONTACTS, LEG_IK = FloorSettings(), SupportSettings(), ContactSettings(), LegIkSettings()
 LIMB_CONTACTS = LimbContactSettings()

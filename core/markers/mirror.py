@@ -7,11 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from ..body.model import built_in_body
+from ..fitting.pose import PoseProblem, body_joints
+from ..fitting.posed import Posed
 from ..geometry.alignment import align_points
 from ..geometry.paths import spaced
 from ..observations.marker_take import MarkerTake
+from .fit.pose_prior import gaussian_prior
+from .fit.poses import marker_term
 from .layouts.layout import Layout
 from .layouts.names import SOMEWHERE, place_names
+from .subject.calibrate import NotABodyError, first_fit
 from .subject.settings import SUBJECT
 
 _MIRROR = np.array([-1.0, 1.0, 1.0])
@@ -19,18 +24,44 @@ _TRUNK = ("pelvis", "spine1", "spine2", "spine3", "neck", "head", "left_collar",
 
 
 def unmirrored(take: MarkerTake, layout: Layout | None) -> tuple[MarkerTake, list[str]]:
-    """The take, with X negated if every performer's trunk is the mirror image of a body's; and a note."""
-    ratios = [_misfit_ratio(take.select(columns), layout) for columns in take.subjects.values()]
-    ratios = [ratio for ratio in ratios if np.isfinite(ratio)]
-    if not ratios or max(ratios) > SUBJECT.mirrored_ratio:
+    """The take, with X negated if every performer is the mirror image of a body; and a note."""
+    verdicts = [_is_mirrored(take.select(columns), layout) for columns in take.subjects.values()]
+    if True not in verdicts or False in verdicts:
         return take, []
     note = "The markers were a mirror image, as from left-handed axes, so X was negated."
     return replace(take, positions=take.positions * _MIRROR), [note]
 
 
-def _misfit_ratio(take: MarkerTake, layout: Layout | None) -> float:
-    """The residual of a rigid trunk on the mirrored markers, over that on the markers as they are."""
-    known, skeleton = place_names(take.short_names, layout), built_in_body().skeleton()
+def _is_mirrored(take: MarkerTake, layout: Layout | None) -> bool | None:
+    """None if the names do not tell. Each ratio is the misfit mirrored, over that as the markers are."""
+    known = place_names(take.short_names, layout)
+    if len(known) < SUBJECT.mirror_markers:
+        return None
+    if np.isfinite(ratio := _trunk_ratio(take, known)):
+        return ratio <= SUBJECT.mirrored_ratio
+    return ratio <= SUBJECT.mirrored_cost_ratio if np.isfinite(ratio := _posed_ratio(take, known)) else None
+
+
+def _posed_ratio(take: MarkerTake, known: Layout) -> float:
+    """Of a whole posed body, for sets with too few markers on the trunk. Its knees and feet tell."""
+    take = take.select([take.short_names.index(name) for name in known.names])
+    frames = np.flatnonzero(take.seen.sum(1) >= max(SUBJECT.mirror_markers, 0.7 * take.seen.sum(1).max()))
+    if not len(frames):
+        return np.nan
+    take, costs = take[spaced(frames, SUBJECT.mirror_frames)], []
+    for own in (replace(take, positions=take.positions * _MIRROR), take):
+        try:
+            poses, landmarks, _ = first_fit(built_in_body(), own, known, None)
+        except NotABodyError:
+            return np.nan
+        markers = marker_term(landmarks, own.positions, np.hypot(known.spread, SUBJECT.first_sigma))
+        costs.append(np.mean(PoseProblem([markers, gaussian_prior()]).cost(Posed(poses, body_joints(poses)))))
+    return float(costs[0] / max(costs[1], 1e-9))
+
+
+def _trunk_ratio(take: MarkerTake, known: Layout) -> float:
+    """Of a rigid trunk."""
+    skeleton = built_in_body().skeleton()
     known = known.at_rows(
         np.flatnonzero(np.isin(known.landmarks.bones, skeleton.indices(*_TRUNK)) & (known.spread < SOMEWHERE))
     )

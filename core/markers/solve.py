@@ -13,10 +13,12 @@ from ..body.motion import Motion
 from ..cleanup import foot_lock
 from ..errors import InputError
 from ..fitting.terms.rotations import HoldRotations
+from ..ground.doubt import Doubt
 from ..hands.floor import opened_on_floor
 from ..log import logged_stage
 from ..observations.marker_take import DOUBTFUL, MarkerTake
 from ..progress import SILENT, Progress
+from .doubt import marker_doubts
 from .fingers.solve import add_fingers, refit_fingers
 from .fit.poses import fit_take_poses, place_markers
 from .fit.settings import FIT
@@ -40,6 +42,7 @@ class MarkerSolution:
     problems: list[MarkerProblem]
     residuals: list[float]  # each performer's mean distance from marker to body, in metres
     notes: list[str]
+    doubts: list[list[Doubt]]  # for each performer
 
     @property
     def motions(self) -> list[Motion]:
@@ -49,7 +52,16 @@ class MarkerSolution:
     def summaries(self) -> list[str]:
         return [
             f"{len(self.take)} frames, {len(each.landmarks)} markers, {1000 * residual:.1f} mm mean residual"
-            for each, residual in zip(self.performers, self.residuals, strict=True)
+            + (f"; doubtful: {', '.join(doubt.fault for doubt in doubts)}" if doubts else "")
+            for each, residual, doubts in zip(self.performers, self.residuals, self.doubts, strict=True)
+        ]
+
+    def warnings(self, first_frame: int, step: float = 1.0) -> list[str]:
+        """A sentence for each doubt, on a timeline that takes `step` frames of the take at a time."""
+        return [
+            doubt.thinned(step).sentence(first_frame, performer.name)
+            for performer, doubts in zip(self.performers, self.doubts, strict=True)
+            for doubt in doubts
         ]
 
 
@@ -89,13 +101,15 @@ def solve_take(
 
     expected = expected_positions(take, performers)
     distances = np.linalg.norm(mended.positions - expected, axis=-1)
-    residuals = [float(np.nanmean(distances[:, performer.within(take)[1]])) for performer in performers]
+    worn = [performer.within(take) for performer in performers]
+    residuals = [float(np.nanmean(distances[:, columns])) for _, columns in worn]
+    doubts = [marker_doubts(performer, distances[:, columns], take.source) for performer, columns in worn]
     doubtful = np.linalg.norm(take.positions - expected, axis=-1) > FIT.outlier_residual
     take = replace(take, flags=take.flags | np.uint8(DOUBTFUL) * doubtful)
     problems = find_problems(take, expected, swaps)
     if lock_feet:
         performers = [replace(each, motion=foot_lock.lock_feet(each.motion)) for each in performers]
-    return MarkerSolution(take, performers, subjects.layouts, swaps, problems, residuals, notes)
+    return MarkerSolution(take, performers, subjects.layouts, swaps, problems, residuals, notes, doubts)
 
 
 @logged_stage("Solving a range of markers")

@@ -9,6 +9,7 @@ import numpy as np
 from ..body.model import BodyModel
 from ..body.motion import Motion
 from ..errors import InputError
+from ..ground.doubt import motion_doubts
 from ..log import logged_stage
 from ..observations.trackers import TrackerTake
 from ..progress import SILENT, Progress
@@ -61,6 +62,8 @@ def solve_trackers(
             f"The body cannot reach its trackers in {far:.0%} of the frames. "
             "Check the height and the floor, or name a T-pose frame."
         )
+    doubts = motion_doubts(motion, "Check the trackers there, and the floor.")
+    take = take.noted(*(doubt.sentence(take.first_frame) for doubt in doubts))
     source = (
         "" if options.height else " (estimated)" if options.t_pose_frame is None else " (from the T-pose)"
     )

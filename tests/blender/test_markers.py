@@ -7,14 +7,17 @@ import bpy
 import kinesolve
 import numpy as np
 import pytest
+from kinesolve.core.body.model import built_in_body
 from kinesolve.core.formats.markers.files import read_markers, write_markers
+from kinesolve.core.ground.floor import find_floor
 from kinesolve.core.markers.layouts.layout import read_layout
 from kinesolve.core.markers.repair.problems import find_problems
 from kinesolve.core.observations.marker_take import FILLED
 from kinesolve.mocap_addon.properties.markers import active_take, markers_of
-from kinesolve.mocap_addon.scene.armatures.motion import read_motion
+from kinesolve.mocap_addon.scene.armatures.motion import add_motions, read_motion
 from kinesolve.mocap_addon.scene.markers import results
 from kinesolve.mocap_addon.scene.markers.takes import add_take, read_take, write_take
+from kinesolve.mocap_addon.scene.objects import add_object
 
 from tests.support.blender import add_layer, played, push_down
 from tests.support.markers import changed, joint_error, side_by_side, swapped, wearing
@@ -59,6 +62,32 @@ def assert_holds(context, take, tolerance=1e-5):
 
 def kinds(context):
     return [problem.kind for problem in active_take(context).mocap_take.problems]
+
+
+def test_a_hovering_body_is_named_and_set_floor_brings_it_down_with_its_markers(context):
+    camera = add_object(context, "Camera", bpy.data.cameras.new("Camera"))
+    context.scene.camera = camera
+    root = added(context, replace(CLEAN, positions=CLEAN.positions + (0, 0, 0.8)))
+    ops.solve_markers()
+    assert "Doubtful: the body hovers 0.80 m" in root.mocap_take.summary
+    armature = context.view_layer.objects.active
+    ops.set_floor()
+    motion = read_motion(context, armature)
+    assert find_floor(motion) == pytest.approx(0, abs=1e-3)
+    drop = motion.root[0, 2] - TRUTH.root[0, 2]
+    assert_holds(context, replace(CLEAN, positions=CLEAN.positions + (0, 0, drop)), 0.01)
+    assert not any(camera.location) and abs(drop) < 0.05
+
+
+def test_set_floor_on_an_imported_take_whose_skin_is_active(context):
+    context.scene.unit_settings.scale_length = 0.01
+    [armature] = add_motions(
+        context, [replace(TRUTH, root=TRUTH.root - (0, 0, 1.2))], built_in_body(), "Take"
+    )
+    context.view_layer.objects.active = armature.children[0]
+    ops.set_floor()
+    motion = read_motion(context, armature)
+    assert find_floor(motion) == pytest.approx(0, abs=1e-3) and motion.root[:, 2].min() > 0.8
 
 
 def test_a_range_is_solved_into_a_moved_strip_under_its_layer(context):

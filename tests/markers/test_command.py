@@ -39,6 +39,12 @@ def test_solves_and_writes_only_what_was_measured(tmp_path, capsys):
     assert read_markers("out.trc").seen.all()
 
 
+def test_a_doubtful_body_is_named_in_the_first_line_which_a_batch_shows(capsys):
+    assert main(["markers", "walk.trc", "-o", "take.npz", "--up", "Z"]) == 0
+    first, second, *_ = capsys.readouterr().out.splitlines()
+    assert "; doubtful: lies level" in first and second.endswith("throughout. Check the up axis.")
+
+
 def test_each_performer_gets_a_file(tmp_path):
     other = TRUTH.moved(Similarity(np.eye(3), np.array([2.0, 0.0, 0.0])))
     write_markers("two.c3d", side_by_side(wearing(TRUTH, prefix="Al:"), wearing(other, prefix="Bo:")))

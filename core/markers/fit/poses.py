@@ -30,6 +30,7 @@ from .fingers import rest_fingers_on_floor
 from .initialise import first_poses, interpolate_gaps
 from .pose_prior import gaussian_prior, pose_priors
 from .settings import FIT, FLOOR_HANDS
+from .trunk import upright_trunk
 from .uncertainty import LearntVariance, slow_sigmas
 
 LEARNT = LearntVariance()
@@ -124,6 +125,7 @@ def fit_take_poses(
         terms = [marker_term(landmarks, targets, sigmas, loss or LEARNT), *terms, *smoothness]
         return fit_motion(motion, terms, iterations=steps, tolerance=FIT.tolerance, progress=part)
 
+    key_extra += upright_trunk(motion, landmarks.bones)
     motion = refit(motion, at_keys, [*pose_priors(), *key_extra], 4, progress.part(0.2, 0.45))
     motion = replace(motion.sampled(np.arange(count) / stride), fps=fps)
     hold = HoldRotations(motion.rotations, FIT.key_inv_sigma, Cauchy(FIT.key_loss_scale))

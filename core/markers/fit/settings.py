@@ -51,5 +51,27 @@ class FloorHandSettings:
     smoothing_seconds: float = 0.02  # sigma of the Gaussian filter on the bend
 
 
+@dataclass(frozen=True)
+class BareTrunkSettings:
+    """A trunk without markers. The pairs are the ends of a ramp."""
+
+    sigma: float = 0.04  # metres from upright, of the chest, neck and head
+    upright_tilts: tuple[float, float] = (0.5, 0.75)  # radians of the pelvis, over which that lets go
+    forward_leans: tuple[float, float] = (0.0, 0.3)  # sines of the trunk's lean under the prior, likewise
+
+
+@dataclass(frozen=True)
+class MissSettings:
+    """How far a solved body may be from its markers, in metres. Sound takes stay well within these."""
+
+    body: float = 0.05  # from most of a frame's markers, and from all of a take's in the mean
+    limb: float = 0.15  # from most of a limb's
+    seconds: float = 0.25  # for which either must last
+    astray: float = 0.5  # from a marker that is plainly elsewhere
+    hopeless: float = 0.25  # from most markers in most frames: the solve is refused
+
+
+MISSES = MissSettings()
+TRUNK = BareTrunkSettings()
 FIT = MarkerFitSettings()
 FLOOR_HANDS = FloorHandSettings()

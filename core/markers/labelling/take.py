@@ -24,6 +24,7 @@ from .label_person import LabelledPerson, label_performer, seed_take
 from .layout.inference import UNKNOWN_SET
 from .layout.placing import place_tracks
 from .plausibility import NoBodyError
+from .props import without_props
 from .seed.half_bodies import half_body, is_half
 from .seed.seeds import Seeds
 from .settings import LABELLING
@@ -56,8 +57,12 @@ def label_take(
     Of the old names only PINNED ones count. Points that are on nobody become unlabelled tracks.
     `keep_names` is for a take whose columns are right but whose names say nothing: it only finds the layouts.
     """
+
+    def label(points: MarkerTake, part: Progress) -> LabelledTake:
+        return _placed(points, part) if keep_names else _relabelled(points, layout, part)
+
     try:
-        result = _placed(take, progress) if keep_names else _relabelled(take.measured(), layout, progress)
+        result = without_props(take if keep_names else take.measured(), label, keep_names, progress)
     except NoBodyError as error:
         wearing = f' in the layout "{layout.name}"' if layout else ""
         raise InputError(

@@ -31,14 +31,18 @@ def local_positions(motion: Motion, bones: np.ndarray, positions: np.ndarray) ->
     return np.einsum("fpab,fpa->fpb", world[:, bones], positions - joints[:, bones])
 
 
-def bare_limbs(skeleton: Skeleton, marked: np.ndarray) -> dict[str, int]:
-    """The first bone of each limb, such as "left arm", that has none of the `marked` bones."""
-    firsts = {
+def limbs(skeleton: Skeleton) -> dict[str, int]:
+    """The first bone of each limb, such as "left arm"."""
+    return {
         f"{side} {limb}": skeleton.index(f"{side}_{joint}")
         for limb, joint in (("arm", "shoulder"), ("leg", "hip"))
         for side in ("left", "right")
     }
-    return {limb: bone for limb, bone in firsts.items() if not skeleton.moves[bone, marked].any()}
+
+
+def bare_limbs(skeleton: Skeleton, marked: np.ndarray) -> dict[str, int]:
+    """Those limbs that have none of the `marked` bones."""
+    return {limb: bone for limb, bone in limbs(skeleton).items() if not skeleton.moves[bone, marked].any()}
 
 
 def attach(

@@ -7,6 +7,7 @@ are then attached from their motion, and so are those that turn out not to be wh
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,8 @@ from ..fit.uncertainty import MEDIAN_RESIDUAL
 from ..layouts.layout import USUAL_SPREAD, Layout
 from ..layouts.names import SOMEWHERE, place_names
 from .attachment import attach
+from .carried import carried_as_legs
+from .hints import either_side, further_out, on_worn_sides
 from .mislabels import find_exchanged_names
 from .settings import SUBJECT
 from .shape import fit_offsets, grown, relative_size, shape_z_scores
@@ -60,37 +63,86 @@ def fit_subject(
 
     `start` is a rough motion for every frame of the take, if there is one.
     """
-    frames = varied_frames(take.positions)
-    names, everything = take.short_names, take.positions[frames]
-    seen = np.isfinite(everything[..., 0]).any(0)
+    frames, names = varied_frames(take.positions), take.short_names
+    take, start = take[frames], None if start is None else start[frames]
     known = place_names(names, layout)
-    known = known.select([name for name in known.names if seen[names.index(name)]])
+    known = known.select([name for name in known.names if take.seen[:, names.index(name)].any()])
+    known = _on_worn_sides(take, known)
+    subject, positions = _calibrated(model, take, known, start), take.positions
+
+    props = subject.columns[
+        carried_as_legs(subject.poses, subject.landmarks.bones, positions[:, subject.columns])
+    ]
+    if len(props):
+        positions[:, props] = np.nan
+        known = known.select([name for name in known.names if names.index(name) not in props])
+        subject = _calibrated(model, take, known, None)
+    # A shin's markers show where the ankle is, and so which are the foot's.
+    for _ in range(2):
+        free = [c for c, name in enumerate(names) if name not in known.names]
+        dropped = {names[column] for column in np.setdiff1d(free, subject.columns)}
+        if not dropped:
+            break
+        hinted = further_out(known, subject.poses, [names[column] for column in free], positions[:, free])
+        if dropped.isdisjoint(hinted.names):
+            break
+        with suppress(NotABodyError):
+            if len((tried := _calibrated(model, take, hinted, None)).columns) > len(subject.columns):
+                attached = (*subject.attached, *hinted.names[len(known) :], *tried.attached)
+                known, subject = (
+                    hinted,
+                    replace(tried, attached=tuple(n for n in tried.landmarks.names if n in attached)),
+                )
+    return replace(subject, frames=frames)
+
+
+def _on_worn_sides(take: MarkerTake, known: Layout) -> Layout:
+    if len(known) < SUBJECT.fewest_placed or not len(rows := either_side(known)):
+        return known
+    others = known.at_rows(np.setdiff1d(np.arange(len(known)), rows))
+    positions = take.positions[:, [take.short_names.index(name) for name in known.names]]
+    poses = first_fit(built_in_body(), take, others, None)[0]
+    return on_worn_sides(known, rows, poses, positions[:, rows])
+
+
+def first_fit(
+    model: BodyModel, take: MarkerTake, known: Layout, start: Motion | None
+) -> tuple[Motion, Landmarks, Landmarks]:
+    """Poses of an ordinary body of the right size; the markers on it, and on the model's mean body."""
     if len(known) < SUBJECT.fewest_placed:
         raise NotABodyError(f"Too few markers of {take.source} have names that say where they are.")
-    columns, spread = np.array([names.index(name) for name in known.names]), known.spread
-    places = known.landmarks
+    positions, places = (
+        take.positions[:, [take.short_names.index(name) for name in known.names]],
+        known.landmarks,
+    )
     if model.name != BUILT_IN:
         places = places.transferred(built_in_body().skeleton(), model.skeleton())
 
-    size = relative_size(model, places, spread, everything[:, columns])
+    size = relative_size(model, places, known.spread, positions)
     if not SUBJECT.sizes[0] < size < SUBJECT.sizes[1]:
         raise NotABodyError(
             f"The markers of {take.source} make a person {size * model.height():.3g} m tall. Check the unit."
         )
     betas = model.shape_for_height(size * model.height())
     skeleton, landmarks = model.skeleton(betas), grown(model, places, betas)
+    rough = np.hypot(known.spread, SUBJECT.first_sigma)
+    start = start or first_poses(skeleton, landmarks, positions, rough, take.fps)
+    start = Motion(skeleton, start.rotations, start.root, take.fps, betas)
+    return fit_poses(start, landmarks, positions, rough, loss=SoftL1(SUBJECT.loss_scale)), landmarks, places
+
+
+def _calibrated(model: BodyModel, take: MarkerTake, known: Layout, start: Motion | None) -> Subject:
+    """From every frame of `take`, with the `known` markers to carry the first fit."""
+    poses, landmarks, places = first_fit(model, take, known, start)
+    names, everything, seen = take.short_names, take.positions, take.seen.any(0)
+    columns, spread = np.array([names.index(name) for name in known.names]), known.spread
     rough = np.hypot(spread, SUBJECT.first_sigma)
-
-    def pose(positions: np.ndarray, start: Motion | None) -> Motion:
-        start = start or first_poses(skeleton, landmarks, positions, rough, take.fps)
-        start = Motion(skeleton, start.rotations, start.root, take.fps, betas)
-        return fit_poses(start, landmarks, positions, rough, loss=SoftL1(SUBJECT.loss_scale))
-
-    poses = pose(everything[:, columns], None if start is None else start[frames])
     exchanged = find_exchanged_names(poses, landmarks, everything[:, columns], spread, rough)
     for first, second in exchanged:
         columns[[first, second]] = columns[[second, first]]
-    poses = pose(everything[:, columns], None) if exchanged else poses
+    if exchanged:
+        renamed = replace(known, landmarks=replace(known.landmarks, names=tuple(names[c] for c in columns)))
+        poses = first_fit(model, take, renamed, None)[0]
     poses, landmarks = fit_offsets(
         model,
         poses,
@@ -118,7 +170,10 @@ def fit_subject(
     spread = np.append(spread[sure], np.full(len(added), SUBJECT.attached_spread))
     columns = np.append(columns[sure], others[found.on_body])
     if len(columns) < max(SUBJECT.fewest_placed, len(known) / 2) or loose.mean() > SUBJECT.most_loose:
-        raise NotABodyError(f"The markers of {take.source} do not move as their names say. Label them anew.")
+        raise NotABodyError(
+            f"The markers of {take.source} do not move as a body's do. "
+            "Check that the take shows a whole performer, or choose their layout."
+        )
 
     positions = everything[:, columns]
     poses, landmarks = fit_offsets(model, poses, landmarks, positions, SUBJECT.first_sigma, places, spread, 8)
@@ -133,7 +188,7 @@ def fit_subject(
         SUBJECT.least_sigma,
     )
     pairs = tuple((known.names[first], known.names[second]) for first, second in exchanged)
-    return Subject(landmarks, columns, noise, poses, frames, known.name, attached, pairs)
+    return Subject(landmarks, columns, noise, poses, np.arange(len(take)), known.name, attached, pairs)
 
 
 def _joined(

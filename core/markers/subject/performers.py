@@ -15,6 +15,7 @@ from ...observations.marker_take import MarkerTake
 from ...progress import SILENT, Progress
 from ..fingers.names import finger_sets
 from ..fit.poses import fit_take_poses
+from ..fit.trunk import is_trunk_bare
 from ..layouts.layout import Layout
 from ..layouts.names import place_names
 from ..repair.edits import undo_swaps
@@ -51,7 +52,8 @@ class CalibratedSubject:
             or shape_z_scores(model, subject.poses.betas).max() > SUBJECT.shape_z_limit
         ):
             yield f"The body is {height:.2f} m tall and of odd build. Check the unit and labels."
-        if bare := bare_limbs(subject.poses.skeleton, subject.landmarks.bones):
+        skeleton, marked = subject.poses.skeleton, subject.landmarks.bones
+        if bare := ["trunk"] * is_trunk_bare(skeleton, marked) + list(bare_limbs(skeleton, marked)):
             yield f"No marker is on the {' or the '.join(bare)}: that motion is a guess."
         seen = np.array(markers.short_names)[markers.seen.any(0)]
         off_body = [short for short in seen if short not in subject.landmarks.names]
@@ -158,8 +160,11 @@ def calibrate_subjects(
         if wanting and len(on_body.names) >= SUBJECT.fewest_for_a_performer:
             with suppress(InputError):
                 placed = _labelled(take.select(columns), model, None, True, progress)
-                subjects.members[name] = next(iter(placed.members.values()))
-                subjects.layouts[name] = next(iter(placed.layouts.values()))
+                other = next(iter(placed.members.values()))
+                # Names know places better than the network does, so it has to explain more.
+                if member is None or len(other.subject.columns) >= len(member.subject.columns) + 3:
+                    subjects.members[name] = other
+                    subjects.layouts[name] = next(iter(placed.layouts.values()))
 
     if not subjects.whole:
         sample = take[:: len(take) // SUBJECT.counted_frames + 1].seen

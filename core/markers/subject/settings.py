@@ -19,6 +19,8 @@ class SubjectSettings:
         0.6  # of a trunk's residual mirrored to unmirrored, below which a take is mirrored
     )
     mirror_markers: int = 8  # on the trunk and head, to tell that
+    mirror_frames: int = 8  # in which a whole body is posed to tell it, where the trunk has fewer
+    mirrored_cost_ratio: float = 0.85  # as `mirrored_ratio`, for that fit; sound real takes have over 1.1
     least_sigma: float = 0.007  # metres: skin moves over bone by about this much
     first_sigma: float = 0.012  # metres, of a marker before its residuals are known
     attached_spread: float = 0.05  # metres along the skin, for a marker placed by its motion
@@ -70,6 +72,42 @@ class MislabelSettings:
     level_distance: float = 0.035  # metres along a limb within which two markers are side by side
 
 
+@dataclass(frozen=True)
+class HintSettings:
+    """The corrections of a layout by a first fit."""
+
+    twin_distance: float = 0.06  # metres from a marker's mirrored place, within which another is its twin
+    most_sideless: int = 2  # lone markers without a side; more are a custom set's, and stay put
+    across_share: float = 0.3  # of its distance from the middle, that a marker must be on the other side
+    sideless_spread: float = 0.06  # metres along the skin: such a marker is put anywhere on its side
+    enough: int = 3  # markers, to pose a bone
+    least_motion: float = 0.03  # metres, of a track that is not scenery
+    overhang: float = 0.13  # metres past a bone's next joint
+    radius_play: float = 0.025  # metres by which the distance from a fitted joint may vary
+
+
+@dataclass(frozen=True)
+class CarriedSettings:
+    """The telling of held props from the body."""
+
+    frames: int = 200  # that are looked at
+    fewest_frames: int = 8  # that show a distance, to call it steady
+    steady_share: float = 0.8  # of the frames, in which it must be
+    grip_play: float = 0.04  # metres by which a prop's distance from the wrist may vary
+    least_sweep: float = 0.3  # radians, the standard deviation of its direction from there
+    hip_factor: float = 2.5  # times as much, its distance from the hips must vary
+    rigid_play: float = 0.002  # metres, between two markers of one prop, at the most
+    rigid_factor: float = 3.0  # and times that of its most rigid pair
+    least_play: float = 0.0005  # metres that always count as rigid
+    most_markers: int = 10  # of a prop that passes for a hand
+    least_share: float = 0.2  # of the frames, in which it does
+    arm_misfit: float = 0.017  # metres that a marker wanders on an arm that may be wrong
+    misfit_factor: float = 3.0  # and times the body's usual
+    better_share: float = 0.6  # of that misfit, that may be left without the prop
+    rounds: int = 2  # of labelling anew without a club
+
+
+HINTS, CARRIED = HintSettings(), CarriedSettings()
 SUBJECT = SubjectSettings()
 ATTACHMENT = AttachmentSettings()
 MISLABELS = MislabelSettings()

@@ -1,0 +1,78 @@
+"""Corrects a layout by what a first fit shows: markers on the other side, and limbs without names."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...body.landmarks import Landmarks
+from ...body.model import built_in_body
+from ...body.motion import Motion
+from ...observations.gaps import median_of_seen
+from ..layouts.layout import Layout
+from ..layouts.names import SOMEWHERE, name_keys
+from .attachment import local_positions
+from .carried import unsteadiness
+from .settings import HINTS
+
+_MIRROR = np.array([-1.0, 1.0, 1.0])
+_TRUNK = ("pelvis", "spine1", "spine2", "spine3", "head", "left_collar", "right_collar")
+# The bone, the joint that it hangs from, and the next one out.
+_LIMBS = (
+    ("knee", "hip", "ankle"),
+    ("ankle", "knee", "foot"),
+    ("elbow", "shoulder", "wrist"),
+    ("wrist", "elbow", "hand"),
+)
+
+
+def either_side(layout: Layout) -> np.ndarray:
+    """The rows of markers, such as HeadSide, that are off the middle only to tell left from right."""
+    skeleton, bones = built_in_body().skeleton(), layout.landmarks.bones
+    places = skeleton.rest[bones] + layout.landmarks.offsets
+    lone = np.linalg.norm(places[:, None] * _MIRROR - places, axis=-1).min(1) > HINTS.twin_distance
+    sided = np.array([any(key[0] in "lr" for key in name_keys(name)) for name in layout.names])
+    rows = np.flatnonzero(lone & ~sided & np.isin(bones, skeleton.indices(*_TRUNK)))
+    return rows if len(rows) <= HINTS.most_sideless else rows[:0]
+
+
+def on_worn_sides(layout: Layout, rows: np.ndarray, poses: Motion, positions: np.ndarray) -> Layout:
+    """With those `rows` mirrored whose (F, R, 3) `positions` are across the body. `poses` ignore them."""
+    bones, offsets = layout.landmarks.bones.copy(), layout.landmarks.offsets.copy()
+    middles = poses.skeleton.rest[bones[rows], 0] - poses.skeleton.rest[0, 0]
+    worn = middles + median_of_seen(local_positions(poses, bones[rows], positions)[..., 0], 0)
+    across = rows[worn / (middles + offsets[rows, 0]) < -HINTS.across_share]
+    bones[across], offsets[across] = poses.skeleton.mirror[bones[across]], offsets[across] * _MIRROR
+    spread = layout.spread.copy()
+    spread[rows] = np.maximum(spread[rows], HINTS.sideless_spread)
+    return replace(layout, landmarks=replace(layout.landmarks, bones=bones, offsets=offsets), spread=spread)
+
+
+def further_out(layout: Layout, poses: Motion, names: list[str], positions: np.ndarray) -> Layout:
+    """With those of the other (F, P, 3) tracks that circle the first joint of a bone that lacks markers.
+
+    Such a bone's pose is a guess, so its markers seem to drift. Their distance from its joint does not.
+    """
+    skeleton, joints, marked = poses.skeleton, poses.joints(), layout.landmarks.bones
+    mean_body, found = built_in_body().skeleton(), dict[str, tuple[int, np.ndarray]]()
+    moving = np.linalg.norm(unsteadiness(positions), axis=-1) > HINTS.least_motion
+    for side in ("left", "right"):
+        for limb in _LIMBS:
+            bone, parent, child = skeleton.indices(*(f"{side}_{joint}" for joint in limb))
+            # What circles a hand that has a marker is likelier a prop.
+            if parent not in marked or np.sum(marked == bone) >= (1 if limb[0] == "wrist" else HINTS.enough):
+                continue
+            radii = np.linalg.norm(positions - joints[:, bone, None], axis=-1)
+            near = median_of_seen(radii, 0) < np.linalg.norm(skeleton.offsets[child]) + HINTS.overhang
+            for column in np.flatnonzero(moving & near & (unsteadiness(radii) < HINTS.radius_play)):
+                found[names[column]] = bone, mean_body.offsets[child] / 2
+    if not found:
+        return layout
+    bones, offsets = zip(*found.values(), strict=True)
+    landmarks = Landmarks(
+        (*layout.names, *found), np.append(marked, bones), np.vstack([layout.landmarks.offsets, offsets])
+    )
+    return replace(
+        layout, landmarks=landmarks, spread=np.append(layout.spread, np.full(len(found), SOMEWHERE))
+    )
