@@ -6,6 +6,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from .native import explained_imports, require_visual_cpp
+
 # Named one by one: the available providers include one that calls a web service.
 _GPU_PROVIDERS = ("CUDAExecutionProvider", "ROCMExecutionProvider", "CoreMLExecutionProvider")
 
@@ -14,7 +16,9 @@ def onnx_session(path: Path, threads: int = 1, *, gpu: bool = False) -> Any:
     """Our own networks are too small to gain from more threads or from a GPU."""
     # Read when the library loads. Without it, it looks up a Microsoft host and stores a device id.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-    import onnxruntime  # not before it is needed: Blender's own process only hands the work over
+    require_visual_cpp()
+    with explained_imports():
+        import onnxruntime  # not before it is needed: Blender's own process only hands the work over
 
     onnxruntime.disable_telemetry_events()  # Windows' event tracing
     options = onnxruntime.SessionOptions()

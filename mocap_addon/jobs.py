@@ -19,6 +19,8 @@ from .preferences import ADDON
 
 running: "Job | None" = None  # the job that the interface is waiting for
 notice = ""  # why the last such job gave no result
+# Illegal instruction, abort and access violation, as POSIX and Windows report them; and a failed DLL.
+_CRASHES = {-4, -6, -11, 0xC000001D, 0xC0000409, 0xC0000005, 0xC0000135, 0xC0000139, 0xC0000142}
 
 
 class Job:
@@ -87,6 +89,11 @@ class Job:
         print(log, file=sys.stderr)
         if status == 1 and "Traceback" in log:
             return f"failed with {log.splitlines()[-1]}. The system console has the details for a bug report."
+        if status in _CRASHES:
+            return (
+                f"crashed in a library (status {status if status < 0 else hex(status)}). Disable add-ons "
+                "that bring their own OpenCV or onnxruntime, and check what the manual says the system needs."
+            )
         return f"was ended from outside (status {status}), perhaps for lack of memory. Try again."
 
 

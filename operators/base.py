@@ -7,6 +7,7 @@ import bpy
 from bpy.types import Context, Event
 
 from ..core.errors import InputError
+from ..core.native import explained_imports
 from ..mocap_addon import jobs
 from ..mocap_addon.properties.pins import rewritten
 from ..mocap_addon.scene.references import DataBlockRef, removed_on_failure
@@ -48,7 +49,7 @@ class MocapOperator(bpy.types.Operator):
         self._warnings: list[str] = []  # `work` may add some; they come last, so the status bar shows them
         rewritten.clear()
         try:
-            with removed_on_failure():
+            with explained_imports(), removed_on_failure():
                 message = work()
         except InputError as error:
             return self._refuse(error)
@@ -94,7 +95,8 @@ class JobOperator(MocapOperator):
         self._scene = DataBlockRef(context.scene)
         self._from_button = self.options.is_invoke and not self.options.is_repeat and not bpy.app.background
         try:
-            self._job = self.start(context)
+            with explained_imports():
+                self._job = self.start(context)
             self._job.start()
         except InputError as error:
             return self._refuse(error)

@@ -14,7 +14,7 @@ _SHOT = "Pose2Sim/Demo_SinglePerson/"
 
 def run_demo() -> None:
     python, folder = environments.runtime(), ROOT / "dist" / "demo"
-    calibration, videos = _demo_shot(python, folder)
+    calibration, videos = demo_shot(python, folder)
     extension = build.build_zip(python, "3.11", build.this_platform())
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         solve_from_zip(python, extension, calibration, videos, folder, Path(scratch))
@@ -35,7 +35,7 @@ def solve_from_zip(
     )
 
 
-def _demo_shot(python: Path, folder: Path) -> tuple[Path, Path]:
+def demo_shot(python: Path, folder: Path) -> tuple[Path, Path]:
     """The calibration and the folder of videos, out of Pose2Sim's wheel, which is not installed."""
     wheel = CACHE / "downloads" / f"pose2sim-{_VERSION}-py3-none-any.whl"
     if not wheel.exists():

@@ -11,7 +11,7 @@ def main() -> int:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("Run this with Python 3.11 or newer.")
     sys.path[0] = str(Path(__file__).resolve().parents[1])
-    from scripts import build, checks, demo, environments
+    from scripts import build, checks, demo, environments, workflows
 
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     commands = parser.add_subparsers(dest="command", required=True)
@@ -27,6 +27,10 @@ def main() -> int:
         "--python", choices=build.PYTHONS, help="only for 3.11 (Blender to 5.0) or 3.13 (5.1 on)"
     )
     zips.add_argument("--platform", choices=build.PLATFORMS, help="for this platform instead")
+    trial = commands.add_parser("try-zip", help="install a zip and take it through each workflow")
+    trial.add_argument("zip", type=Path)
+    trial.add_argument("--blender", type=Path, help="a Blender program, in place of the bpy module")
+    trial.add_argument("--prepare", action="store_true", help="only fill dist/workflows, for another machine")
     options, others = parser.parse_known_args()
     if others and options.command != "test":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
@@ -36,6 +40,10 @@ def main() -> int:
             print(f"Ready: {environments.development().parent}")
         elif options.command == "demo":
             demo.run_demo()
+        elif options.command == "try-zip":
+            if not options.zip.is_file():
+                parser.error(f"{options.zip} does not exist; `build` makes the zips")
+            workflows.try_zip(options.zip, options.blender, options.prepare)
         elif options.command == "lint":
             return checks.lint()
         elif options.command == "test" and options.opencv:

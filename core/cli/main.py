@@ -22,6 +22,7 @@ from types import ModuleType
 
 from ..errors import InputError
 from ..log import LOG
+from ..native import explained_imports
 from ..progress import Progress
 from ..threads import keep_blas_to_one_thread
 from .terminal import LogLines, ProgressBar, printable
@@ -95,7 +96,7 @@ def _logging(verbose: bool) -> Iterator[None]:
 
 def _run(command: ModuleType, arguments: argparse.Namespace) -> int:
     try:
-        with _interruptible(), ProgressBar(sys.stderr) as bar:
+        with _interruptible(), explained_imports(), ProgressBar(sys.stderr) as bar:
             lines = list(command.run(arguments, Progress(bar)) or ())
     except InputError as error:
         return _fail(str(error), REFUSED)

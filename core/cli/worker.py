@@ -44,11 +44,12 @@ def _run(package: str, folder: Path) -> tuple[object, str | None]:
     """The result, or the message that refuses the input."""
     input_error = importlib.import_module(f"{package}.core.errors").InputError
     progress = importlib.import_module(f"{package}.core.progress").Progress
-    function, arguments, keywords = pickle.loads((folder / CALL).read_bytes())
-    if "progress" in inspect.signature(function).parameters:
-        keywords["progress"] = progress(_progress_writer(folder / PROGRESS))
     try:
-        return function(*arguments, **keywords), None
+        with importlib.import_module(f"{package}.core.native").explained_imports():
+            function, arguments, keywords = pickle.loads((folder / CALL).read_bytes())
+            if "progress" in inspect.signature(function).parameters:
+                keywords["progress"] = progress(_progress_writer(folder / PROGRESS))
+            return function(*arguments, **keywords), None
     except input_error as error:
         return None, str(error)
     except MemoryError:

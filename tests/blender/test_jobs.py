@@ -92,6 +92,11 @@ def test_an_unusable_temporary_folder_is_reported(monkeypatch, tmp_path):
         result_of(os.getcwd)
 
 
+def test_a_crash_is_not_blamed_on_memory():
+    with pytest.raises(InputError, match="crashed in a library"):
+        result_of(os.abort)
+
+
 def test_a_killed_worker_is_reported(work):
     job = waiting_job(work)
     job.process.kill()

@@ -103,6 +103,8 @@ def test_nothing_is_imported_that_the_zip_lacks(edges):
 
 
 def test_the_development_commands_need_only_the_standard_library():
-    names = [f"scripts/{path.name}" for path in (ROOT / "scripts").glob("*.py") if path.stem != "demo_scene"]
+    names = [
+        f"scripts/{path.name}" for path in (ROOT / "scripts").glob("*.py") if not path.stem.endswith("_scene")
+    ]
     modules = {module.split(".")[0] for name in names for module in imports(name)}
     assert modules - set(sys.stdlib_module_names) == {"extension", "scripts"}

@@ -33,6 +33,7 @@ def test_it_holds_its_wheels_weights_and_credits_but_not_numpy(extension):
     wheels = {name for name in names if name.endswith(".whl")}
     assert {f"./{name}" for name in wheels} == set(manifest["wheels"])
     assert manifest["version"] == PYPROJECT["project"]["version"]
+    assert manifest["copyright"]
     assert not any(name.startswith(("wheels/numpy", "tests", "training")) for name in names)
     assert {"LICENSE", "core/assets/detector/LICENSE", "core/assets/detector/pose_detection.tflite"} <= names
     assert {f"core/assets/detector/hand_{name}.tflite" for name in ("recrop", "landmark_full")} <= names

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...errors import InputError
+from ...native import require_visual_cpp
 from ...observations.silhouette import Silhouette
 from .people import Crop, Person, inside, transformed
 from .settings import DETECTION
@@ -42,6 +43,7 @@ class LiteNetwork:
 
     def __call__(self, image: np.ndarray) -> list[np.ndarray]:
         if not hasattr(self._local, "interpreter"):
+            require_visual_cpp()
             from ai_edge_litert.interpreter import Interpreter
 
             # From bytes, because LiteRT cannot open a non-Latin path on Windows.

@@ -53,6 +53,8 @@ class RTMPose:
             )
             columns, _ = self._scores(np.zeros((self._height, self._width, 3), np.float32))
             skeleton = _SKELETONS[columns.shape[-2]]
+        except InputError:
+            raise
         except Exception as error:  # onnxruntime's errors share no base class
             raise InputError(
                 f"{path} cannot be used as a detector. Choose an RTMPose .onnx with 17, 26 or 133 points "

@@ -1,0 +1,176 @@
+"""Installs a zip and takes it through each workflow. `dev.py try-zip` prepares a folder and runs this.
+
+Run it in that folder, with `blender --background --python` or with a Python that has bpy, and with an empty
+folder as BLENDER_USER_RESOURCES. The folder holds one zip, Calib.qca.txt and videos/. Results go to results/.
+"""
+
+import importlib
+import platform
+import sys
+import time
+import traceback
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+ADDON = "bl_ext.user_default.kinesolve"
+HERE = Path.cwd()
+RESULTS = HERE / "results" / "дубль 1"  # native libraries often fail on such names
+_VIDEO_FRAMES = 8
+mocap = bpy.ops.mocap
+
+
+def several_cameras() -> str:
+    mocap.import_cameras(filepath=str(HERE / "Calib.qca.txt"), footage=str(HERE / "videos"))
+    mocap.export_cameras(filepath=str(RESULTS / "rig.toml"))
+    return _solved_video()
+
+
+def one_camera() -> str:
+    mocap.import_footage(directory=str(HERE / "videos"), files=[{"name": "cam02.mp4"}])
+    return _solved_video()
+
+
+def board() -> str:
+    mocap.export_board(filepath=str(RESULTS / "board.pdf"))
+    _require((RESULTS / "board.pdf").read_bytes().startswith(b"%PDF"), "the board is no PDF")
+    return "printed"
+
+
+def markers() -> str:
+    truth, layout = _waving(), _core("markers.layouts.layout").built_in_layouts()["CMU 41"].landmarks
+    unnamed = tuple(f"*{number}" for number in range(len(layout)))
+    take = _core("observations.marker_take").MarkerTake(unnamed, layout.positions(truth), truth.fps)
+    _core("formats.markers.files").write_markers(RESULTS / "raw.c3d", take)
+    mocap.import_markers(filepath=str(RESULTS / "raw.c3d"))
+    mocap.label_markers()
+    mocap.solve_markers()
+    error = _error(_joints(), truth.joints(), 0.03)
+    mocap.export_markers(filepath=str(RESULTS / "labelled.trc"))
+    return error
+
+
+def trackers() -> str:
+    truth = _waving()
+    take = _core("observations.trackers").TrackerTake.of_motion(truth)
+    _core("formats.trackers.table").write_trackers(RESULTS / "session.csv", take)
+    mocap.import_trackers(filepath=str(RESULTS / "session.csv"))
+    mocap.solve_trackers()
+    return _error(_joints(), truth.joints(), 0.1)
+
+
+def clean_up() -> str:
+    truth = _waving()
+    _import(replace(truth, root=truth.root + np.random.default_rng(0).normal(0, 0.02, truth.root.shape)))
+    mocap.filter_motion()
+    mocap.lock_feet()
+    return _error(_joints(), truth.joints(), 0.02)
+
+
+def smpl_export() -> str:
+    truth = _import(_waving())
+    mocap.export_motion(filepath=str(RESULTS / "smplx.npz"), model="SMPLX")
+    mocap.import_motion(filepath=str(RESULTS / "smplx.npz"))
+    return _error(_joints(), truth.joints(), 0.08)  # it comes back as SMPL-X's average body
+
+
+def retargeting() -> str:
+    _import(_waving())
+    source = bpy.context.active_object
+    bpy.ops.export_anim.bvh(filepath=str(RESULTS / "rig.bvh"))
+    bpy.ops.import_anim.bvh(filepath=str(RESULTS / "rig.bvh"), axis_forward="Y", axis_up="Z")
+    rig = bpy.context.active_object
+    rig.animation_data_clear()
+    source.select_set(True)
+    mocap.retarget()
+    for suffix in ("fbx", "glb", "bvh"):
+        mocap.export_character(filepath=str(RESULTS / f"character.{suffix}"))
+        _require((RESULTS / f"character.{suffix}").stat().st_size > 1000, f"the .{suffix} is empty")
+    bpy.context.scene.frame_set(20)
+    wrists = [np.array(obj.matrix_world @ obj.pose.bones["left_wrist"].head) for obj in (rig, source)]
+    bpy.ops.wm.save_as_mainfile(filepath=str(RESULTS / "shot.blend"))
+    return _error(wrists[0], wrists[1], 0.03)
+
+
+WORKFLOWS = (several_cameras, one_camera, board, markers, trackers, clean_up, smpl_export, retargeting)
+
+
+def main() -> int:
+    (extension,) = HERE.glob("*.zip")
+    print(f"{extension.name} in Blender {bpy.app.version_string} on {platform.platform()}", flush=True)
+    bpy.ops.extensions.package_install_files(
+        filepath=str(extension), repo="user_default", enable_on_install=True
+    )
+    _require(ADDON in bpy.context.preferences.addons, "Blender did not enable the add-on")
+    RESULTS.mkdir(parents=True, exist_ok=True)
+    failures = 0
+    for workflow in WORKFLOWS:
+        bpy.ops.wm.read_homefile(use_empty=True)
+        start = time.perf_counter()
+        try:
+            outcome = f"passed: {workflow()}"
+        except Exception:
+            outcome, failures = f"FAILED\n{traceback.format_exc()}", failures + 1
+        print(f"{workflow.__name__} ({time.perf_counter() - start:.0f} s) {outcome}", flush=True)
+    print(f"{len(WORKFLOWS) - failures} of {len(WORKFLOWS)} workflows passed", flush=True)
+    return min(failures, 1)
+
+
+def _core(name: str) -> Any:
+    return importlib.import_module(f"{ADDON}.core.{name}")
+
+
+def _solved_video() -> str:
+    scene = bpy.context.scene
+    scene.use_preview_range = scene.mocap_solve.only_preview_range = True
+    scene.frame_preview_start, scene.frame_preview_end = 1, _VIDEO_FRAMES
+    mocap.solve_cameras()
+    head = float(np.mean(_joints()[:, _core("body.skeleton").SMPL_NAMES.index("head"), 2]))
+    pixels = max(camera.error for camera in bpy.context.active_object.mocap_record.cameras)
+    found = f"head at {head:.2f} m, {pixels:.1f} px"
+    _require(1.3 < head < 1.8 and pixels < 30, found)
+    return found
+
+
+def _waving() -> Any:
+    """A second of somebody who stands and moves their forearms."""
+    motion = _core("body.model").built_in_body().t_pose(30, 30.0)
+    rotvecs, at = np.zeros((*motion.rotations.shape[:2], 3)), motion.skeleton.index
+    for side, sign in (("left", 1), ("right", -1)):
+        rotvecs[:, at(f"{side}_shoulder"), 2] = -1.1 * sign
+        rotvecs[:, at(f"{side}_elbow"), 1] = -0.8 * sign + 0.4 * np.sin(np.linspace(0, np.pi, len(motion)))
+    motion.rotations[:, 1:] = _core("geometry.quaternions").from_rotvec(rotvecs[:, 1:])
+    return replace(motion, root=motion.root + np.outer(np.linspace(0, 0.01, len(motion)), [1, 0, 0]))
+
+
+def _import(motion: Any) -> Any:
+    _core("formats.motion.take").write_take(
+        RESULTS / "input.npz", motion, _core("body.model").built_in_body()
+    )
+    mocap.import_motion(filepath=str(RESULTS / "input.npz"))
+    return motion
+
+
+def _joints() -> np.ndarray:
+    """Of the active armature."""
+    mocap.export_motion(filepath=str(RESULTS / "take.npz"))
+    with np.load(RESULTS / "take.npz") as take:
+        return take["joints"]
+
+
+def _error(joints: np.ndarray, truth: np.ndarray, most: float) -> str:
+    error = float(np.linalg.norm(joints - truth, axis=-1).mean())
+    _require(error < most, f"{1000 * error:.0f} mm off, where {1000 * most:.0f} are allowed")
+    return f"{1000 * error:.0f} mm off"
+
+
+def _require(condition: bool, problem: str) -> None:
+    if not condition:
+        raise AssertionError(problem)
+
+
+if __name__ == "__main__" and main():
+    sys.exit(1)
