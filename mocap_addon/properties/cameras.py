@@ -221,4 +221,17 @@ def _find_footage(*_: object) -> None:
                 settings.footage = found[0]
 
 
-HANDLERS = {"save_pre": _remember_footage, "save_post": _find_footage, "load_post": _find_footage}
+def _follow_chapters(scene: Any, *_: object) -> None:
+    for data in bpy.data.cameras:
+        if len(data.background_images) > 1 and data.mocap.clip and not data.library:
+            from ..scene.cameras import background
+
+            background.show_current_chapter(scene, data)
+
+
+HANDLERS = {
+    "frame_change_pre": _follow_chapters,
+    "save_pre": _remember_footage,
+    "save_post": _find_footage,
+    "load_post": _find_footage,
+}

@@ -229,6 +229,9 @@ def test_chapters_play_one_after_the_other(context, tmp_path):
     (camera,) = imported(context, video(tmp_path / "GX010041.mp4"))
     assert [shown.clip.frame_start for shown in camera.data.background_images] == [1, 11]
     assert context.scene.frame_end == 15
+    for frame, visible in ((10, [True, False]), (11, [False, True]), (0, [True, False])):
+        context.scene.frame_set(frame)
+        assert [shown.show_background_image for shown in camera.data.background_images] == visible
     camera.data.mocap.footage = ""
     assert not len(camera.data.background_images) and not len(bpy.data.movieclips)
 

@@ -87,3 +87,11 @@ def test_the_bar_redraws_one_line_in_a_terminal_and_clears_it():
         bar(0.5, "Solving \x1b[2J")
     assert "50% Solving ?[2J" in terminal.getvalue() and "\n" not in terminal.getvalue()
     assert terminal.getvalue().endswith(" \r")
+
+
+def test_keypoints_of_slow_motion_are_solved_at_the_rate_that_is_given(data, tmp_path):
+    case = data / "faults" / "video" / "mirrored-camera"
+    words = ["solve", case / "cal.toml", case / "keypoints", "--capture-fps", "120", "--no-refine"]
+    assert main([*map(str, words), "-o", str(tmp_path / "take.npz")]) == 0
+    take = np.load(tmp_path / "take.npz")
+    assert (len(take["poses"]), take["mocap_framerate"]) == (100, 120)

@@ -73,6 +73,17 @@ def line_up(scene: Scene, data: Any) -> None:
         for shown in _backgrounds(data):
             _place(scene, data, shown)
             _time_clip(scene, data.mocap, shown.clip)
+    show_current_chapter(scene, data)
+
+
+def show_current_chapter(scene: Scene, data: Any) -> None:
+    """Blender paints a clip pink outside its frames, which would cover the chapter that plays."""
+    if len(chapters := _backgrounds(data)) > 1:
+        begun = [shown for shown in chapters if shown.clip.frame_start <= scene.frame_current]
+        current = begun[-1] if begun else chapters[0]
+        for shown in chapters:
+            if shown.show_background_image != (shown == current):
+                shown.show_background_image = shown == current
 
 
 def _place(scene: Scene, data: Any, shown: Any) -> None:
@@ -100,7 +111,7 @@ def _place(scene: Scene, data: Any, shown: Any) -> None:
     shown.clip_user.use_render_undistorted = (
         not degrees and not way.mirrored and _describe_lens(clip, camera, corner, stored / whole, stored[1])
     )
-    clip.display_aspect = 1.0, stored[0] / stored[1] * height / width * clip.tracking.camera.pixel_aspect
+    clip.display_aspect = 1.0, stored[0] / stored[1] * height / width
 
 
 def _backgrounds(data: Any) -> list[Any]:
