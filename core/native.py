@@ -34,8 +34,9 @@ def require_visual_cpp() -> None:
     if sys.platform != "win32":
         return
     system = Path(os.environ.get("SYSTEMROOT", r"C:\Windows"), "System32", "msvcp140.dll")
-    if dll_version(system) >= _VISUAL_CPP and _loaded("msvcp140.dll") is None:
-        _load(str(system))  # first, so that an older one beside the program is not taken
+    beside = Path(sys.executable).with_name("msvcp140.dll")
+    if dll_version(beside) < _VISUAL_CPP <= dll_version(system) and _loaded("msvcp140.dll") is None:
+        _load(str(system))  # Windows would take the older one beside the program
     path = _loaded("msvcp140.dll") or _load("msvcp140.dll")
     if problem := visual_cpp_problem(path, system):
         raise InputError(problem)

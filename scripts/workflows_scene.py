@@ -5,10 +5,12 @@ folder as BLENDER_USER_RESOURCES. The folder holds one zip, Calib.qca.txt and vi
 """
 
 import importlib
+import io
 import platform
 import sys
 import time
 import traceback
+from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -80,8 +82,9 @@ def smpl_export() -> str:
 def retargeting() -> str:
     _import(_waving())
     source = bpy.context.active_object
-    bpy.ops.export_anim.bvh(filepath=str(RESULTS / "rig.bvh"))
-    bpy.ops.import_anim.bvh(filepath=str(RESULTS / "rig.bvh"), axis_forward="Y", axis_up="Z")
+    with redirect_stdout(io.StringIO()):  # they print the path, whose letters a console may lack
+        bpy.ops.export_anim.bvh(filepath=str(RESULTS / "rig.bvh"))
+        bpy.ops.import_anim.bvh(filepath=str(RESULTS / "rig.bvh"), axis_forward="Y", axis_up="Z")
     rig = bpy.context.active_object
     rig.animation_data_clear()
     source.select_set(True)

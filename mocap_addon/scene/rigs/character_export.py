@@ -1,8 +1,9 @@
 """Writes a character and its action or its takes with Blender's own exporters, set up for game engines."""
 
+import io
 import re
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -168,7 +169,13 @@ def _exporter(operator: Any, add_on: str) -> Callable[..., set[str]]:
         operator.get_rna_type()
     except KeyError:
         raise InputError(f'Blender\'s add-on "{add_on}" is off. Turn it on in the Preferences.') from None
-    return operator
+
+    def export(**settings: Any) -> set[str]:
+        # They print the path, and fail if a Windows console lacks its letters.
+        with redirect_stdout(io.StringIO()):
+            return operator(**settings)
+
+    return export
 
 
 def _meshes(context: Context, rig: Object) -> list[Object]:

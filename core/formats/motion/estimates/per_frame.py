@@ -95,16 +95,20 @@ def _easymocap_rows(file: Path) -> list[Row]:
     document = read_json(file)
     rows = []
     for person in map(folded, document["annots"] if isinstance(document, dict) else document):
-        poses = np.ravel(person["poses"])
+        poses = _numbers(person["poses"])
         body = poses if len(poses) == 69 else poses[3:] if len(poses) == 72 else poses[3 : 3 * SHARED_JOINTS]
         space = _WITH_HAND_COMPONENTS.get(len(poses), family_of(len(poses)))
-        betas = np.ravel(person.get("shapes", 0.0))
+        betas = _numbers(person.get("shapes", 0.0))
         hands = poses[66:78] if len(poses) in _WITH_HAND_COMPONENTS else hand_values(poses[None])
-        whole, shift = np.append(person["rh"], body), np.ravel(person["th"])
+        whole, shift = np.append(_numbers(person["rh"]), body), _numbers(person["th"])
         rows.append(
             Row(person.get("id"), whole, shift, betas, np.ravel(() if hands is None else hands), space)
         )
     return rows
+
+
+def _numbers(values: Any) -> np.ndarray:
+    return np.array(values, dtype=float).ravel()
 
 
 def _tracks(
