@@ -39,6 +39,8 @@ def match_footage(cameras: Sequence[Camera], paths: Sequence[Path]) -> list[View
                 f"The cameras ({_listed([camera.name for camera in cameras])}) cannot be matched with "
                 f"the footage ({_listed([path.name for path in paths])}). "
                 "Give each camera its footage, or name the footage after its camera."
+                + " If it holds them all in a grid, give its tiles."
+                * (len(paths) == 1 and is_footage(paths[0]))
             )
         pairs = _completed_by_order(pairs, paths)
     return [View(_sized(cameras[index], paths[pairs[index]]), paths[pairs[index]]) for index in sorted(pairs)]
