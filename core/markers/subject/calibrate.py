@@ -7,7 +7,6 @@ are then attached from their motion, and so are those that turn out not to be wh
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,7 +27,7 @@ from .attachment import attach
 from .carried import carried_as_legs
 from .hints import either_side, further_out, on_worn_sides
 from .mislabels import find_exchanged_names
-from .settings import SUBJECT
+from .settings import HINTS, SUBJECT
 from .shape import fit_offsets, grown, relative_size, shape_z_scores
 
 
@@ -77,27 +76,35 @@ def fit_subject(
         positions[:, props] = np.nan
         known = known.select([name for name in known.names if names.index(name) not in props])
         subject = _calibrated(model, take, known, None)
+    return replace(_with_unnamed_limbs(model, take, known, subject), frames=frames)
+
+
+def _with_unnamed_limbs(model: BodyModel, take: MarkerTake, known: Layout, first: Subject) -> Subject:
+    """The `first` subject, or one that also wears tracks which that left out for want of a posed bone."""
+    names, subject = take.short_names, first
+    dropped = set(names) - set(known.names) - set(first.landmarks.names)
     # A shin's markers show where the ankle is, and so which are the foot's.
-    for _ in range(2):
-        free = [c for c, name in enumerate(names) if name not in known.names]
-        dropped = {names[column] for column in np.setdiff1d(free, subject.columns)}
-        if not dropped:
+    for _ in range(2 if dropped else 0):
+        free = [column for column, name in enumerate(names) if name not in known.names]
+        hinted = further_out(known, subject.poses, [names[c] for c in free], take.positions[:, free])
+        if len(hinted) == len(known) or (subject is first and dropped.isdisjoint(hinted.names)):
             break
-        hinted = further_out(known, subject.poses, [names[column] for column in free], positions[:, free])
-        if dropped.isdisjoint(hinted.names):
+        try:
+            tried = _calibrated(model, take, hinted, None)
+        except NotABodyError:
             break
-        with suppress(NotABodyError):
-            if len((tried := _calibrated(model, take, hinted, None)).columns) > len(subject.columns):
-                attached = (*subject.attached, *hinted.names[len(known) :], *tried.attached)
-                known, subject = (
-                    hinted,
-                    replace(tried, attached=tuple(n for n in tried.landmarks.names if n in attached)),
-                )
-    return replace(subject, frames=frames)
+        if len(tried.columns) < max(len(subject.columns), len(first.columns) + 1):
+            break
+        attached = (*subject.attached, *hinted.names[len(known) :], *tried.attached)
+        known, subject = (
+            hinted,
+            replace(tried, attached=tuple(n for n in tried.landmarks.names if n in attached)),
+        )
+    return subject
 
 
 def _on_worn_sides(take: MarkerTake, known: Layout) -> Layout:
-    if len(known) < SUBJECT.fewest_placed or not len(rows := either_side(known)):
+    if len(known) < SUBJECT.fewest_placed + HINTS.most_sideless or not len(rows := either_side(known)):
         return known
     others = known.at_rows(np.setdiff1d(np.arange(len(known)), rows))
     positions = take.positions[:, [take.short_names.index(name) for name in known.names]]

@@ -56,17 +56,26 @@ def further_out(layout: Layout, poses: Motion, names: list[str], positions: np.n
     """
     skeleton, joints, marked = poses.skeleton, poses.joints(), layout.landmarks.bones
     mean_body, found = built_in_body().skeleton(), dict[str, tuple[int, np.ndarray]]()
-    moving = np.linalg.norm(unsteadiness(positions), axis=-1) > HINTS.least_motion
-    for side in ("left", "right"):
+    moving = (np.linalg.norm(positions - median_of_seen(positions, 0), axis=-1) > HINTS.least_motion).sum(
+        0
+    ) > 1
+    best = np.full(len(names), np.inf)
+    leftward = median_of_seen(local_positions(poses, np.zeros(len(names), int), positions)[..., 0], 0)
+    for side, sign in (("left", 1), ("right", -1)):
         for limb in _LIMBS:
             bone, parent, child = skeleton.indices(*(f"{side}_{joint}" for joint in limb))
             # What circles a hand that has a marker is likelier a prop.
             if parent not in marked or np.sum(marked == bone) >= (1 if limb[0] == "wrist" else HINTS.enough):
                 continue
             radii = np.linalg.norm(positions - joints[:, bone, None], axis=-1)
-            near = median_of_seen(radii, 0) < np.linalg.norm(skeleton.offsets[child]) + HINTS.overhang
-            for column in np.flatnonzero(moving & near & (unsteadiness(radii) < HINTS.radius_play)):
-                found[names[column]] = bone, mean_body.offsets[child] / 2
+            radius, play = median_of_seen(radii, 0), unsteadiness(radii)
+            reach = np.linalg.norm(skeleton.offsets[child]) + HINTS.overhang * (limb[0] in ("ankle", "wrist"))
+            fits = moving & (radius < reach) & (play < HINTS.radius_play)
+            # Legs that jump together hold each other's markers too, but further off and across the middle.
+            fits &= (sign * leftward > -HINTS.crossing) | (limb[0] in ("elbow", "wrist"))
+            cost = np.where(fits, play + HINTS.radius_weight * radius, np.inf)
+            for column in np.flatnonzero(cost < best):
+                found[names[column]], best[column] = (bone, mean_body.offsets[child] / 2), cost[column]
     if not found:
         return layout
     bones, offsets = zip(*found.values(), strict=True)

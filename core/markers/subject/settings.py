@@ -82,8 +82,10 @@ class HintSettings:
     sideless_spread: float = 0.06  # metres along the skin: such a marker is put anywhere on its side
     enough: int = 3  # markers, to pose a bone
     least_motion: float = 0.03  # metres, of a track that is not scenery
-    overhang: float = 0.13  # metres past a bone's next joint
-    radius_play: float = 0.025  # metres by which the distance from a fitted joint may vary
+    overhang: float = 0.17  # metres past the knuckles or the ball of the foot
+    crossing: float = 0.03  # metres past the pelvis's middle, that a leg's marker may usually be
+    radius_weight: float = 0.1  # of a track's distance from a joint, beside its play, in choosing the bone
+    radius_play: float = 0.045  # metres by which the distance from a fitted joint may vary
 
 
 @dataclass(frozen=True)
