@@ -20,11 +20,13 @@ from ...fitting.posed import Term
 from ...fitting.terms.depth import RelativeDepth
 from ...geometry import quaternions
 from ...geometry.cameras import Camera
+from ...geometry.paths import smoothstep
 from ...geometry.triangulation import world_rays
 from ...observations.gaps import interpolate_gaps, resampled
 from ..association.observations import MultiViewObservations
 from ..fit.fit_person import relative_size, start_fit
 from ..fit.initialise import median_filtered
+from ..fit.keypoint_model import twins
 from ..fit.state import Fit
 from ..temporal.features import HIPS, POINTS
 from ..temporal.network import MotionCues, motion_cues
@@ -101,9 +103,7 @@ def start_from_one_camera(
         own = _leaning_like(
             own - own[:, columns[HIPS]].mean(1, keepdims=True), network, sure, sight, seen.fps
         )
-        mixed = own + (1 - (1 - MONOCULAR.network_share) * sure[..., None] ** MONOCULAR.confidence_power) * (
-            network - own
-        )
+        mixed = own + _network_shares(seen.names, network - own, sure, sight)[..., None] * (network - own)
         guesses = np.where(np.isfinite(mixed), mixed, network)
     points = guesses + _placement(seen, guesses)[:, None] + seen.cameras[0].position.reshape(-1, 1, 3)
     if not keep_shape:
@@ -120,6 +120,20 @@ def start_from_one_camera(
     hint = DepthHint(fit.landmarks, sight, depths, np.sqrt(trust) / MONOCULAR.depth_sigma)
     samples = np.count_nonzero(seen.confidence.any(-1)) / max(seen.presence().sum() / seen.fps, 1e-9)
     return replace(fit, hints=(hint,), least_noise=MONOCULAR.least_noise * np.sqrt(samples / 30))
+
+
+def _network_shares(
+    names: tuple[str, ...], apart: np.ndarray, sure: np.ndarray, sight: np.ndarray
+) -> np.ndarray:
+    """(F, K) of each point's guess, where the network's and the detector's are (F, K, 3) `apart`.
+
+    The network may put a limb that it was not shown where the picture has none. The detector keeps it
+    behind the body, and is believed if it sees the point or its twin.
+    """
+    shares = 1 - (1 - MONOCULAR.network_share) * sure**MONOCULAR.confidence_power
+    across = np.linalg.norm(np.cross(np.nan_to_num(apart), sight[:, None]), axis=-1)
+    seen = sure + sure[:, twins(names)] > 0
+    return shares * (1 - seen * smoothstep(across / MONOCULAR.overruled_distance - 1))
 
 
 def _columns(names: tuple[str, ...]) -> np.ndarray:

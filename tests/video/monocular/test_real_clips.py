@@ -44,6 +44,8 @@ def test_a_man_who_lies_down_does_not_turn_the_world(data):
     _, motion = solved(data / "clips" / "fall_and_lie.mp4")
     assert uprightness(motion)[:20].min() > 0.9
     assert np.abs(uprightness(motion)[-20:]).max() < 0.35 and motion.root[-20:, 2].max() < 0.25
+    # The far leg is hidden behind the near one, so it cannot be drawn up.
+    assert motion.joints()[-20:, motion.skeleton.indices("left_knee", "right_knee"), 2].max() < 0.25
 
 
 def test_chairs_do_not_take_over(data):
