@@ -99,7 +99,7 @@ class BuildSettings:
     """Chosen on rendered training poses of known weight, and looked at on the real clips."""
 
     pictures: int = 12  # spread over the take and the cameras
-    clothing: float = 0.008  # metres between skin and silhouette
+    clothing: float = 0.012  # metres between skin and silhouette: ordinary clothes, and the mask's blur
     outline_sigma: float = 0.02  # metres
     independent_vertices: float = 60.0  # that all of them count for
     fewest_vertices: int = 100
