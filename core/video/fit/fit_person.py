@@ -74,9 +74,9 @@ def start_fit(
             iterations=5,
         )
     poses = replace(poses, skeleton=shaped.skeleton, betas=shaped.betas)
-    return Fit(
-        poses.sampled(np.interp(np.arange(len(points)), keys, np.arange(len(keys)))), landmarks, observations
-    )
+    poses = poses.sampled(np.interp(np.arange(len(points)), keys, np.arange(len(keys))))
+    misfit = np.median(chosen.noise(landmarks.positions(shaped)) / chosen.sizes[:, None])
+    return Fit(poses, landmarks, observations, misfit=float(misfit))
 
 
 @logged_stage("Fitting latent bundles")

@@ -35,6 +35,7 @@ class Fit:
     triangulated: np.ndarray | None = None  # (F, K, 3), NaN where no two cameras agree
     hints: tuple[Hint, ...] = ()
     least_noise: float = 0.0  # in body spreads; one camera's residuals understate the noise
+    misfit: float = np.inf  # in body spreads, that is left when each pose is fitted freely
 
     @cached_property
     def points(self) -> np.ndarray:
