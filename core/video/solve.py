@@ -90,7 +90,7 @@ def solve_keypoints(
         notes += warnings
     timeline, performers, found = associated(views)
 
-    world, as_given = None, None
+    world, as_given, unmoved = None, None, performers[0].cameras if performers else ()
     if not alone and performers and not options.continues_a_take:
         world, warnings = align_world(performers[0], options.performer_height)
         notes += warnings
@@ -131,7 +131,7 @@ def solve_keypoints(
             edges,
             options,
             progress.part(0.15, 1.0),
-            cameras_moved=as_given is not None,
+            given=unmoved,
         )
     world = world if shot.new_from_old is None else shot.new_from_old.after(world)
 

@@ -12,6 +12,7 @@ from ...body.supports import mass_points
 from ...fitting.losses import GemanMcClure
 from ...geometry import quaternions
 from ...geometry.alignment import Similarity
+from ...geometry.cameras import Camera
 from ...geometry.paths import runs
 from ...ground.floor import find_floor
 from ...ground.support import velocity
@@ -56,13 +57,19 @@ def level_world(
     return Similarity(rotation, shift), [note]
 
 
-def reset_floor(motion: Motion) -> tuple[Similarity | None, list[str]]:
-    """For cameras that the solve has moved, which leaves the floor's height a little off.
+def reset_floor(
+    motion: Motion, cameras: Sequence[Camera], given: Sequence[Camera]
+) -> tuple[Similarity | None, list[str]]:
+    """For `cameras` that the solve has moved, which leaves the floor's height a little off.
 
-    A floor that is far from Z = 0 is a stage or a step, and stays.
+    A floor that is further from Z = 0 than their move explains is a beam or a stage, and stays.
     """
-    floor = find_floor(motion)
-    if not MULTI_VIEW.floor_errors[0] < abs(floor) < MULTI_VIEW.floor_errors[1]:
+    floor, place, (least, most) = find_floor(motion), motion.root[:1], MULTI_VIEW.floor_errors
+    moved = max(
+        np.linalg.norm(new.at(0).to_camera(place) - old.at(0).to_camera(place))
+        for new, old in zip(cameras, given, strict=True)
+    )
+    if not least < abs(floor) < min(most, float(moved)):
         return None, []
     note = f"The floor was then at Z = {floor:.2f} m. It was put at 0, and the cameras moved with it."
     return Similarity(np.eye(3), -floor * _Z), [note]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...body.model import BodyModel
 from ...geometry.alignment import Similarity
+from ...geometry.cameras import Camera
 from ...ground.contacts import find_contacts
 from ...progress import SILENT, Progress
 from ..association.observations import MultiViewObservations
@@ -32,8 +33,9 @@ def solve_several_cameras(
     options: SolveOptions,
     progress: Progress = SILENT,
     *,
-    cameras_moved: bool,
+    given: Sequence[Camera],
 ) -> FittedShot:
+    """`given` are the cameras before the solve moved any."""
     betas = None if options.betas is None else model.shape(np.array(options.betas))
     fits, notes, change = list[Fit](), list[str](), None
     bounds = np.linspace(0.0, 1.0, len(performers) + 1)
@@ -44,8 +46,8 @@ def solve_several_cameras(
         fit = fit_bundles_and_swaps(fit, part.part(0.15, 0.35 if options.refine else 1.0, "Solving bundles"))
         if not fits and not (options.keep_cameras or options.continues_a_take):
             change, notes = level_world(fit.motion, find_contacts(fit.motion), edges)
-            if change is None and cameras_moved:
-                change, notes = reset_floor(fit.motion)
+            if change is None:
+                change, notes = reset_floor(fit.motion, seen.cameras, given)
         fits.append(
             _finish(
                 fit if change is None else _moved(fit, change),
