@@ -21,7 +21,7 @@ from .assign.propagation import KeyClouds, carried, offer, propagate, relabel_by
 from .assign.search import searched
 from .assign.settings import ASSIGNMENT
 from .fixed_labels import FixedLabels
-from .layout.extras import NAMELESS, with_extras, with_strays, with_unnamed_markers
+from .layout.extras import NAMELESS, joined_tracks, with_extras, with_strays, with_unnamed_markers
 from .layout.inference import UNKNOWN_SET, infer_layout, named, renamed
 from .layout.recognition import recognise, try_layout
 from .model import LabellingModel, Matched
@@ -98,7 +98,7 @@ def label_performer(
     )
 
     # Each marker is now one track through the take, which says far more about its name than a frame does.
-    tracks = with_strays(labeller, keys, state)
+    tracks = joined_tracks(with_strays(labeller, keys, state), keys.ids)
     labeller, state = _named(layout, keys, state, tracks) or _inferred_anew(
         labeller, keys, seeds, state, tracks
     )

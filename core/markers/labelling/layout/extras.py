@@ -56,6 +56,19 @@ def with_strays(labeller: LabellingModel, keys: KeyClouds, state: Matched) -> np
     return matches
 
 
+def joined_tracks(tracks: np.ndarray, ids: np.ndarray) -> np.ndarray:
+    """(K, T) `tracks` with those in one column that share a tracklet and are never seen together.
+
+    A marker that is worn without its close neighbour takes now its own name and now that one's.
+    """
+    tracks, seen = tracks.copy(), (tracks != NONE).astype(int)
+    for first, second in np.argwhere(np.triu(seen.T @ seen == 0, 1) & np.outer(seen.any(0), seen.any(0))):
+        one, other = pick(ids, tracks[:, [first, second]], NONE).T
+        if np.intersect1d(one, other).max(initial=NONE) > NONE and (np.minimum(one, other) == NONE).all():
+            tracks[:, first], tracks[:, second] = tracks[:, [first, second]].max(1), NONE
+    return tracks
+
+
 def with_unnamed_markers(
     labeller: LabellingModel, keys: KeyClouds, pins: np.ndarray, state: Matched
 ) -> tuple[LabellingModel, Matched]:
