@@ -129,6 +129,7 @@ class MOCAP_OT_solve_marker_range(TakeJob):
         return NO_TAKE if root is None else None if solved_bodies(root) else "Solve the markers first"
 
     def start(self, context: Context) -> jobs.Job:
+        from ..core.markers.fit.poses import key_stride
         from ..core.markers.solve import solve_range
         from ..mocap_addon.scene.markers.results import chosen_frames, read_performers, solved_take
         from ..mocap_addon.scene.markers.takes import read_take
@@ -136,7 +137,9 @@ class MOCAP_OT_solve_marker_range(TakeJob):
         root = self.hold_take(context)
         take, frames = read_take(context, root), chosen_frames(context, root)
         margin = max(round(TOOLS.marker_margin * take.fps), TOOLS.least_marker_margin)
-        wider = slice(max(frames.start - margin, 0), frames.stop + margin)
+        # On the whole take's key frames, so that markers that have not changed give the same poses again.
+        first = max(frames.start - margin, 0)
+        wider = slice(first - first % key_stride(take.fps), frames.stop + margin)
         self._frames, self._first = frames, wider.start
         self._armatures = [DataBlockRef(body.armature) for body in solved_bodies(root)]
         span = (root.mocap_take.scene_frame(frames.start), root.mocap_take.scene_frame(frames.stop - 1))

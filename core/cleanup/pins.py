@@ -41,7 +41,7 @@ class PinSettings:
     pelvis_sigma: float = 0.08  # radians
     root_sigma: float = 0.05
     change_seconds: float = 0.1  # a change of one sigma within this time costs as much as keeping it
-    sigma: float = 0.002  # of a pinned joint and of a planted foot, up to their greatest force
+    sigma: float = 0.0015  # of a pinned joint and of a planted foot, up to their greatest force
     # The greatest forces, as cost per leg length. Planted feet beat a hand, but not the pelvis or a leg.
     upper_force: float = 1500.0
     foot_force: float = 2500.0

@@ -46,7 +46,7 @@ def main() -> None:
     before = 0.0
     if arguments.resume:
         load_state(model, state)
-        before = seconds_so_far(output)
+        before = seconds_so_far(state)
     clips = [clip for clip in load_for_training(arguments.data) if clip.subject not in arguments.hold_out]
     sampler, watched = WindowSampler(clips, arguments.seed + round(before)), load_corpus(arguments.validation)
     del clips
@@ -64,6 +64,7 @@ def main() -> None:
             cpu_seconds=before + seconds,
             score=score,
         )
+        state.with_suffix(".json").write_text(output.with_suffix(".json").read_text())
         print(f"{(before + seconds) / 60:.0f} minutes:", *(f"{v:.2f}" for v in score.values()), flush=True)
 
     train(

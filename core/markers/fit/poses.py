@@ -64,6 +64,11 @@ def fit_poses(
     return fit_motion(start, terms, iterations=iterations, tolerance=FIT.rough_tolerance)
 
 
+def key_stride(fps: float) -> int:
+    """Frames from one key frame to the next."""
+    return max(round(fps / FIT.key_rate), 1)
+
+
 def place_markers(motion: Motion, landmarks: Landmarks) -> np.ndarray:
     """(F, P, 3) where the body has its markers, in little memory."""
     return np.concatenate(
@@ -94,7 +99,7 @@ def fit_take_poses(
     both its parts, for comparisons under the same priors and smoothing.
     """
     count, fps = len(positions), body.fps
-    stride = max(round(fps / FIT.key_rate), 1)
+    stride = key_stride(fps)
     keys = np.arange(0, count, stride)
     at_keys, key_extra = positions[keys], [term.window(keys) for term in extra]
     rough = first_poses(body.skeleton, landmarks, at_keys, noise, fps) if start is None else start[keys]

@@ -9,6 +9,7 @@ import numpy as np
 from ....body.motion import Motion
 from ....log import logged_stage
 from ...layouts.layout import Layout, marker_sets
+from ...subject.attachment import bare_limbs
 from ..assign.search import searched
 from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE
@@ -29,9 +30,12 @@ class LayoutTrial:
 
     @property
     def cost(self) -> float:
-        costs = np.sort(
-            self.found.cost + RECOGNITION.hidden_cost * np.sum(self.found.matches == NONE, axis=1)
-        )
+        # A limb without any marker says nothing for the layout that has fewer on it.
+        skeleton, bones = self.found.poses.skeleton, self.labeller.landmarks.bones
+        hidden = self.found.matches == NONE
+        bare = list(bare_limbs(skeleton, bones[~hidden.all(0)]).values())
+        hidden &= ~skeleton.moves[bare][:, bones].any(0)
+        costs = np.sort(self.found.cost + RECOGNITION.hidden_cost * hidden.sum(1))
         return float(costs[: len(costs) * 2 // 3 + 1].mean())
 
     def convincing(self, together: bool) -> bool:
