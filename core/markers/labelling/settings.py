@@ -28,6 +28,7 @@ class LabellingSettings:
     placing_frames: int = 64  # shown to the network where only the places are unknown
     placing_rate: float = 20.0  # poses a second of the rough motion there
     tallest_half: float = 1.5  # metres, of the whole body that the network sees in half a one
+    least_worn_whole: float = 0.8  # share of a layout, below which so short a body may be half a one
     prefix_share: float = 0.8  # of a performer's points that had one prefix, for it to be kept
 
 

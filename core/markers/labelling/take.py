@@ -170,7 +170,7 @@ def _find_performers(
 def _whole_or_half(
     label: Callable[[Seeds, Layout | None], LabelledPerson], seeds: Seeds, layout: Layout | None
 ) -> LabelledPerson:
-    """Half a body is looked for if the whole is refused, or is short and in no known set."""
+    """Half a body is looked for if the whole is refused, or is short and wears no known set in full."""
     if layout and is_half(layout):
         return label(*(half_body(seeds, layout) or (seeds, layout)))
     try:
@@ -179,10 +179,9 @@ def _whole_or_half(
         if not (half := half_body(seeds, layout)):
             raise
         return label(*half)
-    if (
-        whole.layout.name == UNKNOWN_SET
-        and built_in_body().height(whole.motion.betas) < LABELLING.tallest_half
-    ):
+    worn = np.median((whole.matches != NONE).mean(1))
+    unproven = whole.layout.name == UNKNOWN_SET or worn < LABELLING.least_worn_whole
+    if unproven and built_in_body().height(whole.motion.betas) < LABELLING.tallest_half:
         with suppress(NoBodyError):
             return label(*half) if (half := half_body(seeds, layout)) else whole
     return whole

@@ -254,3 +254,11 @@ def test_a_chosen_layout_does_not_make_a_body_of_a_cloud():
 def test_real_breakdance(data):
     truth = read_markers(data / "markers" / "takes" / "cmu_85_12.c3d")[1800:2200]
     assert accuracy(truth, label_take(stripped(truth, hidden=5, ghosts=3), MODEL).take, CMU) > 0.999
+
+
+def test_a_real_upper_body_is_not_taken_for_a_small_whole_one(data):
+    take = read_markers(data / "markers" / "takes" / "qualisys_sports_contract_expand.tsv")[:300]
+    legs = ("Thigh", "Knee", "Shin", "Ankle", "Heel", "Forefoot")
+    take = take.select([c for c, name in enumerate(take.names) if not name[1:].startswith(legs)])
+    found = label_take(stripped(take, 1, 1), MODEL)
+    assert MODEL.height(found.motions[""].betas) > 1.5
