@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
+from kinesolve.core.errors import InputError
 from kinesolve.core.fitting.pose import fit_motion
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.cameras import Camera
@@ -165,7 +166,7 @@ def crossing(takes: Sequence[SimulatedTake]) -> None:
 
 
 def miscalibrated(takes: Sequence[SimulatedTake]) -> None:
-    print("\n| Four cameras | Aligned error, mm |\n| --- | --- |")
+    print("\n| Four cameras | Aligned error, mm | Refused |\n| --- | --- | --- |")
     for label, degrees, keep in (
         ("Sound", 0, False),
         ("Each turned by 1°", 1, False),
@@ -177,11 +178,14 @@ def miscalibrated(takes: Sequence[SimulatedTake]) -> None:
                 views_of(turned_cameras(ring_cameras(), degrees, seed)),
                 capture(ring_cameras(), [take.points], FPS, seed),
             )
-            solve = solve_keypoints(views, keypoints, built_in_body(), SolveOptions(keep_cameras=keep))
+            try:
+                solve = solve_keypoints(views, keypoints, built_in_body(), SolveOptions(keep_cameras=keep))
+            except InputError:
+                continue
             errors.append(
                 aligned_error(scored_joints(solve.performances[0].motion)[: len(take.truth)], take.truth)
             )
-        print(f"| {label} | {np.mean(errors):.1f} |", flush=True)
+        print(f"| {label} | {np.mean(errors):.1f} | {len(takes) - len(errors)} |", flush=True)
 
 
 def main() -> None:

@@ -131,7 +131,8 @@ def test_a_file_with_controls_plays_without_the_add_on(context, tmp_path):
     lift(rig, "pelvis_control", (0, 0, -0.1))
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
     script = (
-        "import bpy, numpy, os; bpy.ops.wm.open_mainfile(filepath='shot.blend', use_scripts=False);"
+        "import bpy, numpy, os;"
+        "bpy.ops.wm.open_mainfile(filepath=os.path.abspath('shot.blend'), use_scripts=False);"
         "bpy.context.scene.frame_set(15); bones = bpy.data.objects['Take'].pose.bones;"
         f"numpy.save('heads', [bones[name].head for name in {SMPL_NAMES}]); os._exit(0)"
     )
