@@ -73,9 +73,13 @@ def kinds_of(motion: Motion) -> np.ndarray:
     return (np.stack(tests) * np.arange(len(KINDS))[:, None]).max(0)
 
 
-def frame_chances(clips: Sequence[Clip]) -> list[np.ndarray]:
-    """For each clip, (F,) chances that sum to 1 over all. Subjects and kinds count by a square root."""
-    chances = [np.full(len(c.motion), w / len(c.motion)) for c, w in zip(clips, balanced_weights(clips))]
+def frame_chances(clips: Sequence[Clip], weights: np.ndarray | None = None) -> list[np.ndarray]:
+    """For each clip, (F,) chances that sum to 1 over all. Kinds count by a square root.
+
+    So do subjects, unless `weights` says how much each clip counts.
+    """
+    weights = balanced_weights(clips) if weights is None else weights
+    chances = [np.full(len(c.motion), w / len(c.motion)) for c, w in zip(clips, weights, strict=True)]
     kinds = [kinds_of(clip.motion) for clip in clips]
     roots = np.sqrt(np.bincount(np.concatenate(kinds), np.concatenate(chances)))
     return [chance / roots[kind] / roots.sum() for chance, kind in zip(chances, kinds, strict=True)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -25,6 +25,7 @@ from kinesolve.core.trackers.features import (
 from scipy.interpolate import CubicSpline
 
 from ..corpus import Clip
+from ..selection import frame_chances
 
 _SKELETON = built_in_body().skeleton()
 PARENTS = np.maximum(_SKELETON.parents[:JOINTS], 0)
@@ -51,18 +52,20 @@ class Batch:
 
 
 def _clip_weights(clips: Sequence[Clip]) -> np.ndarray:
-    """An activity counts by the square root of its frames, or hours of one dance would drown the rest."""
+    """An activity counts by the square root of its time, or hours of one dance would drown the rest."""
     activities = [(clip.subject, clip.description) for clip in clips]
-    frames: Counter[tuple[str, str]] = Counter()
+    seconds: defaultdict[tuple[str, str], float] = defaultdict(float)
     for activity, clip in zip(activities, clips, strict=True):
-        frames[activity] += len(clip.motion)
-    weights = np.array([len(clip.motion) for clip in clips]) / np.sqrt([frames[key] for key in activities])
+        seconds[activity] += clip.seconds
+    weights = np.array([clip.seconds for clip in clips]) / np.sqrt([seconds[key] for key in activities])
     # Trackers cannot tell a ladder from a jump, and headsets are worn on level floors.
     weights *= [0.2 if "elevated" in clip.flags else 1.0 for clip in clips]
-    return weights / weights.sum()
+    # A source has a posture of its own, and only some have wrists and a full frame rate.
+    sources = np.unique([f"{clip.rig} {clip.motion.fps}" for clip in clips], return_inverse=True)[1]
+    return weights / np.sqrt(np.bincount(sources, weights))[sources]
 
 
-def _at_network_rate(motion: Motion) -> Motion:
+def at_network_rate(motion: Motion) -> Motion:
     """By splines: straight pieces would put kinks into the accelerations that the network reads."""
     if motion.fps >= FPS:
         return motion.resampled(FPS)
@@ -78,12 +81,10 @@ def _at_network_rate(motion: Motion) -> Motion:
 class WindowSampler:
     def __init__(self, clips: Sequence[Clip], seed: int) -> None:
         self.random = np.random.default_rng(seed)
-        clips = [
-            replace(clip, motion=_at_network_rate(clip.motion))
-            for clip in clips
-            if clip.has_true_speed and clip.seconds > 0.75 * WINDOW / FPS
-        ]
-        self.weights = _clip_weights(clips)
+        clips = [clip for clip in clips if clip.has_true_speed and clip.seconds > 0.75 * WINDOW / FPS]
+        weights = _clip_weights(clips)
+        clips = [replace(clip, motion=at_network_rate(clip.motion)) for clip in clips]
+        self.cumulative_chances = np.cumsum(np.concatenate(frame_chances(clips, weights)))
         self.lengths = np.array([len(clip.motion) for clip in clips])
         self.starts = np.cumsum(self.lengths) - self.lengths
         self.betas = np.array([built_in_body().shape(clip.motion.betas) for clip in clips])
@@ -128,10 +129,16 @@ class WindowSampler:
 
     def _frames(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Clips (B,) and fractional frames (B, S) in them, played faster, slower or backwards."""
-        clips = self.random.choice(len(self.weights), count, p=self.weights)
+        drawn = np.searchsorted(self.cumulative_chances[:-1], self.random.random(count))
+        clips = np.searchsorted(self.starts, drawn, side="right") - 1
         last = self.lengths[clips] - 1.001
         speed = np.minimum(np.exp(SPEED_SPREAD * self._noise(count)), last / WINDOW)
-        first = self.starts[clips] + self.random.random(count) * (last - speed * WINDOW)
+        span, at = speed * WINDOW, drawn - self.starts[clips]
+        # Any window that holds the drawn frame will do.
+        earliest, latest = np.maximum(at - span, 0), np.minimum(at, last - span)
+        first = self.starts[clips] + np.minimum(
+            earliest + self.random.random(count) * (latest - earliest), latest
+        )
         frames = first[:, None] + speed[:, None] * SAMPLE_FRAMES
         return clips, np.where(self.random.random((count, 1)) < REVERSED, frames[:, ::-1], frames)
 
