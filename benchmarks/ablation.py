@@ -1,18 +1,22 @@
-"""The solves with and without each pose prior, on easy and hard input: `python -m benchmarks.ablation`."""
+"""The solves with and without each method, on easy and hard input: `python -m benchmarks.ablation`."""
 
 from __future__ import annotations
 
 import argparse
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from unittest import mock
 
 import numpy as np
 from kinesolve.core.body.model import built_in_body
+from kinesolve.core.body.motion import Motion
+from kinesolve.core.fitting import unseen_limbs
 from kinesolve.core.fitting.pose import body_joints
+from kinesolve.core.geometry import quaternions
 from kinesolve.core.markers.fit import poses
 from kinesolve.core.markers.fit.pose_prior import gaussian_prior
+from kinesolve.core.markers.labelling.seed import stand_ins
 from kinesolve.core.markers.subject.calibrate import fit_subject
 from kinesolve.core.observations.keypoints import COCO_17
 from kinesolve.core.video.fit import fit_person
@@ -70,6 +74,7 @@ class MarkerCase:
     worn: tuple[str, ...] = ()  # of the Vicon 53 set; all if empty
     hidden_below: str = ""  # the joint beyond which markers are hidden
     noisy: bool = False
+    unlabelled: bool = False  # the hidden markers are there, but have lost their names
 
     def errors(self, take: SimulatedTake, seed: int, without: AbstractContextManager) -> tuple[float, ...]:
         truth, random = take.motion, np.random.default_rng(seed)
@@ -78,12 +83,18 @@ class MarkerCase:
         markers = markers.select(np.array([layout.names.index(name) for name in self.worn or layout.names]))
         subject = fit_subject(built_in_body(), markers, layout)
         positions = markers.positions[:, subject.columns]
+        unlabelled = np.full_like(positions, np.nan)
         if self.hidden_below:
             beyond = truth.skeleton.moves[truth.skeleton.index(self.hidden_below), subject.landmarks.bones]
+            if self.unlabelled:
+                unlabelled[HIDDEN, beyond] = positions[HIDDEN, beyond]
             positions[HIDDEN, beyond] = np.nan
 
         def error() -> float:
-            motion = poses.fit_take_poses(subject.poses, subject.landmarks, positions, subject.noise)
+            targets = stand_ins.with_stand_ins(
+                subject.poses, subject.landmarks, positions, subject.noise, unlabelled
+            )
+            motion = poses.fit_take_poses(subject.poses, *targets)
             return float(position_errors(motion.joints(), truth.joints())[:, body_joints(truth)].mean())
 
         return _with_and_without(error, without)
@@ -94,9 +105,30 @@ def without_bundles() -> AbstractContextManager:
     return mock.patch.object(fit_person, "fit_latent", lambda fit, **_: fit)
 
 
-def without_rvposer() -> AbstractContextManager:
-    """The corpus's Gaussian takes its place, at full strength."""
-    return mock.patch.object(poses, "pose_priors", lambda: [gaussian_prior()])
+class _GaussianCompletion:
+    def guess(self, motion: Motion, seen: np.ndarray, _floor_known: bool) -> np.ndarray:
+        prior = gaussian_prior()
+        away = quaternions.to_rotvec(motion.rotations[:, prior.joints]).reshape(len(motion), -1) - prior.mean
+        for pattern in np.unique(seen, axis=0):
+            rows, read = np.flatnonzero((seen == pattern).all(1)), np.repeat(pattern, 3)
+            follow = np.linalg.solve(prior.information[~read][:, ~read], prior.information[~read][:, read])
+            away[np.ix_(rows, ~read)] = -away[np.ix_(rows, read)] @ follow.T
+        return (away + prior.mean).reshape(len(motion), -1, 3)
+
+
+@contextmanager
+def without_rvposer() -> Iterator[None]:
+    """The corpus's Gaussian takes its place, as the prior and in the guess of unseen limbs."""
+    with (
+        mock.patch.object(poses, "pose_priors", lambda: [gaussian_prior()]),
+        mock.patch.object(unseen_limbs, "load_completion", _GaussianCompletion),
+    ):
+        yield
+
+
+def without_stand_ins() -> AbstractContextManager:
+    """RVPoser guesses the limb."""
+    return mock.patch.object(stand_ins, "with_stand_ins", lambda _body, *markers: markers[:3])
 
 
 VIDEO_CASES = {
@@ -111,12 +143,21 @@ VIDEO_CASES = {
     "4 cameras, legs cropped": VideoCase(4, ("knee", "ankle"), throughout=True),
     "1 camera": VideoCase(1),
 }
+UNSEEN_LIMB_CASES = {
+    "4 cameras, an arm hidden for 2 s": VideoCase(4, ("left_elbow", "left_wrist")),
+    "4 cameras, legs hidden for 2 s": VideoCase(4, ("knee", "ankle")),
+    "4 cameras, legs cropped": VideoCase(4, ("knee", "ankle"), throughout=True),
+}
 MARKER_CASES = {
     "53 markers, noisy": MarkerCase(noisy=True),
     "24 markers": MarkerCase(_TWENTY_FOUR),
     "12 markers": MarkerCase(_TWELVE),
     "53 markers, an arm hidden for 2 s": MarkerCase(hidden_below="left_shoulder"),
     "53 markers, a leg hidden for 2 s": MarkerCase(hidden_below="left_hip"),
+}
+UNLABELLED_CASES = {
+    "53 markers, an arm unlabelled for 2 s": MarkerCase(hidden_below="left_shoulder", unlabelled=True),
+    "53 markers, a leg unlabelled for 2 s": MarkerCase(hidden_below="left_hip", unlabelled=True),
 }
 
 
@@ -137,7 +178,8 @@ def chosen_takes(split: str, count: int) -> list[SimulatedTake]:
 def rows(takes: Sequence[SimulatedTake], pattern: str) -> Iterator[str]:
     for method, cases, without in (
         ("SPoser bundles", VIDEO_CASES, without_bundles),
-        ("RVPoser", MARKER_CASES, without_rvposer),
+        ("RVPoser", MARKER_CASES | UNSEEN_LIMB_CASES, without_rvposer),
+        ("Network landmarks in the fit", UNLABELLED_CASES, without_stand_ins),
     ):
         for name, case in cases.items():
             if pattern in f"{method} {name}":

@@ -22,6 +22,7 @@ from .doubt import marker_doubts
 from .fingers.solve import add_fingers, refit_fingers
 from .fit.poses import fit_take_poses, place_markers
 from .fit.settings import FIT
+from .labelling.seed.stand_ins import with_stand_ins
 from .layouts.choice import choose_layout
 from .layouts.layout import Layout
 from .mirror import unmirrored
@@ -135,7 +136,7 @@ def solve_range(
         positions[outside] = place_markers(old, performer.landmarks)[outside]
         hold = HoldRotations(old.rotations, FIT.outside_inv_sigma * outside[:, None, None])
         part = progress.part(index / len(performers), (index + 1) / len(performers), "Fitting the body")
-        motions.append(
-            fit_take_poses(old, performer.landmarks, positions, performer.noise, extra=[hold], progress=part)
-        )
+        unlabelled = take.positions[:, ~take.labelled]
+        targets = with_stand_ins(old, performer.landmarks, positions, performer.noise, unlabelled)
+        motions.append(fit_take_poses(old, *targets, extra=[hold], progress=part))
     return [refit_fingers(take, *pair) for pair in zip(performers, motions, strict=True)]

@@ -2,8 +2,9 @@
 
 Key frames, about twenty a second, are first fitted each on its own, so that no mistake can spread;
 where neighbours then disagree, each is tried from the other's pose. The keys are next fitted together
-under RVPoser. Last come all frames, held loosely to the keys in place of the prior, which costs far
-more than the markers do. Trust in each marker is learnt anew between the stages.
+under RVPoser, which also guesses limbs that have lost their markers. Last come all frames, held loosely
+to the keys in place of the prior, which costs far more than the markers do. Trust in each marker is
+learnt anew between the stages.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from ...fitting.posed import Posed, Term
 from ...fitting.terms.points import PointTerm, Targets
 from ...fitting.terms.rotations import HoldRotations
 from ...fitting.terms.smoothness import SmoothPoints, SmoothRotations
+from ...fitting.unseen_limbs import seen_joints, with_unseen_limbs
 from ...geometry import quaternions
 from ...geometry.paths import runs
 from ...ground.floor import find_floor
@@ -132,6 +134,9 @@ def fit_take_poses(
 
     key_extra += upright_trunk(motion, landmarks.bones)
     motion = refit(motion, at_keys, [*pose_priors(), *key_extra], 4, progress.part(0.2, 0.45))
+    shown = np.isfinite(at_keys[..., 0])
+    shown[shown.sum(1) < FIT.fewest_markers] = True  # with no body to guess from, the poses are bridged whole
+    motion = with_unseen_limbs(motion, seen_joints(body.skeleton, landmarks, shown))
     motion = replace(motion.sampled(np.arange(count) / stride), fps=fps)
     hold = HoldRotations(motion.rotations, FIT.key_inv_sigma, Cauchy(FIT.key_loss_scale))
     for part in (progress.part(0.45, 0.72), progress.part(0.72, 1.0)):

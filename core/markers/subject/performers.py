@@ -11,16 +11,20 @@ import numpy as np
 from ...body.model import BodyModel
 from ...body.motion import Motion
 from ...errors import InputError
+from ...geometry.paths import listed_ranges, runs
 from ...observations.marker_take import MarkerTake
 from ...progress import SILENT, Progress
 from ..fingers.names import finger_sets
 from ..fit.poses import fit_take_poses
+from ..fit.settings import FIT
 from ..fit.trunk import is_trunk_bare
+from ..labelling import label_take
+from ..labelling.seed.stand_ins import with_stand_ins
 from ..layouts.layout import Layout
 from ..layouts.names import place_names
 from ..repair.edits import undo_swaps
 from ..repair.swaps import find_swaps
-from .attachment import bare_limbs
+from .attachment import bare_limbs, limbs
 from .calibrate import NotABodyError, Subject, fit_subject
 from .fitted_body import FittedSubject
 from .settings import SUBJECT
@@ -35,11 +39,14 @@ class CalibratedSubject:
     markers: MarkerTake  # the tracks that `subject.columns` counts in, with their swaps undone
     start: Motion | None = None
 
-    def performer(self, name: str, progress: Progress) -> FittedSubject:
+    def performer(self, name: str, unlabelled: np.ndarray, progress: Progress) -> FittedSubject:
         subject, markers = self.subject, self.markers
-        positions = markers.positions[:, subject.columns]
+        own = subject.landmarks, markers.positions[:, subject.columns], subject.noise
         motion = fit_take_poses(
-            subject.poses, subject.landmarks, positions, subject.noise, start=self.start, progress=progress
+            subject.poses,
+            *with_stand_ins(subject.poses, *own, unlabelled),
+            start=self.start,
+            progress=progress,
         )
         names = tuple(markers.names[markers.short_names.index(short)] for short in subject.landmarks.names)
         return FittedSubject(name, motion, replace(subject.landmarks, names=names), subject.noise)
@@ -55,6 +62,12 @@ class CalibratedSubject:
         skeleton, marked = subject.poses.skeleton, subject.landmarks.bones
         if bare := ["trunk"] * is_trunk_bare(skeleton, marked) + list(bare_limbs(skeleton, marked)):
             yield f"No marker is on the {' or the '.join(bare)}: that motion is a guess."
+        shown = markers.seen[:, subject.columns]
+        for limb, bone in limbs(skeleton).items():
+            lost = ~shown[:, skeleton.moves[bone, marked]].any(1) & shown.any(1) & (limb not in bare)
+            if runs(lost, FIT.absent_seconds * markers.fps):
+                frames = listed_ranges(lost, markers.first_frame)
+                yield f"The {limb} has no labelled marker in frames {frames}: that motion is a guess."
         seen = np.array(markers.short_names)[markers.seen.any(0)]
         off_body = [short for short in seen if short not in subject.landmarks.names]
         for names, what in ((subject.attached, "Placed by their motion"), (off_body, "Not on the body")):
@@ -85,9 +98,9 @@ class CalibratedSubjects:
         ]
 
     def performers(self, progress: Progress = SILENT) -> list[FittedSubject]:
-        share = 1 / max(len(self.members), 1)
+        share, unlabelled = 1 / max(len(self.members), 1), self.take.positions[:, ~self.take.labelled]
         return [
-            member.performer(name, progress.part(index * share, (index + 1) * share))
+            member.performer(name, unlabelled, progress.part(index * share, (index + 1) * share))
             for index, (name, member) in enumerate(self.members.items())
         ]
 
@@ -189,8 +202,6 @@ def _is_whole(subject: Subject) -> bool:
 def _labelled(
     take: MarkerTake, model: BodyModel, layout: Layout | None, keep_names: bool, progress: Progress
 ) -> CalibratedSubjects:
-    from ..labelling import label_take  # loads the network
-
     found = label_take(take, model, layout, keep_names=keep_names, progress=progress.part(0, 1, "Labelling"))
     subjects = calibrate_by_names(found.take, model, found.layouts, found.motions)
     if not subjects.members:

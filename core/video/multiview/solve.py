@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...body.model import BodyModel
+from ...fitting.unseen_limbs import seen_joints, with_unseen_limbs
 from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
 from ...ground.contacts import find_contacts
@@ -73,4 +74,5 @@ def _finish(fit: Fit, refined: bool, progress: Progress) -> Fit:
         has_feet = {"left_ankle", "right_ankle"} <= set(names)
         judge = (lambda motion: seen_contacts(motion, MULTI_VIEW.contact_firmness)) if has_feet else None
         fit = refine(fit, shown, progress, later_contacts=judge)
-    return replace(fit, motion=relaxed(fit.motion, shown))
+    seen = seen_joints(fit.motion.skeleton, fit.landmarks, fit.observations.filled().confidence.any(0))
+    return replace(fit, motion=with_unseen_limbs(relaxed(fit.motion, shown), seen))

@@ -95,7 +95,7 @@ def find_seeds(points: np.ndarray, frames: np.ndarray) -> Seeds | None:
     clouds = np.full((len(members), *points.shape[1:]), np.nan)
     for cloud, (frame, group) in zip(clouds, members, strict=True):
         cloud[group] = points[frame, group]
-    seeds = _predict_landmarks(np.array([frame for frame, _ in members]), clouds)
+    seeds = predict_landmarks(np.array([frame for frame, _ in members]), clouds)
     # Two performers who touch are one group, and the network is surer of its halves.
     kept = np.ones(len(seeds), bool)
     for whole in halved:
@@ -106,7 +106,7 @@ def find_seeds(points: np.ndarray, frames: np.ndarray) -> Seeds | None:
     return seeds[kept]
 
 
-def _predict_landmarks(frames: np.ndarray, clouds: np.ndarray) -> Seeds:
+def predict_landmarks(frames: np.ndarray, clouds: np.ndarray) -> Seeds:
     """From the front and from behind: the network is sure where both looks agree and meet the points."""
     (front, front_spread), (back, back_spread) = (
         load_network().look(clouds, heading) for heading in (0.0, np.pi)

@@ -28,3 +28,17 @@ class SeedSettings:
 
 
 SEEDS = SeedSettings()
+
+
+@dataclass(frozen=True)
+class StandInSettings:
+    """The network's landmarks in the final fit. Chosen on training motion."""
+
+    sigma: float = 0.025  # metres, of a landmark that has a point near it
+    gate: float = 0.06  # metres from a landmark, within which a point bears it out
+    fewest_points: int = 2  # that must bear out a limb
+    reach: float = 1.8  # leg lengths from the middle of the markers
+    least_share: float = 0.8  # of an unlabelled track's life, in which a limb must be without markers
+
+
+STAND_INS = StandInSettings()
