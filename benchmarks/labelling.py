@@ -13,7 +13,8 @@ from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
 from kinesolve.core.formats.markers.files import read_markers
 from kinesolve.core.markers.labelling import label_take
-from kinesolve.core.markers.layouts.layout import built_in_layouts
+from kinesolve.core.markers.layouts.choice import learn_layout
+from kinesolve.core.markers.layouts.layout import Layout, built_in_layouts
 from kinesolve.core.markers.solve import solve_take
 from kinesolve.core.observations.marker_take import MarkerTake
 
@@ -91,25 +92,27 @@ def accuracy_table(pattern: str, flicker: bool) -> None:
 
 
 def changed_sets_table() -> None:
-    print("| Take | 3 more markers | 10 more | 30 more | Legs only | Upper body only |")
-    print("| --- | --- | --- | --- | --- | --- |")
+    print("| Take | 3 more markers | 10 more | 30 more | 30 more, own layout | Legs only | Upper body only |")
+    print("| --- " * 7 + "|")
     for name, frames in CHANGED_TAKES.items():
-        take = load(name)[frames]
-        take = take.select(np.flatnonzero(take.labelled & take.seen.any(0)))
+        whole = load(name)
+        whole = whole.select(np.flatnonzero(whole.labelled & whole.seen[frames].any(0)))
+        take, own = whole[frames], learn_layout(whole[frames.stop : frames.stop + 600], built_in_body())
         performer, columns = solve_take(take, built_in_body()).performers[0].within(take)
         skeleton, bones = performer.motion.skeleton, performer.landmarks.bones
         legs = skeleton.moves[skeleton.indices("left_hip", "right_hip")][:, bones].any(0)
         cells = [score(with_more_markers(take, performer, count), 5, 3) for count in (3, 10, 30)]
+        cells.append(score(with_more_markers(take, performer, 30), 5, 3, own))
         cells += [score(take.select(columns[worn]), 1, 1) for worn in (legs | (bones == 0), ~legs)]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
-def score(take: MarkerTake, hidden: int, ghosts: int) -> str:
+def score(take: MarkerTake, hidden: int, ghosts: int, layout: Layout | None = None) -> str:
     try:
-        found = label_take(stripped(take, hidden, ghosts), built_in_body())
+        found = label_take(stripped(take, hidden, ghosts), built_in_body(), layout)
     except InputError:
         return "refused"
-    layout = built_in_layouts().get(next(iter(found.layouts.values())).name)
+    layout = layout or built_in_layouts().get(next(iter(found.layouts.values())).name)
     return "not recognised" if layout is None else f"{accuracy(take, found.take, layout):.1%}"
 
 

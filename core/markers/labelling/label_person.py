@@ -99,9 +99,8 @@ def label_performer(
 
     # Each marker is now one track through the take, which says far more about its name than a frame does.
     tracks = joined_tracks(with_strays(labeller, keys, state), keys.ids)
-    labeller, state = _named(layout, keys, state, tracks) or _inferred_anew(
-        labeller, keys, seeds, state, tracks
-    )
+    known = _named(layout, keys, state, tracks)
+    labeller, state, unsure = known or (*_inferred_anew(labeller, keys, seeds, state, tracks), [])
     progress(0.65)
     key_pins = pins.rows(labeller.layout.names, keys.frames)
     state = relabel_by_tracklets(labeller, keys, key_pins, state)
@@ -111,6 +110,7 @@ def label_performer(
     at_seeds = replace(state, matches=state.matches[:, own])[seeds.frames]
     check_body(labeller.select(own), at_seeds, keys.clouds[seeds.frames], seeds.sizes, layout is not None)
     motion, matches, doubtful = label_frames(labeller, tracklets, pins, keys, state, progress.part(0.75, 1.0))
+    doubtful[:, unsure] = True
     labeller, matches, doubtful = labeller.select(own), matches[:, own], doubtful[:, own]
     names = pins.adopted(labeller.layout.names, matches, labeller.layout.name == UNKNOWN_SET)
     return LabelledPerson(renamed(labeller, names).layout, motion, matches, doubtful)
@@ -160,8 +160,11 @@ def _trusted(state: Matched, rows: np.ndarray) -> np.ndarray:
 
 def _named(
     layout: Layout | None, keys: KeyClouds, state: Matched, tracks: np.ndarray
-) -> tuple[LabellingModel, Matched] | None:
-    """Names the (K, T) `tracks` after `layout` or a built-in one, and learns where those markers sit."""
+) -> tuple[LabellingModel, Matched, list[int]] | None:
+    """Names the (K, T) `tracks` after `layout` or a built-in one, and learns where those markers sit.
+
+    Last come the rows of the markers whose names are unsure.
+    """
     rows = _trusted(state, np.arange(len(keys)))
     rows = rows[varied_frames(pick(keys.clouds[rows], tracks[rows]), LABELLING.calibration_frames)]
     few = spaced(rows, LABELLING.recognition_frames)
@@ -174,7 +177,7 @@ def _named(
     if trial is None:
         return None
     labeller, track_of = trial.labeller, trial.found.matches.max(0)
-    track_of = resolve_ambiguous_labels(labeller, trial.found.poses, clouds, track_of)
+    track_of, unsure = resolve_ambiguous_labels(labeller, trial.found.poses, clouds, track_of)
     matches = np.where(track_of == NONE, NONE, tracks[:, track_of])
     positions = pick(keys.clouds, matches)
     # A limb whose markers changed names may have to turn over, so the old poses are only one start.
@@ -191,7 +194,8 @@ def _named(
     labeller, added = with_extras(labeller, poses, pick(keys.clouds[rows], others[rows]), layout is None)
     matches = np.hstack([matches, others[:, added]])
     positions = pick(keys.clouds, matches)
-    return labeller, Matched(labeller.fit(labeller.shaped(old.poses), positions), matches, state.cost)
+    state = Matched(labeller.fit(labeller.shaped(old.poses), positions), matches, state.cost)
+    return labeller, state, np.flatnonzero(unsure).tolist()
 
 
 def _inferred_anew(

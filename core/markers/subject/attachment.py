@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...body.landmarks import Landmarks
 from ...body.model import BodyModel
 from ...body.motion import Motion
 from ...body.skeleton import Skeleton
 from ...fitting.pose import body_joints
-from .settings import ATTACHMENT
+from .settings import ATTACHMENT, MISLABELS
 from .skin import skin_of
 
 
@@ -29,6 +30,13 @@ def local_positions(motion: Motion, bones: np.ndarray, positions: np.ndarray) ->
     """(F, P, 3) `positions` as offsets from their bones."""
     joints, world = motion.forward()
     return np.einsum("fpab,fpa->fpb", world[:, bones], positions - joints[:, bones])
+
+
+def mirror_twins(skeleton: Skeleton, places: Landmarks) -> np.ndarray:
+    """(P, P) bool: each place and its mirror image, if that is a place too. One on the midline is its own."""
+    apart = np.linalg.norm(places.offsets[:, None] * [-1, 1, 1] - places.offsets, axis=-1)
+    apart[skeleton.mirror[places.bones][:, None] != places.bones] = np.inf
+    return (apart == apart.min(0)) & (apart == apart.min(1)[:, None]) & (apart < MISLABELS.mirror_distance)
 
 
 def limbs(skeleton: Skeleton) -> dict[str, int]:

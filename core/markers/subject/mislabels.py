@@ -21,6 +21,7 @@ from ..fit.initialise import first_poses
 from ..fit.pose_prior import gaussian_prior
 from ..fit.poses import fit_poses, marker_term
 from ..layouts.names import SOMEWHERE
+from .attachment import mirror_twins
 from .settings import MISLABELS
 
 _LOSS = SoftL1(MISLABELS.loss_scale)
@@ -68,11 +69,7 @@ def _suspects(
     gain = own[:, None] + own - distances - distances.T
     # A limb that reaches for its twin's marker is far from both.
     skeleton = poses.skeleton
-    mirrored = (
-        np.linalg.norm(landmarks.offsets[:, None] * [-1, 1, 1] - landmarks.offsets, axis=-1)
-        < MISLABELS.mirror_distance
-    )
-    twins = mirrored & (skeleton.mirror[landmarks.bones][:, None] == landmarks.bones)
+    twins = mirror_twins(skeleton, landmarks)
     gain = np.where(twins & (own[:, None] + own > MISLABELS.twin_residual), np.maximum(gain, 0.01), gain)
     apart = np.linalg.norm(landmarks.offsets[:, None] - landmarks.offsets, axis=-1)
     twists = np.array(

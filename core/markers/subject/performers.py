@@ -12,7 +12,7 @@ from ...body.model import BodyModel
 from ...body.motion import Motion
 from ...errors import InputError
 from ...geometry.paths import listed_ranges, runs
-from ...observations.marker_take import MarkerTake
+from ...observations.marker_take import DOUBTFUL, MarkerTake
 from ...progress import SILENT, Progress
 from ..fingers.names import finger_sets
 from ..fit.poses import fit_take_poses
@@ -90,6 +90,11 @@ class CalibratedSubjects:
     def notes(self, model: BodyModel) -> list[str]:
         sets = ", ".join(dict.fromkeys(layout.name for layout in self.layouts.values()))
         notes = [f"Labelled the markers ({sets})."] if self.labelled else []
+        if self.labelled and (unsure := _unsure_names(self.take)):
+            notes.append(
+                f"Check these names, which a marker nearby would fit too: {', '.join(unsure)}. "
+                "Rename what is wrong, then Save Layout for this performer's other takes."
+            )
         for name, member in self.members.items():
             notes += [f"{name}: {note}" if len(self.members) > 1 else note for note in member.notes(model)]
         left_out = [name for name in self.refusals if name not in self.members]
@@ -103,6 +108,11 @@ class CalibratedSubjects:
             member.performer(name, unlabelled, progress.part(index * share, (index + 1) * share))
             for index, (name, member) in enumerate(self.members.items())
         ]
+
+
+def _unsure_names(take: MarkerTake) -> list[str]:
+    doubted = ((take.flags & DOUBTFUL > 0) == take.seen).all(0) & take.seen.any(0)
+    return [take.names[column] for column in np.flatnonzero(doubted & take.labelled)]
 
 
 def calibrate_by_names(

@@ -64,12 +64,12 @@ def reset_floor(
 
     A floor that is further from Z = 0 than their move explains is a beam or a stage, and stays.
     """
-    floor, place, (least, most) = find_floor(motion), motion.root[:1], MULTI_VIEW.floor_errors
+    place, (least, most) = motion.root[:1], MULTI_VIEW.floor_errors
     moved = max(
         np.linalg.norm(new.at(0).to_camera(place) - old.at(0).to_camera(place))
         for new, old in zip(cameras, given, strict=True)
     )
-    if not least < abs(floor) < min(most, float(moved)):
+    if moved <= least or not least < abs(floor := find_floor(motion)) < min(most, float(moved)):
         return None, []
     note = f"The floor was then at Z = {floor:.2f} m. It was put at 0, and the cameras moved with it."
     return Similarity(np.eye(3), -floor * _Z), [note]

@@ -16,7 +16,7 @@ from kinesolve.core.markers.layouts.choice import learn_layout
 from kinesolve.core.markers.layouts.layout import built_in_layouts
 from kinesolve.core.markers.repair.problems import find_problems
 from kinesolve.core.markers.solve import solve_take
-from kinesolve.core.observations.marker_take import PINNED, MarkerTake
+from kinesolve.core.observations.marker_take import DOUBTFUL, PINNED, MarkerTake
 
 from benchmarks.raw_markers import accuracy, origins, stripped
 from tests.support.markers import changed, half_of, joint_error, side_by_side, swapped, wearing
@@ -198,7 +198,15 @@ def test_a_rival_that_the_pose_bent_toward_loses_the_name():
     clouds = np.hstack([CLEAN.positions, beside("LWRB", [0.0, -0.045, 0.02])[:, None]])[::16]
     mistaken = np.where(np.arange(len(CMU)) == wrist, len(CMU), np.arange(len(CMU)))
     poses = labeller.fit(TRUTH[::16], clouds[:, mistaken], iterations=5)
-    assert resolve_ambiguous_labels(labeller, poses, clouds, mistaken).tolist() == list(range(len(CMU)))
+    assert resolve_ambiguous_labels(labeller, poses, clouds, mistaken)[0].tolist() == list(range(len(CMU)))
+
+
+def test_a_name_that_a_near_marker_would_fit_too_is_flagged_and_named():
+    take = side_by_side(CLEAN, raw(beside("LTHI", [0.0, -0.05, 0.0])[:, None]))
+    solution = solve_take(stripped(take), MODEL)
+    doubted = np.array(solution.take.names)[(solution.take.flags & DOUBTFUL > 0).all(0)]
+    assert doubted.tolist() == ["LTHI"]
+    assert any("would fit too: LTHI." in note for note in solution.notes)
 
 
 def test_ghosts_do_not_become_a_marker_that_is_not_worn():

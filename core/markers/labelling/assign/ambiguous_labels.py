@@ -4,14 +4,13 @@ The nearest one is not always right, since the pose bends toward whichever was t
 scored by its likelihood with the poses, the shape and the markers' placement all integrated out. Near the
 present fit that is a quadratic in the choices, and cheap enough to search as a whole. People put a marker
 and its mirror twin on alike, which decides many cases. It remains a guess where candidates are closer to
-each other than performers keep to the layout, as in a cluster on a shin.
+each other than performers keep to the layout, as in a cluster on a shin, and such names are reported.
 """
 
 from __future__ import annotations
 
 import numpy as np
 from scipy.linalg import block_diag, cholesky, solve_triangular
-from scipy.spatial.distance import cdist
 
 from ....body.model import built_in_body
 from ....body.motion import Motion
@@ -20,6 +19,7 @@ from ....fitting.pose import body_joints
 from ....fitting.posed import Posed
 from ....observations.gaps import median_of_seen
 from ...layouts.layout import Layout
+from ...subject.attachment import mirror_twins
 from ...subject.shape import calibration_prior, grown, placement_information
 from ..model import LabellingModel
 from ..tracks.tracklets import NONE
@@ -31,11 +31,15 @@ _MIRROR = np.array([-1.0, 1.0, 1.0])
 
 def resolve_ambiguous_labels(
     labeller: LabellingModel, poses: Motion, clouds: np.ndarray, track_of: np.ndarray
-) -> np.ndarray:
-    """`track_of` (L,), each marker's column of the (N, T, 3) `clouds` or NONE, after trying spare tracks."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """`track_of` (L,), each marker's column of the (N, T, 3) `clouds` or NONE, after trying spare tracks.
+
+    Then (L,) bool: the names that another track may well have.
+    """
     lasting = np.isfinite(clouds[..., 0]).mean(0) >= AMBIGUITY.least_seen
+    unsure = np.zeros(len(track_of), dtype=bool)
     if np.isin(np.flatnonzero(lasting), track_of).all():
-        return track_of
+        return track_of, unsure
     track_of, worn = track_of.copy(), np.flatnonzero(track_of != NONE)
     labeller, poses = labeller.select(worn), labeller.shaped(poses)
     for _ in range(AMBIGUITY.rounds):
@@ -50,7 +54,12 @@ def resolve_ambiguous_labels(
         poses = labeller.fit(
             poses, pick(clouds, np.tile(chosen, (len(clouds), 1))), ASSIGNMENT.near[0], iterations=3
         )
-    return track_of
+    temperatures = np.full(AMBIGUITY.sweeps // 3, AMBIGUITY.doubt_temperature)
+    kept = np.flatnonzero(tracks == track_of[worn[markers]])
+    unsure[worn] = (_sampled(alone, together, markers, kept, temperatures) == kept).mean(
+        0
+    ) < AMBIGUITY.sure_share
+    return track_of, unsure
 
 
 def _candidates(
@@ -114,9 +123,7 @@ def _linearised(labeller: LabellingModel, poses: Motion) -> tuple[np.ndarray, np
 def _placement_covariance(layout: Layout) -> np.ndarray:
     """(3 L, 3 L) of the markers about their places. One on the body's midline is its own twin."""
     model, places = built_in_body(), layout.landmarks
-    rest = model.joint_template[places.bones] + places.offsets
-    apart = cdist(rest, rest * _MIRROR)
-    twins = (apart == apart.min(0)) & (apart == apart.min(1)[:, None]) & (apart < AMBIGUITY.twin_distance)
+    twins = mirror_twins(model.skeleton(), places)
     # Markers in the middle of a limb are staggered on purpose, to tell left from right.
     twins &= layout.spread < AMBIGUITY.staggered_spread
     variances, axes = np.linalg.eigh(np.linalg.inv(placement_information(model, places, layout.spread)))
@@ -126,15 +133,23 @@ def _placement_covariance(layout: Layout) -> np.ndarray:
     )
 
 
-def _annealed(alone: np.ndarray, together: np.ndarray, markers: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """(L,) the cheapest candidate for each marker that chains of Gibbs sampling find as they cool."""
+def _sampled(
+    alone: np.ndarray, together: np.ndarray, markers: np.ndarray, start: np.ndarray, temperatures: np.ndarray
+) -> np.ndarray:
+    """(chains, L) candidates, after a sweep of Gibbs sampling at each of the `temperatures`."""
     random, chains = np.random.default_rng(0), np.tile(start, (AMBIGUITY.chains, 1))
     options = [(m, np.flatnonzero(markers == m)) for m in np.flatnonzero(np.bincount(markers) > 1)]
-    for temperature in np.geomspace(*AMBIGUITY.temperatures, AMBIGUITY.sweeps):
+    for temperature in temperatures:
         for marker, rows in options:
             costs = alone[rows, None] + together[rows][:, chains].sum(-1)
             chains[:, marker] = rows[np.argmin(costs - temperature * random.gumbel(size=costs.shape), axis=0)]
-    chains = np.vstack([start, chains])
+    return chains
+
+
+def _annealed(alone: np.ndarray, together: np.ndarray, markers: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """(L,) the cheapest candidate for each marker that the chains find as they cool."""
+    temperatures = np.geomspace(*AMBIGUITY.temperatures, AMBIGUITY.sweeps)
+    chains = np.vstack([start, _sampled(alone, together, markers, start, temperatures)])
     totals = alone[chains].sum(1) + together[chains[:, :, None], chains[:, None]].sum((1, 2)) / 2
     totals[0] -= AMBIGUITY.least_gain
     return chains[totals.argmin()]

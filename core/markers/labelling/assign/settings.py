@@ -68,12 +68,13 @@ class AmbiguitySettings:
     rounds: int = 3  # of linearising and searching
     sigma: float = 0.035  # metres of a marker in a frame; wide, since the skin's errors repeat
     symmetry: float = 0.8  # correlation between the misplacements of mirror twins
-    twin_distance: float = 0.02  # metres within which two places mirror each other
     staggered_spread: float = 0.04  # metres of a layout's spread, from which twins are not alike
     shared_track_cost: float = 25.0  # of two names on one track; finite, so that names can pass each other
     chains: int = 48  # of the search
     sweeps: int = 24  # of each chain over all markers
     temperatures: tuple[float, float] = (12.0, 0.2)  # at its start and end, in cost
+    doubt_temperature: float = 1.5  # at which namings are drawn to see which names hold
+    sure_share: float = 0.8  # of those, that must agree on a name
 
 
 ASSIGNMENT = AssignmentSettings()
