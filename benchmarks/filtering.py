@@ -14,7 +14,7 @@ from kinesolve.core.geometry.alignment import align_points
 from scipy.interpolate import CubicSpline
 
 from training.corpus import Clip, balanced_weights, load_corpus
-from training.quamo_data import HEAVY_NOISE, STANDARD_NOISE, Noise, SequenceSampler
+from training.quamo_data import HEAVY_NOISE, STANDARD_NOISE, Noise, RealNoise, SequenceSampler
 
 from .filter_baselines import BASELINES, tuned
 from .foot_lock import slides, true_contacts
@@ -49,7 +49,7 @@ def metrics(results: Sequence[Motion], truths: Sequence[Motion]) -> list[float]:
     return list(np.average(rows, axis=0, weights=[len(truth) for truth in truths]))
 
 
-def corrupted(truths: Sequence[Motion], noise: Noise) -> list[Motion]:
+def corrupted(truths: Sequence[Motion], noise: Noise | RealNoise) -> list[Motion]:
     random = np.random.default_rng(0)
     return [noise.added_to(truth, random) for truth in truths]
 
@@ -58,7 +58,9 @@ def print_row(*cells: str | float) -> None:
     print("| " + " | ".join(c if isinstance(c, str) else f"{c:.1f}" for c in cells) + " |", flush=True)
 
 
-def print_table(title: str, methods: dict[str, Method], truths: Sequence[Motion], noise: Noise) -> None:
+def print_table(
+    title: str, methods: dict[str, Method], truths: Sequence[Motion], noise: Noise | RealNoise
+) -> None:
     noisy = corrupted(truths, noise)
     print()
     print_row(title, *METRICS)
@@ -74,8 +76,13 @@ def accuracy(truths: Sequence[Motion], training: Sequence[Clip]) -> None:
     for row in random.choice(len(clips), 32, p=balanced_weights(clips)):
         start = random.integers(len(clips[row].motion) - 179)
         examples.append(clips[row].motion[start : start + 180].resampled(30.0))
-    for title, noise in (("Standard noise", STANDARD_NOISE), ("Heavy noise", HEAVY_NOISE)):
-        baselines = {name: tuned(name, examples, corrupted(examples, noise)) for name in BASELINES}
+    cases: tuple[tuple[str, Noise | RealNoise, Noise | RealNoise], ...] = (
+        ("Standard noise", STANDARD_NOISE, STANDARD_NOISE),
+        ("Heavy noise", HEAVY_NOISE, HEAVY_NOISE),
+        ("The detector's errors", RealNoise("train"), RealNoise("val")),
+    )
+    for title, tuned_on, noise in cases:
+        baselines = {name: tuned(name, examples, corrupted(examples, tuned_on)) for name in BASELINES}
         print_table(title, baselines | MODES, truths, noise)
 
 

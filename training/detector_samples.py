@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 from kinesolve.core.body.model import built_in_body
-from kinesolve.core.geometry.cameras import aimed_camera
+from kinesolve.core.body.motion import Motion
+from kinesolve.core.geometry.cameras import Camera, aimed_camera
 from kinesolve.core.video.detection.blazepose import BlazePose
 from kinesolve.core.video.detection.people import Crop
 
@@ -20,6 +21,27 @@ from .selection import frame_chances, load_for_training
 DEFAULT_FILE = Path("runs") / "detector_samples.npz"
 _SIZE = 320
 _SHAPE_SIGMAS = np.array([0.0, 1.0, 0.8, 0.6, 0.6, 0.6, 0.6, 0.6, 0.6, 0.6])
+
+
+def random_viewpoint(random: np.random.Generator) -> np.ndarray:
+    """(3,) a camera's place, from the floor under the performer."""
+    heading, distance = random.uniform(0, 2 * np.pi), random.uniform(2.5, 6.0)
+    return np.array([distance * np.cos(heading), distance * np.sin(heading), random.uniform(0.6, 2.0)])
+
+
+def camera_on(hips: np.ndarray, viewpoint: np.ndarray) -> Camera:
+    focal = _SIZE * float(np.linalg.norm(viewpoint[:2])) / 2.4
+    return aimed_camera("render", hips * (1, 1, 0) + viewpoint, hips, (_SIZE, _SIZE), focal)
+
+
+def true_crop(pose: Motion, camera: Camera) -> Crop:
+    centre, above = camera.project(np.stack([_middle(pose, "hip"), _middle(pose, "shoulder")]))
+    radius = 1.2 * np.linalg.norm(camera.project(pose.joints()[0]) - centre, axis=-1).max()
+    return Crop(centre, radius * (above - centre) / np.linalg.norm(above - centre))
+
+
+def _middle(pose: Motion, joint: str) -> np.ndarray:
+    return pose.joints()[0, pose.skeleton.indices(f"left_{joint}", f"right_{joint}")].mean(0)
 
 
 def samples(clips: Sequence[Clip], seed: int) -> Iterator[dict[str, np.ndarray]]:
@@ -35,20 +57,11 @@ def samples(clips: Sequence[Clip], seed: int) -> Iterator[dict[str, np.ndarray]]
         pose = clips[index].motion[row - starts[index] :][:1]
         pose = replace(pose, skeleton=model.skeleton(betas), betas=betas, root=pose.root * (0, 0, 1))
         (joints,), (world,) = pose.forward()
-        hips, shoulders = (
-            joints[pose.skeleton.indices(f"left_{n}", f"right_{n}")].mean(0) for n in ("hip", "shoulder")
-        )
-        heading, distance = random.uniform(0, 2 * np.pi), random.uniform(2.5, 6.0)
-        position = np.array(
-            [distance * np.cos(heading), distance * np.sin(heading), random.uniform(0.6, 2.0)]
-        )
-        camera = aimed_camera("render", position, hips, (_SIZE, _SIZE), _SIZE * distance / 2.4)
+        camera = camera_on(_middle(pose, "hip"), random_viewpoint(random))
         picture = render(
             pose, outfits[random.integers(len(outfits))], textures[random.integers(len(textures))], camera
         )
-        centre, above = camera.project(np.stack([hips, shoulders]))
-        radius = 1.2 * np.linalg.norm(camera.project(joints) - centre, axis=-1).max()
-        person = detector(picture, Crop(centre, radius * (above - centre) / np.linalg.norm(above - centre)))
+        person = detector(picture, true_crop(pose, camera))
         if person is not None:
             yield {
                 "joints": camera.to_camera(joints), "axes": camera.rotation @ world, "betas": betas,

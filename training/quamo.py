@@ -167,7 +167,7 @@ def score(arrays: dict[str, np.ndarray], clips: list[Clip]) -> dict[str, float]:
     }
 
 
-_MODES = {"lag-free": (train_lag_free, "quamo_lag_free", 2400), "causal": (train_causal, "quamo", 1800)}
+_MODES = {"lag-free": (train_lag_free, "quamo_lag_free", 3000), "causal": (train_causal, "quamo", 2200)}
 
 
 def main() -> None:

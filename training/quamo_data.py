@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 from kinesolve.core.body.motion import Motion
@@ -16,6 +18,8 @@ from .corpus import Clip, balanced_weights
 _RATES = {24: 0.14, 30: 0.36, 50: 0.08, 60: 0.2, 120: 0.13, 240: 0.09}
 # The corpus's own jitter lies above this. It stays in the input and is taken out of the truth.
 _TRUTH_HERTZ = 10.0
+REAL_ERRORS = Path(__file__).with_name("estimator_errors.npz")
+_REAL_SHARE = 0.35  # of the noisy sequences
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,10 @@ class Noise:
     blur_frames: float = 0.0  # temporal estimators and resampling smooth the noise
     unevenness: float = 0.0  # spread of the log level between joints and axes
     speed_share: float = 0.0  # the part of a joint's noise that comes and goes with its speed
+
+    @property
+    def level(self) -> float:
+        return self.white + 10 * self.outlier_share
 
     def added_to(self, motion: Motion, random: np.random.Generator) -> Motion:
         shape = (len(motion), len(motion.skeleton) + 1, 3)
@@ -50,18 +58,54 @@ class Noise:
             errors[:, :-1] *= 1 + self.speed_share * (speed / speed.mean(0) - 1)
         for frame, joint in np.argwhere(random.random(shape[:2]) < self.outlier_share / 2):
             errors[frame : frame + random.integers(1, 4), joint] += random.normal(0, self.outlier, 3)
-        turns = quaternions.from_rotvec(np.radians(errors[:, :-1]))
-        rotations = quaternions.multiply(motion.rotations, turns)
-        return replace(motion, rotations=rotations, root=motion.root + self.root * errors[:, -1])
+        return _with_errors(motion, np.radians(errors[:, :-1]), self.root * errors[:, -1])
+
+
+@dataclass(frozen=True)
+class RealNoise:
+    """Errors that our detector made on rendered clips of one split: see `training.estimator_errors`."""
+
+    split: str
+    gain: float = 1.0
+    blur_frames: float = 0.0
+
+    @property
+    def level(self) -> float:
+        """The white noise, in degrees, that moves the joints about as far."""
+        return 3.0 * self.gain
+
+    def added_to(self, motion: Motion, random: np.random.Generator) -> Motion:
+        bank = _real_errors(self.split)
+        errors = self.gain * bank[random.integers(len(bank))]
+        to_and_fro = np.pad(errors, ((0, len(errors) + len(motion)), (0, 0), (0, 0)), mode="reflect")
+        errors = to_and_fro[random.integers(2 * len(errors)) :][: len(motion)]
+        if self.blur_frames:
+            errors = gaussian_filter1d(errors, self.blur_frames, axis=0)
+        return _with_errors(motion, errors[:, :-1], errors[:, -1])
+
+
+@cache
+def _real_errors(split: str) -> np.ndarray:
+    with np.load(REAL_ERRORS) as arrays:
+        return arrays[split].astype(float)
+
+
+def _with_errors(motion: Motion, rotvecs: np.ndarray, shifts: np.ndarray) -> Motion:
+    rotations = quaternions.multiply(motion.rotations, quaternions.from_rotvec(rotvecs))
+    return replace(motion, rotations=rotations, root=motion.root + shifts)
 
 
 STANDARD_NOISE = Noise(white=1.5, drift=1.5)
 HEAVY_NOISE = Noise(white=3.0, drift=3.0, outlier_share=0.02)
 
 
-def random_noise(random: np.random.Generator) -> Noise:
-    if random.random() < 0.12:
+def random_noise(random: np.random.Generator) -> Noise | RealNoise:
+    if random.random() < 0.22:
         return Noise(0.0, 0.0)
+    # WHAM's and GLAMR's jitter is 0.1 to 3 degrees, uneven over the joints, and blurred by over half a frame.
+    blur_frames = random.uniform(0.4, 1.3) * (random.random() < 0.35)
+    if random.random() < _REAL_SHARE:
+        return RealNoise("train", np.exp(random.uniform(-1.4, 0.2)), blur_frames)
     level = np.exp(random.triangular(np.log(0.05), np.log(2.0), np.log(5.0)))
     return Noise(
         white=level,
@@ -70,7 +114,7 @@ def random_noise(random: np.random.Generator) -> Noise:
         drift_seconds=random.uniform(0.1, 0.6),
         outlier_share=random.uniform(0.0, 0.04) * (random.random() < 0.35),
         outlier=random.uniform(8.0, 35.0),
-        blur_frames=random.uniform(0.4, 1.3) * (random.random() < 0.25),
+        blur_frames=blur_frames,
         unevenness=random.uniform(0.0, 0.9) * (random.random() < 0.6),
         speed_share=random.uniform(0.3, 0.9) * (random.random() < 0.3),
     )
@@ -124,7 +168,7 @@ class SequenceSampler:
         # Estimators and rigs lack some joints.
         lacking = random.random(count) < random.uniform(-0.3, 0.3)
         truth.rotations[:, lacking] = noisy.rotations[:, lacking] = quaternions.IDENTITY
-        weights = (times == held) / (0.4 + noise.white + 10 * noise.outlier_share)
+        weights = (times == held) / (0.4 + noise.level)
         true_root, root = ((m.root - truth.root[0]) / motion.skeleton.leg_length for m in (truth, noisy))
         return truth.rotations, true_root, noisy.rotations, root, np.array(fps), weights
 
