@@ -1,7 +1,6 @@
 """Accuracy and speed from three trackers: `python -m benchmarks.trackers [--speed]`.
 
-The GRU's row needs its weights, which `python -m training.kinest --network gru --minutes N` writes to
-runs/gru.onnx. Give it the minutes that core/assets/kinest.json states.
+`--compare` adds rows for other weights, such as those of `python -m training.kinest --network gru`.
 """
 
 from __future__ import annotations
@@ -20,8 +19,9 @@ from kinesolve.core.observations.trackers import TrackerTake
 from kinesolve.core.trackers.network import WEIGHTS
 from kinesolve.core.trackers.solve import Options, solve_trackers
 
-from training.corpus import load_corpus
+from training.corpus import data_folder, load_corpus
 from training.kinest.scores import network_motion, scores
+from training.kinest.windows import at_network_rate
 
 from .scores import foot_skating
 from .timing import stopwatch
@@ -40,24 +40,29 @@ def finished(truth: Motion, *, lock_feet: bool = True, height_known: bool = Fals
     return solve_trackers(TrackerTake.of_motion(truth), model, options).motion
 
 
-def print_accuracy(truths: Sequence[Motion], gru: Path) -> None:
+def print_accuracy(truths: Sequence[Motion], others: Sequence[Path]) -> None:
     methods: dict[str, Callable[[Motion], Motion]] = {
         "True motion": lambda truth: truth,
-        "GRU alone": partial(network_motion, gru),
+        **{f"{path.name} alone": partial(network_motion, path) for path in others},
         "KineST alone": partial(network_motion, WEIGHTS),
         "Finished": finished,
         "Finished, no foot lock": partial(finished, lock_feet=False),
         "Finished, height given": partial(finished, height_known=True),
     }
-    if not gru.exists():
-        print(f"{gru} is missing, so the GRU is left out. This module's docstring says how to train it.")
-        del methods["GRU alone"]
     print(f"| {len(truths)} clips, {sum(map(len, truths))} frames | {' | '.join(_COLUMNS)} |")
     print("| --- " * (len(_COLUMNS) + 1) + "|")
     for name, method in methods.items():
         motions = [method(truth) for truth in truths]
         figures = [*scores(motions, truths).values(), np.concatenate(list(map(foot_skating, motions))).mean()]
         print(f"| {name} | {' | '.join(f'{figure:.2f}' for figure in figures)} |", flush=True)
+
+
+def wide_truths() -> list[Motion]:
+    """Up to 10 s of every third clip of the wide validation set that is over 2 s long."""
+    clips = load_corpus(data_folder() / "motion" / "wide" / "val")
+    return [
+        at_network_rate(c.motion[:240]) for c in [c for c in clips if c.has_true_speed and c.seconds > 2][::3]
+    ]
 
 
 def print_speed(truths: Sequence[Motion]) -> None:
@@ -79,12 +84,13 @@ def print_speed(truths: Sequence[Motion]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Benchmark solving from a headset and two controllers.")
     parser.add_argument("--speed", action="store_true", help="only the speed table")
-    parser.add_argument("--gru", type=Path, default=Path("runs/gru.onnx"), help="the baseline's weights")
+    parser.add_argument("--compare", type=Path, nargs="*", default=[], help="other networks, scored alone")
     arguments = parser.parse_args()
     truths = [clip.motion for clip in load_corpus("val")]
     if not arguments.speed:
-        print_accuracy(truths, arguments.gru)
-        print()
+        for clips in (truths, wide_truths()):
+            print_accuracy(clips, arguments.compare)
+            print()
     print_speed(truths)
 
 

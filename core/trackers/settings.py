@@ -17,6 +17,7 @@ class TrackerSolveSettings:
     far_share: float = 0.05  # of the frames that may be that far without a note
     tallest_guess: float = 1.4  # of the usual head height, for the first guess
     shortest_guess: float = 0.6  # likewise
+    lowest_standing: float = 0.7  # of the head; the shortest performer's is higher
     height_per_arm: float = 3.0  # the least head height for a given distance from head to hand
     most_size_windows: int = 48  # from which the height is estimated
     size_tolerance: float = 0.06  # a correction of the log height that ends the estimate

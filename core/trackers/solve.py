@@ -180,4 +180,7 @@ def _estimated_shape(take: TrackerTake, model: BodyModel) -> np.ndarray:
         min(ordinary, SOLVE.height_per_arm * conventions.arm_length(take)),
         SOLVE.shortest_guess * ordinary,
     )
+    # Nobody stands that low, and who crawls or lies keeps their hands near their head, whatever their size.
+    if highest < SOLVE.lowest_standing:
+        guess = ordinary
     return calibration.shape_for_head_height(model, network.estimate_head_height(take, guess))
