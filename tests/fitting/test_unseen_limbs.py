@@ -7,8 +7,11 @@ import pytest
 from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.fitting.unseen_limbs import seen_joints, with_unseen_limbs
 from kinesolve.core.geometry import quaternions
+from kinesolve.core.observations.keypoints import COCO_17
 
 from benchmarks import ablation
+from benchmarks.simulation import capture, ring_cameras
+from benchmarks.video_accuracy import FPS, full_solve
 from tests.support.motions import stroll
 
 GAP = slice(60, 120)
@@ -77,3 +80,11 @@ def test_legs_that_are_never_seen_hang_under_a_pelvis_that_was_fitted_tilted():
 def test_a_solve_is_a_tenth_better_with_the_method(takes, case, left_out):
     whole, less = np.mean([case.errors(take, seed, left_out()) for seed, take in enumerate(takes)], axis=0)
     assert whole < 0.9 * less
+
+
+def test_guessed_legs_do_not_tilt_a_sound_world(data):
+    take, cameras = ablation.chosen_takes("val", 8)[1], ring_cameras()
+    keypoints = capture(cameras, [take.points], FPS, 1)
+    for seen in keypoints:
+        seen.confidence[..., [name.endswith(("knee", "ankle")) for name in COCO_17]] = 0.0
+    assert full_solve(cameras, keypoints).new_from_old is None

@@ -46,8 +46,10 @@ def solve_several_cameras(
         fit = start_from_cameras(model, seen[seen.span()].without(left_out), betas)
         fit = fit_bundles_and_swaps(fit, part.part(0.15, 0.35 if options.refine else 1.0, "Solving bundles"))
         if not fits and not (options.keep_cameras or options.continues_a_take):
-            change, notes = level_world(fit.motion, find_contacts(fit.motion), edges)
-            if change is None:
+            # A guessed leg says nothing about the ground.
+            feet = _seen_joints(fit)[:, fit.motion.skeleton.indices("left_knee", "right_knee")]
+            change, notes = level_world(fit.motion, find_contacts(fit.motion) & feet.repeat(2, axis=1), edges)
+            if change is None and feet.any(1).mean() > 0.5:
                 change, notes = reset_floor(fit.motion, seen.cameras, given)
         fits.append(
             _finish(
@@ -74,5 +76,8 @@ def _finish(fit: Fit, refined: bool, progress: Progress) -> Fit:
         has_feet = {"left_ankle", "right_ankle"} <= set(names)
         judge = (lambda motion: seen_contacts(motion, MULTI_VIEW.contact_firmness)) if has_feet else None
         fit = refine(fit, shown, progress, later_contacts=judge)
-    seen = seen_joints(fit.motion.skeleton, fit.landmarks, fit.observations.filled().confidence.any(0))
-    return replace(fit, motion=with_unseen_limbs(relaxed(fit.motion, shown), seen))
+    return replace(fit, motion=with_unseen_limbs(relaxed(fit.motion, shown), _seen_joints(fit)))
+
+
+def _seen_joints(fit: Fit) -> np.ndarray:
+    return seen_joints(fit.motion.skeleton, fit.landmarks, fit.observations.filled().confidence.any(0))
