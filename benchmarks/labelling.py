@@ -16,11 +16,11 @@ from kinesolve.core.markers.labelling import label_take
 from kinesolve.core.markers.layouts.choice import learn_layout
 from kinesolve.core.markers.layouts.layout import Layout, built_in_layouts
 from kinesolve.core.markers.solve import solve_take
-from kinesolve.core.observations.marker_take import MarkerTake
+from kinesolve.core.observations.marker_take import DOUBTFUL, MarkerTake
 
 from training.corpus import data_folder
 
-from .raw_markers import accuracy, stripped, with_more_markers
+from .raw_markers import accuracy, right_names, stripped, with_more_markers
 from .timing import stopwatch
 
 TAKES = (
@@ -108,12 +108,20 @@ def changed_sets_table() -> None:
 
 
 def score(take: MarkerTake, hidden: int, ghosts: int, layout: Layout | None = None) -> str:
+    """The share of right names; then how many wrong ones were flagged, and how many were flagged in all."""
     try:
         found = label_take(stripped(take, hidden, ghosts), built_in_body(), layout)
     except InputError:
         return "refused"
     layout = layout or built_in_layouts().get(next(iter(found.layouts.values())).name)
-    return "not recognised" if layout is None else f"{accuracy(take, found.take, layout):.1%}"
+    if layout is None:
+        return "not recognised"
+    named, seen = found.take, found.take.seen.sum(0)
+    wrong = 2 * np.sum(right_names(take, named, layout) & named.seen, axis=0) < seen
+    wrong &= np.isin(named.short_names, layout.names)
+    flagged = np.sum(named.flags & DOUBTFUL > 0, axis=0) == seen
+    counts = f" ({np.sum(wrong & flagged)} of {wrong.sum()}; {flagged.sum()})" * bool(wrong.any())
+    return f"{accuracy(take, named, layout):.1%}{counts}"
 
 
 def speed_table() -> None:

@@ -31,6 +31,7 @@ LOG_MIDDLE = np.array([-1.0, -4.0, 0.0, 1.0], np.float32)
 LOG_RANGE = np.array([7.0, 10.0, 12.0, 14.0], np.float32)
 _MEDOID_RADIUS = 4
 _NOISE_WINDOW = 61
+_LONGEST_HOLD = 0.5  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +153,9 @@ def learnt_weights(network: Callable[[np.ndarray], np.ndarray], values: np.ndarr
         features = inputs.features(estimate, done)
         outputs = network(features.reshape(-1, SIZES[0])).reshape(*values.shape, -1)
         weights = np.exp(LOG_MIDDLE + LOG_RANGE * np.tanh(outputs / 4))
+        # However noisy the root is, it has travelled: its speed may not be held down for long.
+        root = weights[..., -1, :, :]
+        root[..., 1] = np.minimum(root[..., 1], _mean(root[..., 0], 9) * (_LONGEST_HOLD * fps) ** 2)
         if done < PASSES - 1:
             estimate = track(values, weights)
     return weights

@@ -84,10 +84,10 @@ def estimate_head_height(take: TrackerTake, guess: float, weights: Path = WEIGHT
         outputs = windows.run(starts, guess, False)
         information = np.exp(-2 * outputs[..., SIZE_SPREAD])
         correction = float(np.average(outputs[..., SIZE], weights=information)) / 10
-        guess *= float(np.exp(correction))
         # Asking again would wear away the guess, which is all that tells a low stance from a short body.
         if abs(correction) < SOLVE.size_tolerance:
-            break
+            return guess * float(np.exp(correction * windows.end / (windows.end + SOLVE.guess_seconds)))
+        guess *= float(np.exp(correction))
     return guess
 
 
@@ -112,6 +112,7 @@ class _Windows:
             poses[..., 0, :] + (times - inside)[..., None, None] * self.travel,
             poses[..., 1:, :],
         )
+        positions[..., :2] -= positions[:, :1, :1, :2].copy()  # the features are in single precision
         positions *= HEAD_HEIGHT / head_height
         signs = np.outer(_MIRROR, _MIRROR)
         positions = np.concatenate([positions, positions[:, :, [0, 2, 1]] * _MIRROR])

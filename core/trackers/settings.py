@@ -21,6 +21,7 @@ class TrackerSolveSettings:
     height_per_arm: float = 3.0  # the least head height for a given distance from head to hand
     most_size_windows: int = 48  # from which the height is estimated
     size_tolerance: float = 0.06  # a correction of the log height that ends the estimate
+    guess_seconds: float = 0.4  # of motion that a near guess is worth; chosen on short training clips
     unusual_height: float = 2.05  # an estimate above it is more likely a floor that was set too low
     root_smoothing: float = 0.02  # sigma: the head's tremor is not passed on to the whole body
 

@@ -32,7 +32,7 @@ SEEDS = SeedSettings()
 
 @dataclass(frozen=True)
 class StandInSettings:
-    """The network's landmarks in the final fit. Chosen on training motion."""
+    """The network's landmarks in the final fit. Set by judgement, and checked on training motion."""
 
     sigma: float = 0.025  # metres, of a landmark that has a point near it
     gate: float = 0.06  # metres from a landmark, within which a point bears it out

@@ -35,7 +35,7 @@ def with_stand_ins(
     lost[shown.sum(1) < CLOUDS.fewest_markers] = False
     stride = key_stride(body.fps)
     keys = np.flatnonzero(lost.any(1) & (np.arange(len(lost)) % stride == 0))
-    spare = _spare_points(unlabelled, lost.any(1))[keys]
+    spare = _spare_points(unlabelled, lost.any(1), keys)
     middle = median_of_seen(positions[keys], 1)[:, None]
     spare[np.linalg.norm(spare - middle, axis=-1) > STAND_INS.reach * skeleton.leg_length] = np.nan
     hopeful = np.isfinite(spare[..., 0]).sum(1) >= STAND_INS.fewest_points
@@ -61,14 +61,15 @@ def with_stand_ins(
     )
 
 
-def _spare_points(unlabelled: np.ndarray, lost: np.ndarray) -> np.ndarray:
-    """Without tracks that are mostly there while no limb is `lost` (F,): they are props or reflections."""
-    spare = unlabelled.copy() if lost.any() else unlabelled[:, :0]
-    for track in spare.swapaxes(0, 1):
-        for run in runs(np.isfinite(track[:, 0])):
-            if lost[run].mean() < STAND_INS.least_share:
-                track[run] = np.nan
-    return spare
+def _spare_points(unlabelled: np.ndarray, lost: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """(keys, N, 3). A track that is also there while no limb is `lost` (F,) is a prop or a reflection."""
+    usable = np.isfinite(unlabelled[..., 0])
+    for column in np.flatnonzero(usable[keys].any(0)):
+        for run in runs(usable[:, column]):
+            usable[run, column] = lost[run].mean() >= STAND_INS.least_share
+    # A raw file has a column for every fragment, so each key's points are packed to the front.
+    columns = np.argsort(~usable[keys], axis=1, kind="stable")[:, : usable[keys].sum(1).max(initial=0)]
+    return np.where(usable[keys[:, None], columns, None], unlabelled[keys[:, None], columns], np.nan)
 
 
 def _between_keys(tracks: np.ndarray, stride: int) -> np.ndarray:
