@@ -52,6 +52,7 @@ def test_the_video_solve_is_reviewed_cleaned_and_solved_again(context, folder, d
     assert all(np.isfinite(read_marks(armature, entry)).any() for entry in record.cameras)
     ops.worst_frame()
     assert context.scene.camera.name.startswith("cam0")
+    context.scene.mocap_cleanup.strength = 3.0  # the stored take is clean, and at 1 would be left alone
     ops.filter_motion()
     ops.lock_feet()
     assert 1e-5 < error(read_motion(context, armature), before) < 0.005
