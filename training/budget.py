@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import ctypes
 import json
 import platform
@@ -13,6 +14,18 @@ import torch
 
 _WARM_UNTIL, _COOL_FROM = 0.02, 0.3  # shares of the leg
 _CHECKPOINT_SECONDS = 120.0
+
+
+def leg_parser(description: str | None, minutes: float, output: Path) -> argparse.ArgumentParser:
+    """The flags of a network that resumes from the weights that it ships as."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--data", default="train", help="a folder of take files; both corpora by default")
+    parser.add_argument("--validation", default="val", help="the folder to score on")
+    parser.add_argument("--minutes", type=float, default=minutes, help="of CPU time")
+    parser.add_argument("--resume", action="store_true", help="add a leg to the weights in --output")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--output", type=Path, default=output)
+    return parser
 
 
 def spend(

@@ -5,10 +5,8 @@ The decoder stays as it is, so train this again whenever RVPoser changes.
 
 from __future__ import annotations
 
-import argparse
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -19,7 +17,7 @@ from kinesolve.core.geometry import quaternions
 from kinesolve.core.priors.completion import FEATURES, LIMBS, network_input, pose_features
 from torch import nn
 
-from .budget import seconds_so_far, spend
+from .budget import leg_parser, seconds_so_far, spend
 from .corpus import Clip
 from .pose_priors import ANGLE_WEIGHT, LATENT, LEARNING_RATE
 from .poses import JOINTS, perceptron, reconstruction_losses
@@ -95,14 +93,9 @@ def frozen_decoder() -> nn.Module:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Train the network that guesses unseen limbs.")
-    parser.add_argument("--data", default="train", help="a folder of take files; both corpora by default")
-    parser.add_argument("--validation", default="val", help="the folder to score on")
-    parser.add_argument("--minutes", type=float, default=5.0, help="of CPU time")
-    parser.add_argument("--resume", action="store_true", help="add a leg to the weights in --output")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--output", type=Path, default=FOLDER / "completion.npz")
-    arguments = parser.parse_args()
+    arguments = leg_parser(
+        "Train the network that guesses unseen limbs.", 5.0, FOLDER / "completion.npz"
+    ).parse_args()
     torch.manual_seed(arguments.seed)
     model, decoder, before = PartialEncoder(), frozen_decoder(), 0.0
     if arguments.resume:

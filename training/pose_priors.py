@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import argparse
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -12,7 +10,7 @@ from kinesolve.core.assets import FOLDER
 from kinesolve.core.priors.autoencoder import PoseAutoencoder
 from torch import nn
 
-from .budget import seconds_so_far, spend
+from .budget import leg_parser, seconds_so_far, spend
 from .poses import PoseSampler, reconstruction_error
 from .records import save_record, save_weights
 from .selection import describe, load_for_training
@@ -32,14 +30,7 @@ def train_step(model: nn.Module, optimizer: torch.optim.Optimizer, poses: torch.
 def run_command(
     name: str, network: Callable[[], nn.Module], load: Callable[[Arrays], PoseAutoencoder]
 ) -> None:
-    parser = argparse.ArgumentParser(description=f"Train the pose prior {name}.")
-    parser.add_argument("--data", default="train", help="a folder of take files; both corpora by default")
-    parser.add_argument("--validation", default="val", help="the folder to score on")
-    parser.add_argument("--minutes", type=float, default=30.0, help="of CPU time")
-    parser.add_argument("--resume", action="store_true", help="add a leg to the weights in --output")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--output", type=Path, default=FOLDER / f"{name}.npz")
-    arguments = parser.parse_args()
+    arguments = leg_parser(f"Train the pose prior {name}.", 30.0, FOLDER / f"{name}.npz").parse_args()
     torch.manual_seed(arguments.seed)
     model, before = network(), 0.0
     if arguments.resume:

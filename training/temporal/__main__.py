@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import argparse
-from pathlib import Path
-
 import numpy as np
 import torch
 from kinesolve.core.assets import FOLDER
 
-from ..budget import seconds_so_far, spend
+from ..budget import leg_parser, seconds_so_far, spend
 from ..muon import Muon
 from ..records import load_state, save_record, save_state
 from ..selection import describe, load_for_training
@@ -21,14 +18,8 @@ BATCH = 28
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", default="train", help="a folder of take files; both corpora by default")
-    parser.add_argument("--validation", default="val", help="the folder to score on")
-    parser.add_argument("--minutes", type=float, default=60.0, help="of CPU time")
+    parser = leg_parser(__doc__, 60.0, FOLDER / "temporal.npz")
     parser.add_argument("--rate", type=float, default=3e-3, help="the highest learning rate")
-    parser.add_argument("--resume", action="store_true", help="add a leg to the weights in --output")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--output", type=Path, default=FOLDER / "temporal.npz")
     arguments = parser.parse_args()
     torch.manual_seed(arguments.seed)
     torch.set_flush_denormal(True)
