@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from kinesolve.core.body.motion import Motion
+from kinesolve.core.body.skeleton import HINGE_AXES
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.paths import runs
 from scipy.ndimage import maximum_filter1d
@@ -15,10 +16,6 @@ from scipy.ndimage import maximum_filter1d
 from .corpus import Clip, balanced_weights, data_folder, load_corpus
 
 KINDS = ("standing", "walking", "fast", "arms high", "bent", "seated", "on the floor", "upside down")
-# The axis that each hinge bends about.
-_HINGES = {
-    "left_knee": (1, 0, 0), "right_knee": (1, 0, 0), "left_elbow": (0, -1, 0), "right_elbow": (0, 1, 0),
-}  # fmt: skip
 # Radians, a little beyond what a supple person can do.
 _LEAST_BEND, _MOST_BEND, _MOST_OFF_HINGE = -0.2, 2.9, 0.8
 _MOST_ROTATION = {
@@ -49,7 +46,7 @@ def describe(split: str) -> str:
 def impossible_frames(motion: Motion) -> np.ndarray:
     """(F,) bool: a knee or elbow bent the wrong way, or a joint rotated further than it goes."""
     rotvecs, skeleton = quaternions.to_rotvec(motion.rotations), motion.skeleton
-    hinges, axes = rotvecs[:, skeleton.indices(*_HINGES)], np.array([*_HINGES.values()])
+    hinges, axes = rotvecs[:, skeleton.indices(*HINGE_AXES)], np.array([*HINGE_AXES.values()])
     bends = np.sum(hinges * axes, axis=-1)
     off_hinge = np.linalg.norm(hinges - bends[..., None] * axes, axis=-1)
     limits = np.array([_MOST_ROTATION.get(name.split("_")[-1], np.inf) for name in skeleton.names])

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion, require_finite
-from ..body.skeleton import SMPL_NAMES, Skeleton
+from ..body.skeleton import HINGE_AXES, SMPL_NAMES, Skeleton
 from ..body.soles import sole_points
 from ..fitting.losses import SoftL1
 from ..fitting.pose import body_joints, fit_motion
@@ -61,9 +61,6 @@ class PinSettings:
 
 
 PINS = PinSettings()
-_HINGES = {
-    "left_knee": (1, 0, 0), "right_knee": (1, 0, 0), "left_elbow": (0, -1, 0), "right_elbow": (0, 1, 0),
-}  # fmt: skip
 _HELD = ("left_ankle", "right_ankle", "head")  # they keep their rotation in the world, loosely
 _LEG_PARTS = ("hip", "knee", "ankle", "foot")
 
@@ -320,8 +317,8 @@ def _limb(name: str) -> str:
 def _hinge_term(motion: Motion) -> HingeLimits:
     """Wide enough for what the motion already does."""
     limits = HingeLimits(
-        motion.skeleton.indices(*_HINGES),
-        np.array([*_HINGES.values()]),
+        motion.skeleton.indices(*HINGE_AXES),
+        np.array([*HINGE_AXES.values()]),
         *PINS.bend_range,
         1 / PINS.bend_sigma,
     )

@@ -14,7 +14,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion
-from ..body.skeleton import Skeleton
+from ..body.skeleton import HINGE_AXES, Skeleton
 from ..geometry import quaternions
 from ..geometry.paths import runs, spaced
 from ..priors.autoencoder import PRIOR_JOINTS
@@ -39,7 +39,8 @@ class UnseenLimbSettings:
 
 
 UNSEEN = UnseenLimbSettings()
-_HINGES = {"left_knee": (0, 1), "right_knee": (0, 1), "left_elbow": (1, -1), "right_elbow": (1, 1)}
+# From the trunk outward: each is guessed given those before it. Hands and feet keep the fit's pose.
+GUESSED_JOINTS = np.transpose(LIMBS)[:2].ravel()
 
 
 def seen_joints(skeleton: Skeleton, landmarks: Landmarks, seen: np.ndarray) -> np.ndarray:
@@ -49,19 +50,24 @@ def seen_joints(skeleton: Skeleton, landmarks: Landmarks, seen: np.ndarray) -> n
     return seen @ swings.T
 
 
+def lost_joints(seen: np.ndarray, joints: np.ndarray, fps: float) -> np.ndarray:
+    """(F, J) bool: where those `joints` are not `seen` (F, J) for more than a moment."""
+    lost = np.zeros_like(seen)
+    for joint in joints:
+        for gap in runs(~seen[:, joint], UNSEEN.shortest_gap * fps):
+            lost[gap, joint] = True
+    return lost
+
+
 def with_unseen_limbs(motion: Motion, seen: np.ndarray) -> Motion:
     """`motion` with the joints of its limbs guessed where they are not `seen` (F, J)."""
     skeleton, joints = motion.skeleton, motion.skeleton.indices(*PRIOR_JOINTS)
-    known = np.ones(seen.shape, dtype=bool)
-    for joint in skeleton.indices(*np.ravel(LIMBS)):
-        for gap in runs(~seen[:, joint], UNSEEN.shortest_gap * motion.fps):
-            known[gap, joint] = False
+    known = ~lost_joints(seen, skeleton.indices(*np.ravel(LIMBS)), motion.fps)
     low, high = UNSEEN.standing
     floor_known = low < np.percentile(motion.root[:, 2], 90) / standing_height(motion) < high
     motion = replace(motion, rotations=motion.rotations.copy())
     reach = round(UNSEEN.context * motion.fps)
-    # From the trunk outward, each joint given those before it. Hands and feet keep the fit's pose.
-    for name in np.transpose(LIMBS)[:2].ravel():
+    for name in GUESSED_JOINTS:
         joint = skeleton.index(name)
         for gap in runs(~known[:, joint]):
             around = slice(max(gap.start - reach, 0), gap.stop + reach)
@@ -73,9 +79,9 @@ def with_unseen_limbs(motion: Motion, seen: np.ndarray) -> Motion:
             rotvecs = guess[inside] + _carried(
                 errors, np.flatnonzero(known[around, joint]), inside, motion.fps
             )
-            if name in _HINGES:
-                axis, sign = _HINGES[name]
-                rotvecs[:, axis] = sign * np.clip(sign * rotvecs[:, axis], *UNSEEN.bend_range)
+            if name in HINGE_AXES:
+                bends = rotvecs @ HINGE_AXES[name]
+                rotvecs += np.outer(np.clip(bends, *UNSEEN.bend_range) - bends, HINGE_AXES[name])
             motion.rotations[gap, joint] = quaternions.from_rotvec(rotvecs)
     return replace(motion, rotations=quaternions.make_continuous(motion.rotations))
 

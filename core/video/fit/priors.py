@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...body.landmarks import Landmarks
 from ...body.motion import Motion
-from ...body.skeleton import SMPL_NAMES, Skeleton
+from ...body.skeleton import HINGE_AXES, SMPL_NAMES, Skeleton
 from ...fitting.terms.rotations import GaussianPose, HingeLimits
 from ...geometry import quaternions
 from ...priors.sposer import load_sposer
@@ -19,9 +19,6 @@ from .settings import FIT
 
 # Radians from straight. Without this, a spine curls to explain a detector's lasting errors.
 _STRAIGHT = {"spine1": 0.1, "spine2": 0.08, "spine3": 0.08, "collar": 0.15, "wrist": 0.3}
-_HINGES = {
-    "left_knee": (1, 0, 0), "right_knee": (1, 0, 0), "left_elbow": (0, -1, 0), "right_elbow": (0, 1, 0),
-}  # fmt: skip
 
 
 @cache
@@ -45,8 +42,8 @@ def likely_pose(strength: float = 1.0) -> GaussianPose:
 
 def hinge_limits() -> HingeLimits:
     """An arm that is twisted half round and bent backwards puts its keypoints just where they should be."""
-    joints = np.array([SMPL_NAMES.index(name) for name in _HINGES])
-    return HingeLimits(joints, np.array([*_HINGES.values()]), *FIT.bend_range, 1 / FIT.beyond_range_sigma)
+    joints = np.array([SMPL_NAMES.index(name) for name in HINGE_AXES])
+    return HingeLimits(joints, np.array([*HINGE_AXES.values()]), *FIT.bend_range, 1 / FIT.beyond_range_sigma)
 
 
 def pose_priors(strength: float, frames: float = 1.0) -> tuple[GaussianPose, HingeLimits]:

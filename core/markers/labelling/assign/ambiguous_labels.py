@@ -56,9 +56,8 @@ def resolve_ambiguous_labels(
         )
     temperatures = np.full(AMBIGUITY.sweeps // 3, AMBIGUITY.doubt_temperature)
     kept = np.flatnonzero(tracks == track_of[worn[markers]])
-    unsure[worn] = (_sampled(alone, together, markers, kept, temperatures) == kept).mean(
-        0
-    ) < AMBIGUITY.sure_share
+    agreeing = _sampled(alone, together, markers, kept, temperatures) == kept
+    unsure[worn] = agreeing.mean(0) < AMBIGUITY.sure_share
     return track_of, unsure
 
 

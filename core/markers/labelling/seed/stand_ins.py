@@ -11,10 +11,9 @@ import numpy as np
 from ....body.landmarks import Landmarks
 from ....body.model import built_in_body
 from ....body.motion import Motion
-from ....fitting.unseen_limbs import UNSEEN, seen_joints
+from ....fitting.unseen_limbs import GUESSED_JOINTS, lost_joints, seen_joints
 from ....geometry.paths import blur, runs
 from ....observations.gaps import interpolate_gaps, median_of_seen
-from ....priors.completion import LIMBS
 from ...fit.poses import key_stride
 from ..tracks.settings import CLOUDS
 from .network import load_network
@@ -28,10 +27,7 @@ def with_stand_ins(
     """The markers, their (F, P, 3) `positions` and their `noise`, and then those of the stand-ins."""
     skeleton, shown = body.skeleton, np.isfinite(positions[..., 0])
     seen = seen_joints(skeleton, landmarks, shown)
-    lost = np.zeros_like(seen)
-    for joint in skeleton.indices(*np.transpose(LIMBS)[:2].ravel()):
-        for gap in runs(~seen[:, joint] & seen[:, joint].any(), UNSEEN.shortest_gap * body.fps):
-            lost[gap, joint] = True
+    lost = lost_joints(seen, skeleton.indices(*GUESSED_JOINTS), body.fps) & seen.any(0)
     lost[shown.sum(1) < CLOUDS.fewest_markers] = False
     stride = key_stride(body.fps)
     keys = np.flatnonzero(lost.any(1) & (np.arange(len(lost)) % stride == 0))
