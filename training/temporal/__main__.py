@@ -15,6 +15,7 @@ from .sequences import Sequences
 from .windows import KeypointSampler
 
 BATCH = 28
+MADE_UP = 0.15  # of the windows are acrobatic routines. Validation has none.
 
 
 def main() -> None:
@@ -28,7 +29,7 @@ def main() -> None:
         load_state(model, arguments.output)
         before = seconds_so_far(arguments.output)
     seed = arguments.seed + round(before)
-    sampler = KeypointSampler(Sequences.of(load_for_training(arguments.data), seed), seed)
+    sampler = KeypointSampler(Sequences.of(load_for_training(arguments.data), seed, MADE_UP), seed)
     watched = KeypointSampler(Sequences.of(load_for_training(arguments.validation), 0), 0).draw(256)
 
     def checkpoint(seconds: float) -> None:

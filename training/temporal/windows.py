@@ -104,10 +104,10 @@ class KeypointSampler:
         heading, centre = random.uniform(0, 2 * np.pi, count), hips.mean(1)
         extent = np.linalg.norm((hips - centre[:, None])[..., :2], axis=-1).max(1)
         following = self._some(count, 0.25)
-        distance = np.exp(random.uniform(np.log(1.3), np.log(9.0), count)) + extent * ~following
+        distance = np.exp(random.uniform(np.log(1.1), np.log(9.0), count)) + extent * ~following
         height = np.where(
             self._some(count, 0.85),
-            random.uniform(0.4, 1.9, count),
+            random.uniform(0.1, 1.9, count),
             random.uniform(0.1, 1.1, count) * distance,
         )
         position = np.column_stack([distance * np.cos(heading), distance * np.sin(heading), height])
@@ -150,6 +150,11 @@ class KeypointSampler:
         top = high - (high - low) * np.where(self._some(count, 0.06), random.uniform(0.0, 0.2, count), -1)
         seen = (rise > bottom[:, None, None]) & (rise < top[:, None, None])
         starts = self._runs(0.05, 12, count, WINDOW, len(POINTS)) & self._some(count, 0.6)[:, None, None]
+        # Seen from the side, a far limb stays hidden for long.
+        lasting = self._runs(0.6, 48, count, 2 * WINDOW, len(POINTS))[:, WINDOW:]
+        starts |= (
+            lasting & (random.random((count, 1, len(POINTS))) < 0.25) & self._some(count, 0.3)[:, None, None]
+        )
         starts &= ~np.isin(_PARTS, ("hip", "shoulder"))
         seen &= ~(starts @ _INHERITS.T > 0) & ~self._runs(0.01, 6, count, WINDOW)[..., None]
         seen &= ~(self._some(count, 0.15)[:, None, None] & _FEET)
