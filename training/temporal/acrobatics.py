@@ -18,7 +18,7 @@ from kinesolve.core.video.temporal.features import POINTS, RATE
 from scipy.interpolate import PchipInterpolator
 
 # Degrees: the trunk's pitch, the bends of hips and knees, and the arms' rise from hanging. Then the arms'
-# reach in percent, what carries the body, the seconds that it takes to get there, and the poses that may follow.
+# reach in percent, what carries the body, the seconds to get there, and the poses that may follow.
 _KEYS = {
     "hang": (0, 10, 15, 172, 99, "hands", 0.9, "hang pull pull raise"),
     "raise": (-30, 105, 30, 140, 95, "hands", 0.8, "hang"),
