@@ -46,6 +46,20 @@ def test_a_pin_holds_is_saved_and_leaves_nothing_behind(context, tmp_path):
     assert np.abs(played(rig, ALL) - before).max() < 1e-5
 
 
+def test_two_pins_apart_are_held_and_a_range_beside_one_keeps_to_itself(context):
+    """The stored changes grow with the second pin, and shrink while a range is replaced."""
+    rig = add(context, shaken(WALK, 0.5))
+    spans = (range(20, 29), range(70, 79))
+    for span in spans:
+        ops.pin(bone="left_wrist", start=span[0], end=span[-1])
+    ops.apply_pins()
+    before = played(rig, ALL)
+    set_range(context, 33, 40)
+    ops.fill_range()
+    assert np.abs(played(rig, ALL) - before)[40:].max() < 1e-5
+    assert max(np.ptp(played(rig, span, ["left_wrist"]), axis=0).max() for span in spans) < 0.001
+
+
 def test_tools_keep_pins(context):
     rig = add(context, shaken(WALK, 0.5))
     place = pinned(rig)

@@ -14,6 +14,7 @@ from ....core.body.skeleton import SMPL_NAMES
 from ....core.geometry import quaternions
 from ...properties.pins import rewritten
 from ..animation import actions
+from ..stored import store_array
 
 # Rows of the frame, a checksum of the pinned pose, the root's shift in the pelvis's axes, and a rotation
 # vector for each of SMPL_NAMES.
@@ -73,7 +74,7 @@ def _store(obj: Object, frames: np.ndarray, new: np.ndarray) -> None:
     old, action = _rows(obj), obj.animation_data.action
     rows = np.vstack([old[~np.isin(old[:, 0], frames)], new])
     if len(rows):
-        action[_KEY] = rows[np.argsort(rows[:, 0])].ravel()
+        store_array(action, _KEY, rows[np.argsort(rows[:, 0])])
     elif _KEY in action:
         del action[_KEY]
 

@@ -12,6 +12,7 @@ from ....core.geometry.paths import listed_ranges
 from ....core.video.fit.keypoint_model import keypoint_landmarks
 from ....core.video.review import ERROR, MARK_SIZE
 from ....core.video.types import Performance, Solve
+from ..stored import array_view, store_array
 
 
 def start_record(
@@ -22,16 +23,15 @@ def start_record(
     record.first_frame, record.frames = int(frames[0]), len(frames)
     record.points, record.notes = " ".join(performance.point_names), "\n".join(solve.notes)
     record.performers = len(solve.performances)
-    record["poorly_seen"] = np.zeros(len(frames), dtype=np.float32)
+    store_array(record, "poorly_seen", np.zeros(len(frames), dtype=np.float32))
     if landmarks := performance.landmarks:
         record["point_bones"] = " ".join(performance.motion.skeleton.names[bone] for bone in landmarks.bones)
         record["point_offsets"] = landmarks.offsets.ravel().tolist()
     for camera in cameras:
         entry = record.cameras.add()
         entry.name, entry.camera = camera.name, camera
-        entry["marks"] = np.full(
-            len(frames) * len(performance.point_names) * MARK_SIZE, np.nan, dtype=np.float32
-        )
+        shape = (len(frames), len(performance.point_names), MARK_SIZE)
+        store_array(entry, "marks", np.full(shape, np.nan, dtype=np.float32))
 
 
 def update_record(
@@ -55,35 +55,35 @@ def update_record(
             stored[np.ix_(rows[inside], target)] = marks[cameras.index(entry.camera)][inside][:, source]
         errors = stored[..., ERROR][np.isfinite(stored[..., ERROR])]
         entry.error = np.median(errors) if errors.size else -1.0
-    _view(record, "poorly_seen")[rows[inside]] = poorly_seen[inside]
+    array_view(record, "poorly_seen")[rows[inside]] = poorly_seen[inside]
     armature.mocap_body.summary = _summary(record)
     armature.update_tag()
 
 
 def read_marks(armature: Object, entry: Any) -> np.ndarray:
     """(frames, points, MARK_SIZE), sharing Blender's memory: do not keep it."""
-    return _view(entry, "marks").reshape(armature.mocap_record.frames, -1, MARK_SIZE)
+    return array_view(entry, "marks").reshape(armature.mocap_record.frames, -1, MARK_SIZE)
 
 
 def store_doubt(armature: Object, frames: np.ndarray, doubt: np.ndarray) -> None:
     """From 1 up, the solve does not trust a frame."""
     record = armature.mocap_record
     if "doubt" not in record:
-        record["doubt"] = np.zeros(record.frames, dtype=np.float32)
+        store_array(record, "doubt", np.zeros(record.frames, dtype=np.float32))
     rows = frames - record.first_frame
     inside = (rows >= 0) & (rows < record.frames)
-    _view(record, "doubt")[rows[inside]] = doubt[inside]
+    array_view(record, "doubt")[rows[inside]] = doubt[inside]
 
 
 def doubtful_frames(record: Any) -> np.ndarray:
     """(frames,) bool. A released solve stored no doubt."""
-    return _view(record, "doubt") >= 1 if "doubt" in record else np.zeros(record.frames, dtype=bool)
+    return array_view(record, "doubt") >= 1 if "doubt" in record else np.zeros(record.frames, dtype=bool)
 
 
 def doubtful_spans(armature: Object) -> np.ndarray:
     """(N, 2) scene frames between which the solve is not to be trusted."""
     record = armature.mocap_record
-    poor = (_view(record, "poorly_seen") > 0) | doubtful_frames(record)
+    poor = (array_view(record, "poorly_seen") > 0) | doubtful_frames(record)
     return (
         np.flatnonzero(np.diff(poor, prepend=False, append=False)).reshape(-1, 2) + record.first_frame - 0.5
     )
@@ -110,12 +110,8 @@ def record_cameras(armature: Object) -> list[Object]:
     return cameras
 
 
-def _view(owner: Any, key: str) -> np.ndarray:
-    return np.asarray(memoryview(owner[key]))
-
-
 def _summary(record: Any) -> str:
-    found = {"poorly seen": _view(record, "poorly_seen") > 0, "doubtful": doubtful_frames(record)}
+    found = {"poorly seen": array_view(record, "poorly_seen") > 0, "doubtful": doubtful_frames(record)}
     parts = [
         f"{rows.sum()} {kind}: {listed_ranges(rows, record.first_frame)}"
         for kind, rows in found.items()
