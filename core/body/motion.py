@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -9,7 +10,10 @@ import numpy as np
 from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.alignment import Similarity
-from .skeleton import Skeleton
+from .contacts import Contacts
+from .skeleton import Skeleton, mirror_name
+
+DOUBT = "doubt"  # a channel: from 1 up, the solve does not trust the frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +30,26 @@ class Motion:
     fps: float
     betas: np.ndarray = field(default_factory=lambda: np.zeros(0))  # the shape behind `skeleton`
     present: np.ndarray | None = None  # (F,) bool, False where the pose only holds; None: always
+    contacts: Contacts | None = None  # None: nobody has judged them
+    channels: Mapping[str, np.ndarray] = field(default_factory=dict)  # named scalars, each (F,)
+
+    def __post_init__(self) -> None:
+        for each in (self.contacts, *self.channels.values()):
+            if each is not None and len(each) != len(self):
+                raise ValueError(f"A motion of {len(self)} frames has contacts or a channel of {len(each)}.")
 
     def __len__(self) -> int:
         return len(self.root)
 
     def __getitem__(self, frames: slice | np.ndarray) -> Motion:
-        present = None if self.present is None else self.present[frames]
-        return replace(self, rotations=self.rotations[frames], root=self.root[frames], present=present)
+        return replace(
+            self,
+            rotations=self.rotations[frames],
+            root=self.root[frames],
+            present=None if self.present is None else self.present[frames],
+            contacts=None if self.contacts is None else self.contacts[frames],
+            channels={name: values[frames] for name, values in self.channels.items()},
+        )
 
     def forward(self) -> tuple[np.ndarray, np.ndarray]:
         """World joint positions (F, J, 3) and rotation matrices (F, J, 3, 3)."""
@@ -62,7 +79,7 @@ class Motion:
         return replace(self, skeleton=new, rotations=rotations)
 
     def sampled(self, frames: np.ndarray) -> Motion:
-        """The poses at fractional frame numbers, held beyond both ends."""
+        """The poses at fractional frame numbers, held beyond both ends. Contacts are the nearest frame's."""
         frames = np.clip(frames, 0, len(self) - 1)
         before = np.floor(frames).astype(int)
         after = np.minimum(before + 1, len(self) - 1)
@@ -71,6 +88,10 @@ class Motion:
             self[np.rint(frames).astype(int)],
             rotations=quaternions.slerp(self.rotations[before], self.rotations[after], fraction),
             root=self.root[before] + fraction * (self.root[after] - self.root[before]),
+            channels={
+                name: np.interp(frames, np.arange(len(self)), values)
+                for name, values in self.channels.items()
+            },
         )
 
     def resampled(self, fps: float) -> Motion:
@@ -88,8 +109,13 @@ class Motion:
 
     def mirrored(self) -> Motion:
         """Left for right, across the plane X = 0. Exact on a symmetric skeleton."""
-        rotations = self.rotations[:, self.skeleton.mirror] * np.array([1.0, 1.0, -1.0, -1.0])
-        return replace(self, rotations=rotations, root=self.root * np.array([-1.0, 1.0, 1.0]))
+        return replace(
+            self,
+            rotations=self.rotations[:, self.skeleton.mirror] * np.array([1.0, 1.0, -1.0, -1.0]),
+            root=self.root * np.array([-1.0, 1.0, 1.0]),
+            contacts=None if self.contacts is None else self.contacts.mirrored(),
+            channels={mirror_name(name): values for name, values in self.channels.items()},
+        )
 
 
 def require_finite(motion: Motion) -> None:

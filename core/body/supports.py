@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .contacts import SOLES as SOLES
+from .contacts import SUPPORT_NAMES as SUPPORT_NAMES
 from .landmarks import Landmarks
 from .skeleton import Skeleton
 from .soles import sole_points
@@ -20,11 +22,6 @@ _BALLS = {
     "back": ("spine3", (0.0, 0.0, 0.02), 0.115),
     "head": ("head", (0.0, 0.045, 0.0), 0.105),
 }
-_CENTRAL = ("back", "head")
-SOLES = slice(0, 4)
-SUPPORT_NAMES = ("left_heel", "left_ball", "right_heel", "right_ball") + tuple(
-    side + part for part in _BALLS for side in (("",) if part in _CENTRAL else ("left_", "right_"))
-)
 # Dempster's shares of the body's mass, each split between the joints at a segment's ends.
 _MASSES = {
     "spine2": 0.25, "head": 0.08, "hip": 0.13, "knee": 0.07, "ankle": 0.035, "shoulder": 0.065,

@@ -40,7 +40,10 @@ def fill_gap(motion: Motion, gap: slice, examples: bool = True) -> Motion:
     present = None if motion.present is None else motion.present.copy()
     if present is not None:
         present[gap] = True
-    return replace(motion, rotations=quaternions.make_continuous(rotations), root=root, present=present)
+    # The new poses have steps of their own, so the contacts must be found again.
+    return replace(
+        motion, rotations=quaternions.make_continuous(rotations), root=root, present=present, contacts=None
+    )
 
 
 def _curve(motion: Motion, start: int, stop: int) -> Motion:

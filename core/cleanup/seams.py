@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..body.contacts import Contacts
 from ..body.motion import Motion, require_finite
 from ..errors import InputError
 from ..geometry import quaternions
@@ -33,8 +34,16 @@ def join(first: Motion, second: Motion, overlap: int) -> Motion:
     seam = cross_fade(end, second[:overlap], smoothstep(np.arange(1, overlap + 1) / (overlap + 1)))
     parts = [first[: len(first) - overlap], seam, second[overlap:]]
     present = np.concatenate([np.ones(len(p), bool) if p.present is None else p.present for p in parts])
+    # Each half of the seam keeps the contacts and channels of the motion that outweighs the other there.
+    halves = first[: len(first) - overlap // 2], second[overlap - overlap // 2 :]
+    contacts = [half.contacts for half in halves if half.contacts is not None]
     return replace(
         first,
+        contacts=Contacts.joined(contacts) if len(contacts) == len(halves) else None,
+        channels={
+            name: np.concatenate([half.channels.get(name, np.zeros(len(half))) for half in halves])
+            for name in {**first.channels, **second.channels}
+        },
         rotations=quaternions.make_continuous(np.concatenate([part.rotations for part in parts])),
         root=np.concatenate([part.root for part in parts]),
         present=None if present.all() else present,

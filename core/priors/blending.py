@@ -57,7 +57,14 @@ class Latent:
             .decode_into(quaternions.identity(*rests.shape[:2]), self.codes[:, 0])
         )
         rotations, root = quaternions.multiply(decoded, rests), _EARTH_RADIUS * place[:, 1:] / place[:, :1]
-        return replace(like, rotations=quaternions.make_continuous(rotations), root=root, present=None)
+        return replace(
+            like,
+            rotations=quaternions.make_continuous(rotations),
+            root=root,
+            present=None,
+            contacts=None,
+            channels={},
+        )
 
 
 def squad_with_tangents(

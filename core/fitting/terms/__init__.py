@@ -6,6 +6,7 @@
 | --- | --- |
 | `points` | `PointTerm`, with the measurements `Targets` and `Reprojection` |
 | `change` | `PoseChange` |
+| `contacts` | `contact_terms`, which hold a `Contacts` with `FloorHeight` and `SmoothPoints` |
 | `depth` | `RelativeDepth` |
 | `floor` | `FloorHeight` |
 | `rotations` | `HoldRotations`, `Orientations`, `GaussianPose`, `HingeLimits` |

@@ -32,6 +32,7 @@ from .export import exported
 from .families import family_of
 from .hand_poses import HAND_VALUES, hand_values, with_hand_poses
 from .smpl_parameters import SourceBody, posed_tree, smpl_motion
+from .take_contacts import annotation_arrays, with_annotations
 
 FORMAT_VERSION = 2
 _MOST_JOINTS = 1000
@@ -110,6 +111,7 @@ def _arrays(motion: Motion, model: BodyModel) -> dict[str, Any]:
         "rest_joints": motion.skeleton.rest,
         "body_model": model.name,
         "format_version": FORMAT_VERSION,
+        **annotation_arrays(motion),
     }
 
 
@@ -145,7 +147,7 @@ def parse_take(
             if not seen.all():
                 motion = replace(motion, present=seen if motion.present is None else seen & motion.present)
         motion, hand_notes = _with_stored_fingers(motion, arrays, model, betas is not None)
-        return motion, notes + hand_notes
+        return with_annotations(motion, arrays), notes + hand_notes
 
 
 def _with_stored_fingers(
