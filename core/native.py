@@ -23,8 +23,9 @@ _INSTALL_VISUAL_CPP = (
     "Install the latest Microsoft Visual C++ Redistributable for x64, from "
     "https://aka.ms/vs/17/release/vc_redist.x64.exe, and try again."
 )
-_LIBRARIES = {"cv2": "OpenCV", "ai_edge_litert": "LiteRT", "onnxruntime": "onnxruntime"}
-_MACOS = {"cv2": (13, 0), "ai_edge_litert": (15, 2), "onnxruntime": (14, 0)}  # as their binaries declare
+_LIBRARIES = {"av": "PyAV", "cv2": "OpenCV", "ai_edge_litert": "LiteRT", "onnxruntime": "onnxruntime"}
+# The oldest macOS that each binary declares.
+_MACOS = {"av": (14, 0), "cv2": (13, 0), "ai_edge_litert": (15, 2), "onnxruntime": (14, 0)}
 _VERSION_INFO = struct.pack("<II", 0xFEEF04BD, 0x10000)  # how a DLL's VS_FIXEDFILEINFO starts
 
 

@@ -17,7 +17,7 @@ PLATFORMS = {
     "macos_arm64": ("macosx_14_0_arm64",),
 }
 _FIRST_BLENDER_ON_313 = "5.1.0"
-_LARGEST_ZIP = 200_000_000  # bytes: what Blender's extension platform accepts
+_LARGEST_ZIP = 240_000_000  # bytes; it is installed from disk, so only the download sets this
 _FILES = ("__init__.py", "LICENSE", "THIRD_PARTY.md")
 _PACKAGES = ("core", "mocap_addon", "operators", "panels")
 _SUFFIXES = {

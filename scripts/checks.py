@@ -11,7 +11,6 @@ _SOURCE = (
     "training", "benchmarks", "scripts",
 )  # fmt: skip
 _BLENDER_TESTS = ("tests/blender", "tests/packaging/test_zip.py")
-_VIDEO_READING_TESTS = ("tests/video/input/test_footage.py", "tests/video/input/test_video_file.py")
 # Each core has a test process of its own.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -24,15 +23,6 @@ def test(arguments: list[str], bpy: str | None) -> int:
     return _status(
         python, "-m", "pytest", "--numprocesses=auto", "--dist=loadfile", *arguments, **_ONE_THREAD
     )
-
-
-def test_opencv(arguments: list[str], name: str) -> int:
-    python = environments.development()
-    if not any(argument.startswith("tests") for argument in arguments):
-        arguments = [*arguments, *_VIDEO_READING_TESTS]
-    folder = str(environments.other_opencv(python, name))
-    variables = _ONE_THREAD | {"PYTHONPATH": folder, "KINESOLVE_EXPECTED_OPENCV": name}
-    return _status(python, "-m", "pytest", *arguments, **variables)
 
 
 def lint() -> int:

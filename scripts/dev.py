@@ -20,7 +20,6 @@ def main() -> int:
     commands.add_parser("lint", help="run ruff on everything and mypy on the source")
     test = commands.add_parser("test", help="run the tests; other arguments go to pytest", allow_abbrev=False)
     test.add_argument("--bpy", choices=environments.OTHER_BLENDERS, help="only Blender's tests, on this one")
-    test.add_argument("--opencv", choices=environments.OTHER_OPENCVS, help="only video reading, on this one")
     zips = commands.add_parser("build", help="write this machine's zips to dist/")
     zips.add_argument("--all", action="store_true", help="for every platform and Python")
     zips.add_argument(
@@ -46,8 +45,6 @@ def main() -> int:
             workflows.try_zip(options.zip, options.blender, options.prepare)
         elif options.command == "lint":
             return checks.lint()
-        elif options.command == "test" and options.opencv:
-            return checks.test_opencv(others, options.opencv)
         elif options.command == "test":
             return checks.test(others, options.bpy)
         else:

@@ -11,8 +11,6 @@ from pathlib import Path
 from .project import CACHE, PYPROJECT, ROOT, import_folder, link, output, pins, run
 
 OTHER_BLENDERS = {"4.2": ("3.11", "4.2.23"), "4.5": ("3.11", "4.5.18"), "5.3": ("3.13", "5.3.1")}
-# The zip carries the oldest that the command allows. 4.14 is the newest; another extension may bring 5.
-OTHER_OPENCVS = {"4.14": "4.14.0.94", "5.1": "5.1.0.95"}
 
 
 def runtime() -> Path:
@@ -37,16 +35,6 @@ def other_blender(series: str) -> Path:
     ready = _ensure(CACHE / f"bpy-{series}", python, [f"bpy=={bpy}", *pins("bundled", "test")])
     (site_packages(ready) / "kinesolve.pth").write_text(str(import_folder()), "utf-8")
     return ready
-
-
-def other_opencv(python: Path, name: str) -> Path:
-    """A folder for PYTHONPATH that holds only that OpenCV, as another extension's wheel replaces ours."""
-    folder = CACHE / f"opencv-{OTHER_OPENCVS[name]}"
-    if not (folder / "ready").exists():
-        pin = f"opencv-python-headless=={OTHER_OPENCVS[name]}"
-        run(python, "-m", "pip", "install", "--quiet", "--no-deps", "--upgrade", "--target", folder, pin)
-        (folder / "ready").touch()
-    return folder
 
 
 def only_bpy(python: Path, folder: Path) -> Path:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .frame_rate import frame_rate
 from .silhouette import Silhouette
 
 # The point names that the solver knows. A reader maps its format's names onto these, and keeps
@@ -52,6 +53,4 @@ class Keypoints:
 
     @property
     def fps(self) -> float | None:
-        if self.times is None or len(self.times) < 2:
-            return None
-        return float((len(self.times) - 1) / (self.times[-1] - self.times[0]))
+        return frame_rate(self.times)

@@ -20,14 +20,13 @@ def audit(event, arguments):
     assert event not in ("socket.connect", "socket.getaddrinfo", "socket.sendto"), event
 
 sys.addaudithook(audit)
-import cv2, numpy as np, scipy.linalg
+import av, cv2, numpy as np, scipy.linalg
 from kinesolve.core.markers.labelling.seed.network import load_network
 from kinesolve.core.video.detection.blazepose import BlazePose
 from kinesolve.core.video.detection.people import Crop
 
 load_network().look(np.random.default_rng(0).normal(size=(1, 40, 3)))
 BlazePose()(np.zeros((256, 256, 3), np.uint8), Crop(np.array([128.0, 128.0]), np.array([0.0, -100.0])))
-cv2.VideoCapture("missing.mp4")
 time.sleep(1)  # telemetry starts on a thread of its own
 print("onnxruntime" in sys.modules and "ai_edge_litert" in sys.modules)
 """

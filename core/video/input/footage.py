@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,6 +16,7 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ...formats.io.files import check_file, list_folder, names_in
+from ...observations.frame_rate import frame_rate, usual_step
 from .chapters import chapters
 from .crops import Rectangle, split_crop
 from .video_file import CONVERT, VideoFile, read_video
@@ -34,14 +35,14 @@ _SMALLEST_CROP = 16
 class Footage:
     path: Path
     whole_size: tuple[int, int]  # width and height as a player shows them: upright, in square pixels
-    times: np.ndarray | None  # (F,) real seconds from the first frame; images state none
+    times: np.ndarray | None  # (F,) real seconds from the first frame; None if it states no rate
     images: tuple[Path | None, ...] = ()  # None where a number is missing from the sequence
     videos: tuple[VideoFile, ...] = ()  # its chapters
     crop: Rectangle | None = None
     notes: tuple[str, ...] = ()  # on how it was read
 
     def __len__(self) -> int:
-        return len(self.images if self.times is None else self.times)
+        return len(self.images) + sum(video.frames for video in self.videos)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -55,8 +56,7 @@ class Footage:
 
     @property
     def fps(self) -> float | None:
-        """The mean rate."""
-        return None if self.times is None or len(self) < 2 else float((len(self) - 1) / self.times[-1])
+        return frame_rate(self.times)
 
     def pictures(self, frames: Iterable[int] | None = None) -> Iterator[tuple[int, np.ndarray]]:
         """Each frame's number and its (height, width, 3) BGR picture. Quickest in ascending order."""
@@ -88,7 +88,8 @@ class Reader:
 
     def __init__(self, footage: Footage) -> None:
         self._footage = footage
-        self._capture: Any = None
+        self._frames: Generator[Any, None, None] | None = None
+        self._converter: Any = None
         self._video: VideoFile | None = None
         self._decoded = 0
         self._held: tuple[int, np.ndarray | None] = (-1, None)
@@ -101,9 +102,9 @@ class Reader:
         return self._held[1]
 
     def close(self) -> None:
-        if self._capture is not None:
-            self._capture.release()
-        self._capture, self._held = None, (-1, None)
+        if self._frames is not None:
+            self._frames.close()
+        self._frames, self._held = None, (-1, None)
 
     def _image(self, frame: int) -> np.ndarray | None:
         if (path := self._footage.images[frame]) is None:
@@ -114,22 +115,25 @@ class Reader:
         return picture
 
     def _video_frame(self, frame: int) -> np.ndarray | None:
+        from av.video.reformatter import VideoReformatter
+
         for video in self._footage.videos:
-            if frame < len(video.times):
+            if frame < video.frames:
                 break
-            frame -= len(video.times)
+            frame -= video.frames
         else:
             return None
-        if self._capture is None or video is not self._video or frame < self._decoded:
+        if self._frames is None or video is not self._video or frame < self._decoded:
             self.close()
-            self._capture, self._video, self._decoded = video.open(), video, 0
-        while self._decoded <= frame:
-            if not self._capture.grab():
-                if self._decoded >= len(video.times) - _LOST_AT_END:
-                    return None
-                raise InputError(f"{video.path} is damaged after frame {self._decoded}. {CONVERT}")
+            self._frames, self._video, self._decoded = video.decoded(), video, 0
+            self._converter = VideoReformatter()
+        for decoded in self._frames:
             self._decoded += 1
-        return self._capture.retrieve()[1]
+            if self._decoded > frame:
+                return video.picture(decoded, self._converter)
+        if self._decoded < video.frames - _LOST_AT_END:
+            raise InputError(f"{video.path} is damaged after frame {self._decoded}. {CONVERT}")
+        return None
 
     def _as_shown(self, picture: np.ndarray) -> np.ndarray:
         import cv2
@@ -183,9 +187,12 @@ def _joined(videos: list[VideoFile]) -> Footage:
         raise InputError(
             f"{odd[0]} is named as a chapter of {first.path.name}, but has another picture size. Rename it."
         )
-    starts = np.cumsum([0.0, *(video.duration for video in videos)])
-    times = np.concatenate([start + video.times for start, video in zip(starts, videos)])
-    limits.check_frames(first.path, len(times))
+    limits.check_frames(first.path, sum(video.frames for video in videos))
+    times = first.times
+    for video in later:
+        if times is None or video.times is None or len(times) < 2:
+            raise InputError(f"{video.path.name} is named as a chapter, but no rate joins it on. Rename it.")
+        times = np.concatenate([times, times[-1] + usual_step(times) + video.times])
     names = ", ".join(video.path.name for video in later)
     notes = (f"{first.path.name} continues in {names}; they were read as one video.",) if later else ()
     return Footage(first.path, first.size, times, videos=tuple(videos), notes=notes)
@@ -194,7 +201,12 @@ def _joined(videos: list[VideoFile]) -> Footage:
 def _in_real_time(footage: Footage, capture_fps: float | None) -> Footage:
     """Slow motion is stored at a rate for watching."""
     stored, tagged, notes = footage.fps, footage.videos[0].capture_fps, footage.notes
-    if stored is None or footage.times is None:
+    if footage.times is None and capture_fps:
+        return replace(footage, times=np.arange(len(footage)) / capture_fps)
+    if footage.times is None:
+        note = f"{footage.path.name} states no frame rate. Set the capture rate, or the take's is used."
+        return replace(footage, notes=(*notes, note))
+    if stored is None:
         return footage
     if not capture_fps and tagged and _LEAST_SLOWING * stored < tagged <= limits.MAX_FPS:
         capture_fps = tagged
@@ -204,10 +216,7 @@ def _in_real_time(footage: Footage, capture_fps: float | None) -> Footage:
         )
     if not capture_fps:
         return footage
-    # A dropped frame lowers the mean rate, but not the usual step. Stamps may be rounded, though.
-    steps = np.diff(footage.times)
-    step = steps[steps < 1.5 * np.median(steps)].mean()
-    return replace(footage, times=footage.times / (step * capture_fps), notes=notes)
+    return replace(footage, times=footage.times / (usual_step(footage.times) * capture_fps), notes=notes)
 
 
 def read_image(path: Path) -> np.ndarray:

@@ -1,10 +1,11 @@
-"""One video file, read alike by every OpenCV that we allow."""
+"""One video file, decoded with PyAV and shown as a player shows it."""
 
 from __future__ import annotations
 
-import os
 import re
 import sys
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -16,28 +17,35 @@ from ... import limits
 from ...errors import InputError
 from ...formats.io.files import check_file, reading
 from ...threads import usable_cores
-from . import libav, mp4
 
 CONVERT = "Convert it to H.264 in an .mp4 file, or to a folder of PNG or JPEG images."
 _STAMP_ROUNDING = 0.0011  # seconds: Matroska and FLV keep whole milliseconds
-_LOG_ERRORS = 2  # OpenCV's level without warnings
 _SQUARE_ENOUGH = 0.02  # scaling to even sizes leaves pixels this far from square
-_MATROSKA_CAPTURE_RATE = rb"(?is)com\.android\.capture\.fps.{0,16}?\x44\x87.([0-9]{1,5}(?:\.[0-9]+)?)"
+_ANDROID_SLOW_MOTION = 90.0  # Android also tags ordinary video with 30 or 60, whatever rate it reached
 
 
 @dataclass(frozen=True, eq=False)
 class VideoFile:
     path: Path
-    stored_size: tuple[int, int]  # of the decoded pictures, after rotation metadata
+    stored_size: tuple[int, int]  # of the decoded pictures, once they are turned
     size: tuple[int, int]  # as a player shows them, in square pixels
-    quarter_turns: int  # clockwise, by which that metadata turns them
-    times: np.ndarray  # (F,) seconds of playback from the first frame
-    duration: float  # to the end of the last frame
+    display: np.ndarray  # (2, 2) the turn or flip from the decoded picture's axes to the shown one's
+    frames: int
+    times: np.ndarray | None  # (F,) seconds of playback from the first frame, if it states a rate
     capture_fps: float | None  # the rate at which a tag says it was shot
 
-    def open(self) -> Any:
-        """A capture with `grab`, `retrieve` and `release`."""
-        return _decoder(self.path, self.quarter_turns)
+    def decoded(self) -> Generator[Any, None, None]:
+        """Its frames in order. Only those that are passed to `picture` are converted."""
+        return _decoded(self.path)
+
+    def picture(self, frame: Any, converter: Any) -> np.ndarray:
+        """(height, width, 3) BGR, turned and flipped. `converter` is PyAV's, which keeps its tables."""
+        import cv2
+
+        picture = converter.reformat(frame, format="bgr24", threads=1).to_ndarray()
+        picture = picture if self.display[0, 0] else cv2.transpose(picture)
+        across, down = self.display.sum(1)
+        return np.ascontiguousarray((cv2.flip(picture, 1) if across < 0 else picture)[::down])
 
 
 def read_video(path: Path) -> VideoFile:
@@ -51,87 +59,104 @@ def read_video(path: Path) -> VideoFile:
 
 @lru_cache(maxsize=64)  # every stage of a solve asks again, and finding the times reads the whole file
 def _read_video(path: Path, _version: tuple[int, ...]) -> VideoFile:
-    import cv2
+    import av
 
-    capture = _open(path)
-    rate, codec = capture.get(cv2.CAP_PROP_FPS), int(capture.get(cv2.CAP_PROP_FOURCC))
-    across, down = capture.get(cv2.CAP_PROP_SAR_NUM), capture.get(cv2.CAP_PROP_SAR_DEN)
-    quarter_turns = round(capture.get(cv2.CAP_PROP_ORIENTATION_META) / 90) % 4
-    capture.release()
-    capture = _decoder(path, quarter_turns)
-    picture = capture.retrieve()[1] if capture.grab() else None
-    capture.release()
-    if picture is None and codec == int.from_bytes(b"AV01", "little"):
-        raise InputError(f"{path} is AV1, which OpenCV {cv2.__version__} cannot decode here. {CONVERT}")
-    if picture is None:
-        raise InputError(f"{path} is damaged, or uses a codec that is not included. {CONVERT}")
-    stored = picture.shape[1], picture.shape[0]
-    size = list(stored)
-    if min(across, down) > 0 and _SQUARE_ENOUGH < abs(np.log(across / down)) < np.log(4):
-        size[quarter_turns % 2] = round(size[quarter_turns % 2] * across / down)
-    rate = rate if rate > 0 else 30.0
-    with reading(path, "a video"):
-        header = mp4.read_header(path)
-        tagged = mp4.capture_rate(header) if header else _matroska_capture_rate(path)
-    times = _frame_times(path, rate, mp4.trimmed_times(header))
+    with closing(_decoded(path, threads=1)) as frames:
+        if (first := next(frames, None)) is None:
+            raise InputError(f"{path} is damaged, or uses a codec that is not included. {CONVERT}")
+    with _opened(path) as stream:
+        # FFmpeg makes up 25 fps for a bare stream of pictures.
+        bare = stream.container.format.flags & av.format.Flags.no_timestamps.value
+        rate = stream.codec_context.framerate if bare else stream.guessed_rate
+        aspect, tags = float(stream.sample_aspect_ratio or 1), stream.container.metadata
+        stamps = _listed(path, (each.pts for each in _packets(stream) if each.size and not each.is_discard))
+        tick = float(stream.time_base)
+    if len(np.unique(stamps[np.isfinite(stamps)])) < max(len(stamps), 1):  # only decoding tells
+        stamps = _listed(path, (frame.pts for frame in _decoded(path)))
+    display, stored = _display(first), np.array([first.width, first.height])
+    stretch = aspect if _SQUARE_ENOUGH < abs(np.log(aspect)) < np.log(4) else 1.0
+    (width, height), (across, down) = (
+        (np.abs(display) @ each).round().astype(int).tolist() for each in (stored, stored * (stretch, 1))
+    )
+    times = _frame_times(np.sort(stamps) * tick, float(rate)) if rate else None
+    return VideoFile(
+        path, (width, height), (across, down), display, len(stamps), times, _capture_rate(path, tags)
+    )
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    """The first video stream. FFmpeg may open nothing itself, so a playlist cannot reach the network."""
+    import av
+
+    with reading(path, "a video"), open(path, "rb") as file:
+        try:
+            with av.open(
+                file, options={"protocol_whitelist": "none"}, metadata_errors="replace"
+            ) as container:
+                streams = [each for each in container.streams.video if each.codec_context is not None]
+                if not streams:
+                    raise InputError(f"{path} holds no video in a codec that is included. {CONVERT}")
+                yield streams[0]
+        except av.FFmpegError as error:
+            raise InputError(f"{path} cannot be read as a video. {CONVERT}") from error
+
+
+def _packets(stream: Any) -> Iterator[Any]:
+    """Up to where the file ends or is cut off."""
+    import av
+
+    with suppress(av.InvalidDataError):
+        yield from stream.container.demux(stream)
+
+
+def _decoded(path: Path, threads: int | None = None) -> Generator[Any, None, None]:
+    """FFmpeg's threads decode the next frames while the caller works on this one."""
+    import av
+
+    with _opened(path) as stream:
+        stream.thread_type, stream.thread_count = "AUTO", threads or min(usable_cores(), 16)
+        for packet in _packets(stream):
+            with suppress(av.InvalidDataError):  # as in a player, the frames after a damaged one still show
+                yield from packet.decode()
+
+
+def _listed(path: Path, stamps: Iterator[int | None]) -> np.ndarray:
+    """NaN where a frame has no stamp."""
+    listed = []
+    for stamp in stamps:
+        listed.append(stamp)
+        limits.check_frames(path, len(listed))
+    return np.array(listed, dtype=float)
+
+
+def _display(frame: Any) -> np.ndarray:
+    """The nearest quarter turn, or its mirror image, to the file's display matrix."""
+    stated = frame.side_data.get("DISPLAYMATRIX")
+    matrix = np.eye(2) if stated is None else np.frombuffer(stated, np.int32).reshape(3, 3)[:2, :2].T
+    kept = np.eye(2, dtype=int)[:: -1 if abs(matrix[0, 1]) > abs(matrix[0, 0]) else 1]
+    return kept * np.where(matrix < 0, -1, 1)
+
+
+def _frame_times(stamps: np.ndarray, rate: float) -> np.ndarray:
+    """From the stamps, since the header's frame count and rate are often estimates."""
+    times = (
+        stamps - stamps[0] if (np.diff(stamps, prepend=-np.inf) > 0).all() else np.arange(len(stamps)) / rate
+    )
+    steady = np.rint(times * rate) / rate
+    times = steady if np.abs(times - steady).max() < _STAMP_ROUNDING and np.diff(steady).all() else times
     times.flags.writeable = False
-    duration = times[-1] + (np.median(np.diff(times)) if len(times) > 1 else 1 / rate)
-    return VideoFile(path, stored, (size[0], size[1]), quarter_turns, times, duration, tagged)
+    return times
 
 
-def _decoder(path: Path, quarter_turns: int) -> Any:
-    if library := libav.faulty_opencvs_ffmpeg():
-        return libav.Capture(library, str(path.absolute()), quarter_turns, min(usable_cores(), 16))
-    return _open(path)
-
-
-def _open(path: Path, packets_only: bool = False) -> Any:
-    import cv2
-
-    # Absolute, so that FFmpeg cannot take the start of a file's name for a protocol.
-    name = str(path.absolute())
-    if re.search("[\ud800-\udfff]", name):
-        raise InputError(f"The name {name!a} is not valid Unicode. Rename the file or its folder.")
-    # FFmpeg would print a line for each frame that it cannot decode. Our errors say it once.
-    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
-    log = cv2 if hasattr(cv2, "setLogLevel") else cv2.utils.logging
-    log.setLogLevel(min(log.getLogLevel(), _LOG_ERRORS))
-    capture = cv2.VideoCapture(name, cv2.CAP_FFMPEG, [cv2.CAP_PROP_FORMAT, -1] if packets_only else [])
-    if not capture.isOpened():
-        raise InputError(f"{path} cannot be read as a video. {CONVERT}")
-    capture.set(cv2.CAP_PROP_ORIENTATION_AUTO, 1)
-    return capture
-
-
-def _matroska_capture_rate(path: Path) -> float | None:
-    """A phone's tag survives a change of container."""
-    with open(path, "rb") as file:
-        found = re.search(_MATROSKA_CAPTURE_RATE, file.read(1 << 16))
-    return float(found[1]) if found else None
-
-
-def _frame_times(path: Path, rate: float, trimmed: np.ndarray | None) -> np.ndarray:
-    """From the packets' stamps, since the header's frame count and rate are often estimates."""
-    stamps = _stamps(path, packets_only=True) if trimmed is None else trimmed
-    times = np.unique(stamps[stamps >= 0])
-    if len(times) != len(stamps):  # a packet without a usable stamp repeats the last one: only decoding tells
-        times = _stamps(path, packets_only=False)
-    steady = np.arange(max(len(times), 1)) / rate
-    if (
-        len(times) < 2
-        or np.diff(times).min() <= 0
-        or np.abs(times - times[0] - steady).max() < _STAMP_ROUNDING
-    ):
-        return steady
-    return times - times[0]
-
-
-def _stamps(path: Path, packets_only: bool) -> np.ndarray:
-    import cv2
-
-    capture, stamps = _open(path, packets_only), []
-    while capture.grab():
-        stamps.append(capture.get(cv2.CAP_PROP_POS_MSEC) / 1000)
-        limits.check_frames(path, len(stamps))
-    capture.release()
-    return np.array(stamps)
+def _capture_rate(path: Path, tags: dict[str, str]) -> float | None:
+    """As Android phones tag it, or as Sony cameras do in XML at the file's end, which FFmpeg skips."""
+    with suppress(ValueError):
+        android = float(
+            {key.lower(): value for key, value in tags.items()}.get("com.android.capture.fps", "")
+        )
+        return android if android >= _ANDROID_SLOW_MOTION else None
+    with reading(path, "a video"), open(path, "rb") as file:
+        file.seek(max(path.stat().st_size - 2**16, 0))
+        sony = re.search(rb'captureFps="([0-9]{1,5}(?:\.[0-9]+)?)p"', file.read())
+    return float(sony[1]) if sony else None

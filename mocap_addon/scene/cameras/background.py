@@ -5,15 +5,17 @@ Blender's cameras are pinholes, so the body only lines up with footage whose dis
 
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
+from ....core.errors import InputError
 from ....core.geometry.cameras import Camera
 from ....core.video.input.footage import Footage
-from ....core.video.input.video_file import CONVERT
+from ....core.video.input.video_file import CONVERT, read_video
 from ..animation import actions
 from ..units import same_rate
 from .lenses import orientation_of, read_lens
@@ -29,7 +31,7 @@ def show(data: Any, footage: Footage | None) -> str | None:
     if footage is None:
         return None
     files = [video.path for video in footage.videos] or [next(filter(None, footage.images))]
-    counts = [len(video.times) for video in footage.videos] or [1]
+    counts = [video.frames for video in footage.videos] or [1]
     for index, (path, count) in enumerate(zip(files, counts, strict=True)):
         try:
             clip = bpy.data.movieclips.load(str(path))
@@ -139,11 +141,11 @@ def _unapplied_rotation(clip: Any) -> int:
     if bpy.app.version >= (4, 4) or clip.source != "MOVIE":
         return 0
     if "mocap_turn" not in clip:
-        import cv2
-
-        capture = cv2.VideoCapture(bpy.path.abspath(clip.filepath), cv2.CAP_FFMPEG)
-        clip["mocap_turn"] = max(round(capture.get(cv2.CAP_PROP_ORIENTATION_META)), 0)
-        capture.release()
+        try:
+            across = read_video(Path(bpy.path.abspath(clip.filepath))).display[:, 0]
+        except InputError:
+            return 0
+        clip["mocap_turn"] = round(math.degrees(math.atan2(across[1], across[0]))) % 360
     return int(clip["mocap_turn"])
 
 

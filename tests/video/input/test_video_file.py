@@ -1,21 +1,18 @@
-"""Videos as cameras and editors write them. CI runs these on newer OpenCVs too."""
+"""Videos as cameras and editors write them."""
 
-import os
 import shutil
+import socket
 import struct
-import subprocess
-import sys
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
+import av
 import cv2
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from kinesolve.core.errors import InputError
 from kinesolve.core.geometry.cameras import Camera
-from kinesolve.core.video.input import mp4
 from kinesolve.core.video.input.camera_pairing import match_footage
 from kinesolve.core.video.input.footage import open_footage
 
@@ -27,16 +24,13 @@ def numbers(footage):
     return [round((picture.mean() * 219 / 255 - 3.4) / 3) for _, picture in footage.pictures()]
 
 
-def test_the_opencv_is_the_one_that_was_asked_for():
-    assert cv2.__version__.startswith(os.environ.get("KINESOLVE_EXPECTED_OPENCV", "4."))
-
-
 @pytest.mark.parametrize(
     ("name", "frames"),
     [
         ("plain.mp4", range(60)), ("cut_without_encoding.mp4", range(23, 60)),
         ("cut_at_both_ends.mp4", range(23, 45)), ("cut_in_fragments.mp4", range(60)),
         ("interlaced.mts", range(60)), ("interlaced.mpg", range(60)), ("no_length.mkv", range(60)),
+        ("av1.mp4", range(60)),
     ],
 )  # fmt: skip
 def test_every_frame_is_the_one_that_plays(name, frames):
@@ -45,7 +39,6 @@ def test_every_frame_is_the_one_that_plays(name, frames):
     assert numbers(footage) == list(frames)
 
 
-@pytest.mark.skipif(cv2.__version__ >= "5.1", reason="OpenCV 5.1, which we do not allow, maps HDR's tones")
 def test_hdr_keeps_its_highlights():
     assert np.abs(np.array(numbers(open_footage(FIXTURES / "hdr.mov"))) - range(60)).max() <= 1
 
@@ -57,15 +50,70 @@ def test_an_end_that_only_the_edit_list_hides(tmp_path):
     assert numbers(open_footage(tmp_path / "trimmed.mov")) == list(range(30))
 
 
-def test_av1_is_read_or_refused_in_one_line():
-    script = "import sys; from kinesolve.core.cli.main import main; sys.exit(main(sys.argv[1:]))"
-    command = [sys.executable, "-c", script, "info", FIXTURES / "av1.mp4"]
-    result = subprocess.run(command, capture_output=True, text=True)
-    if result.returncode:
-        (line,) = (result.stdout + result.stderr).splitlines()
-        assert "av1.mp4 is AV1" in line and "H.264" in line
-    else:
-        assert not result.stderr and numbers(open_footage(FIXTURES / "av1.mp4")) == list(range(60))
+def encoded(path, stamps, codec="libx264", rate=30, tags=None, display=None):
+    """A white corner at the top left, in a frame for each stamp."""
+    picture = np.zeros((48, 64, 3), np.uint8)
+    picture[:16, :16] = 255
+    with av.open(path, "w", options={"movflags": "use_metadata_tags"} if tags else {}) as container:
+        container.metadata.update(tags or {})
+        stream = container.add_stream(codec, rate, width=64, height=48)
+        stream.pix_fmt = "yuvj420p" if codec == "mjpeg" else "yuv420p"
+        if display:
+            stream.set_display_rotation(*display)
+        for stamp in stamps:
+            frame = av.VideoFrame.from_ndarray(picture, "bgr24")
+            frame.pts = stamp
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+    return path
+
+
+@pytest.mark.parametrize("degrees", [0, 90, 180, 270])
+@pytest.mark.parametrize("mirrored", [False, True])
+def test_the_display_matrix_turns_and_mirrors(tmp_path, degrees, mirrored):
+    plain = next(open_footage(encoded(tmp_path / "plain.mp4", range(2))).pictures())[1]
+    footage = open_footage(encoded(tmp_path / "tagged.mp4", range(2), display=(degrees, mirrored)))
+    wanted = np.rot90(plain, degrees // 90)[:, :: -1 if mirrored else 1]
+    assert footage.size == wanted.shape[1::-1]
+    np.testing.assert_array_equal(next(footage.pictures())[1], wanted)
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mkv"])
+@pytest.mark.parametrize("rate", [Fraction(30), Fraction(30000, 1001), Fraction(37)])
+def test_dropped_frames_keep_the_rate_and_the_times(tmp_path, rate, suffix):
+    kept = [frame for frame in range(60) if frame not in (7, 20, 21)]
+    footage = open_footage(encoded(tmp_path / f"a{suffix}", kept, rate=rate))
+    assert footage.fps == pytest.approx(float(rate), rel=1e-6)
+    np.testing.assert_allclose(footage.times, np.array(kept) / float(rate))
+
+
+def test_an_ordinary_android_video_is_no_slow_motion(tmp_path):
+    footage = open_footage(encoded(tmp_path / "a.mp4", range(9), tags={"com.android.capture.fps": "60.0"}))
+    assert (footage.fps, footage.notes) == (30, ())
+
+
+def test_a_stream_without_a_rate_says_so(tmp_path):
+    footage = open_footage(path := encoded(tmp_path / "a.mjpeg", range(9), "mjpeg"))
+    assert (len(list(footage.pictures())), footage.fps) == (9, None)
+    assert "states no frame rate" in footage.notes[0]
+    assert (open_footage(path, 50.0).fps, open_footage(path, 50.0).notes) == (50, ())
+    assert open_footage(encoded(tmp_path / "a.h264", range(9), rate=50)).fps == 50
+
+
+def test_a_playlist_under_a_videos_name_opens_nothing(tmp_path):
+    shutil.copy(FIXTURES / "plain.mp4", tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"http://127.0.0.1:{server.getsockname()[1]}/a.ts"
+        for text in (
+            f"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{address}\n#EXT-X-ENDLIST\n",
+            "ffconcat version 1.0\nfile plain.mp4\n",
+        ):
+            (tmp_path / "list.mp4").write_text(text)
+            with pytest.raises(InputError, match="list.mp4"):
+                open_footage(tmp_path / "list.mp4")
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()
 
 
 @pytest.mark.parametrize(("name", "size"), [("anamorphic", (128, 64)), ("anamorphic_upright", (64, 128))])
@@ -125,13 +173,19 @@ def test_the_tag_as_sony_writes_it(tmp_path):
     assert open_footage(tmp_path / "C0001.MP4").fps == pytest.approx(100)
 
 
-@given(st.randoms(), st.sampled_from(["slow_motion.mp4", "cut_without_encoding.mp4"]))
-def test_a_damaged_header_gives_sound_values_or_none(random, name):
-    header = bytearray(mp4.read_header(FIXTURES / name))
-    for _ in range(12):
-        header[random.randrange(len(header))] = random.choice([0, 1, 127, 255])
-    times, rate = mp4.trimmed_times(bytes(header)), mp4.capture_rate(bytes(header))
-    assert (times is None or (np.diff(times) >= 0).all()) and (rate is None or rate >= 0)
+@pytest.mark.parametrize("name", ["slow_motion.mp4", "cut_without_encoding.mp4", "no_length.mkv"])
+def test_a_damaged_file_gives_sound_times_or_a_message(tmp_path, name):
+    random = np.random.default_rng(0)
+    for trial in range(25):
+        data = np.fromfile(FIXTURES / name, np.uint8)
+        data[random.integers(len(data), size=12)] = random.choice([0, 1, 127, 255], 12)
+        data.tofile(path := tmp_path / f"{trial}_{name}")
+        try:
+            footage = open_footage(path)
+            assert (np.diff(footage.times) > 0).all()
+            assert all(picture.shape[1::-1] == footage.size for _, picture in footage.pictures())
+        except InputError as error:
+            assert path.name in str(error)
 
 
 def copies(folder, **sources):
