@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 from unittest import mock
 
 import numpy as np
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.fitting import unseen_limbs
@@ -21,6 +20,7 @@ from kinesolve.core.markers.labelling.seed import stand_ins
 from kinesolve.core.markers.subject.calibrate import fit_subject
 from kinesolve.core.observations.keypoints import COCO_17
 from kinesolve.core.video.fit import fit_person
+
 from training.corpus import load_corpus
 
 from .balance import scored_joints

@@ -5,7 +5,6 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
-
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.formats.calibration import read_calibration
 from kinesolve.core.formats.markers.files import read_markers

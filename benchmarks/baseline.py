@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.signal import butter, sosfiltfilt
-
 from kinesolve.core.geometry.cameras import Camera
 from kinesolve.core.geometry.triangulation import triangulate
+from scipy.signal import butter, sosfiltfilt
 
 _TOLERANCE_PIXELS = 15.0
 _CUTOFF_HZ = 6.0

@@ -6,11 +6,11 @@ import argparse
 from collections.abc import Callable, Sequence
 
 import numpy as np
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.cleanup.gaps import fill_gap
 from kinesolve.core.priors.blending import in_between
+
 from training.corpus import Clip, load_corpus
 
 from .timing import stopwatch
@@ -47,7 +47,6 @@ def gaps(clips: Sequence[Clip]) -> None:
 def speed(motion: Motion) -> None:
     """An update poses the armature and lets Blender deform its skin."""
     import bpy
-
     import kinesolve
     from kinesolve.mocap_addon.scene.armatures.breakdown import Breakdown
     from kinesolve.mocap_addon.scene.armatures.motion import add_motions

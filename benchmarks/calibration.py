@@ -10,7 +10,6 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.calibration.board.detection import BoardFinder
 from kinesolve.core.calibration.board.pattern import parse_board, read_board
@@ -32,6 +31,7 @@ from kinesolve.core.video.input.footage import open_footage
 from kinesolve.core.video.input.sources import load_keypoints
 from kinesolve.core.video.solve import solve_keypoints
 from kinesolve.core.video.types import SolveOptions, View
+
 from training.corpus import Clip, data_folder, load_corpus
 
 from . import depth_simulation

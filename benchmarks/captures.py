@@ -7,7 +7,6 @@ import re
 from pathlib import Path
 
 import numpy as np
-
 from kinesolve.core.formats.calibration import read_calibration
 from kinesolve.core.geometry.cameras import Camera
 from kinesolve.core.video.input.camera_pairing import match_footage

@@ -10,8 +10,6 @@ from pathlib import Path
 import bpy  # isort: skip (it makes addon_utils and mathutils importable)
 import addon_utils
 import numpy as np
-from mathutils import Matrix
-
 from kinesolve.core.body.fingers import fingered_skeleton
 from kinesolve.core.body.hand import FINGER_NAMES, FINGERS
 from kinesolve.core.body.model import built_in_body
@@ -19,6 +17,7 @@ from kinesolve.core.geometry import quaternions
 from kinesolve.core.retarget.rig import NONE, Rig
 from kinesolve.mocap_addon.scene.objects import add_object, select_only
 from kinesolve.mocap_addon.scene.rigs.meshes import skinned_meshes
+from mathutils import Matrix
 
 from .retarget_scores import JOINTS, finger_bends
 from .skeletons import Sketch, add_hands, humanoid, reproportioned

@@ -11,7 +11,6 @@ from typing import Any
 
 import bpy
 import numpy as np
-
 from kinesolve.mocap_addon.scene.objects import add_object, select_only
 
 from .characters import Character, SkinnedFigure

@@ -8,12 +8,12 @@ import zipfile
 from pathlib import Path
 
 import bpy
-import numpy as np
-
 import kinesolve
+import numpy as np
 from kinesolve.core.observations.keypoints import COCO_17
 from kinesolve.mocap_addon.scene.armatures.motion import read_motion
 from kinesolve.mocap_addon.scene.cameras.convert import read_camera
+
 from training.corpus import data_folder
 
 POINT, CAMERAS = "left_wrist", ("cam02", "cam04", "cam01")

@@ -12,10 +12,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-
 from kinesolve.core.video.detection import detect_views
 from kinesolve.core.video.solve import solve_views
 from kinesolve.core.video.types import SolveOptions
+
 from training.corpus import data_folder
 
 from .balance import balance_views, reference_joints, scored_joints

@@ -6,11 +6,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.signal import butter, sosfiltfilt
-
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.geometry import quaternions
+from scipy.optimize import minimize
+from scipy.signal import butter, sosfiltfilt
 
 # Filters (F, ..., N) vectors at a frame rate, given its settings. Quaternions are normalised afterwards.
 Filter = Callable[[np.ndarray, float, np.ndarray], np.ndarray]

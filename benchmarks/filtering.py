@@ -7,12 +7,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.cleanup.filtering import filter_causal, filter_motion
 from kinesolve.core.cleanup.foot_lock import lock_feet
 from kinesolve.core.geometry.alignment import align_points
+from scipy.interpolate import CubicSpline
+
 from training.corpus import Clip, balanced_weights, load_corpus
 from training.quamo_data import HEAVY_NOISE, STANDARD_NOISE, Noise, RealNoise, SequenceSampler
 

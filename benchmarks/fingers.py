@@ -14,7 +14,6 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-
 from kinesolve.core.body.fingers import with_fingers, without_fingers
 from kinesolve.core.body.hand import SIDES, Hand
 from kinesolve.core.body.model import built_in_body
@@ -26,6 +25,7 @@ from kinesolve.core.video.hands.solve import add_fingers
 from kinesolve.core.video.input.camera_pairing import guessed_views
 from kinesolve.core.video.solve import solve_views
 from kinesolve.core.video.types import Performance, SolveOptions, View, ViewFit
+
 from training.corpus import data_folder
 
 from .balance import balance_views

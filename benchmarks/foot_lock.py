@@ -6,13 +6,13 @@ import argparse
 from collections.abc import Sequence
 
 import numpy as np
-
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.body.soles import sole_points
 from kinesolve.core.cleanup.filtering import filter_motion
 from kinesolve.core.cleanup.foot_lock import lock_feet
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.ground.leg_ik import both
+
 from training.corpus import Clip, load_corpus
 from training.quamo_data import HEAVY_NOISE, STANDARD_NOISE
 

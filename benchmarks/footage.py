@@ -12,13 +12,13 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.video.input.camera_pairing import guessed_views
 from kinesolve.core.video.input.footage import VIDEO_SUFFIXES, open_footage
 from kinesolve.core.video.solve import solve_views
 from kinesolve.core.video.types import Solve, SolveOptions, View
+
 from training.corpus import data_folder
 from training.selection import load_for_training
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.body.soles import sole_points
 from kinesolve.core.geometry.paths import runs
 from kinesolve.core.ground.contacts import find_contacts
+from scipy.interpolate import make_interp_spline
 
 from .balance import scored_joints
 

@@ -13,9 +13,9 @@ from functools import partial
 from pathlib import Path
 
 import cv2
-
 from kinesolve.core.video.detection.weights import fetched_folder
 from kinesolve.core.video.input.footage import open_footage
+
 from scripts.project import import_folder
 from training.corpus import data_folder
 

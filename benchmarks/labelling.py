@@ -9,7 +9,6 @@ import argparse
 from dataclasses import replace
 
 import numpy as np
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
 from kinesolve.core.formats.markers.files import read_markers
@@ -18,6 +17,7 @@ from kinesolve.core.markers.layouts.choice import learn_layout
 from kinesolve.core.markers.layouts.layout import Layout, built_in_layouts
 from kinesolve.core.markers.solve import solve_take
 from kinesolve.core.observations.marker_take import DOUBTFUL, MarkerTake
+
 from training.corpus import data_folder
 
 from .raw_markers import accuracy, right_names, stripped, with_more_markers

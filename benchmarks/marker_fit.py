@@ -10,7 +10,6 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.fitting.losses import Loss, SoftL1, squared
@@ -20,6 +19,7 @@ from kinesolve.core.markers.fit.pose_prior import pose_priors
 from kinesolve.core.markers.fit.poses import fit_poses, fit_take_poses
 from kinesolve.core.markers.fit.uncertainty import Barron, LearntVariance
 from kinesolve.core.markers.subject.calibrate import Subject, fit_subject
+
 from training.corpus import load_corpus
 
 from .marker_simulation import corrupt, wear_markers

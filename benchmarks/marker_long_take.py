@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-
 from kinesolve.core.formats.markers.files import read_markers, write_markers
+
 from training.corpus import data_folder
 
 from .timing import Spent, run_kinesolve, stopwatch
@@ -60,7 +60,6 @@ def main() -> None:
             print_row("Solve", spent, FRAMES)
             print(f"| Solve, peak memory | {spent.megabytes / 1024:.2f} GB | |")
         import bpy
-
         import kinesolve
 
         bpy.ops.wm.read_homefile(use_empty=True)

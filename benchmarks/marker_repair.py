@@ -9,8 +9,6 @@ import argparse
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.formats.markers.files import read_markers
 from kinesolve.core.markers.repair.edits import undo_swaps
@@ -18,6 +16,8 @@ from kinesolve.core.markers.repair.gaps import Method, fill_gaps
 from kinesolve.core.markers.repair.swaps import Swap
 from kinesolve.core.markers.solve import solve_take
 from kinesolve.core.observations.marker_take import MarkerTake
+from scipy.interpolate import CubicSpline
+
 from training.corpus import data_folder
 
 TAKES = (

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.markers.layouts.layout import Layout, built_in_layouts

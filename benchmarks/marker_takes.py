@@ -6,7 +6,6 @@ import argparse
 from pathlib import Path
 
 import numpy as np
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.formats.markers.files import read_markers
@@ -14,6 +13,7 @@ from kinesolve.core.formats.motion.take import write_takes
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.markers.solve import solve_take
 from kinesolve.core.markers.subject.fitted_body import expected_positions
+
 from training.corpus import data_folder
 
 from .timing import stopwatch

@@ -7,8 +7,6 @@ from dataclasses import replace
 
 import bpy
 import numpy as np
-from mathutils.bvhtree import BVHTree
-
 from kinesolve.core.body.fingers import with_fingers, with_hand
 from kinesolve.core.body.hand import HAND_POSES
 from kinesolve.core.body.model import built_in_body
@@ -16,6 +14,7 @@ from kinesolve.core.body.motion import Motion
 from kinesolve.core.geometry import quaternions, two_bone
 from kinesolve.core.retarget.alignment import HINGES, aim
 from kinesolve.mocap_addon.scene.rigs.meshes import skinned_meshes
+from mathutils.bvhtree import BVHTree
 
 from .characters import Character
 

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.cleanup.foot_lock import lock_feet
 from kinesolve.core.cleanup.pins import Pin, apply_pins, joint_poses, pinned_frames
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.paths import blur, spaced
 from kinesolve.core.ground.limb_contacts import LIMB_JOINTS, find_limb_contacts
+
 from training.corpus import load_corpus
 
 from .timing import stopwatch

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.geometry.cameras import Camera, aimed_camera
 from kinesolve.core.geometry.paths import blur
+
 from training.corpus import Clip
 from training.rendering import Outfit, render, room_texture
 from training.selection import KINDS, kinds_of

@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
-from scipy.interpolate import PchipInterpolator
-
 from kinesolve.core.body.fingers import with_fingers, with_hand
 from kinesolve.core.body.hand import FINGERS, HAND_POSES, SPREAD, THUMB, Hand
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.cameras import Camera, aimed_camera
+from scipy.interpolate import PchipInterpolator
 
 FPS, SIZE, HAND_PIXELS = 15.0, 224, 100.0
 _DISTANCE, _FINER = 2.5, 3

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-
 from kinesolve.core.body.hand import SIDES, Hand
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.geometry.paths import runs

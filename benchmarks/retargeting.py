@@ -12,9 +12,8 @@ from functools import partial
 from pathlib import Path
 
 import bpy
-import numpy as np
-
 import kinesolve
+import numpy as np
 from kinesolve.core.body.fingers import with_fingers, with_hand
 from kinesolve.core.body.hand import HAND_POSES
 from kinesolve.core.body.model import built_in_body
@@ -23,6 +22,7 @@ from kinesolve.core.formats.motion.take import read_take
 from kinesolve.core.ground.floor import find_floor, lowest_points
 from kinesolve.mocap_addon.scene.animation import actions
 from kinesolve.mocap_addon.scene.armatures.motion import add_motions
+
 from training.corpus import data_folder, load_corpus
 
 from .characters import (

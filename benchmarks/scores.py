@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.body.soles import sole_points
 from kinesolve.core.geometry.alignment import align_points

@@ -9,13 +9,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import lfilter
-
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.body.skeleton import SMPL_NAMES, mirror_name
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.cameras import Camera, aimed_camera
 from kinesolve.core.observations.keypoints import COCO_17, Keypoints
+from scipy.signal import lfilter
 
 SCORED = tuple(
     f"{side}_{part}" for part in ("shoulder", "elbow", "wrist", "knee", "ankle") for side in ("left", "right")

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-
 from kinesolve.core.body.hand import FINGERS, Hand
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.skeleton import Skeleton

@@ -12,13 +12,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.observations.trackers import TrackerTake
 from kinesolve.core.trackers.network import WEIGHTS
 from kinesolve.core.trackers.solve import Options, solve_trackers
+
 from training.corpus import data_folder, load_corpus
 from training.kinest.scores import network_motion, scores
 from training.kinest.windows import at_network_rate

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.errors import InputError
@@ -23,6 +22,7 @@ from kinesolve.core.video.fit.priors import pose_priors
 from kinesolve.core.video.input.timeline import Timeline
 from kinesolve.core.video.solve import solve_keypoints
 from kinesolve.core.video.types import Solve, SolveOptions, View
+
 from training.corpus import Clip, load_corpus
 
 from .balance import scored_joints

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-
 from kinesolve.core.video.association.associate import find_performers
 from kinesolve.core.video.detection.weights import user_cache
 from kinesolve.core.video.input.camera_pairing import guessed_views
@@ -11,6 +10,7 @@ from kinesolve.core.video.input.sources import load_keypoints
 from kinesolve.core.video.input.timeline import Timeline
 from kinesolve.core.video.solve import solve_views
 from kinesolve.core.video.types import SolveOptions
+
 from training.corpus import data_folder
 
 from .balance import balance_views, one_camera_error, reference_joints, scored_joints

@@ -92,7 +92,8 @@ def _wander(frames: int, columns: int, random: np.random.Generator) -> np.ndarra
 
 def _keyed(name: str, frames: int, random: np.random.Generator) -> tuple[np.ndarray, ...]:
     """The five numbers of the keys on each frame, and whether hands and feet carry."""
-    times, values, carriers, tempo = [-random.random()], [], [], random.uniform(0.8, 1.4)
+    values: list[np.ndarray] = []
+    times, carriers, tempo = [-random.random()], [], random.uniform(0.8, 1.4)
     while len(values) < 2 or times[-1] < frames / RATE:
         *numbers, carrier, seconds, following = _KEYS[name]
         # Whoever stands has little choice of lean.
