@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,10 +20,8 @@ from ...progress import Progress
 from ..subject.attachment import local_positions
 from ..subject.carried import on_legs, swung_by_a_hand, unsteadiness
 from ..subject.settings import CARRIED
+from .labelled_take import LabelledTake
 from .plausibility import NoBodyError
-
-if TYPE_CHECKING:
-    from .take import LabelledTake
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,13 +5,12 @@ from __future__ import annotations
 import heapq
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...body.model import BUILT_IN, BodyModel, built_in_body
-from ...body.motion import Motion
 from ...errors import InputError
 from ...log import logged_stage
 from ...observations.marker_take import DOUBTFUL, PINNED, MarkerTake, split_prefixes
@@ -21,6 +20,7 @@ from .assign.assignment import pick
 from .assign.propagation import KeyClouds
 from .fixed_labels import FixedLabels
 from .label_person import LabelledPerson, label_performer, seed_take
+from .labelled_take import LabelledTake
 from .layout.inference import UNKNOWN_SET
 from .layout.placing import place_tracks
 from .plausibility import NoBodyError
@@ -32,15 +32,6 @@ from .tracks.static_points import static_reflections
 from .tracks.tracklets import NONE, Tracklets, build_tracklets
 
 _MOST_PERFORMERS, _MOST_POINTS = 12, 1500
-
-
-@dataclass(frozen=True, eq=False)
-class LabelledTake:
-    """The dictionaries have an entry for each subject prefix of `take`."""
-
-    take: MarkerTake
-    layouts: dict[str, Layout]  # where each name sits
-    motions: dict[str, Motion]  # rough: a start for the fit
 
 
 @logged_stage("Labelling markers")
