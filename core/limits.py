@@ -12,6 +12,7 @@ MAX_UNPACKED_BYTES = 2 * 2**30
 MAX_FRAMES = 1_000_000
 MAX_MARKERS = 20_000  # a raw take has a track for every broken piece
 MAX_SAMPLES = 60_000_000  # frames times points
+MAX_POINT_ROWS = 10_000_000  # in a table with a row for each point of each frame
 MAX_CAMERAS = 1_000
 MAX_PEOPLE = 16  # in one frame of one camera; the most confident are kept
 MIN_FPS, MAX_FPS = 0.1, 10_000.0
@@ -19,6 +20,14 @@ MIN_FPS, MAX_FPS = 0.1, 10_000.0
 
 def check_frames(path: Path, count: int) -> None:
     _check(path, count, MAX_FRAMES, "frames", "Split it into shorter takes.")
+
+
+def check_rows(path: Path, count: int, limit: int) -> None:
+    """Call while counting a table's lines, before any is kept."""
+    if count > limit:
+        raise InputError(
+            f"{path.name} has more lines than the limit of {limit:,}. Split it into shorter takes."
+        )
 
 
 def check_markers(path: Path, count: int) -> None:

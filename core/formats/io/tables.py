@@ -14,7 +14,7 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from .files import reading
-from .text import fold, read_text
+from .text import fold, read_table_text
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none", "-nan(ind)", "1.#qnan", "-1.#ind"}
 _SURE_DECIMAL_COMMA = re.compile(r",(\d{1,2}|\d{4,})([eE].*)?$|^[-+]?(0?|\d{4,}),|\.\d{3},")
@@ -81,8 +81,9 @@ def parse_number(cell: str) -> float | None:
     return _number(cell.strip(), "," if cell.rfind(",") > cell.rfind(".") else ".")
 
 
-def read_table(path: Path) -> Table:
-    return parse_table(read_text(path), path)
+def read_table(path: Path, most_rows: int | None = None) -> Table:
+    """By default a row is a frame, and has that limit."""
+    return parse_table(read_table_text(path, most_rows), path)
 
 
 def parse_table(text: str, path: Path) -> Table:

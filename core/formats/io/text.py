@@ -2,52 +2,33 @@
 
 from __future__ import annotations
 
-import codecs
 import json
+import math
 import re
 import tomllib
-from contextlib import suppress
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import charset_normalizer
+
 from ... import limits
 from ...errors import InputError
-from .code_pages import WESTERN, guess_code_page
 from .files import check_file, read_bytes, reading
 
-# UTF-32 comes first: its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
-)  # fmt: skip
-_GUESSED_BYTES = 2**20
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]{1,20})["']""")
+# A few names are too little to tell a hundred code pages apart, so only Windows' usual ones compete.
+BYTE_ENCODINGS = ("ascii", "utf_8", "cp1252", "latin_1", "cp1251", "gbk", "cp932", "cp949", "cp950")
+_ENCODINGS = (*BYTE_ENCODINGS, "utf_16", "utf_16_le", "utf_16_be", "utf_32")
 
 
-def decode(data: bytes) -> str:
+def decode(data: bytes, encodings: Sequence[str] = _ENCODINGS) -> str:
     """The text, with \\n for every line ending. A wrongly guessed code page can only garble names."""
-    text = _decode(data).lstrip("\ufeff").rstrip("\0\x1a")
+    # Tables and names are no prose, so no reading is too odd, and UTF-8 goes first wherever it fits.
+    readings = charset_normalizer.from_bytes(data, threshold=math.inf, cp_isolation=list(encodings))
+    text = str(max(readings, key=lambda each: each.encoding == "utf_8")).lstrip("\ufeff").rstrip("\0\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
-    head = data[:400]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
-        return data.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
-    declared = _DECLARED.match(head)
-    for encoding in ("utf-8", declared[1].decode() if declared else "utf-8"):
-        with suppress(ValueError, LookupError):
-            return data.decode(encoding)
-    for encoding in (guess_code_page(data[:_GUESSED_BYTES].split()), WESTERN):
-        with suppress(ValueError):
-            return data.decode(encoding)
-    return data.decode("latin-1")
 
 
 def read_text(path: Path) -> str:
@@ -55,6 +36,17 @@ def read_text(path: Path) -> str:
     if "\0" in text[:4096]:
         raise InputError(f"{path.name} is not a text file. Export it as text, or choose another file.")
     return text
+
+
+def read_table_text(path: Path, most_rows: int | None = None) -> str:
+    """Counts the lines in the file's bytes first, so that a table past its limit takes no memory."""
+    check_file(path, limits.MAX_TEXT_BYTES)
+    feeds = returns = 0
+    with reading(path, "a table"), open(path, "rb") as file:
+        while chunk := file.read(2**20):
+            feeds, returns = feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
+            limits.check_rows(path, feeds or returns, most_rows or limits.MAX_FRAMES)
+    return read_text(path)
 
 
 def read_start(path: Path, size: int = 16384) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ... import limits
 from ...errors import InputError
 from ...observations.keypoints import Keypoints
 from ..io.tables import read_table
@@ -51,7 +52,7 @@ def _times(frames: np.ndarray, stamps: np.ndarray, count: int) -> np.ndarray | N
 @lru_cache(maxsize=1)
 def _rows(path: Path, modified: int) -> np.ndarray:
     """(N, 6): the columns above, then the time. Cached, because each camera asks in turn."""
-    table = read_table(path)
+    table = read_table(path, limits.MAX_POINT_ROWS)
     header = table.find(lambda cells: "imglocx" in cells)
     if header is None:
         raise KeyError("img_loc_x")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..io.code_pages import decode_names
+from ..io.text import BYTE_ENCODINGS, decode
 
 BLOCK = 512
 INTEL, DEC, MIPS = 84, 85, 86
@@ -120,10 +120,15 @@ def _decoded(stored: dict[str, np.ndarray | list[bytes]]) -> dict[str, np.ndarra
     """C3D names no encoding. Labels and their prefixes are read alike, and other texts each on their own."""
     texts = {name: value for name, value in stored.items() if isinstance(value, list)}
     labels = [text for name in texts if name.startswith(_NAMES) for text in texts[name]]
-    known = dict(zip(labels, decode_names(labels), strict=True))
+    known = dict(zip(labels, _decoded_together(labels), strict=True))
     values: dict[str, np.ndarray | list[str]] = {n: v for n, v in stored.items() if not isinstance(v, list)}
     for name, own in texts.items():
         values[name] = [
-            known.get(raw, text).strip() for raw, text in zip(own, decode_names(own), strict=True)
+            known.get(raw, text).strip() for raw, text in zip(own, _decoded_together(own), strict=True)
         ]
     return values
+
+
+def _decoded_together(texts: list[bytes]) -> list[str]:
+    lines = b"".join(b" ".join(text.split()) + b"\n" for text in texts)
+    return decode(lines, BYTE_ENCODINGS).split("\n")[:-1]

@@ -14,7 +14,7 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ..io.tables import Table, parse_number, parse_table
-from ..io.text import fold, read_text
+from ..io.text import fold, read_table_text
 from .frame_lines import RowShape, mended_lines
 
 _HEADING_LINES = 200
@@ -22,9 +22,7 @@ _CHUNK_LINES = 2000
 
 
 def read_lines(path: Path) -> list[str]:
-    text = read_text(path)
-    limits.check_frames(path, text.count("\n") // 2)
-    return text.split("\n")
+    return read_table_text(path).split("\n")
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ from .rows import MarkerRows, frame_rate, on_timeline, widened
 from .tracks import StoredTracks
 
 _ROWS_AT_ONCE = 2000
+_X = re.compile(r"x\d*")
 _CLOCK = re.compile(r"(unix|utc|system|camera)?time(stamp|code)?(s|ms|us|ns)?|smpte|irig|subframe")
 
 
@@ -36,7 +37,7 @@ def read_trc(path: Path) -> StoredTracks:
     names = names[0].split() if len(names) == 1 else names
     _check_order(rows.top, start - 1)
     lead = _lead(names, rows.top.rows[start - 1])
-    labels = _labels(names[lead:])
+    labels = _labels(names[lead:], rows.top.rows[start - 1])
     limits.check_markers(path, len(labels))
     # Raw points have no names, or only numbers.
     named = len({re.sub(r"\d+", "", label) for label in labels if not is_unlabelled(label)}) > 1
@@ -74,24 +75,34 @@ def _check_order(top: Table, row: int) -> None:
 
 def _lead(names: list[str], axes: list[str]) -> int:
     """How many columns come before the first marker: the frame, the time, and in some files other clocks."""
-    first = next((column for column, cell in enumerate(axes) if re.fullmatch(r"x\d*", fold(cell))), 0)
+    first = next((column for column, cell in enumerate(axes) if _X.fullmatch(fold(cell))), 0)
     own = names[first:]
     if first and all(names[: first + 1]) and own and not any(own[1::3] + own[2::3]):
         return first
     return next((c for c in range(2, len(names)) if not _CLOCK.fullmatch(fold(names[c]))), max(len(names), 2))
 
 
-def _labels(cells: list[str]) -> list[str]:
-    """Names stand three cells apart, where a blank is a nameless marker, or at any other distance."""
+def _labels(cells: list[str], axes: list[str]) -> list[str]:
+    """Names stand three cells apart, where a blank is a nameless marker, or at any other distance.
+
+    A last name that reads as a clock is a marker only if the row of axes has an X for it.
+    """
     labels = cells[::3] if not any(cells[1::3] + cells[2::3]) else [cell for cell in cells if cell]
-    return labels[:-1] if labels and _CLOCK.fullmatch(fold(labels[-1])) else labels
+    has_axes = sum(bool(_X.fullmatch(fold(cell))) for cell in axes) >= len(labels)
+    return labels[:-1] if labels and not has_axes and _CLOCK.fullmatch(fold(labels[-1])) else labels
+
+
+def _cell(name: str) -> str:
+    """Quotes are escaped as in CSV. Other names stay bare, since OpenSim knows no quoting."""
+    name = re.sub(r"\s", " ", name)
+    return '"' + name.replace('"', '""') + '"' if '"' in name else name
 
 
 def write_trc(path: Path, take: MarkerTake) -> None:
     """In the take's own unit and axes. Gaps are empty cells."""
     frames, count = take.positions.shape[:2]
     rate, first = f"{take.fps:.10g}", take.first_frame
-    plain = [re.sub(r'[\s"]', " ", name) for name in (take.source, *take.names)]
+    plain = [_cell(name) for name in (take.source, *take.names)]
     heading = [
         f"PathFileType\t4\t(X/Y/Z)\t{plain[0]}",
         "DataRate\tCameraRate\tNumFrames\tNumMarkers\tUnits\tOrigDataRate\tOrigDataStartFrame\tOrigNumFrames",

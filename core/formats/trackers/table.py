@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import limits
 from ...errors import InputError
 from ...geometry import quaternions
 from ...observations.trackers import TRACKER_NAMES, TrackerTake
@@ -38,7 +37,6 @@ def read_trackers(path: Path) -> TrackerTake:
     """The recording as it stands in the file: units, axes and sides are not yet checked."""
     table = read_table(Path(path))
     start, columns = _find_columns(table)
-    limits.check_frames(table.path, len(table.rows) - start)
     values = table.numbers(start, columns)
     name, lines = table.path.name, np.array(table.lines[start:])
     timeless = np.isnan(values[:, 0])

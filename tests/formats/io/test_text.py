@@ -10,7 +10,10 @@ from kinesolve.core import limits
 from kinesolve.core.errors import InputError
 from kinesolve.core.formats.io.files import natural_key, read_bytes
 from kinesolve.core.formats.io.tables import parse_table
-from kinesolve.core.formats.io.text import read_json, read_text, read_toml, read_xml
+from kinesolve.core.formats.io.text import decode, read_json, read_text, read_toml, read_xml
+from kinesolve.core.formats.keypoints import read_keypoints
+from kinesolve.core.formats.markers.files import read_markers
+from kinesolve.core.formats.trackers.table import HEADER, read_trackers
 
 TABLE = Path("table.csv")
 
@@ -93,3 +96,29 @@ def test_a_file_over_the_limit_is_refused(tmp_path, monkeypatch):
 
 def test_natural_order():
     assert sorted(["cam10", "Cam2", "1", "cam1"], key=natural_key) == ["1", "cam1", "Cam2", "cam10"]
+
+
+@given(st.text(st.characters(exclude_categories=["Cc", "Cs", "Cf"]), min_size=1), st.integers(1, 30))
+def test_utf_8_is_never_taken_for_a_code_page(name, repeats):
+    text = f"{name}:LFHD\n" * repeats
+    assert decode(text.encode()) == text
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    ("read", "header"),
+    [
+        (read_trackers, ",".join(HEADER)), (read_markers, "PathFileType\t4"),
+        (read_markers, "Format Version,1.23,Export Frame Rate,120"),
+        (read_markers, "NO_OF_FRAMES\t1\nFREQUENCY\t9"),
+        (read_markers, "Trajectories\n100\nFrame,Sub Frame,X"), (read_keypoints, "bodyparts,nose"),
+        (read_keypoints, "sync_index,img_loc_x"),
+    ],
+)  # fmt: skip
+def test_a_table_past_its_limit_is_refused_before_it_is_read(tmp_path, monkeypatch, read, header, ending):
+    (path := tmp_path / "long.csv").write_bytes((header + "\n1,2,3" * 200).replace("\n", ending).encode())
+    monkeypatch.setattr(limits, "MAX_FRAMES", 100)
+    monkeypatch.setattr(limits, "MAX_POINT_ROWS", 100)
+    monkeypatch.delattr(Path, "read_bytes")
+    with pytest.raises(InputError, match="long.csv has more lines than the limit of 100"):
+        read(path)

@@ -124,21 +124,33 @@ def test_a_vicon_export_without_trajectories_names_the_cure(tmp_path):
         read(tmp_path, text_rows("vicon.csv", tmp_path)[:50])
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"),
-    [
-        ("演员", "gbk"), ("张婷", "gbk"), ("左", "gbk"), ("演員", "cp950"), ("たろう", "cp932"),
-        ("배우", "cp949"), ("Иван", "cp1251"), ("Müller", "cp1252"), ("Größe", "cp1252"), ("André", "cp1252"),
-        ("AÇÃO", "cp1252"), ("Šimon", "cp1252"), ("演员", "utf-8"), ("山田", "cp932"),
-    ],
-)  # fmt: skip
-def test_names_in_a_code_page(tmp_path, name, encoding):
-    raw = name.encode(encoding)
+def with_subject(tmp_path, raw):
     take = replace(WALK, names=tuple(f"{'q' * len(raw)}:{marker}" for marker in WALK.names))
     for suffix in (".c3d", ".trc"):
         path = written(tmp_path / f"walk{suffix}", take)
         path.write_bytes(path.read_bytes().replace(b"q" * len(raw) + b":", raw + b":"))
-        assert list(read_markers(path).subjects) == [name]
+        yield read_markers(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("演员", "gbk"), ("张婷", "gbk"), ("演員", "cp950"), ("たろう", "cp932"), ("배우", "cp949"),
+        ("Müller", "cp1252"), ("Größe", "cp1252"), ("André", "cp1252"), ("Šimon", "cp1252"),
+        ("演员", "utf-8"), ("Иван", "utf-8"), ("AÇÃO", "utf-8"),
+    ],
+)  # fmt: skip
+def test_names_in_a_code_page(tmp_path, name, encoding):
+    assert [list(take.subjects) for take in with_subject(tmp_path, name.encode(encoding))] == [[name]] * 2
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("左", "gbk"), ("Иван", "cp1251"), ("AÇÃO", "cp1252"), ("山田", "cp932")]
+)
+def test_a_name_that_fits_several_code_pages_costs_no_marker(tmp_path, name, encoding):
+    for take in with_subject(tmp_path, name.encode(encoding)):
+        assert len(take.subjects) == 1 and tuple(take.short_names) == tuple(WALK.names)
+        np.testing.assert_allclose(take.positions, WALK.positions, atol=1e-5)
 
 
 @pytest.mark.parametrize("prefix", ["L", "R", "Anna", "Anna.", "Anna-", "Lee "])
@@ -170,3 +182,16 @@ def test_columns_in_another_order_are_refused(tmp_path):
     rows = text_rows("trc", tmp_path)
     with pytest.raises(InputError, match="line 5: the columns are out of order"):
         read(tmp_path, rows[:4] + [row[::-1] for row in rows[4:]])
+
+
+@pytest.mark.parametrize("suffix", [".trc", ".c3d"])
+@pytest.mark.parametrize("place", [0, -1])
+@pytest.mark.parametrize(
+    "name", ["Time", "SMPTE", "Frame#", 'Box 5"', '"Lid"', "a;b,c", "nan", "12", "X1", "演員", "AÇÃO", "°±§"]
+)
+def test_names_stay_text(tmp_path, name, place, suffix):
+    names = list(WALK.names)
+    names[place] = name
+    take = read_markers(written(tmp_path / f"walk{suffix}", replace(WALK, names=tuple(names))))
+    assert list(take.names) == names
+    np.testing.assert_allclose(take.positions, WALK.positions, atol=1e-5)
