@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from kinesolve.core.body.freedoms import HINGES
 from kinesolve.core.body.motion import Motion
-from kinesolve.core.body.skeleton import HINGE_AXES
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.paths import runs
 from scipy.ndimage import maximum_filter1d
@@ -17,7 +17,7 @@ from .corpus import Clip, balanced_weights, data_folder, load_corpus
 
 KINDS = ("standing", "walking", "fast", "arms high", "bent", "seated", "on the floor", "upside down")
 # Radians, a little beyond what a supple person can do.
-_LEAST_BEND, _MOST_BEND, _MOST_OFF_HINGE = -0.2, 2.9, 0.8
+_BEYOND_LIMITS, _MOST_OFF_HINGE = np.array([-0.148, 0.107]), 0.8
 _MOST_ROTATION = {
     "spine1": 1.2,
     "spine2": 1.2,
@@ -46,11 +46,12 @@ def describe(split: str) -> str:
 def impossible_frames(motion: Motion) -> np.ndarray:
     """(F,) bool: a knee or elbow bent the wrong way, or a joint rotated further than it goes."""
     rotvecs, skeleton = quaternions.to_rotvec(motion.rotations), motion.skeleton
-    hinges, axes = rotvecs[:, skeleton.indices(*HINGE_AXES)], np.array([*HINGE_AXES.values()])
+    hinges, axes = rotvecs[:, skeleton.indices(*HINGES)], np.array([each.axis for each in HINGES.values()])
     bends = np.sum(hinges * axes, axis=-1)
     off_hinge = np.linalg.norm(hinges - bends[..., None] * axes, axis=-1)
     limits = np.array([_MOST_ROTATION.get(name.split("_")[-1], np.inf) for name in skeleton.names])
-    wrong = (bends < _LEAST_BEND) | (bends > _MOST_BEND) | (off_hinge > _MOST_OFF_HINGE)
+    least, most = np.transpose([each.limits + _BEYOND_LIMITS for each in HINGES.values()])
+    wrong = (bends < least) | (bends > most) | (off_hinge > _MOST_OFF_HINGE)
     return wrong.any(1) | (np.linalg.norm(rotvecs, axis=-1) > limits).any(1)
 
 

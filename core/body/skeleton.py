@@ -17,10 +17,6 @@ SMPL_NAMES = (
     "left_wrist", "right_wrist", "left_hand", "right_hand",
 )  # fmt: skip
 SMPL_PARENTS = (-1, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 9, 9, 12, 13, 14, 16, 17, 18, 19, 20, 21)
-# The axis that each hinge bends about.
-HINGE_AXES = {
-    "left_knee": (1, 0, 0), "right_knee": (1, 0, 0), "left_elbow": (0, -1, 0), "right_elbow": (0, 1, 0),
-}  # fmt: skip
 
 
 def mirror_name(name: str) -> str:

@@ -13,8 +13,8 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from ..fitting.equations import BorderedEquations
 from ..fitting.losses import Cauchy, Loss
-from ..fitting.shape import BorderedEquations
 from ..fitting.solver import minimize
 from ..geometry import quaternions
 from ..geometry.cameras import Camera

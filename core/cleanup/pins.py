@@ -12,16 +12,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..body.freedoms import HINGES
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion, require_finite
-from ..body.skeleton import HINGE_AXES, SMPL_NAMES, Skeleton
+from ..body.skeleton import SMPL_NAMES, Skeleton
 from ..body.soles import sole_points
 from ..fitting.losses import SoftL1
 from ..fitting.pose import body_joints, fit_motion
 from ..fitting.posed import Term
 from ..fitting.terms.change import PoseChange
 from ..fitting.terms.points import PointTerm, Targets
-from ..fitting.terms.rotations import HingeLimits, Orientations
+from ..fitting.terms.rotations import JointLimits, Orientations
 from ..geometry import quaternions
 from ..geometry.paths import blur, runs, smoothstep, spaced
 from ..ground.contacts import find_contacts
@@ -52,7 +53,6 @@ class PinSettings:
     head_rotation_sigma: float = 0.15  # radians: the gaze keeps loosely to its direction
     contact_smoothing: float = 0.05  # seconds over which a foot goes from planted to free
     give: float = 0.45  # how far beyond its limbs' length the body may go after a pin
-    bend_range: tuple[float, float] = (0.0, 2.6)  # radians, of knees and elbows. Anatomy.
     bend_sigma: float = 0.01  # radians beyond that range
     coarse_rate: float = 8.0  # poses a second of the first fit
     coarse_frames: int = 8  # a shorter run is fitted in one go
@@ -314,15 +314,10 @@ def _limb(name: str) -> str:
     return f"{side} {'leg' if part in _LEG_PARTS else 'arm'}" if part else "trunk"
 
 
-def _hinge_term(motion: Motion) -> HingeLimits:
+def _hinge_term(motion: Motion) -> JointLimits:
     """Wide enough for what the motion already does."""
-    limits = HingeLimits(
-        motion.skeleton.indices(*HINGE_AXES),
-        np.array([*HINGE_AXES.values()]),
-        *PINS.bend_range,
-        1 / PINS.bend_sigma,
-    )
-    bends = limits.bends(motion.rotations)
+    limits = JointLimits.of(motion.skeleton, HINGES.values(), 1 / PINS.bend_sigma)
+    bends = limits.angles(motion.rotations)
     return replace(
         limits, least=np.minimum(bends.min(0), limits.least), most=np.maximum(bends.max(0), limits.most)
     )

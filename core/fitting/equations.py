@@ -1,9 +1,14 @@
-"""Gauss-Newton normal equations that are block-banded in time."""
+"""Gauss-Newton normal equations that are block-banded in time, with a border of shared unknowns."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy.linalg import lapack
+from numpy.lib.stride_tricks import as_strided
+from scipy.linalg import LinAlgError, solveh_banded
+
+_ROUNDING = 8  # units in the last place of the diagonal, by which assembling the blocks may be off
 
 
 class NormalEquations:
@@ -12,16 +17,21 @@ class NormalEquations:
     `blocks[k, i]` is the (D, D) block between rows i and i + k; `gradient` is (N, D).
     """
 
-    def __init__(self, rows: int, size: int, bandwidth: int = 0) -> None:
-        self.blocks = np.zeros((bandwidth + 1, rows, size, size))
+    def __init__(
+        self, rows: int, size: int, bandwidth: int = 0, precision: type[np.floating] = np.float64
+    ) -> None:
+        self.blocks = np.zeros((bandwidth + 1, rows, size, size), precision)
         self.gradient = np.zeros((rows, size))
+
+    def add_residuals(self, jacobian: np.ndarray, residuals: np.ndarray) -> None:
+        """Adds half the squares of each row's own `residuals` (N, R), whose `jacobian` is (N, R, D)."""
+        jacobian = jacobian.astype(self.blocks.dtype, copy=False)
+        self.blocks[0] += jacobian.swapaxes(1, 2) @ jacobian
+        self.gradient += (residuals.astype(jacobian.dtype)[:, None] @ jacobian)[:, 0]
 
     def solve(self, damping: np.ndarray | float) -> np.ndarray:
         """The step (N, D). Rows that are not coupled may each have a damping of their own."""
-        if len(self.blocks) > 1:
-            return self.solve_for(-self.gradient[..., None], float(damping))[..., 0]
-        damped = self.blocks[0] + np.reshape(damping, (-1, 1, 1)) * np.eye(self.gradient.shape[1])
-        return -np.linalg.solve(damped, self.gradient[..., None])[..., 0]
+        return solve_blocks(self.blocks, -self.gradient[..., None], damping)[..., 0]
 
     def times(self, vectors: np.ndarray) -> np.ndarray:
         """H `vectors` (N, D, columns)."""
@@ -31,29 +41,48 @@ class NormalEquations:
             product[gap:] += blocks[:-gap].swapaxes(1, 2) @ vectors[:-gap]
         return product
 
-    def solve_for(self, right: np.ndarray, damping: float) -> np.ndarray:
-        """(H + damping)^-1 `right` (N, D, columns).
 
-        Block Cholesky, H = U^T U. It works on whole blocks, where matrix products are fastest.
-        """
-        width, rows, size, _ = self.blocks.shape
-        upper = np.empty((rows + width, width, size, size))
-        upper[:rows], upper[rows:] = self.blocks.swapaxes(0, 1), 0.0
-        np.einsum("fii->fi", upper[:, 0])[:] += damping
-        step = np.concatenate([right, np.zeros((width, *right.shape[1:]))])
-        for row in range(rows):
-            # The block is symmetric, and LAPACK takes its transpose without a copy.
-            factor, failed = lapack.dpotrf(upper[row, 0].T, lower=True, overwrite_a=True)
-            if failed:
-                return self.solve_for(right, 10 * damping + 1e-6) if damping < 1e15 else 0 * step[:rows]
-            inverse = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-            coupling = inverse @ upper[row, 1:]
-            upper[row, 0], upper[row, 1:] = inverse.T, coupling
-            step[row] = inverse @ step[row]
-            step[row + 1 : row + width] -= coupling.swapaxes(1, 2) @ step[row]
-            for ahead in range(1, width):
-                upper[row + ahead, : width - ahead] -= upper[row, ahead].T @ coupling[ahead - 1 :]
-        for row in reversed(range(rows)):
-            known = (upper[row, 1:] @ step[row + 1 : row + width]).sum(0)
-            step[row] = upper[row, 0] @ (step[row] - known)
-        return step[:rows]
+@dataclass(frozen=True, eq=False)
+class BorderedEquations:
+    """A step is the rows' steps, flattened, and then the shared unknowns'.
+
+    The rows are eliminated first (a Schur complement), so the shared step allows for how they give way.
+    Alternating between the two converges many times slower.
+    """
+
+    blocks: np.ndarray  # (N, D, D), or banded as in NormalEquations
+    border: np.ndarray  # (N, D, S)
+    corner: np.ndarray  # (S, S)
+    gradient: np.ndarray  # (N * D + S,)
+
+    def solve(self, damping: np.ndarray) -> np.ndarray:
+        rows, size, shared = self.border.shape
+        own, rest = np.split(self.gradient, [rows * size])
+        right = np.concatenate([self.border, own.reshape(rows, size, 1)], axis=-1)
+        blocks = self.blocks.reshape(-1, rows, size, size)
+        eliminated = solve_blocks(blocks, right, damping).reshape(rows * size, shared + 1)
+        reduced = self.border.reshape(rows * size, shared).T @ eliminated
+        hessian = self.corner + damping * np.eye(shared) - reduced[:, :-1]
+        step = np.linalg.solve(hessian, reduced[:, -1] - rest)
+        return np.concatenate([-eliminated[:, -1] - eliminated[:, :-1] @ step, step])
+
+
+def solve_blocks(blocks: np.ndarray, right: np.ndarray, damping: np.ndarray | float) -> np.ndarray:
+    """(H + damping)^-1 `right` (N, D, columns), for `blocks` as in NormalEquations."""
+    width, rows, size, _ = blocks.shape
+    # Each row of the matrix from its diagonal on is a column of LAPACK's band.
+    strips = np.zeros((rows, size, width + 1, size), blocks.dtype)
+    strips[:, :, :width] = blocks.transpose(1, 2, 0, 3)
+    diagonal = np.einsum("fii->fi", strips[:, :, 0])
+    diagonal += np.reshape(damping, (-1, 1)) + _ROUNDING * np.finfo(blocks.dtype).eps * diagonal
+    right = right.astype(blocks.dtype)
+    if width == 1 and right.shape[2] > 1:  # the band's solve takes one column at a time
+        return (np.linalg.inv(strips[:, :, 0]) @ right).astype(float)
+    by_row, by_unknown, _, by_column = strips.strides
+    band = as_strided(strips, (rows, size, width * size), (by_row, by_unknown + by_column, by_column))
+    band, flat = band.reshape(rows * size, -1).T[: rows * size], right.reshape(rows * size, -1)
+    try:
+        solved = solveh_banded(band, flat, overwrite_ab=True, lower=True, check_finite=False)
+    except LinAlgError:
+        return solve_blocks(blocks, right, 10 * damping + 1e-6) if np.max(damping) < 1e15 else 0.0 * right
+    return solved.reshape(right.shape).astype(float)

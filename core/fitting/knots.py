@@ -37,6 +37,11 @@ class Knots:
         """Frames from one knot to the next."""
         return (len(self.places) - 1) / (self.count - 1) if self.count > 1 else 1.0
 
+    @property
+    def frames(self) -> np.ndarray:
+        """The frame nearest to each knot."""
+        return np.rint(self.spacing * np.arange(self.count)).astype(int)
+
     def thinned(self, motion: Motion) -> Motion:
         """A motion with a frame for each knot."""
         return replace(motion.sampled(self.spacing * np.arange(self.count)), fps=motion.fps / self.spacing)
@@ -56,6 +61,10 @@ class Knots:
     def summed(self, values: np.ndarray) -> np.ndarray:
         """Each frame's value, shared between the two knots beside it."""
         return _product(self._shares.T, values)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """Of the frames around each knot."""
+        return (self.summed(values).T / self.summed(np.ones(len(values)))).T
 
     def window(self, knots: slice) -> tuple[Knots, slice]:
         """Some of the knots, and the frames that lie among them."""

@@ -1,7 +1,8 @@
-"""A Motion as the solver's state: its kinematics, its unknowns, and the Jacobians of points on it."""
+"""A Motion as the solver's state: its kinematics, and the Jacobians of points on it."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self
@@ -12,95 +13,135 @@ from ..body.landmarks import Landmarks
 from ..body.motion import Motion
 from ..geometry import quaternions
 from .equations import NormalEquations
+from .parameters import ParameterMap
 
 
 @dataclass(frozen=True, eq=False)
 class Posed:
-    """A frame's step is a rotation of each free joint about its own axes, then a shift of the root."""
-
     motion: Motion
-    free_joints: np.ndarray
-    free_root: bool = True
+    parameters: ParameterMap
+
+    @classmethod
+    def of(cls, motion: Motion, free_joints: np.ndarray, free_root: bool = True) -> Posed:
+        """With each free joint as a ball."""
+        return cls(motion, ParameterMap.of(motion.skeleton, free_joints, free_root))
+
+    def __len__(self) -> int:
+        return len(self.motion)
 
     @property
     def size(self) -> int:
-        return 3 * (len(self.free_joints) + self.free_root)
+        return self.parameters.size
+
+    @property
+    def free_joints(self) -> np.ndarray:
+        return self.parameters.joints
+
+    def equations(self, bandwidth: int = 0) -> NormalEquations:
+        return NormalEquations(len(self.motion), self.size, bandwidth, self.parameters.precision)
 
     @cached_property
     def kinematics(self) -> tuple[np.ndarray, np.ndarray]:
         return self.motion.forward()
 
-    def points(self, landmarks: Landmarks) -> np.ndarray:
-        return landmarks.place(*self.kinematics)
+    @cached_property
+    def rotvecs(self) -> np.ndarray:
+        """(F, J, 3) local."""
+        return quaternions.to_rotvec(self.motion.rotations)
 
-    def point_jacobian(self, landmarks: Landmarks) -> np.ndarray:
-        """(F, P, 3, size)"""
-        levers = self._levers(landmarks)
+    def points(self, landmarks: Landmarks) -> np.ndarray:
+        if landmarks not in self._points:
+            self._points[landmarks] = landmarks.place(*self.kinematics)
+        return self._points[landmarks]
+
+    def point_jacobian(self, landmarks: Landmarks, along: np.ndarray | None = None) -> np.ndarray:
+        """(F, P, 3, size); or (F, P, 1, size) for each frame's direction `along` (F, 3)."""
+        arms = self._arms(landmarks)
+        levers = np.empty((*arms.shape, 6), arms.dtype)
+        levers[..., :3], levers[..., 3:] = quaternions.cross_matrix(-arms), np.eye(3)
+        if along is not None:
+            levers = np.einsum("fa,fpas->fps", along.astype(arms.dtype), levers)[:, :, None]
         jacobian = (levers.reshape(len(levers), -1, 6) @ self._screws).reshape(*levers.shape[:3], -1)
-        jacobian *= np.repeat(self._moves(landmarks.bones).T, 3, axis=1)[:, None]
-        return jacobian
+        jacobian *= self._moves(landmarks.bones)[:, None]
+        return self.parameters.from_axes(jacobian)
 
     def rotation_jacobian(self, bones: np.ndarray) -> np.ndarray:
         """(F, len(bones), 3, size): how those bones rotate about the world's axes."""
-        return self._screws[:, None, :3] * np.repeat(self._moves(bones).T, 3, axis=1)[:, None]
+        return self.parameters.from_axes(self._screws[:, None, :3] * self._moves(bones)[:, None])
+
+    def rotvec_jacobian(self, joints: np.ndarray) -> np.ndarray:
+        """(F, len(joints), 3, size): how those joints' `rotvecs` change."""
+        basis = self.parameters.basis[: len(self.free_joints)]
+        steps = np.tensordot(joints[:, None] == self.free_joints, basis, 1)
+        return quaternions.rotvec_jacobian(self.rotvecs[:, joints]).astype(basis.dtype) @ steps
 
     def add_points(
-        self, equations: NormalEquations, landmarks: Landmarks, hessian: np.ndarray, gradient: np.ndarray
+        self,
+        equations: NormalEquations,
+        groups: Sequence[Landmarks],
+        hessian: np.ndarray,
+        gradient: np.ndarray,
     ) -> None:
-        """Adds a cost on the landmarks, given its Hessian (F, P, 3, 3) and gradient (F, P, 3) in the world.
+        """Adds a cost on landmarks, given its Hessian (F, P, 3, 3) and gradient (F, P, 3) in the world.
 
         The points beyond a joint act on it as one stiff body, as in the composite rigid body algorithm, so
-        the time hardly grows with their number.
+        the time hardly grows with their number. Components come first, which makes the arithmetic fast.
         """
-        levers, moves = self._levers(landmarks), self._moves(landmarks.bones).astype(float)
-        frames, count = levers.shape[:2]
-        each = levers.swapaxes(2, 3) @ np.concatenate([hessian @ levers, gradient[..., None]], axis=-1)
-        beyond = (moves @ each.reshape(frames, count, -1)).reshape(frames, -1, 6, 7)
-        screws = np.ascontiguousarray(self._screws.swapaxes(1, 2))
-        loads = (screws.reshape(frames, -1, 3, 6) @ beyond).reshape(frames, -1, 7)
-        equations.gradient += loads[..., 6]
+        arms = np.concatenate([np.moveaxis(self._arms(landmarks), -1, 0) for landmarks in groups], axis=-1)
+        bones, parameters = np.concatenate([landmarks.bones for landmarks in groups]), self.parameters
+        each = np.empty((6, 7, *arms.shape[1:]), arms.dtype)
+        each[3:, 3:6], each[3:, 6] = hessian.transpose(2, 3, 0, 1), gradient.transpose(2, 0, 1)
+        each[3:, :3] = _cross(arms, each[3:, 3:6].swapaxes(0, 1)).swapaxes(0, 1)
+        each[:3] = _cross(arms, each[3:])
+        beyond = (each.reshape(-1, len(bones)) @ self._moves(bones)).reshape(6, 7, len(hessian), -1)
+        loads = np.einsum("fia,ikfa->kfa", self._screws, beyond)
+        equations.gradient += parameters.from_axes(loads[6])
         # Two unknowns interact through the points beyond the further one.
-        nearer = np.zeros((len(moves), len(moves)))
-        nearer[: len(self.free_joints)] = self._moves(self.free_joints).T
-        np.fill_diagonal(nearer, 0.5)
-        half = loads[..., :6] @ self._screws
-        half *= np.kron(nearer, np.ones((3, 3)))
+        half = loads[:6].transpose(1, 2, 0) @ self._screws
+        half *= parameters.nearer
+        half = parameters.from_axes(parameters.from_axes(half).swapaxes(1, 2))
         equations.blocks[0] += half
         equations.blocks[0] += half.swapaxes(1, 2)
 
     def stepped(self, step: np.ndarray) -> Posed:
-        step = step.reshape(len(step), -1, 3)
+        basis, joints = self.parameters.basis, self.free_joints
+        step = (step @ basis.reshape(-1, self.size).T).reshape(len(step), -1, 3)
         rotations = self.motion.rotations.copy()
-        quats = quaternions.from_rotvec(step[:, : len(self.free_joints)])
-        rotations[:, self.free_joints] = quaternions.multiply(rotations[:, self.free_joints], quats)
-        root = self.motion.root + step[:, -1] if self.free_root else self.motion.root
+        quats = quaternions.from_rotvec(step[:, : len(joints)])
+        rotations[:, joints] = quaternions.multiply(rotations[:, joints], quats)
+        root = self.motion.root + step[:, -1] if self.parameters.free_root else self.motion.root
         return replace(self, motion=replace(self.motion, rotations=rotations, root=root))
 
     def _moves(self, bones: np.ndarray) -> np.ndarray:
-        """(size / 3, len(bones)) bool: whether each free joint, and the root's shift, moves each bone."""
-        moves = self.motion.skeleton.moves[self.free_joints][:, bones]
-        return np.vstack([moves, np.ones((int(self.free_root), len(bones)), dtype=bool)])
+        """(len(bones), A): 1 where one of the parameters' axes moves a bone."""
+        parameters = self.parameters
+        return parameters.moves.T[np.ix_(bones, parameters.axes[0])].astype(parameters.precision)
 
-    def _levers(self, landmarks: Landmarks) -> np.ndarray:
-        """(F, P, 3, 6): each point's velocity from a screw."""
-        points = self.points(landmarks)
-        levers = np.empty((*points.shape, 6))
-        levers[..., :3], levers[..., 3:] = quaternions.cross_matrix(-points), np.eye(3)
-        return levers
+    def _arms(self, landmarks: Landmarks) -> np.ndarray:
+        """(F, P, 3) from the root, so that no digits are lost far from the world's origin."""
+        return (self.points(landmarks) - self.motion.root[:, None]).astype(self.parameters.precision)
+
+    @cached_property
+    def _points(self) -> dict[Landmarks, np.ndarray]:
+        return {}
 
     @cached_property
     def _screws(self) -> np.ndarray:
-        """(F, 6, size): for each unknown, the spin it gives and the velocity it gives at the origin."""
-        joints, world = self.kinematics
-        axes = world[:, self.free_joints]
-        by_joint = np.concatenate(
-            [axes, quaternions.cross_matrix(joints[:, self.free_joints]) @ axes], axis=2
-        )
-        screws = np.zeros((len(joints), 6, self.size))
-        screws[..., : 3 * len(self.free_joints)] = by_joint.transpose(0, 2, 1, 3).reshape(len(joints), 6, -1)
-        if self.free_root:
-            screws[:, 3:, -3:] = np.eye(3)
-        return screws
+        """(F, 6, A): the spin that each of the parameters' axes gives, and the velocity at the root."""
+        (joints, world), (rows, axes) = self.kinematics, self.parameters.axes
+        turning = rows < len(self.free_joints)
+        bones, count = self.free_joints[rows[turning]], np.count_nonzero(turning)
+        spins = world[:, bones, :, axes[turning]].transpose(2, 1, 0)
+        arms = (joints[:, bones] - self.motion.root[:, None]).transpose(2, 0, 1)
+        screws = np.zeros((6, len(joints), len(rows)), self.parameters.precision)
+        screws[:3, :, :count], screws[3:, :, :count] = spins, _cross(arms, spins)
+        screws[3 + axes[count:], :, np.arange(count, len(rows))] = 1.0
+        return np.ascontiguousarray(screws.swapaxes(0, 1))
+
+
+def _cross(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """With the components on the first axis."""
+    return np.stack([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
 
 
 class Term(Protocol):

@@ -1,8 +1,4 @@
-"""Fits one shape, and where the landmarks sit on it, to a few frames together with their poses.
-
-The poses are eliminated frame by frame (a Schur complement), so each step of the shape allows for
-how every pose will give way. Alternating between the two converges many times slower.
-"""
+"""The body's shape, and where the landmarks sit on it, as a block that all frames share."""
 
 from __future__ import annotations
 
@@ -10,123 +6,79 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..body.landmarks import Landmarks
 from ..body.model import BodyModel
 from ..body.motion import Motion
-from .pose import PoseProblem, body_joints
+from .blocks import BlockEquations, BlockProblem
+from .equations import NormalEquations
+from .pose import PoseProblem
 from .posed import Posed, Term
-from .solver import minimize
+from .solver import Solution, minimize
 from .terms.points import PointTerm
 
-ShapeState = tuple[Posed, Landmarks]
-
 
 @dataclass(frozen=True, eq=False)
-class BorderedEquations:
-    """A step is the frames' pose steps, flattened, and then the shared unknowns."""
-
-    blocks: np.ndarray  # (F, D, D)
-    border: np.ndarray  # (F, D, S)
-    corner: np.ndarray  # (S, S)
-    gradient: np.ndarray  # (F * D + S,)
-
-    def solve(self, damping: np.ndarray) -> np.ndarray:
-        frames, size, shared = self.border.shape
-        right = np.concatenate([self.border, self.gradient[:-shared].reshape(frames, size, 1)], axis=-1)
-        eliminated = np.linalg.solve(self.blocks + damping * np.eye(size), right)
-        reduced = self.border.reshape(-1, shared).T @ eliminated.reshape(-1, shared + 1)
-        hessian = self.corner + damping * np.eye(shared) - reduced[:, :-1]
-        step = np.linalg.solve(hessian, reduced[:, -1] - self.gradient[-shared:])
-        return np.concatenate([-(eliminated[..., -1] + eliminated[..., :-1] @ step).ravel(), step])
-
-
-@dataclass(frozen=True, eq=False)
-class ShapeProblem:
-    """The shared unknowns are the betas and then the landmarks' offsets, under one Gaussian prior."""
+class Shape:
+    """The unknowns are the betas and then the offsets of the landmarks of `points`, under one Gaussian."""
 
     model: BodyModel
     points: PointTerm
-    priors: Sequence[Term]
     mean: np.ndarray
     information: np.ndarray
 
-    def cost(self, state: ShapeState) -> float:
-        away = self._away(state)
-        return float(self._poses(state).cost(state[0]).sum() + 0.5 * away @ self.information @ away)
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.mean.shape
 
-    def linearize(self, state: ShapeState) -> BorderedEquations:
-        posed, landmarks = state
-        frames, shared = len(posed.motion), len(self.mean)
-        poses = self._poses(state).linearize(posed)
-        hessian, by_point = self.points.measurement.derivatives(posed.points(landmarks))
-        jacobian = self._shape_jacobian(posed, landmarks)
-        weighted = (hessian @ jacobian).reshape(frames, -1, shared)
-        border = posed.point_jacobian(landmarks).reshape(frames, -1, posed.size).transpose(0, 2, 1) @ weighted
-        corner = jacobian.reshape(-1, shared).T @ weighted.reshape(-1, shared) + self.information
-        gradient = by_point.ravel() @ jacobian.reshape(-1, shared) + self.information @ self._away(state)
-        return BorderedEquations(poses.blocks[0], border, corner, np.append(poses.gradient, gradient))
+    def cost(self, lead: Posed) -> float:
+        away = self._away(lead)
+        return float(self.points.cost(lead).sum() + 0.5 * away @ self.information @ away)
 
-    def retract(self, state: ShapeState, step: np.ndarray) -> ShapeState:
-        posed, landmarks = state
-        poses, shape, offsets = np.split(
-            step, np.cumsum([len(posed.motion) * posed.size, self.model.shape_count])
+    def linearize(self, lead: Posed, equations: NormalEquations) -> BlockEquations:
+        landmarks, count = self.points.landmarks, self.model.shape_count
+        hessian, by_point = self.points.measurement.derivatives(lead.points(landmarks))
+        lead.add_points(equations, [landmarks], hessian, by_point)
+        # An offset moves its own point alone, so its columns are built point by point.
+        by_betas, axes = self._by_betas(lead), lead.kinematics[1][:, landmarks.bones]
+        weighted = hessian @ np.concatenate([by_betas, axes, lead.point_jacobian(landmarks)], axis=-1)
+        weighted = np.concatenate([by_point[..., None], weighted], axis=-1)
+        of_betas = by_betas.reshape(len(lead), -1, count).swapaxes(1, 2) @ weighted.reshape(
+            len(lead), 3 * len(landmarks), -1
         )
-        betas = posed.motion.betas + shape
-        reshaped = replace(posed.motion, betas=betas, skeleton=self.model.skeleton(betas))
-        return (
-            replace(posed, motion=reshaped).stepped(poses.reshape(-1, posed.size)),
-            replace(landmarks, offsets=landmarks.offsets + offsets.reshape(-1, 3)),
-        )
+        of_offsets = axes.swapaxes(2, 3) @ weighted
+        rows = np.concatenate([of_betas, of_offsets.reshape(len(lead), 3 * len(landmarks), -1)], axis=1)
+        sums, corner = rows[..., : count + 4].sum(0), self.information.copy()
+        corner[:, :count] += sums[:, 1 : count + 1]
+        corner[:count, count:] += sums[count:, 1 : count + 1].T
+        own = np.arange(count, len(corner)).reshape(-1, 3)
+        corner[own[..., None], own[:, None]] += sums[own, count + 1 :]
+        gradient = sums[:, 0] + self.information @ self._away(lead)
+        return BlockEquations(gradient, corner, rows[..., count + 4 :].swapaxes(1, 2))
 
-    def _poses(self, state: ShapeState) -> PoseProblem:
-        return PoseProblem([replace(self.points, landmarks=state[1]), *self.priors])
+    def stepped(self, step: np.ndarray, lead: Posed) -> tuple[Shape, Posed]:
+        shape, offsets = np.split(step, [self.model.shape_count])
+        betas, landmarks = lead.motion.betas + shape, self.points.landmarks
+        moved = replace(landmarks, offsets=landmarks.offsets + offsets.reshape(-1, 3))
+        reshaped = replace(lead.motion, betas=betas, skeleton=self.model.skeleton(betas))
+        return replace(self, points=replace(self.points, landmarks=moved)), replace(lead, motion=reshaped)
 
-    def _away(self, state: ShapeState) -> np.ndarray:
-        return np.append(state[0].motion.betas, state[1].offsets) - self.mean
+    def _away(self, posed: Posed) -> np.ndarray:
+        return np.append(posed.motion.betas, self.points.landmarks.offsets) - self.mean
 
-    def _shape_jacobian(self, posed: Posed, landmarks: Landmarks) -> np.ndarray:
-        """(F, P, 3, S)"""
+    def _by_betas(self, posed: Posed) -> np.ndarray:
+        """(F, P, 3, betas)"""
         world, directions = posed.kinematics[1], self.model.joint_directions
-        frames, count = len(world), len(landmarks)
-        by_shape = np.zeros((frames, *directions.shape))
+        joints = np.zeros((len(world), *directions.shape))
         for joint, parent in enumerate(self.model.parents[1:], start=1):
-            by_shape[:, joint] = by_shape[:, parent] + world[:, parent] @ (
-                directions[joint] - directions[parent]
-            )
-        by_offset = np.zeros((frames, count, 3, count, 3))
-        by_offset[:, np.arange(count), :, np.arange(count)] = world[:, landmarks.bones].swapaxes(0, 1)
-        return np.concatenate(
-            [by_shape[:, landmarks.bones], by_offset.reshape(frames, count, 3, -1)], axis=-1
-        )
+            joints[:, joint] = joints[:, parent] + world[:, parent] @ (directions[joint] - directions[parent])
+        return joints[:, self.points.landmarks.bones]
 
 
 def fit_shape(
-    model: BodyModel,
-    motion: Motion,
-    points: PointTerm,
-    priors: Sequence[Term],
-    *,
-    offset_information: np.ndarray,
-    expected_offsets: np.ndarray | None = None,
-    shape_information: np.ndarray | float = 1.0,
-    expected_shape: np.ndarray | None = None,
-    iterations: int = 15,
-) -> tuple[Motion, Landmarks]:
-    """The frames of `motion` on the fitted shape, and the landmarks of `points` with fitted offsets.
-
-    `offset_information` (3P, 3P) and `shape_information` (B, B, or a number) are inverse covariances about
-    the expected values, which default to the given offsets and the mean body. `priors` are terms on
-    single frames' poses.
-    """
-    offsets = points.landmarks.offsets if expected_offsets is None else expected_offsets
-    if np.ndim(shape_information) == 0:
-        shape_information = shape_information * np.eye(model.shape_count)
-    mean = np.append(model.shape(expected_shape), offsets)
-    problem = ShapeProblem(model, points, priors, mean, block_diag(shape_information, offset_information))
-    start = replace(motion, betas=model.shape(motion.betas), skeleton=model.skeleton(motion.betas))
-    posed, landmarks = minimize(
-        problem, (Posed(start, body_joints(start)), points.landmarks), iterations
-    ).state
-    return posed.motion, landmarks
+    start: Posed, shape: Shape, priors: Sequence[Term], iterations: int, tolerance: float = 1e-3
+) -> Solution[tuple[Motion, Landmarks]]:
+    """The poses on the fitted shape, and the landmarks with fitted offsets. `priors` are terms on poses."""
+    solution = minimize(BlockProblem(PoseProblem(priors)), (start, shape), iterations, tolerance)
+    posed, shape = solution.state
+    return solution.with_state((posed.motion, shape.points.landmarks))

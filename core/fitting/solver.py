@@ -7,6 +7,7 @@ term freeze the slow changes that it does not penalise at all.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Generic, Protocol, TypeVar
@@ -17,6 +18,7 @@ from ..errors import SolverError
 from ..log import LOG
 
 State = TypeVar("State")
+Other = TypeVar("Other")
 
 _LEAST_DAMPING = 1e-4
 _ATTEMPTS = 6
@@ -59,6 +61,20 @@ class Solution(Generic[State]):
     def converged(self) -> bool:
         return self.stop is Stop.CONVERGED
 
+    @classmethod
+    def of_parts(cls, state: State, parts: Sequence[Solution]) -> Solution[State]:
+        """It has converged only if every part has."""
+        stop = next((part.stop for part in parts if not part.converged), Stop.CONVERGED)
+        costs = sum(part.cost for part in parts), sum(part.start_cost for part in parts)
+        return cls(state, stop, *costs, max(part.iterations for part in parts))
+
+    def with_state(self, state: Other) -> Solution[Other]:
+        return Solution(state, self.stop, self.cost, self.start_cost, self.iterations)
+
+    def __str__(self) -> str:
+        costs = f"cost {self.start_cost:.6g} to {self.cost:.6g}"
+        return f"{costs} in {self.iterations} iterations; {self.stop.value}"
+
 
 def minimize(
     problem: Problem[State], state: State, iterations: int, tolerance: float = 1e-3, damping: float = 1.0
@@ -96,8 +112,7 @@ def minimize(
             stop = Stop.CONVERGED
             break
     solution = Solution(state, stop, float(cost.sum()), start_cost, done)
-    name = type(problem).__name__
-    LOG.debug("%s: cost %.6g to %.6g in %d iterations; %s", name, start_cost, solution.cost, done, stop.value)
+    LOG.debug("%s: %s", type(problem).__name__, solution)
     return solution
 
 

@@ -12,9 +12,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from ..body.freedoms import HINGES
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion
-from ..body.skeleton import HINGE_AXES, Skeleton
+from ..body.skeleton import Skeleton
 from ..geometry import quaternions
 from ..geometry.paths import runs, spaced
 from ..priors.autoencoder import PRIOR_JOINTS
@@ -35,7 +36,6 @@ class UnseenLimbSettings:
     noise_share: float = 0.002  # likewise, of the fit's own jitter
     blur: float = 0.04  # sigma on the guess
     standing: tuple[float, float] = (0.85, 1.15)  # of the pelvis's usual height: Z = 0 is then the floor
-    bend_range: tuple[float, float] = (0.0, 2.7)  # of knees and elbows
 
 
 UNSEEN = UnseenLimbSettings()
@@ -79,9 +79,9 @@ def with_unseen_limbs(motion: Motion, seen: np.ndarray) -> Motion:
             rotvecs = guess[inside] + _carried(
                 errors, np.flatnonzero(known[around, joint]), inside, motion.fps
             )
-            if name in HINGE_AXES:
-                bends = rotvecs @ HINGE_AXES[name]
-                rotvecs += np.outer(np.clip(bends, *UNSEEN.bend_range) - bends, HINGE_AXES[name])
+            if hinge := HINGES.get(name):
+                bends = rotvecs @ hinge.axis
+                rotvecs += np.outer(np.clip(bends, *hinge.limits) - bends, hinge.axis)
             motion.rotations[gap, joint] = quaternions.from_rotvec(rotvecs)
     return replace(motion, rotations=quaternions.make_continuous(motion.rotations))
 

@@ -14,7 +14,7 @@ from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..fitting.pose import fit_motion
 from ..fitting.posed import Term
-from ..fitting.terms.rotations import GaussianPose, HingeLimits
+from ..fitting.terms.rotations import GaussianPose, JointLimits
 from ..geometry import quaternions
 from .prior import angle_covariance, angle_limits
 from .settings import HANDS
@@ -73,7 +73,7 @@ class HandChain:
         prior = GaussianPose(FINGER_JOINTS, axes @ MEAN_ANGLES.ravel(), information)
         least, most = (limit.ravel() for limit in angle_limits())
         free = most - least > 2.001 * np.radians(HANDS.play)  # the prior holds the others
-        limits = HingeLimits(
+        limits = JointLimits(
             np.repeat(FINGER_JOINTS, 3)[free],
             self.hand.axes.swapaxes(1, 2).reshape(45, 3)[free],
             least[free],

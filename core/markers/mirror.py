@@ -55,7 +55,9 @@ def _posed_ratio(take: MarkerTake, known: Layout) -> float:
         except NotABodyError:
             return np.nan
         markers = marker_term(landmarks, own.positions, np.hypot(known.spread, SUBJECT.first_sigma))
-        costs.append(np.mean(PoseProblem([markers, gaussian_prior()]).cost(Posed(poses, body_joints(poses)))))
+        costs.append(
+            np.mean(PoseProblem([markers, gaussian_prior()]).cost(Posed.of(poses, body_joints(poses))))
+        )
     return float(costs[0] / max(costs[1], 1e-9))
 
 

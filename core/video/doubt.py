@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
+from ..body.motion import DOUBT as DOUBT_CHANNEL
 from ..body.supports import Supports
 from ..geometry.paths import runs
 from ..observations.gaps import interpolate_gaps, spread
-from .fit.contacts import ContactEvidence
 from .fit.keypoint_model import MAIN_PARTS, part_of
 from .fit.state import Fit
+from .fit.support import Support
 from .temporal.network import MotionCues
 
 
@@ -33,16 +34,13 @@ class DoubtSettings:
 DOUBT = DoubtSettings()
 
 
-def frame_doubt(
-    fit: Fit, contacts: ContactEvidence | None = None, cues: MotionCues | None = None
-) -> np.ndarray:
-    """(F,) from 1 up, a frame is not to be trusted."""
-    return np.max([*doubt_by_cause(fit, contacts, cues).values()], axis=0) * fit.observations.presence()
+def with_doubt(fit: Fit, support: Support | None = None, cues: MotionCues | None = None) -> Fit:
+    """With the motion's DOUBT channel."""
+    doubt = np.max([*doubt_by_cause(fit, support, cues).values()], axis=0) * fit.observations.presence()
+    return replace(fit, motion=replace(fit.motion, channels={**fit.motion.channels, DOUBT_CHANNEL: doubt}))
 
 
-def doubt_by_cause(
-    fit: Fit, contacts: ContactEvidence | None, cues: MotionCues | None
-) -> dict[str, np.ndarray]:
+def doubt_by_cause(fit: Fit, support: Support | None, cues: MotionCues | None) -> dict[str, np.ndarray]:
     seen, fps = fit.observations, fit.motion.fps
     main = np.array([part_of(name) in MAIN_PARTS for name in seen.names])
     weights, pixels = seen.confidence[..., main], seen.pixels[:, :, main]
@@ -69,11 +67,11 @@ def doubt_by_cause(
             gaussian_filter1d(np.median(cues.depth_sigma, axis=1), DOUBT.smoothing_seconds * fps)
             / DOUBT.depth_sigma
         )
-    if contacts is not None:
+    if support is not None:
         supports = Supports.of(fit.motion.skeleton)
-        lowest = supports.heights(supports.centres.positions(fit.motion)).min(1) - contacts.floor
-        unsupported = np.where(contacts.planted.max(1) > 0.5, 0.0, lowest)
-        causes["buried"] = (contacts.sunken - lowest) / DOUBT.buried
+        lowest = supports.heights(supports.centres.positions(fit.motion)).min(1) - support.floor
+        unsupported = np.where(support.contacts.planted.max(1) > 0.5, 0.0, lowest)
+        causes["buried"] = (support.sunken - lowest) / DOUBT.buried
         causes["hovering"] = (
             minimum_filter1d(unsupported, int(DOUBT.longest_jump * fps) | 1, mode="constant") / DOUBT.hovering
         )

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..body.model import BodyModel
+from ..body.motion import DOUBT
 from ..calibration.sync.offsets import synchronize
 from ..cleanup.foot_lock import lock_feet
 from ..errors import InputError
@@ -136,15 +137,15 @@ def solve_keypoints(
     world = world if shot.new_from_old is None else shot.new_from_old.after(world)
 
     fits = []
-    for fit, doubt, seen in zip(shot.fits, shot.doubts, performers, strict=True):
+    for fit, seen in zip(shot.fits, performers, strict=True):
         motion, times = fit.motion, [own[seen.span()] for own in timeline.footage_times]
         if options.betas is None:
-            usable = (doubt < 1) & fit.observations.presence()
+            usable = (motion.channels[DOUBT] < 1) & fit.observations.presence()
             motion = fit_build(model, motion, usable, fit.observations.cameras, keypoints, times)
         fits.append(replace(fit, motion=lock_feet(motion) if options.lock_feet else motion))
     performances = tuple(
-        _performance(fit, doubt, replace(seen, cameras=shot.cameras), left_out, wanted)
-        for fit, doubt, seen in zip(fits, shot.doubts, performers, strict=True)
+        _performance(fit, replace(seen, cameras=shot.cameras), left_out, wanted)
+        for fit, seen in zip(fits, performers, strict=True)
     )
     notes += shot.notes
     if options.fingers:
@@ -197,13 +198,12 @@ def _frames_to_solve(count: int, options: SolveOptions, fps: float) -> tuple[ran
     return frames, slice(start - frames.start, stop - frames.start)
 
 
-def _performance(
-    fit: Fit, doubt: np.ndarray, seen: MultiViewObservations, left_out: np.ndarray, wanted: slice
-) -> Performance:
+def _performance(fit: Fit, seen: MultiViewObservations, left_out: np.ndarray, wanted: slice) -> Performance:
     """The fit on the whole timeline. While the performer is away, the pose holds."""
     present, span = seen.presence(), seen.span()
     held = np.maximum.accumulate(np.where(present, np.arange(len(seen)), span.start)) - span.start
-    motion = replace(fit.motion[held], present=None if present.all() else present)
+    doubt = fit.motion.channels[DOUBT][held] * present
+    motion = replace(fit.motion[held], present=None if present.all() else present, channels={DOUBT: doubt})
     detected = seen.pixels.copy()
     detected[~left_out, span] = fit.observations.pixels[~left_out, :, : len(seen.names)]
     reprojected = seen.project(fit.landmarks.select(seen.names).positions(motion))
@@ -214,5 +214,5 @@ def _performance(
     cameras = (seen.without(left_out).filled().confidence[..., main] > 0).sum(0)
     poorly_seen = present & ((cameras >= min(2, len(seen.cameras))).mean(-1) < 0.5)
     return Performance(
-        motion[wanted], seen.names, fits, poorly_seen[wanted], (doubt[held] * present)[wanted], fit.landmarks
+        motion[wanted], seen.names, fits, poorly_seen[wanted], doubt[wanted], fit.landmarks, fit.endings
     )

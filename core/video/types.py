@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion
+from ..fitting.solver import Solution
 from ..geometry.alignment import Similarity
 from ..geometry.cameras import Camera
 from .input.corrections import Corrections
@@ -101,6 +103,7 @@ class Performance:
     poorly_seen: np.ndarray  # (F,) bool: too little of the body is in two cameras
     doubt: np.ndarray  # (F,) from 1 up, the solve does not trust the frame
     landmarks: Landmarks | None = None  # where the K points sit on the body
+    endings: Mapping[str, Solution[None]] = field(default_factory=dict)  # how each fit ended, by its stage
 
 
 @dataclass(frozen=True, eq=False)

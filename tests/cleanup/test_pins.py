@@ -64,8 +64,8 @@ def test_the_change_terms_derivatives():
     root = random.normal(size=(12, 12))
     term = PoseChange(reference, root @ root.T, random.uniform(1, 2, 4), random.uniform(0.01, 0.1, 4))
     free = np.array([0, 4, 18])
-    assert_gradient(PoseProblem([term]), Posed(shaken(reference, 20), free))
-    assert_curvature(PoseProblem([term]), Posed(reference, free))
+    assert_gradient(PoseProblem([term]), Posed.of(shaken(reference, 20), free))
+    assert_curvature(PoseProblem([term]), Posed.of(reference, free))
 
 
 def test_a_crawl_is_held_on_hands_and_knees_and_a_walk_is_not(data):

@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.body.model import built_in_body
-from kinesolve.core.fitting.pose import fit_motion
-from kinesolve.core.fitting.shape import fit_shape
+from kinesolve.core.fitting.pose import body_joints, fit_motion
+from kinesolve.core.fitting.posed import Posed
+from kinesolve.core.fitting.shape import Shape, fit_shape
 from kinesolve.core.fitting.terms.points import PointTerm, Targets
 from kinesolve.core.fitting.terms.rotations import HoldRotations
 from kinesolve.core.fitting.terms.smoothness import SmoothPoints
@@ -43,5 +44,6 @@ def test_shape_is_found_together_with_the_poses():
     truth, start = stroll(8, fps=8, betas=[1, 0, 0, -1.5, 1, 2, -1, 1, 0, 1]), stroll(8, fps=8, phase=0.3)
     points = PointTerm(Landmarks.at_joints(start.skeleton), Targets(truth.joints(), 500.0))
     priors = [HoldRotations(truth.rotations, 1.0)]
-    fitted, _ = fit_shape(built_in_body(), start, points, priors, offset_information=1e10 * np.eye(72))
+    shape = Shape(built_in_body(), points, np.zeros(82), np.diag([1.0] * 10 + [1e10] * 72))
+    fitted, _ = fit_shape(Posed.of(start, body_joints(start)), shape, priors, 15).state
     np.testing.assert_allclose(fitted.skeleton.offsets, truth.skeleton.offsets, atol=1e-3)

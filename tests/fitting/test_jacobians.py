@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from kinesolve.core.body.freedoms import FREEDOMS
 from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.body.model import built_in_body
+from kinesolve.core.fitting.blocks import BlockProblem
 from kinesolve.core.fitting.equations import NormalEquations
 from kinesolve.core.fitting.losses import Cauchy, GemanMcClure, SoftL1
+from kinesolve.core.fitting.parameters import ParameterMap
 from kinesolve.core.fitting.pose import PoseProblem, body_joints
 from kinesolve.core.fitting.posed import Posed
-from kinesolve.core.fitting.shape import ShapeProblem
+from kinesolve.core.fitting.shape import Shape
 from kinesolve.core.fitting.terms.points import PointTerm, Reprojection, Targets
-from kinesolve.core.fitting.terms.rotations import GaussianPose, HingeLimits, HoldRotations, Orientations
+from kinesolve.core.fitting.terms.rotations import GaussianPose, HoldRotations, JointLimits, Orientations
 from kinesolve.core.fitting.terms.smoothness import SmoothPoints, SmoothRotations
 from kinesolve.core.geometry import quaternions
 
@@ -49,7 +52,7 @@ def terms_met_by(motion, loss):
         "gaussian": GaussianPose(
             np.arange(1, 22), quaternions.to_rotvec(motion.rotations[0, 1:22]).ravel(), root @ root.T
         ),
-        "hinges": HingeLimits(np.array([4]), np.eye(3)[:1], *[bend] * 2, 9.0),
+        "hinges": JointLimits(np.array([4]), np.eye(3)[:1], *[bend] * 2, 9.0),
         "acceleration": SmoothPoints(LANDMARKS, RANDOM.uniform(0.1, 1, (FRAMES, 8)), 2, loss),
         "jerk": SmoothPoints(LANDMARKS, 0.01, 3, loss),
         "spin": SmoothRotations(RANDOM.uniform(0.05, 0.1, 24), loss),
@@ -57,34 +60,37 @@ def terms_met_by(motion, loss):
 
 
 NAMES = list(terms_met_by(STILL, Cauchy(1)))
-FREEDOMS = [(body_joints(TRUTH), True), (np.array([4, 1, 7, 18]), False)]
+MAPS = [
+    ParameterMap.of(TRUTH.skeleton, body_joints(TRUTH)),
+    ParameterMap.of(TRUTH.skeleton, np.array([4, 1, 7, 18]), free_root=False),
+    ParameterMap.of(TRUTH.skeleton, body_joints(TRUTH), True, FREEDOMS.values()),
+]
 
 
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("loss", [GemanMcClure(2), Cauchy(2), SoftL1(2)])
-@pytest.mark.parametrize("freedom", FREEDOMS)
-def test_gradient_far_from_the_minimum(name, loss, freedom):
-    posed = Posed(TRUTH, *freedom)
+@pytest.mark.parametrize("parameters", MAPS)
+def test_gradient_far_from_the_minimum(name, loss, parameters):
+    posed = Posed(TRUTH, parameters)
     posed = posed.stepped(np.random.default_rng(1).normal(0, 0.2, (FRAMES, posed.size)))
     assert_gradient(PoseProblem([terms_met_by(TRUTH, loss)[name]]), posed)
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("freedom", FREEDOMS)
-def test_curvature_at_the_minimum(name, freedom):
-    assert_curvature(PoseProblem([terms_met_by(STILL, Cauchy(2))[name]]), Posed(STILL, *freedom))
+@pytest.mark.parametrize("parameters", MAPS)
+def test_curvature_at_the_minimum(name, parameters):
+    assert_curvature(PoseProblem([terms_met_by(STILL, Cauchy(2))[name]]), Posed(STILL, parameters))
 
 
 def test_shape_gradient_and_step():
     terms = terms_met_by(TRUTH, Cauchy(2))
-    problem = ShapeProblem(
-        built_in_body(), terms["targets"], [terms["hold"]], np.full(34, 0.1), 3 * np.eye(34)
-    )
-    state = Posed(STILL, body_joints(STILL)), replace(LANDMARKS, offsets=LANDMARKS.offsets + 0.02)
+    points = replace(terms["targets"], landmarks=replace(LANDMARKS, offsets=LANDMARKS.offsets + 0.02))
+    problem = BlockProblem(PoseProblem([terms["hold"]]))
+    state = Posed(STILL, MAPS[0]), Shape(built_in_body(), points, np.full(34, 0.1), 3 * np.eye(34))
     assert_gradient(problem, state)
     equations = problem.linearize(state)
     poses = NormalEquations(FRAMES, 69)
-    poses.blocks[0] = equations.blocks
+    poses.blocks[:] = equations.blocks
     border = equations.border.reshape(-1, 34)
     whole = np.block([[dense(poses), border], [border.T, equations.corner]])
     expected = -np.linalg.solve(whole + 0.5 * np.eye(len(whole)), equations.gradient)
@@ -94,7 +100,7 @@ def test_shape_gradient_and_step():
 @pytest.mark.parametrize("name", ["targets", "acceleration", "jerk"])
 def test_banded_step_is_the_dense_one(name):
     equations = PoseProblem([terms_met_by(STILL, Cauchy(2))[name]]).linearize(
-        Posed(TRUTH, body_joints(TRUTH))
+        Posed.of(TRUTH, body_joints(TRUTH))
     )
     expected = -np.linalg.solve(dense(equations) + 0.5 * np.eye(FRAMES * 69), equations.gradient.ravel())
     np.testing.assert_allclose(equations.solve(0.5).ravel(), expected, atol=1e-8)

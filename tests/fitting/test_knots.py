@@ -29,7 +29,7 @@ def test_the_gradient_is_exact():
     knots = Knots.at_rate(WALK, 17)
     measured = [Targets(stroll(50, phase=phase).joints(), 20.0) for phase in (1, 2)]
     problem = PoseProblem([PointTerm(JOINTS, OnKnots(measured, knots))])
-    assert_gradient(problem, Posed(knots.thinned(WALK), body_joints(WALK)))
+    assert_gradient(problem, Posed.of(knots.thinned(WALK), body_joints(WALK)))
 
 
 def test_frames_between_the_knots_count_in_every_window():

@@ -16,7 +16,7 @@ from tests.support.motions import stroll
 
 TRUTH = stroll(4)
 JOINTS = Landmarks.at_joints(TRUTH.skeleton)
-START = Posed(replace(TRUTH, root=TRUTH.root + 0.3), body_joints(TRUTH))
+START = Posed.of(replace(TRUTH, root=TRUTH.root + 0.3), body_joints(TRUTH))
 NOISY = TRUTH.joints() + np.random.default_rng(0).normal(0, 0.01, TRUTH.joints().shape)
 PROBLEM = PoseProblem([PointTerm(JOINTS, Targets(NOISY, 100.0)), HoldRotations(TRUTH.rotations, 10.0)])
 

@@ -46,7 +46,7 @@ def test_a_loss_gives_its_own_slope(loss):
 def test_the_prior_gives_its_own_gradient():
     problem, posed = (
         PoseProblem([LatentPose(load_rvposer(), 0.5, 4.0)]),
-        Posed(TRUTH[::20], body_joints(TRUTH)),
+        Posed.of(TRUTH[::20], body_joints(TRUTH)),
     )
     step = np.random.default_rng(0).normal(0, 1e-6, (3, posed.size))
     change = (problem.cost(posed.stepped(step)) - problem.cost(posed.stepped(-step))) / 2

@@ -40,8 +40,8 @@ def test_relative_depth():
     direction = quaternions.normalize(random.normal(size=(3, 3)))
     depths = (motion.joints() @ direction[..., None])[..., 0] + 7
     problem = PoseProblem([RelativeDepth(JOINTS, direction, depths, random.uniform(0, 9, (3, 24)), 1.5)])
-    assert_curvature(problem, Posed(motion, body_joints(motion)))
-    assert_gradient(problem, Posed(MOTION[9:12], body_joints(motion)))
+    assert_curvature(problem, Posed.of(motion, body_joints(motion)))
+    assert_gradient(problem, Posed.of(MOTION[9:12], body_joints(motion)))
 
 
 def test_relative_depth_keeps_its_weight_on_knots():
@@ -49,5 +49,5 @@ def test_relative_depth_keeps_its_weight_on_knots():
     depths = MOTION.joints()[..., 1] + np.random.default_rng(0).normal(0, 0.2, 24)
     hint, knots = DepthHint(JOINTS, direction, depths, np.full(depths.shape, 8.0)), Knots.at_rate(MOTION, 15)
     (term,), (on_knots,) = hint.on(Knots.at_rate(MOTION, MOTION.fps)), hint.on(knots)
-    whole, thinned = (Posed(motion, body_joints(motion)) for motion in (MOTION, knots.thinned(MOTION)))
+    whole, thinned = (Posed.of(motion, body_joints(motion)) for motion in (MOTION, knots.thinned(MOTION)))
     assert on_knots.cost(thinned).sum() == pytest.approx(term.cost(whole).sum(), rel=0.05)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from ...fitting.shape import BorderedEquations
+from ...fitting.equations import BorderedEquations
 from ...geometry import quaternions
 from ...geometry.cameras import Camera
 from ..bundle_adjustment import no_prior

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError
-from ...fitting.shape import BorderedEquations
+from ...fitting.equations import BorderedEquations
 from ...geometry import quaternions
 from ...geometry.alignment import Similarity, align_points
 from ...geometry.cameras import Camera

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...fitting.equations import BorderedEquations
 from ...fitting.losses import Cauchy
-from ...fitting.shape import BorderedEquations
 from ...geometry import quaternions
 from ..settings import PERFORMER
 from ..world.stature import LIMB_BONES, proportions

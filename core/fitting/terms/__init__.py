@@ -9,7 +9,7 @@
 | `contacts` | `contact_terms`, which hold a `Contacts` with `FloorHeight` and `SmoothPoints` |
 | `depth` | `RelativeDepth` |
 | `floor` | `FloorHeight` |
-| `rotations` | `HoldRotations`, `Orientations`, `GaussianPose`, `HingeLimits` |
+| `rotations` | `HoldRotations`, `Orientations`, `GaussianPose`, `JointLimits` |
 | `latent` | `LatentPose` |
 | `smoothness` | `SmoothPoints`, `SmoothRotations` |
 """

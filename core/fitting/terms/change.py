@@ -11,7 +11,6 @@ from ...body.motion import Motion
 from ...geometry import quaternions
 from ..equations import NormalEquations
 from ..posed import Posed
-from .rotations import add_joint_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,24 +35,22 @@ class PoseChange:
 
     def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
         change, stiffness = self._change(posed), self._stiffness(posed)
-        frames, count = change.shape[:2]
+        frames, parameters = len(change), posed.parameters
         jacobian = quaternions.rotvec_jacobian(change)
         jacobian[:, len(posed.free_joints) :] = np.eye(3)
-        transposed = np.ascontiguousarray(jacobian.swapaxes(-1, -2))
+        whole = (jacobian.astype(parameters.precision) @ parameters.basis).reshape(frames, -1, posed.size)
 
         steps = np.pad(stiffness[:, None] * np.diff(change, axis=0), ((1, 1), (0, 0), (0, 0)))
         by_change = self.weights[:, None] * (change.reshape(frames, -1) @ self.information)
-        by_change = by_change.reshape(change.shape) - np.diff(steps, axis=0)
-        equations.gradient += (transposed @ by_change[..., None]).reshape(frames, -1)
+        by_change -= np.diff(steps, axis=0).reshape(frames, -1)
+        equations.gradient += (by_change[:, None] @ whole)[:, 0]
 
-        half = (transposed @ self.information.reshape(count, 3, -1)).reshape(frames, 3 * count, -1)
-        whole = transposed @ np.ascontiguousarray(half.swapaxes(1, 2)).reshape(frames, count, 3, -1)
-        equations.blocks[0] += self.weights[:, None, None] * whole.reshape(half.shape)
+        equations.blocks[0] += self.weights[:, None, None] * whole.swapaxes(1, 2) @ (self.information @ whole)
         neighbours = np.minimum(np.arange(frames), 1) + np.minimum(np.arange(frames)[::-1], 1)
-        stiff = stiffness[:, None, None] * transposed
-        add_joint_blocks(equations.blocks[0], neighbours[:, None, None, None] * stiff @ jacobian)
+        stiff = stiffness[:, None, None] * jacobian.swapaxes(-1, -2)
+        parameters.add_joint_blocks(equations.blocks[0], neighbours[:, None, None, None] * stiff @ jacobian)
         if frames > 1:
-            add_joint_blocks(equations.blocks[1, :-1], -stiff[:-1] @ jacobian[1:])
+            parameters.add_joint_blocks(equations.blocks[1, :-1], -stiff[:-1] @ jacobian[1:])
 
     def window(self, frames: slice | np.ndarray) -> PoseChange:
         return replace(self, reference=self.reference[frames], weights=self.weights[frames])
@@ -63,7 +60,7 @@ class PoseChange:
         free = posed.free_joints
         rotvecs = quaternions.difference(self.reference.rotations[:, free], posed.motion.rotations[:, free])
         shift = (posed.motion.root - self.reference.root)[:, None]
-        return np.concatenate([rotvecs, shift], axis=1) if posed.free_root else rotvecs
+        return np.concatenate([rotvecs, shift], axis=1) if posed.parameters.free_root else rotvecs
 
     def _stiffness(self, posed: Posed) -> np.ndarray:
         return (self.velocity_inv_sigma * posed.motion.fps) ** 2

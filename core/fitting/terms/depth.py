@@ -29,12 +29,9 @@ class RelativeDepth:
 
     def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
         residuals = self._residuals(posed)
-        jacobian = self._centred(
-            np.einsum("fa,fpad->fpd", self.direction, posed.point_jacobian(self.landmarks))
-        )
-        weighted = (jacobian * self._loss(residuals**2)[1][..., None]).swapaxes(1, 2)
-        equations.blocks[0] += weighted @ jacobian
-        equations.gradient += (weighted @ residuals[..., None])[..., 0]
+        jacobian = self._centred(posed.point_jacobian(self.landmarks, self.direction)[:, :, 0])
+        roots = np.sqrt(self._loss(residuals**2)[1]).astype(jacobian.dtype)
+        equations.add_residuals(jacobian * roots[..., None], residuals * roots)
 
     def window(self, frames: slice | np.ndarray) -> RelativeDepth:
         return RelativeDepth(
@@ -54,6 +51,6 @@ class RelativeDepth:
         return self._centred(residuals)[..., 0]
 
     def _centred(self, values: np.ndarray) -> np.ndarray:
-        weights = self.inv_sigma[..., None] ** 2
-        mean = (weights * values).sum(1, keepdims=True) / np.maximum(weights.sum(1, keepdims=True), 1e-12)
-        return (values - mean) * self.inv_sigma[..., None]
+        inv_sigma = self.inv_sigma.astype(values.dtype)
+        shares = inv_sigma**2 / np.maximum(np.sum(inv_sigma**2, axis=1, keepdims=True), 1e-12)
+        return (values - shares[:, None] @ values) * inv_sigma[..., None]

@@ -36,7 +36,7 @@ class PointTerm:
 
     def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
         derivatives = self.measurement.derivatives(posed.points(self.landmarks))
-        posed.add_points(equations, self.landmarks, *derivatives)
+        posed.add_points(equations, [self.landmarks], *derivatives)
 
     def window(self, frames: slice | np.ndarray) -> PointTerm:
         return replace(self, measurement=self.measurement.window(frames))

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
+from ...body.freedoms import Freedom
+from ...body.skeleton import Skeleton
 from ...geometry import quaternions
 from ..equations import NormalEquations
 from ..losses import Loss, squared
 from ..posed import Posed, frames_of
-
-
-def add_joint_blocks(blocks: np.ndarray, values: np.ndarray) -> None:
-    """Adds (F, N, 3, 3) `values` along the diagonal of (F, D, D) `blocks`, starting at the corner."""
-    frames, count = values.shape[:2]
-    corner = blocks[:, : 3 * count, : 3 * count].reshape(frames, count, 3, count, 3)  # still a view
-    np.einsum("fiaib->fiab", corner)[:] += values
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +34,9 @@ class HoldRotations:
         jacobian = inv_sigma[..., None] * quaternions.rotvec_jacobian(rotvecs)
         weights = self.loss(np.sum((rotvecs * inv_sigma) ** 2, axis=-1))[1]
         weighted = (weights[..., None, None] * jacobian).swapaxes(-1, -2)
-        add_joint_blocks(equations.blocks[0], weighted @ jacobian)
-        gradient = np.einsum("fjab,fjb->fja", weighted, rotvecs * inv_sigma).reshape(len(rotvecs), -1)
-        equations.gradient[:, : gradient.shape[1]] += gradient
+        posed.parameters.add_joint_blocks(equations.blocks[0], weighted @ jacobian)
+        gradient = np.einsum("fjab,fjb->fja", weighted, rotvecs * inv_sigma)
+        equations.gradient += posed.parameters.from_joints(gradient)
 
     def window(self, frames: slice | np.ndarray) -> HoldRotations:
         return replace(self, reference=self.reference[frames], inv_sigma=frames_of(self.inv_sigma, frames, 3))
@@ -69,9 +65,8 @@ class Orientations:
         jacobian = (
             inv_sigma[..., None] * quaternions.rotvec_jacobian(-rotvecs) @ posed.rotation_jacobian(self.bones)
         )
-        jacobian = jacobian.reshape(len(rotvecs), -1, posed.size)
-        equations.blocks[0] += jacobian.transpose(0, 2, 1) @ jacobian
-        equations.gradient += ((rotvecs * inv_sigma).reshape(len(rotvecs), 1, -1) @ jacobian)[:, 0]
+        residuals = (rotvecs * inv_sigma).reshape(len(rotvecs), -1)
+        equations.add_residuals(jacobian.reshape(len(rotvecs), -1, posed.size), residuals)
 
     def window(self, frames: slice | np.ndarray) -> Orientations:
         return replace(self, targets=self.targets[frames], inv_sigma=frames_of(self.inv_sigma, frames, 2))
@@ -91,44 +86,37 @@ class GaussianPose:
     bandwidth: ClassVar[int] = 0
 
     def cost(self, posed: Posed) -> np.ndarray:
-        away = self._rotvecs(posed).reshape(len(posed.motion), -1) - self.mean
+        away = posed.rotvecs[:, self.joints].reshape(len(posed), -1) - self.mean
         return 0.5 * np.sum(away @ self.information * away, axis=-1)
 
     def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
-        rotvecs = self._rotvecs(posed)
-        frames, count = len(rotvecs), len(posed.free_joints)
-        # Which of this prior's rotation vectors each unknown turns, if any.
-        picks = np.kron(posed.free_joints[:, None] == self.joints, np.eye(3))
-        own = (rotvecs.reshape(frames, -1) @ picks.T).reshape(frames, count, 3)
-        jacobian = quaternions.rotvec_jacobian(-own)  # the transpose of rotvec_jacobian(own)
-        half = (jacobian @ (picks @ self.information @ picks.T).reshape(count, 3, -1)).reshape(
-            frames, 3 * count, -1
-        )
-        whole = jacobian @ np.ascontiguousarray(half.swapaxes(1, 2)).reshape(frames, count, 3, -1)
-        equations.blocks[0, :, : 3 * count, : 3 * count] += whole.reshape(half.shape)
-        by_rotvec = (rotvecs.reshape(frames, -1) - self.mean) @ self.information @ picks.T
-        gradient = np.einsum("fjab,fjb->fja", jacobian, by_rotvec.reshape(own.shape))
-        equations.gradient[:, : 3 * count] += gradient.reshape(frames, -1)
+        jacobian = posed.rotvec_jacobian(self.joints).reshape(len(posed), -1, posed.size)
+        away = posed.rotvecs[:, self.joints].reshape(len(posed), -1) - self.mean
+        equations.blocks[0] += jacobian.swapaxes(1, 2) @ (self.information.astype(jacobian.dtype) @ jacobian)
+        equations.gradient += ((away @ self.information).astype(jacobian.dtype)[:, None] @ jacobian)[:, 0]
 
     def window(self, frames: slice | np.ndarray) -> GaussianPose:
         return self
 
-    def _rotvecs(self, posed: Posed) -> np.ndarray:
-        return quaternions.to_rotvec(posed.motion.rotations[:, self.joints])
-
 
 @dataclass(frozen=True, eq=False)
-class HingeLimits:
+class JointLimits:
     """Keeps the rotation of each of `joints` about its own axis, among `axes` (N, 3), within a range."""
 
     joints: np.ndarray
     axes: np.ndarray
-    least: np.ndarray | float  # radians; one for all, or (N,)
-    most: np.ndarray | float
+    least: np.ndarray  # (N,) radians
+    most: np.ndarray
     inv_sigma: float  # 1 / radians beyond the range
     bandwidth: ClassVar[int] = 0
 
-    def bends(self, rotations: np.ndarray) -> np.ndarray:
+    @classmethod
+    def of(cls, skeleton: Skeleton, freedoms: Iterable[Freedom], inv_sigma: float) -> JointLimits:
+        names, each = zip(*((name, freedom) for freedom in freedoms for name in freedom.shares), strict=True)
+        least, most = np.transpose([freedom.limits for freedom in each])
+        return cls(skeleton.indices(*names), np.array([one.axis for one in each]), least, most, inv_sigma)
+
+    def angles(self, rotations: np.ndarray) -> np.ndarray:
         """(F, N) radians, from a whole skeleton's local quaternions."""
         return np.sum(quaternions.to_rotvec(rotations[:, self.joints]) * self.axes, axis=-1)
 
@@ -137,17 +125,14 @@ class HingeLimits:
 
     def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
         residuals = self._residuals(posed)
-        rotvecs = quaternions.to_rotvec(posed.motion.rotations[:, self.joints])
-        jacobian = (self.axes[:, None] @ quaternions.rotvec_jacobian(rotvecs))[:, :, 0]
-        jacobian *= self.inv_sigma * (residuals != 0)[..., None]
-        for hinge, unknown in np.argwhere(self.joints[:, None] == posed.free_joints):
-            own, row = slice(3 * unknown, 3 * unknown + 3), jacobian[:, hinge]
-            equations.blocks[0, :, own, own] += row[:, :, None] * row[:, None]
-            equations.gradient[:, own] += residuals[:, hinge, None] * row
+        if (beyond := residuals.any(0)).any():
+            by_rotvec = self.inv_sigma * (residuals != 0)[:, beyond, None] * self.axes[beyond]
+            jacobian = np.einsum("fna,fnad->fnd", by_rotvec, posed.rotvec_jacobian(self.joints[beyond]))
+            equations.add_residuals(jacobian, residuals[:, beyond])
 
-    def window(self, frames: slice | np.ndarray) -> HingeLimits:
+    def window(self, frames: slice | np.ndarray) -> JointLimits:
         return self
 
     def _residuals(self, posed: Posed) -> np.ndarray:
-        bends = self.bends(posed.motion.rotations)
-        return self.inv_sigma * (bends - np.clip(bends, self.least, self.most))
+        angles = np.einsum("fna,na->fn", posed.rotvecs[:, self.joints], self.axes)
+        return self.inv_sigma * (angles - np.clip(angles, self.least, self.most))

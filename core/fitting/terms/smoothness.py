@@ -12,7 +12,6 @@ from ...geometry import quaternions
 from ..equations import NormalEquations
 from ..losses import Loss, squared
 from ..posed import Posed, frames_of
-from .rotations import add_joint_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +40,15 @@ class SmoothPoints:
     def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
         changes, inv_sigma = self._changes(posed)
         weights = inv_sigma**2 * self.loss(np.sum(changes**2, axis=-1) * inv_sigma**2)[1]
-        frames, count = len(posed.motion), len(changes)
-        if count == 0:
+        if len(changes) == 0:
             return
-        stencil = np.diff(np.eye(self.order + 1), self.order, axis=0)[0]
-        coupling = np.zeros((self.order + 1, frames, changes.shape[1]))
+        frames, stencil = len(posed), _stencil(self.order)
         by_point = np.zeros((frames, *changes.shape[1:]))
         for first, factor in enumerate(stencil):
-            by_point[first : first + count] += factor * weights[..., None] * changes
-            for gap, other in enumerate(stencil[first:]):
-                coupling[gap, first : first + count] += factor * other * weights
+            by_point[first : first + len(changes)] += factor * weights[..., None] * changes
         flat = self._mixed(posed.point_jacobian(self.landmarks)).reshape(frames, -1, posed.size)
-        equations.gradient += (by_point.reshape(frames, 1, -1) @ flat)[:, 0]
-        for gap, factors in enumerate(np.repeat(coupling, 3, axis=-1)):
+        equations.gradient += (by_point.reshape(frames, 1, -1).astype(flat.dtype) @ flat)[:, 0]
+        for gap, factors in enumerate(np.repeat(_coupling(weights, stencil), 3, axis=-1).astype(flat.dtype)):
             weighted = flat[: frames - gap] * factors[: frames - gap, :, None]
             equations.blocks[gap, : frames - gap] += weighted.transpose(0, 2, 1) @ flat[gap:]
 
@@ -63,9 +58,11 @@ class SmoothPoints:
         )
 
     def _mixed(self, values: np.ndarray) -> np.ndarray:
-        if self.horizontal:
-            values = values * np.reshape([1.0, 1.0, 0.0], (3, *[1] * (values.ndim - 3)))
-        return values if self.mixture is None else self.mixture @ values.reshape(*values.shape[:2], -1)
+        if self.mixture is not None:
+            mixed = self.mixture.astype(values.dtype) @ values.reshape(*values.shape[:2], -1)
+            values = mixed.reshape(len(values), -1, *values.shape[2:])
+        kept = np.array([1, 1, 0], values.dtype).reshape(3, *[1] * (values.ndim - 3))
+        return values * kept if self.horizontal else values
 
     def _changes(self, posed: Posed) -> tuple[np.ndarray, np.ndarray]:
         points = self._mixed(posed.points(self.landmarks))
@@ -91,22 +88,17 @@ class SmoothRotations:
     def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
         speeds, inv_sigma = self._speeds(posed)
         changes = np.diff(speeds, axis=0)
-        count = len(changes)
+        if len(changes) == 0:
+            return
         weights = inv_sigma**2 * self.loss(np.sum(changes**2, axis=-1) * inv_sigma**2)[1]
-        by_end = quaternions.rotvec_jacobian(speeds)
-        by_start = -by_end.swapaxes(-1, -2)
-        jacobian = (-by_start[:-1], by_start[1:] - by_end[:-1], by_end[1:])
-        sums = np.zeros((3, len(posed.motion), len(posed.free_joints), 3, 3))
-        for first, block in enumerate(jacobian):
-            weighted = np.ascontiguousarray((weights[..., None, None] * block).swapaxes(-1, -2))
-            gradient = np.einsum("fjab,fjb->fja", weighted, changes).reshape(
-                count, 3 * len(posed.free_joints)
-            )
-            equations.gradient[first : first + count, : gradient.shape[1]] += gradient
-            for gap, other in enumerate(jacobian[first:]):
-                sums[gap, first : first + count] += weighted @ other
-        for blocks, values in zip(equations.blocks, sums, strict=False):
-            add_joint_blocks(blocks, values)
+        by_speed = -np.diff(weights[..., None] * changes, axis=0, prepend=0, append=0)
+        jacobian, gradient = quaternions.rotvec_jacobian(speeds), np.zeros((len(posed), *speeds.shape[1:]))
+        gradient[1:] = np.einsum("fjba,fjb->fja", jacobian, by_speed)
+        gradient[:-1] -= np.einsum("fjab,fjb->fja", jacobian, by_speed)
+        equations.gradient += posed.parameters.from_joints(gradient)
+        # A joint turns little from frame to frame, so the curvature is taken to be that of a still one.
+        for blocks, factors in zip(equations.blocks, _coupling(weights, _stencil(2)), strict=False):
+            posed.parameters.add_joint_weights(blocks, factors)
 
     def window(self, frames: slice | np.ndarray) -> SmoothRotations:
         return replace(self, inv_sigma=frames_of(self.inv_sigma, frames, 2))
@@ -115,3 +107,16 @@ class SmoothRotations:
         rotations = posed.motion.rotations[:, posed.free_joints]
         inv_sigma = np.broadcast_to(self.inv_sigma, posed.motion.rotations.shape[:2])[:-2, posed.free_joints]
         return quaternions.difference(rotations[:-1], rotations[1:]), inv_sigma * posed.motion.fps**2
+
+
+def _stencil(order: int) -> np.ndarray:
+    return np.diff(np.eye(order + 1), order, axis=0)[0]
+
+
+def _coupling(weights: np.ndarray, stencil: np.ndarray) -> np.ndarray:
+    """(gaps, F, N) between each frame and those after it, for differences with (F - order, N) `weights`."""
+    coupling = np.zeros((len(stencil), len(weights) + len(stencil) - 1, weights.shape[1]))
+    for first, factor in enumerate(stencil):
+        for gap, other in enumerate(stencil[first:]):
+            coupling[gap, first : first + len(weights)] += factor * other * weights
+    return coupling

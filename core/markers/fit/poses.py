@@ -173,7 +173,7 @@ def _retry_from_neighbours(motion: Motion, terms: Sequence[Term]) -> Motion:
             iterations=5,
             tolerance=FIT.rough_tolerance,
         )
-        gain = problem.cost(Posed(motion[frames], free)) - problem.cost(Posed(tried, free))
+        gain = problem.cost(Posed.of(motion[frames], free)) - problem.cost(Posed.of(tried, free))
         moved = quaternions.angle_between(rotations[frames], tried.rotations).max(-1) > FIT.flip_angle / 2
         changed[:] = False
         for row in np.argsort(gain):

@@ -118,7 +118,7 @@ class LabellingModel:
     def scored(
         self, poses: Motion, clouds: np.ndarray, matches: np.ndarray, pins: np.ndarray | None = None
     ) -> Matched:
-        prior_cost = gaussian_prior(ASSIGNMENT.prior_weight).cost(Posed(poses, body_joints(poses)))
+        prior_cost = gaussian_prior(ASSIGNMENT.prior_weight).cost(Posed.of(poses, body_joints(poses)))
         costs = np.minimum(costs_of(self.costs(poses, clouds, pins), matches), 0.0)
         return Matched(poses, matches, costs.sum(1) + prior_cost)
 

@@ -43,7 +43,7 @@ def find_exchanged_names(
         start = replace(first_poses(poses.skeleton, landmarks, trials, noise, poses.fps), betas=poses.betas)
         fitted = fit_poses(start, landmarks, trials, noise, loss=_LOSS, iterations=4)
         problem = PoseProblem([marker_term(landmarks, trials, noise, _LOSS), gaussian_prior()])
-        costs = problem.cost(Posed(fitted, body_joints(fitted))).reshape(len(orders), -1)
+        costs = problem.cost(Posed.of(fitted, body_joints(fitted))).reshape(len(orders), -1)
         gains = np.median(costs[0] - costs[1:], axis=1) if suspects else np.zeros(0)
         taken: list[int] = []
         for index in np.argsort(-gains):

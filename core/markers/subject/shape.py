@@ -18,8 +18,7 @@ from ...body.motion import Motion
 from ...body.skeleton import Skeleton
 from ...fitting.pose import body_joints
 from ...fitting.posed import Posed
-from ...fitting.shape import ShapeProblem
-from ...fitting.solver import minimize
+from ...fitting.shape import Shape, fit_shape
 from ...fitting.terms.rotations import GaussianPose
 from ..fit.initialise import usual_pose
 from ..fit.pose_prior import gaussian_prior
@@ -113,14 +112,11 @@ def fit_offsets(
     off_place = np.concatenate([-growth, np.eye(len(growth))], axis=1)
     information = off_place.T @ block_diag(*stiffness) @ off_place
     information[: model.shape_count, : model.shape_count] += shape_information * np.eye(model.shape_count)
-    problem = ShapeProblem(
+    shape = Shape(
         model,
         marker_term(landmarks, positions, noise),
-        [calibration_prior(poses.skeleton)],
         np.append(model.shape(), places.offsets),
         information * max(len(poses) / SUBJECT.independent_frames, 1.0),
     )
-    posed, landmarks = minimize(
-        problem, (Posed(poses, body_joints(poses)), landmarks), iterations, SUBJECT.tolerance
-    ).state
-    return posed.motion, landmarks
+    start, priors = Posed.of(poses, body_joints(poses)), [calibration_prior(poses.skeleton)]
+    return fit_shape(start, shape, priors, iterations, SUBJECT.tolerance).state

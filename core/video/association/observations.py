@@ -57,6 +57,11 @@ class MultiViewObservations:
         return np.nan_to_num(median_of_seen(np.where(spreads > 0, spreads, np.nan)), nan=1.0)
 
     @cached_property
+    def sample_rate(self) -> float:
+        """Frames a second with a detection in some camera, while the performer is present."""
+        return self.fps * np.count_nonzero(self.confidence.any((0, 2))) / max(self.presence().sum(), 1)
+
+    @cached_property
     def _rays(self) -> np.ndarray:
         """(F, C, K, 2)"""
         return np.stack(self._by_camera(lambda c: self.cameras[c].undistort(self.pixels[c])), axis=1)

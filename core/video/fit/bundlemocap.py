@@ -15,13 +15,15 @@ import numpy as np
 
 from ...body.motion import Motion
 from ...fitting.equations import NormalEquations
+from ...fitting.parameters import ParameterMap
 from ...fitting.pose import PoseProblem
 from ...fitting.posed import Posed, Term
-from ...fitting.solver import minimize
+from ...fitting.solver import Solution, minimize
 from ...fitting.windows import solve_in_windows
 from ...geometry import quaternions, sphere
 from ...priors.sposer import SPoser, load_sposer, onto_sphere
 from ...progress import SILENT, Progress
+from .schedule import SCHEDULE
 from .settings import FIT
 
 
@@ -75,6 +77,7 @@ class LatentSplineProblem:
             )
             ** -2.0
         )
+        self._parameters = ParameterMap.of(motion.skeleton, np.append(0, prior.joints), precision=np.float32)
         self._latest: tuple[LatentKeys, Posed] | None = None
 
     def start(self) -> LatentKeys:
@@ -95,7 +98,7 @@ class LatentSplineProblem:
                 for share, rows in zip(self._shares, self._members, strict=True)
             )
             motion = replace(self._motion, rotations=rotations, root=np.asarray(root))
-            self._latest = keys, Posed(motion, np.append(0, self._prior.joints))
+            self._latest = keys, Posed(motion, self._parameters)
         return self._latest[1]
 
     def cost(self, state: LatentKeys) -> float:
@@ -166,7 +169,7 @@ class LatentSplineProblem:
         by_codes = self._curve_jacobians(keys.codes, tangents[:, :size, :size], decoder)
         axes = 2 * _rotation_axes(self._curve(keys.quats)).swapaxes(1, 2)
         by_quats = self._curve_jacobians(keys.quats, tangents[:, size:-3, size:-3], axes)
-        jacobian = np.zeros((frames, 3 * len(self._prior.joints) + 6, width, size + 6))
+        jacobian = np.zeros((frames, 3 * len(self._prior.joints) + 6, width, size + 6), np.float32)
         for key, share in enumerate(self._shares):
             jacobian[:, :3, key, size:-3], jacobian[:, 3:-3, key, :size] = by_quats[key], by_codes[key]
             jacobian[:, -3:, key, -3:] = share[:, None, None] * np.eye(3)
@@ -187,15 +190,18 @@ class LatentSplineProblem:
 
 
 def fit_bundles(
-    motion: Motion, terms: Sequence[Term], *, order: int = 2, iterations: int = 6, progress: Progress = SILENT
-) -> Motion:
+    motion: Motion, terms: Sequence[Term], order: int = 2, progress: Progress = SILENT
+) -> Solution[Motion]:
     """The latent motion that best meets `terms`, which must have no reach."""
+    stage, endings = SCHEDULE.bundles, []
 
     def solve(frames: slice) -> Motion:
         problem = LatentSplineProblem(
             motion[frames], [term.window(frames) for term in terms], load_sposer(), order
         )
-        return problem.posed(minimize(problem, problem.start(), iterations, tolerance=5e-3).state).motion
+        endings.append(solution := minimize(problem, problem.start(), stage.iterations, stage.tolerance))
+        return problem.posed(solution.state).motion
 
     bundle = max(2, round(FIT.bundle_seconds * motion.fps))
-    return solve_in_windows(motion, solve, FIT.window_bundles * bundle, bundle, progress)
+    solved = solve_in_windows(motion, solve, FIT.window_bundles * bundle, bundle, progress)
+    return Solution.of_parts(solved, endings)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ...body.model import BUILT_IN, BUILT_IN_SHAPES, BodyModel
 from ...body.skeleton import Skeleton
 from ...fitting.knots import Knots
-from ...fitting.shape import fit_shape
+from ...fitting.shape import Shape, fit_shape
 from ...geometry.paths import spaced
 from ...log import logged_stage
 from ...observations.gaps import median_of_seen
@@ -19,7 +20,8 @@ from ..association.observations import MultiViewObservations
 from .bundlemocap import fit_bundles
 from .initialise import fit_start, median_filtered
 from .keypoint_model import keypoint_landmarks, limb_ends, offset_information
-from .priors import pose_priors
+from .priors import articulated, pose_priors
+from .schedule import SCHEDULE
 from .settings import FIT
 from .state import Fit
 
@@ -47,47 +49,44 @@ def start_fit(
 ) -> Fit:
     """A rough pose on every frame from rough 3D points, and the shape unless `betas` gives it."""
     usable = usable_frames(points)
-    wanted = np.linspace(
-        0,
-        len(points) - 1,
-        max(FIT.shape_frames, round(2 * len(points) / (FIT.bundle_seconds * observations.fps)) + 1),
-    )
+    count = round(SCHEDULE.first_poses.rate * len(points) / observations.fps) + 1
+    wanted = np.linspace(0, len(points) - 1, max(FIT.shape_frames, count))
     keys = np.unique(usable[np.searchsorted((usable[1:] + usable[:-1]) / 2, wanted)])
     shape = _rough_shape(model, observations.names, points[keys]) if betas is None else betas
     body = model.t_pose(1, observations.fps, shape)
     landmarks = keypoint_landmarks(observations.names, body.skeleton)
-    poses = fit_start(body, landmarks, points[keys])
+    fit = Fit(body, landmarks, observations).after(
+        SCHEDULE.first_poses, fit_start(body, landmarks, points[keys])
+    )
 
-    some = spaced(np.arange(len(keys)), FIT.shape_frames)
-    chosen, shaped, expected = observations.filled()[keys[some]], poses[some], landmarks.offsets
-    # The first pass overrates the noise, as the body does not fit yet.
-    for strength in FIT.shape_priors:
-        shaped, landmarks = fit_shape(
-            model,
-            shaped,
-            Fit(shaped, landmarks, chosen).data(FIT.shape_leniency),
-            pose_priors(strength),
-            offset_information=offset_information(observations.names),
-            expected_offsets=expected,
-            shape_information=shape_information(model) if betas is None else 1e10,
-            expected_shape=shape,
-            iterations=5,
-        )
-    poses = replace(poses, skeleton=shaped.skeleton, betas=shaped.betas)
+    some, stage = spaced(np.arange(len(keys)), FIT.shape_frames), SCHEDULE.shape
+    chosen = observations.filled()[keys[some]]
+    information = shape_information(model) if betas is None else 1e10 * np.eye(model.shape_count)
+    block = Shape(
+        model,
+        Fit(fit.motion[some], landmarks, chosen).data(),
+        np.append(model.shape(shape), landmarks.offsets),
+        block_diag(information, offset_information(observations.names)),
+    )
+    solution = fit_shape(
+        articulated(fit.motion[some]), block, pose_priors(stage.prior), stage.iterations, stage.tolerance
+    )
+    shaped, landmarks = solution.state
+    poses = replace(fit.motion, skeleton=shaped.skeleton, betas=shaped.betas)
     poses = poses.sampled(np.interp(np.arange(len(points)), keys, np.arange(len(keys))))
     misfit = np.median(chosen.noise(landmarks.positions(shaped)) / chosen.sizes[:, None])
-    return Fit(poses, landmarks, observations, misfit=float(misfit))
+    return replace(fit, landmarks=landmarks, misfit=float(misfit)).after(stage, solution.with_state(poses))
 
 
 @logged_stage("Fitting latent bundles")
 def fit_latent(fit: Fit, order: int = 2, progress: Progress = SILENT) -> Fit:
-    knots = Knots.at_rate(fit.motion, FIT.poses_per_bundle / FIT.bundle_seconds)
+    stage = SCHEDULE.bundles
+    knots = Knots.at_rate(fit.motion, stage.rate)
     terms = [
-        *fit.evidence(knots, rough=True, leniency=FIT.bundle_leniency),
-        *pose_priors(FIT.bundle_prior, knots.spacing),
+        *fit.evidence(knots, rough=True, leniency=FIT.leniency),
+        *pose_priors(stage.prior, knots.spacing),
     ]
-    latent = fit_bundles(knots.thinned(fit.motion), terms, order=order, progress=progress)
-    return replace(fit, motion=knots.filled(latent, fit.motion))
+    return fit.after(stage, fit_bundles(knots.thinned(fit.motion), terms, order, progress), knots)
 
 
 def fit_bundles_and_swaps(fit: Fit, progress: Progress = SILENT) -> Fit:

@@ -11,13 +11,15 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from ...body.landmarks import Landmarks
 from ...body.motion import Motion
 from ...fitting.losses import SoftL1
-from ...fitting.pose import fit_motion
+from ...fitting.pose import solve_motion
+from ...fitting.solver import Solution
 from ...fitting.terms.points import PointTerm, Targets
 from ...geometry import quaternions
 from ...geometry.alignment import align_points
 from ...observations.gaps import interpolate_gaps
 from ...priors.sposer import load_sposer, onto_sphere
-from .priors import hinge_limits, pose_priors
+from .priors import articulated, joint_limits, pose_priors
+from .schedule import SCHEDULE
 from .settings import FIT
 
 
@@ -36,7 +38,10 @@ def library_poses(body: Motion) -> Motion:
     """The library on the skeleton of `body`, with the pelvis unturned on the origin."""
     codes = pose_library()
     rotations = load_sposer().decode_into(quaternions.identity(len(codes), len(body.skeleton)), codes)
-    rotations = rotations[hinge_limits().bends(rotations).min(1) > FIT.library_least_bend]
+    limits = joint_limits()
+    angles = limits.angles(rotations)
+    beyond = np.abs(angles - np.clip(angles, limits.least, limits.most))
+    rotations = rotations[beyond.max(1) * limits.inv_sigma < 3]
     return replace(body, rotations=rotations, root=np.zeros((len(rotations), 3)), present=None)
 
 
@@ -49,7 +54,7 @@ def median_filtered(points: np.ndarray, fps: float, bridge_seconds: float = 0.35
     return np.where(near, steady, np.nan)
 
 
-def fit_start(body: Motion, landmarks: Landmarks, points: np.ndarray) -> Motion:
+def fit_start(body: Motion, landmarks: Landmarks, points: np.ndarray) -> Solution[Motion]:
     """One pose of `body` for each frame of (N, K, 3) `points`.
 
     The nearest library pose decides the twist of each limb, which a local fit cannot undo.
@@ -63,11 +68,9 @@ def fit_start(body: Motion, landmarks: Landmarks, points: np.ndarray) -> Motion:
     rotations = library.rotations[nearest]
     rotations[:, 0] = quaternions.from_matrix(placed.rotation)
     start = replace(library, rotations=rotations, root=placed.translation)
-    terms = (
-        PointTerm(landmarks, Targets(points, 1 / FIT.start_sigma, SoftL1(2.0))),
-        *pose_priors(FIT.start_prior),
-    )
-    return fit_motion(start, terms, iterations=12, tolerance=5e-3)
+    stage, targets = SCHEDULE.first_poses, Targets(points, 1 / FIT.start_sigma, SoftL1(2.0))
+    terms = PointTerm(landmarks, targets), *pose_priors(stage.prior)
+    return solve_motion(articulated(start), terms, stage.iterations, stage.tolerance)
 
 
 def _nearest_shapes(shapes: np.ndarray, points: np.ndarray) -> np.ndarray:

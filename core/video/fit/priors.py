@@ -8,10 +8,15 @@ from functools import cache
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from ...body.freedoms import FREEDOMS
 from ...body.landmarks import Landmarks
+from ...body.model import built_in_body
 from ...body.motion import Motion
-from ...body.skeleton import HINGE_AXES, SMPL_NAMES, Skeleton
-from ...fitting.terms.rotations import GaussianPose, HingeLimits
+from ...body.skeleton import SMPL_NAMES, Skeleton
+from ...fitting.parameters import ParameterMap
+from ...fitting.pose import body_joints
+from ...fitting.posed import Posed
+from ...fitting.terms.rotations import GaussianPose, JointLimits
 from ...geometry import quaternions
 from ...priors.sposer import load_sposer
 from .keypoint_model import part_of
@@ -40,19 +45,25 @@ def likely_pose(strength: float = 1.0) -> GaussianPose:
     return GaussianPose(prior.joints, mean, information)
 
 
-def hinge_limits() -> HingeLimits:
+@cache
+def joint_limits() -> JointLimits:
     """An arm that is twisted half round and bent backwards puts its keypoints just where they should be."""
-    joints = np.array([SMPL_NAMES.index(name) for name in HINGE_AXES])
-    return HingeLimits(joints, np.array([*HINGE_AXES.values()]), *FIT.bend_range, 1 / FIT.beyond_range_sigma)
+    return JointLimits.of(built_in_body().skeleton(), FREEDOMS.values(), 1 / FIT.beyond_range_sigma)
 
 
-def pose_priors(strength: float, frames: float = 1.0) -> tuple[GaussianPose, HingeLimits]:
+def pose_priors(strength: float, frames: float = 1.0) -> tuple[GaussianPose, JointLimits]:
     """For poses that each stand for so many `frames`."""
-    likely, limits = likely_pose(strength), hinge_limits()
+    likely, limits = likely_pose(strength), joint_limits()
     return (
         replace(likely, information=frames * likely.information),
         replace(limits, inv_sigma=np.sqrt(frames) * limits.inv_sigma),
     )
+
+
+def articulated(motion: Motion, joints: np.ndarray | None = None) -> Posed:
+    """With the skeleton's hinges and coupled joints, since keypoints are too few to pose each as a ball."""
+    joints = body_joints(motion) if joints is None else joints
+    return Posed(motion, ParameterMap.of(motion.skeleton, joints, True, FREEDOMS.values(), np.float32))
 
 
 def shown_joints(skeleton: Skeleton, landmarks: Landmarks) -> np.ndarray:

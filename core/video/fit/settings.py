@@ -1,7 +1,6 @@
 """The tuned numbers of the video fit."""
 
 from dataclasses import dataclass
-from math import radians
 
 
 @dataclass(frozen=True)
@@ -13,20 +12,13 @@ class VideoFitSettings:
 
     # First poses
     library_size: int = 600  # poses drawn from SPoser, of which the nearest is the start
-    library_least_bend: float = -0.2  # radians; a pose whose knee or elbow bends less is dropped
     start_sigma: float = 0.02  # metres, of the rough 3D points
-    start_prior: float = 0.5  # the pose prior's strength
-    triangulation_sigma: float = 0.02  # metres
 
     # The shape
     shape_frames: int = 80  # that the shape is fitted to
     fewest_points: int = 4  # in a frame that a pose starts from
     shape_information: float = 2.0  # above 1, because a detector repeats its errors from frame to frame
-    shape_priors: tuple[float, ...] = (0.5, 0.1)  # the pose prior's strength in each pass
-    shape_leniency: float = 1.5  # times the noise, which a body that does not fit yet misjudges
-    poses_per_bundle: int = 5  # on which the cost is evaluated
-    bundle_leniency: float = 1.5  # times the noise
-    bundle_prior: float = 0.3  # the pose prior's strength
+    leniency: float = 1.5  # times the noise, which a body that does not fit yet misjudges
 
     # Bundles. The thesis has no prior on the keys: these weak ones decide only what no camera sees.
     bundle_seconds: float = 20 / 60  # thesis 6.3: 20 frames
@@ -42,7 +34,6 @@ class VideoFitSettings:
     angular_acceleration_sigma: float = 80.0  # rad/s²
     limb_sigma: float = 1.0  # radians from the bundles' pose
     trunk_sigma: float = 0.25  # likewise
-    off_hinge_sigma: float = 0.1  # likewise, about a knee's or elbow's other axes
     acceleration_headroom: float = 1.9  # a smoothed fit understates the acceleration by this factor
     acceleration_seconds: float = 0.07  # over which it is averaged
     kink_seconds: float = 0.04  # of smoothing where bundles meet
@@ -51,8 +42,7 @@ class VideoFitSettings:
     leeway_seconds: float = 1.0  # over which that is averaged
 
     # Priors
-    bend_range: tuple[float, float] = (radians(-3.0), radians(160.0))  # of knees and elbows, from anatomy
-    beyond_range_sigma: float = 0.05  # radians
+    beyond_range_sigma: float = 0.05  # radians beyond a joint's limits
     guess_blur_frames: float = 2.0  # so that an unseen joint does not copy the jitter of those it follows
     least_lever: float = 0.03  # metres from its joint at which a landmark shows the joint's rotation
     # Metres; no shape lengthens the neck, so the face's points may shift together.

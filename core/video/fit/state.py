@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol
 
@@ -14,10 +14,13 @@ from ...body.motion import Motion
 from ...fitting.knots import Knots, OnKnots
 from ...fitting.losses import SoftL1
 from ...fitting.posed import Term
+from ...fitting.solver import Solution
 from ...fitting.terms.points import PointTerm, Targets
 from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
+from ...log import LOG
 from ..association.observations import MultiViewObservations
+from .schedule import Stage
 from .settings import FIT
 
 
@@ -36,6 +39,13 @@ class Fit:
     hints: tuple[Hint, ...] = ()
     least_noise: float = 0.0  # in body spreads; one camera's residuals understate the noise
     misfit: float = np.inf  # in body spreads, that is left when each pose is fitted freely
+    endings: Mapping[str, Solution[None]] = field(default_factory=dict)  # how each stage's fit ended
+
+    def after(self, stage: Stage, solution: Solution[Motion], knots: Knots | None = None) -> Fit:
+        """With the poses that a `stage` has solved, on its `knots`."""
+        LOG.info("%s: %s", stage.name, solution)
+        motion = solution.state if knots is None else knots.filled(solution.state, self.motion)
+        return replace(self, motion=motion, endings={**self.endings, stage.name: solution.with_state(None)})
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -52,25 +62,26 @@ class Fit:
         noise = leniency * self.noise()
         return PointTerm(self.landmarks, self.observations.reprojection(noise, self.points))
 
-    def evidence(self, knots: Knots, *, rough: bool, leniency: float = 1.0) -> list[Term]:
-        """Terms for the poses on `knots`.
+    def pictures(self, knots: Knots, *, rough: bool = False, leniency: float = 1.0) -> PointTerm:
+        """The term of the detections, for the poses on `knots`.
 
         The reprojection term lets go of a detection that the body is far from, which would lose a limb
         for good. So a `rough` fit is also drawn to the triangulated points, from any distance.
         """
         measurements = [self.data(leniency).measurement]
         if rough and self.triangulated is not None:
-            measurements.append(Targets(self.triangulated, 1 / FIT.triangulation_sigma, SoftL1(2.0)))
-        return [
-            PointTerm(self.landmarks, OnKnots(measurements, knots)),
-            *(term for hint in self.hints for term in hint.on(knots)),
-        ]
+            measurements.append(Targets(self.triangulated, 1 / FIT.start_sigma, SoftL1(2.0)))
+        return PointTerm(self.landmarks, OnKnots(measurements, knots))
+
+    def evidence(self, knots: Knots, *, rough: bool, leniency: float = 1.0) -> list[Term]:
+        """That term and the hints'."""
+        hints = (term for hint in self.hints for term in hint.on(knots))
+        return [self.pictures(knots, rough=rough, leniency=leniency), *hints]
 
 
 @dataclass(frozen=True, eq=False)
 class FittedShot:
     fits: list[Fit]  # each over its performer's span of the timeline
-    doubts: list[np.ndarray]  # for each fit, (F,) as Performance.doubt
     cameras: tuple[Camera, ...]  # on the timeline, in the new world
     new_from_old: Similarity | None
     notes: list[str]

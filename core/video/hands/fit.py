@@ -213,7 +213,7 @@ def _fit_frames(
                 HAND_FIT.prior_weight,
             )
         )
-        costs.append(PoseProblem(terms).cost(Posed(fits[-1], FREE_JOINTS)))
+        costs.append(PoseProblem(terms).cost(Posed.of(fits[-1], FREE_JOINTS)))
     last = np.argmin(costs, axis=0) > 0
     fits[0].rotations[last], fits[0].root[last] = fits[-1].rotations[last], fits[-1].root[last]
     return fits[0]

@@ -36,13 +36,16 @@ class EstimatedCamera:
         path = None if self.path is None else self.path @ new_from_old.rotation.T
         return EstimatedCamera(self.base.moved(new_from_old), self.pan, path)
 
-    def stepped(self, step: np.ndarray) -> EstimatedCamera:
+    def stepped(self, *steps: np.ndarray) -> EstimatedCamera:
         """Tilted about the origin, raised and zoomed. The same picture then means a smaller pan."""
-        rotation = quaternions.to_matrix(quaternions.from_rotvec(np.append(step[TILT], 0.0)))
-        moved = self.moved(Similarity(rotation, np.array([0.0, 0.0, step[HEIGHT]])))
-        zoom = float(np.exp(step[ZOOM]))
-        pan = None if self.pan is None else self.pan / (zoom, zoom, 1.0)
-        return EstimatedCamera(moved.base.zoomed(zoom), pan, moved.path)
+        camera = self
+        for step in steps:
+            rotation = quaternions.to_matrix(quaternions.from_rotvec(np.append(step[TILT], 0.0)))
+            moved = camera.moved(Similarity(rotation, np.array([0.0, 0.0, step[HEIGHT]])))
+            zoom = float(np.exp(step[ZOOM]))
+            pan = None if moved.pan is None else moved.pan / (zoom, zoom, 1.0)
+            camera = EstimatedCamera(moved.base.zoomed(zoom), pan, moved.path)
+        return camera
 
 
 def carried(roots: np.ndarray, old: Camera, new: Camera) -> tuple[np.ndarray, np.ndarray]:

@@ -118,10 +118,9 @@ def start_from_one_camera(
     trust = np.maximum(sure, MONOCULAR.unseen_trust) * np.isfinite(guesses[..., 0]) * 30 / seen.fps
     depths = np.nan_to_num((points - fit.motion.root[:, None]) @ sight[..., None])[..., 0]
     hint = DepthHint(fit.landmarks, sight, depths, np.sqrt(trust) / MONOCULAR.depth_sigma)
-    samples = np.count_nonzero(seen.confidence.any(-1)) / max(seen.presence().sum() / seen.fps, 1e-9)
     # Points that a body can meet almost exactly are better than a usual detector's, and count for more.
     noise = min(MONOCULAR.least_noise, MONOCULAR.noise_per_misfit * fit.misfit)
-    return replace(fit, hints=(hint,), least_noise=noise * np.sqrt(samples / 30))
+    return replace(fit, hints=(hint,), least_noise=noise * np.sqrt(seen.sample_rate / 30))
 
 
 def _network_shares(

@@ -2,8 +2,7 @@
 
 The floor stays at Z = 0, and the unknowns are the camera's tilt, height and zoom. A step in them carries
 the body along so that the picture stays as it was. So only the terms that know about the world feel it,
-and they feel it as a step of each frame's root. The poses are eliminated by a Schur complement, so the
-camera's step allows for how they will give way.
+and they feel it as a step of each frame's root.
 """
 
 from __future__ import annotations
@@ -14,99 +13,110 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...body.motion import Motion
+from ...fitting.blocks import BlockEquations, BlockProblem
 from ...fitting.equations import NormalEquations
-from ...fitting.pose import PoseProblem
+from ...fitting.pose import PoseProblem, solve_motion
 from ...fitting.posed import Posed, Term
+from ...fitting.solver import Solution, minimize
 from ...fitting.terms.depth import RelativeDepth
-from ...fitting.terms.points import PointTerm, Reprojection
+from ...fitting.terms.points import Measurement, PointTerm
 from ...geometry import quaternions
+from ..fit.priors import articulated
+from ..fit.schedule import Stage
 from .camera import UNKNOWNS, EstimatedCamera, carried
+from .levelling import Levelling
+from .settings import MONOCULAR
 
 _DIFFERENCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class SceneState:
-    posed: Posed
-    camera: EstimatedCamera
-    reprojection: Reprojection  # with a pose for each frame, which is carried with the body
-    depths: RelativeDepth
-    steps: tuple[np.ndarray, ...] = ()  # that the camera has taken
+class Carried:
+    """A measurement of a body that has been moved since, frame by frame."""
+
+    measurement: Measurement
+    rotations: np.ndarray  # (F, 3, 3) from the measurement's world to the body's
+    shifts: np.ndarray  # (F, 3) after them
+
+    def cost(self, points: np.ndarray) -> np.ndarray:
+        return self.measurement.cost((points - self.shifts[:, None]) @ self.rotations)
+
+    def derivatives(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        hessian, gradient = self.measurement.derivatives((points - self.shifts[:, None]) @ self.rotations)
+        both = np.einsum("fab,fcd->fbdac", self.rotations, self.rotations).reshape(-1, 9, 9)
+        turned = hessian.reshape(len(points), -1, 9) @ both
+        return turned.reshape(hessian.shape), gradient @ self.rotations.swapaxes(1, 2)
+
+    def window(self, frames: slice | np.ndarray) -> Carried:
+        return Carried(self.measurement.window(frames), self.rotations[frames], self.shifts[frames])
 
 
 @dataclass(frozen=True, eq=False)
-class SceneEquations:
-    """A step is the frames' pose steps, flattened, and then the camera's."""
+class Picture:
+    """What the camera saw of a body: across the view and along it."""
 
-    poses: NormalEquations
-    border: np.ndarray  # (F, D, UNKNOWNS)
-    corner: np.ndarray
-    gradient: np.ndarray
+    across: PointTerm
+    along: RelativeDepth
 
-    def solve(self, damping: np.ndarray) -> np.ndarray:
-        right = np.concatenate([self.border, self.poses.gradient[..., None]], axis=-1)
-        eliminated = self.poses.solve_for(right, float(damping)).reshape(-1, UNKNOWNS + 1)
-        reduced = self.border.reshape(-1, UNKNOWNS).T @ eliminated
-        hessian = self.corner + damping * np.eye(UNKNOWNS) - reduced[:, :-1]
-        step = np.linalg.solve(hessian, reduced[:, -1] - self.gradient[-UNKNOWNS:])
-        return np.concatenate([-eliminated[:, -1] - eliminated[:, :-1] @ step, step])
+    @property
+    def terms(self) -> list[Term]:
+        return [self.across, self.along]
+
+    def window(self, frames: slice) -> Picture:
+        return Picture(self.across.window(frames), self.along.window(frames))
+
+    def carried(self, roots: np.ndarray, old: EstimatedCamera, new: EstimatedCamera) -> Picture:
+        """For the body at `roots` (F, 3), once it is carried from one camera to the other."""
+        rotations, moved = carried(roots, old.camera, new.camera)
+        measurement, shifts = self.across.measurement, moved - (rotations @ roots[..., None])[..., 0]
+        direction = (rotations @ self.along.direction[..., None])[..., 0]
+        if isinstance(measurement, Carried):
+            shifts += (rotations @ measurement.shifts[..., None])[..., 0]
+            measurement, rotations = measurement.measurement, rotations @ measurement.rotations
+        across = replace(self.across, measurement=Carried(measurement, rotations, shifts))
+        return Picture(across, replace(self.along, direction=direction))
 
 
 @dataclass(frozen=True, eq=False)
-class SceneProblem:
-    pose_terms: Sequence[Term]  # that do not change when the whole body is moved
-    world_terms: Sequence[Term]
-    camera_prior: Callable[[EstimatedCamera], np.ndarray]  # residuals in standard deviations
+class Placement:
+    """The camera as a block. The lead's own terms must be the ones that do not move with it."""
+
+    camera: EstimatedCamera  # on the lead's rows
+    picture: Picture
+    prior: Callable[[EstimatedCamera], np.ndarray]  # residuals in standard deviations
     free: np.ndarray  # (UNKNOWNS,) bool
+    steps: tuple[np.ndarray, ...] = ()  # that the camera has taken
+    shape: tuple[int, ...] = (UNKNOWNS,)
 
-    def cost(self, state: SceneState) -> float:
-        terms = *self._own_terms(state), *self.world_terms
+    def cost(self, lead: Posed) -> float:
         return float(
-            PoseProblem(terms).cost(state.posed).sum() + 0.5 * np.sum(self.camera_prior(state.camera) ** 2)
+            PoseProblem(self.picture.terms).cost(lead).sum() + np.sum(self.prior(self.camera) ** 2) / 2
         )
 
-    def linearize(self, state: SceneState) -> SceneEquations:
-        posed, residuals = state.posed, self.camera_prior(state.camera)
-        by_camera = np.zeros((len(posed.motion), posed.size, UNKNOWNS))
-        by_prior = np.zeros((len(residuals), UNKNOWNS))
+    def linearize(self, lead: Posed, equations: NormalEquations) -> BlockEquations:
+        residuals = self.prior(self.camera)
+        by_camera, by_prior = np.zeros((len(lead), lead.size, UNKNOWNS)), np.zeros((len(residuals), UNKNOWNS))
         for unknown in np.flatnonzero(self.free):
-            camera = state.camera.stepped(_DIFFERENCE * np.eye(UNKNOWNS)[unknown])
-            motion = carried_motion(posed.motion, state.camera, camera)
+            camera = self.camera.stepped(_DIFFERENCE * np.eye(UNKNOWNS)[unknown])
+            motion = carried_motion(lead.motion, self.camera, camera)
             by_camera[:, :3, unknown] = quaternions.difference(
-                posed.motion.rotations[:, 0], motion.rotations[:, 0]
+                lead.motion.rotations[:, 0], motion.rotations[:, 0]
             )
-            by_camera[:, -3:, unknown] = motion.root - posed.motion.root
-            by_prior[:, unknown] = self.camera_prior(camera) - residuals
+            by_camera[:, -3:, unknown] = motion.root - lead.motion.root
+            by_prior[:, unknown] = self.prior(camera) - residuals
         by_camera, by_prior = by_camera / _DIFFERENCE, by_prior / _DIFFERENCE
-        equations = PoseProblem(self.world_terms).linearize(posed)
         border, flat = equations.times(by_camera), by_camera.reshape(-1, UNKNOWNS)
         corner = flat.T @ border.reshape(flat.shape) + by_prior.T @ by_prior
         gradient = equations.gradient.ravel() @ flat + residuals @ by_prior
-        for term in self._own_terms(state):
-            term.accumulate(posed, equations)
-        return SceneEquations(equations, border, corner, np.append(equations.gradient, gradient))
+        for term in self.picture.terms:
+            term.accumulate(lead, equations)
+        return BlockEquations(gradient, corner, border)
 
-    def retract(self, state: SceneState, step: np.ndarray) -> SceneState:
-        posed = state.posed.stepped(step[:-UNKNOWNS].reshape(len(state.posed.motion), -1))
-        camera = state.camera.stepped(step[-UNKNOWNS:])
-        rotations, roots = carried(posed.motion.root, state.camera.camera, camera.camera)
-        poses = state.reprojection.camera_from_world
-        axes = poses[..., :3] @ rotations.swapaxes(1, 2)[:, None]
-        shifts = (
-            poses[..., 3:]
-            + poses[..., :3] @ posed.motion.root[:, None, :, None]
-            - axes @ roots[:, None, :, None]
-        )
-        return SceneState(
-            replace(posed, motion=carried_motion(posed.motion, state.camera, camera)),
-            camera,
-            replace(state.reprojection, camera_from_world=np.concatenate([axes, shifts], axis=-1)),
-            replace(state.depths, direction=(rotations @ state.depths.direction[..., None])[..., 0]),
-            (*state.steps, step[-UNKNOWNS:]),
-        )
-
-    def _own_terms(self, state: SceneState) -> list[Term]:
-        return [PointTerm(state.depths.landmarks, state.reprojection), state.depths, *self.pose_terms]
+    def stepped(self, step: np.ndarray, lead: Posed) -> tuple[Placement, Posed]:
+        camera = self.camera.stepped(step)
+        picture = self.picture.carried(lead.motion.root, self.camera, camera)
+        moved = replace(lead, motion=carried_motion(lead.motion, self.camera, camera))
+        return replace(self, camera=camera, picture=picture, steps=(*self.steps, step)), moved
 
 
 def carried_motion(motion: Motion, old: EstimatedCamera, new: EstimatedCamera) -> Motion:
@@ -115,3 +125,47 @@ def carried_motion(motion: Motion, old: EstimatedCamera, new: EstimatedCamera) -
     rotations = motion.rotations.copy()
     rotations[:, 0] = quaternions.multiply(quaternions.from_matrix(matrices), rotations[:, 0])
     return replace(motion, rotations=quaternions.make_continuous(rotations), root=root)
+
+
+def fit_scene(
+    poses: Motion,
+    picture: Picture,
+    terms: Sequence[Term],
+    camera: EstimatedCamera,
+    levelling: Levelling | None,
+    stage: Stage,
+) -> tuple[Solution[Motion], tuple[np.ndarray, ...]]:
+    """Fits `poses` to the `picture` and the `terms`, and returns the steps that place their `camera` too.
+
+    Without `levelling` the camera stays. A long take places it by one stretch, and the rest follows.
+    """
+    parts: list[Solution] = []
+    steps: tuple[np.ndarray, ...] = ()
+    if levelling is not None:
+        rows = _widest_stretch(poses)
+        # Residuals are correlated in time, so the prior gets more weight in a longer take.
+        weight = np.sqrt(max(len(poses[rows]) / poses.fps, 1.0) * MONOCULAR.camera_prior_rate)
+        block = Placement(
+            camera[rows],
+            picture.window(rows),
+            lambda each: weight * levelling.residuals(each),
+            levelling.free,
+        )
+        problem = BlockProblem(PoseProblem([term.window(rows) for term in terms]))
+        solution = minimize(problem, (articulated(poses[rows]), block), stage.iterations, stage.tolerance)
+        posed, block = solution.state
+        if len(posed) == len(poses):
+            return solution.with_state(posed.motion), block.steps
+        parts, steps, placed = [solution], block.steps, camera.stepped(*block.steps)
+        picture, poses = picture.carried(poses.root, camera, placed), carried_motion(poses, camera, placed)
+        poses.rotations[rows], poses.root[rows] = posed.motion.rotations, posed.motion.root
+    whole = solve_motion(articulated(poses), [*terms, *picture.terms], stage.iterations, stage.tolerance)
+    return Solution.of_parts(whole.state, [*parts, whole]), steps
+
+
+def _widest_stretch(poses: Motion) -> slice:
+    """The seconds in which the performer covers the most ground, which shows the floor best."""
+    length = min(round(MONOCULAR.scene_seconds * poses.fps), len(poses))
+    starts = np.unique(np.linspace(0, len(poses) - length, 4 * len(poses) // length).astype(int))
+    best = max(starts, key=lambda start: poses.root[start : start + length, :2].var(0).sum())
+    return slice(best, best + length)

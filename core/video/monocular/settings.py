@@ -45,18 +45,12 @@ class MonocularSettings:
     height_range: tuple[float, float] = (0.6, 1.2)  # of the assumed height, where a known floor gives it
 
     # The fit of camera and floor
-    scene_rate: float = 12.0  # poses a second
-    scene_seconds: float = 4.0  # of each excerpt
-    scene_excerpts: int = 4
-    scene_iterations: tuple[int, ...] = (5, 4)  # in each round, between which contacts are judged again
-    first_leniency: float = 1.8  # multiplies the contacts' limits and sigmas in the first round
+    scene_seconds: float = 16.0  # of a long take that place the camera
+    first_leniency: float = 1.8  # multiplies the contacts' limits and sigmas before the camera is placed
     camera_prior_rate: float = 15.0  # how often a second the evidence on gravity and the lens is counted
     floor_snap: float = 0.15  # a placed camera's floor is at Z = 0, if the feet are this near it
-    pose_prior: float = 0.15  # its strength
-    pose_sigma: float = 0.5  # from the bundles' pose
 
     # A camera that travels
-    network_leg_length: float = 0.826  # of the mean body, on which the network's speeds are
     path_acceleration_sigma: float = 1.5
     path_slide_sigma: float = 0.3  # of a planted foot's speed
     path_velocity_sigma: float = 0.3  # of the network's velocity

@@ -2,40 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from ...body.model import BodyModel
+from ...body.model import BodyModel, built_in_body
 from ...body.motion import Motion
-from ...body.supports import SOLES
+from ...body.supports import SOLES, Supports
 from ...cleanup.foot_lock import bend_toes
 from ...fitting.knots import Knots
-from ...fitting.pose import body_joints, fit_motion
+from ...fitting.pose import body_joints
 from ...geometry.alignment import Similarity
-from ...geometry.cameras import Camera
 from ...ground.floor import find_floor
 from ...log import LOG, logged_stage
 from ...progress import SILENT, Progress
 from ..association.left_right import repair_swaps
 from ..association.observations import MultiViewObservations
-from ..background.scenery import Scenery
-from ..doubt import frame_doubt
-from ..fit.contacts import ContactEvidence, is_upright, judge_contacts, with_found_contacts
+from ..background.scenery import Flow, Scenery
+from ..doubt import with_doubt
 from ..fit.fit_person import fit_bundles_and_swaps
 from ..fit.priors import relaxed, shown_joints
-from ..fit.refinement import refine
+from ..fit.refinement import refine, steadying_terms, without_kinks
+from ..fit.schedule import SCHEDULE, Stage
 from ..fit.state import Fit, FittedShot
+from ..fit.support import Support
 from ..temporal.network import MotionCues
 from ..types import SolveOptions, View
 from .camera import EstimatedCamera
+from .contacts import is_upright, judge_contacts, with_found_contacts
 from .hidden_limbs import HiddenLimbs
 from .initialise import DepthHint, cues_of, sight_of, start_from_one_camera, with_network_points
 from .levelling import Levelling, level_camera
-from .scene import carried_motion
-from .scene_fit import fit_scene, steadying_terms
+from .scene import Picture, carried_motion, fit_scene
 from .settings import MONOCULAR
 from .travel import camera_shift, velocity_over_ground
 
@@ -47,12 +46,33 @@ class MonocularFit:
     fit: Fit
     cues: MotionCues
     limbs: HiddenLimbs
-    contacts: ContactEvidence
+    floor: float
 
     @property
     def depths(self) -> DepthHint:
         (hint,) = (hint for hint in self.fit.hints if isinstance(hint, DepthHint))
         return hint
+
+    def support(self, camera: EstimatedCamera, leniency: float = 1.0) -> Support:
+        present = self.fit.observations.presence()
+        return judge_contacts(
+            self.fit.motion,
+            _planted(self.cues, self.limbs) * present[:, None],
+            np.where(present, self.cues.airborne * (1 - self.limbs.resting), 0.5),
+            sight_of(self.fit.motion, self.fit.observations.cameras[0]),
+            treadmill=camera.path is None,
+            floor=self.floor,
+            leniency=leniency,
+        )
+
+    def carried(self, old: EstimatedCamera, new: EstimatedCamera) -> MonocularFit:
+        """The same picture of the performer, for another estimate of the camera."""
+        return self.seen_by(new, replace(self.fit, motion=carried_motion(self.fit.motion, old, new)))
+
+    def seen_by(self, camera: EstimatedCamera, fit: Fit) -> MonocularFit:
+        """With a `fit` that is in the world of `camera`."""
+        hints = replace(self.depths, sight=sight_of(fit.motion, camera.camera)), self.limbs
+        return replace(self, fit=replace(fit, observations=_seen_by(fit.observations, camera), hints=hints))
 
 
 def solve_one_camera(
@@ -81,7 +101,7 @@ def solve_one_camera(
         *guessed,
         trusted=options.continues_a_take or (options.keep_cameras and not view.guessed_pose),
     )
-    camera, fits, notes = levelling.camera, list[MonocularFit](), list(levelling.notes)
+    camera, fits, notes = levelling.camera, list[Fit](), list(levelling.notes)
     bounds = np.linspace(0.0, 1.0, len(performers) + 1)
     for seen, span, start, end in zip(performers, spans, bounds[:-1], bounds[1:], strict=True):
         part, places_camera = progress.part(start, end), not fits and levelling.free.any()
@@ -100,16 +120,31 @@ def solve_one_camera(
             notes.append(
                 f"The performer is taken to be {model.height():.2f} m tall. Give their height to scale it."
             )
-        fit = fit_bundles_and_swaps(fit, part.part(0.15, 0.3, "Solving bundles"))
-        person = _with_contacts(
-            fit, cues, limbs, camera, _floor(fit.motion, cues, limbs, snap=not places_camera), first=True
-        )
+        fit = without_kinks(fit_bundles_and_swaps(fit, part.part(0.15, 0.3, "Solving bundles")))
         part(0.3, "Finding the floor")
-        if places_camera or (not fits and camera.path is not None):
-            person, camera = _place_camera(
-                person, camera, span, levelling, partial(velocity_over_ground, scenery.flows, times[span])
-            )
-        fits.append(_finish(person, camera, options.refine, part.part(0.55, 1.0, "Refining")))
+        person = MonocularFit(fit, cues, limbs, _floor(fit.motion, cues, limbs, snap=not places_camera))
+        if places_camera:
+            x, y, _ = np.median(fit.motion.root, axis=0)
+            lowered = camera.moved(Similarity(np.eye(3), -np.array([x, y, person.floor])))
+            person, camera = replace(person.carried(camera[span], lowered[span]), floor=0.0), lowered
+        if not fits and camera.path is not None:
+            travelled = _travelled(person, camera, span, scenery.flows, times[span])
+            person, camera = person.carried(camera[span], travelled[span]), travelled
+        # The body's distance is rough at first, so contacts are judged mildly and pull less.
+        support, placing = (
+            person.support(camera, MONOCULAR.first_leniency),
+            levelling if places_camera else None,
+        )
+        person, camera = _placed(person, support, camera, span, placing, SCHEDULE.scene)
+        support = person.support(camera)
+        if options.refine:
+            earlier, before = person.fit.motion, camera
+            person, camera = _placed(person, support, camera, span, placing, SCHEDULE.rough)
+            earlier, fit = carried_motion(earlier, before[span], camera[span]), person.fit
+            support = with_found_contacts(support, fit.motion)
+            fit = refine(fit, body_joints(fit.motion), support, earlier, part.part(0.6, 1.0, "Refining"))
+            person = replace(person, fit=fit)
+        fits.append(_finish(person, support))
     if camera.pan is not None:
         notes.append(f"{given.name} {'travels' if scenery.travels else 'pans'}, so its path was estimated.")
     old, new = given.at(0), camera.base.at(0)
@@ -117,8 +152,7 @@ def solve_one_camera(
     change = (
         None if camera.base is initial.base else Similarity(rotation, new.position - rotation @ old.position)
     )
-    doubts = [frame_doubt(person.fit, person.contacts, person.cues) for person in fits]
-    return FittedShot([person.fit for person in fits], doubts, (camera.camera,), change, notes)
+    return FittedShot(fits, (camera.camera,), change, notes)
 
 
 def _seen_by(seen: MultiViewObservations, camera: EstimatedCamera) -> MultiViewObservations:
@@ -167,115 +201,52 @@ def _floor(motion: Motion, cues: MotionCues, limbs: HiddenLimbs, *, snap: bool) 
     return 0.0 if snap and abs(floor) < MONOCULAR.floor_snap else floor
 
 
-def _with_contacts(
-    fit: Fit,
-    cues: MotionCues,
-    limbs: HiddenLimbs,
-    camera: EstimatedCamera,
-    floor: float,
-    *,
-    first: bool = False,
-) -> MonocularFit:
-    """At `first` the body's distance is rough, so contacts are judged mildly and pull less."""
-    seen = fit.observations
-    present = seen.presence()
-    contacts = judge_contacts(
-        fit.motion,
-        _planted(cues, limbs) * present[:, None],
-        np.where(present, cues.airborne * (1 - limbs.resting), 0.5),
-        sight_of(fit.motion, seen.cameras[0]),
-        treadmill=camera.path is None,
-        floor=floor,
-        leniency=MONOCULAR.first_leniency if first else 1.0,
-    )
-    return MonocularFit(fit, cues, limbs, contacts)
-
-
-def _carried(
-    person: MonocularFit, old: EstimatedCamera, new: EstimatedCamera, floor: float, *, first: bool = False
-) -> MonocularFit:
-    """The same picture of the performer, for another estimate of the camera."""
-    motion, seen = carried_motion(person.fit.motion, old, new), _seen_by(person.fit.observations, new)
-    depths = replace(person.depths, sight=sight_of(motion, new.camera))
-    fit = replace(person.fit, motion=motion, observations=seen, hints=(depths, person.limbs))
-    return _with_contacts(fit, person.cues, person.limbs, new, floor, first=first)
+def _travelled(
+    person: MonocularFit, camera: EstimatedCamera, span: slice, flows: Sequence[Flow], times: np.ndarray
+) -> EstimatedCamera:
+    assert camera.path is not None
+    motion, present = person.fit.motion, person.fit.observations.presence()[:, None]
+    velocity = person.cues.velocity * motion.skeleton.leg_length / built_in_body().skeleton().leg_length
+    ground = velocity_over_ground(flows, times, camera[span].camera, motion.root, person.floor)
+    LOG.debug("The ground shows the camera's speed in %.0f%% of the frames", 100 * np.isfinite(ground).mean())
+    planted = _planted(person.cues, person.limbs) * present
+    shift = camera_shift(motion, camera.path[span], planted, velocity, person.floor, ground)
+    shift = np.pad(shift, ((span.start, len(camera.path) - span.stop), (0, 0)), mode="edge")
+    return replace(camera, path=camera.path + shift)
 
 
 @logged_stage("Fitting gravity, the floor and the lens")
-def _place_camera(
+def _placed(
     person: MonocularFit,
+    support: Support,
     camera: EstimatedCamera,
     span: slice,
-    levelling: Levelling,
-    over_ground: Callable[[Camera, np.ndarray, float], np.ndarray],
+    levelling: Levelling | None,
+    stage: Stage,
 ) -> tuple[MonocularFit, EstimatedCamera]:
-    floor = person.contacts.floor
-    if levelling.free.any():
-        x, y, _ = np.median(person.fit.motion.root, axis=0)
-        lowered, floor = camera.moved(Similarity(np.eye(3), -np.array([x, y, floor]))), 0.0
-        person, camera = _carried(person, camera[span], lowered[span], floor, first=True), lowered
-    for index, iterations in enumerate(MONOCULAR.scene_iterations):
-        if camera.path is not None:
-            motion, present = person.fit.motion, person.fit.observations.presence()[:, None]
-            velocity = person.cues.velocity * motion.skeleton.leg_length / MONOCULAR.network_leg_length
-            ground = over_ground(camera[span].camera, motion.root, floor)
-            LOG.debug(
-                "The ground shows the camera's speed in %.0f%% of the frames",
-                100 * np.isfinite(ground).mean(),
-            )
-            shift = camera_shift(
-                motion,
-                camera.path[span],
-                _planted(person.cues, person.limbs) * present,
-                velocity,
-                floor,
-                ground,
-            )
-            shift = np.pad(shift, ((span.start, len(camera.path) - span.stop), (0, 0)), mode="edge")
-            travelled = replace(camera, path=camera.path + shift)
-            person, camera = (
-                _carried(person, camera[span], travelled[span], floor, first=index == 0),
-                travelled,
-            )
-        if levelling.free.any():
-            placed = camera
-            for step in fit_scene(
-                person.fit, person.depths, person.limbs, person.contacts, camera[span], levelling, iterations
-            ):
-                placed = placed.stepped(step)
-            person, camera = _carried(person, camera[span], placed[span], floor, first=index == 0), placed
-        if index == 0:
-            person = _settled(person, camera)
-    return person, camera
-
-
-def _settled(person: MonocularFit, camera: EstimatedCamera) -> MonocularFit:
-    """Brings the whole take onto its contacts, at a low rate, and judges them again."""
-    fit = person.fit
-    knots = Knots.at_rate(fit.motion, MONOCULAR.scene_rate)
-    poses = knots.thinned(fit.motion)
-    terms = [*fit.evidence(knots, rough=False), *person.contacts.on(knots), *steadying_terms(poses)]
-    settled = knots.filled(fit_motion(poses, terms, iterations=3, tolerance=5e-3), fit.motion)
-    return _with_contacts(
-        replace(fit, motion=settled), person.cues, person.limbs, camera, person.contacts.floor
+    knots = Knots.at_rate(person.fit.motion, stage.rate)
+    poses, picture = (
+        knots.thinned(person.fit.motion),
+        Picture(person.fit.pictures(knots), *person.depths.on(knots)),
     )
+    terms = [
+        *support.on(knots, doubting=levelling is not None),
+        *person.limbs.on(knots),
+        *steadying_terms(poses, stage, knots.spacing),
+    ]
+    solution, steps = fit_scene(poses, picture, terms, camera[span][knots.frames], levelling, stage)
+    camera = camera.stepped(*steps)
+    return person.seen_by(camera[span], person.fit.after(stage, solution, knots)), camera
 
 
-def _finish(person: MonocularFit, camera: EstimatedCamera, refined: bool, progress: Progress) -> MonocularFit:
-    person = _settled(person, camera)
+def _finish(person: MonocularFit, support: Support) -> Fit:
     fit = person.fit
-    if refined:
-        fit = refine(
-            fit,
-            body_joints(fit.motion),
-            progress,
-            person.contacts,
-            partial(with_found_contacts, person.contacts),
-        )
     shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.observations.seen_names()))
     motion = relaxed(fit.motion, np.union1d(shown, person.limbs.bones))
-    balls = person.contacts.supports.centres.select(["left_ball", "right_ball"])
+    balls = Supports.of(motion.skeleton).centres.select(["left_ball", "right_ball"])
     feet = motion.skeleton.to_world(motion.rotations)[:, balls.bones]
-    ground = person.contacts.floor + person.contacts.sunken[:, None]
-    motion = bend_toes(motion, feet, balls.positions(motion)[..., 2] - ground)
-    return replace(person, fit=replace(fit, motion=motion))
+    motion = bend_toes(
+        motion, feet, balls.positions(motion)[..., 2] - support.floor - support.sunken[:, None]
+    )
+    fit = replace(fit, motion=replace(motion, contacts=support.contacts))
+    return with_doubt(fit, support, person.cues)

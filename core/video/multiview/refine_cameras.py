@@ -14,8 +14,8 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.ndimage import gaussian_filter1d
 
+from ...fitting.equations import BorderedEquations
 from ...fitting.losses import Cauchy
-from ...fitting.shape import BorderedEquations
 from ...fitting.solver import minimize
 from ...geometry import quaternions
 from ...geometry.paths import spaced

@@ -15,15 +15,14 @@ from ...ground.contacts import find_contacts
 from ...progress import SILENT, Progress
 from ..association.observations import MultiViewObservations
 from ..background.gravity import UprightEdges
-from ..doubt import frame_doubt
-from ..fit.contacts import seen_contacts
+from ..doubt import with_doubt
 from ..fit.fit_person import fit_bundles_and_swaps, start_from_cameras
 from ..fit.priors import relaxed, shown_joints
-from ..fit.refinement import refine
+from ..fit.refinement import refine, without_kinks
 from ..fit.state import Fit, FittedShot
 from ..types import SolveOptions
+from .contacts import seen_support
 from .levelling import level_world, reset_floor
-from .settings import MULTI_VIEW
 
 
 def solve_several_cameras(
@@ -59,7 +58,7 @@ def solve_several_cameras(
             )
         )
     cameras = (performers[0] if change is None else performers[0].moved(change)).cameras
-    return FittedShot(fits, [frame_doubt(fit) for fit in fits], cameras, change, notes)
+    return FittedShot(fits, cameras, change, notes)
 
 
 def _moved(fit: Fit, change: Similarity) -> Fit:
@@ -72,11 +71,14 @@ def _moved(fit: Fit, change: Similarity) -> Fit:
 def _finish(fit: Fit, refined: bool, progress: Progress) -> Fit:
     names = fit.observations.seen_names()
     shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(names))
+    support = None
     if refined:
-        has_feet = {"left_ankle", "right_ankle"} <= set(names)
-        judge = (lambda motion: seen_contacts(motion, MULTI_VIEW.contact_firmness)) if has_feet else None
-        fit = refine(fit, shown, progress, later_contacts=judge)
-    return replace(fit, motion=with_unseen_limbs(relaxed(fit.motion, shown), _seen_joints(fit)))
+        latent = without_kinks(fit)
+        fit = refine(latent, shown, progress=progress.part(0.0, 0.3))
+        support = seen_support(fit.motion) if {"left_ankle", "right_ankle"} <= set(names) else None
+        fit = refine(fit, shown, support, latent.motion, progress.part(0.3, 1.0))
+    motion = with_unseen_limbs(relaxed(fit.motion, shown), _seen_joints(fit))
+    return with_doubt(replace(fit, motion=replace(motion, contacts=support and support.contacts)))
 
 
 def _seen_joints(fit: Fit) -> np.ndarray:

@@ -98,7 +98,7 @@ def test_viewed_points_give_their_own_gradient():
     positions = hand_landmarks(CHAIN).positions(POSED[:2])[:, None] + random.normal(0, 0.01, (2, 3, 21, 3))
     directions, ones = quaternions.normalize(random.normal(size=(2, 3, 3))), np.ones((2, 3))
     seen = ViewedPoints(positions, directions, random.random((2, 3, 21)), 200 * ones, 30 * ones, Cauchy(2.0))
-    assert_gradient(PoseProblem([PointTerm(hand_landmarks(CHAIN), seen)]), Posed(POSED[:2], FREE_JOINTS))
+    assert_gradient(PoseProblem([PointTerm(hand_landmarks(CHAIN), seen)]), Posed.of(POSED[:2], FREE_JOINTS))
 
 
 @pytest.mark.parametrize("fingers", [True, False])

@@ -2,15 +2,17 @@
 
 import numpy as np
 from kinesolve.core.body.landmarks import Landmarks
-from kinesolve.core.fitting.pose import body_joints
+from kinesolve.core.fitting.blocks import BlockProblem
+from kinesolve.core.fitting.knots import Knots
+from kinesolve.core.fitting.pose import PoseProblem, body_joints
 from kinesolve.core.fitting.posed import Posed
 from kinesolve.core.fitting.terms.depth import RelativeDepth
-from kinesolve.core.fitting.terms.points import Reprojection
+from kinesolve.core.fitting.terms.points import PointTerm, Reprojection
 from kinesolve.core.geometry.cameras import aimed_camera
-from kinesolve.core.video.fit.contacts import judge_contacts
 from kinesolve.core.video.monocular.camera import UNKNOWNS, EstimatedCamera
+from kinesolve.core.video.monocular.contacts import judge_contacts
 from kinesolve.core.video.monocular.initialise import sight_of
-from kinesolve.core.video.monocular.scene import SceneProblem, SceneState
+from kinesolve.core.video.monocular.scene import Picture, Placement
 
 from tests.support.motions import stroll
 
@@ -27,7 +29,7 @@ def problem_and_state():
         camera.camera_from_world[:, None], rays[:, None], np.ones((6, 1, 24)), np.array(300.0)
     )
     depths = RelativeDepth(JOINTS, sight, RANDOM.normal(0, 0.1, (6, 24)), np.full((6, 24), 5.0), 1.5)
-    contacts = judge_contacts(
+    support = judge_contacts(
         MOTION,
         np.tile(np.arange(16) < 4, (6, 1)) * 1.0,
         RANDOM.random(6),
@@ -35,15 +37,16 @@ def problem_and_state():
         treadmill=False,
         leniency=4.0,
     )
-    assert contacts.planted.any() and contacts.balanced.any()
-    problem = SceneProblem(
-        [], contacts.terms(12.0), lambda each: each.base.rotation[:, 2], np.ones(UNKNOWNS, bool)
-    )
-    return problem, SceneState(Posed(MOTION, body_joints(MOTION)), CAMERA, reprojection, depths)
+    assert support.contacts.planted.any() and support.balanced.any()
+    picture = Picture(PointTerm(JOINTS, reprojection), depths)
+    block = Placement(CAMERA, picture, lambda each: each.base.rotation[:, 2], np.ones(UNKNOWNS, bool))
+    problem = BlockProblem(PoseProblem(support.on(Knots.at_rate(MOTION, 12.0))))
+    return problem, (Posed.of(MOTION, body_joints(MOTION)), block)
 
 
 def test_the_gradient_matches_the_cost():
     problem, state = problem_and_state()
+    state = problem.retract(state, np.append(np.zeros(6 * state[0].size), [0.02, -0.01, 0.0, 0.1]))
     gradient = problem.linearize(state).gradient
     for step in (*np.eye(len(gradient))[-UNKNOWNS:], RANDOM.normal(0, 1, len(gradient))):
         ahead, back = (problem.cost(problem.retract(state, sign * 1e-6 * step)) for sign in (1, -1))
@@ -52,7 +55,9 @@ def test_the_gradient_matches_the_cost():
 
 def test_a_step_of_the_camera_keeps_the_pelvis_on_its_pixel():
     problem, state = problem_and_state()
-    moved = problem.retract(state, np.append(np.zeros(6 * state.posed.size), [0.1, -0.05, 0.3, 0.2]))
-    before, after = (each.camera.camera.project(each.posed.motion.root[:, None]) for each in (state, moved))
+    moved = problem.retract(state, np.append(np.zeros(6 * state[0].size), [0.1, -0.05, 0.3, 0.2]))
+    before, after = (
+        block.camera.camera.project(posed.motion.root[:, None]) for posed, block in (state, moved)
+    )
     np.testing.assert_allclose(after, before, atol=1e-6)
-    assert np.abs(moved.posed.motion.root - MOTION.root).max() > 0.3
+    assert np.abs(moved[0].motion.root - MOTION.root).max() > 0.3

@@ -96,7 +96,7 @@ def _costs(
 def _linearised(labeller: LabellingModel, poses: Motion) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The markers' Jacobian (N, L, 3, Z) by poses, offsets and shape; their prior's Hessian and gradient."""
     model, landmarks, frames = built_in_body(), labeller.landmarks, len(poses)
-    posed = Posed(poses, body_joints(poses))
+    posed = Posed.of(poses, body_joints(poses))
     equations = NormalEquations(frames, posed.size)
     calibration_prior(poses.skeleton).accumulate(posed, equations)
     by_pose = np.einsum("nlaz,nm->nlamz", posed.point_jacobian(landmarks), np.eye(frames))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...geometry.paths import runs
-from .settings import CONTACT_FIT
+from ..fit.settings import CONTACT_FIT
 
 
 def foot_levels(heights: np.ndarray, planted: np.ndarray) -> np.ndarray:
