@@ -20,8 +20,8 @@ def test_jitter_goes_at_any_frame_rate(fps, online):
     truth = stroll(2 * fps, fps)
     noisy = shaken(truth)
     filtered = filter_motion(noisy, online=online)
-    assert error(filtered, truth, 2) < 0.3 * error(noisy, truth, 2)
-    assert error(filtered, truth) < (1.2 if online else 0.7) * error(noisy, truth)
+    assert error(filtered, truth, 2) < (0.2 if online else 0.03) * error(noisy, truth, 2)
+    assert error(filtered, truth) < (0.62 if online else 0.34) * error(noisy, truth)
 
 
 @both_modes

@@ -21,7 +21,7 @@ def test_the_corpus_keeps_its_legs_and_its_floor_on_our_body(data):
 
 
 def test_the_shipped_prior_reconstructs_unseen_subjects(data):
-    assert reconstruction_error(load_sposer(), load_corpus("val", "cmu_*")) < 15
+    assert reconstruction_error(load_sposer(), load_corpus("val", "cmu_*")) < 5.3
 
 
 def test_numpy_runs_the_same_network_as_torch():
