@@ -1,9 +1,7 @@
-"""Holds the feet still while they touch the ground.
+"""Holds feet, hands and knees still while they touch the ground.
 
-With heel and ball down, a foot keeps one level rotation. With one of them down it turns as it did,
-about that point, so heel strikes, push-offs and pivots survive. That fixes a step's whole path but for
-its place, which is the average of where the foot was. A large, lasting correction moves the body, the
-rest fades out into the swing, and leg IK does the work. On a treadmill all this happens on the belt.
+It is one fit: the contacts' terms, against the least and smoothest change of the limbs and of the body's
+path. So heel strikes, push-offs and pivots survive, and a lasting correction moves the body.
 """
 
 from __future__ import annotations
@@ -11,21 +9,22 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
+from ..body.contacts import KNEES, PALMS, SOLES, Contacts, Kind
 from ..body.motion import Motion, require_finite
 from ..body.soles import sole_points
+from ..body.supports import Supports
+from ..fitting.terms.contacts import ContactSigmas, Ground, contact_terms
 from ..geometry import quaternions
-from ..geometry.paths import blur, runs
-from ..ground.contacts import find_contacts
+from ..geometry.paths import slope_limited
 from ..ground.floor import find_floor, ground_under
-from ..ground.leg_ik import both, place_feet, smooth_legs
-from ..ground.limb_contacts import find_limb_contacts
-from ..ground.support import belt_velocity, interpolate_rows, support_velocity, velocity
+from ..ground.leg_ik import both, smooth_legs
+from ..ground.limb_contacts import contacts_of, find_limb_contacts
+from ..ground.support import belt_under
 from ..log import logged_stage
-from .limb_lock import lock_limbs
+from .holding import fit_in_turn, hinge_term, least_change
 from .settings import FOOT_LOCK
-from .smoother import MIN_FRAMES, track
+from .smoother import MIN_FRAMES
 
 _UP = np.array([0.0, 0.0, 1.0])
 
@@ -41,107 +40,75 @@ def lock_feet(
 ) -> Motion:
     """Holds the feet's contacts `touching` (F, 4), and those of hands and knees, `limbs` (F, 4).
 
-    Both are found by default. With a `floor`, the whole body is raised or lowered to stand at that height.
-    Without `move_body`, only the legs change for the feet. Only the (J,) bool `joints` change for the limbs.
+    By default they are the motion's own, or else are found. The result carries them. With a `floor`, the
+    whole body is raised or lowered to stand at that height. Without `move_body` only the limbs change, and
+    of those only the (J,) bool `joints`.
     """
     require_finite(motion)
-    touching = find_contacts(motion) if touching is None else np.asarray(touching, bool)
     if len(motion) < MIN_FRAMES:
         return motion
-    limbs = find_limb_contacts(motion, feet_touching=touching) if limbs is None else limbs
-    locked = _lock_steps(motion, touching, move_body) if touching.any() else motion
-    if limbs.any():
-        locked = lock_limbs(locked, limbs, touching, find_floor(locked, touching), joints)
-    if floor is None or not move_body or not (touching.any() or limbs.any()):
+    if touching is None:
+        contacts = contacts_of(motion)
+    else:
+        touching = np.asarray(touching, bool)
+        limbs = find_limb_contacts(motion, feet_touching=touching) if limbs is None else limbs
+        contacts = Contacts.of(np.hstack([touching, limbs]), touching)
+    motion = replace(motion, contacts=contacts)
+    planted = contacts.planted_on(Kind.SCENERY) > 0.5
+    planted[:, KNEES.stop :] = False  # the trunk and the head are not this tool's to bend
+    planted &= True if motion.present is None else motion.present[:, None]
+    if not planted.any():
+        return motion
+    motion = smooth_legs(motion, move_body)
+    found = find_floor(motion, planted[:, SOLES])
+    locked = _held(motion, planted, found, move_body, joints)
+    if floor is None or not move_body:
         return locked
-    found = find_floor(smooth_legs(motion, move_body), touching)
     return replace(locked, root=locked.root + (floor - found) * _UP)
 
 
-def _lock_steps(motion: Motion, touching: np.ndarray, move_body: bool) -> Motion:
-    motion = smooth_legs(motion, move_body)
-    skeleton, fps = motion.skeleton, motion.fps
-    soles, feet = sole_points(skeleton), both(skeleton, "ankle")
+def _held(
+    motion: Motion, planted: np.ndarray, floor: float, move_body: bool, joints: np.ndarray | None
+) -> Motion:
+    skeleton, size = motion.skeleton, motion.skeleton.leg_length
+    supports = Supports.of(skeleton)
+    supports.centres.offsets[PALMS] = 0.0  # a hand may stand on its knuckles, and it is the wrist that rests
+    centres = supports.centres.positions(motion)
+    levels = _levels(supports.heights(centres), planted, floor, size)
+    ground = Ground(levels, belt=belt_under(motion, centres[:, SOLES], planted[:, SOLES]))
+    sigma = FOOT_LOCK.floor_sigma * size
+    sigmas = ContactSigmas(FOOT_LOCK.slide_sigma * size, sigma, sigma, 1.0, FOOT_LOCK.outlier)
+    terms = contact_terms(supports, Contacts.of(planted, planted[:, SOLES]), motion.fps, sigmas, ground)
+
+    carrying = skeleton.moves[:, supports.centres.bones[np.isfinite(levels[0])]].any(1)
+    carrying &= skeleton.mirror != np.arange(len(skeleton))  # the limbs' joints are those that have a twin
+    free = np.flatnonzero(carrying if joints is None else carrying & joints)
+    if not (len(free) or move_body):
+        return motion
+    spread = np.full((len(skeleton), 3), FOOT_LOCK.joint_sigma)
+    spread[both(skeleton, "knee"), 1:] *= FOOT_LOCK.side
+    spread[both(skeleton, "ankle")] *= FOOT_LOCK.ankle
+    spread = np.vstack([spread[free], np.full((int(move_body), 3), FOOT_LOCK.root_sigma * size)])
+    seconds = np.r_[[FOOT_LOCK.release] * len(free), [FOOT_LOCK.body_release] * move_body]
+    terms += [least_change(motion, spread, seconds), hinge_term(motion)]
+    return bend_toes_over(fit_in_turn(motion, terms, free, move_body), levels[:, 1:4:2])
+
+
+def _levels(heights: np.ndarray, planted: np.ndarray, floor: float, size: float) -> np.ndarray:
+    """(F, S) the height of the ground under each support; -inf for one that is never held."""
+    # A hand or a knee is kept out of the floor while it rests. At other times it may go as deep as it did.
+    levels = np.where(planted.any(0), np.where(planted, floor, np.minimum(heights, floor)), -np.inf)
+    for foot in (slice(0, 2), slice(2, 4)):
+        levels[:, foot] = ground_under(heights[:, foot].min(1), planted[:, foot].any(1), floor, size)[:, None]
+    return levels
+
+
+def bend_toes_over(motion: Motion, ground: np.ndarray | float) -> Motion:
+    """`bend_toes` for the height (F, 2) of the `ground` under each foot."""
+    balls = sole_points(motion.skeleton).select(["left_ball", "right_ball"])
     joints, matrices = motion.forward()
-    points = soles.place(joints, matrices)
-    found = find_floor(motion, touching)
-    support = support_velocity(velocity(blur(points, FOOT_LOCK.sole_smoothing * fps), fps), touching, fps)
-    belt = np.cumsum(belt_velocity(motion, support), axis=0)[:, None] / fps
-
-    # From here on the axes are frame, foot, and heel or ball.
-    down, offsets = touching.reshape(-1, 2, 2), soles.offsets.reshape(2, 2, 3)
-    standing, lowest = down.any(-1), points[..., 2].reshape(-1, 2, 2).min(-1)
-    foot_quats = _flattened(quaternions.from_matrix(matrices[:, feet]), down.all(-1), offsets, fps)
-    arms = quaternions.rotate(foot_quats[:, :, None], offsets)
-    ground = np.stack(
-        [ground_under(lowest[:, n], standing[:, n], found, skeleton.leg_length) for n in (0, 1)], 1
-    )
-    lowest_ankles = ground - arms[..., 2].min(-1)
-    held = _rolling(arms, down) + belt
-    held[..., 2] = np.where(standing, lowest_ankles, 0)
-
-    shift = (
-        _place_steps(held, joints[:, feet], standing, fps, FOOT_LOCK.slack * skeleton.leg_length) * move_body
-    )
-    ankles = joints[:, feet] + shift[:, None]
-    ankles += _released(held - ankles, standing, fps)
-    ankles[..., 2] = np.maximum(ankles[..., 2], lowest_ankles)
-    locked = place_feet(replace(motion, root=motion.root + shift), ankles, foot_quats, standing & move_body)
-    return bend_toes(locked, foot_quats, ankles[..., 2] + arms[:, :, 1, 2] - ground)
-
-
-def _released(corrections: np.ndarray, holding: np.ndarray, fps: float) -> np.ndarray:
-    """`corrections` (F, 2, 3) where `holding` (F, 2), dying away smoothly on either side."""
-    slow = FOOT_LOCK.release * fps
-    quick = min(slow / 2, FOOT_LOCK.slope_frames)  # how long a correction keeps its slope, which may be noise
-    weights = np.zeros((*corrections.shape, 4))
-    weights[..., 0] = np.where(holding, 1e9, 1.0)[..., None]
-    weights[..., 1:3] = slow**2 + quick**2, (slow * quick) ** 2
-    return track(np.where(holding[..., None], corrections, 0), weights)
-
-
-def _flattened(foot_quats: np.ndarray, flat: np.ndarray, offsets: np.ndarray, fps: float) -> np.ndarray:
-    """The feet's world rotations (F, 2, 4), each level and constant while it is `flat` (F, 2)."""
-    foot_quats = quaternions.make_continuous(foot_quats)
-    goals = foot_quats.copy()
-    for foot, (heel, ball) in enumerate(offsets):
-        steps = runs(flat[:, foot])
-        means = quaternions.normalize(np.reshape([foot_quats[step, foot].sum(0) for step in steps], (-1, 4)))
-        along = quaternions.rotate(means, ball - heel)
-        level = quaternions.multiply(quaternions.between(along, along * (1 - _UP)), means)
-        goals[flat[:, foot], foot] = (
-            level.repeat([step.stop - step.start for step in steps], axis=0) if steps else 0
-        )
-    corrections = _released(quaternions.difference(foot_quats, goals), flat, fps)
-    return quaternions.multiply(foot_quats, quaternions.from_rotvec(corrections))
-
-
-def _rolling(arms: np.ndarray, down: np.ndarray) -> np.ndarray:
-    """(F, 2, 3): paths of the ankles on which the points that are `down` do not move."""
-    staying = down[1:] & down[:-1]
-    on_ball = np.where(staying.any(-1), staying[..., 1], down[1:, :, 1])
-    moves = np.diff(arms, axis=0)
-    moves = np.where(on_ball[..., None], moves[:, :, 1], moves[:, :, 0])
-    return -np.cumsum(np.concatenate([np.zeros_like(moves[:1]), moves]), axis=0)
-
-
-def _place_steps(
-    held: np.ndarray, ankles: np.ndarray, standing: np.ndarray, fps: float, slack: float
-) -> np.ndarray:
-    """Slides each step of `held` to where its ankle was, in place. Returns the body's shift (F, 3)."""
-    shift, supported = np.zeros((len(held), 3)), standing.any(1)
-    steps = [(step, foot) for foot in (0, 1) for step in runs(standing[:, foot])]
-    # Steps that overlap must agree on the drift, which a few rounds settle.
-    for _ in range(3):
-        for step, foot in steps:
-            held[step, foot, :2] += (ankles[step, foot] + shift[step] - held[step, foot]).mean(0)[:2]
-        wanted = (
-            np.einsum("fp,fpa->fa", standing, held - ankles)[supported] / standing.sum(1)[supported, None]
-        )
-        shift = gaussian_filter1d(interpolate_rows(wanted, supported), FOOT_LOCK.body_smoothing * fps, axis=0)
-        # A small sideways disagreement is more likely the legs' error than the body's.
-        shift[:, :2] *= 1 - 1 / (1 + np.sum(shift[:, :2] ** 2, axis=-1, keepdims=True) / slack**2)
-    return shift
+    feet = quaternions.from_matrix(matrices[:, balls.bones])
+    return bend_toes(motion, feet, balls.place(joints, matrices)[..., 2] - ground)
 
 
 def bend_toes(motion: Motion, foot_quats: np.ndarray, clearance: np.ndarray) -> Motion:
@@ -154,6 +121,7 @@ def bend_toes(motion: Motion, foot_quats: np.ndarray, clearance: np.ndarray) -> 
     fall = np.arcsin(np.clip(ahead, -1, 1))
     # A foot that is upside down, as in kneeling, rests on its instep.
     lift = np.maximum(allowed - fall, 0) * np.clip(4 * above, 0, 1)
+    lift = slope_limited(lift, FOOT_LOCK.toe_speed / motion.fps)
     bend = quaternions.from_rotvec(-lift[..., None] * np.eye(3)[0])
     rotations[:, toes] = quaternions.multiply(rotations[:, toes], bend)
     return replace(motion, rotations=rotations)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..body.freedoms import HINGES
+from ..body.contacts import SOLES
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion, require_finite
 from ..body.skeleton import SMPL_NAMES, Skeleton
@@ -22,12 +22,13 @@ from ..fitting.pose import body_joints, fit_motion
 from ..fitting.posed import Term
 from ..fitting.terms.change import PoseChange
 from ..fitting.terms.points import PointTerm, Targets
-from ..fitting.terms.rotations import JointLimits, Orientations
+from ..fitting.terms.rotations import Orientations
 from ..geometry import quaternions
 from ..geometry.paths import blur, runs, smoothstep, spaced
-from ..ground.contacts import find_contacts
+from ..ground.limb_contacts import contacts_of
 from ..log import logged_stage
 from ..priors.sposer import load_sposer
+from .holding import hinge_term
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,6 @@ class PinSettings:
     head_rotation_sigma: float = 0.15  # radians: the gaze keeps loosely to its direction
     contact_smoothing: float = 0.05  # seconds over which a foot goes from planted to free
     give: float = 0.45  # how far beyond its limbs' length the body may go after a pin
-    bend_sigma: float = 0.01  # radians beyond that range
     coarse_rate: float = 8.0  # poses a second of the first fit
     coarse_frames: int = 8  # a shorter run is fitted in one go
     iterations: int = 20
@@ -119,9 +119,10 @@ def pinned_frames(pins: Sequence[Pin], count: int) -> np.ndarray:
 def apply_pins(
     motion: Motion, pins: Sequence[Pin], joints: np.ndarray | None = None, touching: np.ndarray | None = None
 ) -> Motion:
-    """Changes only the (J,) bool `joints`. The feet's contacts `touching` (F, 4) are found by default."""
+    """Changes only the (J,) bool `joints`. The feet's contacts `touching` (F, 4) default to `contacts_of`."""
     require_finite(motion)
-    touching = find_contacts(motion) if touching is None else touching
+    if touching is None:
+        touching = contacts_of(motion).planted[:, SOLES] > 0.5
     planted = (
         blur(touching.astype(float), PINS.contact_smoothing * motion.fps) if len(motion) > 1 else touching
     )
@@ -167,7 +168,7 @@ def _solve_runs(motion: Motion, pins: Sequence[Pin], free: np.ndarray, planted: 
         moving = _joints_involved(part.skeleton, own, free)
         terms: list[Term] = [
             _change_term(part, moving, weights),
-            _hinge_term(part),
+            hinge_term(part),
             *_goal_terms(part, own, planted[wider]),
         ]
         solved = _fit(part, terms, moving) if len(moving) else part
@@ -312,12 +313,3 @@ def _change_term(motion: Motion, free: np.ndarray, weights: np.ndarray) -> PoseC
 def _limb(name: str) -> str:
     side, _, part = name.partition("_")
     return f"{side} {'leg' if part in _LEG_PARTS else 'arm'}" if part else "trunk"
-
-
-def _hinge_term(motion: Motion) -> JointLimits:
-    """Wide enough for what the motion already does."""
-    limits = JointLimits.of(motion.skeleton, HINGES.values(), 1 / PINS.bend_sigma)
-    bends = limits.angles(motion.rotations)
-    return replace(
-        limits, least=np.minimum(bends.min(0), limits.least), most=np.maximum(bends.max(0), limits.most)
-    )

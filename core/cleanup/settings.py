@@ -24,15 +24,19 @@ class FilterSettings:
 
 @dataclass(frozen=True)
 class FootLockSettings:
-    """Origin not recorded; `benchmarks.foot_lock` measures the result."""
+    """Chosen with `benchmarks.foot_lock`. Lengths are in leg lengths."""
 
-    release: float = 0.1  # over which a correction fades into the swing
-    slope_frames: float = 1.5  # for which a correction keeps its slope, which may be noise
-    body_smoothing: float = 0.25  # sigma on the body's shift: slower than steps, or it would surge with each
-    sole_smoothing: float = 0.03  # sigma on the soles before a belt's speed is measured
-    slack: float = 0.15  # leg lengths: body and legs share a sideways correction of this size equally
-    toe_length: float = 0.07  # leg lengths
-    limb_ease: float = 0.15  # seconds over which a hand or a knee is let go
+    slide_sigma: float = 0.0002  # a second, of a planted support
+    floor_sigma: float = 0.001  # of a planted sole from its ground
+    outlier: float = 150.0  # in those sigmas: a contact that the body cannot follow gives way
+    joint_sigma: float = 0.05  # radians by which a limb's joint may change
+    side: float = 0.3  # the share of that by which a knee may bend sideways or twist
+    ankle: float = 1.5  # the share by which an ankle may turn
+    root_sigma: float = 0.0105  # by which the body may shift
+    release: float = 0.07  # over which a limb's correction fades into the swing
+    body_release: float = 0.2  # likewise the body's: slower than steps, or it would surge with each
+    toe_length: float = 0.07
+    toe_speed: float = np.radians(240.0)  # a second, at which toes are lifted or let go
 
 
 @dataclass(frozen=True)

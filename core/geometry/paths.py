@@ -21,6 +21,13 @@ def smoothstep(values: np.ndarray) -> np.ndarray:
     return values * values * (3 - 2 * values)
 
 
+def slope_limited(values: np.ndarray, step: float) -> np.ndarray:
+    """The lowest curve that is nowhere under `values` (F, N) and changes by at most `step` a frame."""
+    ramp = step * np.arange(len(values))[:, None]
+    falling = np.maximum.accumulate(values + ramp) - ramp
+    return np.maximum(falling, np.maximum.accumulate((values - ramp)[::-1])[::-1] + ramp)
+
+
 def spaced(rows: np.ndarray, count: int) -> np.ndarray:
     """At most `count` of `rows`, evenly from the first to the last."""
     return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int)]

@@ -14,9 +14,7 @@ from ..body.motion import Motion, require_finite
 from ..body.soles import sole_points
 from ..geometry.paths import blur, runs
 from .settings import CONTACTS, FLOOR
-from .support import belt_velocity, local_floor, support_velocity, velocity
-
-_JERK_PER_JITTER = 5.3  # the median length of the third differences of white noise in a plane
+from .support import belt_velocity, local_floor, steadying_seconds, support_velocity, velocity
 
 
 def find_contacts(motion: Motion, sensitivity: float = 1.0) -> np.ndarray:
@@ -34,88 +32,67 @@ def find_contacts(motion: Motion, sensitivity: float = 1.0) -> np.ndarray:
 
 
 def _touching(motion: Motion, soles: np.ndarray, sensitivity: float) -> np.ndarray:
-    fps, size = motion.fps, motion.skeleton.leg_length
-    jerks = np.linalg.norm(np.diff(soles[..., :2], 3, axis=0), axis=-1)
-    jitter = np.median(jerks) / _JERK_PER_JITTER / np.sqrt(fps / 30)
-    soles = blur(
-        soles,
-        fps * float(np.clip(CONTACTS.smoothing_per_jitter * np.sqrt(jitter), *CONTACTS.smoothing_range)),
-    )
-    heights, velocities = soles[..., 2], velocity(soles, fps)
-    lowest = heights.min(1)
-    clearance = heights - local_floor(lowest, fps)[:, None]
-    supporting = (heights == lowest[:, None]) & (clearance < FLOOR.level_tolerance / 2)
-
-    support = support_velocity(velocities, supporting, fps)
-    belt = belt_velocity(motion, support * size) / size
-    drift = support - belt
-    drift *= CONTACTS.fastest_drift / np.maximum(
-        np.linalg.norm(drift, axis=-1, keepdims=True), CONTACTS.fastest_drift
-    )
-    slips = velocities - (belt + drift)[:, None]
+    fps = motion.fps
+    soles = blur(soles, fps * max(CONTACTS.smoothing, steadying_seconds(soles)))
+    lowest = soles[..., 2].min(1)
+    clearance = soles[..., 2] - local_floor(lowest, fps)[:, None]
+    supporting = (soles[..., 2] == lowest[:, None]) & (clearance < FLOOR.level_tolerance / 2)
+    slips, limit, noise = _slips(motion, soles, supporting)
     # The first and the last frame of a contact are still on one side only.
-    moves = np.linalg.norm(np.diff(soles, axis=0) * fps - (belt + drift)[1:, None], axis=-1)
-    speeds = np.minimum(np.vstack([moves[:1], moves]), np.vstack([moves, moves[-1:]]))
-    scatter = np.linalg.norm(velocities - support[:, None], axis=-1)[supporting]
-    noise = min(float(np.percentile(scatter, CONTACTS.noise_percentile)), CONTACTS.most_noise)
-    pace = np.linalg.norm(
-        velocity(blur(motion.root / size, CONTACTS.pace_smoothing * fps), fps) - belt, axis=-1
-    )
-    limit = sensitivity * np.hypot(
-        np.hypot(CONTACTS.still_speed, CONTACTS.speed_per_noise * noise), CONTACTS.speed_per_pace * pace
-    )
-    # Filters are least sure at the ends of a clip.
-    seconds = np.arange(len(soles)) / fps
-    limit *= 1 + np.exp(-np.minimum(seconds, seconds[::-1]) / CONTACTS.shortest_lift)
+    moves = np.linalg.norm(np.pad(slips, ((1, 1), (0, 0), (0, 0)), "edge"), axis=-1)
+    speeds = np.minimum(moves[1:], moves[:-1]) / limit[:, None]
 
     # From here on the axes are frame, foot, and heel or ball.
-    heights, clearance = heights.reshape(-1, 2, 2), clearance.reshape(-1, 2, 2).min(-1)
-    relative_speed = (speeds / limit[:, None]).reshape(-1, 2, 2)
-    low = heights < heights.min(-1, keepdims=True) + CONTACTS.flat + CONTACTS.low_per_noise * noise
-    foot_speed = np.where(low, relative_speed, np.inf).min(-1)
-    still = np.stack([debounce(foot < 1, fps) for foot in foot_speed.T], -1)
+    speeds, clearance = speeds.reshape(-1, 2, 2) / sensitivity, clearance.reshape(-1, 2, 2)
+    rise = clearance - clearance.min(-1, keepdims=True)
+    low = rise < CONTACTS.flat + CONTACTS.flat_per_noise * noise
+    still = np.stack([debounce(foot, fps) for foot in (low & (speeds < 1)).any(-1).T], -1)
     touching = np.zeros(low.shape, bool)
     for foot in range(2):
         standing = still[:, foot].copy()
         for step in runs(standing):
-            grounded = (
-                np.percentile(clearance[step, foot], CONTACTS.grounded_percentile) < FLOOR.level_tolerance
-            )
-            carries = (
-                np.sum(~still[step, 1 - foot] & (foot_speed[step, foot] < CONTACTS.carrying_speed))
-                >= CONTACTS.shortest_carry * fps
-            )
-            standing[step] = grounded or carries
-        slip = slips[:, 2 * foot : 2 * foot + 2][np.arange(len(slips)), relative_speed[:, foot].argmin(-1)]
-        _release_slides(standing, np.cumsum(np.hstack([slip, (slip + drift) / 3]), axis=0) / fps, fps)
-        heel_rise = heights[:, foot, 0] - heights[:, foot, 1]
-        turning = np.linalg.norm(slips[:, 2 * foot] - slips[:, 2 * foot + 1], axis=-1)
-        flat = _flat(standing, heel_rise, turning < np.hypot(CONTACTS.turning_speed, noise), noise, fps)
-        # The foot pivots on its lower end; when both are low, on the slower one.
-        ball_first = (
-            blur(
-                heel_rise + CONTACTS.flat * np.tanh(relative_speed[:, foot, 0] - relative_speed[:, foot, 1]),
-                CONTACTS.pivot_smoothing * fps,
-            )
-            > 0
-        )
-        touching[:, foot] = standing[:, None] & np.stack([flat | ~ball_first, flat | ball_first], -1)
+            grounded = clearance[step, foot].min() < FLOOR.level_tolerance
+            standing[step] = grounded or np.sum(~still[step, 1 - foot]) >= CONTACTS.shortest_rest * fps
+        flat = debounce((low & (speeds < 1))[:, foot].all(-1), fps)
+        # Otherwise the foot pivots on its lower end; when both are low, on the slower one.
+        pivot = (rise + CONTACTS.flat * np.tanh(speeds))[:, foot].argmin(-1)
+        _cut_slides(standing, slips[np.arange(len(slips)), 2 * foot + pivot[1:]] / fps, fps)
+        flat[1:] |= (pivot[1:] != pivot[:-1]) & ~flat[:-1] & standing[:-1]  # one end hands over to the other
+        touching[:, foot] = standing[:, None] & (flat[:, None] | (pivot[:, None] == (0, 1)))
     return touching.reshape(-1, 4)
 
 
-def _flat(
-    standing: np.ndarray, heel_rise: np.ndarray, calm: np.ndarray, noise: float, fps: float
-) -> np.ndarray:
-    """Where heel and ball are both down. Level is measured for each step, as ankles are often off."""
-    flat = standing & calm
-    for step in runs(standing):
-        rise = heel_rise[step]
-        resting = rise[flat[step] & (np.abs(rise) < CONTACTS.flat + CONTACTS.level_per_noise * noise)]
-        flat[step] &= (
-            len(resting) > 0
-            and np.abs(rise - np.median(resting)) < CONTACTS.flat / 3 + CONTACTS.flat_per_noise * noise
-        )
-    return debounce(flat, fps) & standing
+def _slips(motion: Motion, soles: np.ndarray, supporting: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """The soles' velocities (F - 1, 4, 3) over the ground, a planted one's limit (F,), and the noise."""
+    fps, size = motion.fps, motion.skeleton.leg_length
+    velocities = velocity(soles, fps)
+    support = support_velocity(velocities, supporting, fps)
+    belt = belt_velocity(motion, support * size) / size
+    drift = support - belt
+    drift /= np.maximum(np.linalg.norm(drift, axis=-1, keepdims=True) / CONTACTS.most_noise, 1.0)
+    pace = np.linalg.norm(
+        velocity(blur(motion.root / size, CONTACTS.shortest_rest * fps), fps) - belt, axis=-1
+    )
+    rolling = CONTACTS.speed_per_pace * pace
+    scatter = np.linalg.norm(velocities - support[:, None], axis=-1)[supporting]
+    noise = min(float(np.percentile(scatter, CONTACTS.noise_percentile)), CONTACTS.most_noise)
+    limit = np.hypot(np.hypot(CONTACTS.still_speed, rolling), CONTACTS.speed_per_noise * noise)
+    # Filters are least sure at the ends of a clip.
+    seconds = np.arange(len(soles)) / fps
+    limit *= 1 + np.exp(-np.minimum(seconds, seconds[::-1]) / CONTACTS.shortest_lift)
+    return np.diff(soles, axis=0) * fps - (belt + drift)[1:, None], limit, noise
+
+
+def _cut_slides(standing: np.ndarray, moves: np.ndarray, fps: float) -> None:
+    """Cuts, in place, a step that creeps further than a leg can make up, where its `moves` are largest."""
+    pending, gap = runs(standing, 2), max(round(CONTACTS.shortest_lift * fps), 1)
+    while pending:
+        step = pending.pop()
+        own = moves[step.start : step.stop - 1]
+        if np.linalg.norm(np.cumsum(own, axis=0), axis=-1).max() > CONTACTS.longest_creep:
+            fastest = int(np.linalg.norm(blur(own, gap / 2), axis=-1).argmax())
+            standing[step][max(fastest - gap + 1, 0) : fastest + gap + 1] = False
+            pending += [slice(step.start + s.start, step.start + s.stop) for s in runs(standing[step], 2)]
 
 
 def debounce(mask: np.ndarray, fps: float) -> np.ndarray:
@@ -128,18 +105,3 @@ def debounce(mask: np.ndarray, fps: float) -> np.ndarray:
         cut_off = run.start == 0 or run.stop == len(mask)
         mask[run] = cut_off or run.stop - run.start >= CONTACTS.shortest_contact * fps
     return mask
-
-
-def _release_slides(standing: np.ndarray, path: np.ndarray, fps: float) -> None:
-    """Cuts, in place, every step in which the foot creeps further along `path` than a leg can make up."""
-    pending, gap = runs(standing), int(CONTACTS.shortest_lift * fps) + 1
-    while pending:
-        step = pending.pop()
-        travel = np.linalg.norm(path[step] - path[step.start], axis=-1)
-        if travel.max() > CONTACTS.longest_slide:
-            middle = step.start + int(np.argmax(travel > travel.max() / 2))
-            cut = slice(max(middle - gap, step.start), min(middle + gap, step.stop))
-            standing[cut] = False
-            pending += [
-                s for s in (slice(step.start, cut.start), slice(cut.stop, step.stop)) if s.stop > s.start
-            ]

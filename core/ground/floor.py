@@ -65,6 +65,6 @@ def ground_under(lowest: np.ndarray, standing: np.ndarray, floor: float, leg_len
         ground[end:] = min(level, floor)
     # A foot that comes from or goes to a stair outside the clip, or falls, is far below: let it.
     for swing in runs(~standing):
-        if lowest[swing].min() < ground[swing.start] - FLOOR.fall_depth * FLOOR.level_tolerance * leg_length:
-            ground[swing] = -np.inf
+        if lowest[swing].min() < ground[swing.start] - 2 * FLOOR.level_tolerance * leg_length:
+            ground[swing] = lowest[swing].min()
     return ground

@@ -10,10 +10,9 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions, two_bone
-from ..geometry.paths import blur, smoothstep
+from ..geometry.paths import blur
 from .settings import LEG_IK
-
-_SIXTH_DIFFERENCE = 46.8  # its median length for white noise of unit spread; real motion has hardly any
+from .support import steadying_seconds
 
 
 def both(skeleton: Skeleton, joint: str) -> np.ndarray:
@@ -31,16 +30,13 @@ def whole_legs(skeleton: Skeleton, joints: np.ndarray) -> np.ndarray:
 
 def smooth_legs(motion: Motion, move_body: bool) -> Motion:
     """Gaussian-filters legs that jitter, as over locked feet all the jitter would go into the knees."""
-    if len(motion) < 8:
-        return motion
     skeleton = motion.skeleton
-    shakes = np.linalg.norm(np.diff(motion.joints()[:, both(skeleton, "ankle")], 6, axis=0), axis=-1)
-    jitter = np.median(shakes) / _SIXTH_DIFFERENCE / skeleton.leg_length
-    if (share := float(smoothstep((jitter / LEG_IK.jitter - 1) / 2))) == 0:
+    frames = motion.fps * steadying_seconds(motion.joints()[:, both(skeleton, "ankle")] / skeleton.leg_length)
+    if frames < 0.5:  # such a filter hardly reaches the next frame
         return motion
-    frames, joints = LEG_IK.jitter_smoothing * motion.fps, skeleton.moves[both(skeleton, "hip")].any(0)
+    joints = skeleton.moves[both(skeleton, "hip")].any(0)
     joints[0] = move_body
-    shares = share * (np.ones(len(motion)) if motion.present is None else motion.present)[:, None]
+    shares = (np.ones(len(motion)) if motion.present is None else motion.present)[:, None]
     rotations, legs = motion.rotations.copy(), quaternions.make_continuous(motion.rotations[:, joints])
     rotations[:, joints] = quaternions.normalize(legs + shares[..., None] * (blur(legs, frames) - legs))
     root = motion.root + move_body * shares * (blur(motion.root, frames) - motion.root)

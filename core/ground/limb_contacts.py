@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..body.contacts import Contacts
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..geometry.paths import blur, runs
-from .contacts import debounce
+from .contacts import debounce, find_contacts
 from .floor import find_floor
-from .settings import FLOOR, LIMB_CONTACTS
-from .support import velocity
+from .settings import CONTACTS, FLOOR
+from .support import steadying_seconds, velocity
 
 LIMB_JOINTS = ("left_wrist", "right_wrist", "left_knee", "right_knee")
 
@@ -30,24 +31,25 @@ def find_limb_contacts(
         return touching
     size, fps = motion.skeleton.leg_length, motion.fps
     points = motion.joints()[:, motion.skeleton.indices(*LIMB_JOINTS)]
-    points = blur(points, LIMB_CONTACTS.smoothing * fps)
+    points = blur(points, fps * max(CONTACTS.smoothing, steadying_seconds(points / size)))
     clearance = (points[..., 2] - resting_heights(motion, find_floor(motion, feet_touching))) / size
-    low = clearance < np.repeat([LIMB_CONTACTS.hand_clearance, LIMB_CONTACTS.knee_clearance], 2)
-    low &= True if motion.present is None else motion.present[:, None]
-    speeds = np.linalg.norm(velocity(points, fps), axis=-1) / size
-    for limb in np.flatnonzero(low.any(0)):
-        # As with the feet, a noisy or drifting clip sets its own limit.
-        noise = min(
-            np.percentile(speeds[low[:, limb], limb], LIMB_CONTACTS.noise_percentile),
-            LIMB_CONTACTS.most_noise,
-        )
-        limit = sensitivity * np.hypot(LIMB_CONTACTS.still_speed, LIMB_CONTACTS.speed_per_noise * noise)
-        still = debounce(low[:, limb] & (speeds[:, limb] < limit), fps)
-        for run in runs(still, LIMB_CONTACTS.shortest_contact * fps):
+    resting = clearance < FLOOR.level_tolerance
+    resting &= np.linalg.norm(velocity(points, fps), axis=-1) < sensitivity * CONTACTS.limb_speed * size
+    resting &= True if motion.present is None else motion.present[:, None]
+    for limb in np.flatnonzero(resting.any(0)):
+        for run in runs(debounce(resting[:, limb], fps), CONTACTS.shortest_rest * fps):
             path = points[run, limb]
             slide = np.linalg.norm(path - np.median(path, axis=0), axis=-1) / size
-            touching[run, limb] = slide < LIMB_CONTACTS.longest_slide
+            touching[run, limb] = slide < CONTACTS.longest_slide
     return touching
+
+
+def contacts_of(motion: Motion) -> Contacts:
+    """Those that the motion carries, or else those that its feet, hands and knees show."""
+    if motion.contacts is not None:
+        return motion.contacts
+    feet = find_contacts(motion)
+    return Contacts.of(np.hstack([feet, find_limb_contacts(motion, feet_touching=feet)]))
 
 
 def whole_limbs(skeleton: Skeleton, chosen: np.ndarray, legs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,16 @@ from ..body.motion import Motion
 from ..geometry.paths import level_axes, smoothstep
 from .settings import SUPPORT
 
+_SIXTH_DIFFERENCE = 46.8  # its median length for white noise of unit spread; real motion has hardly any
+
+
+def steadying_seconds(points: np.ndarray) -> float:
+    """The sigma of the filter that `points` (F, P, 3), in leg lengths, need against their jitter."""
+    if len(points) < 8:
+        return 0.0
+    jitter = np.median(np.linalg.norm(np.diff(points, 6, axis=0), axis=-1)) / _SIXTH_DIFFERENCE
+    return SUPPORT.steadying * float(np.tanh(jitter / SUPPORT.jitter))
+
 
 def velocity(points: np.ndarray, fps: float) -> np.ndarray:
     return np.gradient(points, axis=0) * fps if len(points) > 1 else np.zeros_like(points)
@@ -42,6 +52,14 @@ def belt_velocity(motion: Motion, support: np.ndarray) -> np.ndarray:
     running = smoothstep(2 * speed / (SUPPORT.slowest_belt * motion.skeleton.leg_length) - 1.5)
     staying = smoothstep(3 - 4 * np.linalg.norm(travel, axis=-1) / np.maximum(speed, 1e-9))
     return support * (running * staying)[:, None]
+
+
+def belt_under(motion: Motion, soles: np.ndarray, planted: np.ndarray) -> np.ndarray:
+    """(F, 3) the velocity of a belt that carries the `soles` (F, P, 3) while they are `planted` (F, P)."""
+    # Only a move between two planted frames is the ground's.
+    staying = np.vstack([planted[1:] & planted[:-1], np.zeros_like(planted[:1])])
+    moves = np.diff(soles, axis=0, append=soles[-1:]) * motion.fps
+    return belt_velocity(motion, support_velocity(moves, staying, motion.fps))
 
 
 def local_floor(lowest: np.ndarray, fps: float) -> np.ndarray:

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from kinesolve.core.body.contacts import Contacts
 from kinesolve.core.cleanup.filtering import filter_motion
 from kinesolve.core.cleanup.foot_lock import lock_feet
 from kinesolve.core.geometry import quaternions
@@ -117,3 +118,32 @@ def test_the_jitter_of_an_unfiltered_take_does_not_go_into_the_knees():
     assert sliding(locked, down) < 0.1 * sliding(noisy, down)
     arms = truth.skeleton.indices("left_shoulder", "right_elbow")
     assert quaternions.angle_between(locked.rotations, noisy.rotations)[:, arms].max() < 1e-6
+
+
+def test_toes_are_lifted_out_of_the_floor_without_a_jump():
+    truth, down = footsteps()
+    # The heel rises late in each step, and the foot hangs down in the swing.
+    pitch = 0.9 * np.sin(np.pi * ((np.arange(len(truth))[:, None] / 30 + [0.0, 0.5]) % 1) ** 2) ** 4
+    ankles, toes = (truth.skeleton.indices(f"left_{j}", f"right_{j}") for j in ("ankle", "foot"))
+    truth.rotations[:, ankles] = quaternions.multiply(
+        truth.rotations[:, ankles], quaternions.from_rotvec(pitch[..., None] * [1, 0, 0])
+    )
+    locked = lock_feet(truth, np.stack([down & (pitch < 0.05), down], -1).reshape(-1, 4))
+    lifts = np.degrees(quaternions.difference(truth.rotations[:, toes], locked.rotations[:, toes])[..., 0])
+    assert lifts.min() < -20 and np.abs(np.diff(lifts, axis=0)).max() < 8.01
+
+
+def test_the_contacts_that_a_motion_carries_are_held_and_handed_on():
+    truth, down = footsteps()
+    left = down & [True, False]
+    noisy = replace(drifting(truth), contacts=Contacts.of(left.repeat(2, axis=1)))
+    locked = lock_feet(noisy, move_body=False)
+    assert locked.contacts is noisy.contacts
+    assert sliding(locked, left) < 0.01 * sliding(noisy, left)
+    assert sliding(locked, down & ~left) > 0.8 * sliding(noisy, down & ~left)
+
+
+def test_a_long_stand_does_not_slide_where_the_fits_windows_meet():
+    pose = footsteps()[0][np.full(800, 1)]
+    feet = soles(lock_feet(drifting(pose), np.ones((800, 4), bool)))
+    assert np.ptp(feet, axis=0).max() < 0.0005

@@ -34,7 +34,9 @@ class ContactSigmas:
 class Ground:
     """What the scenery's contacts are held against."""
 
-    floor: np.ndarray | float = 0.0  # its height; broadcasts to (F, S)
+    floor: np.ndarray | float = (
+        0.0  # its height; broadcasts to (F, S). A support with -inf throughout has none
+    )
     sunken: np.ndarray | float = 0.0  # (F,) metres, not positive: how far stairs lead under the floor
     belt: np.ndarray | float = 0.0  # (F, 3) its velocity, as on a treadmill
 
@@ -58,13 +60,11 @@ def contact_terms(
     ground, weight, fleshy = ground or Ground(), np.sqrt(_RATE / fps), supports.radii > 0
     firm, scale = firmness * weight, sigmas.outlier * weight
     sunken = np.reshape(ground.sunken, (-1, 1)) * (contacts.on_floor < 0.5)
-    floor = FloorHeight(
-        ground.floor + supports.radii + sunken,
-        firm * contacts.on_floor**2 / np.where(fleshy, sigmas.body_floor, sigmas.floor),
-        firm / sigmas.floor,
-        floor_loss(scale),
-    )
-    terms: list[Term] = [PointTerm(supports.centres, floor)]
+    heights = ground.floor + supports.radii + sunken
+    drawn = firm * contacts.on_floor**2 / np.where(fleshy, sigmas.body_floor, sigmas.floor)
+    over = np.flatnonzero(np.isfinite(heights).all(0))
+    floor = FloorHeight(heights[:, over], drawn[:, over], firm / sigmas.floor, floor_loss(scale))
+    terms: list[Term] = [PointTerm(supports.centres.at_rows(over), floor)]
 
     planted = contacts.planted_on(Kind.SCENERY)
     held = np.minimum(planted, np.roll(planted, -1, axis=0)) ** 2 * np.where(

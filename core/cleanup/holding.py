@@ -1,0 +1,83 @@
+"""What the fits share that hold a finished motion's contacts: the cost of changing it, and their order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..body.landmarks import Landmarks
+from ..body.motion import Motion
+from ..body.skeleton import HINGE_AXES
+from ..fitting.pose import fit_motion
+from ..fitting.posed import Term
+from ..fitting.terms.change import PoseChange
+from ..fitting.terms.points import PointTerm, Targets
+from ..fitting.terms.rotations import HingeLimits, HoldRotations
+from ..fitting.terms.smoothness import SmoothPoints
+from ..geometry import quaternions
+from ..progress import SILENT, Progress
+
+_WINDOW = 360  # frames: `fit_motion` takes so many in one piece
+_FIXED = 1e4  # per radian or metre
+
+
+def least_change(motion: Motion, sigmas: np.ndarray, seconds: np.ndarray | float) -> PoseChange:
+    """`sigmas` (N, 3) are for the free joints and then the root, at 30 frames a second.
+
+    A change of one sigma within `seconds`, one or (N,), costs as much as keeping it.
+    """
+    information = 30 / motion.fps / sigmas**2
+    velocity = seconds * np.sqrt(information.min(1))
+    return PoseChange(motion, np.diag(information.ravel()), np.ones(len(motion)), velocity)
+
+
+def smooth_change(motion: Motion, joints: Sequence[str], sigma: float) -> SmoothPoints:
+    """The joints keep their accelerations to `sigma` m/s², so that a contact does not begin with a jolt."""
+    landmarks = Landmarks.at_joints(motion.skeleton, joints)
+    accelerations = np.zeros((len(motion), len(joints), 3))
+    accelerations[:-2] = np.diff(landmarks.positions(motion), 2, axis=0) * motion.fps**2
+    return SmoothPoints(landmarks, 1 / sigma, expected=accelerations)
+
+
+def hinge_term(motion: Motion) -> HingeLimits:
+    """Wide enough for what the motion already does."""
+    limits = HingeLimits(
+        motion.skeleton.indices(*HINGE_AXES),
+        np.array([*HINGE_AXES.values()]),
+        0.0,
+        2.6,
+        100.0,
+    )
+    bends = limits.bends(motion.rotations)
+    return replace(
+        limits, least=np.minimum(bends.min(0), limits.least), most=np.maximum(bends.max(0), limits.most)
+    )
+
+
+def fit_in_turn(
+    motion: Motion, terms: Sequence[Term], free: np.ndarray, free_root: bool, progress: Progress = SILENT
+) -> Motion:
+    """`fit_motion`, with each window starting from a pose that the one before has found.
+
+    Windows that are solved apart would each choose their own place for a long step, and it would slide
+    where they meet.
+    """
+    rotations, root = motion.rotations.copy(), motion.root.copy()
+    pelvis = Landmarks.at_joints(motion.skeleton, motion.skeleton.names[:1])
+    overlap = min(round(motion.fps / 2), _WINDOW // 3)
+    for start in range(0, max(len(motion) - overlap, 1), _WINDOW - overlap):
+        frames = slice(start, start + _WINDOW)
+        part = replace(motion[frames], rotations=rotations[frames], root=root[frames])
+        own = [term.window(frames) for term in terms]
+        if start:
+            first = _FIXED * (np.arange(len(part)) == 0)[:, None, None]
+            own += [
+                HoldRotations(part.rotations, first),
+                PointTerm(pelvis, Targets(part.root[:, None], first)),
+            ]
+        part = fit_motion(part, own, free_joints=free, free_root=free_root, tolerance=1e-2)
+        rotations[frames], root[frames] = part.rotations, part.root
+        progress(min(frames.stop / len(motion), 1.0))
+    return replace(motion, rotations=quaternions.make_continuous(rotations), root=root)
