@@ -85,7 +85,7 @@ class GripSettings:
     # OpenXR's grip is in the palm; the other two are placed from it as on a Quest 2 controller in SteamVR.
     poses: Mapping[str, tuple[float, tuple[float, float, float]]] = field(default_factory=lambda: {
         "grip": (60.0, (0.075, 0.0, -0.025)),
-        "aim": (0.0, (0.14, -0.01, -0.025)),
+        "aim": (0.0, (0.17, -0.03, -0.025)),
         "steamvr": (40.0, (0.15, -0.065, -0.025)),
     })  # fmt: skip
     shoulder: tuple[float, float, float] = (0.18, 0.03, -0.2)  # from the head joint
@@ -112,33 +112,25 @@ class GripSettings:
 
 @dataclass(frozen=True)
 class PinningSettings:
-    """Standard deviations and limits of the final fit. Origin not recorded; see `benchmarks.trackers`."""
+    """Standard deviations and limits of the final fit. Chosen by trial with `benchmarks.trackers`."""
 
     tracker_sigma: float = 0.003  # of head and wrists from their trackers
-    tracker_loss_scale: float = 2.0  # in those sigmas
+    outlier: float = 2.0  # in sigmas: the scale of the robust losses
     wrist_sigma: float = 0.4  # of a wrist that holds a controller, from straight
-    pelvis_sigma: float = 0.04  # from the network's pose
-    foot_sigma: float = 0.03  # likewise
-    standing_weight: int = 3  # added to the weight 1 of a foot while it stands
-    floor_sigma: float = 0.01  # of a point under the floor
-    contact_sigma: float = 0.015  # of a standing foot above the floor
+    root_sigma: float = 0.04  # of the pelvis and the ankles from the network's pose
+    change_seconds: float = 0.1  # a change of one sigma within this time costs as much as keeping it
+    acceleration_sigma: float = 12.0  # m/s², of the trunk and the legs from the network's
+    slide_sigma: float = 0.005  # m/s, of a planted foot
+    floor_sigma: float = 0.02  # of a standing foot from the floor, and of any support under it
     pivot_height: float = 0.02  # between heel and ball, over which the lower one takes over
-    swing_clearance: float = 0.04  # of a swinging foot: an unsure network drags its feet
+    swing_clearance: float = 0.06  # of a swinging foot: an unsure network drags its feet
     swing_speed: float = 0.6  # m/s from which a foot gets all of it
-    standing_chance: float = 0.6  # above which the network's contact counts
-    shortest_step: float = 0.06  # a shorter contact is dropped
-    contact_sensitivity: float = 3.0  # of `find_contacts`, which only vetoes here
-    level: float = 0.015  # between heel and ball, within which both are down
-    smoothing: float = 0.025  # sigma on the correction
+    standing_chance: float = 0.6  # about which the network's contact begins to count
     # Of each kind of joint from the network's rotation; three values are for its three axes.
     joint_sigmas: Mapping[str, float | tuple[float, float, float]] = field(default_factory=lambda: {
         "pelvis": 0.06, "spine1": 0.05, "spine2": 0.05, "spine3": 0.05, "neck": 0.08, "collar": 0.08,
         "shoulder": 0.12, "elbow": (0.04, 0.2, 0.04), "hip": 0.1, "knee": (0.2, 0.02, 0.02), "ankle": 0.1,
     })  # fmt: skip
-    # Of joints above the floor.
-    clearances: Mapping[str, float] = field(
-        default_factory=lambda: {"pelvis": 0.08, "spine3": 0.08, "knee": 0.04, "elbow": 0.03}
-    )
 
 
 SOLVE = TrackerSolveSettings()
