@@ -85,10 +85,9 @@ def _held(
     free = np.flatnonzero(carrying if joints is None else carrying & joints)
     if not (len(free) or move_body):
         return motion
-    spread = np.full((len(skeleton), 3), FOOT_LOCK.joint_sigma)
-    spread[both(skeleton, "knee"), 1:] *= FOOT_LOCK.side
+    spread = np.full(len(skeleton), FOOT_LOCK.joint_sigma)
     spread[both(skeleton, "ankle")] *= FOOT_LOCK.ankle
-    spread = np.vstack([spread[free], np.full((int(move_body), 3), FOOT_LOCK.root_sigma * size)])
+    spread = np.r_[spread[free], [FOOT_LOCK.root_sigma * size] * move_body]
     seconds = np.r_[[FOOT_LOCK.release] * len(free), [FOOT_LOCK.body_release] * move_body]
     terms += [least_change(motion, spread, seconds), hinge_term(motion)]
     return bend_toes_over(fit_in_turn(motion, terms, free, move_body), levels[:, 1:4:2])

@@ -7,30 +7,31 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..body.freedoms import HINGES
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion
-from ..body.skeleton import HINGE_AXES
-from ..fitting.pose import fit_motion
-from ..fitting.posed import Term
+from ..fitting.parameters import ParameterMap
+from ..fitting.pose import solve_motion
+from ..fitting.posed import Posed, Term
 from ..fitting.terms.change import PoseChange
 from ..fitting.terms.points import PointTerm, Targets
-from ..fitting.terms.rotations import HingeLimits, HoldRotations
+from ..fitting.terms.rotations import HoldRotations, JointLimits
 from ..fitting.terms.smoothness import SmoothPoints
 from ..geometry import quaternions
 from ..progress import SILENT, Progress
 
-_WINDOW = 360  # frames: `fit_motion` takes so many in one piece
+_WINDOW = 360  # frames: `solve_motion` takes so many in one piece
 _FIXED = 1e4  # per radian or metre
 
 
 def least_change(motion: Motion, sigmas: np.ndarray, seconds: np.ndarray | float) -> PoseChange:
-    """`sigmas` (N, 3) are for the free joints and then the root, at 30 frames a second.
+    """`sigmas` (N,) are for the free joints and then the root, at 30 frames a second.
 
     A change of one sigma within `seconds`, one or (N,), costs as much as keeping it.
     """
     information = 30 / motion.fps / sigmas**2
-    velocity = seconds * np.sqrt(information.min(1))
-    return PoseChange(motion, np.diag(information.ravel()), np.ones(len(motion)), velocity)
+    velocity = seconds * np.sqrt(information)
+    return PoseChange(motion, np.diag(information.repeat(3)), np.ones(len(motion)), velocity)
 
 
 def smooth_change(motion: Motion, joints: Sequence[str], sigma: float) -> SmoothPoints:
@@ -41,25 +42,24 @@ def smooth_change(motion: Motion, joints: Sequence[str], sigma: float) -> Smooth
     return SmoothPoints(landmarks, 1 / sigma, expected=accelerations)
 
 
-def hinge_term(motion: Motion) -> HingeLimits:
-    """Wide enough for what the motion already does."""
-    limits = HingeLimits(
-        motion.skeleton.indices(*HINGE_AXES),
-        np.array([*HINGE_AXES.values()]),
-        0.0,
-        2.6,
-        100.0,
-    )
-    bends = limits.bends(motion.rotations)
+def hinge_term(motion: Motion) -> JointLimits:
+    """The limits of knees and elbows, wide enough for what the motion already does."""
+    limits = JointLimits.of(motion.skeleton, HINGES.values(), np.sqrt(_FIXED))
+    bends = limits.angles(motion.rotations)
     return replace(
         limits, least=np.minimum(bends.min(0), limits.least), most=np.maximum(bends.max(0), limits.most)
     )
 
 
+def hinged(motion: Motion, free: np.ndarray, free_root: bool) -> Posed:
+    """The start of a fit in which knees and elbows only bend."""
+    return Posed(motion, ParameterMap.of(motion.skeleton, free, free_root, HINGES.values()))
+
+
 def fit_in_turn(
     motion: Motion, terms: Sequence[Term], free: np.ndarray, free_root: bool, progress: Progress = SILENT
 ) -> Motion:
-    """`fit_motion`, with each window starting from a pose that the one before has found.
+    """`solve_motion`, with each window starting from a pose that the one before has found.
 
     Windows that are solved apart would each choose their own place for a long step, and it would slide
     where they meet.
@@ -77,7 +77,7 @@ def fit_in_turn(
                 HoldRotations(part.rotations, first),
                 PointTerm(pelvis, Targets(part.root[:, None], first)),
             ]
-        part = fit_motion(part, own, free_joints=free, free_root=free_root, tolerance=1e-2)
+        part = solve_motion(hinged(part, free, free_root), own, iterations=10, tolerance=1e-2).state
         rotations[frames], root[frames] = part.rotations, part.root
         progress(min(frames.stop / len(motion), 1.0))
     return replace(motion, rotations=quaternions.make_continuous(rotations), root=root)

@@ -30,8 +30,7 @@ class FootLockSettings:
     floor_sigma: float = 0.001  # of a planted sole from its ground
     outlier: float = 150.0  # in those sigmas: a contact that the body cannot follow gives way
     joint_sigma: float = 0.05  # radians by which a limb's joint may change
-    side: float = 0.3  # the share of that by which a knee may bend sideways or twist
-    ankle: float = 1.5  # the share by which an ankle may turn
+    ankle: float = 1.5  # how many times as far an ankle may turn
     root_sigma: float = 0.0105  # by which the body may shift
     release: float = 0.07  # over which a limb's correction fades into the swing
     body_release: float = 0.2  # likewise the body's: slower than steps, or it would surge with each

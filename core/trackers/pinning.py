@@ -16,9 +16,9 @@ from ..body.landmarks import Landmarks
 from ..body.motion import Motion
 from ..body.supports import Supports
 from ..cleanup.foot_lock import bend_toes_over
-from ..cleanup.holding import fit_in_turn, least_change, smooth_change
+from ..cleanup.holding import fit_in_turn, hinged, least_change, smooth_change
 from ..fitting.losses import SoftL1, squared
-from ..fitting.pose import fit_motion
+from ..fitting.pose import solve_motion
 from ..fitting.posed import Term
 from ..fitting.terms.contacts import ContactSigmas, Ground, contact_terms
 from ..fitting.terms.points import PointTerm, Targets
@@ -40,16 +40,14 @@ def pinned(
 ) -> Motion:
     """`standing` (F, 2) is the chance that each foot stands; `lock` holds it still while it does."""
     kinds, supports = [_kind(name) for name in motion.skeleton.names], Supports.of(motion.skeleton)
-    sigmas = np.array([np.broadcast_to(np.array(PINNING.joint_sigmas.get(kind, 1.0)), 3) for kind in kinds])
+    sigmas = np.array([PINNING.joint_sigmas.get(kind, 1.0) for kind in kinds])
     contacts, ground = _contacts(motion, supports, standing)
     free = np.flatnonzero(np.isin(kinds, list(PINNING.joint_sigmas)))
     steady = [name for name in motion.skeleton.names if _kind(name) in _STEADY]
     feet, floor = Landmarks.at_joints(motion.skeleton, ["left_ankle", "right_ankle"]), PINNING.floor_sigma
     terms = [
         *_tracker_terms(motion, take),
-        least_change(
-            motion, np.vstack([sigmas[free], np.full(3, PINNING.root_sigma)]), PINNING.change_seconds
-        ),
+        least_change(motion, np.append(sigmas[free], PINNING.root_sigma), PINNING.change_seconds),
         smooth_change(motion, steady, PINNING.acceleration_sigma),
         PointTerm(feet, Targets(feet.positions(motion), 1 / PINNING.root_sigma)),
         *contact_terms(
@@ -62,14 +60,9 @@ def pinned(
         ),
     ]
     motion = fit_in_turn(motion, terms, free, True, progress.part(0.0, 0.85, "Fitting the body"))
-    motion = fit_motion(
-        motion,
-        [*_tracker_terms(motion, take), HoldRotations(motion.rotations, 1 / sigmas)],
-        free_joints=np.flatnonzero(np.isin(kinds, _ARMS)),
-        free_root=False,
-        iterations=3,
-        progress=progress.part(0.85, 1.0, "Placing the hands"),
-    )
+    terms = [*_tracker_terms(motion, take), HoldRotations(motion.rotations, 1 / sigmas[:, None])]
+    arms = hinged(motion, np.flatnonzero(np.isin(kinds, _ARMS)), free_root=False)
+    motion = solve_motion(arms, terms, 3, progress=progress.part(0.85, 1.0, "Placing the hands")).state
     motion = replace(bend_toes_over(motion, 0.0), contacts=contacts)
     return _with_world_rotations(motion, motion.skeleton.indices(*TRACKED_JOINTS), take.joint_rotations)
 

@@ -126,10 +126,10 @@ class PinningSettings:
     swing_clearance: float = 0.06  # of a swinging foot: an unsure network drags its feet
     swing_speed: float = 0.6  # m/s from which a foot gets all of it
     standing_chance: float = 0.6  # about which the network's contact begins to count
-    # Of each kind of joint from the network's rotation; three values are for its three axes.
-    joint_sigmas: Mapping[str, float | tuple[float, float, float]] = field(default_factory=lambda: {
+    # Of each kind of joint from the network's rotation.
+    joint_sigmas: Mapping[str, float] = field(default_factory=lambda: {
         "pelvis": 0.06, "spine1": 0.05, "spine2": 0.05, "spine3": 0.05, "neck": 0.08, "collar": 0.08,
-        "shoulder": 0.12, "elbow": (0.04, 0.2, 0.04), "hip": 0.1, "knee": (0.2, 0.02, 0.02), "ankle": 0.1,
+        "shoulder": 0.12, "elbow": 0.2, "hip": 0.1, "knee": 0.2, "ankle": 0.1,
     })  # fmt: skip
 
 
