@@ -80,7 +80,8 @@ def solve_keypoints(
     def associated(views: Sequence[View]) -> tuple[Timeline, list[MultiViewObservations], list[str]]:
         timeline = Timeline.of(views, keypoints, fps, frames)
         missing = camera_check.require_people(timeline)
-        performers, others = associate(timeline, keypoints, options.performers, options.person)
+        whereabouts = np.reshape(options.whereabouts, (-1, 4)) - (frames.start, 0, 0, 0)
+        performers, others = associate(timeline, keypoints, options.performers, options.person, whereabouts)
         return timeline, performers, missing + others
 
     sceneries = _read_sceneries(

@@ -66,6 +66,8 @@ class SolveOptions:
     betas: tuple[float, ...] | None = None  # keep this shape and do not fit one
     performer_height: float | None = None  # metres; gives one camera its depth
     body_file: Path | None = None  # the user's SMPL file in place of the built-in body
+    # Timeline frames with the pelvis's x, y and z. Whoever is seen there is solved, whatever `person` is.
+    whereabouts: tuple[tuple[int, float, float, float], ...] = ()
     detect_every_frame: bool = False
     detector_file: Path | None = None  # the user's ONNX detector in place of the bundled one
     cache_folder: Path | None = None  # where detections are kept between solves

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -68,21 +69,29 @@ class PersonTrack3D:
 
 @logged_stage("Associating detections")
 def associate(
-    timeline: Timeline, keypoints: Sequence[Keypoints], wanted: int, person: int = 0
+    timeline: Timeline,
+    keypoints: Sequence[Keypoints],
+    wanted: int,
+    person: int = 0,
+    whereabouts: np.ndarray | None = None,
 ) -> tuple[list[MultiViewObservations], list[str]]:
     """Up to `wanted` performers, the most prominent first, and notes.
 
     A `person` from 1 up chooses the first of them, counted from the left of the first camera's picture.
+    So do `whereabouts` (N, 4), which are rows of the timeline with that performer's place in the world.
     """
     alone = len(timeline.detections) == 1
-    if not alone and not person:
-        return find_performers(timeline, wanted), []
+    known = whereabouts is not None and len(whereabouts) > 0
+    if not alone and (known or not person):
+        return find_performers(timeline, wanted, whereabouts if known else None), []
     most = max(wanted, ASSOCIATION.most_people)
     people = (
         find_performers_in_one_view(timeline, 0, keypoints[0], most)
         if alone
         else find_performers(timeline, most)
     )
+    if known:
+        return sorted(people, key=partial(_distance_from, whereabouts))[:wanted], []
     choices = sorted(
         (seen for seen in people if _is_a_person(seen, people[0])),
         key=lambda seen: np.nan_to_num(typical(seen.pixels[0, ..., 0]), nan=np.inf),
@@ -102,6 +111,18 @@ def associate(
     return people[:wanted], [note] if note else []
 
 
+def _distance_from(whereabouts: np.ndarray, seen: MultiViewObservations) -> float:
+    """In the first camera's picture."""
+    rows = np.clip(whereabouts[:, 0].astype(int), 0, len(seen) - 1)
+    return _usual_length(seen.pixels[0, rows] - seen.cameras[0].at(rows).project(whereabouts[:, None, 1:]))
+
+
+def _usual_length(offsets: np.ndarray) -> float:
+    """Of the (N, K, D) offsets' centres. Infinite if all are missing."""
+    lengths = np.linalg.norm(median_of_seen(offsets, axis=1), axis=-1)
+    return float(np.nan_to_num(median_of_seen(lengths), nan=np.inf))
+
+
 def _is_a_person(seen: MultiViewObservations, lead: MultiViewObservations) -> bool:
     """And not a chair that the detector took for one, or a passer-by at the edge."""
     sure = [np.sum(each.confidence**2) / np.count_nonzero(each.confidence) for each in (seen, lead)]
@@ -109,7 +130,9 @@ def _is_a_person(seen: MultiViewObservations, lead: MultiViewObservations) -> bo
     return bool(lasting and sure[0] > ASSOCIATION.person_confidence * sure[1])
 
 
-def find_performers(timeline: Timeline, wanted: int) -> list[MultiViewObservations]:
+def find_performers(
+    timeline: Timeline, wanted: int, whereabouts: np.ndarray | None = None
+) -> list[MultiViewObservations]:
     """Up to `wanted` performers, the most prominent first. Empty if no two cameras agree on anybody."""
     main, fps = _main_points(timeline), timeline.fps
     enough = min(3, len(timeline) // fps + 1)
@@ -117,6 +140,9 @@ def find_performers(timeline: Timeline, wanted: int) -> list[MultiViewObservatio
         _person(track) for track in follow_people(timeline, main) if np.count_nonzero(track.support) >= enough
     ]
     people = _merged([], people, main, fps, ASSOCIATION.same_build)
+    if whereabouts is not None:
+        rows, places = np.clip(whereabouts[:, 0].astype(int), 0, len(timeline) - 1), whereabouts[:, None, 1:]
+        people.sort(key=lambda person: _usual_length(person.at(len(timeline), fps)[rows] - places))
     performers = _merged(people[:wanted], people[wanted:], main, fps, ASSOCIATION.similar_build)[:wanted]
     if not performers:
         return []
