@@ -9,6 +9,7 @@ class ToolSettings:
 
     cleanup_margin: float = 2.0  # seconds around a range that a clean-up tool reads as context
     marker_margin: float = 0.25  # seconds around a range that the marker solve reads as context
+    edge_seconds: float = 0.25  # beside a range that is solved again, which show how far its keys were moved
     least_marker_margin: int = 3  # frames
     fault_spacing: float = 0.25  # seconds: worst frames closer than this count as one fault
     # Median reprojection errors at the performer, in metres. balance-4cam's keypoints have 0.02 to 0.043.
@@ -21,6 +22,9 @@ class ToolSettings:
     floor_frames: int = 400  # the most frames that Set Floor reads
     tilt_sigmas: float = 2.5  # Set Floor rotates the world only for a tilt of this many standard deviations
     least_floor_spread: float = 0.02  # floor guides narrower than this share of their length are collinear
+    camera_samples: int = 33  # of a camera's path, by which a take finds out how its cameras were moved
+    camera_baseline: float = 0.1  # metres: camera positions that are closer say nothing of the world's scale
+    unmoved: float = 0.01  # metres and radians: a released armature so near its markers was not moved
     stance_frames: int = 200  # sampled to find a standing pose on a rig whose rest pose is unusable
     spot_checks: int = 12  # frames that are played to see whether a rig obeys its new keys
 

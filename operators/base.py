@@ -8,10 +8,10 @@ from bpy.types import Context, Event
 
 from ..core.errors import InputError
 from ..core.native import explained_imports
-from ..mocap_addon import jobs
-from ..mocap_addon.properties.pins import rewritten
+from ..mocap_addon import jobs, reports
 from ..mocap_addon.scene.references import DataBlockRef, removed_on_failure
 from ..mocap_addon.scene.units import scene_fps
+from .upkeep import catch_up
 
 _POLL_SECONDS = 0.1
 
@@ -47,15 +47,16 @@ class MocapOperator(bpy.types.Operator):
         scene = bpy.context.scene
         fps, animated = scene_fps(scene), _is_animated(scene)
         self._warnings: list[str] = []  # `work` may add some; they come last, so the status bar shows them
-        rewritten.clear()
+        reports.warnings.clear()
         try:
             with explained_imports(), removed_on_failure():
+                catch_up()
                 message = work()
         except InputError as error:
             return self._refuse(error)
         if message:
             self.report({"INFO"}, message)
-        for warning in self._warnings + _keep_pins():
+        for warning in dict.fromkeys(self._warnings + reports.warnings):
             self.report({"WARNING"}, warning)
         if animated and scene_fps(scene) != fps:
             self.report(
@@ -96,6 +97,7 @@ class JobOperator(MocapOperator):
         self._from_button = self.options.is_invoke and not self.options.is_repeat and not bpy.app.background
         try:
             with explained_imports():
+                catch_up()
                 self._job = self.start(context)
             self._job.start()
         except InputError as error:
@@ -151,16 +153,6 @@ def draw_frame_rate(layout: bpy.types.UILayout, context: Context) -> None:
     """For the side of an import dialog, since importing may change the scene's rate."""
     layout.use_property_split, layout.use_property_decorate = True, False
     layout.prop(context.scene.mocap, "frame_rate")
-
-
-def _keep_pins() -> list[str]:
-    """Applies the pins again wherever a tool has just replaced keys. Returns warnings."""
-    warnings = []
-    for obj in [obj for obj in bpy.data.objects if obj.session_uid in rewritten]:
-        from ..mocap_addon.scene.armatures.pins import apply_again
-
-        warnings += apply_again(bpy.context, obj, rewritten.pop(obj.session_uid))
-    return warnings
 
 
 def _is_animated(scene: bpy.types.Scene) -> bool:

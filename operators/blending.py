@@ -115,7 +115,9 @@ class MOCAP_OT_in_between(CleanupOperator):
                     f"{obj.name} has no frames between its selected keys. "
                     f"{where}, select only the two or more poses to keep."
                 )
-            excerpt = cleanup.read_excerpt(context, obj, take, span=(int(keys[0]), int(keys[-1])))
+            excerpt = cleanup.read_excerpt(
+                context, obj, take, span=(int(keys[0]), int(keys[-1])), with_pins=True
+            )
             poses = in_between(
                 excerpt.motion[keys - keys[0]], keys, excerpt.frames, context.scene.mocap_cleanup.curve
             )
@@ -201,7 +203,7 @@ class MOCAP_OT_close_loop(CleanupOperator):
         take = only_take(obj, chosen_takes(context, obj))
         first, last = chosen_frames(context, obj, take)
         start, end = sorted(map(round, take.action_range))  # a strip may be trimmed
-        excerpt = read_excerpt(context, obj, take, span=(max(first, start), min(last, end)))
+        excerpt = read_excerpt(context, obj, take, span=(max(first, start), min(last, end)), with_pins=True)
         tail = slice(max(len(excerpt.motion) - blend - 1, 0), None)
         return replace(excerpt, chosen=tail, fade=0).write(
             context, obj, close_loop(excerpt.motion, blend), "Loop"

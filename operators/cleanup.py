@@ -46,7 +46,7 @@ class CleanupJob(CleanupOperator, JobOperator):
     def finish(self, context: Context, result: "list[Motion]") -> str:
         obj = self._rig.get()
         for excerpt in self._excerpts:
-            excerpt.take.check(obj)
+            excerpt.check(obj)
         return ". ".join(
             excerpt.write(context, obj, motion, self.label, self.amount(context))
             for excerpt, motion in zip(self._excerpts, result, strict=True)
@@ -76,16 +76,17 @@ class MOCAP_OT_find_contacts(CleanupOperator):
 
     def run(self, context: Context) -> str:
         from ..core.geometry.paths import runs
-        from ..mocap_addon.scene.armatures.cleanup import chosen_frames, chosen_takes, own_action
+        from ..mocap_addon.scene.armatures.cleanup import chosen_frames, chosen_takes
         from ..mocap_addon.scene.armatures.contacts import key_contacts, read_contacts
+        from ..mocap_addon.scene.takes.versions import new_version
 
         obj = context.view_layer.objects.active
         left = right = 0
         for take, span in [(take, chosen_frames(context, obj, take)) for take in chosen_takes(context, obj)]:
             with take.alone(obj):
                 frames, touching = read_contacts(context, obj, afresh=span)
-                own_action(obj, "Contacts")
-                key_contacts(obj, frames, touching)
+                with new_version(context, obj, "Contacts", reuse=""):
+                    key_contacts(obj, frames, touching)
             left += len(runs(touching[:, :2].any(1)))
             right += len(runs(touching[:, 2:4].any(1)))
         return f"Keyed {left} step{'s' * (left != 1)} of the left foot and {right} of the right"
@@ -100,11 +101,14 @@ class MOCAP_OT_lock_feet(CleanupOperator):
     )
 
     def run(self, context: Context) -> str:
+        import numpy as np
+
         from ..core.cleanup.foot_lock import lock_feet
         from ..core.ground.leg_ik import whole_legs
         from ..core.ground.limb_contacts import whole_limbs
         from ..mocap_addon.scene.armatures.cleanup import read_excerpts
         from ..mocap_addon.scene.armatures.contacts import FEET, LIMBS, key_contacts, read_contacts
+        from ..mocap_addon.scene.armatures.pins import lift_pins
 
         obj, settings = context.view_layer.objects.active, context.scene.mocap_cleanup
         floor = settings.floor * metres_per_unit(context.scene) if settings.use_floor else None
@@ -129,7 +133,10 @@ class MOCAP_OT_lock_feet(CleanupOperator):
             )
         messages = []
         for excerpt, locked, frames, touching in results:
+            rise = (locked.root - excerpt.motion.root)[excerpt.chosen, 2]
+            lift = float(np.median(rise)) if floor is not None and excerpt.joints[0] else 0.0
             with excerpt.take.alone(obj):
-                messages.append(excerpt.write(context, obj, locked, "Locked"))
+                messages.append(excerpt.write(context, obj, locked, "Locked", lift=lift))
                 key_contacts(obj, frames, touching)
+            lift_pins(context, obj, excerpt.take, excerpt.frames[excerpt.chosen], lift)
         return ". ".join(messages)

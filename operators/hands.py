@@ -62,7 +62,7 @@ class MOCAP_OT_key_hand_pose(CleanupOperator):
 
         obj, messages = context.view_layer.objects.active, []
         # The margin shows the fade that the take goes on beyond the range.
-        for excerpt in read_excerpts(context, obj, margin_seconds=1.0):
+        for excerpt in read_excerpts(context, obj, margin_seconds=1.0, with_pins=True):
             motion, joints = excerpt.motion, np.zeros(len(excerpt.joints), bool)
             for side in ("left", "right") if self.side == "BOTH" else (self.side.lower(),):
                 motion = with_hand(motion, side, HAND_POSES[self.pose.lower()])

@@ -3,7 +3,8 @@
 from bpy.types import Context, Object
 
 from ..core.errors import InputError
-from ..mocap_addon.properties.markers import active_take, has_labels, markers_of, selected_markers
+from ..mocap_addon.properties.marker_objects import markers_of
+from ..mocap_addon.properties.markers import active_take, has_labels, selected_markers
 from ..mocap_addon.scene.references import DataBlockRef
 from .base import JobOperator
 

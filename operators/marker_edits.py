@@ -6,7 +6,8 @@ from bpy.props import EnumProperty, FloatProperty, StringProperty
 from bpy.types import Context, Event
 
 from ..core.errors import InputError
-from ..mocap_addon.properties.markers import active_take, markers_of, selected_markers, solved_bodies
+from ..mocap_addon.properties.marker_objects import markers_of
+from ..mocap_addon.properties.markers import active_take, selected_markers, solved_armatures
 from .base import MocapOperator
 from .marker_base import NO_TAKE, needs_labels, selected_columns, take_of
 
@@ -184,10 +185,10 @@ class MOCAP_OT_fill_marker_gaps(MarkerEdit):
         self, context: Context, take: "MarkerTake", columns: list[int], frames: slice
     ) -> "tuple[MarkerTake, str]":
         from ..core.markers.repair.gaps import fill_gaps
-        from ..mocap_addon.scene.markers.results import read_performers
+        from ..mocap_addon.scene.markers.performers import read_performers
 
         root = take_of(context)
-        if self.method == "BODY" and not solved_bodies(root):
+        if self.method == "BODY" and not solved_armatures(context, root):
             raise InputError(
                 f"{root.name} has no fitted body yet. Solve the markers, or choose another method."
             )

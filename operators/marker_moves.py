@@ -7,7 +7,8 @@ from bpy.props import FloatProperty, FloatVectorProperty
 from bpy.types import Context, Event
 from mathutils import Vector
 
-from ..mocap_addon.properties.markers import active_take, is_marker, markers_of, selected_markers
+from ..mocap_addon.properties.marker_objects import is_marker, markers_of
+from ..mocap_addon.properties.markers import active_take, selected_markers
 from ..mocap_addon.scene.markers.player import KEYED
 from ..mocap_addon.scene.units import metres_per_unit
 from .base import MocapOperator

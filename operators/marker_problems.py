@@ -19,7 +19,7 @@ class MOCAP_OT_find_marker_problems(TakeJob):
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.repair.problems import check_take
-        from ..mocap_addon.scene.markers.results import read_performers
+        from ..mocap_addon.scene.markers.performers import read_performers
         from ..mocap_addon.scene.markers.takes import read_take
 
         root = self.hold_take(context)

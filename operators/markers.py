@@ -9,8 +9,7 @@ from bpy_extras.io_utils import ExportHelper, ImportHelper
 from ..core.errors import InputError
 from ..mocap_addon import jobs, preferences
 from ..mocap_addon.paths import absolute_path, path_property
-from ..mocap_addon.properties.markers import active_take, solved_bodies
-from ..mocap_addon.scene.references import DataBlockRef
+from ..mocap_addon.properties.markers import active_take, solved_armatures
 from ..mocap_addon.settings import TOOLS
 from .base import JobOperator, MocapOperator, draw_frame_rate
 from .marker_base import NO_TAKE, TakeJob, needs_labels, take_of
@@ -108,7 +107,7 @@ class MOCAP_OT_solve_markers(TakeJob):
             armature.mocap_body.summary = summary
         takes.write_take(context, root, result.take)
         takes.retime(root, scene_fps(context.scene))
-        results.write_performers(root, result.performers, armatures)
+        results.write_performers(context, root, result.performers, armatures)
         results.write_problems(context, root, result.problems)
         if result.layouts:
             results.write_layouts(root, results.read_layouts(root) | result.layouts)
@@ -126,12 +125,20 @@ class MOCAP_OT_solve_marker_range(TakeJob):
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
         root = active_take(context)
-        return NO_TAKE if root is None else None if solved_bodies(root) else "Solve the markers first"
+        return (
+            NO_TAKE
+            if root is None
+            else None
+            if solved_armatures(context, root)
+            else "Solve the markers first"
+        )
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.fit.poses import key_stride
         from ..core.markers.solve import solve_range
-        from ..mocap_addon.scene.markers.results import chosen_frames, read_performers, solved_take
+        from ..mocap_addon.scene.animation.layers import editable_takes
+        from ..mocap_addon.scene.markers.performers import read_range
+        from ..mocap_addon.scene.markers.results import chosen_frames
         from ..mocap_addon.scene.markers.takes import read_take
 
         root = self.hold_take(context)
@@ -140,36 +147,24 @@ class MOCAP_OT_solve_marker_range(TakeJob):
         # On the whole take's key frames, so that markers that have not changed give the same poses again.
         first = max(frames.start - margin, 0)
         wider = slice(first - first % key_stride(take.fps), frames.stop + margin)
-        self._frames, self._first = frames, wider.start
-        self._armatures = [DataBlockRef(body.armature) for body in solved_bodies(root)]
-        span = (root.mocap_take.scene_frame(frames.start), root.mocap_take.scene_frame(frames.stop - 1))
-        self._takes = [solved_take(body.armature, *span) for body in solved_bodies(root)]
+        self._ranges = []
+        for armature in solved_armatures(context, root):
+            editable_takes(armature)
+            self._ranges.append(read_range(context, root, armature, frames, wider))
         inner = slice(frames.start - wider.start, frames.stop - wider.start)
-        return jobs.Job(
-            "Solving markers",
-            solve_range,
-            take[wider],
-            read_performers(context, root, wider, with_layers=False),
-            inner,
-        )
+        markers, subjects = self._ranges[0].markers(take[wider]), [each.subject for each in self._ranges]
+        return jobs.Job("Solving markers", solve_range, markers, subjects, inner)
 
     def finish(self, context: Context, result: Any) -> str:
-        import numpy as np
-
-        from ..mocap_addon.scene.armatures import pin_changes
-        from ..mocap_addon.scene.armatures.motion import write_motion
-
-        stored, armatures = self.held_take().mocap_take, [reference.get() for reference in self._armatures]
-        first = stored.scene_frame(self._frames.start)
-        frames = np.arange(first, max(stored.scene_frame(self._frames.stop), first + 1))
-        rows = (frames - stored.start_frame) * stored.step - self._first
-        for armature, take in zip(armatures, self._takes, strict=True):
-            take.check(armature)
-        for armature, take, motion in zip(armatures, self._takes, result, strict=True):
-            with take.alone(armature):
-                write_motion(context, armature, motion.sampled(rows), first)
-                pin_changes.note_rewrite(armature, frames)
-        return f"Solved frames {first} to {frames[-1]} again"
+        self.held_take()
+        for each in self._ranges:
+            each.solved.excerpt.check(each.armature.get())
+        for each, motion in zip(self._ranges, result, strict=True):
+            each.write(context, motion)
+        excerpt = self._ranges[0].solved.excerpt
+        frames = excerpt.frames[excerpt.chosen][[0, -1]]
+        first, last = sorted(excerpt.take.scene_frames(frames) if excerpt.take.linear else frames)
+        return f"Solved frames {first:.0f} to {last:.0f} again"
 
 
 class MOCAP_OT_export_markers(MocapOperator, ExportHelper):

@@ -7,6 +7,7 @@ from bpy.types import Context, Event
 
 from ..core.errors import InputError
 from ..mocap_addon.properties.cleanup import selected_bones
+from ..mocap_addon.properties.pins import own_pins
 from ..mocap_addon.scene.units import scene_fps
 from .cleanup import CleanupOperator
 
@@ -68,10 +69,12 @@ class MOCAP_OT_remove_pin(CleanupOperator):
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
         objection = super().unavailable(context)
-        return objection or (None if context.view_layer.objects.active.mocap_pins.pins else "There is no pin")
+        return objection or (None if own_pins(context.view_layer.objects.active) else "There is no pin")
 
     def run(self, context: Context) -> None:
         stored = context.view_layer.objects.active.mocap_pins
+        if not own_pins(stored.id_data):
+            raise InputError(f"The take of {stored.id_data.name} has no pin. Add one first.")
         stored.pins.remove(min(max(stored.index, 0), len(stored.pins) - 1))
         stored.index = max(min(stored.index, len(stored.pins) - 1), 0)
 

@@ -5,7 +5,8 @@ from bpy.types import Context, Object
 
 from ..core.errors import InputError
 from ..mocap_addon.properties.cameras import current_camera
-from ..mocap_addon.properties.solve import preview_range, solved_armature
+from ..mocap_addon.properties.common import solved_armature
+from ..mocap_addon.properties.solve import preview_range
 from ..mocap_addon.scene.cameras.accuracy import metres_per_pixel
 from ..mocap_addon.scene.units import scene_fps
 from ..mocap_addon.settings import TOOLS
@@ -57,23 +58,23 @@ class MOCAP_OT_worst_frame(MocapOperator):
         import numpy as np
 
         from ..core.video.review import frame_errors, worst_frames
-        from ..mocap_addon.scene.cameras.records import doubtful_frames, read_marks, record_cameras
+        from ..mocap_addon.scene.cameras.records import read_marks, record_cameras, shown_frames
 
         armature, scene = solved_armature(context), context.scene
         record, cameras = armature.mocap_record, record_cameras(armature)
         entries = [entry for entry in record.cameras if entry.camera in cameras]
         errors = np.array([frame_errors(read_marks(armature, entry)) for entry in entries])
-        doubtful = doubtful_frames(record)
+        frames, doubtful = shown_frames(armature)
         rows = worst_frames(
             errors.max(0) + (errors.max() + 1) * doubtful, round(TOOLS.fault_spacing * scene_fps(scene))
         )
         if not rows:
             return "No frame has detections to compare with"
-        here = scene.frame_current - record.first_frame
-        rank = (rows.index(here) + self.step) % len(rows) if here in rows else 0
+        here, ranked = scene.frame_current, frames[rows].tolist()
+        rank = (ranked.index(here) + self.step) % len(rows) if here in ranked else 0
         worst = errors[:, rows[rank]]
         camera = entries[int(worst.argmax())].camera
-        scene.frame_set(record.first_frame + rows[rank])
+        scene.frame_set(ranked[rank])
         look_through(context, camera)
         centimetres = 100 * worst.max() * metres_per_pixel(context, armature, camera)
         error = f"{centimetres:.1f} cm, {worst.max():.0f} px"

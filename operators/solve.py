@@ -5,8 +5,10 @@ from typing import Any
 from bpy.types import Context
 
 from ..mocap_addon import jobs, preferences
-from ..mocap_addon.properties.cameras import capture_cameras, objection_to_solving, selected_cameras
-from ..mocap_addon.properties.solve import preview_range, solved_armature
+from ..mocap_addon.properties.cameras import capture_cameras, objection_to_solving
+from ..mocap_addon.properties.common import active_body, solved_armature
+from ..mocap_addon.properties.solve import cameras_to_solve, preview_range
+from ..mocap_addon.properties.takes import stored_records
 from ..mocap_addon.scene.references import DataBlockRef
 from .base import JobOperator
 
@@ -21,7 +23,7 @@ class MOCAP_OT_solve_cameras(JobOperator):
 
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
-        if cameras := selected_cameras(context):
+        if cameras := cameras_to_solve(context):
             return objection_to_solving(cameras)
         cure = "click Select Cameras" if capture_cameras(context) else "import some"
         return f"Select the cameras to solve from, or {cure}"
@@ -29,7 +31,7 @@ class MOCAP_OT_solve_cameras(JobOperator):
     def start(self, context: Context) -> jobs.Job:
         from ..mocap_addon.scene.cameras import solves
 
-        cameras = selected_cameras(context)
+        cameras = cameras_to_solve(context)
         frames = preview_range(context) if context.scene.mocap_solve.only_preview_range else None
         self._cameras = [DataBlockRef(camera) for camera in cameras]
         self._model = preferences.body_model()
@@ -53,30 +55,27 @@ class MOCAP_OT_solve_range(JobOperator):
 
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
-        if solved_armature(context) is None:
+        if (armature := active_body(context)) is None:
             return NO_SOLVE
-        animation = solved_armature(context).animation_data
-        if not (animation and (animation.action or len(animation.nla_tracks))):
-            return "Assign the solved action to the armature"
+        if not any(stored.get("source") == "VIDEO" for stored in stored_records(armature)):
+            if solved_armature(context) is None:
+                return NO_SOLVE
+            if "recorded" in armature.mocap_body or not armature.animation_data:
+                return "Assign the solved action to the armature"
         return None if preview_range(context) else NO_RANGE
 
     def start(self, context: Context) -> jobs.Job:
-        from ..mocap_addon.scene.cameras import records, solves
+        from ..mocap_addon.scene.cameras.ranges import start_range
 
-        armature, self._shown_frames = solved_armature(context), preview_range(context) or range(0)
-        self._take, self._frames = solves.solved_frames(context, armature, self._shown_frames)
-        cameras = records.record_cameras(armature)
-        self._armature, self._cameras = DataBlockRef(armature), [DataBlockRef(camera) for camera in cameras]
-        self._options = solves.range_options(context, armature, cameras, self._frames)
-        return solves.solve_job(context, cameras, self._options)
+        armature, self._shown = active_body(context), preview_range(context) or range(0)
+        self._armature = DataBlockRef(armature)
+        self._range, job = start_range(context, armature, self._shown)
+        return job
 
     def finish(self, context: Context, result: Any) -> str:
-        from ..mocap_addon.scene.cameras import solves
+        from ..mocap_addon.scene.cameras.ranges import finish_range
 
-        cameras = [reference.get() for reference in self._cameras]
-        armature = self._armature.get()
-        with self._take.alone(armature):
-            solves.patch_range(context, armature, cameras, self._frames, self._options, *result)
+        finish_range(context, self._armature.get(), self._range, *result)
         for note in result[0].notes:
             self.report({"WARNING"}, note)
-        return f"Solved frames {self._shown_frames[0]} to {self._shown_frames[-1]} again"
+        return f"Solved frames {self._shown[0]} to {self._shown[-1]} again"

@@ -8,8 +8,7 @@ from bpy.types import Context, Event, Object
 from ..core.errors import InputError
 from ..mocap_addon import preferences
 from ..mocap_addon.properties.cameras import current_camera, selected_cameras
-from ..mocap_addon.properties.common import is_body
-from ..mocap_addon.properties.solve import solved_armature
+from ..mocap_addon.properties.common import active_body, is_body, solved_armature
 from ..mocap_addon.scene.units import metres_per_unit
 from .base import MocapOperator
 
@@ -24,8 +23,7 @@ def _floor_guides(context: Context) -> list[Object]:
 
 def _body_to_ground(context: Context) -> Object | None:
     """Our armature that is active, or whose skin is, unless guides are selected for the cameras."""
-    active = context.view_layer.objects.active
-    body = next(filter(is_body, (active, active.parent) if active else ()), None)
+    body = active_body(context)
     guides = [obj for obj in _floor_guides(context) if not (is_body(obj) or is_body(obj.parent))]
     return solved_armature(context) or (body if len(guides) < 3 or _no_rig(context) else None)
 

@@ -7,7 +7,7 @@ import blf
 import bpy
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 
-from ..mocap_addon.properties.markers import is_marker
+from ..mocap_addon.properties.marker_objects import is_marker
 from ..mocap_addon.scene.markers.player import UNLABELLED, UNSEEN, shown
 
 _FONT = 0

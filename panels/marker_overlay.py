@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import bpy
 
-from ..mocap_addon.properties.markers import is_marker, is_take
+from ..mocap_addon.properties.marker_objects import is_marker, is_take
 from .drawing import diamonds, draw_shapes, lines
 
 if TYPE_CHECKING:

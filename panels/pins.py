@@ -5,6 +5,7 @@ from typing import Any
 import bpy
 from bpy.types import Context, UILayout
 
+from ..mocap_addon.properties.pins import own_pins
 from .base import draw_text, settings_column
 from .cleanup import CleanupSubpanel
 
@@ -26,6 +27,9 @@ class MOCAP_UL_pins(bpy.types.UIList):
         split.label(text=pin.bone.replace("left_", "L ").replace("right_", "R "), translate=False)
         split.label(text=f"{pin.start}\N{EN DASH}{pin.end}")
 
+    def filter_items(self, _context: Context, stored: Any, _name: str) -> tuple[list[int], list[int]]:
+        return [0 if pin.get("away") else self.bitflag_filter_item for pin in stored.pins], []
+
 
 class MOCAP_PT_cleanup_pins(CleanupSubpanel):
     bl_label = "Pins"
@@ -35,7 +39,8 @@ class MOCAP_PT_cleanup_pins(CleanupSubpanel):
         row = layout.row(align=True)
         row.operator("mocap.pin", icon="PINNED")
         row.operator("mocap.remove_pin", text="", icon="X")
-        if obj and obj.type == "ARMATURE" and (stored := obj.mocap_pins).pins:
+        if obj and obj.type == "ARMATURE" and own_pins(obj):
+            stored = obj.mocap_pins
             layout.template_list("MOCAP_UL_pins", "", stored, "pins", stored, "index", rows=2, maxrows=4)
             if 0 <= stored.index < len(stored.pins):
                 _draw_pin(layout, context, obj, stored.pins[stored.index])

@@ -7,7 +7,7 @@ from ..mocap_addon.properties.cameras import (
     objection_to_solving,
     selected_cameras,
 )
-from ..mocap_addon.properties.solve import solved_armature
+from ..mocap_addon.properties.common import solved_armature
 from ..mocap_addon.scene.cameras.accuracy import error_at_performer, error_verdict
 from .base import MocapPanel, Order, SourcePanel, draw_text, settings_column
 from .cameras import look_button

@@ -6,7 +6,7 @@ import bpy
 from bpy.types import Context, UILayout
 
 from ..mocap_addon.properties.cameras import current_camera
-from ..mocap_addon.properties.solve import solved_armature
+from ..mocap_addon.properties.common import solved_armature
 from .base import MocapPanel, draw_text
 from .cameras import draw_muted_ranges
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import blf
 import bpy
 
+from ..mocap_addon.properties.common import solved_armature
 from ..mocap_addon.properties.markers import active_take, selected_markers
-from ..mocap_addon.properties.solve import solved_armature
 from .drawing import draw_shapes
 
 if TYPE_CHECKING:

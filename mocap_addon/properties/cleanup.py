@@ -18,6 +18,7 @@ CONTACTS = {
     "contact_left_knee": "Left Knee",
     "contact_right_knee": "Right Knee",
 }
+CONTACT_PATHS = [f'["{name}"]' for name in CONTACTS]  # in the order of the first supports
 
 
 class MocapCleanupSettings(bpy.types.PropertyGroup):

@@ -1,5 +1,7 @@
 """Settings that all solvers share, and what marks an armature as ours."""
 
+from typing import Any
+
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatVectorProperty, IntProperty, StringProperty
 
@@ -72,6 +74,18 @@ class MocapBody(Versioned, bpy.types.PropertyGroup):
 def is_body(obj: bpy.types.Object | None) -> bool:
     """Whether `obj` is an armature that a solver or the take importer made."""
     return obj is not None and obj.type == "ARMATURE" and obj.mocap_body.format_version > 0
+
+
+def active_body(context: bpy.types.Context) -> bpy.types.Object | None:
+    """Our armature that is active, or whose skin is."""
+    active = context.view_layer.objects.active
+    return next(filter(is_body, (active, active.parent) if active else ()), None)
+
+
+def solved_armature(context: bpy.types.Context) -> Any:
+    """The armature of a video solve that is active, or whose skin is; else None."""
+    body = active_body(context)
+    return body if body and body.mocap_record.format_version else None
 
 
 def _keep_overridden_groups(*_: object) -> None:

@@ -22,7 +22,9 @@ from bpy.types import Context, Object
 
 from ...core.errors import InputError
 from ..paths import path_property
-from .common import Versioned
+from .common import Versioned, active_body
+from .marker_objects import is_marker, is_take, markers_of
+from .takes import stored_records
 
 # The numbers are stored, and are bits because the list's filter is a set of them.
 PROBLEM_KINDS = [
@@ -37,27 +39,15 @@ _MOST_TIMELINE_MARKERS = 300
 display_cache: dict[object, tuple[object, Any]] = {}  # of scene/markers/display.py
 
 
-def is_take(obj: Object | None) -> bool:
-    return obj is not None and obj.mocap_take.format_version > 0
-
-
-def is_marker(obj: Object) -> bool:
-    return obj.type == "MESH" and bool(obj.mocap_marker.label) and is_take(obj.parent)
-
-
 def active_take(context: Context) -> Object | None:
     """The take of the active object, be it the take, a marker or its armature; else the last one used."""
     obj = context.view_layer.objects.active
     if obj is not None and (is_take(obj) or is_marker(obj)):
         return obj if is_take(obj) else obj.parent
     takes = [other for other in context.scene.objects if other.type == "EMPTY" and is_take(other)]
-    solved = [take for take in takes if obj and any(body.armature == obj for body in take.mocap_take.bodies)]
+    solved = [take for take in takes if _plays(active_body(context), take)]
     last = [take for take in takes if take == context.scene.mocap_markers.take]
     return next(iter(solved + last + takes), None)
-
-
-def markers_of(root: Object) -> list[Object]:
-    return sorted(filter(is_marker, root.children), key=lambda obj: obj.mocap_marker.column)
 
 
 def has_labels(root: Object) -> bool:
@@ -72,6 +62,19 @@ def selected_markers(context: Context, root: Object) -> list[Object]:
 
 def solved_bodies(root: Object) -> list[Any]:
     return [body for body in root.mocap_take.bodies if body.armature and body.armature.users_scene]
+
+
+def solved_armatures(context: Context, root: Object) -> list[Object]:
+    """Those of the last solve that still play it. A copy or an earlier solve that is active stands alone."""
+    last = [body.armature for body in solved_bodies(root) if _plays(body.armature, root)]
+    active = active_body(context)
+    return [active] if active and active not in last and _plays(active, root) else last
+
+
+def _plays(armature: Object | None, root: Object) -> bool:
+    if armature and "recorded" not in armature.mocap_body:  # the next tool gives it a record
+        return any(body.armature == armature for body in root.mocap_take.bodies)
+    return any(stored.get("markers") == root for stored in stored_records(armature))
 
 
 def shown_problems(context: Context, root: Object) -> list[int]:

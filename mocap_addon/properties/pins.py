@@ -1,4 +1,4 @@
-"""An armature's pins."""
+"""The list in which an armature's pins are edited. Each belongs to a take, and follows its keys."""
 
 import bpy
 from bpy.props import (
@@ -13,16 +13,14 @@ from bpy.types import Context
 
 from .common import Versioned
 
-# Frames of a take's action that a tool has just rewritten, by the armature's session id and the action's.
-# When its operator ends, the pins there are applied again.
-rewritten: dict[int, list[tuple[int, int, int]]] = {}
-
 
 def _place_anew(pin: "MocapPin", _context: Context) -> None:
     pin.placed, pin.problem = False, ""
 
 
 class MocapPin(bpy.types.PropertyGroup):
+    """Also holds the custom properties of `scene/takes/pin_list.py`."""
+
     enabled: BoolProperty(
         name="Enabled", description="Whether Apply Pins uses this pin", default=True, options=set()
     )
@@ -87,3 +85,8 @@ class MocapPins(Versioned, bpy.types.PropertyGroup):
     index: IntProperty(
         name="Pin", description="The pin to edit", options=set(), override={"LIBRARY_OVERRIDABLE"}
     )
+
+
+def own_pins(obj: bpy.types.Object) -> list[MocapPin]:
+    """Not those of takes that the armature does not play now."""
+    return [pin for pin in obj.mocap_pins.pins if not pin.get("away")]

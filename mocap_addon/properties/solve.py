@@ -1,7 +1,5 @@
 """The settings of a video solve, and what an armature remembers of the solve that made it."""
 
-from typing import Any
-
 import bpy
 from bpy.props import (
     BoolProperty,
@@ -12,15 +10,52 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
-from bpy.types import Context
+from bpy.types import Context, Object
 
-from .common import Versioned, is_body
+from ...core.errors import InputError
+from .. import jobs
+from .cameras import selected_cameras
+from .common import Versioned, solved_armature
 
 
 def _timing_changed(_settings: "MocapSolveSettings", context: Context) -> None:
     from ..scene.cameras import background
 
     background.line_up_all(context.scene)
+
+
+def _start_changed(settings: "MocapSolveSettings", context: Context) -> None:
+    """All that is noted on the footage's frames goes along with it."""
+    shift, settings["last_start"] = settings.start_frame - settings.get("last_start", 1), settings.start_frame
+    local = [obj for obj in settings.id_data.objects if not obj.library]
+    for data in {obj.data for obj in local if obj.type == "CAMERA" and not obj.data.library}:
+        for span in (*data.mocap.muted, *data.mocap_corrections.entries):
+            span.start, span.end = span.start + shift, span.end + shift
+        for entry in data.mocap_corrections.entries:
+            entry.frame += shift
+    for record in (obj.mocap_record for obj in local if "take" in obj.mocap_record):
+        record.first_frame += shift
+        record["start_frame"] += shift
+    _timing_changed(settings, context)
+
+
+def _height_changed(settings: "MocapSolveSettings", context: Context) -> None:
+    if settings.performer_height and (armature := one_camera_solve(context)):
+        from ..scene.cameras.world import set_height
+
+        try:
+            set_height(context, armature, settings.performer_height)
+        except InputError as error:
+            jobs.notice = str(error)
+
+
+def _after_load(*_: object) -> None:
+    for scene in bpy.data.scenes:
+        if not scene.library and scene.mocap_solve.start_frame != scene.mocap_solve.get("last_start", 1):
+            scene.mocap_solve["last_start"] = scene.mocap_solve.start_frame
+
+
+HANDLERS = {"load_post": _after_load}
 
 
 class MocapSolveSettings(bpy.types.PropertyGroup):
@@ -83,10 +118,11 @@ class MocapSolveSettings(bpy.types.PropertyGroup):
     performer_height: FloatProperty(
         name="Height (m)",
         description="The performer's height in metres, which tells a single camera how far away they are. "
-        "0 assumes an average height",
+        "0 assumes an average height. With the solved armature selected, it rescales that take",
         min=0.0,
         max=3.0,
         options=set(),
+        update=_height_changed,
     )
     fps: FloatProperty(
         name="Footage FPS",
@@ -104,7 +140,7 @@ class MocapSolveSettings(bpy.types.PropertyGroup):
         default=1,
         min=0,
         options=set(),
-        update=_timing_changed,
+        update=_start_changed,
     )
     only_preview_range: BoolProperty(
         name="Only Preview Range",
@@ -154,11 +190,20 @@ class MocapSolveRecord(Versioned, bpy.types.PropertyGroup):
     notes: StringProperty(name="Notes", description="What the solver assumed or changed")
 
 
-def solved_armature(context: Context) -> Any:
-    """The armature of a video solve that is active, or whose skin is; else None."""
-    active = context.view_layer.objects.active
-    candidates = (active, active.parent) if active else ()
-    return next((obj for obj in candidates if is_body(obj) and obj.mocap_record.format_version), None)
+def one_camera_solve(context: Context) -> Object | None:
+    """The active armature if a single camera solved it, unless cameras are selected for the next solve."""
+    armature = solved_armature(context)
+    return (
+        armature
+        if armature and len(armature.mocap_record.cameras) == 1 and not selected_cameras(context)
+        else None
+    )
+
+
+def cameras_to_solve(context: Context) -> list[Object]:
+    """The selected ones, or else those of the active solve, which is selected once it is done."""
+    entries = armature.mocap_record.cameras if (armature := solved_armature(context)) else ()
+    return selected_cameras(context) or [e.camera for e in entries if e.camera and e.camera.users_scene]
 
 
 def preview_range(context: Context) -> range | None:

@@ -13,7 +13,8 @@ from kinesolve.core.ground.floor import find_floor
 from kinesolve.core.markers.layouts.layout import read_layout
 from kinesolve.core.markers.repair.problems import find_problems
 from kinesolve.core.observations.marker_take import FILLED
-from kinesolve.mocap_addon.properties.markers import active_take, markers_of
+from kinesolve.mocap_addon.properties.marker_objects import markers_of
+from kinesolve.mocap_addon.properties.markers import active_take
 from kinesolve.mocap_addon.scene.armatures.motion import add_motions, read_motion
 from kinesolve.mocap_addon.scene.markers import results
 from kinesolve.mocap_addon.scene.markers.takes import add_take, read_take, write_take

@@ -3,11 +3,14 @@
 import bpy
 import numpy as np
 import pytest
+from kinesolve.core.body.motion import DOUBT
 from kinesolve.core.video import review
 from kinesolve.mocap_addon.scene.armatures.motion import posed_points
 from kinesolve.mocap_addon.scene.cameras import corrections, records
 from kinesolve.mocap_addon.scene.cameras.convert import read_camera, read_views
 from kinesolve.mocap_addon.scene.objects import select_only
+from kinesolve.mocap_addon.scene.takes.annotations import CHANNEL
+from kinesolve.mocap_addon.scene.takes.record import TakeRecord
 
 from benchmarks.corrections import displaced_wrist
 
@@ -90,5 +93,6 @@ def test_the_solved_points_follow_the_pose(context, solved):
 
 
 def test_doubtful_frames_reach_the_timeline_strip(solved):
-    records.store_doubt(solved[0], np.arange(97, 103), np.array([0.5, 1.0, 2.0, 0.0, 3.0, 3.0]))
+    doubt = np.array([0.5, 1.0, 2.0, 0.0, 3.0, 3.0])
+    TakeRecord.of(solved[0]).write(CHANNEL + DOUBT, np.arange(97, 103), doubt)
     assert records.doubtful_spans(solved[0]).tolist() == [[97.5, 99.5]]

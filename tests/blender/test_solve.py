@@ -4,6 +4,7 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
+from kinesolve.core.body.motion import DOUBT
 from kinesolve.core.formats.calibration import write_calibration
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
@@ -109,9 +110,6 @@ def test_a_range_is_solved_into_a_moved_strip_under_its_layer(context, shoot):
         write_motion(context, armature, replace(solved, root=solved.root + 0.1)[20:28], 21)
     set_range(context.scene, 118, 131)
     context.scene.mocap_solve.start_frame = 101
-    with pytest.raises(RuntimeError, match="Start Frame back to 1"):
-        bpy.ops.mocap.solve_range()
-    context.scene.mocap_solve.start_frame = 1
     bpy.ops.mocap.solve_range()
     assert np.abs(played(armature, range(101, 149)) - good).max() < 0.006
     assert (armature.animation_data.action, strip.frame_start, len(actions.fcurves(armature))) == (
@@ -309,7 +307,8 @@ def test_doubtful_frames_are_listed_and_come_first(context, shoot):
     cameras = shoot()
     bpy.ops.mocap.solve_cameras()
     armature, frames = context.object, np.arange(20, 23)
-    records.store_doubt(armature, frames, np.full(3, 2.0))
+    doubtful = replace(read_motion(context, armature, frames), channels={DOUBT: np.full(3, 2.0)})
+    write_motion(context, armature, doubtful, 20)
     records.update_record(
         armature, cameras, frames[:0], [], np.zeros((3, 0, 0, review.MARK_SIZE)), frames[:0]
     )

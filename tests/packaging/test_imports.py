@@ -109,3 +109,13 @@ def test_the_development_commands_need_only_the_standard_library():
     ]
     modules = {module.split(".")[0] for name in names for module in imports(name)}
     assert modules - set(sys.stdlib_module_names) == {"extension", "scripts"}
+
+
+def test_the_modules_of_the_blender_layer_form_no_cycle(edges):
+    """Also not through an import inside a function."""
+    graph = {"extension." + name.removesuffix(".py").replace("/", "."): set() for name, _, _ in edges}
+    for name, package, module in edges:
+        if not package.startswith("core"):
+            importer = "extension." + name.removesuffix(".py").replace("/", ".")
+            graph[importer] |= {module, module.rpartition(".")[0]} & graph.keys()
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)  # raises on a cycle, and names it

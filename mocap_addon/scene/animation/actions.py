@@ -10,6 +10,7 @@ import numpy as np
 from bpy.types import Action, FCurve
 
 _SLOTTED = bpy.app.version >= (4, 4)
+_STILL = 1e-6  # a channel that changes by less only shows rounding errors
 _INTERPOLATIONS = {"CONSTANT": 0, "LINEAR": 1, "BEZIER": 2}
 # All that a key holds, to carry the animator's own keys through a rewrite of other frames.
 _KEY_FIELDS = {
@@ -97,10 +98,12 @@ def write_curves(
     group: str = "",
     interpolation: str = "LINEAR",
     keep_outside: bool = False,
+    sparse: bool = False,
 ) -> None:
     """Keys `values` (F,) or (F, components) at ascending `frames`, making an action if there is none.
 
     Old keys are replaced: all of them, or with `keep_outside` those from the first frame to the last.
+    With `sparse`, frames on which a channel stands still get no keys, and one that never moves has one.
     """
     if not keep_outside:
         remove_curves(block, data_path)
@@ -114,11 +117,46 @@ def write_curves(
             if group:
                 curve.group = channels.groups.get(group) or channels.groups.new(group)
         points = np.column_stack([frames, column])
+        points = _without_still_keys(points) if sparse else points
         _splice(
-            curve, {"co": points, "interpolation": np.full((len(frames), 1), _INTERPOLATIONS[interpolation])}
+            curve, {"co": points, "interpolation": np.full((len(points), 1), _INTERPOLATIONS[interpolation])}
         )
+        if sparse and len(points) <= 2 and np.ptp(key_points(curve)[:, 1]) <= _STILL and not curve.modifiers:
+            first = key_points(curve)[:1]
+            curve.keyframe_points.clear()
+            _splice(curve, {"co": first, "interpolation": np.full((1, 1), _INTERPOLATIONS[interpolation])})
     channels.id_data.update_tag()
     block.update_tag()
+
+
+def key_range(block: Any) -> tuple[float, float] | None:
+    ranges = [curve.range() for curve in fcurves(block) if len(curve.keyframe_points)]
+    return (min(r[0] for r in ranges), max(r[1] for r in ranges)) if ranges else None
+
+
+def hold_outside(block: Any, data_path: str, first: float, last: float, extent: tuple[float, float]) -> None:
+    """Keys what plays beside the frames `first` to `last`, so that new keys there change no other frame.
+
+    Nothing is keyed beyond `extent`, the range of the whole animation.
+    """
+    beside = [frame for frame in (first - 1, last + 1) if extent[0] <= frame <= extent[1]]
+    channels, present = _channels(block), np.ravel(block.path_resolve(data_path))
+    if beside and not any(channels.fcurves.find(data_path, index=i) for i in range(len(present))):
+        group = (
+            getattr(block.path_resolve(data_path.rpartition(".")[0]), "name", "") if "." in data_path else ""
+        )
+        write_curves(block, data_path, np.array(beside[:1]), present[None], group=group)
+    for curve in filter(None, (channels.fcurves.find(data_path, index=i) for i in range(len(present)))):
+        for frame in beside if len(curve.keyframe_points) else ():
+            _hold(curve, frame, -1 if frame < first else 1)
+
+
+def reach(block: Any, last: float) -> None:
+    """Gives the animation a key on frame `last` if it has none so late, as when nothing moves at all."""
+    if (extent := key_range(block)) and extent[1] < last:
+        curve = next(curve for curve in fcurves(block) if len(curve.keyframe_points))
+        point = np.array([[last, key_points(curve)[-1, 1]]])
+        _splice(curve, {"co": point, "interpolation": np.full((1, 1), _INTERPOLATIONS["LINEAR"])})
 
 
 def read_curves(block: Any, data_path: str, frames: np.ndarray) -> np.ndarray:
@@ -127,7 +165,7 @@ def read_curves(block: Any, data_path: str, frames: np.ndarray) -> np.ndarray:
     channels = _channels(block)
     for index in range(values.shape[1] if channels else 0):
         curve = channels.fcurves.find(data_path, index=index)
-        if curve and not (curve.mute or curve.is_empty or (curve.group and curve.group.mute)):
+        if curve and _plays(curve):
             values[:, index] = evaluate(curve, frames)
     return values
 
@@ -151,12 +189,59 @@ def evaluate(curve: FCurve, frames: np.ndarray) -> np.ndarray:
     """Frames that have a key are read in bulk, unless they are few; Blender evaluates the others."""
     frames = np.asarray(frames, dtype=float)
     values, keyed = np.empty(len(frames)), np.zeros(len(frames), dtype=bool)
-    if 0 < len(curve.keyframe_points) < 50 * len(frames) and not len(curve.modifiers):
+    if 0 < len(curve.keyframe_points) < 50 * len(frames) and all(each.mute for each in curve.modifiers):
         times, keys = _key_field(curve, "co").T
         nearest = np.minimum(np.searchsorted(times, frames), len(times) - 1)
         values[:], keyed = keys[nearest], times[nearest] == frames
+        if not keyed.all() and curve.extrapolation == "CONSTANT" and _is_straight(curve):
+            return np.interp(frames, times, keys)
     values[~keyed] = [curve.evaluate(frame) for frame in frames[~keyed].tolist()]
     return values
+
+
+def _plays(curve: FCurve) -> bool:
+    keyed = (
+        len(curve.keyframe_points) or len(curve.sampled_points) or any(not m.mute for m in curve.modifiers)
+    )
+    return bool(keyed) and not (curve.mute or (curve.group and curve.group.mute))
+
+
+def _is_straight(curve: FCurve) -> bool:
+    # Blender rounds the values of curves on integers and switches.
+    on_floats = not curve.data_path.endswith('"]') and "constraints" not in curve.data_path
+    return on_floats and bool((_key_field(curve, "interpolation")[:-1] == _INTERPOLATIONS["LINEAR"]).all())
+
+
+def _without_still_keys(points: np.ndarray) -> np.ndarray:
+    """Of each run of equal values, only the ends stay."""
+    values = points[:, 1]
+    starts = np.flatnonzero(np.abs(np.diff(values, prepend=np.inf)) > _STILL)
+    if not len(starts):  # nothing but NaN
+        return points
+    still = np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts) <= _STILL
+    needed = np.ones(len(values), bool)
+    needed[starts[0] :] = ~np.repeat(still, np.diff(starts, append=len(values)))
+    needed[starts], needed[starts - 1] = True, True
+    return points[needed]
+
+
+def _hold(curve: FCurve, frame: float, outward: int) -> None:
+    """Makes the curve from `frame` outward independent of the keys on the other side."""
+    times, keys = key_times(curve), curve.keyframe_points
+    outside = np.flatnonzero(outward * (times - frame) >= 0)
+    frames = np.array([frame])
+    if len(outside):
+        nearest = keys[int(outside[0 if outward > 0 else -1])]
+        if not _is_straight(curve):
+            # Automatic handles would turn toward the new neighbour.
+            nearest.handle_left_type = nearest.handle_right_type = "FREE"
+            frames = np.arange(frame, nearest.co.x, outward)[::outward]
+        if nearest.co.x == frame:
+            return
+    points = _without_still_keys(np.column_stack([frames, evaluate(curve, frames)]))
+    _splice(curve, {"co": points, "interpolation": np.full((len(points), 1), _INTERPOLATIONS["LINEAR"])})
+    if len(outside) and outward < 0 and not _is_straight(curve):
+        keys[int(outside[-1])].interpolation = "LINEAR"
 
 
 def _splice(curve: FCurve, new: dict[str, np.ndarray]) -> None:

@@ -1,12 +1,13 @@
 """Tells an armature's takes from the animator's layers, and lets a tool work on one take alone.
 
 A tool must never read the blend of a take and its layers and key that into either. Within
-`BaseTake.alone` the armature plays the take's action and nothing else, in the action's own frames.
+`BaseTake.alone` the armature plays the take's keys and nothing else, in the action's own frames. Controls,
+the animator's constraints and F-curve modifiers count as layers.
 Whichever action the tool leaves assigned then takes the old one's place in the stack.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,7 +17,8 @@ import numpy as np
 from bpy.types import Action, Object
 
 from ....core.errors import InputError
-from ...properties.controls import CONTROL_JOINTS, control_constraints
+from ...properties.common import is_body
+from ...properties.controls import CONTROL_JOINTS, control_bones, control_constraints
 from ..references import DataBlockRef
 from . import actions, nla
 from .nla import StackEntry
@@ -98,6 +100,8 @@ class BaseTake:
             _alone.add(obj.session_uid)
             undo.callback(_alone.discard, obj.session_uid)
             mute_controls(obj, undo)
+            mute_constraints(obj, keys_by_bone(obj, own[0]), undo)
+            _mute_modifiers(own[0], undo)
             if not nla.is_stacked(obj):
                 yield
                 return
@@ -186,6 +190,48 @@ def mute_controls(obj: Object, undo: ExitStack) -> None:
         if not constraint.mute:
             undo.callback(setattr, constraint, "mute", False)
             constraint.mute = True
+
+
+def mute_constraints(obj: Object, bones: Collection[str], undo: ExitStack) -> None:
+    """Those that the animator has put on these bones. They would be keyed, and then act twice."""
+    own = [constraint for _, constraint in control_constraints(obj)]
+    for bone in (obj.pose.bones[name] for name in set(bones) - set(control_bones(obj))):
+        for constraint in bone.constraints:
+            if not constraint.mute and constraint not in own and _is_addition(obj, bone, constraint):
+                undo.callback(setattr, constraint, "mute", False)
+                constraint.mute = True
+
+
+def _mute_modifiers(entry: StackEntry, undo: ExitStack) -> None:
+    muted = set()
+    for curve in entry.curves:
+        for index, modifier in enumerate(curve.modifiers if curve.data_path.startswith("pose.bones") else ()):
+            if not modifier.mute:
+                muted.add((curve.data_path, curve.array_index, index))
+                modifier.mute = True
+    if muted:
+        others = {action.session_uid for action in bpy.data.actions if action != entry.action}
+        undo.callback(_unmute_modifiers, muted, entry.slot, others)
+
+
+def _is_addition(obj: Object, bone: Any, constraint: Any) -> bool:
+    """And no part of a rig's mechanism, or of what carries the whole body."""
+    if constraint.type in ("CHILD_OF", "ARMATURE"):
+        return False
+    if is_body(obj):
+        return bone.parent is not None or bone.name == "pelvis"
+    target = getattr(constraint, "target", obj)
+    aims = constraint.type.endswith(("_TRACK", "TRACK_TO")) and 0 < constraint.influence < 1
+    return aims or target not in (obj, None)
+
+
+def _unmute_modifiers(muted: set[tuple[str, int, int]], slot: int, others: set[int]) -> None:
+    """In the action, and in the copies that a tool has made of it meanwhile."""
+    for action in (action for action in bpy.data.actions if action.session_uid not in others):
+        for curve in actions.slot_curves(action, slot):
+            for index, modifier in enumerate(curve.modifiers):
+                if (curve.data_path, curve.array_index, index) in muted:
+                    modifier.mute = False
 
 
 def split_stack(obj: Object) -> tuple[list[StackEntry], list[StackEntry]]:

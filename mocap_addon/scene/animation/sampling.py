@@ -5,14 +5,13 @@ play it. A control rig is played in a scene of its own, so that meshes and the r
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import bpy
 import numpy as np
 from bpy.types import Context, Object
 
-from ...properties.controls import control_constraints
 from . import actions, nla
 from .transforms import read_basis
 
@@ -29,6 +28,17 @@ def each_frame(context: Context, frames: np.ndarray) -> Iterator[Any]:
             yield context.evaluated_depsgraph_get()
     finally:
         scene.frame_set(current, subframe=subframe)
+
+
+@contextmanager
+def posed() -> Iterator[None]:
+    """Rest Position is a way to look at an armature, and no part of its motion."""
+    with ExitStack() as undo:
+        for data in bpy.data.armatures:
+            if data.pose_position == "REST":
+                undo.callback(setattr, data, "pose_position", "REST")
+                data.pose_position = "POSE"
+        yield
 
 
 def is_driven(block: Any, paths: str | tuple[str, ...] = "") -> bool:
@@ -69,7 +79,7 @@ def pose_matrices(context: Context, obj: Object, bones: Sequence[str], frames: n
     """(F, bones, 4, 4): `PoseBone.matrix`, which is in the armature's space, on any rig."""
     chosen = [obj.pose.bones[name] for name in bones]
     needed = {link.name: link for bone in chosen for link in [*reversed(bone.parent_recursive), bone]}
-    muted = [constraint for _, constraint in control_constraints(obj) if constraint.mute]
+    muted = _muted_constraints(obj)
     paths = tuple(actions.bone_path(name, "") for name in needed)
     if not (only_keyed(obj, paths) and all(_follows_its_keys(bone, muted) for bone in needed.values())):
         poses = (played.pose.bones for played in _played(context, obj, bones, frames))
@@ -89,9 +99,10 @@ def _played(context: Context, obj: Object, bones: Sequence[str], frames: np.ndar
     """Yields `obj` as evaluated at each frame, as far as `bones` need it. "" stands for the object."""
     # Camera tracks and simulations need the scene that they belong to.
     if obj.type != "ARMATURE" or context.scene.rigidbody_world:
-        yield from (obj.evaluated_get(graph) for graph in each_frame(context, frames))
+        with posed():
+            yield from (obj.evaluated_get(graph) for graph in each_frame(context, frames))
         return
-    with ExitStack() as undo:
+    with posed(), ExitStack() as undo:
         # Blender evaluates whatever a constraint's target depends on, also if it is hidden, and no more.
         scene, probe = bpy.data.scenes.new("Sampling"), bpy.data.objects.new("Sampling", None)
         undo.callback(bpy.data.batch_remove, [probe, scene])
@@ -114,6 +125,19 @@ def _needs_evaluation(obj: Object) -> bool:
     return bool(
         len(obj.constraints) or obj.rigid_body or not (only_keyed(obj, _TRANSFORM_PATHS) and plain_parent)
     )
+
+
+def _muted_constraints(obj: Object) -> list[Any]:
+    """Those that are off for good, since no key or driver switches a constraint."""
+    drivers = list(obj.animation_data.drivers) if obj.animation_data else []
+    muted = [each for bone in obj.pose.bones for each in bone.constraints if each.mute]
+    curves = [*drivers, *(curve for entry in nla.stack(obj) for curve in entry.curves)] if muted else []
+    switched = {
+        curve.data_path.rpartition(".")[0]
+        for curve in curves
+        if curve.data_path.endswith((".mute", ".enabled"))
+    }
+    return [each for each in muted if each.path_from_id() not in switched]
 
 
 def _follows_its_keys(pose_bone: Any, muted: Sequence[Any]) -> bool:

@@ -1,5 +1,6 @@
 """The keyed location, rotation and scale of an object or pose bone, in any rotation mode."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -24,14 +25,31 @@ def read_rotations(owner: Any, frames: np.ndarray) -> np.ndarray:
     return to_quaternions(_read(owner, rotation_attribute(owner), frames), owner.rotation_mode)
 
 
-def write_locations(
-    owner: Any, frames: np.ndarray, locations: np.ndarray, keep_outside: bool = False
+def write_poses(
+    obj: Any, frames: np.ndarray, channels: Iterable[tuple[Any, np.ndarray | None, np.ndarray | None]]
 ) -> None:
-    _write(owner, "location", frames, locations, keep_outside)
+    """Keys (owner, locations, rotations) on `frames`. What plays on all other frames stays."""
+    extent = actions.key_range(obj)
+    for owner, locations, rotations in channels:
+        for attribute, values, write in (
+            ("location", locations, write_locations),
+            (rotation_attribute(owner), rotations, write_rotations),
+        ):
+            if values is not None:
+                if extent:
+                    actions.hold_outside(obj, owner.path_from_id(attribute), frames[0], frames[-1], extent)
+                write(owner, frames, values, keep_outside=True, sparse=True)
+    actions.reach(obj, max(frames[-1], extent[1]) if extent else frames[-1])
+
+
+def write_locations(
+    owner: Any, frames: np.ndarray, locations: np.ndarray, keep_outside: bool = False, sparse: bool = False
+) -> None:
+    _write(owner, "location", frames, locations, keep_outside, sparse)
 
 
 def write_rotations(
-    owner: Any, frames: np.ndarray, rotations: np.ndarray, keep_outside: bool = False
+    owner: Any, frames: np.ndarray, rotations: np.ndarray, keep_outside: bool = False, sparse: bool = False
 ) -> None:
     """Keys (F, 4) quaternions in the owner's own rotation mode, without flips between frames."""
     attribute = rotation_attribute(owner)
@@ -49,7 +67,7 @@ def write_rotations(
         euler = owner.rotation_euler.copy()
         euler[:] = old[0] if keep_outside else (0, 0, 0)
         values = np.array([(euler := Quaternion(q).to_euler(owner.rotation_mode, euler))[:] for q in values])
-    _write(owner, attribute, frames, values, keep_outside)
+    _write(owner, attribute, frames, values, keep_outside, sparse)
 
 
 def _negate_keys_after(owner: Any, frame: float) -> None:
@@ -72,7 +90,11 @@ def _read(owner: Any, attribute: str, frames: np.ndarray) -> np.ndarray:
     return actions.read_curves(owner.id_data, owner.path_from_id(attribute), frames)
 
 
-def _write(owner: Any, attribute: str, frames: np.ndarray, values: np.ndarray, keep_outside: bool) -> None:
+def _write(
+    owner: Any, attribute: str, frames: np.ndarray, values: np.ndarray, keep_outside: bool, sparse: bool
+) -> None:
     group = "Object Transforms" if owner == owner.id_data else owner.name
     path = owner.path_from_id(attribute)
-    actions.write_curves(owner.id_data, path, frames, values, group=group, keep_outside=keep_outside)
+    actions.write_curves(
+        owner.id_data, path, frames, values, group=group, keep_outside=keep_outside, sparse=sparse
+    )

@@ -1,5 +1,6 @@
 """The pose between two others, on any rig, fast enough for a slider."""
 
+import bpy
 import numpy as np
 from bpy.types import Context, Object, PoseBone
 from mathutils import Matrix, Quaternion
@@ -9,9 +10,10 @@ from ....core.errors import InputError
 from ....core.geometry import quaternions
 from ....core.priors.blending import in_between
 from ..animation import layers
-from ..animation.transforms import read_basis, write_locations, write_rotations
+from ..animation.transforms import read_basis, write_locations, write_poses, write_rotations
 from ..rigs.rig_motion import Playback
-from .cleanup import chosen_frames, chosen_joints, key_frames, own_action
+from ..takes.versions import new_version
+from .cleanup import chosen_frames, chosen_joints, key_frames
 
 _CHANNELS = ("location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle")
 
@@ -79,15 +81,24 @@ class Breakdown:
     def key(self, factor: float) -> None:
         row, frames = [int(np.abs(self._factors - factor).argmin())], np.array([self.frame])
         self.restore()
-        with self._take.alone(self._obj):
-            own_action(self._obj, "Posed")
-            for bone, change in self._changes:
-                if change.rotations is not None:
-                    write_rotations(
-                        bone, frames, quaternions.normalize(change.rotations[row]), keep_outside=True
-                    )
-                if change.locations is not None:
-                    write_locations(bone, frames, change.locations[row], keep_outside=True)
+        channels = [
+            (
+                bone,
+                None if change.locations is None else change.locations[row],
+                None if change.rotations is None else quaternions.normalize(change.rotations[row]),
+            )
+            for bone, change in self._changes
+        ]
+        with self._take.alone(self._obj), new_version(bpy.context, self._obj, "Posed", reuse=""):
+            if np.isin([self.frame - 1, self.frame + 1], key_frames(self._obj)).all():
+                write_poses(self._obj, frames, channels)
+                return
+            # Between poses that were keyed by hand, a breakdown shapes the curves on either side.
+            for bone, locations, rotations in channels:
+                if rotations is not None:
+                    write_rotations(bone, frames, rotations, keep_outside=True)
+                if locations is not None:
+                    write_locations(bone, frames, locations, keep_outside=True)
 
 
 def _set_rotation(bone: PoseBone, rotation: Quaternion) -> None:

@@ -48,6 +48,23 @@ def add_body(context: Context, name: str, model: BodyModel, skeleton: Skeleton, 
     return armature
 
 
+def applied_rotation(armature: Object) -> np.ndarray:
+    """The quaternion by which Apply Transform has turned the bones since they were built.
+
+    Four bones are built along the axes. The one that most others agree with counts, as any may be edited.
+    """
+    axes = {ROOT: (-_FORWARD, _UP), "head": (_UP, _FORWARD), "left_foot": (_FORWARD, _UP)}
+    axes["right_foot"] = axes["left_foot"]
+    bones = armature.data.bones
+    votes = [
+        np.array(bones[name].matrix_local)[:3, :3] @ np.array([np.cross(y, z), y, z])
+        for name, (y, z) in axes.items()
+        if name in bones
+    ]
+    quats = quaternions.from_matrix(np.array([*votes, np.eye(3)]))
+    return quats[quaternions.angle_between(quats[:, None], quats[None]).sum(1).argmin()]
+
+
 def fitted_mesh(model: BodyModel, skeleton: Skeleton, betas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The shaped vertices, which follow a skeleton with proportions of its own, and their weights."""
     vertices, weights = model.mesh_for(skeleton, betas)

@@ -6,12 +6,11 @@ from bpy.types import Context, Object
 from ....core.body.motion import Motion
 from ....core.ground.contacts import find_contacts
 from ....core.ground.limb_contacts import find_limb_contacts
-from ...properties.cleanup import CONTACTS
+from ...properties.cleanup import CONTACT_PATHS, CONTACTS
 from ..animation import actions
 from ..rigs.rig_motion import read_any_motion
 from .motion import motion_frames
 
-_PATHS = [f'["{name}"]' for name in CONTACTS]
 FEET, LIMBS = slice(0, 4), slice(4, 8)
 
 
@@ -38,13 +37,15 @@ def read_contacts(
 def _keyed_contacts(obj: Object, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The contacts (F, 8), and which lie within the keyed range of the feet, or of the limbs."""
     obj.mocap_contacts.check_version(obj.name)
-    touching, known = np.zeros((2, len(frames), len(_PATHS)), bool)
-    curves = [c for c in actions.fcurves(obj) if c.data_path in _PATHS and len(c.keyframe_points)]
+    touching, known = np.zeros((2, len(frames), len(CONTACT_PATHS)), bool)
+    curves = [c for c in actions.fcurves(obj) if c.data_path in CONTACT_PATHS and len(c.keyframe_points)]
     for curve in curves:
         if not curve.mute:
-            touching[:, _PATHS.index(curve.data_path)] = actions.evaluate(curve, frames) > 0.5
+            touching[:, CONTACT_PATHS.index(curve.data_path)] = actions.evaluate(curve, frames) > 0.5
     for group in (FEET, LIMBS):
-        if ends := [end for curve in curves if curve.data_path in _PATHS[group] for end in curve.range()]:
+        if ends := [
+            end for curve in curves if curve.data_path in CONTACT_PATHS[group] for end in curve.range()
+        ]:
             known[(frames >= min(ends)) & (frames <= max(ends)), group] = True
     return touching, known
 
@@ -52,7 +53,7 @@ def _keyed_contacts(obj: Object, frames: np.ndarray) -> tuple[np.ndarray, np.nda
 def key_contacts(obj: Object, frames: np.ndarray, touching: np.ndarray) -> None:
     """Replaces the contact keys: one wherever a contact changes, and one at either end of `frames`."""
     obj.mocap_contacts.stamp()
-    for (name, label), path, column in zip(CONTACTS.items(), _PATHS, touching.T, strict=True):
+    for (name, label), path, column in zip(CONTACTS.items(), CONTACT_PATHS, touching.T, strict=True):
         obj[name] = False
         obj.id_properties_ui(name).update(description=f"Lock Feet holds the {label.lower()} while this is on")
         keys = np.union1d(np.flatnonzero(column[1:] != column[:-1]) + 1, [0, len(frames) - 1])

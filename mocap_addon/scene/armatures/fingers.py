@@ -13,8 +13,8 @@ from ....core.body.motion import Motion
 from ....core.errors import InputError
 from ....core.geometry import quaternions
 from ..animation import layers, nla
-from .build import finger_pads, fitted_mesh
-from .motion import motion_frames, read_motion, write_motion
+from .build import applied_rotation, finger_pads, fitted_mesh
+from .motion import body_from_armature, motion_frames, read_motion, write_motion
 
 
 def add_fingers(context: Context, armature: Object, model: BodyModel) -> int:
@@ -42,7 +42,7 @@ def add_fingers(context: Context, armature: Object, model: BodyModel) -> int:
     rest = quaternions.rotation_part(
         np.array([np.array(armature.data.bones[n].matrix_local) for n in FINGER_NAMES])
     )
-    axes = quaternions.multiply(quaternions.conjugate(quaternions.Z_UP_FROM_Y_UP), rest)
+    axes = quaternions.multiply(body_from_armature(armature), rest)
     local = quaternions.multiply(whole.rotations[0, whole.skeleton.indices(*FINGER_NAMES)], axes)
     for name, quat in zip(
         FINGER_NAMES, quaternions.multiply(quaternions.conjugate(axes), local), strict=True
@@ -62,19 +62,20 @@ def add_fingers(context: Context, armature: Object, model: BodyModel) -> int:
 
 def _add_bones(armature: Object, whole: Motion, units: float) -> None:
     skeleton, mode = whole.skeleton, armature.mode
-    heads = quaternions.rotate(quaternions.Z_UP_FROM_Y_UP, skeleton.rest - skeleton.rest[0]) * units
+    applied, from_body = applied_rotation(armature), quaternions.conjugate(body_from_armature(armature))
+    heads = quaternions.rotate(from_body, skeleton.rest - skeleton.rest[0]) * units
     heads += np.array(armature.data.bones["pelvis"].head_local)
     pads = finger_pads(skeleton)
     bpy.ops.object.mode_set(mode="EDIT")
     try:
         bones = armature.data.edit_bones
         for hand in (Hand(skeleton, side) for side in SIDES):
-            vectors = quaternions.rotate(quaternions.Z_UP_FROM_Y_UP, hand.bones.reshape(-1, 3)) * units
+            vectors = quaternions.rotate(from_body, hand.bones.reshape(-1, 3)) * units
             for joint, vector in zip(hand.joints, vectors, strict=True):
                 bone = bones.new(skeleton.names[joint])
                 bone.head, bone.tail = heads[joint], heads[joint] + vector
                 bone.parent = bones[skeleton.names[skeleton.parents[joint]]]
-                bone.align_roll(pads[bone.name])
+                bone.align_roll(quaternions.rotate(applied, pads[bone.name]))
     finally:
         bpy.ops.object.mode_set(mode=mode)
 

@@ -12,7 +12,9 @@ from ....core.errors import InputError
 from ...properties.common import is_body
 from ..animation import actions, layers, nla
 from ..rigs.rig_motion import bone_joints, read_any_motion
-from .cleanup import TakeExcerpt
+from ..takes.annotations import annotate, forget
+from ..takes.gate import TakeExcerpt
+from ..takes.record import TakeRecord
 from .motion import joint_tree, motion_frames
 
 
@@ -56,6 +58,9 @@ def _join(
             raise InputError(f'"{following.name}" does not move the bones of {obj.name}. Retarget it first.')
         frames = motion_frames(obj)
         second = read_any_motion(context, obj, frames, fingers=True)
+        if second.fps != first.fps:
+            step, second = second.fps / first.fps, second.resampled(first.fps)
+            frames = frames[0] + step * np.arange(len(second))
         # Fingers, face and the like are not blended, but they come along.
         others = {
             path: actions.read_curves(obj, path, frames)
@@ -71,9 +76,12 @@ def _join(
     whole = own[0] + np.arange(len(joined))
     excerpt = TakeExcerpt(take, joined, whole, slice(start, len(joined)), np.ones(len(joined.skeleton), bool))
     message = excerpt.write(context, obj, joined, "Joined")
-    cut = (len(first) - start) // 2
+    cut, record = (len(first) - start) // 2, TakeRecord.of(obj)
+    forget(record, whole[start:])
+    annotate(record, joined[start:], whole[start:])
     for path, values in others.items():
-        actions.write_curves(obj, path, whole[start + cut :], values[cut:], keep_outside=True)
+        actions.hold_outside(obj, path, whole[start + cut], whole[-1], (whole[0], whole[-1]))
+        actions.write_curves(obj, path, whole[start + cut :], values[cut:], keep_outside=True, sparse=True)
     return message, int(whole[-1])
 
 

@@ -6,10 +6,9 @@ that fixed rotation, a bone's world rotation is its joint's times `joint_from_bo
 
 import json
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
-from bpy.types import Context, Object
+from bpy.types import Context, Object, PoseBone
 from mathutils import Vector
 
 from ....core.body.fingers import with_fingers
@@ -22,13 +21,14 @@ from ....core.geometry import quaternions
 from ...properties.common import is_body
 from ..animation import actions, layers, nla
 from ..animation.sampling import pose_matrices, world_matrices
-from ..animation.transforms import write_locations, write_rotations
+from ..animation.transforms import write_poses
 from ..objects import select_only
+from ..takes.annotations import annotate, annotated
+from ..takes.record import TakeRecord
 from ..units import adopt_rate, earliest_end, metres_per_unit, scene_fps
 from ..viewport import bring_into_view
-from .build import add_body
+from .build import add_body, applied_rotation
 
-_ABSENT = "mocap_absent"  # on the action: the frames in which the pose only holds
 _Y_UP_FROM_Z_UP = quaternions.conjugate(quaternions.Z_UP_FROM_Y_UP)
 
 
@@ -59,6 +59,8 @@ def add_motions(
         armature.mocap_body.summary = summary
         retimed = motion if motion.fps == fps else motion.resampled(fps)
         write_motion(context, armature, retimed, first_frame, new_action=armature.name)
+        TakeRecord.of(armature).update(fps=float(fps), first_fps=float(fps))
+        armature.mocap_body["recorded"] = True
         last_frame = max(last_frame, first_frame + len(retimed) - 1)
         armatures.append(armature)
     scene.frame_end = last_frame
@@ -105,7 +107,10 @@ def read_motion(
     unit = metres_per_unit(context.scene)
     heads = np.array([armature.data.bones[name].head_local for name in names])
     size = np.cbrt(np.linalg.det(world[0, 0])) * unit
-    rest = quaternions.rotate(_Y_UP_FROM_Z_UP, heads - heads[0]) * size + armature.mocap_body.rest_pelvis[:]
+    rest = (
+        quaternions.rotate(body_from_armature(armature), heads - heads[0]) * size
+        + armature.mocap_body.rest_pelvis[:]
+    )
     skeleton = Skeleton(names, parents, rest)
     bone_from_joint = quaternions.conjugate(_joint_from_bone(armature, names))
     rotations = skeleton.to_local(quaternions.multiply(quaternions.rotation_part(world), bone_from_joint))
@@ -117,14 +122,15 @@ def read_motion(
         scene_fps(context.scene),
         betas,
     )
-    absent = _is_absent(armature, frames)
-    return replace(motion, present=~absent) if absent.any() else motion
+    return annotated(context.scene, armature, motion, frames)
 
 
 def posed_points(context: Context, armature: Object, bones: Sequence[str], offsets: np.ndarray) -> np.ndarray:
     """(P, 3) in Blender's world: landmarks on the armature as it is posed now, keyed or not."""
     check_body(armature)
-    arms = quaternions.rotate(quaternions.Z_UP_FROM_Y_UP, offsets) / metres_per_unit(context.scene)
+    arms = quaternions.rotate(quaternions.conjugate(body_from_armature(armature)), offsets) / metres_per_unit(
+        context.scene
+    )
     points = []
     for name, arm in zip(bones, arms.tolist(), strict=True):
         bone = armature.pose.bones[name]
@@ -141,12 +147,14 @@ def write_motion(
     *,
     new_action: str | None = None,
     joints: np.ndarray | None = None,
+    carriers: np.ndarray | None = None,
 ) -> None:
     """Keys `motion` from `first_frame` on. Keys on other frames, the root bone and the object stay.
 
     With `new_action`, they go into a copy of the action under that name, and the original is kept.
     Joints are matched by name, and those that either side lacks are left out.
     `joints` (J,) bool limits the keys to some bones. With NLA strips, call it within `BaseTake.alone`.
+    `carriers` are the `pelvis_carriers` from when the motion was read.
     """
     check_body(armature)
     if armature.library:
@@ -156,17 +164,8 @@ def write_motion(
     shared = np.flatnonzero(np.isin(motion.skeleton.names, joint_tree(armature)[0]))
     names = [motion.skeleton.names[joint] for joint in shared]
     bones = [armature.pose.bones[name] for name in names]
-    pelvis = bones[0]
-    # The pelvis as it would stand without keys of its own.
-    carrier = world_matrices(context, armature, frames)
-    if pelvis.parent:
-        parent_pose = pose_matrices(context, armature, [pelvis.parent.name], frames)[:, 0]
-        carrier = carrier @ parent_pose @ np.linalg.inv(pelvis.parent.bone.matrix_local)
-    carrier = carrier @ np.array(pelvis.bone.matrix_local)
-    if (np.linalg.det(carrier) <= 0).any():
-        raise InputError(f"{armature.name} has a negative or zero scale. Clear its scale.")
-    offset = motion.root / metres_per_unit(context.scene) - carrier[:, :3, 3]
-    locations = np.linalg.solve(carrier[:, :3, :3], offset[..., None])[..., 0]
+    carrier = pelvis_carriers(context, armature, frames) if carriers is None else carriers
+    locations = np.linalg.solve(carrier[:, :3, :3], (motion.root - carrier[:, :3, 3])[..., None])[..., 0]
 
     joint_from_bone = _joint_from_bone(armature, names)
     bone_quats = quaternions.multiply(motion.rotations[:, shared], joint_from_bone)
@@ -175,16 +174,50 @@ def write_motion(
         quaternions.conjugate(quaternions.rotation_part(carrier)), bone_quats[:, 0]
     )
 
-    if new_action is not None:
-        actions.new_action(armature, new_action, copy=True)
-    if joints is None or joints[0]:
-        write_locations(pelvis, frames, locations, keep_outside=True)
-    for joint, bone in enumerate(bones):
-        if joints is None or joints[shared[joint]]:
-            write_rotations(bone, frames, rotations[:, joint], keep_outside=True)
-    if motion.present is not None:
-        absent = np.union1d(np.setdiff1d(_absent_frames(armature), frames), frames[~motion.present])
-        armature.animation_data.action[_ABSENT] = absent.astype(int).tolist()
+    if new_action is not None or not actions.action_of(armature):
+        actions.new_action(armature, new_action or f"{armature.name}Action", copy=True)
+    channels = [
+        (bone, None if joint else locations, rotations[:, joint])
+        for joint, bone in enumerate(bones)
+        if joints is None or joints[shared[joint]]
+    ]
+    key_poses(context, armature, motion, frames, channels)
+
+
+def key_poses(
+    context: Context,
+    obj: Object,
+    motion: Motion,
+    frames: np.ndarray,
+    channels: Sequence[tuple[PoseBone, np.ndarray | None, np.ndarray | None]],
+) -> None:
+    """Keys the locations and rotations with which any rig plays `motion`, and records the rest of it."""
+    with (record := TakeRecord.of(obj)).rewriting(context.scene):
+        write_poses(obj, frames, channels)
+        record.slot = actions.slot_handle(obj.animation_data)  # an empty action has only now got one
+    annotate(record, motion, frames)
+
+
+def pelvis_carriers(context: Context, armature: Object, frames: np.ndarray) -> np.ndarray:
+    """(F, 4, 4) the pelvis in the world, in metres, as it would stand without keys of its own."""
+    check_body(armature)
+    pelvis, carrier = (
+        armature.pose.bones[joint_tree(armature)[0][0]],
+        world_matrices(context, armature, frames),
+    )
+    if pelvis.parent:
+        parent_pose = pose_matrices(context, armature, [pelvis.parent.name], frames)[:, 0]
+        carrier = carrier @ parent_pose @ np.linalg.inv(pelvis.parent.bone.matrix_local)
+    carrier = carrier @ np.array(pelvis.bone.matrix_local)
+    if (np.linalg.det(carrier) <= 0).any():
+        raise InputError(f"{armature.name} has a negative or zero scale. Clear its scale.")
+    carrier[:, :3] *= metres_per_unit(context.scene)
+    return carrier
+
+
+def body_from_armature(armature: Object) -> np.ndarray:
+    """The quaternion from the armature's axes to those of the body's zero pose."""
+    return quaternions.multiply(_Y_UP_FROM_Z_UP, quaternions.conjugate(applied_rotation(armature)))
 
 
 def check_body(armature: Object) -> None:
@@ -199,22 +232,4 @@ def check_body(armature: Object) -> None:
 
 def _joint_from_bone(armature: Object, names: Sequence[str]) -> np.ndarray:
     rest = np.array([np.array(armature.data.bones[name].matrix_local) for name in names])
-    return quaternions.multiply(_Y_UP_FROM_Z_UP, quaternions.rotation_part(rest))
-
-
-def _is_absent(armature: Object, frames: np.ndarray) -> np.ndarray:
-    if not nla.is_stacked(armature):
-        return np.isin(np.rint(frames), _absent_frames(armature))
-    absent = np.zeros(len(frames), bool)
-    for entry in layers.split_stack(armature)[0]:
-        if (take := layers.as_take([entry])).linear:
-            inside = (frames >= entry.frames[0]) & (frames <= entry.frames[1])
-            absent[inside] = np.isin(
-                np.rint(take.action_frames(frames[inside])), entry.action.get(_ABSENT, [])
-            )
-    return absent
-
-
-def _absent_frames(armature: Object) -> np.ndarray:
-    action = actions.action_of(armature)
-    return np.array(action.get(_ABSENT, []) if action else [], dtype=int)
+    return quaternions.multiply(body_from_armature(armature), quaternions.rotation_part(rest))

@@ -16,17 +16,21 @@ from ....core.geometry import quaternions
 from ....core.geometry.paths import runs
 from ...properties.common import is_body
 from ...properties.controls import CONTROL_JOINTS
+from ...properties.pins import own_pins
 from ...settings import TOOLS
 from ..animation import layers
 from ..animation.layers import BaseTake
 from ..animation.sampling import pose_matrices, world_matrices
-from ..rigs.convert import bind_rig
 from ..rigs.rig_motion import bone_joints, read_any_motion, write_any_motion
-from ..units import metres_per_unit, scene_fps
-from . import pin_changes
-from .cleanup import own_action, source_name
-from .motion import motion_frames
-from .under_layers import carried_over, replaced_joints
+from ..rigs.travelling import home_basis, home_matrix
+from ..takes import held_pins, pin_list
+from ..takes.annotations import played_fps
+from ..takes.record import TakeRecord
+from ..takes.versions import new_version
+from ..units import metres_per_unit
+from .build import ROOT, applied_rotation
+from .motion import motion_frames, pelvis_carriers
+from .under_layers import carried_over, yielding_joints
 
 
 def add_pin(
@@ -49,7 +53,7 @@ def add_pin(
     pin = stored.pins.add()
     try:
         pin.bone, pin.start, pin.end = bone, start, end
-        pin.ease = round(TOOLS.pin_ease * scene_fps(context.scene))
+        pin.ease = round(TOOLS.pin_ease * played_fps(context.scene, obj))
         for name, value in settings.items():
             setattr(pin, name, value)
         frame = np.array([max(start, frames[0])])
@@ -59,6 +63,7 @@ def add_pin(
         raise
     stored.stamp()
     stored.index = len(stored.pins) - 1
+    pin_list.update_list(obj)
     return pin
 
 
@@ -66,19 +71,20 @@ def apply_all(context: Context, obj: Object) -> tuple[str, list[str]]:
     """Returns a line for the status bar, and the problems of pins that are not met."""
     obj.mocap_pins.check_version(obj.name)
     pins, names = _enabled(context, obj), []
-    for pin in obj.mocap_pins.pins:
+    for pin in own_pins(obj):
         pin.problem = ""
     first, last = motion_frames(obj)[[0, -1]].tolist()
     takes = layers.editable_takes(obj, (first, last))
     plans = [(take, _plan(obj, take, pins)) for take in takes]
     for take, spans in plans:
         if spans:
-            with take.alone(obj):
-                own_action(obj, "Pinned", unless=f"{source_name(obj)} Pinned")
-                take = take.holding(obj.animation_data.action)
+            with take.alone(obj), new_version(context, obj, "Pinned", reuse="Pinned") as record:
+                take = take.holding(record.action)
             names.append(f'"{take.action.name}"')
             for span in spans:
                 _apply(context, obj, take, pins, span)
+            with take.alone(obj):  # only now are all of them placed
+                remember_pins(context, obj, take, TakeRecord.of(obj))
     for pin in pins:
         if not any(_span(take, pin) for take in takes):
             pin.problem = f"{_title(pin)} lies outside the take. Change its frames."
@@ -86,21 +92,45 @@ def apply_all(context: Context, obj: Object) -> tuple[str, list[str]]:
     return f"Met {len(pins) - len(problems)} of {len(pins)} pins in {', '.join(names) or obj.name}", problems
 
 
-def apply_again(context: Context, obj: Object, rewritten: Sequence[tuple[int, int, int]]) -> list[str]:
-    """After a tool, in the action that it left. Returns warnings."""
-    try:
-        pins = _enabled(context, obj)
-        first, last = motion_frames(obj)[[0, -1]].tolist()
-        for take in layers.editable_takes(obj, (first, last)):
-            own = [
-                (start, end) for action, start, end in rewritten if action == take.action.get().session_uid
-            ]
-            for span in _plan(obj, take, pins) if own else ():
-                if any(start <= span[1] and end >= span[0] for start, end in own):
-                    _apply(context, obj, take, pins, span)
-    except InputError as error:
-        return [f"The pins were not applied again. {error}"]
-    return [pin.problem for pin in pins if pin.problem]
+def remember_pins(context: Context, obj: Object, take: BaseTake, record: TakeRecord) -> None:
+    """Records the list's pins as those that the take meets."""
+    applied = [
+        pin_list.described(pin, record, span, joint_of(context, obj, pin.bone), _leader(context, obj, pin))
+        for pin in _enabled(context, obj)
+        if (span := _span(take, pin))
+    ]
+    pin_list.store_applied(record, applied)
+
+
+def lift_pins(context: Context, obj: Object, take: BaseTake, frames: np.ndarray, lift: float) -> None:
+    """After the action's `frames` were raised by `lift` metres, the pins that follow nothing go along."""
+    for pin in own_pins(obj) if lift and take.linear else ():
+        if (
+            pin.target is None
+            and (span := _span(take, pin))
+            and frames[0] <= (span[0] + span[1]) / 2 <= frames[-1]
+        ):
+            axes = stage_matrix(context, obj, pin.start)[:3, :3] * metres_per_unit(context.scene)
+            pin.location = np.array(pin.location) + np.linalg.solve(axes, (0, 0, lift))
+
+
+def restage(pin: Any, new_from_old: np.ndarray) -> None:
+    """Measures the pin's place from another origin."""
+    pin.location = (new_from_old @ [*pin.location, 1])[:3]
+    pin.rotation = quaternions.multiply(quaternions.rotation_part(new_from_old), np.array(pin.rotation))
+
+
+def stage_matrix(context: Context, obj: Object, frame: int) -> np.ndarray:
+    """(4, 4) where the take stands in the world: the armature's origin, as the root bone has moved it."""
+    frames = np.array([frame])
+    if not is_body(obj):
+        return home_matrix(obj) if home_basis(obj) is not None else world_matrices(context, obj, frames)[0]
+    bones, built = obj.data.bones, np.eye(4)
+    built[:3, :3] = quaternions.to_matrix(applied_rotation(obj))
+    built[:3, 3] = bones[ROOT].head_local if ROOT in bones else 0.0
+    carrier = pelvis_carriers(context, obj, frames)[0]
+    carrier[:3] /= metres_per_unit(context.scene)
+    return carrier @ np.linalg.inv(bones["pelvis"].matrix_local) @ built
 
 
 def joint_of(context: Context, obj: Object, bone: str) -> str:
@@ -129,7 +159,7 @@ def _joints_by_bone(context: Context, obj: Object) -> dict[str, str]:
 
 
 def _enabled(context: Context, obj: Object) -> list[Any]:
-    pins = [pin for pin in obj.mocap_pins.pins if pin.enabled and (pin.use_position or pin.use_rotation)]
+    pins = [pin for pin in own_pins(obj) if pin.enabled and (pin.use_position or pin.use_rotation)]
     for pin in pins:
         _check(context, obj, pin)
     return pins
@@ -164,7 +194,7 @@ def _leader(context: Context, obj: Object, pin: Any) -> str | None:
 def _carriers(context: Context, obj: Object, pin: Any, frames: np.ndarray) -> np.ndarray:
     """(F, 4, 4): what the pin's location and rotation are relative to, in Blender's units."""
     if pin.target is None:
-        return np.repeat(world_matrices(context, obj, np.array([pin.start])), len(frames), axis=0)
+        return np.tile(stage_matrix(context, obj, pin.start), (len(frames), 1, 1))
     world = world_matrices(context, pin.target, frames)
     if pin.target.type == "ARMATURE" and pin.target_bone:
         world = world @ pose_matrices(context, pin.target, [pin.target_bone], frames)[:, 0]
@@ -197,24 +227,24 @@ def _plan(obj: Object, take: BaseTake, pins: Sequence[Any]) -> list[tuple[int, i
     spans = [span for pin in pins if (span := _span(take, pin))]
     with take.alone(obj):
         frames = motion_frames(obj)
-        mask = np.isin(frames, pin_changes.changed_frames(obj))
+        mask = held_pins.changed_frames(TakeRecord.of(obj), frames)
     for first, last, ease in spans:
         mask |= (frames >= first - ease) & (frames <= last + ease)
     return [(int(frames[run.start]), int(frames[run.stop - 1])) for run in runs(mask)]
 
 
 def _apply(context: Context, obj: Object, take: BaseTake, pins: Sequence[Any], span: tuple[int, int]) -> None:
-    margin = round(TOOLS.pin_margin * scene_fps(context.scene))
+    margin = round(TOOLS.pin_margin * played_fps(context.scene, obj))
     with take.alone(obj):
         frames = motion_frames(obj)
         frames = frames[(frames >= span[0] - margin) & (frames <= span[1] + margin)]
         keyed = read_any_motion(context, obj, frames)
-        base = unpinned = pin_changes.without_pins(obj, keyed, frames)
+        base = unpinned = held_pins.with_changes(
+            keyed, held_pins.read_changes(TakeRecord.of(obj), keyed, frames), -1.0
+        )
     shown, rows = take.scene_frames(frames), slice(span[0] - frames[0], span[1] - frames[0] + 1)
     own = [(pin, at) for pin in pins if (at := _span(take, pin)) and span[0] <= at[1] and at[0] <= span[1]]
-    joints = ~replaced_joints(context, obj, base.skeleton.names)
-    if not is_body(obj):
-        joints &= np.isin(base.skeleton.names, list(bind_rig(context, obj).controls.witnesses))
+    joints = yielding_joints(context, obj, base.skeleton.names)
     played = read_any_motion(context, obj, shown)
     # Only Combine layers on our own armatures can be undone exactly; the rest takes a few rounds.
     for _ in range(TOOLS.pin_rounds):
@@ -222,9 +252,13 @@ def _apply(context: Context, obj: Object, take: BaseTake, pins: Sequence[Any], s
         goals = [_goal(context, obj, pin, at, frames[0], shown, played, wanted) for pin, at in own]
         pinned = apply_pins(wanted, goals, joints)
         with take.alone(obj):
-            write_any_motion(context, obj, carried_over(pinned, played, keyed)[rows], span[0])
+            solved = carried_over(pinned, played, keyed)
+            write_any_motion(
+                context, obj, replace(keyed, rotations=solved.rotations, root=solved.root)[rows], span[0]
+            )
             base = keyed = read_any_motion(context, obj, frames)
-            pin_changes.record(obj, unpinned[rows], keyed[rows], frames[rows])
+            changes = held_pins.changes_between(unpinned[rows], keyed[rows])
+            held_pins.write_changes(TakeRecord.of(obj), changes, keyed[rows], frames[rows])
         played = read_any_motion(context, obj, shown)
         if all(goal.is_met(played, 0.4) or not goal.is_met(pinned) for goal in goals):
             break

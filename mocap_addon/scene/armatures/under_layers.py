@@ -9,6 +9,7 @@ from ....core.body.motion import Motion
 from ....core.geometry import quaternions
 from ...properties.common import is_body
 from ..animation import layers
+from ..rigs.convert import bind_rig
 from ..rigs.rig_motion import bone_joints
 
 
@@ -19,11 +20,14 @@ def carried_over(motion: Motion, source: Motion, target: Motion) -> Motion:
     return replace(motion, rotations=rotations, root=motion.root + target.root - source.root)
 
 
-def replaced_joints(context: Context, obj: Object, names: tuple[str, ...]) -> np.ndarray:
-    """(J,) bool: the joints that a Replace layer overrides, so that the take has no say in them."""
+def yielding_joints(context: Context, obj: Object, names: tuple[str, ...]) -> np.ndarray:
+    """(J,) bool: the joints that the rig has and no Replace layer overrides, so that the take moves them."""
     entries = [
         entry for entry in layers.split_stack(obj)[1] if entry.blend_type == "REPLACE" and entry.full_strength
     ]
     bones = {bone for entry in entries for bone in layers.keys_by_bone(obj, entry)}
     joint_of = bone_joints(context, obj) if bones and not is_body(obj) else {}
-    return np.isin(names, [joint_of.get(bone, bone) for bone in bones])
+    joints = ~np.isin(names, [joint_of.get(bone, bone) for bone in bones])
+    return (
+        joints if is_body(obj) else joints & np.isin(names, list(bind_rig(context, obj).controls.witnesses))
+    )

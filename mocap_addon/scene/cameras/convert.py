@@ -104,8 +104,13 @@ def read_camera(context: Context, obj: Object, frames: np.ndarray | None = None)
     return camera if moves else camera.at(0)
 
 
-def read_views(context: Context, objects: Sequence[Object]) -> list[View]:
-    """The cameras as they stand in the scene, with their footage."""
+def read_views(
+    context: Context, objects: Sequence[Object], timing: Timing | None = None, starts: Sequence[float] = ()
+) -> list[View]:
+    """The cameras as they stand in the scene, with their footage.
+
+    `starts` are the frames of each camera's own keys at which the timeline begins, if not the timing's.
+    """
     owners: dict[Path, Object] = {}
     for obj in objects:
         if not obj.data.mocap.footage:
@@ -117,8 +122,9 @@ def read_views(context: Context, objects: Sequence[Object]) -> list[View]:
             footage.load(context.scene, obj.data)
         if owners.setdefault(path, obj) != obj:
             raise InputError(f"{owners[path].name} and {obj.name} have the same footage. Give each its own.")
-    timing = Timing.of(context.scene, [obj.data for obj in objects])
-    return [_view(context, obj, timing) for obj in objects]
+    timing = timing or Timing.of(context.scene, [obj.data for obj in objects])
+    starts = starts or [timing.start_frame] * len(objects)
+    return [_view(context, obj, timing, round(start)) for obj, start in zip(objects, starts, strict=True)]
 
 
 def move_cameras(context: Context, objects: Sequence[Object], new_from_old: Similarity) -> None:
@@ -157,14 +163,16 @@ def _inspect(obj: Object, path: Path) -> None:
         raise InputError(f"{obj.name}: {error}") from error
 
 
-def _view(context: Context, obj: Object, timing: Timing) -> View:
+def _view(context: Context, obj: Object, timing: Timing, keys_start: int) -> View:
     settings = obj.data.mocap
     frames = None
     if sampling.may_move(obj) or obj.data.animation_data:
         # Keypoints may not say how long they are; the camera then holds its pose beyond its animation.
         keys = [nla.frame_range(block) for block in (obj, obj.data, obj.parent) if block]
         frames = _footage_frames(
-            obj, timing, max([context.scene.frame_end, *(key[1] for key in keys if key)])
+            obj,
+            replace(timing, start_frame=keys_start),
+            max([context.scene.frame_end, *(key[1] for key in keys if key)]),
         )
     muted = tuple(timing.timeline_range(*sorted((span.start, span.end))) for span in settings.muted)
     keypoint_format = None if settings.keypoint_format == "AUTO" else settings.keypoint_format

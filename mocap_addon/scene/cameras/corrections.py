@@ -20,7 +20,7 @@ from ....core.video.input.corrections import (
     corrected_path,
     limb_columns,
 )
-from ...properties.solve import solved_armature
+from ...properties.common import solved_armature
 from ..units import scene_fps
 from .lenses import orientation_of, read_lens
 from .records import read_marks

@@ -1,4 +1,7 @@
-"""What an armature remembers of its solve: the marks of core/video/review.py, by camera and frame."""
+"""What an armature keeps for the review of its solve: the marks of core/video/review.py, by camera and frame.
+
+They lie on the footage's frames, and are too large to be copied with every version of the take.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,12 +10,15 @@ import numpy as np
 from bpy.types import Object
 
 from ....core.body.model import built_in_body
+from ....core.body.motion import DOUBT
 from ....core.errors import InputError
 from ....core.geometry.paths import listed_ranges
 from ....core.video.fit.keypoint_model import keypoint_landmarks
 from ....core.video.review import ERROR, MARK_SIZE
 from ....core.video.types import Performance, Solve
 from ..stored import array_view, store_array
+from ..takes.annotations import CHANNEL, playing_records
+from ..takes.sources import source_frames
 
 
 def start_record(
@@ -56,7 +62,7 @@ def update_record(
         errors = stored[..., ERROR][np.isfinite(stored[..., ERROR])]
         entry.error = np.median(errors) if errors.size else -1.0
     array_view(record, "poorly_seen")[rows[inside]] = poorly_seen[inside]
-    armature.mocap_body.summary = _summary(record)
+    armature.mocap_body.summary = _summary(armature)
     armature.update_tag()
 
 
@@ -65,28 +71,25 @@ def read_marks(armature: Object, entry: Any) -> np.ndarray:
     return array_view(entry, "marks").reshape(armature.mocap_record.frames, -1, MARK_SIZE)
 
 
-def store_doubt(armature: Object, frames: np.ndarray, doubt: np.ndarray) -> None:
-    """From 1 up, the solve does not trust a frame."""
-    record = armature.mocap_record
-    if "doubt" not in record:
-        store_array(record, "doubt", np.zeros(record.frames, dtype=np.float32))
-    rows = frames - record.first_frame
-    inside = (rows >= 0) & (rows < record.frames)
-    array_view(record, "doubt")[rows[inside]] = doubt[inside]
-
-
-def doubtful_frames(record: Any) -> np.ndarray:
-    """(frames,) bool. A released solve stored no doubt."""
-    return array_view(record, "doubt") >= 1 if "doubt" in record else np.zeros(record.frames, dtype=bool)
+def shown_frames(armature: Object) -> tuple[np.ndarray, np.ndarray]:
+    """For each row of the marks, the scene frame on which the take plays it, and whether it is doubtful."""
+    stored = armature.mocap_record
+    frames = stored.first_frame + np.arange(stored.frames)
+    for take, record in reversed(playing_records(armature)):
+        if take.linear and record.get("identity", "") == stored.get("take"):
+            own = source_frames(record, (frames - stored["start_frame"]) / record.get("first_fps"))
+            doubt = record.read(CHANNEL + DOUBT, own)
+            doubtful = np.zeros(len(frames), bool) if doubt is None else doubt[:, 0] >= 1
+            return np.rint(take.scene_frames(own)).astype(int), doubtful
+    return frames, np.zeros(len(frames), bool)
 
 
 def doubtful_spans(armature: Object) -> np.ndarray:
     """(N, 2) scene frames between which the solve is not to be trusted."""
-    record = armature.mocap_record
-    poor = (array_view(record, "poorly_seen") > 0) | doubtful_frames(record)
-    return (
-        np.flatnonzero(np.diff(poor, prepend=False, append=False)).reshape(-1, 2) + record.first_frame - 0.5
-    )
+    frames, doubtful = shown_frames(armature)
+    poor = (array_view(armature.mocap_record, "poorly_seen") > 0) | doubtful
+    rows = np.flatnonzero(np.diff(poor, prepend=False, append=False)).reshape(-1, 2) - (0, 1)
+    return np.sort(frames[rows], axis=1) + (-0.5, 0.5)
 
 
 def read_landmarks(armature: Object) -> tuple[list[str], np.ndarray]:
@@ -110,10 +113,11 @@ def record_cameras(armature: Object) -> list[Object]:
     return cameras
 
 
-def _summary(record: Any) -> str:
-    found = {"poorly seen": array_view(record, "poorly_seen") > 0, "doubtful": doubtful_frames(record)}
+def _summary(armature: Object) -> str:
+    record, (frames, doubtful) = armature.mocap_record, shown_frames(armature)
+    found = {"poorly seen": array_view(record, "poorly_seen") > 0, "doubtful": doubtful}
     parts = [
-        f"{rows.sum()} {kind}: {listed_ranges(rows, record.first_frame)}"
+        f"{rows.sum()} {kind}: {listed_ranges(rows, int(frames[0]))}"
         for kind, rows in found.items()
         if rows.any()
     ]

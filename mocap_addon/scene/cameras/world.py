@@ -12,10 +12,11 @@ from ....core.calibration.world.stature import BodyPoints
 from ....core.errors import InputError
 from ....core.geometry.alignment import Similarity
 from ....core.ground.floor import find_floor
+from ... import preferences
 from ...properties.cameras import current_camera, scene_cameras, selected_cameras
-from ...properties.common import is_body
-from ...properties.markers import is_take, solved_bodies
-from ...properties.solve import solved_armature
+from ...properties.common import is_body, solved_armature
+from ...properties.marker_objects import is_take
+from ...properties.markers import solved_bodies
 from ...settings import TOOLS
 from ..animation import sampling
 from ..armatures.motion import read_motion
@@ -98,6 +99,12 @@ def body_height(context: Context, armature: Object, model: BodyModel) -> float:
         raise InputError(f"{armature.name} was solved with another body file. Choose it in the preferences.")
     context.view_layer.update()
     return model.height(np.array(armature.mocap_body["betas"])) * armature.matrix_world.median_scale
+
+
+def set_height(context: Context, armature: Object, height: float) -> None:
+    """Resizes the solve and its camera's world about the floor, so that the picture still fits."""
+    scale = height / body_height(context, armature, preferences.body_model())
+    move_world(context, Similarity(np.eye(3), np.zeros(3), scale))
 
 
 def _onto_floor(up: np.ndarray, height: float, centre: np.ndarray) -> Similarity:

@@ -1,19 +1,20 @@
 """Keys what the controls do on the armature's own bones, and removes them."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 
 import bpy
 import numpy as np
 from bpy.types import Context, Object
 
-from ....core.body.motion import Motion
 from ....core.geometry import quaternions
 from ...properties.controls import STORED, control_bones, control_constraints
 from ..animation import actions, layers, nla
-from ..armatures.cleanup import own_action
 from ..armatures.motion import motion_frames, read_motion, write_motion
 from ..armatures.under_layers import carried_over
 from ..objects import select_only
+from ..takes.record import TakeRecord
+from ..takes.versions import new_version
 from .build import COLLECTIONS
 
 _UNCHANGED = 1e-4  # radians and metres
@@ -29,7 +30,7 @@ def bake_controls(context: Context, obj: Object) -> str:
         layers.mute_controls(obj, undo)
         played = read_motion(context, obj, frames, fingers=True)
     if not _fits_under_the_layers(obj, takes, paths):
-        name = _flatten(context, obj, wanted, int(frames[0]))
+        name = _flatten(context, obj, frames)
         return (
             f'Baked all strips and layers into "{name}", as they cannot be kept apart. Their tracks are muted'
         )
@@ -43,9 +44,15 @@ def bake_controls(context: Context, obj: Object) -> str:
             baked = carried_over(wanted[rows], played[rows], base)
             joints = quaternions.angle_between(baked.rotations, base.rotations).max(0) > _UNCHANGED
             joints[0] |= np.abs(baked.root - base.root).max() > _UNCHANGED
-            own_action(obj, "Baked", always=True)
-            write_motion(context, obj, baked, int(own[0]), joints=joints)
-            actions.remove_slot_curves(*actions.top_action(obj.animation_data), paths)
+            with new_version(context, obj, "Baked"):
+                write_motion(
+                    context,
+                    obj,
+                    replace(base, rotations=baked.rotations, root=baked.root),
+                    int(own[0]),
+                    joints=joints,
+                )
+                actions.remove_slot_curves(*actions.top_action(obj.animation_data), paths)
             names.append(f'"{obj.animation_data.action.name}"')
     _remove_offset_layers(obj, paths)
     _remove_controls(context, obj)
@@ -80,7 +87,10 @@ def _fits_under_the_layers(obj: Object, takes: list[layers.BaseTake], paths: tup
     return True
 
 
-def _flatten(context: Context, obj: Object, motion: Motion, first_frame: int) -> str:
+def _flatten(context: Context, obj: Object, frames: np.ndarray) -> str:
+    with ExitStack() as undo:  # the animator's constraints stay, and must not act twice
+        layers.mute_constraints(obj, obj.pose.bones.keys(), undo)
+        motion = read_motion(context, obj, frames, fingers=True)
     animation, name = obj.animation_data, f"{layers.take_name(obj)} Baked"
     _remove_controls(context, obj)
     action = actions.new_action(obj, name)
@@ -89,7 +99,8 @@ def _flatten(context: Context, obj: Object, motion: Motion, first_frame: int) ->
         if track.is_solo:
             track.is_solo = False
         track.mute = True
-    write_motion(context, obj, motion, first_frame)
+    write_motion(context, obj, motion, int(frames[0]))
+    TakeRecord.of(obj).update(fps=motion.fps, first_fps=motion.fps)
     return str(action.name)
 
 

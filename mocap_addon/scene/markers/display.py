@@ -8,7 +8,8 @@ from bpy.types import Context, Object
 
 from ....core.markers.repair.neighbours import find_sticks, sample_frames
 from ....core.observations.marker_take import is_unlabelled
-from ...properties.markers import display_cache, markers_of
+from ...properties.marker_objects import markers_of
+from ...properties.markers import display_cache
 from ..animation import actions
 from . import player, tracks
 from .results import read_problems

@@ -1,10 +1,7 @@
 """What is known about a take in the scene: its problems, its layouts and its solved performers."""
 
 import json
-import math
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +14,9 @@ from ....core.markers.repair.ranking import ranked
 from ....core.markers.subject.fitted_body import FittedSubject
 from ....core.observations.marker_take import MarkerTake
 from ...paths import absolute_path
-from ...properties.markers import display_cache, solved_bodies, update_timeline
-from ..animation import layers, nla
-from ..armatures import pin_changes
-from ..armatures.motion import read_motion
+from ...properties.markers import display_cache, update_timeline
+from ..takes.sources import note_source
+from .takes import world_from_take
 
 _MOST_PROBLEMS = 3000  # a longer list makes the sidebar lag
 
@@ -74,7 +70,7 @@ def chosen_layout(context: Context) -> str | None:
 def read_layouts(root: Object) -> dict[str, Layout]:
     """By subject prefix, as the labeller left them."""
     texts = json.loads(root.mocap_take.layouts or "{}")
-    return {subject: _parsed(root, text) for subject, text in texts.items()}
+    return {subject: parsed_layout(root, text) for subject, text in texts.items()}
 
 
 def write_layouts(root: Object, layouts: Mapping[str, Layout]) -> None:
@@ -83,47 +79,37 @@ def write_layouts(root: Object, layouts: Mapping[str, Layout]) -> None:
     )
 
 
-def write_performers(root: Object, performers: Sequence[FittedSubject], armatures: Sequence[Object]) -> None:
+def write_performers(
+    context: Context, root: Object, performers: Sequence[FittedSubject], armatures: Sequence[Object]
+) -> None:
     root.mocap_take.bodies.clear()
     for performer, armature in zip(performers, armatures, strict=True):
         body = root.mocap_take.bodies.add()
         body.name, body.armature = performer.name, armature
         body.offsets = layout_text(Layout(performer.name, performer.landmarks, performer.noise))
+        note_markers(context, armature, root, body.name, body.offsets, root.mocap_take.start_frame)
 
 
-def solved_take(armature: Object, first: int, last: int) -> layers.BaseTake:
-    """The take whose action has the markers' frames `first` to `last`, wherever its strip now plays."""
-    takes = layers.editable_takes(armature)
-    return (
-        takes[0]
-        if len(takes) == 1
-        else layers.only_take(armature, layers.editable_takes(armature, (first, last)))
+def note_markers(
+    context: Context,
+    armature: Object,
+    root: Object,
+    name: str,
+    offsets: str,
+    start: int,
+    placed: np.ndarray | None = None,
+) -> None:
+    """Records that the active action was solved from the markers of that performer."""
+    details = {"markers": root, "performer": name, "offsets": offsets}
+    note_source(
+        context,
+        armature,
+        "MARKERS",
+        start,
+        placed,
+        source_from_markers=world_from_take(context, root),
+        **details,
     )
-
-
-def read_performers(
-    context: Context, root: Object, frames: slice = slice(None), *, with_layers: bool = True
-) -> list[FittedSubject]:
-    """The solved armatures at those frames of the take.
-
-    A body whose strip was moved or trimmed no longer plays with its markers, so its action is read alone.
-    """
-    stored = root.mocap_take
-    scene_frames = stored.start_frame + np.arange(stored.frame_count)[frames] / stored.step
-    performers = []
-    for body in solved_bodies(root):
-        first, last = math.floor(scene_frames[0]), math.ceil(scene_frames[-1])
-        with ExitStack() as scope:
-            if nla.is_stacked(body.armature) and not (with_layers and _in_step(body.armature, first, last)):
-                scope.enter_context(solved_take(body.armature, first, last).alone(body.armature))
-            motion = replace(
-                read_motion(context, body.armature, scene_frames, fingers=True), fps=round(stored.fps, 4)
-            )
-            if not with_layers:
-                motion = pin_changes.without_pins(body.armature, motion, scene_frames)
-        offsets = _parsed(root, body.offsets)
-        performers.append(FittedSubject(body.name, motion, offsets.landmarks, offsets.spread))
-    return performers
 
 
 def chosen_frames(context: Context, root: Object) -> slice:
@@ -142,11 +128,5 @@ def chosen_frames(context: Context, root: Object) -> slice:
     return slice(stored.take_frame(first), stored.take_frame(last) + 1)
 
 
-def _in_step(armature: Object, first: int, last: int) -> bool:
-    takes = layers.base_takes(armature)
-    start, end = takes[0].scene_range
-    return len(takes) == 1 and not takes[0].retimed and start <= first + 1 and end >= last - 1
-
-
-def _parsed(root: Object, text: str) -> Layout:
+def parsed_layout(root: Object, text: str) -> Layout:
     return parse_layout(json.loads(text), Path(root.mocap_take.source))

@@ -16,7 +16,7 @@ from bpy.types import Context, Object
 from ....core.errors import InputError
 from ....core.markers.repair.neighbours import ghost_paths
 from ....core.observations.marker_take import FileSpace, MarkerTake, unique_names
-from ...properties.markers import markers_of
+from ...properties.marker_objects import markers_of
 from ..objects import add_object, select_only
 from ..units import adopt_rate, earliest_end, metres_per_unit, same_rate
 from ..viewport import bring_into_view
@@ -80,7 +80,7 @@ def read_take(
         raise InputError(f"{root.name} has no markers left. Use Restore Imported to get them back.")
     positions = np.empty((stored.frame_count, len(markers), 3))
     flags = np.empty(positions.shape[:2], np.uint8)
-    matrix = _world_from_take(context, root)
+    matrix = world_from_take(context, root)
     for column, obj in enumerate(markers):
         if obj.mode == "EDIT":
             raise InputError(f"{obj.name} is in Edit Mode. Switch to Object Mode.")
@@ -93,7 +93,7 @@ def read_take(
 
 def write_take(context: Context, root: Object, take: MarkerTake) -> None:
     """Replaces the markers with those of `take`. Objects are kept by name, and untouched if unchanged."""
-    matrix = np.linalg.inv(_world_from_take(context, root))
+    matrix = np.linalg.inv(world_from_take(context, root))
     _write_markers(context, root, replace(take, positions=take.positions @ matrix[:3, :3].T + matrix[:3, 3]))
 
 
@@ -122,13 +122,13 @@ def settle(context: Context, root: Object, markers: Sequence[Object] = ()) -> No
 
 def read_ghosts(context: Context, root: Object, markers: Sequence[Object]) -> np.ndarray:
     """(F, M, 3) in the world: where those markers are drawn when they are missing; NaN if nowhere."""
-    matrix = _world_from_take(context, root)
+    matrix = world_from_take(context, root)
     return np.stack([tracks.read_ghost(obj) @ matrix[:3, :3].T + matrix[:3, 3] for obj in markers], axis=1)
 
 
 def write_some(context: Context, root: Object, markers: Sequence[Object], take: MarkerTake) -> None:
     """A column for each of those markers. Quick on a long take, as the others and all ghosts stay."""
-    matrix = np.linalg.inv(_world_from_take(context, root))
+    matrix = np.linalg.inv(world_from_take(context, root))
     for column, obj in enumerate(markers):
         points = take.positions[:, column] @ matrix[:3, :3].T + matrix[:3, 3]
         if not _holds(obj, points, take.flags[:, column]):
@@ -163,7 +163,7 @@ def _take(root: Object, names: tuple[str, ...], positions: np.ndarray, flags: np
     return MarkerTake(names, positions, round(stored.fps, 4), flags, stored.source, space, stored.first_frame)
 
 
-def _world_from_take(context: Context, root: Object) -> np.ndarray:
+def world_from_take(context: Context, root: Object) -> np.ndarray:
     """(4, 4), into metres."""
     context.view_layer.update()
     matrix = np.array(root.matrix_world)

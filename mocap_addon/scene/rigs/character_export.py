@@ -17,9 +17,11 @@ from ....core.formats.io.output import whole_file
 from ....core.geometry import quaternions
 from ...properties.controls import has_controls
 from ..animation import actions, layers, nla
+from ..animation.sampling import posed
 from ..armatures.motion import motion_frames
 from ..objects import select_only
-from ..units import metres_per_unit
+from ..takes.annotations import played_fps
+from ..units import metres_per_unit, set_scene_fps
 from .convert import read_rig
 from .many_takes import add_track, stashed_takes
 from .meshes import skinned_meshes
@@ -27,6 +29,7 @@ from .stand_in import StandIn, add_double, is_control_rig, reparent
 from .travelling import home_basis, home_matrix
 
 Take = tuple[Action, int]  # with its slot
+_LINE_BREAKS = r"[\x00-\x1f\x7f-\x9f\u2028\u2029]"  # and other characters that no file name or line may hold
 
 
 def export_character(context: Context, rig: Object, path: Path) -> int:
@@ -49,7 +52,7 @@ def export_takes(context: Context, rig: Object, path: Path) -> int:
             actions.assign(rig.animation_data, *takes[0])
             _export(context, rig, path, takes, (0, round(max(action.frame_range[1] for action, _ in takes))))
             return len(takes)
-        names = [re.sub(r'[\\/:*?"<>|]', "_", action.name) for action, _ in takes]
+        names = [re.sub(rf'[\\/:*?"<>|]|{_LINE_BREAKS}', "_", action.name) for action, _ in takes]
         for number, (take, name) in enumerate(zip(takes, names, strict=True), start=1):
             twins = sum(other.casefold() == name.casefold() for other in names) > 1
             actions.assign(rig.animation_data, *take)
@@ -76,7 +79,8 @@ def _set_stack_aside(rig: Object, undo: ExitStack) -> None:
 
 def _export(context: Context, rig: Object, path: Path, takes: list[Take], span: tuple[int, int]) -> None:
     exporter = {".fbx": _fbx, ".glb": _gltf, ".bvh": _bvh}[path.suffix.lower()]
-    with whole_file(path) as draft, _scene_kept(context), ExitStack() as undo:
+    with whole_file(path) as draft, _scene_kept(context), posed(), ExitStack() as undo:
+        set_scene_fps(context.scene, played_fps(context.scene, rig))
         context.scene.frame_start, context.scene.frame_end = span
         try:
             outcome = exporter(context, rig, takes, str(draft), undo)
@@ -149,6 +153,8 @@ def _bvh(context: Context, rig: Object, takes: list[Take], filepath: str, undo: 
     stand_in = StandIn(context, rig, from_world, [], _adds_root(context, rig, for_bvh=True), undo)
     skeleton = stand_in.obj
     _bake(context, rig, stand_in)
+    for bone in skeleton.data.bones:  # a name ends with its line
+        bone.name = re.sub(_LINE_BREAKS, "_", bone.name)
     keyed = {curve.data_path for curve in actions.fcurves(skeleton)}
     roots = [bone for bone in skeleton.pose.bones if not bone.parent]
     only_root_slides = not any(
@@ -235,11 +241,13 @@ def _scene_kept(context: Context) -> Iterator[None]:
     active, selected = layer.objects.active, list(layer.objects.selected)
     mode, hidden = active.mode, active.hide_get()
     first, last, current = scene.frame_start, scene.frame_end, scene.frame_current
+    rate = scene.render.fps, scene.render.fps_base
     active.hide_set(False)
     try:
         yield
     finally:
         scene.frame_start, scene.frame_end = first, last
+        scene.render.fps, scene.render.fps_base = rate
         scene.frame_set(current)
         select_only(context, [active, *selected])
         active.select_set(active in selected)

@@ -95,12 +95,16 @@ class RigKeyer:
         obj, frames = self.obj, self.frames
         pose_bone = obj.pose.bones[self.binding.rig.names[bone]]
         if own and own.location:
-            write_locations(pose_bone, frames[own.location.keyed], own.location.values[own.location.keyed])
+            write_locations(
+                pose_bone, frames[own.location.keyed], own.location.values[own.location.keyed], sparse=True
+            )
         else:
             write_locations(pose_bone, frames[:1], np.zeros((1, 3)))
         if own:
             path, keyed = pose_bone.path_from_id(rotation_attribute(pose_bone)), own.rotation.keyed
-            actions.write_curves(obj, path, frames[keyed], own.rotation.values[keyed], group=pose_bone.name)
+            actions.write_curves(
+                obj, path, frames[keyed], own.rotation.values[keyed], group=pose_bone.name, sparse=True
+            )
         else:
             write_rotations(pose_bone, frames[:1], quaternions.identity(1))
         path = pose_bone.path_from_id("scale")

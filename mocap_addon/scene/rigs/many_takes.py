@@ -1,5 +1,6 @@
 """Many takes onto one character: an action each, stashed on the rig, where the export finds them."""
 
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -106,7 +107,8 @@ def _read_file(context: Context, path: Path, settings: Any) -> list[SourceTake]:
         motion = motion if abs(motion.fps - fps) < 1e-4 else motion.resampled(fps)
         name = path.stem if len(motions) == 1 else f"{path.stem} {number}"
         frames = context.scene.frame_start + np.arange(len(motion))
-        takes.append(SourceTake(name, motion, frames, 0.0, own, [f"{path.name}: {note}" for note in notes]))
+        named = [f"{path.name}: {note}" for note in notes]
+        takes.append(SourceTake(name, motion, frames, 0.0, own, named, uuid.uuid4().hex))
     return takes
 
 

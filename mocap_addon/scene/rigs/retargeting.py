@@ -23,7 +23,10 @@ from ...settings import TOOLS
 from ..animation import actions, layers, nla
 from ..animation.sampling import only_keyed, world_matrices
 from ..armatures.motion import motion_frames, read_motion
-from ..units import metres_per_unit
+from ..takes import versions
+from ..takes.annotations import annotate, playing_records
+from ..takes.record import TakeRecord
+from ..units import metres_per_unit, same_rate, scene_fps
 from . import travelling
 from .convert import bind_rig, remember_map
 from .keying import RigKeyer, copy_curves
@@ -38,6 +41,7 @@ class SourceTake:
     floor: float  # where that floor is in the scene, in metres
     volumes: Volumes | None = None  # of a source that is a character itself
     notes: list[str] = field(default_factory=list)
+    identity: str | None = None  # of the take, if it has a record and so knows its rate
 
 
 def retarget(context: Context, source: Object, target: Object, settings: Any) -> tuple[str, list[str]]:
@@ -69,7 +73,15 @@ def read_source(context: Context, source: Object, settings: Any, whole: bool = F
         raise InputError(f"{source.name} has keys that are not numbers. Delete them in the Graph Editor.")
     origin = _origin(context, source, frames)
     motion = replace(motion if known else without_fingers(motion), root=motion.root - origin)
-    return SourceTake(layers.take_name(source), motion, frames, float(origin[2]), volumes, notes)
+    if not same_rate(motion.fps, fps := scene_fps(context.scene)):
+        notes.append(
+            f"{source.name} has {motion.fps:g} fps and the scene {fps:g}, so the motion was resampled."
+        )
+        motion = motion.resampled(fps)
+        frames = frames[0] + np.arange(len(motion))
+    timed = [record.identity() for _, record in playing_records(source) if record.get("fps")]
+    name, floor = layers.take_name(source), float(origin[2])
+    return SourceTake(name, motion, frames, floor, volumes, notes, timed[-1] if timed else None)
 
 
 class Retargeter:
@@ -111,6 +123,13 @@ class Retargeter:
         posed = {binding.rig.index[bone.name] for bone in obj.pose.bones if bone.path_from_id() in paths}
         home = travelling.home_basis(obj)
         keyer, stacked = RigKeyer(context, obj, binding, take.frames), nla.is_stacked(obj)
+        # The same take on the same rig is a new version: it replaces the last, and its pins are still listed.
+        identity = take.identity and f"{take.identity} retargeted"
+        earlier = [
+            record for _, record in playing_records(obj) if identity and record.get("identity") == identity
+        ]
+        for record in earlier:
+            versions.set_aside(record)
         with layers.new_take(obj, name):
             tolerance = settings.tolerance / 1000 if settings.fewer_keys else 0.0
             keyer.write(driven, tolerance, posed, self._finger_bones if own_fingers else ())
@@ -121,6 +140,12 @@ class Retargeter:
                 travelling.key_travel(context, obj, home, driven.travel, take.frames)
             elif home is not None:
                 travelling.go_home(context, obj, home, take.frames, stacked)
+            actions.reach(obj, take.frames[-1])
+            annotate(record := TakeRecord.of(obj), motion, take.frames)
+            if identity:
+                record.update(identity=identity, fps=float(motion.fps), first_fps=float(motion.fps))
+            if earlier:
+                versions.succeed(earlier[-1], record)
             self.action_name = obj.animation_data.action.name
             context.scene.frame_set(context.scene.frame_current, subframe=context.scene.frame_subframe)
             warnings = keyer.warnings(driven, FINGER_LABELS if own_fingers else ())

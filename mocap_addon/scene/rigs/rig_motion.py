@@ -14,8 +14,8 @@ from ....core.retarget.rig import NONE
 from ...properties.common import is_body
 from ..animation import actions, layers
 from ..animation.sampling import pose_matrices, world_matrices
-from ..animation.transforms import write_locations, write_rotations
-from ..armatures.motion import motion_frames, read_motion, write_motion
+from ..armatures.motion import key_poses, motion_frames, read_motion, write_motion
+from ..takes.annotations import annotated
 from ..units import scene_fps
 from .convert import bind_rig, placements
 
@@ -64,7 +64,8 @@ def read_any_motion(
 def read_bound_motion(context: Context, obj: Object, binding: Binding, frames: np.ndarray) -> Motion:
     """With fingers if the rig has any."""
     poses = sample_poses(context, obj, binding, sorted(set(binding.controls.witnesses.values())), frames)
-    return playing.motion_from_poses(binding, poses, scene_fps(context.scene))
+    motion = playing.motion_from_poses(binding, poses, scene_fps(context.scene))
+    return annotated(context.scene, obj, motion, frames)
 
 
 def write_any_motion(
@@ -83,13 +84,9 @@ def write_any_motion(
     layers.require_alone(obj)
     frames = first_frame + np.arange(len(motion))
     changes = (playback or Playback.of(context, obj, frames)).changes(obj, motion)
-    if new_action is not None:
-        actions.new_action(obj, new_action, copy=True)
-    for pose_bone, change in changes:
-        if change.rotations is not None:
-            write_rotations(pose_bone, frames, change.rotations, keep_outside=True)
-        if change.locations is not None:
-            write_locations(pose_bone, frames, change.locations, keep_outside=True)
+    if new_action is not None or not actions.action_of(obj):
+        actions.new_action(obj, new_action or f"{obj.name}Action", copy=True)
+    key_poses(context, obj, motion, frames, [(bone, own.locations, own.rotations) for bone, own in changes])
 
 
 def bone_joints(context: Context, obj: Object) -> dict[str, str]:
