@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -28,3 +30,12 @@ def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Ite
     """The results in the order of `items`."""
     with ThreadPoolExecutor(max(min(len(items), usable_cores(), _MOST_THREADS), 1)) as pool:
         yield from pool.map(function, items)
+
+
+def ahead(items: Generator[Item, None, None], count: int) -> Generator[Item, None, None]:
+    """The `items`, none of which is None, made by another thread up to `count` before they are asked for."""
+    with closing(items), ThreadPoolExecutor(1) as pool:
+        coming = deque(pool.submit(next, items, None) for _ in range(count))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(pool.submit(next, items, None))
+            yield item

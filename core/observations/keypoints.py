@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .background import Background
 from .frame_rate import frame_rate
 from .silhouette import Silhouette
 
@@ -46,6 +47,7 @@ class Keypoints:
     # (F, people, 2, 21, 3) the left and the right hand's x, y and confidence, in the footage's own pixels
     hands: np.ndarray | None = None
     from_footage: np.ndarray | None = None  # (2, 3) from those pixels to `points`, if turned or mirrored
+    background: Background | None = None  # if it was tracked along with the detection
     notes: tuple[str, ...] = ()  # on how the footage was read
 
     def __len__(self) -> int:

@@ -17,11 +17,10 @@ from ..geometry.alignment import Similarity
 from ..geometry.cameras import Camera
 from ..observations.keypoints import Keypoints
 from ..progress import SILENT, Progress
-from ..threads import in_threads
 from .association import camera_check
 from .association.associate import associate
 from .association.observations import MultiViewObservations
-from .background.scenery import Scenery, read_scenery
+from .background.scenery import read_scenery
 from .fit.build import fit_build
 from .fit.keypoint_model import MAIN_PARTS, part_of
 from .fit.state import Fit
@@ -84,9 +83,7 @@ def solve_keypoints(
         performers, others = associate(timeline, keypoints, options.performers, options.person, whereabouts)
         return timeline, performers, missing + others
 
-    sceneries = _read_sceneries(
-        views, keypoints, options, progress.part(0.0, 0.15, "Tracking the background")
-    )
+    sceneries = [read_scenery(*each, options, alone=alone) for each in zip(views, keypoints, strict=True)]
     if not alone:
         views, warnings = with_pans(views, sceneries)
         notes += warnings
@@ -152,7 +149,7 @@ def solve_keypoints(
     if options.fingers:
         used = [None if out else each.at(wanted) for each, out in zip(shot.cameras, left_out, strict=True)]
         performances, warnings = add_fingers(
-            performances, views, keypoints, used, frames[wanted][0], model, on_hands
+            performances, views, keypoints, used, frames[wanted][0], model, on_hands, options.cache_folder
         )
         notes += warnings
     cameras = tuple(
@@ -161,21 +158,6 @@ def solve_keypoints(
     )
     offsets = tuple(view.offset for view in views)
     return Solve(performances, offsets, tuple(notes), world, cameras, orientations)
-
-
-def _read_sceneries(
-    views: Sequence[View], keypoints: Sequence[Keypoints], options: SolveOptions, progress: Progress
-) -> list[Scenery]:
-    def read(index: int) -> Scenery:
-        return read_scenery(
-            views[index],
-            keypoints[index],
-            options,
-            alone=len(views) == 1,
-            progress=SILENT if index else progress,
-        )
-
-    return list(in_threads(read, range(len(views))))
 
 
 def _if_changed(camera: Camera, given: Camera, world: Similarity | None) -> Camera | None:

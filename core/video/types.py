@@ -77,6 +77,11 @@ class SolveOptions:
         """Whether a range is solved again, so that the rest of the take has settled the world."""
         return self.frames is not None and self.betas is not None
 
+    def settles(self, view: View) -> bool:
+        """Whether the view's camera is taken as it is, so that its background need not be read."""
+        keyed = view.camera.rotation.ndim == 3 or view.camera.matrix.ndim == 3
+        return keyed or self.continues_a_take or (self.keep_cameras and not view.guessed_pose)
+
 
 @dataclass(frozen=True, eq=False)
 class ViewFit:

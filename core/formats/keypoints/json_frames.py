@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
@@ -15,12 +16,13 @@ from ... import limits
 from ...errors import InputError
 from ...observations.keypoints import Keypoints
 from ..io.archives import open_zip, read_member
-from ..io.files import names_in, natural_key, reading
-from ..io.text import decode, folded, read_json
+from ..io.files import check_file, names_in, natural_key, reading
+from ..io.text import folded
 from .skeletons import HAND_POINTS, empty_values, named_keypoints
 
 People = list[tuple[np.ndarray, np.ndarray | None]]  # each one's (K, 3) points, and (42, 3) of the hands
 _HAND_KEYS = (("handleftkeypoints2d", "handl2d"), ("handrightkeypoints2d", "handr2d"))  # OpenPose, EasyMocap
+_SUFFIX, _NUMBERED = re.compile(r"(_[23]d)?\.[a-z]\w*$"), re.compile(r"(?s).*(?<![0-9])([0-9]+)")
 _SPARSEST = 20  # numbers further apart than this on average are clock readings, not frames
 
 
@@ -31,12 +33,25 @@ def is_one_frame(start_of_file: str) -> bool:
 def read_sequence(path: Path, keypoint_format: str | None) -> Keypoints:
     """A folder or a zip."""
     if path.is_dir():
-        return _read_files(path, names_in(path), lambda name: read_json(path / name), keypoint_format)
+        return _read_files(path, names_in(path), lambda name: _from_folder(path, name), keypoint_format)
     with open_zip(path) as archive:
         names = [name for name in archive.namelist() if not re.search(r"(^|[/\\])(\.[^./]|__MACOSX)", name)]
         return _read_files(
-            path, names, lambda n: json.loads(decode(read_member(archive, n))), keypoint_format
+            path, names, lambda n: _parsed(read_member(archive, n)), keypoint_format
         )
+
+
+def _from_folder(folder: Path, name: str) -> Any:
+    """A take has thousands of these, so a sound one is opened without further questions."""
+    if not os.path.isfile(file := os.path.join(folder, name)) or not 0 < os.path.getsize(file) < limits.MAX_TEXT_BYTES:
+        check_file(folder / name, limits.MAX_TEXT_BYTES)
+    with open(file, "rb", buffering=0) as stream:
+        return _parsed(stream.read())
+
+
+def _parsed(data: bytes) -> Any:
+    """Only numbers are read from a frame, so a name in another code page may be garbled."""
+    return json.loads(data.decode(json.detect_encoding(data), "replace").rstrip("\0\x1a"))
 
 
 def _read_files(path: Path, names: list[str], load: Callable[[str], Any], skeleton: str | None) -> Keypoints:
@@ -91,12 +106,9 @@ def _people(document: Any) -> People:
 
 def _person(entry: dict[str, Any]) -> tuple[np.ndarray, np.ndarray | None]:
     entry = folded(entry)
-    hands = [next((entry[key] for key in keys if entry.get(key)), None) for keys in _HAND_KEYS]
-    if not any(hands):
-        return _points(entry), None
-    return _points(entry), np.vstack([np.reshape(hand or np.zeros(63), (21, 3)) for hand in hands]).astype(
-        float
-    )
+    hands = [entry.get(openpose) or entry.get(easymocap) for openpose, easymocap in _HAND_KEYS]
+    both = np.vstack([np.reshape(hand or np.zeros(63), (21, 3)) for hand in hands]) if any(hands) else None
+    return _points(entry), None if both is None else both.astype(float)
 
 
 def _points(entry: dict[str, Any]) -> np.ndarray:
@@ -110,10 +122,9 @@ def _points(entry: dict[str, Any]) -> np.ndarray:
 
 def _numbered(name: str) -> tuple[str, int | None]:
     """The name without its last number, and that number."""
-    digits = list(re.finditer(r"[0-9]{1,18}", re.sub(r"(_[23]d)?\.[a-z]\w*$", "", name.lower())))
-    if not digits:
+    if not (match := _NUMBERED.match(_SUFFIX.sub("", name.lower()))):
         return name, None
-    return name[: digits[-1].start()] + name[digits[-1].end() :].lower(), int(digits[-1][0])
+    return name[: match.start(1)] + name[match.end(1) :].lower(), int(match[1])
 
 
 def _frame_numbers(names: Sequence[str], from_zero: bool = False) -> Sequence[int]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -57,7 +58,8 @@ _MIDDLE_PARTS = (
 )
 
 
-def name_keys(name: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def name_keys(name: str) -> tuple[str, ...]:
     """Spellings to look a name up by, the most literal first: `Knee.Medial.R` also gives `rkneemed`."""
     words = [word.lower() for word in _WORDS.findall(re.sub(r"^p(?=[A-Z])", "", name))]
     keys = ["".join(words)]
@@ -66,7 +68,7 @@ def name_keys(name: str) -> list[str]:
         rest = [_QUALIFIERS.get(word, word) for word in words if word not in _SIDES]
         rest.sort(key=lambda word: word in ("med", "lat"))
         keys.append("".join([_SIDES[side] for side in sides] + rest))
-    return [key for key in keys if key]
+    return tuple(filter(None, keys))
 
 
 def match_names(names: Sequence[str], layout: Layout) -> dict[str, int]:

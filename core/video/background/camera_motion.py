@@ -19,8 +19,8 @@ from ...geometry.alignment import align_points
 from ...geometry.cameras import Camera
 from ...geometry.paths import spaced
 from ...log import LOG
+from ...observations.background import Background, CornerTracks
 from .settings import BACKGROUND
-from .tracking import Background, CornerTracks
 
 _LOSS = Cauchy(1.0)
 _LENS_STEPS, _LENS_TRACKS = 15, 12

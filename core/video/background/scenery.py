@@ -9,12 +9,8 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from ...geometry.triangulation import world_rays
 from ...observations.keypoints import Keypoints
-from ...progress import SILENT, Progress
-from ..input.crops import file_on_disk
-from ..input.footage import is_footage, open_footage
 from ..types import SolveOptions, View
 from .camera_motion import camera_motion, corner_rays, with_rotations
-from .tracking import track_background
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,24 +40,18 @@ class Scenery:
         ).as_rotvec()
 
 
-def read_scenery(
-    view: View, keypoints: Keypoints, options: SolveOptions, *, alone: bool, progress: Progress = SILENT
-) -> Scenery:
+def read_scenery(view: View, keypoints: Keypoints, options: SolveOptions, *, alone: bool) -> Scenery:
     """Among several cameras, one that travels is not followed: nothing tells how far it goes."""
     assert keypoints.times is not None
-    times, keyed = keypoints.times, view.camera.rotation.ndim == 3 or view.camera.matrix.ndim == 3
-    settled = keyed or options.continues_a_take or (options.keep_cameras and not view.guessed_pose)
-    may_move = not settled and options.camera_motion != "still" and len(times) > 1
-    forced = may_move and alone and options.camera_motion == "moving"
-    if settled or not file_on_disk(view.footage).exists() or not is_footage(view.footage):
+    times, background = keypoints.times, keypoints.background
+    forced = alone and options.camera_motion == "moving" and len(times) > 1 and not options.settles(view)
+    if background is None or keypoints.size is None:
         return Scenery(times, np.tile(np.eye(3), (len(times), 1, 1)), True) if forced else Scenery(times)
-    footage = open_footage(view.footage)
     if keypoints.from_footage is not None:  # it was turned or mirrored to match its calibration
         return Scenery(times)
-    background = track_background(footage, keypoints, corners=may_move, progress=progress)
-    camera = view.camera.resized(footage.size)
+    camera = view.camera.resized(keypoints.size)
     motion = camera_motion(
-        background, camera, len(footage), forced=forced, find_lens=alone and view.guessed_lens
+        background, camera, len(times), forced=forced, find_lens=alone and view.guessed_lens
     )
     if motion is not None:
         camera = with_rotations(camera.zoomed(motion.zoom or 1.0), motion.rotations)

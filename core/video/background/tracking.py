@@ -6,74 +6,78 @@ camera that stands still gathers no drift.
 
 from __future__ import annotations
 
-from contextlib import closing
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 
 from ...geometry.paths import spaced
-from ...log import logged_stage
-from ...observations.keypoints import Keypoints
-from ...progress import SILENT, Progress
+from ...observations.background import Background, CornerTracks
+from ..cache import cache_file, load_arrays, save_arrays
 from ..input.footage import Footage, Reader
 from .settings import BACKGROUND
 
-
-@dataclass(eq=False)
-class CornerTracks:
-    """From one key picture up to the next, in the footage's pixels."""
-
-    frames: list[int]
-    corners: list[np.ndarray]  # (N, 2) for each of `frames`; NaN once lost
-
-    @property
-    def shift(self) -> float:
-        """How far the middling corner has come."""
-        distances = np.linalg.norm(self.corners[-1] - self.corners[0], axis=-1)
-        return float(np.median(distances[np.isfinite(distances)])) if np.isfinite(distances).any() else 0.0
+_MASKED_SECONDS = np.array([-0.15, 0.3])  # around a picture, in which people keep its corners off
 
 
-@dataclass(eq=False)
-class Background:
-    pixel: float  # the footage's pixels in one of the tracked picture
-    tracks: list[CornerTracks] = field(default_factory=list)
-    lines: dict[int, np.ndarray] = field(default_factory=dict)  # by frame, (N, 2 ends, 2) pixels
+class BackgroundTracker:
+    """Works on a thread of its own, as far as it has been told where people are."""
 
-
-@logged_stage("Tracking the background")
-def track_background(
-    footage: Footage, keypoints: Keypoints, *, corners: bool, progress: Progress = SILENT
-) -> Background:
-    """Over the frames that the detector went through. `keypoints` must have times."""
-    assert keypoints.times is not None
-    examined = np.arange(len(footage)) if keypoints.examined is None else np.flatnonzero(keypoints.examined)
-    background = Background(max(max(footage.size) / BACKGROUND.tracking_size, 1.0))
-    if not len(examined):
-        return background
-    line_frames = set(spaced(examined, 2 * BACKGROUND.line_pictures + 1)[1::2])
-    tracker, due = _CornerTracker(background, keypoints), -np.inf if corners else np.inf
-    with closing(Reader(footage)) as reader:
-        for frame in range(examined[0], examined[-1] + 1):
-            follow = keypoints.times[frame] >= due or (corners and frame == examined[-1])
-            if (not follow and frame not in line_frames) or (picture := reader.read(frame)) is None:
-                continue
-            progress((frame - examined[0]) / (np.ptp(examined) + 1))
-            if frame in line_frames:
-                background.lines[frame] = _lines(picture, keypoints, frame)
-            if follow:
-                due = keypoints.times[frame] + BACKGROUND.still_seconds * tracker.advance(picture, frame)
-    return background
-
-
-class _CornerTracker:
-    def __init__(self, background: Background, keypoints: Keypoints) -> None:
-        self._background, self._keypoints = background, keypoints
+    def __init__(
+        self, footage: Footage, times: np.ndarray, frames: range, corners: bool, cache: Path | None = None
+    ) -> None:
+        self._file = cache_file(cache, "background", footage.fingerprint, times[-1], frames, corners)
+        self._background = Background(max(max(footage.size) / BACKGROUND.tracking_size, 1.0))
+        self._reader, self._times, self._frames = Reader(footage), times, frames
+        self._line_frames = set(spaced(np.array(frames), 2 * BACKGROUND.line_pictures + 1)[1::2].tolist())
+        self._next, self._due = frames.start, -np.inf if corners else np.inf
+        self._people: dict[int, Sequence[np.ndarray]] = {}
         self._key, self._previous = np.zeros((2, 0, 0), np.uint8)
+        self._pool, self._work = ThreadPoolExecutor(1), list[Future[None]]()
+        if saved := load_arrays(self._file):
+            self._background.tracks = [
+                CornerTracks(saved[f"frames {n}"].tolist(), list(saved[f"corners {n}"]))
+                for n in range(saved["tracks"])
+            ]
+            self._background.lines = {n: saved[f"lines {n}"] for n in saved["line_frames"].tolist()}
+            self._next, self._file = frames.stop, None
 
-    def advance(self, picture: np.ndarray, frame: int) -> bool:
+    def follow(self, people: Mapping[int, Sequence[np.ndarray]]) -> None:
+        """Takes everybody's (K, 2) points in the next few frames, and returns at once."""
+        self._people |= people
+        known = self._times[max(people)] - _MASKED_SECONDS[1]
+        self._work.append(self._pool.submit(self._read_until, int(np.searchsorted(self._times, known))))
+
+    def result(self) -> Background:
+        for work in [*self._work, self._pool.submit(self._read_until, self._frames.stop)]:
+            work.result()
+        tracks, lines = self._background.tracks, self._background.lines
+        arrays = {f"lines {frame}": ends for frame, ends in lines.items()}
+        for n, track in enumerate(tracks):
+            arrays |= {f"frames {n}": np.array(track.frames), f"corners {n}": np.array(track.corners)}
+        save_arrays(self._file, {"tracks": len(tracks), "line_frames": list(lines), **arrays})
+        return self._background
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        self._reader.close()
+
+    def _read_until(self, stop: int) -> None:
+        for frame in range(self._next, stop):
+            self._next = frame + 1
+            follow = self._times[frame] >= self._due or (
+                self._due < np.inf and self._next == self._frames.stop
+            )
+            if (follow or frame in self._line_frames) and (picture := self._reader.read(frame)) is not None:
+                if frame in self._line_frames:
+                    self._background.lines[frame] = self._lines(picture, frame)
+                if follow:
+                    self._due = self._times[frame] + BACKGROUND.still_seconds * self._advance(picture, frame)
+
+    def _advance(self, picture: np.ndarray, frame: int) -> bool:
         """Returns whether the camera stands still."""
-        tracks, pixel, times = self._background.tracks, self._background.pixel, self._keypoints.times
-        assert times is not None
+        tracks, pixel, times = self._background.tracks, self._background.pixel, self._times
         grey, still, renew = _shrunk(picture, pixel), True, True
         if tracks and len(tracks[-1].corners[0]) >= BACKGROUND.fewest_corners:
             track = tracks[-1]
@@ -101,7 +105,7 @@ class _CornerTracker:
         import cv2
 
         pixel = self._background.pixel
-        mask = _scenery_mask(grey.shape, self._keypoints, frame, pixel) & _inside_the_picture(grey)
+        mask = self._scenery(grey, frame, pixel)
         corners = [np.zeros((0, 2))]
         # Band by band, or trees and shelves would take them all and leave none on the ground.
         for rows in np.array_split(np.arange(len(grey)), 3):
@@ -138,44 +142,35 @@ class _CornerTracker:
         corners[np.flatnonzero(alive)[good]] = (exact[good] + 0.5) * pixel - 0.5
         return corners
 
+    def _scenery(self, grey: np.ndarray, frame: int, pixel: float) -> np.ndarray:
+        """255 away from people, from the picture's edges, and from black bars, which do not move with it."""
+        import cv2
+
+        mask = cv2.erode(255 * (grey > 3).astype(np.uint8), np.ones((11, 11), np.uint8), borderValue=0)
+        for near in range(*np.searchsorted(self._times, self._times[frame] + _MASKED_SECONDS)):
+            for points in self._people.get(near, ()):
+                hull = cv2.convexHull(
+                    (points / pixel).clip(-max(grey.shape), 2 * max(grey.shape)).astype(np.int32)
+                )
+                margin = int(BACKGROUND.person_margin * np.ptp(hull[:, 0], axis=0).max()) + 3
+                cv2.fillConvexPoly(mask, hull, 0)
+                cv2.polylines(mask, [hull], True, 0, min(margin, max(grey.shape) // 6))
+        return mask
+
+    def _lines(self, picture: np.ndarray, frame: int) -> np.ndarray:
+        import cv2
+
+        pixel = max(max(picture.shape) / BACKGROUND.line_size, 1.0)
+        grey = _shrunk(picture, pixel)
+        found = cv2.createLineSegmentDetector().detect(grey)[0]
+        ends = np.zeros((0, 2, 2)) if found is None else found.reshape(-1, 2, 2).astype(float)
+        x, y = ends.mean(1).astype(int).clip(0, np.array(grey.shape[::-1]) - 1).T
+        long = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=-1) > BACKGROUND.shortest_line * max(grey.shape)
+        return (ends[long & (self._scenery(grey, frame, pixel)[y, x] > 0)] + 0.5) * pixel - 0.5
+
 
 def _shrunk(picture: np.ndarray, pixel: float) -> np.ndarray:
     import cv2
 
     grey = cv2.cvtColor(picture, cv2.COLOR_BGR2GRAY)
     return cv2.resize(grey, None, fx=1 / pixel, fy=1 / pixel, interpolation=cv2.INTER_AREA)
-
-
-def _scenery_mask(shape: tuple[int, ...], keypoints: Keypoints, frame: int, pixel: float) -> np.ndarray:
-    """255 away from everybody whom the detector saw around this frame."""
-    import cv2
-
-    assert keypoints.times is not None
-    mask = np.full(shape[:2], 255, np.uint8)
-    near = slice(*np.searchsorted(keypoints.times, keypoints.times[frame] + np.array([-0.15, 0.3])))
-    for points in keypoints.points[near][keypoints.confidence[near].any(-1)] / pixel:
-        hull = cv2.convexHull(points.clip(-max(shape), 2 * max(shape)).astype(np.int32))
-        margin = int(BACKGROUND.person_margin * np.ptp(hull[:, 0], axis=0).max()) + 3
-        cv2.fillConvexPoly(mask, hull, 0)
-        cv2.polylines(mask, [hull], True, 0, min(margin, max(shape) // 6))
-    return mask
-
-
-def _inside_the_picture(grey: np.ndarray) -> np.ndarray:
-    """255 away from the edges and from black bars, which do not move with the scenery."""
-    import cv2
-
-    return cv2.erode(255 * (grey > 3).astype(np.uint8), np.ones((11, 11), np.uint8), borderValue=0)
-
-
-def _lines(picture: np.ndarray, keypoints: Keypoints, frame: int) -> np.ndarray:
-    import cv2
-
-    pixel = max(max(picture.shape) / BACKGROUND.line_size, 1.0)
-    grey = _shrunk(picture, pixel)
-    found = cv2.createLineSegmentDetector().detect(grey)[0]
-    ends = np.zeros((0, 2, 2)) if found is None else found.reshape(-1, 2, 2).astype(float)
-    x, y = ends.mean(1).astype(int).clip(0, np.array(grey.shape[::-1]) - 1).T
-    long = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=-1) > BACKGROUND.shortest_line * max(grey.shape)
-    scenery = _scenery_mask(grey.shape, keypoints, frame, pixel) & _inside_the_picture(grey)
-    return (ends[long & (scenery[y, x] > 0)] + 0.5) * pixel - 0.5

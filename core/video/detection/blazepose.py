@@ -89,8 +89,8 @@ class BlazePose:
     names: tuple[str, ...] = tuple(_INDEX)
     gives_3d = True
 
-    def __init__(self, threads: int = 1) -> None:
-        self._network = LiteNetwork(LANDMARKS, threads)
+    def __init__(self, threads: int = 1, weights: str = LANDMARKS) -> None:
+        self._network = LiteNetwork(weights, threads)
 
     def __call__(self, picture: np.ndarray, crop: Crop) -> Person | None:
         cut, picture_from_cut = crop.cut(picture, _CROP_SIZE, _CROP_SIZE)

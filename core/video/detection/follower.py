@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..input.footage import Reader
+from .in_between import InBetween
 from .people import SURE, Crop, Landmarker, Person, clothing_colours
 from .record import Record
 from .sampling import Sampling
@@ -23,6 +24,7 @@ class CropTrack:
     speed: float = 0.0  # of the limbs, radii a second
     bystander: bool = False  # looked at only now and then
     lost: bool = False  # not found at the last look
+    between: InBetween | None = None
 
     @property
     def is_unsure(self) -> bool:
@@ -47,6 +49,7 @@ class CropTracker:
     times: np.ndarray  # (F,) on the shot's timeline
     record: Record
     landmarker: Landmarker
+    light: Landmarker | None  # stands in for it on some frames
     search: Search
     sampling: Sampling
     performers: int
@@ -141,13 +144,33 @@ class CropTracker:
     def _follow(self, tracks: list[CropTrack]) -> None:
         time, found = self.times[self.frame], self.record.people[self.frame]
         for track in tracks:
-            person = self._estimate(track.crop_at(time), attempts=2)
+            person = self._look_again(track, time)
             track.lost = person is None
             if person is not None and not any(person.is_same(other) for other in found):
                 track.update(person, self.frame, time)
                 found.append(person)
             elif person is not None or time - track.time > DETECTION.forget_seconds:
                 self.tracks.remove(track)
+
+    def _look_again(self, track: CropTrack, time: float) -> Person | None:
+        crop, before, track.between = track.crop_at(time), track.between, None
+        slow = 0 < track.speed < DETECTION.light_speed and not (track.bystander or track.is_unsure or track.lost)
+        light = (
+            self._estimate(crop, 1, self.light)
+            if self.light and (slow or (before and before.looks))
+            else None
+        )
+        if light and slow and before and len(before.looks) < DETECTION.light_looks:
+            person = before.corrected(time, light, self.record.people[self.frame])
+            if person.crop.differs_from(crop) < DETECTION.recrop:
+                track.between = before
+                return person
+        heavy = self._estimate(crop, attempts=2)
+        if heavy and light:
+            track.between = InBetween.after(time, heavy, light)
+            if before:
+                before.close(track.between)
+        return heavy
 
     def _find_others(self) -> None:
         time, picture = self.times[self.frame], self.reader.read(self.frame)
@@ -179,13 +202,13 @@ class CropTracker:
             if len(self._failures) >= failures + DETECTION.most_failures:
                 break
 
-    def _estimate(self, crop: Crop, attempts: int) -> Person | None:
+    def _estimate(self, crop: Crop, attempts: int, landmarker: Landmarker | None = None) -> Person | None:
         """Looks again while the person turns out to sit badly in the crop."""
         picture, person = self.reader.read(self.frame), None
         for _ in range(attempts):
             if picture is None or not DETECTION.smallest_radius < crop.radius < 4 * max(picture.shape):
                 return None
-            person = self.landmarker(picture, crop)
+            person = (landmarker or self.landmarker)(picture, crop)
             if person is None or np.count_nonzero(person.confidence > SURE) < DETECTION.fewest_points:
                 return None
             if person.crop.differs_from(crop) < DETECTION.recrop:

@@ -6,13 +6,16 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...geometry.cameras import Camera
+from ...observations.background import Background
 from ...observations.keypoints import Keypoints
 from ..input.footage import Footage
 from .people import Landmarker
 from .record import Record
 
 
-def to_keypoints(record: Record, footage: Footage, camera: Camera, landmarker: Landmarker) -> Keypoints:
+def to_keypoints(
+    record: Record, footage: Footage, camera: Camera, landmarker: Landmarker, background: Background | None
+) -> Keypoints:
     """In each frame, the largest person comes first."""
     shape = len(footage), max([1, *map(len, record.people.values())]), len(landmarker.names)
     # As precise as the cache, so that a second solve gives the same result as the first.
@@ -34,6 +37,7 @@ def to_keypoints(record: Record, footage: Footage, camera: Camera, landmarker: L
         _in_camera_axes(points_3d, centres, camera) if landmarker.gives_3d else None,
         {frame: [p.silhouette for p in people if p.silhouette] for frame, people in record.people.items()},
         colours,
+        background=background,
         notes=footage.notes,
     )
 

@@ -2,22 +2,14 @@
 
 from __future__ import annotations
 
-import os
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
-from ...errors import InputError
-from ...formats.io.archives import read_npz, write_npz
 from ...observations.silhouette import Silhouette
+from ..cache import load_arrays, save_arrays
 from .people import Crop, Person
-
-# Raise this whenever the layout or the detections change: older files are then detected anew.
-FORMAT_VERSION = 2
-NAME_LENGTH = 32  # hexadecimal digits
-_MOST_CACHED_BYTES = 10**9
 
 
 @dataclass(eq=False)
@@ -34,31 +26,21 @@ class Record:
 
 def load_record(path: Path | None, frames: int) -> Record:
     """An empty record if the file is missing, damaged or of another version."""
-    if path is not None:
-        with suppress(InputError, LookupError, ValueError):
-            saved = read_npz(path)
-            if saved["format_version"] == FORMAT_VERSION and saved["covered"].shape == (frames,):
-                people: dict[int, list[Person]] = {int(frame): [] for frame in saved["examined"]}
-                columns = (
-                    saved[key] for key in ("frames", "points", "confidence", "points_3d", "crops", "colours")
-                )
-                outlines = map(Silhouette, saved["masks"], saved["mask_places"])
-                for frame, points, confidence, points_3d, crop, colours in zip(*columns, strict=True):
-                    people[frame].append(
-                        Person(points, confidence, points_3d, Crop(*crop), next(outlines, None), colours)
-                    )
-                with suppress(OSError):
-                    os.utime(path)  # what is in use is the last to be dropped
-                return Record(saved["covered"].copy(), saved["guided"].copy(), str(saved["rig"]), people)
-    return Record.empty(frames)
+    if len((saved := load_arrays(path)).get("covered", ())) != frames:
+        return Record.empty(frames)
+    people: dict[int, list[Person]] = {int(frame): [] for frame in saved["examined"]}
+    keys = "frames", "points", "confidence", "points_3d", "crops", "outlined", "colours"
+    outlines = map(Silhouette, saved["masks"], saved["mask_places"])
+    for frame, points, confidence, points_3d, crop, outlined, colours in zip(*(saved[key] for key in keys)):
+        outline = next(outlines) if outlined else None
+        people[frame].append(Person(points, confidence, points_3d, Crop(*crop), outline, colours))
+    return Record(saved["covered"], saved["guided"], str(saved["rig"]), people)
 
 
-def save_record(path: Path, record: Record) -> None:
-    """A cache that cannot be written costs time, and must not cost the solve."""
+def save_record(path: Path | None, record: Record) -> None:
     everyone = [person for people in record.people.values() for person in people]
-    outlines = [person.silhouette for person in everyone if person.silhouette]  # a detector gives all or none
+    outlines = [person.silhouette for person in everyone if person.silhouette]
     arrays = {
-        "format_version": FORMAT_VERSION,
         "covered": record.covered,
         "guided": record.guided,
         "rig": record.rig,
@@ -69,19 +51,8 @@ def save_record(path: Path, record: Record) -> None:
         "points_3d": np.array([person.points_3d for person in everyone], np.float32),
         "crops": np.array([(person.crop.centre, person.crop.up) for person in everyone], np.float32),
         "colours": np.array([person.colours for person in everyone], np.float32),
+        "outlined": np.array([person.silhouette is not None for person in everyone], bool),
         "masks": np.array([outline.bits for outline in outlines], np.uint8),
         "mask_places": np.array([outline.picture_from_mask for outline in outlines], np.float32),
     }
-    with suppress(InputError):
-        write_npz(path, arrays)
-        trim_cache(path.parent)
-
-
-def trim_cache(folder: Path, most_bytes: int = _MOST_CACHED_BYTES) -> None:
-    """Drops the records that were used longest ago. Another solve may be doing the same."""
-    with suppress(OSError):
-        records = [(file.stat(), file) for file in folder.glob("[0-9a-f]" * NAME_LENGTH + ".npz")]
-        for status, file in sorted(records, key=lambda record: -record[0].st_mtime):
-            most_bytes -= status.st_size
-            if most_bytes < 0:
-                file.unlink(missing_ok=True)
+    save_arrays(path, arrays)

@@ -42,6 +42,8 @@ class DetectionSettings:
     # Sampling, for one camera, two, and more; chosen on balance-4cam and simulated training motion
     least_rates: tuple[float, ...] = (15.0, 20.0, 15.0)  # samples a second in each camera
     most_travels: tuple[float, ...] = (0.12, 0.16, 0.2)  # of a limb between samples
+    light_speed: float = 1.5  # a second, of the limbs, below which the light network stands in
+    light_looks: int = 2  # between two of the heavy one
 
     # Comparing cameras
     agreement: float = 0.1  # the median reprojection error within which cameras see one body

@@ -1,7 +1,8 @@
 """Runs the detector over all cameras of a shot at once.
 
 The cameras advance in parallel by a short step of the timeline. Between steps they compare whom they
-see, which finds people that one of them missed and tells performers from bystanders.
+see, which finds people that one of them missed and tells performers from bystanders. Each camera's
+background is tracked on a thread of its own, a few steps behind.
 """
 
 from __future__ import annotations
@@ -21,18 +22,21 @@ from ...geometry.cameras import Camera
 from ...observations.keypoints import Keypoints
 from ...progress import SILENT, Progress
 from ...threads import usable_cores
+from ..background.tracking import BackgroundTracker
+from ..cache import cache_file
 from ..input.footage import Footage, Reader, open_footage
 from ..types import ASSUMED_FPS, SolveOptions, View
 from .blazepose import BlazePose, Finder
 from .follower import CropTracker
 from .guidance import agreed_bodies, is_bystander
 from .keypoints import to_keypoints
-from .people import Crop, Landmarker
-from .record import FORMAT_VERSION, NAME_LENGTH, load_record, save_record
+from .people import Crop
+from .record import load_record, save_record
 from .rtmpose import RTMPose
 from .sampling import Sampling
 from .search import Search
 from .settings import DETECTION
+from .weights import LIGHT_LANDMARKS
 
 _SAVE_INTERVAL = 20.0  # so that a cancelled solve keeps most of its detections
 
@@ -45,6 +49,7 @@ class _Source:
     footage: Footage
     follower: CropTracker
     cache_file: Path | None
+    background: BackgroundTracker | None
 
     def frames(self, start: float, stop: float) -> range:
         first, last = np.searchsorted(self.follower.times, [start, stop]).tolist()
@@ -54,6 +59,19 @@ class _Source:
     def advance(self, start: float, stop: float) -> None:
         with _naming(self.camera):
             self.follower.advance(self.frames(start, stop))
+
+    def track_background(self, start: float, stop: float) -> None:
+        if self.background and (frames := self.frames(start, stop)):
+            people = self.follower.record.people
+            self.background.follow(
+                {frame: [each.points for each in people.get(frame, ())] for frame in frames}
+            )
+
+    def keypoints(self) -> Keypoints:
+        with _naming(self.camera):
+            background = self.background.result() if self.background else None
+        follower = self.follower
+        return to_keypoints(follower.record, self.footage, self.camera, follower.landmarker, background)
 
     def try_crops(self, crops: list[Crop]) -> None:
         with _naming(self.camera):
@@ -65,29 +83,31 @@ class _Source:
 
 
 def detect_views(
-    views: Sequence[View], options: SolveOptions, progress: Progress = SILENT
+    views: Sequence[View], options: SolveOptions, progress: Progress = SILENT, *, background: bool = False
 ) -> list[Keypoints]:
     """Everybody in each view's video or images, in the footage's own pixels."""
     if not views:
         return []
     cores = usable_cores()
     threads = min(max(cores // len(views), 1), _MOST_THREADS_A_NETWORK)
-    landmarker = RTMPose(options.detector_file, threads) if options.detector_file else BlazePose(threads)
-    sources = _sources(views, options, landmarker, Finder(threads))
+    sources = _sources(views, options, threads, background)
     with ExitStack() as stack:
         for source in sources:
             stack.enter_context(closing(source.follower.reader))
+            if source.background:
+                stack.callback(source.background.close)
         # One spare thread keeps the cores busy when the cameras do not divide evenly among them.
         pool = stack.enter_context(ThreadPoolExecutor(min(len(views), cores + len(views) % cores)))
         _run(sources, pool, progress)
-    return [
-        to_keypoints(source.follower.record, source.footage, source.camera, landmarker) for source in sources
-    ]
+        return [source.keypoints() for source in sources]
 
 
-def _sources(
-    views: Sequence[View], options: SolveOptions, landmarker: Landmarker, finder: Finder
-) -> list[_Source]:
+def _sources(views: Sequence[View], options: SolveOptions, threads: int, background: bool) -> list[_Source]:
+    landmarker = RTMPose(options.detector_file, threads) if options.detector_file else BlazePose(threads)
+    light = (
+        None if options.detector_file or options.detect_every_frame else BlazePose(threads, LIGHT_LANDMARKS)
+    )
+    finder = Finder(threads)
     footages = []
     for view in views:
         with _naming(view.camera):
@@ -107,16 +127,23 @@ def _sources(
         sampling = Sampling.staggered(fps, frames, index, len(views))
         if options.detect_every_frame:
             sampling = Sampling(fps, frames)
-        cache_file = None
-        if options.cache_folder is not None:
-            key = FORMAT_VERSION, footage.fingerprint(), detector, options.performers, sampling.longest_stride
-            name = hashlib.sha256(repr(key).encode()).hexdigest()[:NAME_LENGTH]
-            cache_file = options.cache_folder / f"{name}.npz"
-        record, search = load_record(cache_file, len(footage)), Search(finder, footage.size)
-        follower = CropTracker(
-            Reader(footage), times, record, landmarker, search, sampling, options.performers
+        file = cache_file(
+            options.cache_folder,
+            footage.fingerprint,
+            detector,
+            options.performers,
+            sampling.longest_stride,
+            light is None,
         )
-        sources.append(_Source(view.camera.resized(footage.size), footage, follower, cache_file))
+        record, search = load_record(file, len(footage)), Search(finder, footage.size)
+        follower = CropTracker(
+            Reader(footage), times, record, landmarker, light, search, sampling, options.performers
+        )
+        tracker = None
+        if background and frames and not options.settles(view):
+            corners = options.camera_motion != "still"
+            tracker = BackgroundTracker(footage, times - view.offset, frames, corners, options.cache_folder)
+        sources.append(_Source(view.camera.resized(footage.size), footage, follower, file, tracker))
     return sources
 
 
@@ -134,18 +161,19 @@ def _run(sources: Sequence[_Source], pool: Executor, progress: Progress) -> None
         start = stop - DETECTION.step_seconds - 1e-9
         active = [source for source in sources if source.frames(start, stop)]
         records = [(source.follower.record, source.frames(start, stop)) for source in active]
-        if all(
+        if not all(
             record.covered[frames].all() and (not rig or record.guided[frames].all())
             for record, frames in records
         ):
-            continue
-        list(pool.map(_Source.advance, active, [start] * len(active), [stop] * len(active)))
-        if rig or len(sources) == 1:
-            _compare([source for source in active if source.follower.frame >= 0], pool, alone=not rig)
-        for record, frames in records:
-            record.guided[frames] |= bool(rig)
-        changed = True
-        if time.monotonic() - saved > _SAVE_INTERVAL:
+            list(pool.map(_Source.advance, active, [start] * len(active), [stop] * len(active)))
+            if rig or len(sources) == 1:
+                _compare([source for source in active if source.follower.frame >= 0], pool, alone=not rig)
+            for record, frames in records:
+                record.guided[frames] |= bool(rig)
+            changed = True
+        for source in active:
+            source.track_background(start, stop)
+        if changed and time.monotonic() - saved > _SAVE_INTERVAL:
             _save(sources)
             saved = time.monotonic()
     if changed:
@@ -186,8 +214,7 @@ def _rig_key(sources: Sequence[_Source]) -> str:
 
 def _save(sources: Sequence[_Source]) -> None:
     for source in sources:
-        if source.cache_file is not None:
-            save_record(source.cache_file, source.follower.record)
+        save_record(source.cache_file, source.follower.record)
 
 
 @contextmanager

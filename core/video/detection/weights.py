@@ -10,6 +10,7 @@ from ... import assets
 from ...errors import InputError
 
 FINDER, LANDMARKS = "pose_detection.tflite", "pose_landmark_heavy.tflite"
+LIGHT_LANDMARKS = "pose_landmark_full.tflite"
 HAND_CROP, HAND_LANDMARKS = "hand_recrop.tflite", "hand_landmark_full.tflite"
 
 

@@ -5,6 +5,7 @@ The result is (F, H, 21, 4): pixels, depth in pixels (NaN if unknown) and confid
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -28,12 +29,16 @@ class HandFollower:
     hand: int
     last: tuple[int, Crop] | None = None  # the frame of the last reading, and its crop
     failures: int = 0
+    searched: int = -1  # the frame of the last try
     crowded: bool = False  # whether it was last read with its neighbours painted out
+
+    def is_due(self, frame: int) -> bool:
+        """The longer a hand cannot be read, the less is spent on looking for it."""
+        return frame - self.searched > min(math.isqrt(self.failures // READING.patience), READING.most_skipped)
 
     def read(self, picture: np.ndarray, frame: int, others: Sequence[HandReading]) -> HandReading | None:
         """`others` are the hands read in this picture so far. The network is drawn to the clearer of two."""
-        if self.failures >= READING.patience and frame % 2:
-            return None
+        self.searched = frame
         window, wrist = self._window(frame), self.arms.wrists[frame, self.hand]
         near = [other for other in others if np.hypot(*(other.crop.centre - window.centre)) < window.radius]
         ways = (self.crowded, not self.crowded) if near else (False,)
@@ -97,16 +102,13 @@ class HandFollower:
 
 
 def read_footage(
-    picture_at: Callable[[int], np.ndarray | None], arms: ArmsInView, wanted: np.ndarray, network: HandNetwork
+    picture_at: Callable[[int], np.ndarray | None], arms: ArmsInView, network: HandNetwork, wanted: np.ndarray
 ) -> np.ndarray:
     """Reads the hands that are `wanted` (F, H)."""
     result = np.zeros((*wanted.shape, 21, 4))
     skipped = np.zeros(wanted.shape, bool)
     followers = [HandFollower(network, arms, hand) for hand in range(wanted.shape[1])]
     for frame in np.flatnonzero(wanted.any(1)).tolist():
-        if (picture := picture_at(frame)) is None:
-            continue
-        readings: dict[int, HandReading] = {}
         # A hand that is clear and steady is read in every second frame, and interpolated between.
         steady = [
             hand
@@ -114,16 +116,18 @@ def read_footage(
             if not skipped[frame - 1, hand] and _is_steady(result[:frame, hand], arms.lengths[frame, hand])
         ]
         skipped[frame, steady] = True
-        readings |= {
+        readings = {
             hand: HandReading(result[frame - 1, hand, :, :3], 1.0, arms.rightness(hand)) for hand in steady
         }
-        for own in sorted(followers, key=lambda follower: (follower.crowded, follower.failures)):
-            if (
-                wanted[frame, own.hand]
-                and own.hand not in steady
-                and (reading := own.read(picture, frame, list(readings.values())))
-            ):
-                readings[own.hand] = reading
+        due = [
+            own
+            for own in followers
+            if wanted[frame, own.hand] and own.hand not in steady and own.is_due(frame)
+        ]
+        if due and (picture := picture_at(frame)) is not None:
+            for own in sorted(due, key=lambda follower: (follower.crowded, follower.failures)):
+                if reading := own.read(picture, frame, list(readings.values())):
+                    readings[own.hand] = reading
         for pair in combinations(list(readings), 2):
             first, second = (readings.get(hand) for hand in pair)
             if first and second and _same(first.points, second.points, first.length):

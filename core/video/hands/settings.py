@@ -28,7 +28,8 @@ class HandReadingSettings:
     same_hand: float = 0.15  # mean distance within which two readings are of one hand
     steady_presence: float = 0.9  # from which a hand may be skipped for a frame
     steady_change: float = 0.06  # of any point between two frames, below which it is
-    patience: int = 3  # failed searches, after which only every second frame is searched
+    patience: int = 3  # failed searches, after which frames are skipped between two
+    most_skipped: int = 5  # frames between two searches
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from threading import Event
 
 import numpy as np
@@ -19,11 +21,13 @@ from ...log import logged_stage
 from ...observations.keypoints import Keypoints
 from ...progress import SILENT, Progress
 from ...threads import usable_cores
+from ..cache import cache_file
 from ..input.footage import Reader, is_footage, open_footage
 from ..input.timeline import nearest
 from ..types import Performance, View
 from .arms import ArmsInView
 from .fit import HandInViews, fit_hand
+from .kept import kept_or_read
 from .network import HandNetwork
 from .reading import pick_from_file, read_footage
 from .settings import READING
@@ -38,6 +42,7 @@ def add_fingers(
     first_frame: int,
     model: BodyModel,
     progress: Progress = SILENT,
+    cache_folder: Path | None = None,
 ) -> tuple[tuple[Performance, ...], list[str]]:
     """The performances, which start at `first_frame` of the timeline, with fingers; and notes.
 
@@ -70,13 +75,17 @@ def add_fingers(
         view, found = views[list(usable)[slot]], keypoints[list(usable)[slot]]
         if found.hands is not None:
             return pick_from_file(found.hands[rows[slot]], arms[slot], wanted[slot])
-        with closing(Reader(open_footage(view.footage))) as reader:
+        with closing(Reader(footage := open_footage(view.footage))) as reader:
 
             def picture_at(frame: int) -> np.ndarray | None:
                 done[slot] = frame / len(frames)
-                return None if stopped.is_set() else reader.read(int(rows[slot][frame]))
+                if stopped.is_set():
+                    raise CancelledError
+                return reader.read(int(rows[slot][frame]))
 
-            return read_footage(picture_at, arms[slot], wanted[slot], network)
+            file = cache_file(cache_folder, "hands", footage.fingerprint)
+            fresh = partial(read_footage, picture_at, arms[slot], network)
+            return kept_or_read(file, rows[slot], arms[slot], wanted[slot], fresh)
 
     with ThreadPoolExecutor(min(len(usable), usable_cores())) as pool:
         futures = [pool.submit(read, slot) for slot in range(len(usable))]

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +66,7 @@ class Footage:
                 if (picture := reader.read(frame)) is not None:
                     yield frame, picture
 
+    @cached_property
     def fingerprint(self) -> str:
         """Changes with the content, but not when the footage is renamed, moved or copied."""
         digest = hashlib.sha256()

@@ -15,7 +15,7 @@ import numpy as np
 from ...calibration.keypoints.tracks_2d import in_calibrated_picture
 from ...geometry.cameras import Camera
 from ...geometry.paths import spaced
-from ...geometry.triangulation import intersect, ray_errors, world_rays
+from ...geometry.triangulation import world_rays
 from ...log import logged_stage
 from ...observations.gaps import spread, typical
 from ...observations.keypoints import COCO_17, Keypoints
@@ -118,19 +118,21 @@ class _Sample:
 
 def _pair_errors(first: tuple[np.ndarray, np.ndarray], second: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     """(2, moments) of the two people who agree best: with the sides as named, and crossed."""
-    errors = []
-    for sides in (slice(None), _TWINS):
-        origins, directions = (
-            np.stack(np.broadcast_arrays(ours[:, :, None], theirs[:, None, :, sides]))
-            for ours, theirs in zip(first, second, strict=True)
-        )
-        points = intersect(origins, directions, np.ones(directions.shape[:-1]))
-        sizes = np.maximum(spread(directions), 1e-9)[..., None]
-        each = np.minimum((ray_errors(origins, directions, points) / sizes).mean(0), ORIENTATION.error_cap)
-        count = np.isfinite(each).sum(-1)
-        mean = np.where(count >= ORIENTATION.fewest_points, np.nansum(each, -1) / count.clip(1), np.nan)
-        errors.append(np.fmin.reduce(mean, axis=(1, 2), initial=np.nan))
-    return np.array(errors)
+    ours, theirs = first[1][:, :, None], np.stack([second[1], second[1][:, :, _TWINS]])[:, :, None]
+    baseline = (second[0][:, 0, 0] - first[0][:, 0, 0])[:, None, None, None]
+    cosine, along_ours, along_theirs = (
+        np.einsum("...i,...i->...", *pair) for pair in ((ours, theirs), (baseline, ours), (baseline, theirs))
+    )
+    # Two rays come nearest at these depths. Each misses the middle of the gap there by an angle.
+    depths = np.stack([along_ours - cosine * along_theirs, cosine * along_ours - along_theirs])
+    depths /= 1 + 1e-9 - cosine**2
+    gap = np.sqrt(np.abs(np.sum(baseline**2, -1) - depths[0] * along_ours + depths[1] * along_theirs))
+    missed = np.arctan2(gap / 2, depths)
+    own, other = (np.maximum(spread(rays[1]), 1e-9)[..., None] for rays in (first, second))
+    each = np.minimum((missed[0] / own[:, :, None] + missed[1] / other[:, None]) / 2, ORIENTATION.error_cap)
+    count = np.isfinite(each).sum(-1)
+    mean = np.where(count >= ORIENTATION.fewest_points, np.nansum(each, -1) / count.clip(1), np.nan)
+    return np.fmin.reduce(mean, axis=(2, 3), initial=np.nan)
 
 
 class _Search:
@@ -138,7 +140,7 @@ class _Search:
 
     def __init__(self, samples: Sequence[_Sample]) -> None:
         self.samples, self.usual = samples, [sample.ways[0] for sample in samples]
-        self.errors = cache(self._errors)
+        self.errors, self._pair = cache(self._errors), cache(self._typical)
         self.partners: dict[int, list[int]] = {}
         for a, b in combinations(range(len(samples)), 2):
             near = min(b - a, len(samples) - b + a) <= ORIENTATION.neighbours
@@ -188,7 +190,7 @@ class _Search:
             return self.errors(b, way_b, a, way_a)
         return _pair_errors(self.samples[a].rays(way_a), self.samples[b].rays(way_b))
 
-    def _pair(self, a: int, way_a: Orientation, b: int, way_b: Orientation) -> float:
+    def _typical(self, a: int, way_a: Orientation, b: int, way_b: Orientation) -> float:
         return _typical_error(self.errors(a, way_a, b, way_b))
 
     def _own(self, camera: int, way: Orientation, ways: Sequence[Orientation]) -> np.ndarray:

@@ -22,21 +22,19 @@ def load_keypoints(
     views: Sequence[View], options: SolveOptions, progress: Progress = SILENT
 ) -> list[Keypoints]:
     """One for each view, with `times`, in the footage's own pixels."""
-    keypoints = read_or_detect(views, options, progress)
+    keypoints = read_or_detect(views, options, progress, background=False)
     return with_times(keypoints, stated_fps(keypoints, options) or ASSUMED_FPS)
 
 
 @logged_stage("Reading or detecting keypoints")
 def read_or_detect(
-    views: Sequence[View], options: SolveOptions, progress: Progress = SILENT
+    views: Sequence[View], options: SolveOptions, progress: Progress = SILENT, *, background: bool = True
 ) -> list[Keypoints]:
     """Files are read first, so that a bad one is refused before the wait for the detector."""
     found = {index: _read(view) for index, view in enumerate(views) if not needs_detector(view)}
     filmed = [index for index in range(len(views)) if index not in found]
-    if filmed:
-        found.update(
-            zip(filmed, detect_views([views[index] for index in filmed], options, progress), strict=True)
-        )
+    detected = detect_views([views[index] for index in filmed], options, progress, background=background)
+    found.update(zip(filmed, detected, strict=True))
     return [found[index] for index in range(len(views))]
 
 

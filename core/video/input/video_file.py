@@ -16,11 +16,12 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ...formats.io.files import check_file, reading
-from ...threads import usable_cores
+from ...threads import ahead, usable_cores
 
 CONVERT = "Convert it to H.264 in an .mp4 file, or to a folder of PNG or JPEG images."
 _STAMP_ROUNDING = 0.0011  # seconds: Matroska and FLV keep whole milliseconds
 _SQUARE_ENOUGH = 0.02  # scaling to even sizes leaves pixels this far from square
+_PIXELS_AHEAD = 2**23  # decoded while the caller works on an earlier frame
 _ANDROID_SLOW_MOTION = 90.0  # Android also tags ordinary video with 30 or 60, whatever rate it reached
 
 
@@ -36,7 +37,8 @@ class VideoFile:
 
     def decoded(self) -> Generator[Any, None, None]:
         """Its frames in order. Only those that are passed to `picture` are converted."""
-        return _decoded(self.path)
+        count = np.clip(_PIXELS_AHEAD // (self.size[0] * self.size[1]), 1, 8)
+        return ahead(_decoded(self.path, max(usable_cores() // 2, 1)), int(count))
 
     def picture(self, frame: Any, converter: Any) -> np.ndarray:
         """(height, width, 3) BGR, turned and flipped. `converter` is PyAV's, which keeps its tables."""
@@ -111,11 +113,10 @@ def _packets(stream: Any) -> Iterator[Any]:
 
 
 def _decoded(path: Path, threads: int | None = None) -> Generator[Any, None, None]:
-    """FFmpeg's threads decode the next frames while the caller works on this one."""
     import av
 
     with _opened(path) as stream:
-        stream.thread_type, stream.thread_count = "AUTO", threads or min(usable_cores(), 16)
+        stream.thread_type, stream.thread_count = "AUTO", min(threads or usable_cores(), 16)
         for packet in _packets(stream):
             with suppress(av.InvalidDataError):  # as in a player, the frames after a damaged one still show
                 yield from packet.decode()

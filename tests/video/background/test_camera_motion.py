@@ -1,5 +1,6 @@
 """A rendered room with nobody in it."""
 
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,8 @@ from kinesolve.core.geometry.cameras import aimed_camera
 from kinesolve.core.observations.keypoints import Keypoints
 from kinesolve.core.video.background.gravity import UprightEdges, search_directions
 from kinesolve.core.video.background.scenery import read_scenery
+from kinesolve.core.video.background.tracking import BackgroundTracker
+from kinesolve.core.video.input.footage import Reader, open_footage
 from kinesolve.core.video.types import SolveOptions, View
 
 from tests.support.clips import write_video
@@ -25,9 +28,10 @@ def scenery(folder, shift=(0, 0, 0), pan=(0, 0, 0), guess=1.0, **options):
     video = write_video(
         Path(folder) / "room.mp4", [render_room(TEXTURE, camera) for camera in cameras], fps=12
     )
-    nobody = Keypoints(
-        ("nose",), np.zeros((FRAMES, 1, 1, 2)), np.zeros((FRAMES, 1, 1)), np.arange(FRAMES) / 12, SIZE
-    )
+    times, corners = np.arange(FRAMES) / 12, options.get("camera_motion") != "still"
+    with closing(BackgroundTracker(open_footage(video), times, range(FRAMES), corners, folder)) as tracker:
+        points = np.zeros((FRAMES, 1, 1, 2))
+        nobody = Keypoints(("nose",), points, points[..., 0], times, SIZE, background=tracker.result())
     view = View(cameras[0].zoomed(guess), video, guessed_lens=guess != 1)
     found = read_scenery(view, nobody, SolveOptions(**options), alone=True)
     return found, cameras[-1].rotation @ cameras[0].rotation.T
@@ -59,3 +63,11 @@ def test_walking_forward_is_not_taken_for_a_tilt(tmp_path):
 
 def test_the_animator_can_say_that_it_stands_still(tmp_path):
     assert scenery(tmp_path, pan=(1.0, 0, 0), camera_motion="still")[0].rotations is None
+
+
+def test_the_background_of_the_same_footage_is_not_read_twice(tmp_path, monkeypatch):
+    first, _ = scenery(tmp_path, pan=(1.6, 0, 0.3))
+    monkeypatch.delattr(Reader, "read")
+    second, _ = scenery(tmp_path, pan=(1.6, 0, 0.3))
+    np.testing.assert_array_equal(first.rotations, second.rotations)
+    np.testing.assert_array_equal(np.vstack(first.edges), np.vstack(second.edges))

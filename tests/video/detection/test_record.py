@@ -3,8 +3,9 @@ from pathlib import Path
 
 import numpy as np
 from kinesolve.core.observations.silhouette import Silhouette
+from kinesolve.core.video.cache import NAME_LENGTH, trim_cache
 from kinesolve.core.video.detection.people import Crop, Person
-from kinesolve.core.video.detection.record import NAME_LENGTH, Record, load_record, save_record, trim_cache
+from kinesolve.core.video.detection.record import Record, load_record, save_record
 
 VERSION_1 = Path(__file__).with_name("version_1.npz")
 

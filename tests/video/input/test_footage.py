@@ -99,7 +99,7 @@ def test_keypoints_are_not_footage_even_with_previews(video, tmp_path):
 def test_the_fingerprint_follows_the_content(video, tmp_path):
     copy = shutil.copyfile(video, tmp_path / "copy.mp4")
     other = write_video(tmp_path / "other.mp4", [numbered(9 - frame) for frame in range(10)], fps=25)
-    ours, copied, others = (open_footage(path).fingerprint() for path in (video, copy, other))
+    ours, copied, others = (open_footage(path).fingerprint for path in (video, copy, other))
     assert ours == copied != others
 
 
@@ -125,6 +125,6 @@ def test_a_crop_is_footage_of_its_own(video, tmp_path):
         assert is_footage(Path(f"{whole}#16x20+0+0")) and corner.size == (16, 20)
         greys = [np.median(next(crop.pictures())[1]) for crop in (corner, beside)]
         assert greys == pytest.approx([255, 20], abs=6)
-        assert len({each.fingerprint() for each in (corner, beside, open_footage(whole))}) == 3
+        assert len({each.fingerprint for each in (corner, beside, open_footage(whole))}) == 3
         with pytest.raises(InputError, match="64 by 48 pixels, so it has no crop"):
             open_footage(Path(f"{whole}#32x32+40+0"))

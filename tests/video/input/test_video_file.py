@@ -201,7 +201,7 @@ def test_chapters_are_one_video(tmp_path, names):
     footage = open_footage(first)
     assert numbers(footage) == [*range(60), *range(23, 60)] and "one video" in footage.notes[0]
     np.testing.assert_allclose(footage.times, np.arange(97) / 25)
-    assert footage.fingerprint() != open_footage(FIXTURES / "plain.mp4").fingerprint()
+    assert footage.fingerprint != open_footage(FIXTURES / "plain.mp4").fingerprint
 
 
 @pytest.mark.parametrize(
