@@ -16,7 +16,7 @@ from kinesolve.core.calibration.board.pattern import parse_board, read_board
 from kinesolve.core.calibration.camera_rig import without_pose
 from kinesolve.core.calibration.depth.take import read_depth_take
 from kinesolve.core.calibration.keypoints.calibrate import calibrate_from_performer
-from kinesolve.core.calibration.sync.offsets import find_offsets
+from kinesolve.core.calibration.sync.offsets import synchronize
 from kinesolve.core.calibration.world.align import correct_world
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity, align_points
@@ -129,7 +129,7 @@ def sync() -> None:
         truth = (late - late[0]) / 240
         rows.append(
             [
-                60 * np.abs(find_offsets(own, seen) - truth).max()
+                60 * np.abs(synchronize(own, seen).offsets - truth).max()
                 for own in (cameras, list(map(without_pose, cameras)))
             ]
         )
@@ -187,7 +187,7 @@ def balance() -> None:
                     cut = filmed_late(views, late, steps)
                 else:
                     cut = [started_late(own, frames, step) for own, frames, step in zip(seen, late, steps)]
-                errors.append(np.abs(60 * find_offsets(cameras, cut) - (late - late[0])).max())
+                errors.append(np.abs(60 * synchronize(cameras, cut).offsets - (late - late[0])).max())
             print(f"{footage}, cam02 at {60 // steps[1]} fps: shifts found within {max(errors):.2f} frames")
 
 

@@ -1,6 +1,6 @@
 """Time and memory of whole commands beside an earlier release: `python -m benchmarks.footage_speed`.
 
-For that, check the release out into a folder named kinesolve, and give that folder.
+For that, check the release out into a folder named kinesolve, and give that folder as --release.
 """
 
 from __future__ import annotations
@@ -23,12 +23,13 @@ from .timing import Spent, in_turns, run_command
 from .video_speed import write_project
 
 
-def solve(source: Path, scratch: Path, *arguments: str | Path) -> Spent:
-    """With the package that lies in `source`, and nothing cached."""
-    shutil.rmtree(scratch / "cache" / "detections", ignore_errors=True)
-    command = "env", f"PYTHONPATH={source}", f"KINESOLVE_CACHE={scratch / 'cache'}", sys.executable
+def command(source: Path, cache: Path, cached: bool, *arguments: str | Path) -> Spent:
+    """With the package that lies in `source`. Unless `cached`, its `cache` is emptied first."""
+    if not cached:
+        shutil.rmtree(cache / "detections", ignore_errors=True)
+    python = "env", f"PYTHONPATH={source}", f"KINESOLVE_CACHE={cache}", sys.executable
     return run_command(
-        [*command, "-m", "kinesolve.core.cli.main", "solve", *arguments, "-o", scratch / "take.npz"], scratch
+        [*python, "-m", "kinesolve.core.cli.main", *arguments, "-o", cache / "take.npz"], cache
     )
 
 
@@ -48,36 +49,46 @@ def long_video(clip: Path, path: Path, seconds: float) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--release", type=Path, help="a checkout of release dfda440, named kinesolve")
+    parser.add_argument("--release", type=Path, help="a checkout of a release, named kinesolve")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument(
         "--long", type=float, default=0.0, metavar="SECONDS", help="also a video of this length"
     )
+    parser.add_argument("--only", default="", help="a word from the rows' names")
     arguments, clip = parser.parse_args(), data_folder() / "clips" / "lab_sit_to_stand.mp4"
-
-    def row(label: str, spent: Spent) -> None:
-        print(f"| {label} | {spent.wall:.1f} | {spent.cpu:.1f} | {spent.megabytes:.0f} |", flush=True)
-
-    print("| Input | Wall, s | CPU, s | Peak memory, MB |\n" + "| --- " * 4 + "|")
+    sources = [import_folder(), *([arguments.release.absolute().parent] if arguments.release else [])]
+    print(
+        "| Input | Wall, s | CPU, s | Peak memory, MB | Share of the release's time |\n" + "| --- " * 5 + "|"
+    )
     with tempfile.TemporaryDirectory() as folder:
-        scratch, ours = Path(folder), partial(solve, import_folder(), Path(folder), "--no-fingers")
-        shutil.copytree(fetched_folder(), scratch / "cache" / fetched_folder().name)
+        scratch = Path(folder)
+        caches = [scratch / f"cache {number}" for number in range(len(sources))]
+        for cache in caches:
+            shutil.copytree(fetched_folder(), cache / fetched_folder().name)
         write_project(scratch / "four", 2000)
         four = scratch / "four" / "calibration" / "Calib.toml", scratch / "four" / "pose", "--fps", "60"
-        for label, inputs in (
-            ("One video of 13 s", (clip,)),
-            ("2,000 frames of four cameras' keypoints", four),
-        ):
-            theirs = [partial(solve, arguments.release.parent, scratch, *inputs)] if arguments.release else []
-            for suffix, spent in zip(
-                ("", ", release"), in_turns([partial(ours, *inputs), *theirs], arguments.rounds)
-            ):
-                row(label + suffix, spent)
+        markers = next((data_folder() / "markers").rglob("hdm05_mm_01-02_03.c3d"))
+        # A row from the cache follows the row that filled it.
+        rows: list[tuple[str, bool, tuple[str | Path, ...]]] = [
+            ("One video of 13 s, with fingers", False, ("solve", clip)),
+            ("One video of 13 s, with fingers, from the cache", True, ("solve", clip)),
+            ("One video of 13 s, no fingers", False, ("solve", clip, "--no-fingers")),
+            ("One video of 13 s, no fingers, from the cache", True, ("solve", clip, "--no-fingers")),
+            ("2,000 frames of four cameras' keypoints", False, ("solve", *four)),
+            ("3,990 frames of markers", False, ("markers", markers)),
+        ]
         if arguments.long:
-            row(
-                f"One video of {arguments.long:g} s",
-                ours(long_video(clip, scratch / "long.mp4", arguments.long)),
-            )
+            video = long_video(clip, scratch / "long.mp4", arguments.long)
+            rows.append((f"A long video of {arguments.long:g} s", False, ("solve", video, "--no-fingers")))
+        for label, cached, words in (row for row in rows if arguments.only in row[0]):
+            runs = [partial(command, *each, cached, *words) for each in zip(sources, caches, strict=True)]
+            spent = in_turns(runs, arguments.rounds)
+            cells = [
+                " / ".join(f"{getattr(each, field):.{digits}f}" for each in spent)
+                for field, digits in (("wall", 1), ("cpu", 1), ("megabytes", 0))
+            ]
+            share = f"{spent[0].wall / spent[1].wall:.2f}" if arguments.release else ""
+            print(f"| {label} | {' | '.join(cells)} | {share} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -97,11 +97,9 @@ class BundleAdjustment:
 
     def linearize(self, state: Bundle) -> BorderedEquations:
         """The shared unknowns are the scene's, then each camera's pose and free lens values."""
-        prior, points, free = (
-            state.scene.prior_equations(),
-            state.scene.points,
-            np.flatnonzero(self.lenses.sigmas),
-        )
+        prior = state.scene.prior_equations()
+        points = state.scene.points
+        free = np.flatnonzero(self.lenses.sigmas)
         (frames, size, own), width = prior.border.shape, _POSE + len(free)
         added = width * len(state.cameras)
         border = np.pad(prior.border, ((0, 0), (0, 0), (0, added)))
@@ -111,10 +109,8 @@ class BundleAdjustment:
         hessian, point_gradient = np.zeros((*points.shape, 3)), np.zeros(points.shape)
         for index, camera in enumerate(state.cameras):
             residuals, by_point, by_camera = self._derivatives(index, camera, points, free)
-            place, transposed = (
-                slice(own + index * width, own + (index + 1) * width),
-                by_point.swapaxes(-1, -2),
-            )
+            place = slice(own + index * width, own + (index + 1) * width)
+            transposed = by_point.swapaxes(-1, -2)
             hessian += transposed @ by_point
             point_gradient += (transposed @ residuals[..., None])[..., 0]
             border[..., place] = stacked @ (transposed @ by_camera).reshape(frames, -1, width)

@@ -20,7 +20,8 @@ from ..geometry.paths import spaced
 from ..geometry.triangulation import intersect, ray_errors, world_rays
 from ..log import logged_stage
 from ..observations.gaps import resampled, spread, typical
-from .settings import DIAGNOSIS
+from ..observations.settings import SAMPLES
+from .settings import DIAGNOSIS, TRACKING_2D
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class _CameraComparison:
     def __init__(self, cameras: list[Camera], pixels: np.ndarray, fps: float) -> None:
         self.pixels, self.fps = pixels, fps
         busy = np.flatnonzero(np.isfinite(pixels[..., 0]).any((0, 2)))
-        self.frames = spaced(busy, DIAGNOSIS.frames)
+        self.frames = spaced(busy, SAMPLES.frames)
         self.cameras = [camera.at(self.frames) for camera in cameras]
         self.seen = np.stack([self.shifted(index, np.zeros(1))[0] for index in range(len(cameras))])
         spreads = [typical(np.where((own := spread(seen)) > 0, own, np.nan)) for seen in self.seen]
@@ -64,7 +65,7 @@ class _CameraComparison:
     def shifted(self, camera: int, shifts: np.ndarray) -> np.ndarray:
         """(shifts, frames, K, 2): what the camera saw that many frames later."""
         times, wanted = np.arange(self.pixels.shape[1]), (shifts[:, None] + self.frames).ravel()
-        found = resampled(times, self.pixels[camera], wanted, max(DIAGNOSIS.longest_gap * self.fps, 2))
+        found = resampled(times, self.pixels[camera], wanted, max(TRACKING_2D.longest_gap * self.fps, 2))
         return found.reshape(len(shifts), len(self.frames), *found.shape[1:])
 
     def error(self, directions: np.ndarray, origins: np.ndarray | None = None) -> float:
@@ -86,9 +87,7 @@ class _CameraComparison:
         )
         best = _likeliest_cause(findings, before)
         left = before if best is None else best.error
-        if len(self.cameras) > 3 and left > max(
-            DIAGNOSIS.large_error / 2, DIAGNOSIS.mismatch_ratio * rest.min()
-        ):
+        if len(self.cameras) > 3 and left > max(DIAGNOSIS.large_error / 2, rest.min() / DIAGNOSIS.most_left):
             name = self.cameras[rest.argmin()].name
             message = (
                 f"{name} is probably mismatched: it shows another take, person or view. Check its footage."

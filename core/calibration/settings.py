@@ -4,8 +4,6 @@ A body spread is the root-mean-square distance of a person's points from their c
 metre. Where the numbers came from is not recorded; `benchmarks.calibration` measures the result.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,13 +15,10 @@ from .bundle_adjustment import LensFreedom
 class DiagnosisSettings:
     """When a camera is blamed. Errors are in body spreads."""
 
-    frames: int = 150  # sampled from the take
     fewest_points: int = 30  # that a camera must share with the others
-    longest_gap: float = 0.2  # that is interpolated
     longest_shift: float = 2.0  # in time that is tried
     negligible_error: float = 0.012  # nothing is looked for below it
     large_error: float = 0.2  # above it there is a warning even without a cause
-    mismatch_ratio: float = 1.8  # by which leaving one camera out must cut the error
     # Share of the error that undoing a small fault may leave: a detector's bias can pass for one.
     most_left: float = 0.45
     most_left_if_plain: float = 0.88  # the same for a plain fault
@@ -39,23 +34,23 @@ class Tracking2DSettings:
     least_confidence: float = 0.3  # of a point that counts
     fewest_points: int = 4  # of a person who counts
     most_tracks: int = 3  # kept for each camera
-    memory: float = 1.0  # for which a lost person can be picked up again
+    memory: float = 1.0  # for which a lost person can be picked up again, or a correction is carried on
+    longest_gap: float = 0.15  # in a point's path that is interpolated
     gate: float = 0.7  # body spreads that a person may move between two samples
     gate_growth: float = 4.0  # how many more for each second out of sight
     stale_cost: float = 0.3  # in gates: the handicap of a tracklet that was not just seen
     shortest_tracklet: int = 4  # samples
-    # The next six were chosen on the real one-camera clips.
+    # The next five were chosen on the real one-camera clips.
     other_clothes: float = 0.2  # mean difference in colour, in 0..1, from which it is someone else
     colour_memory: float = 0.2  # the share of a tracklet's colours that each sample replaces
     same_body: float = 0.35  # body spreads within which two tracklets are on one person, however long
-    nearly_same_body: float = 0.8  # and within which they are, if only for `longest_double`
-    longest_double: float = 1.5
+    longest_double: float = 1.5  # for which they may also be as far apart as the gate
     ghost_confidence: float = 0.7  # of a person's mean confidence: below it, a tracklet is not their return
     fastest: float = 12.0  # body spreads a second: about a sprint
     least_prominence: float = 0.03  # of the first person's
     longest_swap: float = 0.4  # a longer left/right swap is not noticed
-    swap_jump: float = 0.1  # body spreads that a swapped point is from its median
-    swap_ratio: float = 0.4  # of that, its distance from its twin's median
+    outlier: float = 0.13  # body spreads from where a point should be, beyond which it is no noise
+    swap_ratio: float = 0.4  # of that distance, within which such a point is at its twin's place
 
 
 @dataclass(frozen=True)
@@ -64,9 +59,7 @@ class SyncSettings:
 
     fine_rate: float = 120.0  # Hz at which the tracks are stored
     coarse_rates: tuple[float, float] = (10.0, 30.0)  # Hz: limits for the search over all shifts
-    coarse_samples: int = 3000  # that the search aims at
     fine_samples: int = 1200  # that the refinement aims at
-    spike: float = 0.15  # body spreads from the running median at which a point is dropped
     smoothing: float = 0.02  # sigma on the tracks
     bias_smoothing: float = 0.5  # a detector's error changes slower than this, with the pose and the view
     jacobian_smoothing: float = 0.06  # sigma on the derivatives by the shift
@@ -75,7 +68,6 @@ class SyncSettings:
     memory: float = 0.15  # for which a detector repeats its error
     significant: float = 1.8  # about three standard deviations of one sample's gain
     neighbours: int = 3  # each camera is compared with this many on either side of it in the list
-    seeds: int = 6  # pairs from which a solution is grown
     pair_sigma: float = 0.02  # a pair that is further from the others' verdict counts less
     least_overlap: float = 0.3  # of the most that any shift gives
     least_error: float = 0.004**2  # squared body spreads: no detector is better
@@ -86,18 +78,13 @@ class PerformerCalibrationSettings:
     """Calibration from the performer's keypoints."""
 
     sample_rate: float = 30.0  # Hz of the shared timeline
-    frames: int = 240  # in the bundle adjustment
-    start_frames: int = 30  # in that of each start
-    starts: int = 4  # pairs of cameras that are tried
-    fewest_shared: int = 60  # points that a pair needs
+    start_frames: int = 30  # in which each start is tried, also with a board
+    starts: int = 4  # pairs of cameras from which places or offsets are grown
     noise: float = 0.03  # body spreads, to start with
-    outlier_error: float = 0.15  # body spreads, in triangulation
     # Prior on a lens that is to be found.
     unknown_lens: LensFreedom = LensFreedom(focal_length=0.25, distortion=(0.02,))
     still: float = 0.04  # metres: joints that usually stay this near their median give a warning
     small_area: float = 0.35  # likewise the hips, if lenses are to be found
-    unsure_floor: float = np.radians(3.0)  # a larger sigma of the floor's tilt gives a warning
-    poor_fit: float = 0.1  # body spreads: so does a larger error
     bone_sigma: float = 0.02  # metres by which a detector lets a bone vary
     build_sigma: float = 0.08  # share of its length by which a bone differs between people of one height
 
@@ -123,7 +110,6 @@ class BoardSettings:
     focal_lengths: tuple[float, float] = (0.25, 4.0)
     least_tilt: float = np.radians(10.0)  # between two views of the board, for a lens to be believed
     clear_ratio: float = 2.0  # times the error at which the mirrored pose is ruled out
-    voting_frames: int = 24  # that choose a link between two cameras
     floor_frames: int = 3  # for which the board must lie still to be the floor
 
 
@@ -136,10 +122,8 @@ class WorldSettings:
     least_tilt: float = np.radians(6.0)  # that is corrected
     steepest_lean: float = np.radians(30.0)  # that a performer may keep up on a level floor
     clearly_more_level: float = 1.25  # factor by which a new vertical must cut the cameras' roll
-    roll_slack: float = np.radians(1.0)  # and the angle on top of that
     climbing: float = np.cos(np.radians(65.0))  # cosine of the steepest lean that the cameras can overrule
     near_floor: tuple[float, float] = (-0.15, 0.6)  # metres: feet on the floor, a beam or a step
-    most_frames: int = 3000  # sampled from the take
 
 
 @dataclass(frozen=True)
@@ -150,18 +134,16 @@ class UprightSettings:
     balance_sigma: float = np.radians(3.0)  # of the vertical from a standing body's balance
     trunk_sigma: float = np.radians(14.0)  # of that from the trunk alone
     running_sigma: float = np.radians(8.0)  # of that from a runner
-    lying_sigma: float = np.radians(6.0)  # of that from the cameras, when the body lies
     running_lift: float = 0.13  # of one ankle above the other, from which it is a run
     camera_roll: float = np.radians(1.5)  # sigma on a tripod
-    unchecked_roll: float = np.radians(6.0)  # sigma with two cameras, which cannot check each other
+    camera_sigma: float = np.radians(6.0)  # of the vertical from cameras that nothing checks
     steepest_floor: float = np.tan(np.radians(22.0))  # slope beyond which footprints are on stairs
-    cameras_agree: float = 0.7  # length of the mean of the cameras' up directions, from which it counts
-    along: float = 0.6  # cosine from which a body stands along that direction
+    in_line: float = 0.7  # cosine from which trunk and legs, or the cameras' up directions, are in line
+    along: float = 0.6  # cosine from which a body stands along the cameras' up direction
     buried: float = 0.1  # how far a camera may be under the floor
     foot_sigma: float = 0.012  # of a footprint's height
     shin_variation: float = 0.12  # of their length: shins that vary more are invented
     straight_leg: float = 0.88  # share of its length that a standing leg spans
-    straight_body: float = 0.75  # cosine between a standing body's trunk and legs
     footprint: float = 0.1  # side of the cells in which footfalls count once
 
 
@@ -170,7 +152,7 @@ class DepthSettings:
     """Depth sensors, in metres."""
 
     largest_marker: float = 0.06  # across: anything larger is a reflection
-    ring_depth: float = 0.03  # ring pixels further from the rest see past the marker, or something before it
+    same_surface: float = 0.03  # within which points are on one marker's ring, or on the floor
     most_hidden: float = 0.2  # share of the ring
     sliver: float = 0.75  # share of the usual width under which a marker is half hidden
     lateral_sigma: float = 0.003  # of a marker, across the sensor's ray
@@ -181,8 +163,7 @@ class DepthSettings:
     narrowest: float = 0.05  # spread of the wand's path across its main direction
     pixel_sigma: float = 0.3  # of the wand's tip
     poor_fit: float = 1.5  # pixels: a larger median error gives a warning
-    floor_thickness: float = 0.02  # RANSAC's inlier distance
-    floor_trials: int = 300  # its planes
+    floor_trials: int = 300  # planes that RANSAC tries
     floor_stride: int = 8  # pixels between its samples
     steepest_floor: float = np.cos(np.radians(50.0))  # cosine between the floor's normal and the sensors' up
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from kinesolve.core.calibration.camera_rig import without_pose
-from kinesolve.core.calibration.sync.offsets import find_offsets, synchronize
+from kinesolve.core.calibration.sync.offsets import synchronize
 from kinesolve.core.formats.keypoints import read_keypoints
 
 from benchmarks.balance import balance_views
@@ -22,7 +22,7 @@ def test_fractions_of_a_frame_at_mixed_rates_beside_a_bystander(posed):
         capture([camera], [person[start::step] for person in people], 240 / step, seed=start)[0]
         for camera, start, step in zip(RING, late, steps)
     ]
-    offsets = find_offsets(RING if posed else list(map(without_pose, RING)), seen)
+    offsets = synchronize(RING if posed else list(map(without_pose, RING)), seen).offsets
     np.testing.assert_allclose(offsets, (late - late[0]) / 240, atol=0.5 / 60)
 
 
@@ -44,5 +44,5 @@ def test_real_keypoints(data):
     seen = [replace(read_keypoints(view.footage), times=np.arange(100) / 60) for view in views]
     seen = [started_late(*each) for each in zip(seen, late, (1, 2, 1, 1))]
     np.testing.assert_allclose(
-        60 * find_offsets([view.camera for view in views], seen), late - late[0], atol=1
+        60 * synchronize([view.camera for view in views], seen).offsets, late - late[0], atol=1
     )

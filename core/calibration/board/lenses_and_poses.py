@@ -19,7 +19,7 @@ from ...log import logged_stage
 from ...observations.gaps import typical
 from ..bundle_adjustment import BundleAdjustment, LensFreedom
 from ..camera_rig import CameraRig, cameras_up
-from ..settings import BOARD
+from ..settings import BOARD, PERFORMER
 from .pattern import Board
 from .poses import BoardPoses, mean_error, planar_poses
 
@@ -137,7 +137,7 @@ class _Views:
     def pose_from(self, other: _Views) -> np.ndarray:
         """self_from_other: of those that single frames suggest, the one that explains the rest best."""
         frames = np.flatnonzero(self.seen & other.seen)
-        frames = frames[:: len(frames) // BOARD.voting_frames + 1]
+        frames = frames[:: len(frames) // PERFORMER.start_frames + 1]
         theirs = other.poses[frames, :2].swapaxes(0, 1)  # (2, F, 4, 4)
         their_errors = other.errors(theirs, frames)[..., 0] + other.handicap[frames, :2].T
         best = np.inf, np.eye(4)

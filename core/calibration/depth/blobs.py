@@ -30,9 +30,9 @@ def find_markers(
         around = cv2.dilate((labels[window] == label).astype(np.uint8), _RING) > bright[window]
         ring = depth[window][around & (depth[window] > 0)]
         if len(ring) >= 3:
-            distance = np.median(ring[np.abs(ring - np.median(ring)) <= DEPTH.ring_depth].tolist() or ring)
-            whole = np.mean(np.abs(ring - distance) < DEPTH.ring_depth) > 0.5
-            if whole and np.mean(ring < distance - DEPTH.ring_depth) < DEPTH.most_hidden:
+            distance = np.median(ring[np.abs(ring - np.median(ring)) <= DEPTH.same_surface].tolist() or ring)
+            whole = np.mean(np.abs(ring - distance) < DEPTH.same_surface) > 0.5
+            if whole and np.mean(ring < distance - DEPTH.same_surface) < DEPTH.most_hidden:
                 found.append((*centres[label], distance, np.sqrt(area) * distance / camera.focal_length))
     spots = np.array(found).reshape(-1, 4)
     # The sliver of a half-hidden marker has the ring of whatever hides it.

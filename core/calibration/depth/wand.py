@@ -91,10 +91,8 @@ def level(rig: CameraRig, depths: Sequence[np.ndarray]) -> CameraRig:
         )
         local = lift(camera, np.column_stack([columns, rows]).astype(float), depth[rows, columns])
         clouds.append((local[np.isfinite(local[:, 0])] - camera.translation) @ camera.rotation)
-    positions, up = (
-        np.array([camera.position for camera in rig.cameras]),
-        quaternions.normalize(cameras_up(rig.cameras)),
-    )
+    positions = np.array([camera.position for camera in rig.cameras])
+    up = quaternions.normalize(cameras_up(rig.cameras))
     warnings = list(rig.warnings)
     if (plane := _lowest_plane(np.concatenate(clouds), up)) is None:
         plane = up, float((positions @ up).mean()) - 1.0
@@ -116,13 +114,13 @@ def _lowest_plane(points: np.ndarray, upward: np.ndarray) -> tuple[np.ndarray, f
     normals = quaternions.normalize(np.cross(b - a, c - a))
     normals *= np.sign(normals @ upward)[:, None]
     heights = normals @ points.T - (normals * a).sum(-1, keepdims=True)
-    on, under = np.abs(heights) < DEPTH.floor_thickness, heights < -3 * DEPTH.floor_thickness
+    on, under = np.abs(heights) < DEPTH.same_surface, heights < -3 * DEPTH.same_surface
     scores = (on.mean(1) - 3 * under.mean(1)) * (normals @ upward > DEPTH.steepest_floor)
     if scores.max() < 0.1:
         return None
     floor = on[scores.argmax()]
     for _ in range(3):
         centre, normal = points[floor].mean(0), np.linalg.eigh(np.cov(points[floor].T))[1][:, 0]
-        floor = np.abs((points - centre) @ normal) < DEPTH.floor_thickness
+        floor = np.abs((points - centre) @ normal) < DEPTH.same_surface
     normal = normal * np.sign(normal @ upward)
     return normal, float(centre @ normal)

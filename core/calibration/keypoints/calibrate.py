@@ -24,11 +24,12 @@ from ...geometry.triangulation import triangulate
 from ...log import logged_stage
 from ...observations.gaps import median_of_seen, spread, typical
 from ...observations.keypoints import COCO_17, Keypoints
+from ...observations.settings import SAMPLES
 from ...progress import SILENT, Progress
 from .. import diagnostics
 from ..bundle_adjustment import Bundle, BundleAdjustment, LensFreedom
 from ..camera_rig import CameraRig, without_pose
-from ..settings import PERFORMER
+from ..settings import DIAGNOSIS, PERFORMER, TRACKING_2D, UPRIGHT
 from ..sync.offsets import POINTS, synchronize_tracks
 from ..world.align import stand_on_origin
 from ..world.stature import BodyPoints
@@ -73,9 +74,9 @@ def calibrate_from_performer(
 
     progress(0.4, "Placing the cameras")
     lenses = PERFORMER.unknown_lens if find_lenses else LensFreedom()
-    placed = take.thinned(PERFORMER.start_frames).best_start(cameras, take.thinned(PERFORMER.frames), lenses)
+    placed = take.thinned(PERFORMER.start_frames).best_start(cameras, take.thinned(SAMPLES.frames), lenses)
     progress(0.7, "Adjusting the cameras")
-    take = take.thinned(PERFORMER.frames)
+    take = take.thinned(SAMPLES.frames)
     placed, noise = take.adjusted(placed, take.first_noise(), lenses, 12)[:2]
     placed, _, errors = take.adjusted(placed, noise, lenses, 30)
 
@@ -120,7 +121,7 @@ class _SharedKeypoints:
 
     def body(self, cameras: Sequence[Camera]) -> BodyPoints:
         return BodyPoints(
-            triangulate(cameras, self.pixels, self.confidence, PERFORMER.outlier_error * typical(self.sizes)),
+            triangulate(cameras, self.pixels, self.confidence, TRACKING_2D.outlier * typical(self.sizes)),
             self.names,
             cameras,
         )
@@ -159,7 +160,7 @@ class _SharedKeypoints:
         seen = np.isfinite(rays[..., 0]).reshape(len(cameras), -1).astype(float)
         shared = seen @ seen.T
         pairs = sorted(itertools.combinations(range(len(cameras)), 2), key=lambda pair: -shared[pair])
-        pairs = [pair for pair in pairs if shared[pair] >= PERFORMER.fewest_shared][: PERFORMER.starts]
+        pairs = [pair for pair in pairs if shared[pair] >= 2 * DIAGNOSIS.fewest_points][: PERFORMER.starts]
         tolerances = 2 * PERFORMER.noise * dense.sizes / [camera.focal_length for camera in cameras]
         results, failure = [], "the cameras"
         for attempt, pair in zip(range(PERFORMER.starts), itertools.cycle(pairs)):
@@ -203,7 +204,7 @@ def _place(
         points = triangulate(list(placed.values()), take.pixels[list(placed)], take.confidence[list(placed)])
         usable = np.isfinite(rays[..., 0] + points[..., 0])
         index = max((i for i in range(len(cameras)) if i not in placed), key=lambda i: usable[i].sum())
-        if usable[index].sum() < PERFORMER.fewest_shared / 2:
+        if usable[index].sum() < DIAGNOSIS.fewest_points:
             break
         found, rotvec, shift, _ = cv2.solvePnPRansac(
             points[usable[index]], rays[index][usable[index]], np.eye(3), None,
@@ -241,7 +242,7 @@ def _warnings(
             "The performer stays on one spot, so the focal lengths and distances are uncertain. "
             "Film them walking about, or give the lenses."
         )
-    if body.upright is None or body.upright.sigma > PERFORMER.unsure_floor:
+    if body.upright is None or body.upright.sigma > UPRIGHT.balance_sigma:
         notes.append(
             "The performer does not walk about enough to show the floor, which may be tilted by several "
             "degrees. Check it, and use Set Floor."
@@ -249,7 +250,7 @@ def _warnings(
     if poor := [
         c.name
         for c, own, size in zip(cameras, errors, take.sizes)
-        if not typical(own) < PERFORMER.poor_fit * size
+        if not typical(own) < DIAGNOSIS.large_error / 2 * size
     ]:
         notes.append(
             f"The fit is poor in {', '.join(poor)}. Check that all cameras stood still and filmed one take."

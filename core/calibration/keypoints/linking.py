@@ -103,7 +103,7 @@ class TrackLinker:
         if len(shared):
             apart = typical(self._apart(person[here], tracklet[there]))
             brief = np.ptp(self.times[shared]) < TRACKING_2D.longest_double and unlike < 1
-            return apart < (TRACKING_2D.nearly_same_body if brief else TRACKING_2D.same_body)
+            return apart < (TRACKING_2D.gate if brief else TRACKING_2D.same_body)
         after = np.searchsorted(ours[0], theirs[0][[0, -1]])
         before, beside = np.clip(after - (1, 0), 0, len(person) - 1), tracklet[[0, -1]]
         seconds = np.abs(self.times[beside[:, 0]] - self.times[person[before, 0]])

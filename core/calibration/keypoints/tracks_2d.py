@@ -56,7 +56,9 @@ def track_people_2d(
 
     def track(tracklet: np.ndarray) -> PersonTrack2D:
         frames, slots = tracklet[np.argsort(tracklet[:, 0])].T
-        gap = max(0.15, 2.5 * np.percentile(np.diff(times[frames]), 90))  # a few samples, however sparse
+        gap = max(
+            TRACKING_2D.longest_gap, 2.5 * np.percentile(np.diff(times[frames]), 90)
+        )  # a few samples, however sparse
         return PersonTrack2D(times[frames], pixels[frames, slots], confidence[frames, slots], gap)
 
     linker = TrackLinker(times, pixels, confidence, keypoints.colours)
@@ -87,5 +89,5 @@ def _without_swaps(track: PersonTrack2D, twins: list[int]) -> PersonTrack2D:
     )
     usual = median_of_seen(track.pixels[np.minimum(around, len(around) - 1)], axis=1)
     own, twin = (np.linalg.norm(track.pixels - side, axis=-1) for side in (usual, usual[:, twins]))
-    swapped = (own > TRACKING_2D.swap_jump * track.size) & (twin < TRACKING_2D.swap_ratio * own)
+    swapped = (own > TRACKING_2D.outlier * track.size) & (twin < TRACKING_2D.swap_ratio * own)
     return replace(track, pixels=np.where(swapped[..., None], np.nan, track.pixels))

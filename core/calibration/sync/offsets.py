@@ -19,8 +19,9 @@ from ...geometry.cameras import Camera
 from ...log import logged_stage
 from ...observations.gaps import median_of_seen, typical
 from ...observations.keypoints import COCO_17, Keypoints
+from ...observations.settings import SAMPLES
 from ..keypoints.tracks_2d import PersonTrack2D, track_people_2d
-from ..settings import SYNC
+from ..settings import PERFORMER, SYNC, TRACKING_2D
 from . import epipolar
 
 POINTS = ("nose", *COCO_17[5:])
@@ -33,10 +34,6 @@ class Sync:
     found: np.ndarray  # (C,) bool; where False, the offset is 0
     tracks: tuple[int, ...]  # which of each camera's tracks is the performer
     notes: tuple[str, ...]
-
-
-def find_offsets(cameras: Sequence[Camera], keypoints: Sequence[Keypoints]) -> np.ndarray:
-    return synchronize(cameras, keypoints).offsets
 
 
 def synchronize(cameras: Sequence[Camera], keypoints: Sequence[Keypoints]) -> Sync:
@@ -55,7 +52,7 @@ def synchronize_tracks(
 ) -> Sync:
     count = len(cameras)
     duration = max((track.times[-1] for own in tracks for track in own), default=1.0)
-    rate = float(np.clip(SYNC.coarse_samples / duration, *SYNC.coarse_rates))
+    rate = float(np.clip(SAMPLES.dense_frames / duration, *SYNC.coarse_rates))
     signals = [[_Signal(camera.at(0), track) for track in own] for camera, own in zip(cameras, tracks)]
     coarse = [[signal.at(np.arange(int(_end(own) * rate) + 1) / rate) for signal in own] for own in signals]
     pairs = [
@@ -133,7 +130,7 @@ class _Signal:
 def _without_spikes(track: PersonTrack2D) -> np.ndarray:
     windows = sliding_window_view(np.pad(track.pixels, ((2, 2), (0, 0), (0, 0)), "edge"), 5, axis=0)
     off = np.linalg.norm(track.pixels - median_of_seen(windows), axis=-1, keepdims=True)
-    return np.where(off < SYNC.spike * track.size, track.pixels, np.nan)
+    return np.where(off < TRACKING_2D.outlier * track.size, track.pixels, np.nan)
 
 
 def _smoothed(values: np.ndarray, sigma: float, weights: np.ndarray | float = 1.0) -> np.ndarray:
@@ -168,7 +165,7 @@ def _most_evident(curves: dict[Pair, np.ndarray], max_lag: int) -> dict[int, Pai
         return float(total.max()), (int(track), int(starts[start]))
 
     best: tuple[float, dict[int, Pair]] = (0.0, {})
-    for a, b in sorted(curves, key=lambda pair: -curves[pair].max())[: SYNC.seeds]:
+    for a, b in sorted(curves, key=lambda pair: -curves[pair].max())[: PERFORMER.starts]:
         i, j, shift = np.unravel_index(curves[a, b].argmax(), curves[a, b].shape)
         placed = {a: (int(i), 0), b: (int(j), int(shift) - max_lag)}
         while waiting := [camera for camera in cameras if camera not in placed]:

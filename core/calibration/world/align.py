@@ -16,8 +16,9 @@ from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
 from ...log import logged_stage
 from ...observations.gaps import median_of_seen, typical
+from ...observations.settings import SAMPLES
 from ..camera_rig import cameras_up
-from ..settings import WORLD
+from ..settings import UPRIGHT, WORLD
 from .stature import BodyPoints, Upright
 
 _UP = np.array([0.0, 0.0, 1.0])
@@ -30,7 +31,7 @@ def correct_world(
     points: np.ndarray, names: Sequence[str], cameras: Sequence[Camera], height: float | None = None
 ) -> tuple[Similarity | None, str]:
     """new_from_old or None, and a note or "". `points` (F, K, 3) may have gaps; `height` is in metres."""
-    body = BodyPoints(points[:: len(points) // WORLD.most_frames + 1], list(names), cameras)
+    body = BodyPoints(points[:: len(points) // SAMPLES.dense_frames + 1], list(names), cameras)
     if not body.stature > 0:
         return None, ""
     scale, unit_note = _scale(body.stature, height)
@@ -122,7 +123,7 @@ def _cameras_confirm(body: BodyPoints, stated: np.ndarray, found: np.ndarray, sc
     # How far the cameras would be rolled off level or off their side, in either world.
     rolls = np.abs(np.array([camera.rotation[:2] for camera in cameras]) @ np.column_stack([stated, found]))
     as_stated, as_found = rolls.min(1).mean(0)
-    return bool(as_stated < WORLD.clearly_more_level * as_found + WORLD.roll_slack)
+    return bool(as_stated < WORLD.clearly_more_level * as_found + UPRIGHT.camera_roll)
 
 
 def _angle(a: np.ndarray, b: np.ndarray) -> float:

@@ -98,7 +98,7 @@ class BodyPoints:
     def upright(self) -> Upright | None:
         """From the posture, or from the cameras if that would put one of them under the floor."""
         upward = cameras_up(self.cameras) if self.cameras else np.zeros(3)
-        upward = quaternions.normalize(upward) * (np.linalg.norm(upward) > UPRIGHT.cameras_agree)
+        upward = quaternions.normalize(upward) * (np.linalg.norm(upward) > UPRIGHT.in_line)
         found = self._by_posture(upward)
         if found is None or not upward.any() or found.up @ upward > UPRIGHT.along:
             return found
@@ -106,9 +106,9 @@ class BodyPoints:
         if lowest > found.floor - UPRIGHT.buried * self.stature:
             return found
         points = self.points[np.isfinite(self.points).any((1, 2))]
-        up = self._levelled(points, upward, UPRIGHT.lying_sigma)[0]
+        up = self._levelled(points, upward, UPRIGHT.camera_sigma)[0]
         floor = typical(np.fmin.reduce(points @ up, axis=1)) - self._ankle_share * self.stature
-        return Upright(up, UPRIGHT.lying_sigma, floor, on_feet=False)
+        return Upright(up, UPRIGHT.camera_sigma, floor, on_feet=False)
 
     def _by_posture(self, upward: np.ndarray) -> Upright | None:
         """On average the weight is above the feet, and the feet come down on one plane."""
@@ -118,7 +118,7 @@ class BodyPoints:
         leg = typical(self.lengths("hip", "knee")) + typical(self.lengths("knee", "ankle"))
         legs = quaternions.normalize(hips - self.middle("ankle"))
         standing = (np.fmax(*spans.T) > UPRIGHT.straight_leg * leg) & (
-            (trunk * legs).sum(-1) > UPRIGHT.straight_body
+            (trunk * legs).sum(-1) > UPRIGHT.in_line
         )
         for frames in (standing & (trunk @ upward > UPRIGHT.along), standing):
             if self.has_legs and frames.sum() >= max(3, 0.05 * np.isfinite(legs + trunk).all(-1).sum()):
@@ -185,7 +185,7 @@ def _floor_slope(points: np.ndarray, horizons: np.ndarray, sigma: float) -> tupl
 
     The plane lies under the (F, N, 3) points, and along the (C, 3) horizons of most cameras.
     """
-    slope, roll = np.zeros(2), UPRIGHT.unchecked_roll
+    slope, roll = np.zeros(2), UPRIGHT.camera_sigma
     if len(horizons) > 2:  # any two horizons span a plane; more show whether the cameras were levelled
         roll = max(UPRIGHT.camera_roll, 3 * np.linalg.svd(horizons)[1][2] / np.sqrt(len(horizons) - 2))
     points = points - median_of_seen(points.reshape(-1, 3), 0)

@@ -27,11 +27,9 @@ def _is_video(camera: Attributes) -> bool:
 
 def _camera(camera: Attributes) -> Camera:
     key = camera.child("KeyFrame")
-    size, (focal,), centre = (
-        camera.numbers("SENSOR_SIZE"),
-        key.numbers("FOCAL_LENGTH"),
-        key.numbers("PRINCIPAL_POINT"),
-    )
+    size = camera.numbers("SENSOR_SIZE")
+    (focal,) = key.numbers("FOCAL_LENGTH")
+    centre = key.numbers("PRINCIPAL_POINT")
     (aspect,) = camera.numbers("PIXEL_ASPECT_RATIO") if camera.text("PIXEL_ASPECT_RATIO") else (1.0,)
     matrix = lens_matrix(focal, float(focal) / float(aspect), *centre)
     if key.text("VICON_RADIAL2"):

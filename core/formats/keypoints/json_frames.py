@@ -36,14 +36,15 @@ def read_sequence(path: Path, keypoint_format: str | None) -> Keypoints:
         return _read_files(path, names_in(path), lambda name: _from_folder(path, name), keypoint_format)
     with open_zip(path) as archive:
         names = [name for name in archive.namelist() if not re.search(r"(^|[/\\])(\.[^./]|__MACOSX)", name)]
-        return _read_files(
-            path, names, lambda n: _parsed(read_member(archive, n)), keypoint_format
-        )
+        return _read_files(path, names, lambda n: _parsed(read_member(archive, n)), keypoint_format)
 
 
 def _from_folder(folder: Path, name: str) -> Any:
     """A take has thousands of these, so a sound one is opened without further questions."""
-    if not os.path.isfile(file := os.path.join(folder, name)) or not 0 < os.path.getsize(file) < limits.MAX_TEXT_BYTES:
+    if (
+        not os.path.isfile(file := os.path.join(folder, name))
+        or not 0 < os.path.getsize(file) < limits.MAX_TEXT_BYTES
+    ):
         check_file(folder / name, limits.MAX_TEXT_BYTES)
     with open(file, "rb", buffering=0) as stream:
         return _parsed(stream.read())

@@ -1,9 +1,4 @@
-"""The tuned numbers of reading marker files.
-
-Unless a field names a source they were chosen by trial; the trials were not recorded.
-"""
-
-from __future__ import annotations
+"""The tuned numbers of reading marker files. They come from trials that were not recorded."""
 
 from dataclasses import dataclass
 
@@ -12,7 +7,6 @@ from dataclasses import dataclass
 class FileSpaceSettings:
     """The guess of a marker file's unit and up axis."""
 
-    sampled_frames: int = 300  # that are looked at
     # Typical size: metres: the geometric mean of a body's radius and its distance from the origin
     typical_size: float = 0.8
     fewest_for_a_body: int = 10  # markers
@@ -21,19 +15,15 @@ class FileSpaceSettings:
     extent_quantiles: tuple[float, float] = (0.04, 0.96)  # of a frame's heights, taken as its bottom and top
     floor_depth: float = -0.06  # metres: the lowest that a marker on the floor is measured
     floor_clearance: float = 0.18  # metres: the highest
-    # Statures: metres: corners of the trapezoid that scores a cloud's height
+    # Metres: the corners of the trapezoid that scores a cloud's height. The last is a raised hand's.
     statures: tuple[float, float, float, float] = (0.4, 0.9, 2.1, 2.4)
     underground: float = -0.2  # metres
-    most_travel: float = 2.0  # metres along an up axis
-    highest: float = 2.4  # metres, of a raised hand
     lying_thickness: float = 0.6  # metres from the floor to the top of a body that lies on it
     lying_length: float = 1.1  # metres, at the least
     lying_clearance: tuple[float, float] = (-0.03, 0.12)  # metres, of the lowest marker of each half of it
     usual_vote: float = 0.6  # for the format's usual axis
-    rare_vote: float = -0.4  # for X and the negative axes
-    travel_vote: float = 0.5  # against an axis along which the body travels
-    underground_vote: float = 0.3  # against one that puts it underground
-    prop_underground_vote: float = 1.1  # likewise where the markers are no body
+    doubt_vote: float = 0.4  # against X, a negative axis, one of travel, and one that buries the body
+    prop_underground_vote: float = 1.1  # against one that buries markers that are no body
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...observations.marker_take import METRES_PER_UNIT, UP_AXES, FileSpace
+from ...observations.settings import SAMPLES
 from .settings import SPACE
 
 _SPELLINGS = {
@@ -35,10 +36,10 @@ def choose_space(
         raise InputError(f"'{up}' is not an axis. Use one of {', '.join(UP_AXES)}.")
     counts = np.isfinite(points[..., 0]).sum(1)
     frames = np.flatnonzero(counts >= max(counts.max() / 2, 1))
-    sample, notes = points[frames[:: len(frames) // SPACE.sampled_frames + 1]], []
+    sample, notes = points[frames[:: len(frames) // SAMPLES.frames + 1]], []
     is_body = counts.max() >= SPACE.fewest_for_a_body
     if unit is None:
-        unit, guess = _read_unit(stated_unit), _unit_by_size(sample)
+        unit, guess = read_unit(stated_unit), _unit_by_size(sample)
         if unit is None:
             unit = guess
             notes.append(f"No unit is stated: assumed {unit} from the size.")
@@ -51,7 +52,7 @@ def choose_space(
     return FileSpace(unit, up), notes
 
 
-def _read_unit(text: str) -> str | None:
+def read_unit(text: str) -> str | None:
     text = text.strip().lower()
     spelt = (unit for start, unit in _SPELLINGS.items() if text.startswith(start))
     return text if text in METRES_PER_UNIT else next(spelt, None)
@@ -83,21 +84,21 @@ def _up_axis(points: np.ndarray, usual: str, is_body: bool) -> str:
         tall = np.interp(extents[axis], SPACE.statures, (0, 1, 1, 0))
         posture = np.mean(np.where(lies, lying.get(axis, 0.0), tall))
         underground = np.mean(low < SPACE.underground)
-        travels = np.ptp(np.nanmedian(heights, axis=1)) > SPACE.most_travel
+        travels = np.ptp(np.nanmedian(heights, axis=1)) > SPACE.statures[2]
         habit = (
-            SPACE.usual_vote if axis == usual else SPACE.rare_vote if axis[0] == "-" or axis == "X" else 0.0
+            SPACE.usual_vote if axis == usual else -SPACE.doubt_vote if axis[0] == "-" or axis == "X" else 0.0
         )
         if not is_body:
             return float(habit - SPACE.prop_underground_vote * underground)
         # Without feet no marker is near the floor, but all stay above it and within a person's reach.
-        in_range = np.mean((low > SPACE.floor_depth) & (high < SPACE.highest)) ** 2
+        in_range = np.mean((low > SPACE.floor_depth) & (high < SPACE.statures[-1])) ** 2
         return float(
             habit
             + on_floor
             + posture
             + in_range
-            - SPACE.travel_vote * travels
-            - SPACE.underground_vote * underground
+            - SPACE.doubt_vote * travels
+            - SPACE.doubt_vote * underground
         )
 
     return max(UP_AXES, key=votes)

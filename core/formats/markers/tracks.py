@@ -39,11 +39,7 @@ class StoredTracks:
 
 
 def make_take(
-    stored: StoredTracks,
-    path: Path,
-    unit: str | None = None,
-    up: str | None = None,
-    fps: float | None = None,
+    stored: StoredTracks, path: Path, unit: str | None = None, up: str | None = None, fps: float | None = None
 ) -> MarkerTake:
     """`unit`, `up` and `fps` override the file."""
     fps = stored.fps if fps is None else fps

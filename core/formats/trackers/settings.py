@@ -1,9 +1,4 @@
-"""The tuned numbers of reading tracker files.
-
-Unless a field names a source they were chosen by trial; the trials were not recorded.
-"""
-
-from __future__ import annotations
+"""The tuned numbers of reading tracker files. They come from trials that were not recorded."""
 
 from dataclasses import dataclass
 

@@ -18,6 +18,7 @@ from ...geometry.alignment import align_points
 from ...geometry.paths import spaced
 from ...hands.chain import FIRST_FINGER, WRIST, HandChain
 from ...observations.gaps import median_of_seen
+from ..settings import MARKERS
 from ..subject.attachment import local_positions
 from .names import FingerSet
 from .settings import FINGER_MARKERS
@@ -35,7 +36,7 @@ def calibrate_fingers(
 
     `start` has the body's wrist, and the `wrist` terms say how far to trust it.
     """
-    few = spaced(np.arange(len(start)), FINGER_MARKERS.trial_frames)
+    few = spaced(np.arange(len(start)), MARKERS.trial_frames)
     choices = [_choices(markers, finger) for finger in markers.fingers]
     rows = np.split(
         np.arange(positions.shape[1]), np.cumsum([len(finger) for finger in markers.fingers])[:-1]

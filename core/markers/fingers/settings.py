@@ -1,7 +1,5 @@
 """The tuned numbers of the fingers from markers."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 
@@ -9,8 +7,6 @@ from dataclasses import dataclass
 class FingerMarkerSettings:
     """Chosen by trial on two real finger takes and on simulated sets. Lengths are in metres."""
 
-    frames: int = 24  # that the markers' places are fitted to
-    trial_frames: int = 8  # in which each choice of places is tried
     rounds: int = 6  # of fitting poses and offsets in turn
     stand_off: float = 0.012  # from a finger's axis to the centre of a marker on its back
     first_sigma: float = 0.008  # of a marker before its offset is known
@@ -22,7 +18,6 @@ class FingerMarkerSettings:
     unplaced_wrist_sigma: float = 0.1  # likewise where their places are unknown
     wrist_angle_sigma: float = 0.3  # radians, of its rotation
     arm_sigma: float = 0.1  # radians by which the arm gives way to reach the hand
-    reach_sigma: float = 0.002  # within which it does
     worst_residual: float = 0.03  # mean; above it the markers are not on these fingers
     acceleration: float = 100.0  # rad/s^2, usual for a finger's joint
     fit_rate: float = 60.0  # poses a second, at the most

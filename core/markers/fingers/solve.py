@@ -23,6 +23,7 @@ from ...hands.gaps import through_gaps
 from ...log import logged_stage
 from ...observations.gaps import median_of_seen
 from ...observations.marker_take import MarkerTake
+from ..settings import MARKERS
 from ..subject.attachment import local_positions
 from ..subject.calibrate import varied_frames
 from ..subject.fitted_body import FittedSubject
@@ -39,10 +40,8 @@ def add_fingers(
     notes = []
     for markers, columns in _own_sets(take, performer):
         motion, positions = with_fingers(performer.motion, model), take.positions[:, columns[markers.markers]]
-        chain, frames = (
-            HandChain(Hand(motion.skeleton, markers.side)),
-            varied_frames(positions, FINGER_MARKERS.frames),
-        )
+        chain = HandChain(Hand(motion.skeleton, markers.side))
+        frames = varied_frames(positions, MARKERS.calibration_frames)
         if not np.isfinite(positions).any():
             continue
         own, body_columns = performer.within(take)
@@ -85,10 +84,8 @@ def refit_fingers(take: MarkerTake, performer: FittedSubject, body: Motion) -> M
     """A new fit of the `body`, with fingers on the marker places of the performer's earlier one."""
     old = performer.motion
     for markers, columns in _own_sets(take, performer) if has_fingers(old.skeleton) else ():
-        chain, positions = (
-            HandChain(Hand(old.skeleton, markers.side)),
-            take.positions[:, columns[markers.markers]],
-        )
+        chain = HandChain(Hand(old.skeleton, markers.side))
+        positions = take.positions[:, columns[markers.markers]]
         if not np.isfinite(positions).any():
             continue
         if not has_fingers(body.skeleton):
@@ -161,19 +158,15 @@ def _with_hand_at(hand: Hand, motion: Motion, poses: Motion, angles: np.ndarray)
     arm = skeleton.indices(*(f"{hand.side}_{joint}" for joint in ("collar", "shoulder", "elbow")))
     wrist = Landmarks.at_joints(skeleton, [skeleton.names[hand.wrist]])
     terms: list[Term] = [
-        PointTerm(wrist, Targets(poses.root[:, None], 1 / FINGER_MARKERS.reach_sigma)),
+        PointTerm(wrist, Targets(poses.root[:, None], 1 / FINGER_MARKERS.sigma)),
         HoldRotations(motion.rotations, 1 / FINGER_MARKERS.arm_sigma),
     ]
     motion = fit_motion(motion, terms, free_joints=arm, free_root=False, iterations=3)
     forearm = quaternions.conjugate(skeleton.to_world(motion.rotations)[:, arm[-1]])
-    rotations, world = (
-        motion.rotations.copy(),
-        quaternions.multiply(poses.rotations[:, 0], poses.rotations[:, WRIST]),
-    )
-    rotations[:, hand.wrist], rotations[:, hand.joints] = (
-        quaternions.multiply(forearm, world),
-        hand.rotations(angles),
-    )
+    rotations = motion.rotations.copy()
+    world = quaternions.multiply(poses.rotations[:, 0], poses.rotations[:, WRIST])
+    rotations[:, hand.wrist] = quaternions.multiply(forearm, world)
+    rotations[:, hand.joints] = hand.rotations(angles)
     return replace(motion, rotations=quaternions.make_continuous(rotations))
 
 
@@ -183,9 +176,7 @@ def _moved_with_arm(take: MarkerTake, performer: FittedSubject, motion: Motion, 
     rows = np.flatnonzero(skeleton.moves[skeleton.index(f"{side}_collar"), landmarks.bones])
     frames = slice(None, None, len(take) // 500 + 1)
     positions = take.positions[frames][:, [take.names.index(landmarks.names[row]) for row in rows]]
-    measured, offsets = (
-        median_of_seen(local_positions(motion[frames], landmarks.bones[rows], positions), 0),
-        landmarks.offsets.copy(),
-    )
+    measured = median_of_seen(local_positions(motion[frames], landmarks.bones[rows], positions), 0)
+    offsets = landmarks.offsets.copy()
     offsets[rows] = np.where(np.isfinite(measured), measured, offsets[rows])
     return replace(landmarks, offsets=offsets)

@@ -13,6 +13,7 @@ from ...log import logged_stage
 from ...progress import Progress
 from ..fit.initialise import first_poses
 from ..layouts.layout import Layout
+from ..settings import MARKERS
 from ..subject.calibrate import varied_frames
 from .assign.ambiguous_labels import resolve_ambiguous_labels
 from .assign.assignment import costs_of, pick
@@ -24,6 +25,7 @@ from .fixed_labels import FixedLabels
 from .layout.extras import NAMELESS, joined_tracks, with_extras, with_strays, with_unnamed_markers
 from .layout.inference import UNKNOWN_SET, infer_layout, named, renamed
 from .layout.recognition import recognise, try_layout
+from .layout.settings import RECOGNITION
 from .model import LabellingModel, Matched
 from .plausibility import NoBodyError, check_body, check_size
 from .seed.seeds import Seeds, find_seeds
@@ -69,7 +71,7 @@ def label_performer(
     """`seeds` are all of this performer. Unless `alone`, they are not looked for anywhere else."""
     sure = seeds.surest(LABELLING.seeds)
     poses = first_poses_of(sure, tracklets.fps)
-    best = np.argsort(sure.uncertainty)[: LABELLING.recognition_frames]
+    best = np.argsort(sure.uncertainty)[: MARKERS.trial_frames]
     guess = layout or (
         trial.labeller.layout if (trial := recognise(poses[best], sure.clouds[best])) else None
     )
@@ -82,7 +84,7 @@ def label_performer(
     many = seeds.surest(max(2 * LABELLING.seeds, len(keys) // LABELLING.keys_a_seed))
     found = _from_seeds(labeller, keys, key_pins, many, tracklets.fps)
     state = unlabelled(keys, found)
-    good = np.flatnonzero(found.cost <= np.percentile(found.cost, LABELLING.seed_percentile))
+    good = np.flatnonzero(found.cost <= np.percentile(found.cost, LABELLING.trusted_percentile))
     propagate(
         labeller,
         keys,
@@ -127,7 +129,7 @@ def _from_known_layout(layout: Layout, seeds: Seeds, poses: Motion) -> Labelling
         labeller, poses = labeller.calibrated(found.poses, pick(clouds, found.matches), 2)
         found = labeller.settle(poses, clouds, ASSIGNMENT.near)
     # So few frames do not show how far skin moves in other poses.
-    return replace(labeller, sigma=np.hypot(labeller.sigma, LABELLING.known_layout_sigma))
+    return replace(labeller, sigma=np.hypot(labeller.sigma, MARKERS.skin_sigma))
 
 
 def _from_inferred_layout(keys: KeyClouds, seeds: Seeds, poses: Motion) -> LabellingModel:
@@ -138,7 +140,7 @@ def _from_inferred_layout(keys: KeyClouds, seeds: Seeds, poses: Motion) -> Label
     labeller = infer_layout(seeds, poses, pick(keys.clouds[seeds.frames], matches))[0]
     if len(labeller.layout) < CLOUDS.fewest_markers:
         raise NoBodyError("too few of the markers move with a body")
-    return replace(labeller, sigma=np.hypot(labeller.sigma, LABELLING.inferred_layout_sigma))
+    return replace(labeller, sigma=np.hypot(labeller.sigma, MARKERS.skin_sigma))
 
 
 def _from_seeds(
@@ -166,8 +168,8 @@ def _named(
     Last come the rows of the markers whose names are unsure.
     """
     rows = _trusted(state, np.arange(len(keys)))
-    rows = rows[varied_frames(pick(keys.clouds[rows], tracks[rows]), LABELLING.calibration_frames)]
-    few = spaced(rows, LABELLING.recognition_frames)
+    rows = rows[varied_frames(pick(keys.clouds[rows], tracks[rows]), MARKERS.calibration_frames)]
+    few = spaced(rows, MARKERS.trial_frames)
     poses, clouds = state.poses[few], pick(keys.clouds[few], tracks[few])
     trial = (
         recognise(poses, clouds, True)
@@ -206,7 +208,7 @@ def _inferred_anew(
     if not len(seeds):
         raise NoBodyError("no pose of a body comes near the markers")
     positions = pick(keys.clouds[seeds.frames], matches[seeds.frames])
-    rows = varied_frames(positions, LABELLING.calibration_frames)
+    rows = varied_frames(positions, MARKERS.calibration_frames)
     labeller, _, on_body = infer_layout(seeds[rows], state.poses[seeds.frames[rows]], positions[rows])
     if on_body.sum() < CLOUDS.fewest_markers:
         raise NoBodyError("too few of the markers move with a body")
@@ -227,14 +229,14 @@ def _recover_lost_keys(
     each = state.cost / np.maximum(matched, 1)
     possible = np.minimum(np.sum(keys.ids != NONE, axis=1), np.percentile(matched[matched > 0], 50))
     lost = (each > LABELLING.lost_cost_share * np.median(each[np.isfinite(each)])) | (
-        matched < LABELLING.lost_match_share * possible
+        matched < RECOGNITION.least_of_tracks * possible
     )
     rows = np.flatnonzero(lost & (possible >= CLOUDS.fewest_markers))
     seeds = find_seeds(keys.clouds, spaced(rows, max(2 * LABELLING.seeds, len(rows) // 4)))
     if seeds is not None and not alone:
         near = (
             np.linalg.norm(np.nanmedian(seeds.clouds, axis=1) - state.poses.root[seeds.frames], axis=-1)
-            < LABELLING.reseed_gate
+            < MARKERS.link_distance
         )
         seeds = seeds[near & np.isfinite(state.cost[seeds.frames])]
     if seeds:

@@ -17,6 +17,7 @@ from ..fit.pose_prior import gaussian_prior
 from ..fit.poses import fit_poses, marker_residuals
 from ..fit.uncertainty import MEDIAN_RESIDUAL
 from ..layouts.layout import Layout
+from ..settings import MARKERS
 from ..subject.attachment import local_positions
 from ..subject.shape import fit_offsets, grown
 from .assign.assignment import LOSS, best_matches, costs_of, match_costs, pick
@@ -52,7 +53,7 @@ class LabellingModel:
         """Before anything is known of where this performer's markers were put."""
         landmarks = grown(built_in_body(), layout.landmarks, betas)
         return cls(
-            layout, betas, landmarks, np.hypot(ASSIGNMENT.spread_share * layout.spread, ASSIGNMENT.skin_sigma)
+            layout, betas, landmarks, np.hypot(ASSIGNMENT.spread_share * layout.spread, MARKERS.skin_sigma)
         )
 
     def select(self, rows: np.ndarray) -> LabellingModel:
@@ -77,7 +78,7 @@ class LabellingModel:
         if pins is not None and (pins != NONE).any():
             # Another performer's pins fall outside the gate.
             frames, points = np.nonzero(
-                np.linalg.norm(pick(expected, pins) - clouds, axis=-1) < ASSIGNMENT.fixed_gate
+                np.linalg.norm(pick(expected, pins) - clouds, axis=-1) < MARKERS.link_distance
             )
             costs[frames, points] = 0.0
             costs[frames, points, pins[frames, points]] = ASSIGNMENT.fixed_cost
@@ -107,7 +108,7 @@ class LabellingModel:
             costs = self.costs(poses, clouds, pins, slack)
             if preferred is not None:
                 frames, markers = np.nonzero(preferred != NONE)
-                costs[frames, preferred[frames, markers], markers] -= ASSIGNMENT.tracklet_reward
+                costs[frames, preferred[frames, markers], markers] -= ASSIGNMENT.match_reward
             matches = np.repeat(
                 best_matches(costs.reshape(-1, share, *costs.shape[1:]).mean(1)), share, axis=0
             )
@@ -126,10 +127,8 @@ class LabellingModel:
         self, poses: Motion, positions: np.ndarray, iterations: int = 3
     ) -> tuple[LabellingModel, Motion]:
         """With the shape, offsets and deviations that (N, L, 3) labelled `positions` show."""
-        layout, noise = (
-            self.layout,
-            np.minimum(self.sigma, ASSIGNMENT.calibration_sigma_factor * ASSIGNMENT.skin_sigma),
-        )
+        layout = self.layout
+        noise = np.minimum(self.sigma, ASSIGNMENT.reference_sigma)
         poses, landmarks = fit_offsets(
             built_in_body(),
             poses,
@@ -147,7 +146,7 @@ class LabellingModel:
 
 def marker_sigmas(poses: Motion, landmarks: Landmarks, positions: np.ndarray, layout: Layout) -> np.ndarray:
     """(L,) from the markers' residuals. A marker that was seldom seen keeps some of the layout's spread."""
-    distances = np.minimum(marker_residuals(poses, landmarks, positions), ASSIGNMENT.residual_cap)
+    distances = np.minimum(marker_residuals(poses, landmarks, positions), MARKERS.same_marker)
     counts = np.isfinite(distances).sum(0)
     usual = np.nansum(distances, axis=0) / np.maximum(counts, 1) / MEDIAN_RESIDUAL
     return np.sqrt(

@@ -18,6 +18,7 @@ from ...progress import SILENT, Progress
 from ..layouts.layout import Layout
 from .assign.assignment import pick
 from .assign.propagation import KeyClouds
+from .assign.settings import AMBIGUITY
 from .fixed_labels import FixedLabels
 from .label_person import LabelledPerson, label_performer, seed_take
 from .labelled_take import LabelledTake
@@ -27,7 +28,7 @@ from .plausibility import NoBodyError
 from .props import without_props
 from .seed.half_bodies import half_body, is_half
 from .seed.seeds import Seeds
-from .settings import LABELLING
+from .settings import LABELLING, PLAUSIBLE
 from .tracks.static_points import static_reflections
 from .tracks.tracklets import NONE, Tracklets, build_tracklets
 
@@ -91,10 +92,8 @@ def _relabelled(take: MarkerTake, layout: Layout | None, progress: Progress) -> 
         )
     # Raw files have a column for every fragment. `columns` packs each frame's points to the front.
     columns = np.argsort(~take.seen, axis=1, kind="stable")[:, : take.seen.sum(1).max()].astype(np.int32)
-    points, pinned = (
-        pick(take.positions, columns),
-        pick((take.flags & PINNED > 0) & take.seen & take.labelled, columns, 0),
-    )
+    points = pick(take.positions, columns)
+    pinned = pick((take.flags & PINNED > 0) & take.seen & take.labelled, columns, 0)
     # A sample that the animator named has left the column that holds the rest of its tracklet.
     tracklets = build_tracklets(points, take.fps, None if pinned.any() else columns, progress.part(0.0, 0.1))
     pins = FixedLabels(take.names, np.where(pinned, columns, NONE)).spread(tracklets.ids)
@@ -171,7 +170,7 @@ def _whole_or_half(
             raise
         return label(*half)
     worn = np.median((whole.matches != NONE).mean(1))
-    unproven = whole.layout.name == UNKNOWN_SET or worn < LABELLING.least_worn_whole
+    unproven = whole.layout.name == UNKNOWN_SET or worn < PLAUSIBLE.least_matched
     if unproven and built_in_body().height(whole.motion.betas) < LABELLING.tallest_half:
         with suppress(NoBodyError):
             return label(*half) if (half := half_body(seeds, layout)) else whole
@@ -194,7 +193,7 @@ def _prefixes(performers: Sequence[LabelledPerson], names: Sequence[str], column
     for performer in performers:
         had = owners[pick(columns, performer.matches, NONE)[performer.matches != NONE]]
         counts = np.bincount(had, minlength=1)
-        usual.append(str(old[counts.argmax()]) if counts.max() > LABELLING.prefix_share * len(had) else "")
+        usual.append(str(old[counts.argmax()]) if counts.max() > AMBIGUITY.sure_share * len(had) else "")
     distinct = all(usual) and len(set(usual)) == len(usual)
     return usual if distinct else [f"Performer{number + 1}" for number in range(len(performers))]
 

@@ -71,18 +71,21 @@ def name_keys(name: str) -> tuple[str, ...]:
     return tuple(filter(None, keys))
 
 
+@lru_cache(maxsize=64)
+def _rows_by_key(layout: Layout) -> dict[str, int]:
+    aliases = [layout.aliases.get(name, ()) for name in layout.names]
+    shorts = [[short] for _, short in split_prefixes(layout.names)]
+    rows: dict[str, int] = {}
+    for spellings in ([[name] for name in layout.names], aliases, shorts):
+        for row, others in enumerate(spellings):
+            for key in (key for other in others for key in name_keys(other)):
+                rows.setdefault(key, row)
+    return rows
+
+
 def match_names(names: Sequence[str], layout: Layout) -> dict[str, int]:
     """The layout's row for each name that it knows. No row is used twice."""
-    rows: dict[str, int] = {}
-    for spellings in (
-        [[name] for name in layout.names],
-        [layout.aliases.get(name, ()) for name in layout.names],
-        [[short] for _, short in split_prefixes(layout.names)],
-    ):
-        for row, others in enumerate(spellings):
-            for other in others:
-                for key in name_keys(other):
-                    rows.setdefault(key, row)
+    rows = _rows_by_key(layout)
     matches = {name: layout.names.index(name) for name in names if name in layout.names}
     for name in names:
         free = [rows[key] for key in name_keys(name) if key in rows and rows[key] not in matches.values()]

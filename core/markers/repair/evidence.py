@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from ...observations.gaps import median_of_seen
-from .settings import SWAPS
+from ...observations.settings import SAMPLES
+from .settings import SLIPS, SWAPS
 
 
 class MarkerEvidence(Protocol):
@@ -36,7 +37,7 @@ class Neighbours:
         distances, sigmas = np.zeros(columns.shape), np.full(columns.shape, np.inf)
         for marker in range(count):
             frames = np.flatnonzero(np.isfinite(positions[:, marker, 0]))
-            sample = positions[frames[:: len(frames) // SWAPS.neighbour_frames + 1]]
+            sample = positions[frames[:: len(frames) // SAMPLES.frames + 1]]
             apart = np.linalg.norm(sample - sample[:, marker, None], axis=-1)
             apart[:, marker] = np.nan
             others = np.flatnonzero(np.isfinite(apart).sum(0) > len(sample) / 4)
@@ -71,4 +72,4 @@ class OnBody:
     def cost(
         self, positions: np.ndarray, frames: np.ndarray, column: int, points: np.ndarray, excluded: int = -1
     ) -> np.ndarray:
-        return np.log1p(np.sum((points - self.expected[frames, column]) ** 2, axis=-1) / SWAPS.body_sigma**2)
+        return np.log1p(np.sum((points - self.expected[frames, column]) ** 2, axis=-1) / SLIPS.least_slip**2)

@@ -18,9 +18,10 @@ from scipy.interpolate import CubicSpline
 from ...geometry.alignment import align_points
 from ...geometry.paths import runs
 from ...observations.marker_take import FILLED, MarkerTake
+from ..settings import MARKERS
 from ..subject.attachment import local_positions
 from ..subject.fitted_body import FittedSubject
-from .settings import GAPS
+from .settings import GAPS, SWAPS
 
 Method = Literal["AUTO", "SPLINE", "RIGID", "BODY"]
 
@@ -59,7 +60,7 @@ def _fill(
     """(N, 3) for the frames `gap`, which lie between the seen `ends`; there is one at the take's edges."""
     track = take.positions[:, column]
     seconds = (ends[1] - ends[0] - 1) / take.fps if len(ends) == 2 else np.inf
-    if method == "SPLINE" or (method == "AUTO" and seconds <= GAPS.spline_seconds):
+    if method == "SPLINE" or (method == "AUTO" and seconds <= MARKERS.coast_seconds):
         return _spline(track, ends, gap)
     context, fills = _context(track, ends, take.fps), []
     if method != "BODY":
@@ -140,7 +141,7 @@ def _rigid(
         return nothing
     around = positions[context[:, None], others]
     apart = np.linalg.norm(around - positions[context, column, None], axis=-1)
-    sigma = np.nanstd(apart, axis=0) + GAPS.distance_share * np.nanmean(apart, axis=0)
+    sigma = np.nanstd(apart, axis=0) + SWAPS.distance_share * np.nanmean(apart, axis=0)
     best = np.argsort(sigma)[: GAPS.neighbours]
     others, weights = others[best], sigma[best] ** -2.0
 

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ...geometry.paths import runs
+from ...observations.settings import SAMPLES
+from ..settings import MARKERS
 from .settings import JUMPS
 
 
@@ -26,7 +28,7 @@ class Jumps:
         raw = np.diff(track.T, prepend=np.nan).astype(np.float32, order="C")
         known = np.flatnonzero(np.isfinite(raw[0]))
         steps, excess = np.zeros((2, 3, len(track)), np.float32)
-        least = max(JUMPS.least_jump, JUMPS.hardest_impact / fps**2)
+        least = max(MARKERS.jitter, JUMPS.hardest_impact / fps**2)
         if len(known) < JUMPS.window:
             return cls(steps.T, excess.T, known[:0], least)
         for axis, row in enumerate(raw.take(known, axis=1)):
@@ -35,9 +37,9 @@ class Jumps:
         sizes, speeds = np.linalg.norm(excess, axis=0), np.linalg.norm(steps, axis=0)
         least = max(
             least,
-            JUMPS.noise_factor * float(np.median(sizes[known[:: len(known) // JUMPS.sampled_frames + 1]])),
+            JUMPS.noise_factor * float(np.median(sizes[known[:: len(known) // SAMPLES.dense_frames + 1]])),
         )
-        return cls(steps.T, excess.T, np.flatnonzero(sizes > least + JUMPS.speed_share * speeds), least)
+        return cls(steps.T, excess.T, np.flatnonzero(sizes > least + MARKERS.speed_share * speeds), least)
 
 
 def find_spikes(track: np.ndarray, fps: float) -> list[slice]:
@@ -52,8 +54,8 @@ def find_spikes(track: np.ndarray, fps: float) -> list[slice]:
         ahead = slice(start, start + longest + 1)
         away = np.linalg.norm(np.cumsum(jumps.excess[ahead], axis=0), axis=-1)
         # The way back is as sudden as the way out, unlike the rebound after an impact.
-        back = (away < JUMPS.return_share * np.maximum.accumulate(away)) & (
-            np.diff(away, prepend=0) < -JUMPS.return_share * away[0]
+        back = (away < JUMPS.landing_share * np.maximum.accumulate(away)) & (
+            np.diff(away, prepend=0) < -JUMPS.landing_share * away[0]
         )
         back &= np.logical_and.accumulate(seen[ahead])
         gone = np.flatnonzero(~np.append(seen[ahead], False)[: longest + 1])

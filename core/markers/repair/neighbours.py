@@ -10,16 +10,15 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ...geometry.paths import spaced
 from ...geometry.quaternions import normalize
+from ...observations.settings import SAMPLES
+from ..settings import MARKERS
 
 
 @dataclass(frozen=True)
 class NeighbourSettings:
     """In metres. Chosen by trial."""
 
-    frames: int = 120  # sampled to compare the markers' distances
     nearness: float = 0.04  # a distance counts as this much variation: of two rigid pairs, the shorter wins
-    longest_stick: float = 0.55
-    rigid: float = 0.012  # the most variation in a stick that is not needed to join the figure up
     sticks: int = 3  # the most such sticks from one marker
     unseen: float = 0.1  # the variation that a neighbour is charged if it is missing at the same times
     least_height: float = 0.02  # of the triangle of neighbours that carries a ghost
@@ -29,16 +28,16 @@ NEIGHBOURS = NeighbourSettings()
 
 
 def sample_frames(count: int) -> np.ndarray:
-    return spaced(np.arange(count), NEIGHBOURS.frames)
+    return spaced(np.arange(count), SAMPLES.frames)
 
 
 def find_sticks(samples: np.ndarray) -> np.ndarray:
     """(N, 2) pairs of the markers in (F, M, 3) `samples`: a tree that joins them, and its rigid braces."""
     lengths, variation = _distances(samples)
-    costs = np.where(lengths < NEIGHBOURS.longest_stick, variation + NEIGHBOURS.nearness * lengths, np.inf)
+    costs = np.where(lengths < MARKERS.link_distance, variation + NEIGHBOURS.nearness * lengths, np.inf)
     linked = minimum_spanning_tree(np.where(np.isfinite(costs), costs, 0)).toarray() > 0
     best = np.argsort(np.argsort(costs, axis=1), axis=1) < NEIGHBOURS.sticks
-    linked |= best & np.isfinite(costs) & (variation < NEIGHBOURS.rigid)
+    linked |= best & np.isfinite(costs) & (variation < MARKERS.skin_sigma)
     return np.argwhere(np.triu(linked | linked.T))
 
 
@@ -57,7 +56,7 @@ def ghost_paths(positions: np.ndarray, columns: Sequence[int]) -> dict[int, np.n
         missing = np.flatnonzero(~seen[:, column])
         edges = np.setdiff1d(np.clip(np.concatenate([missing - 1, missing + 1]), 0, len(seen) - 1), missing)
         costs = variation[column] + NEIGHBOURS.nearness * lengths[column]
-        costs += NEIGHBOURS.unseen * (~seen[spaced(missing, NEIGHBOURS.frames)]).mean(0)
+        costs += NEIGHBOURS.unseen * (~seen[spaced(missing, SAMPLES.frames)]).mean(0)
         carriers = _triangle(costs, lengths)
         (origin, axes), (edge_origin, edge_axes) = (
             _axes(positions, seen, carriers, at) for at in (missing, edges)

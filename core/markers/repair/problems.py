@@ -11,10 +11,10 @@ import numpy as np
 from ...geometry.paths import runs
 from ...log import logged_stage
 from ...observations.marker_take import DOUBTFUL, MarkerTake
+from ..settings import MARKERS
 from ..subject.fitted_body import FittedSubject, expected_positions
 from .edits import undo_swaps
 from .jumps import find_spikes
-from .settings import PROBLEMS
 from .slips import find_slips
 from .swaps import Swap, find_swaps
 
@@ -81,9 +81,7 @@ def _own_problems(
     found: dict[Kind, list[slice]] = {
         "SLIP": slips,
         "SPIKE": find_spikes(track, take.fps),
-        "DOUBT": runs(
-            (take.flags[:, column] & DOUBTFUL) > 0, round(PROBLEMS.least_flagged_seconds * take.fps)
-        ),
+        "DOUBT": runs((take.flags[:, column] & DOUBTFUL) > 0, round(MARKERS.lasting_seconds * take.fps)),
         "GAP": [] if missing.all() else runs(missing),
     }
     problems = []
@@ -112,7 +110,7 @@ def after_edit(
         new = after.positions[:, column]
         old = before.positions[:, before.names.index(name)] if name in before.names else np.nan * new
         if not np.array_equal(old, new, equal_nan=True):
-            moved[name] = np.isfinite(old[:, 0]) & ~(np.linalg.norm(new - old, axis=-1) < PROBLEMS.moved)
+            moved[name] = np.isfinite(old[:, 0]) & ~(np.linalg.norm(new - old, axis=-1) < MARKERS.jitter)
 
     def stands(problem: MarkerProblem) -> bool:
         names = [name for name in (problem.marker, problem.other) if name]

@@ -15,7 +15,7 @@ from ...observations.marker_take import FILLED, MarkerTake
 from ..subject.fitted_body import FittedSubject
 from .gaps import fill_gaps
 from .jumps import Jumps
-from .settings import SLIPS
+from .settings import JUMPS, SLIPS
 
 
 def find_slips(track: np.ndarray, expected: np.ndarray, fps: float) -> list[slice]:
@@ -58,7 +58,7 @@ def mend_slip(take: MarkerTake, performer: FittedSubject, column: int, start: in
     size = np.linalg.norm(shift)
     if (
         size < SLIPS.off_the_body
-        and np.median(np.linalg.norm(shifts - shift, axis=-1)) < SLIPS.steady_share * size
+        and np.median(np.linalg.norm(shifts - shift, axis=-1)) < JUMPS.landing_share * size
     ):
         track -= axes @ shift
         flags[start:stop, column] = np.where(seen, FILLED, 0)

@@ -17,9 +17,11 @@ import numpy as np
 from ...geometry.paths import runs
 from ...log import logged_stage
 from ...observations.marker_take import PINNED, MarkerTake
+from ...observations.settings import SAMPLES
+from ..settings import MARKERS
 from .evidence import MarkerEvidence, Neighbours, OnBody
 from .jumps import Jumps
-from .settings import SWAPS
+from .settings import JUMPS, SWAPS
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def _suspects(positions: np.ndarray, jumps: list[Jumps], evidence: MarkerEvidenc
         if len(own.frames):
             paths = positions[own.frames - 1] + np.stack([other.steps[own.frames] for other in jumps], axis=1)
             off = np.nan_to_num(np.linalg.norm(paths - track[own.frames, None], axis=-1), nan=np.inf)
-            for other in off.argmin(1)[off.min(1) < SWAPS.landing_share * off[:, marker]]:
+            for other in off.argmin(1)[off.min(1) < JUMPS.landing_share * off[:, marker]]:
                 votes[min(marker, other), max(marker, other)] += 2
         bounds = np.concatenate([[0], _breaks(track, own), [len(track)]]).astype(int)
         lengths = np.diff(bounds)
@@ -109,7 +111,7 @@ def _swapped(
     lengths = np.diff(starts, append=len(positions))
 
     # A long stretch is scored on a sample of its frames.
-    stride = max(round(SWAPS.independent_seconds * fps), len(positions) // SWAPS.sampled_frames, 1)
+    stride = max(round(MARKERS.coast_seconds * fps), len(positions) // SAMPLES.dense_frames, 1)
     frames = np.union1d(starts, np.arange(0, len(positions), stride))
     against = np.zeros(len(frames))
     for (own, other), track in zip((pair, pair[::-1]), tracks, strict=True):
@@ -121,7 +123,7 @@ def _swapped(
     firsts = np.searchsorted(frames, starts)
     mean = np.add.reduceat(against, firsts) / np.diff(firsts, append=len(frames)) + SWAPS.swapped_cost
     # Frames of one stretch are far from independent, so its length counts by the root.
-    swapped_cost = mean * np.sqrt(lengths / (SWAPS.independent_seconds * fps))
+    swapped_cost = mean * np.sqrt(lengths / (MARKERS.coast_seconds * fps))
     swapped_cost += 1e6 * np.logical_or.reduceat(pinned, starts)
 
     link = [
@@ -146,7 +148,7 @@ def _link_cost(
     unseen = (following - last - 1) / fps
     sigma = np.minimum(
         SWAPS.link_jump_share * jumps.least
-        + SWAPS.link_speed_share * np.linalg.norm(jumps.steps[last], axis=-1)
+        + MARKERS.speed_share * np.linalg.norm(jumps.steps[last], axis=-1)
         + SWAPS.drift * unseen,
         1.0,
     )

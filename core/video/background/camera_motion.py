@@ -40,7 +40,7 @@ def camera_motion(
     tracks = [track for track in background.tracks if len(track.frames) > 1]
     sigma = BACKGROUND.corner_sigma * background.pixel / camera.focal_length
     travelled = sum(
-        track.shift for track in tracks if track.shift > BACKGROUND.still_shift * background.pixel
+        track.shift for track in tracks if track.shift > BACKGROUND.corner_sigma * background.pixel
     )
     widest = max((_widest_shift(track) for track in tracks), default=0.0)
     if max(travelled, widest) < BACKGROUND.least_motion * background.pixel and not forced:

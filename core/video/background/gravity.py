@@ -45,7 +45,7 @@ class UprightEdges:
         # A ladder has many edges in one place, and a room has them everywhere.
         across = quaternions.normalize(np.cross(ends.mean((0, 1)), up))
         _, place = np.unique(
-            np.floor(ends[near].mean(1) @ across / BACKGROUND.line_spacing), return_inverse=True
+            np.floor(ends[near].mean(1) @ across / BACKGROUND.full_line), return_inverse=True
         )
         weights /= np.maximum(np.bincount(place, weights)[place] / BACKGROUND.lines_in_one_place, 1.0)
         edges = cls(normals[near], weights)

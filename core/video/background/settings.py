@@ -17,7 +17,6 @@ class BackgroundSettings:
     least_corner: float = 6e-5  # its strength, below which it is noise on a bare wall
     fewest_corners: int = 12  # with fewer, the camera is taken not to move
     person_margin: float = 0.2  # of a person's extent, masked around their points
-    still_shift: float = 0.35  # within which half the corners stay, if the camera stands
     still_seconds: float = 0.25  # between looks while it stands
     key_seconds: float = 0.6  # after which a moving camera gets a new key picture
     key_shift: float = 20.0  # or after the corners have moved this far
@@ -25,7 +24,7 @@ class BackgroundSettings:
 
     # The camera's path
     least_motion: float = 2.0  # of the background over the take, from which the camera moves
-    corner_sigma: float = 0.3  # the scale of the robust loss
+    corner_sigma: float = 0.33  # of a corner; if half of them stay within it, the camera stands
     parallax: float = 0.5  # the residual of a pure rotation, from which the camera may travel
     parallax_gain: float = 0.5  # if allowing for that leaves no more than this share of it
     travelling_share: float = 0.3  # of the key pictures that must show parallax
@@ -38,10 +37,9 @@ class BackgroundSettings:
     line_size: int = 800  # the long side of the picture in which they are found
     line_pictures: int = 3  # spread over the take
     shortest_line: float = 0.04  # of that side
-    full_line: float = 0.08  # radians: the length of an edge that counts as one
+    full_line: float = 0.08  # radians: the length of an edge that counts as one, and the width of its place
     line_sigma: float = radians(0.7)  # of an upright edge from the vertical
-    line_spacing: float = 0.08  # radians across the view, within which edges are in one place
-    lines_in_one_place: float = 1.5  # the most that those count for
+    lines_in_one_place: float = 1.5  # the most that the edges in one place count for
     fewest_lines: float = 3.5  # that must agree
     agreeing_share: float = 0.45  # of those that are roughly upright
     most_lines: float = 10.0  # the most that edges count for, since a room's errors are shared

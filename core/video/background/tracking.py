@@ -86,7 +86,7 @@ class BackgroundTracker:
             if left.sum() >= BACKGROUND.fewest_corners:
                 track.frames.append(frame)
                 track.corners.append(corners)
-                still = track.shift < BACKGROUND.still_shift * pixel
+                still = track.shift < BACKGROUND.corner_sigma * pixel
                 old = not still and times[frame] - times[track.frames[0]] > BACKGROUND.key_seconds
                 renew = (
                     old

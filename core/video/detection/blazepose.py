@@ -72,7 +72,7 @@ class Finder:
         cut, picture_from_cut = window.cut(picture, _FINDER_SIZE, _FINDER_SIZE)
         boxes, logits = self._network(cut / 127.5 - 1)
         scores = expit(logits[:, 0])
-        likely = scores > DETECTION.least_finder_score
+        likely = scores > DETECTION.least_presence
         scores, boxes, anchors = scores[likely], boxes[likely], _ANCHORS[likely] - 0.5
         heads, ends = boxes[:, :2] + anchors, boxes[:, 4:8].reshape(-1, 2, 2) + anchors[:, None]
         found = []

@@ -95,13 +95,15 @@ class CropTracker:
             (when, crop) for when, crop in self._failures if time - when < DETECTION.retry_seconds
         ]
         for crop in crops:
-            if len(self.tracks) >= self.performers + DETECTION.most_bystanders:
+            if len(self.tracks) >= self.performers + DETECTION.most_strangers:
                 break
             if any(crop.differs_from(failed) < DETECTION.same_place for _, failed in self._failures):
                 continue
             if any(crop.differs_from(person.crop) < DETECTION.same_place for person in self.people()):
                 continue
-            person = self._estimate(crop, attempts=3)
+            # Another network chose this crop, so the first look only finds a better one.
+            first = self._estimate(crop, attempts=1)
+            person = self._estimate(first.crop, attempts=2) if first else None
             if (
                 person is None
                 or any(person.is_same(other) for other in self.people())
@@ -131,7 +133,7 @@ class CropTracker:
 
     def _is_due(self, track: CropTrack, frame: int) -> bool:
         if track.bystander:
-            waited = self.times[frame] - track.time >= DETECTION.bystander_seconds
+            waited = self.times[frame] - track.time >= DETECTION.glance_seconds
             return waited and self.sampling.wants(frame, frame - 1, speed=0.0)
         return self.sampling.wants(frame, self.frame if track.lost else track.frame, track.speed)
 
@@ -154,22 +156,25 @@ class CropTracker:
 
     def _look_again(self, track: CropTrack, time: float) -> Person | None:
         crop, before, track.between = track.crop_at(time), track.between, None
-        slow = 0 < track.speed < DETECTION.light_speed and not (track.bystander or track.is_unsure or track.lost)
+        slow = 0 < track.speed < DETECTION.light_speed and not (
+            track.bystander or track.is_unsure or track.lost
+        )
         light = (
             self._estimate(crop, 1, self.light)
             if self.light and (slow or (before and before.looks))
             else None
         )
-        if light and slow and before and len(before.looks) < DETECTION.light_looks:
+        trusted = (
+            before and before.drift < DETECTION.light_drift and len(before.looks) < DETECTION.light_looks
+        )
+        if light and slow and before and trusted:
             person = before.corrected(time, light, self.record.people[self.frame])
             if person.crop.differs_from(crop) < DETECTION.recrop:
                 track.between = before
                 return person
         heavy = self._estimate(crop, attempts=2)
         if heavy and light:
-            track.between = InBetween.after(time, heavy, light)
-            if before:
-                before.close(track.between)
+            track.between = InBetween.after(time, heavy, light, before)
         return heavy
 
     def _find_others(self) -> None:
@@ -178,9 +183,7 @@ class CropTracker:
             return
         if people := self.people():
             self.search.learn_up(max((person.crop for person in people), key=lambda crop: crop.radius))
-        if time - self._scanned >= (
-            DETECTION.scan_seconds_when_short if self._is_short() else DETECTION.scan_seconds
-        ):
+        if time - self._scanned >= (DETECTION.glance_seconds if self._is_short() else DETECTION.scan_seconds):
             self._scanned = self._glanced = time
             self._try_found(self.search.scan(picture))
             if self._is_short() and not self.people():
@@ -199,7 +202,7 @@ class CropTracker:
                 for place in places
             ):
                 self.try_crops([crop], vouched=False)
-            if len(self._failures) >= failures + DETECTION.most_failures:
+            if len(self._failures) >= failures + DETECTION.most_strangers:
                 break
 
     def _estimate(self, crop: Crop, attempts: int, landmarker: Landmarker | None = None) -> Person | None:

@@ -19,7 +19,6 @@ from ...geometry.triangulation import triangulate
 from .people import SURE, Crop, Person, inside
 from .settings import DETECTION
 
-_FEWEST_POINTS = 5
 _LEADS = {False: 1.7, True: 3.5}  # how much larger a performer must be than someone still, or moving
 
 
@@ -92,7 +91,7 @@ def _triangulated(cameras: Sequence[Camera], seen: dict[int, Person]) -> np.ndar
 
 def _median_error(person: Person, expected: np.ndarray) -> float:
     distances = person.distances(expected)
-    return float(np.median(distances)) if len(distances) >= _FEWEST_POINTS else np.inf
+    return float(np.median(distances)) if len(distances) >= DETECTION.fewest_points else np.inf
 
 
 def _body(cameras: Sequence[Camera], seen: dict[int, Person]) -> TriangulatedPerson | None:

@@ -31,19 +31,22 @@ class InBetween:
 
     time: float
     offset: np.ndarray
+    drift: float = np.inf  # of that difference since the frame before that both saw, in radii
     looks: list[tuple[float, Person, list[Person]]] = field(default_factory=list)  # with their frame's people
 
     @classmethod
-    def after(cls, time: float, heavy: Person, light: Person) -> InBetween:
-        return cls(time, _values(heavy) - _values(light))
+    def after(cls, time: float, heavy: Person, light: Person, before: InBetween | None) -> InBetween:
+        """Also blends the correction of each look since `before` toward the new one."""
+        offset = _values(heavy) - _values(light)
+        if before is None:
+            return cls(time, offset)
+        change = offset - before.offset
+        for when, person, people in before.looks:
+            blended = _shifted(person, change * (when - before.time) / (time - before.time))
+            people[:] = [blended if each is person else each for each in people]
+        return cls(time, offset, float(heavy.distances(heavy.points + change[:-2, :2]).mean()))
 
     def corrected(self, time: float, light: Person, people: list[Person]) -> Person:
-        """Returns the person to add to `people`, where `close` finds them again."""
+        """Returns the person to add to `people`, where `after` finds them again."""
         self.looks.append((time, _shifted(light, self.offset), people))
         return self.looks[-1][1]
-
-    def close(self, later: InBetween) -> None:
-        """Blends each look's correction toward the next one."""
-        for time, person, people in self.looks:
-            change = (later.offset - self.offset) * (time - self.time) / (later.time - self.time)
-            people[:] = [_shifted(person, change) if each is person else each for each in people]

@@ -12,8 +12,7 @@ class DetectionSettings:
     """
 
     # The networks
-    least_finder_score: float = 0.5  # from which the finder reports a person
-    least_presence: float = 0.5  # from which the landmark network sees one
+    least_presence: float = 0.5  # from which a network sees a person or a hand
     same_head: float = 0.6  # in head widths: the finder's boxes this near are one person
     crop_margin: float = 1.25  # a crop's half width over the person's radius
     same_person: float = 0.07  # two detections whose points lie this near are one
@@ -25,24 +24,22 @@ class DetectionSettings:
     window_shares: tuple[float, ...] = (1.0, 0.58, 0.33)  # of the picture's long side
 
     # Following
-    scan_seconds_when_short: float = 0.5  # between searches, while a performer is missing
-    scan_seconds: float = 2.0  # and once all are found
-    glance_seconds: float = 0.5  # between single runs of the finder, in case the wrong thing is followed
+    scan_seconds: float = 2.0  # between searches of the whole picture, once all performers are found
+    glance_seconds: float = 0.5  # between looks for a missing performer, for a better one, and at a bystander
     sure_confidence: float = 0.65  # the mean over a person's points, below which they may be furniture
-    bystander_seconds: float = 0.5  # between looks at a bystander
     forget_seconds: float = 0.3  # after which a lost track ends
     retry_seconds: float = 1.0  # before a crop that showed nobody is tried again
     recrop: float = 0.2  # a person who sits this far off their crop is looked at again
     same_place: float = 0.35  # crops this near show the same thing
     fewest_points: int = 5  # that make a person
     smallest_radius: float = 12.0  # pixels
-    most_bystanders: int = 4  # that are followed
-    most_failures: int = 4  # of new crops in one picture
+    most_strangers: int = 4  # that are followed, and that are tried in vain in one picture
 
     # Sampling, for one camera, two, and more; chosen on balance-4cam and simulated training motion
     least_rates: tuple[float, ...] = (15.0, 20.0, 15.0)  # samples a second in each camera
     most_travels: tuple[float, ...] = (0.12, 0.16, 0.2)  # of a limb between samples
     light_speed: float = 1.5  # a second, of the limbs, below which the light network stands in
+    light_drift: float = 0.025  # of its error between two checks, below which it is trusted to
     light_looks: int = 2  # between two of the heavy one
 
     # Comparing cameras

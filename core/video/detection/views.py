@@ -25,6 +25,7 @@ from ...threads import usable_cores
 from ..background.tracking import BackgroundTracker
 from ..cache import cache_file
 from ..input.footage import Footage, Reader, open_footage
+from ..input.timeline import camera_at
 from ..types import ASSUMED_FPS, SolveOptions, View
 from .blazepose import BlazePose, Finder
 from .follower import CropTracker
@@ -77,10 +78,6 @@ class _Source:
         with _naming(self.camera):
             self.follower.try_crops(crops)
 
-    def camera_now(self) -> Camera:
-        lengths = [len(part) for part in (self.camera.matrix, self.camera.rotation) if part.ndim == 3]
-        return self.camera.at(min(self.follower.frame, min(lengths, default=1) - 1))
-
 
 def detect_views(
     views: Sequence[View], options: SolveOptions, progress: Progress = SILENT, *, background: bool = False
@@ -119,11 +116,10 @@ def _sources(views: Sequence[View], options: SolveOptions, threads: int, backgro
         times = view.offset + (np.arange(len(footage)) / fps if footage.times is None else footage.times)
         frames = range(len(footage))
         if options.frames and options.fps and not options.sync:
-            seconds = np.array(options.frames) / options.fps + [
-                -DETECTION.range_margin_seconds,
-                DETECTION.range_margin_seconds,
-            ]
-            frames = range(*np.searchsorted(times, seconds))
+            margin = DETECTION.range_margin_seconds
+            frames = range(
+                *np.searchsorted(times, np.array(options.frames) / options.fps + [-margin, margin])
+            )
         sampling = Sampling.staggered(fps, frames, index, len(views))
         if options.detect_every_frame:
             sampling = Sampling(fps, frames)
@@ -182,7 +178,7 @@ def _run(sources: Sequence[_Source], pool: Executor, progress: Progress) -> None
 
 
 def _compare(sources: Sequence[_Source], pool: Executor, alone: bool) -> None:
-    cameras = [source.camera_now() for source in sources]
+    cameras = [camera_at(source.camera, np.array(source.follower.frame)) for source in sources]
     bodies = agreed_bodies(cameras, [source.follower.people() for source in sources])
     missed = [
         [crop for body in bodies if index not in body.seen and (crop := body.crop_in(camera))]

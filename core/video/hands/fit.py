@@ -26,7 +26,7 @@ from ...geometry.alignment import align_points
 from ...hands.chain import FIRST_FINGER, FREE_JOINTS, WRIST, HandChain
 from ...hands.gaps import through_gaps
 from ...hands.settings import HANDS
-from .settings import HAND_FIT, NETWORK_OFFSETS
+from .settings import HAND_FIT, NETWORK_OFFSETS, READING
 
 _ORDER = [FINGERS.index(finger) for finger in ("thumb", "index", "middle", "ring", "pinky")]  # of the points
 _PALM = [0, 1, 5, 9, 13, 17]
@@ -83,10 +83,8 @@ def fit_hand(motion: Motion, side: str, seen: HandInViews) -> tuple[Motion, np.n
     )
     rotations[:, elbow] = quaternions.multiply(swing, in_forearm)
     bend = quaternions.from_rotvec(wrist_angles[:, 1:] @ _across(axis))
-    rotations[:, hand.wrist], rotations[:, hand.joints] = (
-        quaternions.multiply(in_wrist, bend),
-        hand.rotations(angles),
-    )
+    rotations[:, hand.wrist] = quaternions.multiply(in_wrist, bend)
+    rotations[:, hand.joints] = hand.rotations(angles)
     return replace(motion, rotations=quaternions.make_continuous(rotations)), used
 
 
@@ -135,11 +133,9 @@ def _fit_chain(chain: HandChain, start: Motion, seen: HandInViews) -> tuple[Moti
     known = np.flatnonzero(used)
     filled = alone[used[rows]].sampled(np.interp(np.arange(len(start)), known, np.arange(len(known))))
     filled.rotations[:, 0] = start.rotations[:, 0]
-    accelerations = np.full(len(chain.skeleton), HAND_FIT.acceleration)
-    accelerations[WRIST] = HAND_FIT.wrist_acceleration
     terms = [
         PointTerm(landmarks, replace(measured, loss=Cauchy(HAND_FIT.loss_scale))),
-        SmoothRotations(1 / accelerations, SoftL1(1.0)),
+        SmoothRotations(1 / HAND_FIT.acceleration, SoftL1(1.0)),
         wrist_prior,
     ]
     return chain.fit(filled, terms, 5, HAND_FIT.prior_weight), used
@@ -169,16 +165,14 @@ def _registered(measured: ViewedPoints, model: np.ndarray) -> ViewedPoints:
     weights = measured.confidence * Cauchy(HAND_FIT.loss_scale)(squared)[1]
     shares = (weights / np.maximum(weights.sum(2, keepdims=True), 1e-12))[..., None]
     centres = (shares * model[:, None]).sum(2, keepdims=True)
-    own, wanted = (
-        measured.positions - (shares * measured.positions).sum(2, keepdims=True),
-        model[:, None] - centres,
-    )
+    own = measured.positions - (shares * measured.positions).sum(2, keepdims=True)
+    wanted = model[:, None] - centres
     directions = measured.directions[:, :, None]
     sizes = [
         np.sum(weights * (np.sum(each**2, axis=-1) - np.sum(each * directions, axis=-1) ** 2), axis=(0, 2))
         for each in (wanted, own)
     ]
-    scales = np.clip(np.sqrt(sizes[0] / np.maximum(sizes[1], 1e-12)), *HAND_FIT.scales)
+    scales = np.clip(np.sqrt(sizes[0] / np.maximum(sizes[1], 1e-12)), *READING.sizes)
     return replace(measured, positions=own * scales[:, None, None] + centres)
 
 

@@ -25,10 +25,8 @@ def kept_or_read(
     A frame is read again only if the solve now puts one of its wrists elsewhere.
     """
     saved = load_arrays(file)
-    places, kept = (
-        saved.get("places", np.zeros((0, 4))),
-        saved.get("readings", np.zeros((0, 21, 4), np.float32)),
-    )
+    places = saved.get("places", np.zeros((0, 4)))
+    kept = saved.get("readings", np.zeros((0, 21, 4), np.float32))
     by_picture = defaultdict(list)
     for index, (row, side) in enumerate(places[:, :2].tolist()):
         by_picture[row, side].append(index)

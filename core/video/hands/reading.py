@@ -14,10 +14,12 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...geometry import quaternions
+from ..association.settings import ASSOCIATION
 from ..detection.people import Crop, inside
+from ..detection.settings import DETECTION
 from .arms import ArmsInView
 from .network import HandNetwork, HandReading, square
-from .settings import HAND_FIT, READING
+from .settings import READING
 
 
 @dataclass(eq=False)
@@ -34,7 +36,9 @@ class HandFollower:
 
     def is_due(self, frame: int) -> bool:
         """The longer a hand cannot be read, the less is spent on looking for it."""
-        return frame - self.searched > min(math.isqrt(self.failures // READING.patience), READING.most_skipped)
+        return frame - self.searched > min(
+            math.isqrt(self.failures // READING.patience), READING.most_skipped
+        )
 
     def read(self, picture: np.ndarray, frame: int, others: Sequence[HandReading]) -> HandReading | None:
         """`others` are the hands read in this picture so far. The network is drawn to the clearer of two."""
@@ -86,12 +90,12 @@ class HandFollower:
         reading = self.network.read(picture, crop)
         if (
             reading.presence > READING.retry_presence
-            and crop.differs_from(reading.crop) > READING.crop_change
+            and crop.differs_from(reading.crop) > DETECTION.same_place
         ):
             reading = self.network.read(picture, reading.crop)
         length = self.arms.lengths[frame, self.hand]
         own = (
-            reading.presence > READING.least_presence
+            reading.presence > DETECTION.least_presence
             and inside(reading.points[:, :2], picture.shape[1::-1]).mean() >= READING.least_inside
             and abs(reading.rightness - self.arms.rightness(self.hand)) < READING.wrong_side
             and np.hypot(*(reading.points[0, :2] - self.arms.wrists[frame, self.hand]))
@@ -109,7 +113,7 @@ def read_footage(
     skipped = np.zeros(wanted.shape, bool)
     followers = [HandFollower(network, arms, hand) for hand in range(wanted.shape[1])]
     for frame in np.flatnonzero(wanted.any(1)).tolist():
-        # A hand that is clear and steady is read in every second frame, and interpolated between.
+        # A steady hand is read in every second frame, and interpolated between.
         steady = [
             hand
             for hand in np.flatnonzero(wanted[frame]).tolist()
@@ -143,7 +147,12 @@ def read_footage(
 
 
 def _is_steady(readings: np.ndarray, length: float) -> bool:
-    """Whether the last two of a hand's (F, 21, 4) `readings` are sure, and alike but for a shift."""
+    """Whether the next frame would add little to the last of a hand's (F, 21, 4) `readings`.
+
+    So it is if the last two are sure and alike but for a shift, or if the hand can hardly be read at all.
+    """
+    if len(readings) and 0 < readings[-1, 0, 3] < READING.poor_presence:
+        return True
     if len(readings) < 2 or readings[-2:, 0, 3].min() < READING.steady_presence:
         return False
     change = readings[-1, :, :2] - readings[-2, :, :2]
@@ -156,8 +165,8 @@ def pick_from_file(hands: np.ndarray, arms: ArmsInView, wanted: np.ndarray) -> n
     result[..., 2] = np.nan
     for frame in np.flatnonzero(wanted.any(1)):
         found, own = hands[frame].reshape(-1, 21, 3), np.flatnonzero(wanted[frame])
-        seen = found[..., 2] >= HAND_FIT.least_confidence
-        usable = np.flatnonzero((seen.sum(1) >= HAND_FIT.fewest_points) & seen[:, 0])
+        seen = found[..., 2] >= ASSOCIATION.least_confidence
+        usable = np.flatnonzero((seen.sum(1) >= READING.least_inside * 21) & seen[:, 0])
         lengths = arms.lengths[frame, own, None]
         apart = np.linalg.norm(found[usable, 0, :2] - arms.wrists[frame, own, None], axis=-1) / lengths
         # Detectors swap whole arms, so a hand under the other side's name may be this one, at a price.

@@ -1,7 +1,5 @@
 """The tuned numbers of the fingers from video."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 
@@ -10,10 +8,8 @@ class HandReadingSettings:
     """Chosen by trial on the signing and dance clips. Distances are in hand lengths."""
 
     rate: float = 30.0  # readings a second of one camera, at the most
-    shared_rate: float = 15.0  # likewise of each of several
     most_views: int = 3  # that read a hand in one frame: those in which it is largest
     least_pixels: float = 40.0  # the length of the smallest hand that is read
-    least_presence: float = 0.5  # of the network's score
     retry_presence: float = 0.4  # from which a reading is worth a second, better crop
     least_inside: float = 0.75  # share of the points in the picture; the network makes up the others
     wrong_side: float = 0.8  # its score for the other hand, from which a reading is refused
@@ -22,12 +18,12 @@ class HandReadingSettings:
     painted_from: float = 0.5  # of the way to a neighbouring wrist, where the picture is blacked out
     crop_scale: float = 2.0  # the crop's side over that of the palm's box, as in MediaPipe
     crop_shift: float = 0.1  # of that box toward the fingers, likewise
-    crop_change: float = 0.35  # radii by which a better crop must differ, for a second reading
     wrist_gate: float = 0.75  # from the body's wrist to the hand's
     sizes: tuple[float, float] = (0.55, 1.7)  # of a reading, over the size that the body suggests
     same_hand: float = 0.15  # mean distance within which two readings are of one hand
     steady_presence: float = 0.9  # from which a hand may be skipped for a frame
-    steady_change: float = 0.06  # of any point between two frames, below which it is
+    poor_presence: float = 0.8  # and below which it is, as the fit drops most such readings
+    steady_change: float = 0.06  # of any point between two frames, below which a hand is steady
     patience: int = 3  # failed searches, after which frames are skipped between two
     most_skipped: int = 5  # frames between two searches
 
@@ -41,11 +37,8 @@ class HandFitSettings:
     along_sigma: float = 0.03  # metres, of the network's depth
     lone_along_sigma: float = 0.018  # likewise with one camera, where nothing else gives any
     loss_scale: float = 2.0  # sigmas
-    scales: tuple[float, float] = (0.7, 1.4)  # of a view's points, to match the body's hand
     rounds: int = 2  # of scaling the views and fitting again
     prior_weight: float = 0.15  # of the coupled joints; more pulls a fist open
-    least_confidence: float = 0.2  # of a point in a keypoint file
-    fewest_points: int = 15  # of a hand there
     wrist_sigmas: tuple[float, ...] = (70, 20, 40)  # degrees of twist, deviation and flexion
     wrist_limits: tuple[float, ...] = (150, 50, 90)  # likewise
     forearm_share: float = 0.5  # of the hand's twist, that the forearm's bone takes
@@ -54,8 +47,7 @@ class HandFitSettings:
     worst_residual: float = 3.2  # sigmas, root mean square, above which no hand explains a reading
     presence_power: float = 2.5  # the network's score to this power scales that; chosen on the signing clips
     shortest_seconds: float = 0.1  # of readings between two long losses
-    acceleration: float = 30.0  # rad/s^2, usual for a finger's joint
-    wrist_acceleration: float = 20.0  # likewise for the wrist
+    acceleration: float = 25.0  # rad/s^2, usual for a finger's joint or the wrist
 
 
 # Where the network puts its 21 points, from the joints and tips of a left hand, in thousandths of the hand's

@@ -22,6 +22,7 @@ from ...observations.keypoints import Keypoints
 from ...progress import SILENT, Progress
 from ...threads import usable_cores
 from ..cache import cache_file
+from ..detection.settings import DETECTION
 from ..input.footage import Reader, is_footage, open_footage
 from ..input.timeline import nearest
 from ..types import Performance, View
@@ -57,7 +58,7 @@ def add_fingers(
     if not usable or not performances:
         return tuple(performances), []
     motions = [with_fingers(performance.motion, model) for performance in performances]
-    fps, rate = motions[0].fps, READING.rate if len(usable) == 1 else READING.shared_rate
+    fps, rate = motions[0].fps, READING.rate if len(usable) == 1 else DETECTION.least_rates[-1]
     frames = np.arange(0, len(motions[0]), max(round(fps / rate), 1))
     arms = [
         ArmsInView.of(camera, c, keypoints[c], performances, motions, frames) for c, camera in usable.items()

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ...observations.gaps import median_of_seen
+from ...calibration.settings import TRACKING_2D
+from ...observations.gaps import median_of_seen, resampled
 from ..fit.keypoint_model import LIMBS, part_of, twins
 
 if TYPE_CHECKING:
@@ -23,9 +24,6 @@ if TYPE_CHECKING:
 class CorrectionSettings:
     """Chosen by trial."""
 
-    longest_gap: float = 1.0  # seconds: moves of a point that are further apart are not interpolated
-    detection_gap: float = 0.15  # seconds: the detector's path is interpolated over gaps up to this
-    jump: float = 0.12  # body spreads: a larger change of the detector's step means that it lost the point
     same_person: float = 2.0  # body spreads from the anchor, within which a performer is the one meant
 
 
@@ -86,7 +84,8 @@ def corrected_path(
     interpolated, which keeps the motion in between. Where that path breaks or jumps, the position is.
     """
     path, touched = detected.copy(), np.zeros(len(detected), bool)
-    frames, guide = first_frame + np.arange(len(detected)), _without_short_gaps(detected, fps)
+    frames = first_frame + np.arange(len(detected))
+    guide = resampled(frames, detected[:, None], frames, TRACKING_2D.longest_gap * fps + 1)[:, 0]
 
     def guide_at(frame: int) -> np.ndarray:
         return guide[frame - first_frame] if 0 <= frame - first_frame < len(guide) else np.full(2, np.nan)
@@ -101,7 +100,7 @@ def corrected_path(
     keys |= {move.frame: np.array(move.pixel, dtype=float) for move in moves}
     times = np.array(sorted(keys), dtype=int)
     apart = [
-        b - a > CORRECTIONS.longest_gap * fps and not any(a in span and b in span for span in held)
+        b - a > TRACKING_2D.memory * fps and not any(a in span and b in span for span in held)
         for a, b in zip(times[:-1].tolist(), times[1:].tolist(), strict=True)
     ]
     for chain in np.split(times, np.flatnonzero(apart) + 1) if keys else ():
@@ -114,7 +113,7 @@ def corrected_path(
         offsets = pixels - np.array([guide_at(frame) for frame in chain])
         for key in np.flatnonzero(np.isfinite(offsets[:-1] + offsets[1:]).all(-1)):
             rows = slice(chain[key] - first_frame, chain[key + 1] - first_frame + 1)
-            if (np.linalg.norm(np.diff(guide[rows], 2, axis=0), axis=-1) < CORRECTIONS.jump * size).all():
+            if (np.linalg.norm(np.diff(guide[rows], 2, axis=0), axis=-1) < TRACKING_2D.outlier * size).all():
                 path[rows] = guide[rows] + np.linspace(offsets[key], offsets[key + 1], rows.stop - rows.start)
     for off in corrections:
         if off.pixel is None:
@@ -138,10 +137,8 @@ def _corrected(
     guesses = None if seen.points_3d is None else seen.points_3d.copy()
     frames, other_side = first_frame + np.arange(len(seen)), twins(seen.names)
     for swap, limb in [(each, limb) for each in corrections.swaps for limb in each.limbs]:
-        rows, columns = (
-            np.flatnonzero((frames >= swap.start) & (frames < swap.stop)),
-            limb_columns(seen.names, limb),
-        )
+        rows = np.flatnonzero((frames >= swap.start) & (frames < swap.stop))
+        columns = limb_columns(seen.names, limb)
         fixed[camera][np.ix_(rows, columns)] = True
         wanted = np.full((len(rows), len(columns), 2), np.nan)
         for at, column in enumerate(columns):
@@ -169,10 +166,8 @@ def _corrected(
             )
             placed = np.isfinite(path[touched, 0])
             pixels[camera, :, column], confidence[camera, touched, column] = path, placed
-            fixed[camera, touched, column], weight[camera, touched, column] = (
-                True,
-                usual * placed,
-            )
+            fixed[camera, touched, column] = True
+            weight[camera, touched, column] = usual * placed
     return replace(
         seen, pixels=pixels, confidence=confidence, points_3d=guesses, side_fixed=fixed, trusted_weight=weight
     )
@@ -184,7 +179,7 @@ def _owner(
     """The performer nearest to the anchors. One whom the camera misses there is the next best."""
     costs = []
     for seen in performers:
-        distances, margin = [np.nan], round(CORRECTIONS.detection_gap * seen.fps)
+        distances, margin = [np.nan], round(TRACKING_2D.longest_gap * seen.fps)
         for frame, x, y in corrections.anchors:
             row = frame - first_frame
             nearby = seen.pixels[camera, max(row - margin, 0) : max(row + margin + 1, 0)].reshape(-1, 2)
@@ -195,19 +190,4 @@ def _owner(
         int(np.argmin(costs))
         if len(costs) == 1 or (costs and min(costs) <= CORRECTIONS.same_person)
         else None
-    )
-
-
-def _without_short_gaps(path: np.ndarray, fps: float) -> np.ndarray:
-    seen, rows = np.flatnonzero(np.isfinite(path[:, 0])), np.arange(len(path))
-    if len(seen) < 2:
-        return path
-    after = np.clip(np.searchsorted(seen, rows), 1, len(seen) - 1)
-    short = (
-        (seen[after] - seen[after - 1] <= CORRECTIONS.detection_gap * fps + 1)
-        & (rows > seen[0])
-        & (rows < seen[-1])
-    )
-    return np.where(
-        short[:, None], np.column_stack([np.interp(rows, seen, axis) for axis in path[seen].T]), path
     )

@@ -13,6 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from ...calibration.keypoints.tracks_2d import in_calibrated_picture
+from ...calibration.settings import DIAGNOSIS, SYNC, TRACKING_2D
 from ...geometry.cameras import Camera
 from ...geometry.paths import spaced
 from ...geometry.triangulation import world_rays
@@ -20,6 +21,7 @@ from ...log import logged_stage
 from ...observations.gaps import spread, typical
 from ...observations.keypoints import COCO_17, Keypoints
 from ..association.settings import ASSOCIATION
+from ..detection.settings import DETECTION
 from ..fit.keypoint_model import MAIN_PARTS, part_of, twins
 from ..types import Orientation, View
 from .settings import ORIENTATION
@@ -73,7 +75,7 @@ class _Sample:
         confidence = found.confidence[rows][:, :, columns] * np.isin(_NAMES, found.names)
         seen = (confidence >= ASSOCIATION.least_confidence) & usable[:, None, None]
         pixels = np.where(seen[..., None], found.points[rows][:, :, columns], np.nan)
-        surest = np.argsort(-confidence.sum(-1), axis=1)[:, : ORIENTATION.most_people]
+        surest = np.argsort(-confidence.sum(-1), axis=1)[:, : TRACKING_2D.most_tracks]
         self.pixels = pixels[np.arange(len(rows))[:, None], surest]  # (moments, people, K, 2)
         self.camera, self.stated_size = camera_at(view.camera, rows), found.size
         self.rays = cache(self._rays)
@@ -131,7 +133,7 @@ def _pair_errors(first: tuple[np.ndarray, np.ndarray], second: tuple[np.ndarray,
     own, other = (np.maximum(spread(rays[1]), 1e-9)[..., None] for rays in (first, second))
     each = np.minimum((missed[0] / own[:, :, None] + missed[1] / other[:, None]) / 2, ORIENTATION.error_cap)
     count = np.isfinite(each).sum(-1)
-    mean = np.where(count >= ORIENTATION.fewest_points, np.nansum(each, -1) / count.clip(1), np.nan)
+    mean = np.where(count >= DETECTION.fewest_points, np.nansum(each, -1) / count.clip(1), np.nan)
     return np.fmin.reduce(mean, axis=(2, 3), initial=np.nan)
 
 
@@ -143,7 +145,7 @@ class _Search:
         self.errors, self._pair = cache(self._errors), cache(self._typical)
         self.partners: dict[int, list[int]] = {}
         for a, b in combinations(range(len(samples)), 2):
-            near = min(b - a, len(samples) - b + a) <= ORIENTATION.neighbours
+            near = min(b - a, len(samples) - b + a) <= SYNC.neighbours
             if near and np.isfinite(self.errors(a, self.usual[a], b, self.usual[b])).any():
                 self.partners.setdefault(a, []).append(b)
                 self.partners.setdefault(b, []).append(a)
@@ -163,7 +165,7 @@ class _Search:
         )
         # With no camera left to vouch for the rest, a poor calibration is more easily explained away.
         all_changed = all(best[camera] != usual[camera] for camera in self.partners)
-        most_left = ORIENTATION.most_left_of_all if all_changed else ORIENTATION.most_left
+        most_left = DIAGNOSIS.most_left if all_changed else ORIENTATION.most_left
         chosen = list(best)
         for camera in self.partners:
             before, after = (np.median(self._own(camera, ways[camera], ways)) for ways in (usual, best))

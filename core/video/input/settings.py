@@ -8,13 +8,9 @@ class OrientationSettings:
     """Chosen by trial on real and simulated captures, sound and spoilt. Errors are in body spreads."""
 
     moments: int = 32  # at which the cameras are compared
-    most_people: int = 4  # of each picture
-    fewest_points: int = 6  # that two cameras must share
-    neighbours: int = 3  # on either side in the list, with which a camera is compared
     error_cap: float = 0.5  # a point's error counts no further
     negligible_error: float = 0.03  # below which nothing is tried
     most_left: float = 0.6  # of a camera's error, once its picture is turned or mirrored
-    most_left_of_all: float = 0.45  # if every camera's is
     tie: float = 1.25  # times the best error, within which another explanation is as good
     most_error: float = 0.08  # that it may then have
     change_cost: float = 0.004  # so that of two explanations the one with fewer changes wins

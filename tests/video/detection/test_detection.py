@@ -9,6 +9,7 @@ from kinesolve.core.errors import InputError
 from kinesolve.core.formats.calibration import read_calibration
 from kinesolve.core.geometry.alignment import align_points
 from kinesolve.core.video.detection import blazepose, detect_views, fetch, weights
+from kinesolve.core.video.detection.settings import DETECTION
 from kinesolve.core.video.input.camera_pairing import guessed_views, match_footage
 from kinesolve.core.video.types import SolveOptions
 
@@ -150,3 +151,31 @@ def test_a_poor_crop_does_not_make_a_second_person_of_the_performer(data):
     views = guessed_views([data / "faults" / "video" / "anamorphic" / "square.MTS"])
     (found,) = detect_views(views, SolveOptions(fps=60.0, frames=(0, 1)))  # with its margin, the first second
     assert found.confidence.shape[1] == 1 and found.confidence[found.examined].mean((1, 2)).min() > 0.8
+
+
+def test_the_light_network_stands_in_for_the_heavy_one_on_slow_motion(data, monkeypatch):
+    views, runs, run = (
+        guessed_views([data / "clips" / "lab_sit_to_stand.mp4"]),
+        [],
+        blazepose.LiteNetwork.__call__,
+    )
+    monkeypatch.setattr(
+        blazepose.LiteNetwork, "__call__", lambda net, cut: runs.append(net._name) or run(net, cut)
+    )
+    options = SolveOptions(fps=60.0, frames=(0, 60))  # with its margin, two seconds
+    (mixed,) = detect_views(views, options)
+    assert runs.count(weights.LANDMARKS) < 0.7 * mixed.examined.sum()
+    points = []
+    for name in (weights.LANDMARKS, weights.LIGHT_LANDMARKS):
+        monkeypatch.setattr(blazepose.BlazePose.__init__, "__defaults__", (1, name))
+        monkeypatch.setattr(
+            "kinesolve.core.video.detection.follower.DETECTION", replace(DETECTION, light_speed=0)
+        )
+        points.append(detect_views(views, options)[0].points)
+    between = [
+        frame for frame, outlines in mixed.silhouettes.items() if not outlines and points[0][frame].any()
+    ]
+    ours, light = (
+        np.median(np.abs(scored(mixed, each - points[0])[between])) for each in (mixed.points, points[1])
+    )
+    assert ours < 0.7 * light

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from kinesolve.core.geometry import quaternions
 from kinesolve.core.hands.chain import FREE_JOINTS, HandChain
 from kinesolve.core.hands.gaps import through_gaps
 from kinesolve.core.video.hands.fit import hand_landmarks
+from kinesolve.core.video.hands.kept import kept_or_read
 from kinesolve.core.video.input.camera_pairing import guessed_views
 from kinesolve.core.video.solve import solve_views
 from kinesolve.core.video.types import SolveOptions, View
@@ -110,3 +112,24 @@ def test_a_solve_from_real_footage_has_a_flat_hand_and_a_fist(data, fingers, tmp
     if fingers:
         left, right = (degrees(motion, side)[:, :12, 0].mean() for side in ("left", "right"))
         assert left < 20 and right > 40
+
+
+def test_hands_are_read_again_only_where_a_wrist_has_moved(tmp_path):
+    arms = SimpleNamespace(
+        wrists=np.zeros((5, 2, 2)), lengths=np.full((5, 2), 100.0), rightness=lambda hand: hand
+    )
+    rows, wanted, asked, random = 2 * np.arange(5), np.ones((5, 2), bool), [], np.random.default_rng(0)
+
+    def solve():
+        def read(missing):
+            asked.append(np.flatnonzero(missing.any(1)).tolist())
+            return random.random((5, 2, 21, 4)) * missing[..., None, None]
+
+        return kept_or_read(tmp_path / "hands.npz", rows, arms, wanted, read)
+
+    first = solve()
+    arms.wrists[:] += 3
+    np.testing.assert_array_equal(solve(), first)
+    arms.wrists[3, 1] += 50
+    np.testing.assert_array_equal(solve()[:3], first[:3])
+    assert asked == [[0, 1, 2, 3, 4], [], [3]]

@@ -11,6 +11,7 @@ from ....body.motion import Motion
 from ....geometry import quaternions
 from ....geometry.alignment import Similarity
 from ....ground.floor import find_floor
+from ....observations.settings import SAMPLES
 from ..settings import UPRIGHT
 
 _X, _Y, _Z = np.eye(3)
@@ -75,4 +76,4 @@ def _stands(motion: Motion, axis: str) -> bool:
 
 def _sample(motion: Motion) -> Motion:
     frames = np.arange(len(motion)) if motion.present is None else np.flatnonzero(motion.present)
-    return motion[frames[:: len(frames) // UPRIGHT.sampled_frames + 1]]
+    return motion[frames[:: len(frames) // SAMPLES.frames + 1]]

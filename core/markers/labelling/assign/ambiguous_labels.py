@@ -45,7 +45,7 @@ def resolve_ambiguous_labels(
     for _ in range(AMBIGUITY.rounds):
         markers, tracks, residuals = _candidates(labeller, poses, clouds, track_of[worn], lasting)
         alone, together = _costs(labeller, poses, markers, residuals)
-        together[(tracks[:, None] == tracks) & (markers[:, None] != markers)] += AMBIGUITY.shared_track_cost
+        together[(tracks[:, None] == tracks) & (markers[:, None] != markers)] -= ASSIGNMENT.fixed_cost
         present = np.flatnonzero(tracks == track_of[worn[markers]])
         chosen = tracks[_annealed(alone, together, markers, present)]
         if (chosen == track_of[worn]).all() or len(np.unique(chosen)) < len(chosen):

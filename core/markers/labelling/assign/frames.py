@@ -15,7 +15,7 @@ from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE, Tracklets
 from .assignment import along_tracklets, best_matches, costs_of, pick
 from .propagation import KeyClouds, carried, propagate
-from .settings import PROPAGATION
+from .settings import ASSIGNMENT, PROPAGATION
 
 
 @logged_stage("Labelling every frame")
@@ -57,10 +57,8 @@ def label_frames(
 
 def _only_ghosts(tracklets: Tracklets, matches: np.ndarray) -> np.ndarray:
     """(L,) bool: names that are seldom given, and never to a point that lasts. Nobody wears those markers."""
-    counts, longest = (
-        np.sum(matches != NONE, axis=0),
-        tracklets.lengths[pick(tracklets.ids, matches, NONE)].max(0),
-    )
+    counts = np.sum(matches != NONE, axis=0)
+    longest = tracklets.lengths[pick(tracklets.ids, matches, NONE)].max(0)
     return (counts < PROPAGATION.seldom * counts.max()) & (longest <= PROPAGATION.fleeting_points)
 
 
@@ -102,7 +100,7 @@ def _motion(
             True,
         )
         labels = np.where(first == NONE, second, first)
-        poses = labeller.fit(motion[rows], pick(fine.clouds, labels), PROPAGATION.frame_slack)
+        poses = labeller.fit(motion[rows], pick(fine.clouds, labels), ASSIGNMENT.near[0] / 2)
         fitted = _with_fast_limbs(labeller, fine, pins.rows(labeller.layout.names, fine.frames), poses)
         motion.rotations[rows], motion.root[rows] = fitted.rotations, fitted.root
         progress(start / len(frames))

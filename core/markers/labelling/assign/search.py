@@ -53,7 +53,7 @@ def _differs(tried: Matched, found: Matched) -> np.ndarray:
 
 def _widened(labeller: LabellingModel, found: Matched, clouds: np.ndarray, share: int) -> Matched:
     """Lets markers without a point search far for points without a marker, shifting those between."""
-    return labeller.settle(found.poses, clouds, ASSIGNMENT.very_wide, share=share)
+    return labeller.settle(found.poses, clouds, ASSIGNMENT.slacks, share=share)
 
 
 def _twisted(labeller: LabellingModel, found: Matched, clouds: np.ndarray, share: int) -> Matched:

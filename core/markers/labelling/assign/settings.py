@@ -1,9 +1,4 @@
-"""The tuned numbers of label assignment.
-
-Unless a field names a source they were chosen by trial; the trials were not recorded.
-"""
-
-from __future__ import annotations
+"""The tuned numbers of label assignment. They come from trials that were not recorded."""
 
 from dataclasses import dataclass
 
@@ -12,28 +7,28 @@ from dataclasses import dataclass
 class AssignmentSettings:
     """The matching of points to markers. Costs are negative log-likelihoods."""
 
-    match_reward: float = 6.5  # of an exact match, for a marker with the reference sigma
-    reference_sigma: float = 0.02  # metres
+    match_reward: float = 6.5  # of an exact match at the reference sigma, and of one that a tracklet suggests
+    reference_sigma: float = 0.02  # metres; also the largest sigma in a calibration
     most_cost: float = 0.5  # a second; small, so that a marker keeps its name where the body fits it badly
     switch_cost: float = 1.5  # of a tracklet changing its name: a quarter of a second of exact matches
     loss_variance: float = 7.0  # the squared scale of the Cauchy loss, in sigmas
-    # Wide: metres added to the sigmas, step by step, from a pose that is not fitted yet
-    wide: tuple[float, float, float] = (0.05, 0.02, 0.0)
-    near: tuple[float, float] = (0.02, 0.0)  # likewise from a pose that is nearly right
+    # Metres added to the sigmas, step by step: from a local minimum, a rough pose, and a near one.
+    slacks: tuple[float, ...] = (0.12, 0.05, 0.02, 0.0)
     prior_weight: float = 0.5  # of the Gaussian pose prior
-    tracklet_reward: float = 6.0  # taken off the cost of a match that a tracklet suggests
-    fixed_cost: float = -20.0  # of a match that the animator made
-    fixed_gate: float = 0.5  # metres, beyond which such a point is another performer's
-    skin_sigma: float = 0.012  # metres that skin moves over bone
+    fixed_cost: float = -20.0  # of a match that the animator made; two names on one track cost as much
     least_sigma: float = 0.007  # metres
     spread_share: float = 0.7  # of the layout's spread, that counts in a marker's sigma
-    calibration_sigma_factor: float = 1.5  # times `skin_sigma`: the largest sigma in a calibration
-    residual_cap: float = 0.05  # metres that one frame can count toward a marker's sigma
-    # Very wide: as `wide`, to leave a local minimum
-    very_wide: tuple[float, float, float, float] = (0.12, 0.06, 0.02, 0.0)
     exchanged_markers: int = 2  # the worst ones, that are tried under other names
     exchanged_neighbours: int = 3  # whose names each of them tries
     least_search_gain: float = 0.5  # in cost, for a variation to be taken
+
+    @property
+    def wide(self) -> tuple[float, ...]:
+        return self.slacks[1:]
+
+    @property
+    def near(self) -> tuple[float, ...]:
+        return self.slacks[2:]
 
 
 @dataclass(frozen=True)
@@ -52,7 +47,6 @@ class PropagationSettings:
     clear_lead: float = 2.0  # in cost over the next best name, below which a sample is flagged
     poor_match: float = -1.0  # cost above which it is flagged too
     seldom: float = 0.2  # share of the frames, below which a name may have gone to ghosts only
-    frame_slack: float = 0.01  # metres added to the sigmas between keys
 
 
 @dataclass(frozen=True)
@@ -63,18 +57,17 @@ class AmbiguitySettings:
     """
 
     gate: float = 0.14  # metres from a marker's place
-    least_seen: float = 0.5  # share of the frames that must show a candidate
+    least_seen: float = 0.5  # share of the frames that must show a candidate or an extra marker
     least_gain: float = 0.1  # in cost
     rounds: int = 3  # of linearising and searching
     sigma: float = 0.035  # metres of a marker in a frame; wide, since the skin's errors repeat
     symmetry: float = 0.8  # correlation between the misplacements of mirror twins
     staggered_spread: float = 0.04  # metres of a layout's spread, from which twins are not alike
-    shared_track_cost: float = 25.0  # of two names on one track; finite, so that names can pass each other
     chains: int = 48  # of the search
     sweeps: int = 24  # of each chain over all markers
     temperatures: tuple[float, float] = (12.0, 0.2)  # at its start and end, in cost
     doubt_temperature: float = 1.5  # at which namings are drawn to see which names hold
-    sure_share: float = 0.8  # of those, that must agree on a name
+    sure_share: float = 0.8  # of those that must agree on a name, or of a performer's points on a prefix
 
 
 ASSIGNMENT = AssignmentSettings()

@@ -14,9 +14,11 @@ import numpy as np
 from ....body.landmarks import Landmarks
 from ....body.model import built_in_body
 from ....body.motion import Motion
+from ...settings import MARKERS
 from ...subject.attachment import attach
 from ..assign.assignment import pick
 from ..assign.propagation import KeyClouds, relabel_by_tracklets
+from ..assign.settings import AMBIGUITY
 from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE
 from .inference import model_of, named, renamed
@@ -45,14 +47,12 @@ def with_strays(labeller: LabellingModel, keys: KeyClouds, state: Matched) -> np
         # A stray is an old marker if that one is hidden all the while, and would be near.
         apart = np.linalg.norm(expected[seen] - keys.clouds[seen, track[seen], None], axis=-1).mean(0)
         apart[(matches[seen] != NONE).mean(0) > INFERENCE.most_overlap] = np.inf
-        if apart.min() < INFERENCE.same_marker:
+        if apart.min() < MARKERS.same_marker:
             matches[seen, apart.argmin()] = track[seen]
         else:
             added = Landmarks((NAMELESS,), found.bones[[stray]], found.offsets[[stray]])
-            matches, expected = (
-                np.column_stack([matches, track]),
-                np.hstack([expected, added.positions(poses)]),
-            )
+            matches = np.column_stack([matches, track])
+            expected = np.hstack([expected, added.positions(poses)])
     return matches
 
 
@@ -84,7 +84,7 @@ def with_unnamed_markers(
         if len(tried.layout) == count:
             break
         matches = relabel_by_tracklets(tried, keys, pins, state).matches
-        kept = np.flatnonzero((matches[found] != NONE).mean(0) > INFERENCE.least_seen)
+        kept = np.flatnonzero((matches[found] != NONE).mean(0) > AMBIGUITY.least_seen)
         if kept.max(initial=0) < count:
             break
         kept = np.union1d(np.arange(count), kept)
@@ -97,10 +97,8 @@ def with_extras(
     labeller: LabellingModel, poses: Motion, positions: np.ndarray, name_them: bool
 ) -> tuple[LabellingModel, np.ndarray]:
     """A known set with those of the other (N, T, 3) tracks that were added to it, and their columns."""
-    count, columns = (
-        len(labeller.layout),
-        np.flatnonzero(np.isfinite(positions[..., 0]).mean(0) > INFERENCE.least_seen),
-    )
+    count = len(labeller.layout)
+    columns = np.flatnonzero(np.isfinite(positions[..., 0]).mean(0) > AMBIGUITY.least_seen)
     labeller, on_body = _attached(labeller, poses, positions[:, columns])
     if name_them and on_body.sum() >= INFERENCE.fewest_named:
         extras = named(labeller.select(np.arange(count, len(labeller.layout))))

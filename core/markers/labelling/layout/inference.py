@@ -17,6 +17,7 @@ from ....body.motion import Motion
 from ....body.skeleton import SMPL_NAMES
 from ....log import logged_stage
 from ...layouts.layout import USUAL_SPREAD, Layout
+from ...settings import MARKERS
 from ...subject.attachment import attach
 from ...subject.shape import fit_offsets, grown
 from ..model import LabellingModel, marker_sigmas
@@ -40,7 +41,7 @@ def infer_layout(
     model, guide, count = built_in_body(), load_network().landmarks, positions.shape[1]
     targets = np.concatenate([positions, seeds.landmarks], axis=1)
     noise = np.concatenate(
-        [np.full(positions.shape[:2], INFERENCE.marker_sigma), INFERENCE.network_sigma_factor * seeds.noise],
+        [np.full(positions.shape[:2], MARKERS.skin_sigma), INFERENCE.network_sigma_factor * seeds.noise],
         axis=1,
     )
     spread = np.append(np.full(count, INFERENCE.spread), np.full(len(guide), INFERENCE.network_spread))

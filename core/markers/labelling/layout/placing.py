@@ -10,6 +10,8 @@ from ....body.motion import Motion
 from ....geometry.paths import spaced
 from ...fit.initialise import first_poses
 from ...layouts.layout import Layout
+from ...settings import MARKERS
+from ..assign.settings import PROPAGATION
 from ..label_person import first_poses_of
 from ..model import LabellingModel
 from ..plausibility import NoBodyError, check_body
@@ -25,7 +27,7 @@ def place_tracks(names: tuple[str, ...], positions: np.ndarray, fps: float) -> t
     """The layout of those (F, P, 3) tracks that are on the body, and a rough motion. One frame will do."""
     seen = np.isfinite(positions[..., 0])
     seeds = find_seeds(
-        positions, spaced(np.flatnonzero(seen.sum(1) >= CLOUDS.fewest_markers), LABELLING.placing_frames)
+        positions, spaced(np.flatnonzero(seen.sum(1) >= CLOUDS.fewest_markers), LABELLING.network_frames)
     )
     if seeds is None:
         raise NoBodyError(f"no frame has {CLOUDS.fewest_markers} markers close together")
@@ -39,17 +41,15 @@ def place_tracks(names: tuple[str, ...], positions: np.ndarray, fps: float) -> t
     clouds, tracks = positions[seeds.frames], np.flatnonzero(on_body)
     check_body(labeller, labeller.scored(poses, clouds, matches), clouds, seeds.sizes)
     # A known set under other names: its layout knows the places better than the network does.
-    few = spaced(np.arange(len(seeds)), LABELLING.recognition_frames)
+    few = spaced(np.arange(len(seeds)), MARKERS.trial_frames)
     if trial := recognise(poses[few], clouds[few], together=True):
         track_of, layout = trial.found.matches.max(0), trial.labeller.layout
         layout = layout.select(
             [name for name, track in zip(layout.names, track_of, strict=True) if track != NONE]
         )
-        labeller, tracks = (
-            LabellingModel.of(replace(layout, aliases={}), poses.betas),
-            track_of[track_of != NONE],
-        )
+        labeller = LabellingModel.of(replace(layout, aliases={}), poses.betas)
+        tracks = track_of[track_of != NONE]
     labeller = renamed(labeller, tuple(names[track] for track in tracks))
-    stride = max(round(fps / LABELLING.placing_rate), 1)
+    stride = max(round(fps / PROPAGATION.fit_rate), 1)
     rough = first_poses(poses.skeleton, labeller.landmarks, positions[::stride, tracks], labeller.sigma, fps)
     return labeller.layout, labeller.shaped(rough.sampled(np.arange(len(positions)) / stride))

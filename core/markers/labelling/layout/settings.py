@@ -1,9 +1,4 @@
-"""The tuned numbers of layout recognition and inference.
-
-Unless a field names a source they were chosen by trial; the trials were not recorded.
-"""
-
-from __future__ import annotations
+"""The tuned numbers of layout recognition and inference. They come from trials that were not recorded."""
 
 from dataclasses import dataclass
 
@@ -15,7 +10,7 @@ class RecognitionSettings:
     hidden_cost: float = 1.5  # of a marker that is not seen
     finalists: int = 3  # layouts that are searched
     finalist_share: float = 0.8  # of the best (negative) cost, that a finalist must reach
-    least_of_tracks: float = 0.92  # share of the tracks that a layout must explain
+    least_of_tracks: float = 0.92  # share of the tracks that a layout, or the pose at a key, must explain
     least_of_points: float = 0.85  # likewise of the points of single frames
     least_worn: float = 0.6  # share of the layout that must be seen
     wholly_worn: float = 0.95  # likewise where points are left over
@@ -28,12 +23,9 @@ class LayoutInferenceSettings:
 
     spread: float = 0.06  # metres along the skin, of a marker's first place
     network_spread: float = 0.015  # metres, of the places of the network's landmarks
-    marker_sigma: float = 0.012  # metres
     network_sigma_factor: float = 1.5  # since neighbouring landmarks share their errors
     most_strays: int = 40  # unlabelled tracklets that are tried on the body
     fewest_named: int = 4  # extra markers; fewer are likelier props or the set's own, badly placed
-    same_marker: float = 0.05  # metres from a hidden marker's place, within which a stray is that marker
-    least_seen: float = 0.5  # share of the keys that must show an extra marker
     rounds: int = 3  # of adding extra markers
     most_overlap: float = 0.1  # share of a stray's keys in which that marker may be seen too
 

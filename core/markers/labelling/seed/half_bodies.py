@@ -18,11 +18,13 @@ from ....geometry import quaternions
 from ....geometry.paths import spaced
 from ...fit.initialise import usual_pose
 from ...layouts.layout import Layout, marker_sets
+from ...settings import MARKERS
 from ...subject.shape import grown
 from ..assign.search import searched
 from ..assign.settings import ASSIGNMENT
 from ..layout.recognition import LayoutTrial
 from ..model import LabellingModel
+from ..settings import LABELLING
 from ..tracks.settings import CLOUDS
 from .network import load_network
 from .seeds import Seeds
@@ -38,8 +40,8 @@ def is_half(layout: Layout) -> bool:
 
 def half_body(seeds: Seeds, layout: Layout | None) -> tuple[Seeds, Layout] | None:
     """Better seeds in the same clouds, and the half of `layout`, or of a built-in one, that they show."""
-    seeds = seeds[spaced(np.flatnonzero(seeds.sizes >= np.median(seeds.sizes)), SEEDS.half_seeds)]
-    few = seeds.clouds[spaced(np.arange(len(seeds)), SEEDS.half_trial_frames)]
+    seeds = seeds[spaced(np.flatnonzero(seeds.sizes >= np.median(seeds.sizes)), LABELLING.seeds)]
+    few = seeds.clouds[spaced(np.arange(len(seeds)), MARKERS.trial_frames)]
     halves = [half for whole in ([layout] if layout else marker_sets().values()) for half in _halves(whole)]
     if not (layout and is_half(layout)):
         halves = [
@@ -53,10 +55,8 @@ def half_body(seeds: Seeds, layout: Layout | None) -> tuple[Seeds, Layout] | Non
     trial = _tried(min(trials, key=lambda trial: trial.cost).labeller.layout, seeds.clouds)
     labeller, found = trial.labeller, searched(trial.labeller, trial.found, trial.clouds)
     landmarks = grown(built_in_body(), load_network().landmarks, labeller.betas).positions(found.poses)
-    noise, uncertainty = (
-        np.full(landmarks.shape[:2], SEEDS.least_sigma),
-        np.exp(found.cost / len(labeller.layout)),
-    )
+    noise = np.full(landmarks.shape[:2], SEEDS.least_sigma)
+    uncertainty = np.exp(found.cost / len(labeller.layout))
     return replace(seeds, landmarks=landmarks, noise=noise, uncertainty=uncertainty), labeller.layout
 
 
@@ -79,17 +79,15 @@ def _tried(half: Layout, clouds: np.ndarray) -> LayoutTrial:
             span.max() / np.ptp(half.landmarks.positions(model.t_pose(1, 1.0))[..., 2]), *SEEDS.half_sizes
         )
     labeller = LabellingModel.of(half, model.shape_for_height(height))
-    starts, tiled = (
-        model.t_pose(SEEDS.half_headings * count, 1.0, labeller.betas),
-        np.tile(clouds, (SEEDS.half_headings, 1, 1)),
-    )
+    starts = model.t_pose(SEEDS.half_headings * count, 1.0, labeller.betas)
+    tiled = np.tile(clouds, (SEEDS.half_headings, 1, 1))
     rotvecs = np.outer(
         np.repeat(np.arange(SEEDS.half_headings), count) * 2 * np.pi / SEEDS.half_headings, [0.0, 0.0, 1.0]
     )
     starts.rotations[:, 1:] = usual_pose(starts.skeleton)[0][1:]
     starts.rotations[:, 0] = quaternions.multiply(quaternions.from_rotvec(rotvecs), starts.rotations[:, 0])
     starts.root[:] += np.nanmean(tiled, axis=1) - labeller.landmarks.positions(starts).mean(1)
-    found = labeller.settle(starts, tiled, ASSIGNMENT.very_wide)
+    found = labeller.settle(starts, tiled, ASSIGNMENT.slacks)
     return LayoutTrial(
         labeller,
         found[found.cost.reshape(SEEDS.half_headings, count).argmin(0) * count + np.arange(count)],

@@ -1,9 +1,4 @@
-"""The tuned numbers of seeding.
-
-Unless a field names a source they were chosen by trial; the trials were not recorded.
-"""
-
-from __future__ import annotations
+"""The tuned numbers of seeding. They come from trials that were not recorded."""
 
 from dataclasses import dataclass
 
@@ -20,8 +15,6 @@ class SeedSettings:
     merged_size: float = 1.4  # growth of a group that means that somebody has joined it
     split_margin: float = 1.2  # a group stays whole below this times its halves' uncertainty
     half_headings: int = 6  # from which half a body is tried
-    half_trial_frames: int = 4  # in which each half of a layout is tried
-    half_seeds: int = 16  # made for the best half
     # Half counts: points for each marker of a half that is worth a try: the least and the most
     half_counts: tuple[float, float] = (0.6, 1.2)
     half_sizes: tuple[float, float] = (0.5, 1.3)  # of legs, relative to the mean body: the least and the most
@@ -34,8 +27,6 @@ SEEDS = SeedSettings()
 class StandInSettings:
     """The network's landmarks in the final fit. Set by judgement, and checked on training motion."""
 
-    sigma: float = 0.025  # metres, of a landmark that has a point near it
-    gate: float = 0.06  # metres from a landmark, within which a point bears it out
     fewest_points: int = 2  # that must bear out a limb
     reach: float = 1.8  # leg lengths from the middle of the markers
     least_share: float = 0.8  # of an unlabelled track's life, in which a limb must be without markers

@@ -15,10 +15,11 @@ from ....fitting.unseen_limbs import GUESSED_JOINTS, lost_joints, seen_joints
 from ....geometry.paths import blur, runs
 from ....observations.gaps import interpolate_gaps, median_of_seen
 from ...fit.poses import key_stride
+from ...settings import MARKERS
 from ..tracks.settings import CLOUDS
 from .network import load_network
 from .seeds import predict_landmarks
-from .settings import STAND_INS
+from .settings import SEEDS, STAND_INS
 
 
 def with_stand_ins(
@@ -40,7 +41,7 @@ def with_stand_ins(
 
     keys, spare, places = keys[hopeful], spare[hopeful], load_network().landmarks
     found = predict_landmarks(keys, np.hstack([positions[keys], spare])).landmarks
-    borne_out = (np.linalg.norm(found[:, :, None] - spare[:, None], axis=-1) < STAND_INS.gate).any(2)
+    borne_out = (np.linalg.norm(found[:, :, None] - spare[:, None], axis=-1) < MARKERS.same_marker).any(2)
     places = places.transferred(built_in_body().skeleton(), skeleton)
     wanted = np.zeros(borne_out.shape, dtype=bool)
     for joint in np.flatnonzero(lost.any(0)):
@@ -53,7 +54,7 @@ def with_stand_ins(
     return (
         landmarks.joined(places.at_rows(rows)),
         np.hstack([positions, _between_keys(tracks, stride)]),
-        np.append(noise, np.full(len(rows), STAND_INS.sigma)),
+        np.append(noise, np.full(len(rows), SEEDS.least_sigma)),
     )
 
 

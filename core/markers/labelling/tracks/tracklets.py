@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 
 from ....log import logged_stage
 from ....progress import SILENT, Progress
+from ...settings import MARKERS
 from .settings import TRACKLETS
 
 NONE = -1
@@ -68,16 +69,14 @@ def _follow_columns(points: np.ndarray, columns: np.ndarray, fps: float) -> np.n
     steps = np.diff(points[frames, slots], axis=0)
     steps[(np.diff(frames) != 1) | (np.diff(columns[frames, slots]) != 0)] = np.nan
     lengths = np.linalg.norm(steps, axis=-1)
-    if np.sum(lengths < TRACKLETS.jitter + TRACKLETS.speed / fps) <= TRACKLETS.least_continuous * len(steps):
+    if np.sum(lengths < MARKERS.jitter + TRACKLETS.speed / fps) <= TRACKLETS.least_continuous * len(steps):
         return None
     changes = np.pad(np.linalg.norm(np.diff(steps, axis=0), axis=-1), 1, constant_values=np.nan)
     surprise = np.fmin(np.fmin(changes[:-1], changes[1:]), lengths)
     ids = np.full(points.shape[:2], NONE)
     ids[frames, slots] = np.append(
         0,
-        np.cumsum(
-            ~(surprise < TRACKLETS.jitter + min(TRACKLETS.acceleration / fps**2, TRACKLETS.column_gate))
-        ),
+        np.cumsum(~(surprise < MARKERS.jitter + min(TRACKLETS.acceleration / fps**2, TRACKLETS.column_gate))),
     )
     return ids
 
@@ -85,7 +84,7 @@ def _follow_columns(points: np.ndarray, columns: np.ndarray, fps: float) -> np.n
 def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
     """Links each open tracklet to the point at its prediction, if each is clearly the other's nearest."""
     ids, count = np.full(points.shape[:2], NONE), 0
-    coast = max(2, round(TRACKLETS.coast_seconds * fps))
+    coast = max(2, round(MARKERS.coast_seconds * fps))
     # One row for each open tracklet. `waited` counts frames since its last point.
     place, velocity = np.zeros((2, 0, 3))
     number, waited, length = np.zeros((3, 0), int)
@@ -93,12 +92,12 @@ def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
         columns = np.flatnonzero(np.isfinite(cloud[:, 0]))
         cloud, waited = cloud[columns], waited + 1
         seconds = waited / fps
-        gate = TRACKLETS.jitter + np.where(
+        gate = MARKERS.jitter + np.where(
             length > 1,
             np.minimum(TRACKLETS.acceleration * seconds**2, TRACKLETS.link_gate),
             TRACKLETS.speed * seconds,
         )
-        gate += TRACKLETS.speed_change * np.linalg.norm(velocity, axis=-1) * waited
+        gate += MARKERS.speed_share * np.linalg.norm(velocity, axis=-1) * waited
         rows, found = _clear_pairs(cdist(place + velocity * waited[:, None], cloud), gate, length > 1)
         velocity[rows] = (cloud[found] - place[rows]) / waited[rows, None]
         place[rows], waited[rows] = cloud[found], 0
@@ -113,10 +112,8 @@ def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
         if (steady := length[rows] > 2).any():
             borrowed = velocity[rows[steady][cdist(cloud[new], cloud[found[steady]]).argmin(1)]]
         kept = waited < np.where(length > 1, coast, 1)
-        place, velocity = (
-            np.concatenate([place[kept], cloud[new]]),
-            np.concatenate([velocity[kept], borrowed]),
-        )
+        place = np.concatenate([place[kept], cloud[new]])
+        velocity = np.concatenate([velocity[kept], borrowed])
         number = np.append(number[kept], ids[frame, columns[new]])
         waited, length = np.append(waited[kept], 0 * new), np.append(length[kept], 0 * new + 1)
         if frame % 1024 == 0:
@@ -129,7 +126,7 @@ def _without_unproven_links(ids: np.ndarray, points: np.ndarray) -> np.ndarray:
     frames, slots = np.nonzero(np.append(np.bincount(ids[ids != NONE]), 0)[ids] == 2)
     first, second = np.argsort(ids[frames, slots], kind="stable").reshape(-1, 2).T
     places = points[frames, slots]
-    cut = second[np.linalg.norm(places[first] - places[second], axis=-1) > TRACKLETS.jitter]
+    cut = second[np.linalg.norm(places[first] - places[second], axis=-1) > MARKERS.jitter]
     ids[frames[cut], slots[cut]] = ids.max(initial=0) + 1 + np.arange(len(cut))
     return ids
 
@@ -141,7 +138,7 @@ def _clear_pairs(
     if distances.size == 0:
         return np.zeros(0, int), np.zeros(0, int)
     # A single point may be a ghost, and must not stand in the way of a proven tracklet.
-    distances = distances + TRACKLETS.jitter * ~proven[:, None]
+    distances = distances + MARKERS.jitter * ~proven[:, None]
     rows, columns = np.arange(len(distances)), distances.argmin(1)
     nearest = distances[rows, columns]
     others = distances[:, columns]
