@@ -1,8 +1,6 @@
 """Retargeting, bone maps and their presets, and the export of the character."""
 
-from pathlib import Path
-
-from bpy.props import BoolProperty, EnumProperty, StringProperty
+from bpy.props import BoolProperty, StringProperty
 from bpy.types import Context, Event
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
@@ -13,8 +11,7 @@ from ..mocap_addon.properties.common import is_body
 from ..mocap_addon.properties.controls import has_controls
 from ..mocap_addon.properties.retarget import active_rig, selected_sources, source_armatures
 from .base import MocapOperator
-
-_SUFFIXES = {"FBX": ".fbx", "GLTF": ".glb", "BVH": ".bvh"}
+from .exporting import CharacterExport
 
 
 class RigOperator(MocapOperator):
@@ -46,10 +43,14 @@ class MOCAP_OT_retarget(RigOperator):
         return None
 
     def run(self, context: Context) -> str:
+        from ..mocap_addon.scene.clips.rows import hand_over
         from ..mocap_addon.scene.rigs.retargeting import retarget
+        from ..mocap_addon.scene.takes.annotations import played_fps
 
         source, rig = source_armatures(context)[0], context.view_layer.objects.active
         message, warnings = retarget(context, source, rig, context.scene.mocap_retarget)
+        if played_fps(context.scene, source) == played_fps(context.scene, rig):
+            hand_over(source, rig)
         for warning in warnings:
             self.report({"WARNING"}, warning)
         return message
@@ -60,7 +61,7 @@ class MOCAP_OT_retarget_many(RigOperator):
     bl_label = "Retarget Many"
     bl_description = "Key each take of a folder, or each selected armature, on the active rig as an action"
 
-    directory: path_property("Folder", "Takes, BVH, FBX and .glb files", "DIR_PATH", skip_save=True)
+    directory: path_property("Folder", "Takes, BVH, HTR, FBX and glTF files", "DIR_PATH", skip_save=True)
     browse: BoolProperty(name="Browse", description="Ask for a folder", options={"HIDDEN", "SKIP_SAVE"})
 
     def invoke(self, context: Context, _event: Event) -> set[str]:
@@ -164,35 +165,17 @@ class MOCAP_OT_save_bone_map(RigOperator, ExportHelper):
         return f"Wrote {path.name}"
 
 
-class MOCAP_OT_export_character(RigOperator, ExportHelper):
+class MOCAP_OT_export_character(RigOperator, CharacterExport):
     bl_idname = "mocap.export_character"
     bl_label = "Export Character"
     bl_description = "Write the active rig, its meshes and its present action for a game engine"
     bl_options: set[str] = set()
 
-    filepath: path_property("File Path", "The file to write. A suffix of .fbx, .glb or .bvh sets the format")
-    filter_glob: StringProperty(
-        description="The files to list", default="*.fbx;*.glb;*.bvh", options={"HIDDEN"}
-    )
-    file_format: EnumProperty(
-        name="Format",
-        description="The format of a file whose name has no known suffix",
-        items=[
-            ("FBX", "FBX", "Skeleton, meshes and animation, for Unity and Unreal", 0),
-            ("GLTF", "glTF", "Skeleton, meshes and animation in one .glb, for Godot and the web", 1),
-            ("BVH", "BVH", "Skeleton and animation, in metres with Y up", 2),
-        ],
-        options={"HIDDEN"},
-    )
     all_takes: BoolProperty(
         name="All Takes",
-        description="Write every action of Retarget Many: into one file, or as a BVH file each",
+        description="Write every action of Retarget Many, or without any, every action of the rig",
         options={"SKIP_SAVE"},
     )
-
-    @property
-    def filename_ext(self) -> str:
-        return _SUFFIXES[self.file_format]
 
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
@@ -201,21 +184,22 @@ class MOCAP_OT_export_character(RigOperator, ExportHelper):
         animation = context.view_layer.objects.active.animation_data
         return None if animation and (animation.action or animation.nla_tracks) else "Retarget a motion first"
 
-    def invoke(self, context: Context, event: Event) -> set[str]:
-        if self.filepath and Path(self.filepath).name:  # remembered from an export in another format
-            self.filepath = str(Path(self.filepath).with_suffix(self.filename_ext))
-        return ExportHelper.invoke(self, context, event)
-
     def run(self, context: Context) -> str:
+        from ..mocap_addon.scene.clips import export
         from ..mocap_addon.scene.rigs.character_export import export_character, export_takes
+        from ..mocap_addon.scene.rigs.many_takes import all_takes
 
-        path = absolute_path(self.filepath)
-        if not self.filepath or path.is_dir():
-            raise InputError(f"{path} is a folder. Give the export a file name.")
-        if path.suffix.lower() not in _SUFFIXES.values():
-            path = path.with_name(path.name + self.filename_ext)
-        rig = context.view_layer.objects.active
-        if self.all_takes:
-            return f"Wrote {export_takes(context, rig, path)} takes to {path.name}"
-        frames = export_character(context, rig, path)
-        return f"Wrote {frames} frames to {path.name}"
+        options, lines = self.export_options(), []
+        for rig, path in self.files_for(
+            context, context.view_layer.objects.active, lambda rig: rig.animation_data
+        ):
+            takes = all_takes(rig) if self.all_takes else []
+            written = f"{len(takes)} takes" if takes else rig.name
+            if options != export.ExportOptions():
+                export.export_takes(context, rig, path, options, takes)
+            elif takes:
+                export_takes(context, rig, path, takes)
+            else:
+                written = f"{export_character(context, rig, path)} frames"
+            lines.append(f"{written} to {path.name}")
+        return f"Wrote {', '.join(lines)}"

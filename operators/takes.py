@@ -14,12 +14,16 @@ from .base import MocapOperator, draw_frame_rate
 class MOCAP_OT_import_motion(MocapOperator, ImportHelper):
     bl_idname = "mocap.import_motion"
     bl_label = "Import Motion"
-    bl_description = "Make a keyed armature for each person in a take file or another SMPL motion file"
-    import_menu = "MoCap Motion (.npz, .smpl, .pkl, .pt, .json)"
+    bl_description = (
+        "Make a keyed armature for each person in a take file, an SMPL motion, or BVH, HTR, FBX or glTF"
+    )
+    import_menu = "MoCap Motion (.npz, .smpl, .pkl, .pt, .json, .bvh, .htr, .fbx, .glb)"
 
     filepath: path_property("File Path", "The motion file")
     filter_glob: StringProperty(
-        description="The files to list", default="*.npz;*.smpl;*.pkl;*.pt;*.pth;*.json", options={"HIDDEN"}
+        description="The files to list",
+        default="*.npz;*.smpl;*.pkl;*.pt;*.pth;*.json;*.bvh;*.htr;*.fbx;*.glb;*.gltf",
+        options={"HIDDEN"},
     )
     fps: FloatProperty(
         name="File FPS", description="Frames a second, for a file that states no rate. 0 if it does", min=0.0
@@ -32,8 +36,13 @@ class MOCAP_OT_import_motion(MocapOperator, ImportHelper):
     def run(self, context: Context) -> str:
         from ..core.formats.motion.files import read_motions
         from ..mocap_addon.scene.armatures.motion import add_motions
+        from ..mocap_addon.scene.rigs.importing import RIG_SUFFIXES, import_rigs
 
-        path, model = absolute_path(self.filepath), preferences.body_model()
+        path = absolute_path(self.filepath)
+        if path.suffix.lower() in RIG_SUFFIXES:
+            rigs, self._warnings = import_rigs(context, path, self.fps or None)
+            return f"Imported {', '.join(rig.name for rig in rigs)} from {path.name}"
+        model = preferences.body_model()
         motions, notes = read_motions(path, model, self.fps or None)
         add_motions(context, motions, model, path.stem, summary="\n".join(notes))
         for note in notes:

@@ -21,6 +21,7 @@ class Order(IntEnum):
     TRACKERS = 6
     CLEANUP = 7
     RETARGET = 8
+    CLIPS = 9
 
 
 class MocapPanel(bpy.types.Panel):

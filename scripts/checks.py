@@ -20,6 +20,7 @@ def test(arguments: list[str], bpy: str | None) -> int:
     if bpy and not any(argument.startswith("tests") for argument in arguments):
         arguments = [*arguments, *_BLENDER_TESTS]
     environments.detector_weights(python)
+    environments.gltf_validator(python)
     return _status(
         python, "-m", "pytest", "--numprocesses=auto", "--dist=loadfile", *arguments, **_ONE_THREAD
     )

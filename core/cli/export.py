@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
+from .. import limits
 from ..formats.io.output import check_writable
 from ..formats.motion.body_file import load_body
 from ..formats.motion.exchange import write_exports
@@ -26,6 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--body", type=Path, metavar="FILE", help="your file of that model, to which the betas are fitted"
     )
     options.add_fps(parser)
+    rate = options.between(limits.MIN_FPS, limits.MAX_FPS)
+    parser.add_argument("--resample", type=rate, metavar="N", help="write N frames a second")
 
 
 def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
@@ -33,6 +36,9 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     body = load_body(arguments.body)
     model = body_of_take(arguments.take) or body
     motions, notes = read_motions(arguments.take, model, arguments.fps)
+    if arguments.resample:
+        limits.check_frames(arguments.take, max(round(len(m) * arguments.resample / m.fps) for m in motions))
+        motions = [motion.resampled(arguments.resample) for motion in motions]
     people = [exported(motion, model, arguments.family, body) for motion in motions]
     paths, title = write_exports(arguments.output, people), FAMILIES[arguments.family].title
     lines = [f"{path}: {len(m)} frames at {m.fps:g} fps, as {title}" for path, m in zip(paths, motions)]

@@ -18,10 +18,10 @@ def usual_step(times: np.ndarray) -> float:
     return float(steps[np.abs(steps - middle) <= 0.75 * abs(middle)].mean())
 
 
-def frame_rate(times: np.ndarray | None) -> float | None:
+def frame_rate(times: np.ndarray | None, snap: float = _NEAR) -> float | None:
     """Frames a second, snapped to the nearest standard rate if one is near. None without two times."""
     if times is None or len(times) < 2:
         return None
     rate = 1 / usual_step(times)
     standard = float(_STANDARD_RATES[np.abs(_STANDARD_RATES - rate).argmin()])
-    return standard if abs(rate / standard - 1) < _NEAR else rate
+    return standard if abs(rate / standard - 1) < snap else rate

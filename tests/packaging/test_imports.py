@@ -17,7 +17,7 @@ LAYERS = (
     "mocap_addon",
     "core.cli",
     "core.batch",
-    "core.video core.markers core.calibration core.cleanup core.trackers core.retarget",
+    "core.video core.markers core.calibration core.cleanup core.trackers core.retarget core.clips",
     "core.hands",
     "core.fitting core.priors",
     "core.formats",

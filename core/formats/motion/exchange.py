@@ -53,7 +53,7 @@ def _smpl_codec_bytes(person: Exported) -> bytes:
         "shapeParameters": person.motion.betas,
         "frameRate": np.array(person.motion.fps),
         "bodyTranslation": person.trans(),
-        "bodyPose": person.poses()[:, :SHARED_JOINTS],
+        "bodyPose": person.poses()[:, : None if person.family == "smpl" else SHARED_JOINTS],
     }
     if person.family != "smpl":
         arrays |= {"leftHandPose": person.hands[:, :15], "rightHandPose": person.hands[:, 15:]}

@@ -54,6 +54,33 @@ def slot_curves(action: Action, handle: int) -> list[FCurve]:
     return list(channels.fcurves) if channels else []
 
 
+def all_curves(action: Action) -> list[FCurve]:
+    """Those of every slot."""
+    return [curve for handle in _handles(action) for curve in slot_curves(action, handle)]
+
+
+def bone_slot(action: Action) -> int:
+    """The handle of the slot that has the most curves for bones."""
+    return max(
+        _handles(action),
+        key=lambda handle: sum(
+            curve.data_path.startswith("pose.bones") for curve in slot_curves(action, handle)
+        ),
+        default=0,
+    )
+
+
+def retime(curve: FCurve, scale: float, shift: float) -> None:
+    """Keys that come to lie next to a whole frame are put on it."""
+    frames = key_times(curve).astype(float) * scale + shift
+    snaps = np.where(np.abs(np.rint(frames) - frames) < 0.02, np.rint(frames) - frames, 0.0)
+    for name in ("handle_left", "handle_right", "co"):
+        points = _key_field(curve, name)
+        points[:, 0] = points[:, 0].astype(float) * scale + shift + snaps
+        curve.keyframe_points.foreach_set(name, points.ravel())
+    curve.update()
+
+
 def remove_slot_curves(action: Action | None, handle: int, prefixes: tuple[str, ...]) -> None:
     for curve in slot_curves(action, handle) if action else ():
         if curve.data_path.startswith(prefixes):
@@ -269,6 +296,10 @@ def _key_field(curve: FCurve, name: str) -> np.ndarray:
     field: np.ndarray = np.empty(len(curve.keyframe_points) * width, dtype=kind)
     curve.keyframe_points.foreach_get(name, field)
     return field.reshape(-1, width)
+
+
+def _handles(action: Action) -> list[int]:
+    return [slot.handle for slot in action.slots] if _SLOTTED else [0]
 
 
 def _slot(action: Action, handle: int) -> Any:

@@ -105,11 +105,11 @@ class BaseTake:
             if not nla.is_stacked(obj):
                 yield
                 return
-            _suspend_stack(obj, undo)
+            suspend_stack(obj, undo)
             with ExitStack() as put_back:
                 put_back.callback(actions.assign, animation, *actions.top_action(animation))
                 actions.assign(animation, own[0].action, own[0].slot)
-                _clear_other_channels(obj, own[0], entries)
+                clear_other_channels(obj, own[0], entries)
                 yield
                 result = actions.top_action(animation)
             for holder in [entry.strip or animation for entry in own]:
@@ -286,10 +286,10 @@ def new_take(obj: Object, name: str) -> Iterator[None]:
             "In the NLA editor, put the layer on a track of its own above the others, or mute it."
         )
     with ExitStack() as undo:
-        _suspend_stack(obj, undo)
+        suspend_stack(obj, undo)
         undo.callback(actions.assign, animation, *actions.top_action(animation))
         actions.assign(animation, bpy.data.actions.new(name), 0)
-        _clear_other_channels(obj, None, layers)
+        clear_other_channels(obj, None, layers)
         yield
         action, slot = animation.action, actions.slot_handle(animation)
         active = animation.nla_tracks.active
@@ -328,7 +328,7 @@ def keys_by_bone(obj: Object, entry: StackEntry) -> dict[str, int]:
     return keys
 
 
-def _suspend_stack(obj: Object, undo: ExitStack) -> None:
+def suspend_stack(obj: Object, undo: ExitStack) -> None:
     animation = obj.animation_data
     undo.callback(bpy.context.view_layer.update)
     undo.callback(obj.update_tag, refresh={"OBJECT", "DATA", "TIME"})
@@ -338,7 +338,7 @@ def _suspend_stack(obj: Object, undo: ExitStack) -> None:
             setattr(animation, name, value)
 
 
-def _clear_other_channels(obj: Object, own: StackEntry | None, entries: Sequence[StackEntry]) -> None:
+def clear_other_channels(obj: Object, own: StackEntry | None, entries: Sequence[StackEntry]) -> None:
     """Channels that only other entries key still hold what those played last.
 
     A bone's go back to rest, which is what the NLA starts from. The object's take their first key, since

@@ -1,11 +1,7 @@
-"""Writes a character and its action or its takes with Blender's own exporters, set up for game engines."""
+"""Writes a character and its action or its takes as they stand in the scene: the generic target."""
 
-import io
-import re
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import bpy
 import numpy as np
@@ -13,23 +9,19 @@ from bpy.types import Action, Context, Object
 from mathutils import Matrix
 
 from ....core.errors import InputError
-from ....core.formats.io.output import whole_file
 from ....core.geometry import quaternions
 from ...properties.controls import has_controls
-from ..animation import actions, layers, nla
-from ..animation.sampling import posed
+from ..animation import actions, nla
 from ..armatures.motion import motion_frames
 from ..objects import select_only
 from ..takes.annotations import played_fps
-from ..units import metres_per_unit, set_scene_fps
+from ..units import metres_per_unit
+from . import exporters
 from .convert import read_rig
-from .many_takes import add_track, stashed_takes
-from .meshes import skinned_meshes
+from .exporters import Take
+from .many_takes import add_track
 from .stand_in import StandIn, add_double, is_control_rig, reparent
 from .travelling import home_basis, home_matrix
-
-Take = tuple[Action, int]  # with its slot
-_LINE_BREAKS = r"[\x00-\x1f\x7f-\x9f\u2028\u2029]"  # and other characters that no file name or line may hold
 
 
 def export_character(context: Context, rig: Object, path: Path) -> int:
@@ -40,10 +32,8 @@ def export_character(context: Context, rig: Object, path: Path) -> int:
     return len(frames)
 
 
-def export_takes(context: Context, rig: Object, path: Path) -> int:
-    """Every take of `retarget_many` in one file, or in a BVH file each. Returns how many there are."""
-    if not (takes := stashed_takes(rig)):
-        raise InputError(f"{rig.name} has no takes from Retarget Many. Run that, or turn All Takes off.")
+def export_takes(context: Context, rig: Object, path: Path, takes: list[Take]) -> None:
+    """All in one file, or in a BVH file each."""
     for action, _ in takes:
         _check_start(action.name, action.frame_range[0])
     with ExitStack() as undo:
@@ -51,13 +41,12 @@ def export_takes(context: Context, rig: Object, path: Path) -> int:
         if path.suffix.lower() != ".bvh":
             actions.assign(rig.animation_data, *takes[0])
             _export(context, rig, path, takes, (0, round(max(action.frame_range[1] for action, _ in takes))))
-            return len(takes)
-        names = [re.sub(rf'[\\/:*?"<>|]|{_LINE_BREAKS}', "_", action.name) for action, _ in takes]
-        for number, (take, name) in enumerate(zip(takes, names, strict=True), start=1):
-            twins = sum(other.casefold() == name.casefold() for other in names) > 1
+            return
+        for take, file in zip(
+            takes, exporters.paths_for(path, [action.name for action, _ in takes]), strict=True
+        ):
             actions.assign(rig.animation_data, *take)
-            export_character(context, rig, path.with_stem(f"{path.stem} {name}" + f" {number}" * twins))
-    return len(takes)
+            export_character(context, rig, file)
 
 
 def _check_start(name: str, frame: float) -> None:
@@ -79,39 +68,17 @@ def _set_stack_aside(rig: Object, undo: ExitStack) -> None:
 
 def _export(context: Context, rig: Object, path: Path, takes: list[Take], span: tuple[int, int]) -> None:
     exporter = {".fbx": _fbx, ".glb": _gltf, ".bvh": _bvh}[path.suffix.lower()]
-    with whole_file(path) as draft, _scene_kept(context), posed(), ExitStack() as undo:
-        set_scene_fps(context.scene, played_fps(context.scene, rig))
-        context.scene.frame_start, context.scene.frame_end = span
-        try:
-            outcome = exporter(context, rig, takes, str(draft), undo)
-        except RuntimeError as error:
-            reason = str(error).partition("Location:")[0].strip().rpartition("\n")[2]
-            raise InputError(f"Blender could not export {path.name}: {reason}") from error
-        if outcome != {"FINISHED"} or not draft.stat().st_size:
-            raise InputError(f"Blender could not export {path.name}. Its console says why.")
+    with exporters.writing(context, path, played_fps(context.scene, rig), span) as (draft, undo):
+        exporter(context, rig, takes, draft, undo)
 
 
-def _fbx(context: Context, rig: Object, takes: list[Take], filepath: str, undo: ExitStack) -> set[str]:
-    export = _exporter(bpy.ops.export_scene.fbx, "FBX format")
-    meshes = _select_character(context, rig, takes, undo)[1:]
-    return export(
-        filepath=filepath,
-        use_selection=True,
-        object_types={"ARMATURE", "MESH"},
-        apply_scale_options="FBX_SCALE_ALL",  # else engines find a scale of 100 on the root
-        use_mesh_modifiers=not any(mesh.data.shape_keys for mesh in meshes),
-        mesh_smooth_type="FACE",
-        add_leaf_bones=False,
-        bake_anim_use_all_actions=False,
-        bake_anim_use_nla_strips=bool(takes),
-        bake_anim_simplify_factor=0.0,
-        path_mode="COPY",
-        embed_textures=True,
-    )
+def _fbx(context: Context, rig: Object, takes: list[Take], draft: Path, undo: ExitStack) -> None:
+    _name_scene(context, rig, undo)
+    exporters.fbx(draft, _select_character(context, rig, takes, undo)[1:], tracks=bool(takes))
 
 
-def _gltf(context: Context, rig: Object, takes: list[Take], filepath: str, undo: ExitStack) -> set[str]:
-    export = _exporter(bpy.ops.export_scene.gltf, "glTF 2.0 format")
+def _gltf(context: Context, rig: Object, takes: list[Take], draft: Path, undo: ExitStack) -> None:
+    _name_scene(context, rig, undo)
     character = _select_character(context, rig, takes, undo)
     if (unit := metres_per_unit(context.scene)) != 1:
         # glTF is in metres, but the exporter writes Blender units.
@@ -122,72 +89,24 @@ def _gltf(context: Context, rig: Object, takes: list[Take], filepath: str, undo:
         for top in {_top(obj) for obj in character}:
             reparent(top, holder, undo)
         select_only(context, [*character, holder])
-    name = (actions.action_of(rig) or rig).name
     # The exporter's other modes take single actions, not the blend that the NLA plays.
-    stacked = nla.is_stacked(character[0])
-    if nla.is_stacked(rig):
-        name = layers.take_name(rig)
-    if stacked and not context.scene.library:  # the animation is named after the scene
+    mode = "NLA_TRACKS" if takes else "SCENE" if nla.is_stacked(character[0]) else "ACTIVE_ACTIONS"
+    exporters.gltf(context, draft, mode, exporters.clip_name(rig))
+
+
+def _name_scene(context: Context, rig: Object, undo: ExitStack) -> None:
+    """The exporters name what plays after the scene."""
+    if not context.scene.library:
         undo.callback(setattr, context.scene, "name", context.scene.name)
-        context.scene.name = name
-    return export(
-        filepath=filepath,
-        export_format="GLB",
-        use_selection=True,
-        use_active_scene=True,
-        export_animation_mode="NLA_TRACKS" if takes else "SCENE" if stacked else "ACTIVE_ACTIONS",
-        export_anim_scene_split_object=False,
-        export_anim_single_armature=False,  # else Blender 4 mixes every action of the file into it
-        export_nla_strips_merged_animation_name=name,
-        export_force_sampling=True,
-        export_frame_range=not takes,
-        export_anim_slide_to_zero=True,
-    )
+        context.scene.name = exporters.clip_name(rig)
 
 
-def _bvh(context: Context, rig: Object, takes: list[Take], filepath: str, undo: ExitStack) -> set[str]:
-    export = _exporter(bpy.ops.export_anim.bvh, "BioVision Motion Capture (BVH) format")
-    first, last = context.scene.frame_start, context.scene.frame_end
+def _bvh(context: Context, rig: Object, takes: list[Take], draft: Path, undo: ExitStack) -> None:
     from_world = np.eye(4)
     from_world[:3, :3] = quaternions.to_matrix(quaternions.Z_UP_FROM_Y_UP).T * metres_per_unit(context.scene)
     stand_in = StandIn(context, rig, from_world, [], _adds_root(context, rig, for_bvh=True), undo)
-    skeleton = stand_in.obj
     _bake(context, rig, stand_in)
-    for bone in skeleton.data.bones:  # a name ends with its line
-        bone.name = re.sub(_LINE_BREAKS, "_", bone.name)
-    keyed = {curve.data_path for curve in actions.fcurves(skeleton)}
-    roots = [bone for bone in skeleton.pose.bones if not bone.parent]
-    only_root_slides = not any(
-        b.path_from_id("location") in keyed for b in skeleton.pose.bones if [b] != roots
-    )
-    with context.temp_override(object=skeleton, active_object=skeleton):
-        return export(
-            filepath=filepath,
-            frame_start=first,
-            frame_end=last,
-            rotate_mode="ZXY",
-            root_transform_only=only_root_slides,
-        )
-
-
-def _exporter(operator: Any, add_on: str) -> Callable[..., set[str]]:
-    try:
-        operator.get_rna_type()
-    except KeyError:
-        raise InputError(f'Blender\'s add-on "{add_on}" is off. Turn it on in the Preferences.') from None
-
-    def export(**settings: Any) -> set[str]:
-        # They print the path, and fail if a Windows console lacks its letters.
-        with redirect_stdout(io.StringIO()):
-            return operator(**settings)
-
-    return export
-
-
-def _meshes(context: Context, rig: Object) -> list[Object]:
-    """Skinned ones and those that hang from a bone, such as a helmet; not hidden variants."""
-    attached = [obj for obj in rig.children_recursive if obj.type == "MESH"]
-    return [obj for obj in dict.fromkeys([*skinned_meshes(context, rig), *attached]) if obj.visible_get()]
+    exporters.bvh(context, stand_in.obj, draft)
 
 
 def _top(obj: Object) -> Object:
@@ -208,7 +127,7 @@ def _bake(context: Context, rig: Object, stand_in: StandIn) -> Action:
 
 def _select_character(context: Context, rig: Object, takes: list[Take], undo: ExitStack) -> list[Object]:
     """The armature to export, then its meshes. Each of `takes` gets an NLA track on that armature."""
-    character, add_root = [rig, *_meshes(context, rig)], _adds_root(context, rig)
+    character, add_root = [rig, *exporters.character_meshes(context, rig)], _adds_root(context, rig)
     named = [(action.name, action, slot) for action, slot in takes]
     if add_root or has_controls(rig) or is_control_rig(read_rig(context, rig)):
         home = home_matrix(rig)
@@ -233,24 +152,3 @@ def _select_character(context: Context, rig: Object, takes: list[Take], undo: Ex
             obj.hide_select = False
     select_only(context, character)
     return character
-
-
-@contextmanager
-def _scene_kept(context: Context) -> Iterator[None]:
-    scene, layer = context.scene, context.view_layer
-    active, selected = layer.objects.active, list(layer.objects.selected)
-    mode, hidden = active.mode, active.hide_get()
-    first, last, current = scene.frame_start, scene.frame_end, scene.frame_current
-    rate = scene.render.fps, scene.render.fps_base
-    active.hide_set(False)
-    try:
-        yield
-    finally:
-        scene.frame_start, scene.frame_end = first, last
-        scene.render.fps, scene.render.fps_base = rate
-        scene.frame_set(current)
-        select_only(context, [active, *selected])
-        active.select_set(active in selected)
-        if mode == "POSE":
-            bpy.ops.object.mode_set(mode=mode)
-        active.hide_set(hidden)

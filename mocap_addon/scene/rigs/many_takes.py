@@ -15,17 +15,14 @@ from ....core.errors import InputError
 from ....core.formats.io.files import list_folder
 from ....core.formats.motion.files import is_motion_file, read_motions
 from ... import preferences
-from ..animation import actions, layers
+from ...properties.takes import RECORD
+from ..animation import actions, layers, nla
 from ..objects import select_only
 from ..units import scene_fps
+from .importing import RIG_SUFFIXES, import_rigs
 from .retargeting import Retargeter, SourceTake, read_source
 
 _MARK = "mocap_take"
-_IMPORTERS: dict[str, Callable[..., Any]] = {
-    ".bvh": lambda **file: bpy.ops.import_anim.bvh(**file, use_fps_scale=False, update_scene_fps=True),
-    ".fbx": lambda **file: bpy.ops.import_scene.fbx(**file),
-    ".glb": lambda **file: bpy.ops.import_scene.gltf(**file),
-}
 Loader = Callable[[], list[SourceTake]]
 
 
@@ -38,10 +35,10 @@ def from_armatures(context: Context, sources: Sequence[Object], settings: Any) -
 
 def from_folder(context: Context, folder: Path, settings: Any) -> dict[str, Loader]:
     files = [
-        file for file in list_folder(folder) if file.suffix.lower() in _IMPORTERS or is_motion_file(file)
+        file for file in list_folder(folder) if file.suffix.lower() in RIG_SUFFIXES or is_motion_file(file)
     ]
     if not files:
-        raise InputError(f"{folder} holds no take. Choose a folder of motion, BVH, FBX or .glb files.")
+        raise InputError(f"{folder} holds no take. Choose a folder of motion, BVH, HTR, FBX or glTF files.")
     return {file.name: partial(_read_file, context, file, settings) for file in files}
 
 
@@ -68,11 +65,38 @@ def retarget_many(
     return f"Keyed {done} takes on {target.name}, an action each", list(dict.fromkeys(warnings))
 
 
-def stashed_takes(obj: Object) -> list[tuple[Action, int]]:
-    """The actions of `retarget_many` that the rig still has in its NLA, with their slots."""
-    tracks = obj.animation_data.nla_tracks if obj.animation_data else ()
-    strips = [strip for track in tracks for strip in track.strips if strip.action]
-    return list(dict.fromkeys((s.action, actions.slot_handle(s)) for s in strips if _MARK in s.action))
+def all_takes(obj: Object) -> list[tuple[Action, int]]:
+    """The actions of `retarget_many` that the rig still has in its NLA, with their slots.
+
+    Without any, the animator's own: those that the rig holds, and those that are kept and fit it.
+    """
+    animation = obj.animation_data_create()
+    held = [
+        (s.action, actions.slot_handle(s)) for track in animation.nla_tracks for s in track.strips if s.action
+    ]
+    if marked := [take for take in held if _MARK in take[0]]:
+        return list(dict.fromkeys(marked))
+    bones = {bone.path_from_id() for bone in obj.pose.bones}
+
+    def fits(action: Action, slot: int) -> bool:
+        paths = (curve.data_path.rpartition(".")[0] for curve in actions.slot_curves(action, slot))
+        moved = {path for path in paths if path.startswith("pose.bones")}
+        return bool(moved) and len(moved & bones) > 0.9 * len(moved)
+
+    held += [actions.top_action(animation)] if animation.action else []
+    # The earlier versions of a take are kept too, but only to go back to.
+    lines = {action[RECORD].get("line") for action, _ in held if RECORD in action} - {None}
+    elsewhere = {entry.action for other in bpy.data.objects if other != obj for entry in nla.stack(other)}
+    kept = [
+        (action, actions.bone_slot(action))
+        for action in bpy.data.actions
+        if action.use_fake_user
+        and action.get(RECORD, {}).get("line") not in lines
+        and action not in elsewhere
+    ]
+    if takes := [take for take in dict.fromkeys([*held, *kept]) if fits(*take)]:
+        return takes
+    raise InputError(f"No action moves the bones of {obj.name}. Retarget a motion, or key one.")
 
 
 def add_track(obj: Object, action: Action, slot: int) -> Any:
@@ -94,7 +118,7 @@ def _stash(obj: Object) -> None:
 def _read_file(context: Context, path: Path, settings: Any) -> list[SourceTake]:
     """At the scene's frame rate, since one export has one rate."""
     notes: list[str]
-    if path.suffix.lower() in _IMPORTERS:
+    if path.suffix.lower() in RIG_SUFFIXES:
         with _imported(context, path) as armatures:
             takes = [read_source(context, obj, settings, whole=True) for obj in armatures]
         motions, notes, volumes = [take.motion for take in takes], [], [take.volumes for take in takes]
@@ -124,20 +148,14 @@ def _imported(context: Context, path: Path) -> Iterator[list[Object]]:
     before = blocks()
     with ExitStack() as undo:
         undo.callback(select_only, context, [layer.objects.active, *layer.objects.selected])
-        for owner, name in ((scene.render, "fps"), (scene.render, "fps_base"), (scene, "frame_current")):
+        kept = (
+            (scene.render, "fps"),
+            (scene.render, "fps_base"),
+            (scene, "frame_current"),
+            (scene, "frame_end"),
+        )
+        for owner, name in (*kept, (scene.mocap, "frame_rate")):
             undo.callback(setattr, owner, name, getattr(owner, name))
         undo.callback(lambda: bpy.data.batch_remove(blocks() - before))
-        try:
-            _IMPORTERS[path.suffix.lower()](filepath=str(path))
-        except (RuntimeError, AttributeError) as error:
-            raise InputError(
-                "Blender could not import it. Check the file, and that its importer is on."
-            ) from error
-        found = [
-            obj
-            for obj in scene.objects
-            if obj not in before and obj.type == "ARMATURE" and actions.action_of(obj)
-        ]
-        if not found:
-            raise InputError("It holds no animated armature. Export it with its animation.")
-        yield found
+        scene.mocap.frame_rate = "SOURCE"
+        yield import_rigs(context, path)[0]

@@ -21,8 +21,8 @@ from ...properties.controls import control_bones
 from ..animation import actions
 from ..animation.sampling import pose_matrices, world_matrices
 from ..animation.transforms import write_locations, write_rotations
-from ..objects import select_only
 from .convert import bind_rig, read_rig
+from .plain import add_bones
 from .travelling import home_matrix
 
 _ROOT = "root"
@@ -48,7 +48,7 @@ class StandIn:
         undo: ExitStack,
     ) -> None:
         self.context, self.source, self.from_world, self.undo = context, obj, from_world, undo
-        rig, parents = _plain_tree(
+        rig, parents = plain_tree(
             context, obj, {mesh.parent_bone for mesh in meshes if mesh.parent == obj} - {""}
         )
         self.bones = [rig.names[bone] for bone in parents]
@@ -95,7 +95,7 @@ class StandIn:
         return action
 
 
-def _plain_tree(context: Context, obj: Object, holders: set[str]) -> tuple[Rig, dict[int, int]]:
+def plain_tree(context: Context, obj: Object, holders: set[str]) -> tuple[Rig, dict[int, int]]:
     """Bone -> parent. Of a control rig, only the root, the deforming bones and the `holders` of meshes."""
     rig = read_rig(context, obj)
     if controls := control_bones(obj):
@@ -162,14 +162,5 @@ def _add_armature(
     undo.callback(bpy.data.armatures.remove, data)
     stand_in = bpy.data.objects.new(data.name, data)
     context.scene.collection.objects.link(stand_in)
-    select_only(context, [stand_in])
-    bpy.ops.object.mode_set(mode="EDIT")
-    for name, matrix, length in zip(names, matrices, lengths, strict=True):
-        bone, span = data.edit_bones.new(name), matrix[:3, 1] * length
-        # Blender deletes bones without length.
-        bone.head, bone.tail = matrix[:3, 3], matrix[:3, 3] + span * max(1, 1e-4 / np.linalg.norm(span))
-        bone.align_roll(matrix[:3, 2])
-    for name, parent in zip(names, parents, strict=True):
-        data.edit_bones[name].parent = None if parent == NONE else data.edit_bones[names[parent]]
-    bpy.ops.object.mode_set(mode="OBJECT")
+    add_bones(context, stand_in, names, parents, matrices, np.array(lengths))
     return stand_in

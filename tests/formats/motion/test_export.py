@@ -138,3 +138,17 @@ def test_the_take_is_never_written_over(tmp_path):
     write_take(path := tmp_path / "take.npz", WALK, BODY)
     before = path.read_bytes()
     assert main(["export", str(path), "-o", str(path)]) == 2 and path.read_bytes() == before
+
+
+def test_resample_sets_the_rate_and_keeps_the_length(tmp_path):
+    plain, doubled = export(tmp_path), export(tmp_path, "--resample", 60, "--fps", 24)
+    assert doubled["mocap_frame_rate"] == 60 and len(doubled["poses"]) == 2 * len(plain["poses"]) - 1
+    np.testing.assert_allclose(doubled["poses"][::2], plain["poses"], atol=1e-5)
+
+
+@pytest.mark.parametrize(("family", "joints"), [("smpl", 24), ("smplh", 22), ("smplx", 22)])
+def test_a_smpl_file_has_the_joints_that_its_codec_wants(tmp_path, family, joints):
+    write_take(tmp_path / "take.npz", WALK, BODY)
+    assert main(["export", str(tmp_path / "take.npz"), "-o", str(tmp_path / "out.smpl"), "--as", family]) == 0
+    assert np.load(tmp_path / "out.smpl")["bodyPose"].shape == (len(WALK), joints, 3)
+    assert main(["export", str(tmp_path / "out.smpl"), "-o", str(tmp_path / "back.npz")]) == 0
