@@ -1,4 +1,4 @@
-"""Retargeting: `python -m benchmarks.retargeting [--speed | --contacts | --fingers] [--take TAKE.npz]`."""
+"""Retargeting: `python -m benchmarks.retargeting [--speed | --contacts | --harm | --fingers]`."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from kinesolve.core.body.hand import HAND_POSES
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.formats.motion.take import read_take
+from kinesolve.core.geometry.paths import spaced
 from kinesolve.core.ground.floor import find_floor, lowest_points
 from kinesolve.mocap_addon.scene.animation import actions
 from kinesolve.mocap_addon.scene.armatures.motion import add_motions
@@ -43,6 +44,7 @@ from .retarget_scores import extra_drift, finger_bends, limb_errors, source_fing
 from .timing import stopwatch
 
 _FPS, _LONG, _EXPORTED = 30.0, 10_000, 30
+_SCALES = (0.01, 1.0, 100.0)
 
 
 def _clips(take: Path | None) -> dict[str, Motion]:
@@ -146,6 +148,33 @@ def contacts(acrobatics: Motion | None) -> list[str]:
     return rows
 
 
+def harm() -> list[str]:
+    """How far Keep Contacts turns limbs in ordinary walks and stands, at three sizes of a character."""
+    ordinary = [
+        clip.motion.resampled(_FPS)[:150]
+        for clip in load_corpus("val")
+        if any(word in clip.name for word in ("Stand", "Walk")) and clip.seconds > 3
+    ]
+    clips = [ordinary[row] for row in spaced(np.arange(len(ordinary)), 8)]
+    rows = [
+        "| Character | " + " | ".join(f"Scale {scale:g}, °" for scale in _SCALES) + " |",
+        "| --- " * 4 + "|",
+    ]
+    for name, character in _characters(False, "human-male.glb", "cesium_man.gltf", "Biped", "Stout"):
+        sources, cells, size = [_source(clip) for clip in clips], [], character.obj.scale.copy()
+        for scale in _SCALES:
+            character.obj.scale, turns = size * scale, []
+            for source, clip in zip(sources, clips, strict=True):
+                played = []
+                for on in (False, True):
+                    character.retarget(source, keep_contacts=on)
+                    played.append(character.joints(range(1, len(clip) + 1, 3)))
+                turns.append(limb_errors(*played).mean(0).max())
+            cells.append(f"{np.mean(turns):.1f} / {max(turns):.1f}")
+        rows.append(f"| {name} | {' | '.join(cells)} |")
+    return rows
+
+
 def fingers() -> list[str]:
     """Through the five hand poses. After an export the last joint is left out, as its axes may be turned."""
     motion = with_fingers(built_in_body().t_pose(len(HAND_POSES), _FPS))
@@ -213,6 +242,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--speed", action="store_true", help="print the speed table instead")
     parser.add_argument("--contacts", action="store_true", help="print the contacts' table instead")
+    parser.add_argument("--harm", action="store_true", help="print what Keep Contacts changes in plain walks")
     parser.add_argument("--fingers", action="store_true", help="print the fingers' table instead")
     parser.add_argument("--take", type=Path, help="a solve to retarget too; with --contacts, for the soles")
     arguments = parser.parse_args()
@@ -221,6 +251,8 @@ def main() -> None:
         clips = _clips(arguments.take)
         if arguments.contacts:
             rows = contacts(clips[arguments.take.stem].resampled(_FPS) if arguments.take else None)
+        elif arguments.harm:
+            rows = harm()
         else:
             rows = (
                 fingers()

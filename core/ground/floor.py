@@ -44,10 +44,12 @@ def find_floor(motion: Motion, touching: np.ndarray | None = None, up: np.ndarra
     return float(floor)
 
 
-def lowest_points(motion: Motion) -> tuple[np.ndarray, np.ndarray]:
+def lowest_points(
+    motion: Motion, kinematics: tuple[np.ndarray, np.ndarray] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """The heights of each sole's lower end (F, 2), and of the whole body's underside (F,)."""
     skeleton, depths = motion.skeleton, dict(FLOOR.joint_depths)
-    joints, matrices = motion.forward()
+    joints, matrices = kinematics or motion.forward()
     feet = sole_points(skeleton).place(joints, matrices)[..., 2].reshape(-1, 2, 2).min(-1)
     depth = np.array([depths.get(name.rpartition("_")[2], -np.inf) for name in skeleton.names])
     return feet, np.minimum(feet.min(1), (joints[..., 2] - depth * skeleton.leg_length).min(1))

@@ -14,6 +14,7 @@ from ..body.skeleton import Skeleton
 from ..body.soles import sole_points
 from ..geometry import quaternions
 from ..geometry.quaternions import conjugate, multiply, rotate
+from ..ground.leg_ik import both
 from .adjustments import Adjustments
 from .alignment import UP, align_rest_pose, is_creature
 from .control_rigs import rigify
@@ -24,7 +25,7 @@ from .mapping.automap import map_bones
 from .mapping.body_tree import body_tree
 from .mapping.parts import FINGER_LABELS, SIDES, BoneMap, check_map
 from .rig import Rig
-from .transfer.clearance import usual_girth
+from .settings import CONTACT
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +124,11 @@ def sole_depth(skeleton: Skeleton, side: str = "left") -> float:
     """From the ankle down to the floor, on a foot that is built like ours."""
     soles = sole_points(skeleton)
     return float(-soles.offsets[soles.names.index(f"{side}_heel"), 1])
+
+
+def usual_girth(skeleton: Skeleton) -> float:
+    hips, shoulders = (skeleton.rest[both(skeleton, joint)].mean(0) for joint in ("hip", "shoulder"))
+    return CONTACT.girth * float(np.linalg.norm(shoulders - hips))
 
 
 def _controls(rig: Rig, tree: Rig, bone_map: BoneMap, discovery: Discovery | None) -> Controls:

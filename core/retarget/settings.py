@@ -56,33 +56,11 @@ class AlignmentSettings:
 
 
 @dataclass(frozen=True)
-class PlantingSettings:
-    """Keeping feet still. Lengths are in leg lengths."""
+class TailSettings:
+    """Keeping a tail off the floor. Lengths are in leg lengths."""
 
-    still_speed: float = 0.17  # a second, of a standing foot
-    rocking_speed: float = 0.25  # a second, of its faster end while it rests flat
-    jitter_speed: float = 0.05  # a second, under which points of a foot count as equally still
-    most_lag: float = 0.15  # by which a long foot's rotation may trail the performer's
-    raised: float = 0.06  # a foot this far above the other must be stiller to count as standing
-    hold: float = 1000.0  # how long a shift lasts under a still foot
-    release: float = 0.1  # and under a moving one
-    speed_smoothing: float = 0.04  # sigma on the feet's velocities
-    hip_smoothing: float = 0.08  # sigma on the hips' rise
-    heel_per_toe: float = 0.3  # behind the ankle, against in front of it
-
-
-@dataclass(frozen=True)
-class ClearanceSettings:
-    """Keeping trunk and hands out of the floor."""
-
-    smoothing: float = 0.05  # sigma on a correction
-    girth: float = 0.22  # half the depth of an ordinary trunk, as a share of its length
-    fingers: float = 0.65  # from the wrist to the fingertips, as a share of the forearm
-    most_fold: float = 0.2  # share of the arm's length: a wrist raised past its shoulder would flip the arm
-    shortest_tail: float = 0.3  # leg lengths behind the hips
-    tail_clearance: float = 0.05  # leg lengths above the floor
-    tail_smoothing: float = 0.1  # sigma on a tail's lift
-    low: float = 0.3  # leg lengths: a part that is higher does not rest on the floor
+    shortest: float = 0.3  # behind the hips
+    clearance: float = 0.05  # above the floor
 
 
 @dataclass(frozen=True)
@@ -126,34 +104,39 @@ class ProbingSettings:
 
 
 @dataclass(frozen=True)
-class MeshContactSettings:
-    """Contacts on the character's mesh, in metres. Chosen by trial on the characters of the benchmark."""
+class ContactSettings:
+    """Keeping contacts. Lengths are in leg lengths. Chosen by trial on the characters of the benchmark."""
 
-    usual_leg: float = 0.8  # the source's distances are scaled to a performer with such legs
-    touch: tuple[float, float] = (0.015, 0.045)  # a gap up to the first is a touch, and from the second none
-    apart: float = 0.02  # the least gap where the performer's hand touches nothing
-    slack: float = 0.004  # error that is left alone: hulls are a little larger than the skin
-    brushing_speed: float = 0.3  # m/s over a part, from which a touch fades, until twice that
-    same_place: float = 0.3  # of the hand's radius: a touch this near the performer's place is not moved
+    # What the performer does.
+    still_speed: float = 0.17  # a second, of a planted point
+    speed_smoothing: float = 0.04  # sigma on its velocity
+    touch: tuple[float, float] = (0.019, 0.056)  # a gap up to the first is a touch, and from the second none
+    hanging: float = 0.1  # an arm that reaches down the trunk to within this share of its length hangs
+    bearing: float = 0.3  # a foot that is this far under its hip or its knee carries the body
+    # What a body is like.
+    girth: float = 0.22  # half the depth of an ordinary trunk, as a share of its length
+    fingers: float = 0.65  # from the wrist to the fingertips, as a share of the forearm
+    heel_per_toe: float = 0.3  # behind the ankle, against in front of it
+    fold: float = 0.25  # of a limb's length: how near its top its end may be put
+    straight: float = 0.4  # the sine of the least bend at which a limb is taken to shorten
     least_weight: float = 0.35  # with which a vertex belongs to a part, so that neighbours overlap
     longest_bulge: float = 0.6  # trunks: an unmapped bone whose skin reaches further is a tail or a wing
     roundness: float = 0.1  # of a part's size, over which the way out blends round an edge
-    side_power: float = 3.0  # how strongly the performer's side of a part is preferred
-    lookout: float = 0.05  # gaps up to this are kept as limits while the hands move
-    endwise: float = 0.1  # how much of that side counts along the trunk or a limb
-    touch_smoothing: float = 0.06  # sigma on the shift to where the performer touches
-    # Sigma on each round's correction.
-    rounds: tuple[float, ...] = (0.12, 0.1, 0.08, 0.06, 0.05, 0.04, 0.04, 0.03, 0.03, 0.025)
-    sweeps: int = 8  # over all limits, in each round
-    settled: float = 0.001  # a frame that moves less is not measured again
-    fold: float = 0.25  # of its length: how near the shoulder a wrist may be put
-    most_swivel: float = np.radians(60.0)  # of an elbow, out of the trunk
-    swivel_cost: float = 0.1  # upper arms of depth that a squared radian is worth
-    deepest_drop: float = 0.3  # leg lengths by which the body sinks onto short arms
-    airborne: float = 0.15  # a foot this high goes along with the body
-    smoothing: float = 0.05  # sigma on the body's rise
-    sole_smoothing: float = 0.025  # sigma on a foot's
-    body_smoothing: float = 0.1  # sigma on the body's drop, on the swivel, and on the choice of a part
+    endwise: float = 0.1  # how much of the performer's side of a part counts along the trunk or a limb
+    # The fits.
+    sigma: float = 0.001  # of a contact's height, of its slide in a second, and of a limb beyond its reach
+    slack: float = 0.003  # overlap that is left alone, as hulls are larger than the skin; and a gap's sigma
+    outlier: float = 5.0  # in those sigmas, from which a contact's force grows no more
+    swinging: float = 0.08  # how surely a foot that moves keeps its height; it keeps its pace half as surel
+    pull: float = 0.02  # the weight of a touch, against that of staying out
+    place_sigma: float = 0.1  # of a touch from the performer's place on the part
+    joint_sigma: float = 0.2  # radians by which a limb's bones turn
+    foot_sigma: float = 0.07  # radians by which a foot turns
+    release: float = 0.08  # over which a limb's change comes and goes
+    rise_release: float = 2.0  # likewise a rise of the body by a whole leg length
+    trust: float = 0.07  # of an arm's length: a step that is longer is slowed
+    iterations: int = 3  # of the stance
+    rounds: int = 6  # in which the hands' gaps are measured
 
 
 @dataclass(frozen=True)
@@ -164,12 +147,11 @@ class CheckSettings:
     distance: float = 0.12  # leg lengths
 
 
-CONTACT = MeshContactSettings()
+CONTACT = ContactSettings()
 CHECK = CheckSettings()
 PROBING = ProbingSettings()
 MAPPING = MappingSettings()
 ALIGNMENT = AlignmentSettings()
-PLANTING = PlantingSettings()
-CLEARANCE = ClearanceSettings()
+TAIL = TailSettings()
 ROOT_MOTION = RootMotionSettings()
 KEY_REDUCTION = KeyReductionSettings()

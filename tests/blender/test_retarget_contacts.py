@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from kinesolve.core.body.fingers import with_fingers
 from kinesolve.core.body.model import built_in_body
+from kinesolve.core.formats.motion.take import read_take
 from kinesolve.core.geometry import quaternions
 from kinesolve.mocap_addon.scene.animation import actions, nla
 from kinesolve.mocap_addon.scene.armatures.motion import add_motions
@@ -15,7 +16,7 @@ from kinesolve.mocap_addon.scene.rigs.retargeting import retarget
 from benchmarks import characters
 from benchmarks.characters import SkinnedFigure, mixamo_style, reimport, stout
 from benchmarks.mesh_contacts import PlayedMesh, clapping
-from benchmarks.retarget_scores import finger_bends, source_fingers, source_joints
+from benchmarks.retarget_scores import finger_bends, limb_errors, source_fingers, source_joints
 from tests.support.footsteps import footsteps
 from tests.support.hands import gesturing
 from tests.support.performance import performance
@@ -118,3 +119,29 @@ def test_old_finger_keys_play_on_only_by_choice(context, choice, in_strip):
     expected = finger_bends(*source_fingers(GESTURES if choice == "OWN" else with_fingers(body)))
     assert np.abs(probe.bends(obj, range(1, 7)) - expected).max() < 0.5
     assert ['NLA strip "Old"' in warning for warning in warnings] == [True] * (in_strip and choice == "OWN")
+
+
+@pytest.mark.parametrize("scale", [0.01, 1.0, 100.0])
+def test_a_hanging_arm_slides_along_the_thigh_at_any_scale(data, scale):
+    take = read_take(data / "faults" / "0.2.0" / "arm_by_thigh.npz", built_in_body())
+    character, frames = characters.import_character(data / "rigs", "human-male.glb"), range(1, len(take), 9)
+    character.obj.scale *= scale
+    source, played = add_source(take), []
+    for keep_contacts in (False, True):
+        character.retarget(source, keep_contacts=keep_contacts)
+        played.append(character.joints(frames))
+    assert 0.3 < limb_errors(*played).max() < 6
+
+
+def test_a_still_arm_stays_still_while_the_other_is_kept_clear():
+    character, pose = SkinnedFigure.built(girth=2.2).character(), footsteps(1.0)[0][np.zeros(45, int)]
+    for side, sign, angles in (("left", -1, np.full(45, 0.45)), ("right", 1, np.linspace(-0.5, 0.5, 45))):
+        shoulder = pose.skeleton.index(f"{side}_shoulder")
+        closer = quaternions.from_rotvec(np.outer(angles, [0, 0, sign]))
+        pose.rotations[:, shoulder] = quaternions.multiply(closer, pose.rotations[:, shoulder])
+    source, played = add_source(pose), []
+    for keep_contacts in (False, True):
+        character.retarget(source, keep_contacts=keep_contacts)
+        played.append(character.joints(range(1, 46)))
+    assert (np.linalg.norm(played[1] - played[0], axis=-1)[-1, [6, 13]] > 0.02).all()
+    assert np.ptp(played[1][:, :7], axis=0).max() < 0.001

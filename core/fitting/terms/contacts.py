@@ -38,7 +38,7 @@ class Ground:
         0.0  # its height; broadcasts to (F, S). A support with -inf throughout has none
     )
     sunken: np.ndarray | float = 0.0  # (F,) metres, not positive: how far stairs lead under the floor
-    belt: np.ndarray | float = 0.0  # (F, 3) its velocity, as on a treadmill
+    belt: np.ndarray | float = 0.0  # (F, 3) its velocity, as on a treadmill; or (F, S, 3) under each support
 
 
 def contact_terms(
@@ -73,7 +73,8 @@ def contact_terms(
     if linked is not None:
         held = held * linked[:, None]
     if len(used := np.flatnonzero(held.max(0, initial=0.0) > _NEGLIGIBLE)):
-        belt = np.broadcast_to(ground.belt, (len(contacts), 3))[:, None]
+        belt = np.asarray(ground.belt)
+        belt = belt[:, used] if belt.ndim == 3 else np.broadcast_to(belt, (len(contacts), 3))[:, None]
         inv_sigma = firm * held[:, used] / sigmas.slide
         terms.append(SmoothPoints(supports.centres.at_rows(used), inv_sigma, 1, SoftL1(scale), belt))
     return terms

@@ -1,4 +1,4 @@
-"""The gap between a hand and another body part, by separating axes.
+"""A body's volumes through a motion, and the gap between a hand and another part, by separating axes.
 
 Along any direction, the gap is from the part's furthest point to the hand's nearest. The largest such gap
 is the distance between two convex hulls, or if negative, their overlap.
@@ -6,50 +6,85 @@ is the distance between two convex hulls, or if negative, their overlap.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ...body.fingers import finger_mask
 from ...body.motion import Motion
+from ...geometry import quaternions
 from ...geometry.quaternions import normalize
+from ..mapping.parts import ARMS, SIDES
 from ..settings import CONTACT
-from .volumes import DIRECTIONS, LIMBS, TRUNK, RigidHull, Volumes
+from .volumes import DIRECTIONS, HEAD, LIMBS, TRUNK, RigidHull, Volumes, extreme_rows
 
-_STEPS = np.radians([9.0, 4.0, 1.5])  # of the search between DIRECTIONS
+_STEPS = np.radians([9.0, 3.0])  # of the search between DIRECTIONS
 _AROUND = np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]], np.float32)
-_BLOCK = 100  # frames at a time, which keeps the work in the processor's cache
+_BLOCK = 400  # frames at a time, which keeps the work in the processor's cache
+
+
+def hand_outlines(motion: Motion, volumes: Volumes) -> dict[str, np.ndarray]:
+    """Each hand's hull (F or 1, 3, N) in its wrist's axes. Without a skin, it is a line to the fingertips."""
+    skeleton, fingers, outlines = motion.skeleton, finger_mask(motion.skeleton), {}
+    curled = motion.rotations[:, fingers]
+    curled = curled[:1] if np.ptp(curled, axis=0).max(initial=0.0) < 1e-6 else curled
+    rotations = quaternions.identity(len(curled), len(skeleton))
+    rotations[:, fingers] = curled
+    joints, matrices = skeleton.forward(rotations[: None if volumes.skinned else 1], np.zeros(3))
+    for wrist, at in ((arm[2], skeleton.index(arm[2])) for arm in ARMS):
+        if wrist not in volumes.skinned:
+            outlines[wrist] = np.outer(skeleton.offsets[at], (0.0, CONTACT.fingers))[None]
+            continue
+        points = volumes.skinned[wrist].posed(joints, matrices, joints[:, at])
+        outlines[wrist] = points[..., extreme_rows(points[0].T, DIRECTIONS)] if len(points) == 1 else points
+    return outlines
 
 
 @dataclass(frozen=True, eq=False)
 class HandShape:
     """A hand through a take. It keeps its rotation in the world while its wrist is moved."""
 
-    points: np.ndarray  # (F, 3, N) from the wrist, in the world's axes
+    outline: np.ndarray  # (F or 1, 3, N) in the wrist's axes
+    axes: np.ndarray  # (F, 3, 3)
 
     @cached_property
     def centre(self) -> np.ndarray:
-        return (self.points.max(-1) + self.points.min(-1)) / 2
+        """(F, 3) from the wrist, in the world's axes."""
+        return (self.axes @ self._middle)[..., 0]
 
     @cached_property
-    def radius(self) -> np.ndarray:
-        return np.sqrt(((self.points - self.centre[..., None]) ** 2).sum(1).max(-1))
+    def radius(self) -> float:
+        return float(np.sqrt(((self.outline - self._middle) ** 2).sum(1).max()))
 
     @cached_property
     def lowest(self) -> np.ndarray:
-        return self.points[:, 2].min(-1)
+        """(F,) from the wrist."""
+        return (self.axes[:, 2:] @ self.outline)[:, 0].min(-1)
+
+    def points(self, rows: np.ndarray, back: np.ndarray) -> np.ndarray:
+        """(N, 3, P) from the wrist on some frames, in the axes that `back` (N, 3, 3) leads into."""
+        outline = self.outline[rows] if len(self.outline) > 1 else self.outline
+        return (back @ self.axes[rows]).astype(np.float32) @ outline
+
+    @cached_property
+    def _middle(self) -> np.ndarray:
+        return (self.outline.max(-1, keepdims=True) + self.outline.min(-1, keepdims=True)) / 2
 
 
 class PosedVolumes:
-    """A body's volumes through a motion."""
+    """`motion` has no fingers: those are in the `hand_outlines`. `girth` is half the depth of the trunk."""
 
-    def __init__(self, motion: Motion, volumes: Volumes) -> None:
-        self.skeleton, self.volumes = motion.skeleton, volumes
+    def __init__(
+        self, motion: Motion, volumes: Volumes, outlines: Mapping[str, np.ndarray], girth: float
+    ) -> None:
+        self.motion, self.skeleton, self.volumes, self.girth = motion, motion.skeleton, volumes, girth
         self.joints, self.matrices = motion.forward()
+        self._hands = {wrist: HandShape(outline, self.axes(wrist)) for wrist, outline in outlines.items()}
 
-    @cached_property
-    def hands(self) -> dict[str, HandShape]:
-        return {name: HandShape(self.outline(name)) for name in self.volumes.skinned if "wrist" in name}
+    def hand(self, wrist: str) -> HandShape:
+        return self._hands[wrist]
 
     def place(self, joint: str) -> np.ndarray:
         return self.joints[:, self.skeleton.index(joint)]
@@ -57,97 +92,130 @@ class PosedVolumes:
     def axes(self, joint: str) -> np.ndarray:
         return self.matrices[:, self.skeleton.index(joint)]
 
-    def outline(self, joint: str) -> np.ndarray:
-        """(F, 3, N) a skinned hull from its joint."""
-        return self.volumes.skinned[joint].posed(self.joints, self.matrices, self.place(joint))
-
     def lowest(self, joint: str) -> np.ndarray:
         """(F,) the height of a part's underside."""
+        if joint in self._hands:
+            return self.place(joint)[:, 2] + self._hands[joint].lowest
         if joint in self.volumes.skinned:
-            return self.place(joint)[:, 2] + self.outline(joint)[:, 2].min(-1)
-        return self.place(joint)[:, 2] + (self.axes(joint)[:, 2] @ self.volumes.rigid[joint].points.T).min(1)
+            heights = self.volumes.skinned[joint].posed(
+                self.joints[..., 2:], self.matrices[:, :, 2:], self.place(joint)[:, 2:]
+            )
+            return self.place(joint)[:, 2] + heights[:, 0].min(-1)
+        upwards = self.axes(joint)[:, 2].T.astype(np.float32)
+        return self.place(joint)[:, 2] + (self.volumes.rigid[joint].points @ upwards).min(0)
 
-    def centre_from(self, hand: str, part: str) -> np.ndarray:
+    def undersides(self) -> dict[str, np.ndarray]:
+        """The heights (F,) of the parts that the body as a whole must lift out of the floor."""
+        found = {f"{s}_{j}": self.place(f"{s}_{j}")[:, 2] for s in SIDES for j in ("elbow", "knee")}
+        for joint in ("hip", "shoulder"):
+            found[joint] = (
+                np.mean([self.place(f"{side}_{joint}")[:, 2] for side in SIDES], axis=0) - self.girth
+            )
+        for name, parts in (("trunk", TRUNK), ("head", HEAD)):
+            if own := [self.lowest(part) for part in parts if part in self.volumes.rigid]:
+                found[name] = np.min(own, axis=0)
+        return found
+
+    def centre_from(self, hand: str, part: str, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """(F, 3) the hand's centre in the axes of a rigid part, or from the other hand's in the world's."""
-        offset = self.place(hand) + self.hands[hand].centre - self.place(part)
-        if part in self.hands:
-            return offset - self.hands[part].centre
-        return np.einsum("fab,fa->fb", self.axes(part), offset)
+        offset = self.place(hand)[rows] + self._hands[hand].centre[rows] - self.place(part)[rows]
+        if part in self._hands:
+            return offset - self._hands[part].centre[rows]
+        return np.einsum("fab,fa->fb", self.axes(part)[rows], offset)
 
-    def side_of(self, hand: str, part: str) -> np.ndarray:
-        """(F, 3) in the world: the direction from the part's side to the hand, which changes smoothly."""
-        centre = self.centre_from(hand, part)
-        if part in self.hands:
-            return normalize(centre)
-        direction = point_gaps(self.volumes.rigid[part], centre)[1]
+    def side_of(self, hand: str, part: str, rows: np.ndarray) -> np.ndarray:
+        """(N, 3) in the part's axes: the direction from its side to the hand, which changes smoothly."""
+        centre = self.centre_from(hand, part, rows)
+        if part in self._hands:
+            return normalize(np.einsum("fab,fa->fb", self.axes(part)[rows], centre))
+        direction = _point_gaps(self.volumes.rigid[part], centre)[1]
         if part in TRUNK[:4] or part in LIMBS:  # its ends lie inside its neighbours, and are no way out
-            along = np.eye(3)[0 if part.endswith(("shoulder", "elbow")) else 1]
-            direction = normalize(direction - (1 - CONTACT.endwise) * np.outer(direction @ along, along))
-        return np.einsum("fab,fb->fa", self.axes(part), direction)
+            direction[:, 0 if part.endswith(("shoulder", "elbow")) else 1] *= CONTACT.endwise
+        return normalize(direction)
+
+    def point_gaps(self, points: np.ndarray, part: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The frames on which `points` (F, 3) are in the part's box, and there their gaps and ways out."""
+        hull, local = (
+            self.volumes.rigid[part],
+            np.einsum("fab,fa->fb", self.axes(part), points - self.place(part)),
+        )
+        rows = np.flatnonzero((np.abs(local - hull.box[0]) < hull.box[1]).all(-1))
+        gaps, normals = _point_gaps(hull, local[rows])
+        return rows, gaps, np.einsum("fab,fb->fa", self.axes(part)[rows], normals)
 
     def gaps(
-        self, hand: str, part: str, within: np.ndarray | float, side: np.ndarray | None = None
+        self, hand: str, part: str, frames: np.ndarray, within: np.ndarray, guide: PosedVolumes | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The gap (F,) and the direction (F, 3) in which it opens. Infinite where plainly above `within`.
+        """The gaps (N,) on some `frames`, and the directions (N, 3) in which they open.
 
-        An overlap is measured towards `side` (F, 3), unless another way out is far shorter.
+        One that is above `within` (N,) is infinite. An overlap is measured towards the side where the
+        `guide` has its hand, unless another way out is far shorter.
         """
-        shape, centre, hull = self.hands[hand], self.centre_from(hand, part), self.volumes.rigid.get(part)
+        shape, hull = self._hands[hand], self.volumes.rigid.get(part)
+        centre = self.centre_from(hand, part, frames if len(frames) < len(self.joints) else slice(None))
         if hull is None:
-            least = np.linalg.norm(centre, axis=-1) - self.hands[part].radius
+            least = np.linalg.norm(centre, axis=-1) - self._hands[part].radius
         else:
             least = np.linalg.norm(np.maximum(np.abs(centre - hull.box[0]) - hull.box[1], 0), axis=-1)
         near = np.flatnonzero(least - shape.radius < within)
-        gaps, normals = np.full(len(centre), np.inf), np.zeros((len(centre), 3))
-        for start in range(0, len(near), _BLOCK):
-            rows = near[start : start + _BLOCK]
-            back = self.axes(part)[rows].swapaxes(1, 2).astype(np.float32)
-            offset = (self.place(hand)[rows] - self.place(part)[rows]).astype(np.float32)
-            points = back @ (shape.points[rows] + offset[..., None])
-            others = back @ self.hands[part].points[rows] if hull is None else hull.points.T
-            preferred = None if side is None else (back @ side[rows, :, None].astype(np.float32))
-            limit = np.broadcast_to(within, len(centre))[rows]
-            gaps[rows], local = _separation(points, others, preferred, limit)
-            normals[rows] = np.einsum("fba,fb->fa", back, local)
+        gaps, normals = np.full(len(frames), np.inf), np.zeros((len(frames), 3))
+        for block in (near[start : start + _BLOCK] for start in range(0, len(near), _BLOCK)):
+            rows = frames[block]
+            back = self.axes(part)[rows].swapaxes(1, 2)
+            offset = back @ (self.place(hand)[rows] - self.place(part)[rows])[..., None]
+            points = shape.points(rows, back) + offset.astype(np.float32)
+            others = self._hands[part].points(rows, back) if hull is None else hull.points.T
+            found = -_extents(-DIRECTIONS, points) - (
+                _extents(DIRECTIONS, others) if hull is None else hull.extents
+            )
+            if (close := found.max(1) < within[block]).any():
+                block, rows, others = block[close], rows[close], others[close] if hull is None else others
+                side = (
+                    None if guide is None else guide.side_of(hand, part, rows)[..., None].astype(np.float32)
+                )
+                gaps[block], local = _separation(found[close], points[close], others, side)
+                normals[block] = np.einsum("fba,fb->fa", back[close], local)
         return gaps, normals
 
 
-def point_gaps(hull: RigidHull, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Signed distances (...) of points (..., 3) in the hull's axes, and smooth outward directions."""
-    gaps = points.astype(np.float32) @ DIRECTIONS.T - hull.extents
-    best = gaps.max(-1, keepdims=True)
+def _point_gaps(hull: RigidHull, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Signed distances (N,) of points (N, 3) in the hull's axes, and smooth outward directions."""
+    gaps = DIRECTIONS @ points.T.astype(np.float32) - hull.extents[:, None]
+    best = gaps.max(0)
     weights = np.exp((gaps - best) / np.float32(CONTACT.roundness * hull.box[1].max()))
-    return best[..., 0], normalize(weights @ DIRECTIONS)
+    return best, normalize(weights.T @ DIRECTIONS)
 
 
 def _extents(directions: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """(..., K) of points (..., 3, N) along directions (..., K, 3)."""
-    if directions.ndim == 2 and points.ndim == 3:  # one large product, and a maximum over whole rows
+    """(F, K) of points (F, 3, N) or (3, N) along directions (F, K, 3) or (K, 3).
+
+    The points come first in each product, as a maximum over whole rows is the fastest.
+    """
+    if directions.ndim == 2:
         flat = points.transpose(2, 0, 1).reshape(-1, 3) @ directions.T
         return flat.reshape(points.shape[2], len(points), -1).max(0)
-    return (directions @ points).max(-1)
+    if points.ndim == 2:
+        return (points.T @ directions.reshape(-1, 3).T).max(0).reshape(directions.shape[:2])
+    return np.ascontiguousarray((directions @ points).transpose(2, 0, 1)).max(0)
 
 
 def _separation(
-    points: np.ndarray, others: np.ndarray, preferred: np.ndarray | None, within: np.ndarray | float
+    coarse: np.ndarray, points: np.ndarray, others: np.ndarray, side: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of `points` (F, 3, N) from `others`, (F, 3, M) or (3, M): a coarse search, then a local one."""
+    """Of `points` (F, 3, N) from `others`, by a local search from the `coarse` gaps along DIRECTIONS."""
 
-    def best(directions: np.ndarray, rows: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
-        gaps = -_extents(-directions, points[rows])
-        gaps -= _extents(directions, others if others.ndim == 2 else others[rows])
+    def best(gaps: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         scores = gaps
-        if preferred is not None:
-            agreement = (1 + (directions @ preferred[rows])[..., 0]) / 2
-            scores = np.where(gaps > 0, gaps, gaps / (agreement**CONTACT.side_power + 1e-3))
+        if side is not None:
+            agreement = (1 + (directions @ side)[..., 0]) / 2
+            scores = np.where(gaps > 0, gaps, gaps / (agreement * agreement * agreement + 1e-3))
         chosen = np.arange(len(gaps)), scores.argmax(1)
         return gaps[chosen], np.broadcast_to(directions, (*gaps.shape, 3))[chosen]
 
-    gaps, normals = best(DIRECTIONS, slice(None))
-    rows = np.flatnonzero(gaps < within)
-    for step in _STEPS.astype(np.float32) if len(rows) else ():
-        normal = normals[rows]
-        across = normalize(np.cross(normal, np.eye(3, dtype=np.float32)[np.abs(normal).argmin(1)]))
-        tangents = np.stack([across, np.cross(normal, across)], 1)
-        gaps[rows], normals[rows] = best(normalize(normal[:, None] + step * _AROUND @ tangents), rows)
+    gaps, normals = best(coarse, DIRECTIONS)
+    across = normalize(np.cross(normals, np.eye(3, dtype=np.float32)[np.abs(normals).argmin(1)]))
+    around = _AROUND @ np.stack([across, np.cross(normals, across)], 1)
+    for step in _STEPS.astype(np.float32):
+        directions = normalize(normals[:, None] + step * around)
+        gaps, normals = best(-_extents(-directions, points) - _extents(directions, others), directions)
     return gaps, normals

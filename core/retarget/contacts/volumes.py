@@ -64,12 +64,11 @@ class SkinnedHull:
     blend: np.ndarray  # (I * 4, N): each point from each joint, homogeneous and times its weight
 
     def posed(self, joints: np.ndarray, matrices: np.ndarray, origin: np.ndarray) -> np.ndarray:
-        """(F, 3, N) from `origin` (F, 3), given the skeleton's forward kinematics."""
+        """(F, 3, N) from `origin` (F, 3), given the skeleton's forward kinematics; or fewer axes of all."""
         places = (joints[:, self.joints] - origin[:, None])[..., None]
         transforms = np.concatenate([matrices[:, self.joints], places], -1).astype(np.float32)
-        return (transforms.swapaxes(1, 2).reshape(3 * len(joints), -1) @ self.blend).reshape(
-            len(joints), 3, -1
-        )
+        flat = transforms.swapaxes(1, 2).reshape(origin.size, -1)
+        return (flat @ self.blend).reshape(*origin.shape, -1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,13 +16,10 @@ from ...log import logged_stage
 from ..adjustments import Adjustments, adjusted
 from ..alignment import HINGES, aim
 from ..binding import Binding, sole_depth
-from ..contacts.floor import SourceContacts, with_body_on_floor, with_soles_clear
-from ..contacts.hands import with_hand_contacts
-from ..contacts.volumes import Volumes, performer_volumes
+from ..contacts.keeping import keep_contacts
+from ..contacts.volumes import Volumes
 from ..mapping.parts import ARMS, FINGER_LABELS, LEGS
-from .clearance import with_hands_clear
 from .fingers import with_source_fingers
-from .planting import keep_feet_planted
 
 
 @logged_stage("Transferring the motion")
@@ -43,23 +40,20 @@ def transfer(
     motion = _copied(body, binding, size)
     offsets = binding.adjustments.offsets
     motion = adjusted(motion, binding.adjustments)
-    if plant_feet:
-        motion = with_hands_clear(body, keep_feet_planted(body, motion, binding), size)
-    if volumes or has_fingers(binding.skeleton):
-        source = with_fingers(source)
+    fingered = source if has_fingers(source.skeleton) else with_fingers(source[:1])
     on_fingers = Adjustments(offsets={joint: offsets[joint] for joint in offsets if joint in FINGER_LABELS})
-    motion = adjusted(with_source_fingers(motion, source, binding), on_fingers)
-    if volumes:
-        with logged_stage("Keeping contacts"):
-            performance = SourceContacts.of(source, source_volumes or performer_volumes(source), size)
-            for stage in (with_body_on_floor, with_soles_clear, with_hand_contacts):
-                motion = stage(motion, volumes, performance)
-    body = without_fingers(motion)
-    world = body.skeleton.to_world(body.rotations)
-    for limb in binding.controls.ik_limbs:
-        _bend_as_hinge(binding, world, limb)
-    rotations = body.skeleton.to_local(world[:, binding.owners[: len(body.skeleton)]])
-    return with_fingers_of(replace(body, rotations=rotations), motion)
+    motion = adjusted(with_source_fingers(motion, fingered, binding), on_fingers)
+    body = (
+        keep_contacts(motion, source, binding, volumes, source_volumes)
+        if plant_feet
+        else without_fingers(motion)
+    )
+    if binding.controls.ik_limbs:
+        world = body.skeleton.to_world(body.rotations)
+        for limb in binding.controls.ik_limbs:
+            _bend_as_hinge(binding, world, limb)
+        body = replace(body, rotations=body.skeleton.to_local(world[:, binding.owners[: len(body.skeleton)]]))
+    return with_fingers_of(body, motion)
 
 
 def _copied(source: Motion, binding: Binding, size: float) -> Motion:
@@ -85,7 +79,7 @@ def _copied(source: Motion, binding: Binding, size: float) -> Motion:
     hips = size * (source.root + rotate(source.rotations[:, 0], between_hips))
     hips[:, 2] += binding.sole_depth - size * sole_depth(theirs)
     root = hips - rotate(world[:, 0], skeleton.offsets[both(skeleton, "hip")].mean(0))
-    motion = Motion(skeleton, skeleton.to_local(world[:, owners]), root, source.fps)
+    motion = Motion(skeleton, skeleton.to_local(world[:, owners]), root, source.fps, contacts=source.contacts)
     return _stepping_as(source, motion, size) if binding.keeps_posture else motion
 
 

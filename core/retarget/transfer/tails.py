@@ -12,7 +12,7 @@ from ..binding import Binding
 from ..contacts.volumes import extreme_rows
 from ..mapping.names import parse
 from ..posing import Move
-from ..settings import CLEARANCE
+from ..settings import CONTACT, TAIL
 
 
 def find_tails(binding: Binding) -> dict[int, np.ndarray]:
@@ -28,7 +28,7 @@ def find_tails(binding: Binding) -> dict[int, np.ndarray]:
         if start not in trunk and len(offsets) and not parse(tree.names[start]).helper:
             distances = np.linalg.norm(offsets, axis=-1)
             far = offsets[distances > distances.max() / 2]
-            if far.mean(0) @ back > CLEARANCE.shortest_tail * binding.leg_span:
+            if far.mean(0) @ back > TAIL.shortest * binding.leg_span:
                 tails[rig.index[tree.names[start]]] = far[extreme_rows(far)] + tree.heads[start]
     return tails
 
@@ -45,10 +45,10 @@ def tail_moves(
         lengths = np.linalg.norm(outline - head, axis=-1)
         # One that is modelled on the floor may stay there.
         modelled = outline[:, 2].min() - (binding.controls.pivots["left_ankle"][2] - binding.sole_depth)
-        lowest = floor + np.clip(modelled, 0.0, CLEARANCE.tail_clearance * binding.leg_span) - base[:, 2]
+        lowest = floor + np.clip(modelled, 0.0, TAIL.clearance * binding.leg_span) - base[:, 2]
         wanted, found = (np.arcsin(np.clip(z / lengths, -1, 1)) for z in (lowest[:, None], offsets[..., 2]))
         if bone in free and (angles := (wanted - found).max(1).clip(0)).any():
-            sigma = CLEARANCE.tail_smoothing * fps
+            sigma = CONTACT.release * fps
             angles = gaussian_filter1d(maximum_filter1d(angles, int(4 * sigma) | 1), sigma, mode="nearest")
             axes = quaternions.normalize(np.cross(offsets.mean(1), (0.0, 0.0, 1.0)))
             quat = quaternions.multiply(quaternions.from_rotvec(angles[:, None] * axes), pelvis.quat)
