@@ -101,9 +101,8 @@ class CropTracker:
                 continue
             if any(crop.differs_from(person.crop) < DETECTION.same_place for person in self.people()):
                 continue
-            # Another network chose this crop, so the first look only finds a better one.
-            first = self._estimate(crop, attempts=1)
-            person = self._estimate(first.crop, attempts=2) if first else None
+            # Another network chose this crop, and its faults spoil the points sooner than motion does.
+            person = self._estimate(crop, attempts=3, recrop=DETECTION.recrop / 2)
             if (
                 person is None
                 or any(person.is_same(other) for other in self.people())
@@ -205,7 +204,13 @@ class CropTracker:
             if len(self._failures) >= failures + DETECTION.most_strangers:
                 break
 
-    def _estimate(self, crop: Crop, attempts: int, landmarker: Landmarker | None = None) -> Person | None:
+    def _estimate(
+        self,
+        crop: Crop,
+        attempts: int,
+        landmarker: Landmarker | None = None,
+        recrop: float = DETECTION.recrop,
+    ) -> Person | None:
         """Looks again while the person turns out to sit badly in the crop."""
         picture, person = self.reader.read(self.frame), None
         for _ in range(attempts):
@@ -214,7 +219,7 @@ class CropTracker:
             person = (landmarker or self.landmarker)(picture, crop)
             if person is None or np.count_nonzero(person.confidence > SURE) < DETECTION.fewest_points:
                 return None
-            if person.crop.differs_from(crop) < DETECTION.recrop:
+            if person.crop.differs_from(crop) < recrop:
                 break
             crop = person.crop
         if person is None or picture is None:
