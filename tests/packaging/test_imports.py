@@ -27,7 +27,7 @@ LAYERS = (
     "core.geometry",
 )
 LEVELS = {package: level for level, line in enumerate(LAYERS) for package in line.split()}
-# Blender itself has NumPy and charset_normalizer.
+# Blender itself has NumPy.
 BUNDLED = {"numpy", "scipy", "av", "cv2", "ai_edge_litert", "onnxruntime", "charset_normalizer"}
 BLENDER = {"bpy", "bpy_extras", "mathutils", "gpu", "gpu_extras", "blf", "bmesh", "addon_utils"}
 OPTIONAL = {"core.batch": {"distributed"}}
