@@ -1,0 +1,506 @@
+"""The real operators in a seeded random order, between ordinary edits in Blender.
+
+A new tool joins as a function under `@tool`. It sets the panel, calls its operator on the active armature,
+and returns a `Promise` of what may change. KINESOLVE_STEPS=2000 gives a long run.
+"""
+
+import os
+import random
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import bpy
+import numpy as np
+import pytest
+from kinesolve.mocap_addon.properties.common import is_body
+from kinesolve.mocap_addon.properties.controls import has_controls
+from kinesolve.mocap_addon.properties.pins import own_pins
+from kinesolve.mocap_addon.properties.takes import RECORD
+from kinesolve.mocap_addon.scene.animation import actions, layers, nla
+from kinesolve.mocap_addon.scene.animation.sampling import posed
+from kinesolve.mocap_addon.scene.animation.transforms import write_locations
+from kinesolve.mocap_addon.scene.armatures.cleanup import select_keys
+from kinesolve.mocap_addon.scene.markers.takes import add_take
+from kinesolve.mocap_addon.scene.takes.annotations import played_fps, playing_records
+from kinesolve.mocap_addon.scene.takes.sources import source_frames
+
+from benchmarks.characters import mixamo_style
+from tests.support import editing
+from tests.support.blender import add, add_layer, push_down, set_range
+from tests.support.editing import select
+from tests.support.footsteps import footsteps, shaken
+from tests.support.markers import wearing
+
+STEPS, EPISODE = int(os.environ.get("KINESOLVE_STEPS", "80")), 40
+WALK = footsteps(2.03, speed=0.4)[0]  # two whole strides, so that it loops
+STILL, JUMP = 2e-5, 0.08  # metres: rounding errors, and a step in one frame that the take did not have
+PARTS = (
+    "pelvis",
+    "head",
+    "left_wrist",
+    "right_wrist",
+    "left_ankle",
+    "right_ankle",
+    "left_knee",
+    "right_elbow",
+)
+TOOLS, EDITS = [], []
+ops = bpy.ops.mocap
+
+
+def tool(function):
+    TOOLS.append(function)
+    return function
+
+
+def often(function):
+    return tool(tool(tool(function)))
+
+
+def edit(function):
+    EDITS.append(function)
+    return function
+
+
+@dataclass(frozen=True)
+class Promise:
+    frames: tuple[float, float] = (-np.inf, np.inf)  # the scene frames that may change
+    pelvis: float = 0.08  # how far it may move, in metres
+    seconds: float | None = None  # the take's new length, if it is to change
+    smooth: bool = True  # whether the motion goes on without a new jump
+
+
+NOTHING, REPLACED = Promise(frames=(0, -1)), Promise(pelvis=np.inf, smooth=False)
+
+
+@dataclass(frozen=True)
+class Step:
+    """What a tool or an edit is given."""
+
+    rig: bpy.types.Object
+    random: random.Random
+    folder: Path
+
+    @property
+    def scene(self):
+        return bpy.context.scene
+
+    def span(self, longest=14):
+        first, last = nla.frame_range(self.rig)
+        start = self.random.randint(first + 2, last - 8)
+        return start, min(start + self.random.randint(4, longest), last - 2)
+
+    def cleanup_range(self, always=False):
+        """Sets the panel's range, or switches it off."""
+        if always or self.random.random() < 0.7:
+            set_range(bpy.context, *(span := self.span()))
+            return span
+        self.scene.mocap_cleanup.use_range = False
+        return Promise().frames
+
+    def bone(self, part):
+        return bone_of(self.rig, part)
+
+
+def bone_of(rig, part):
+    return part if is_body(rig) else getattr(rig.mocap_bone_map, part)
+
+
+def armatures():
+    return sorted((obj for obj in bpy.data.objects if obj.type == "ARMATURE"), key=lambda obj: obj["number"])
+
+
+def seconds(rig):
+    first, last = nla.frame_range(rig)
+    return (last - first) / played_fps(bpy.context.scene, rig)
+
+
+@tool
+def filter_motion(step):
+    frames, step.scene.mocap_cleanup.strength = step.cleanup_range(), step.random.choice([1.0, 2.0])
+    ops.filter_motion()
+    return Promise(frames)
+
+
+@tool
+def lock_feet(step):
+    frames, step.scene.mocap_cleanup.use_floor = step.cleanup_range(), False
+    ops.lock_feet()
+    return Promise(frames)
+
+
+@tool
+def move_to_floor(step):
+    settings = step.scene.mocap_cleanup
+    settings.use_range, settings.use_floor, settings.floor = False, True, step.random.uniform(-0.5, 0.5)
+    ops.lock_feet()
+    return Promise(pelvis=np.inf)
+
+
+@tool
+def find_contacts(step):
+    step.cleanup_range()
+    ops.find_contacts()
+    return NOTHING
+
+
+@tool
+def fill_range(step):
+    frames = step.cleanup_range(always=True)
+    ops.fill_range()
+    return Promise(frames)
+
+
+@tool
+def naturalize(step):
+    frames = step.cleanup_range()
+    ops.naturalize()
+    return Promise(frames)
+
+
+@tool
+def blend_poses(step):
+    now = step.span()[0]
+    set_range(bpy.context, now - 1, now + 1)
+    step.scene.frame_set(now)
+    ops.blend_poses(factor=0.5)
+    return Promise((now, now))
+
+
+@tool
+def in_between(step):
+    first, last = step.span(longest=5)
+    step.scene.mocap_cleanup.use_range, take = False, layers.base_takes(step.rig)[0]
+    with take.alone(step.rig):
+        select_keys(step.rig, np.array(take.action_span(first, last)))
+    ops.in_between()
+    return Promise((first + 1, last - 1))
+
+
+@tool
+def key_hand_pose(step):
+    step.cleanup_range()
+    ops.key_hand_pose(pose=step.random.choice(["FIST", "POINT", "FLAT"]))
+    return NOTHING
+
+
+@tool
+def close_loop(step):
+    step.scene.mocap_cleanup.use_range = False
+    ops.close_loop()
+    return Promise(pelvis=0.15)
+
+
+@tool
+def join_actions(step):
+    settings, own = step.scene.mocap_cleanup, playing_records(step.rig)[-1][1].action
+    first, last = nla.frame_range(step.rig)
+    if last - first > 70:
+        return NOTHING
+    length, settings.next_action, settings.blend = seconds(step.rig), own, 2
+    try:
+        ops.join_actions()
+    finally:
+        settings.next_action, settings.blend = None, 12
+    return Promise((last - 1, np.inf), np.inf, 2 * length - length / (last - first), smooth=False)
+
+
+@often
+def pin(step):
+    start, end = step.span(longest=6)
+    bone = step.bone(step.random.choice(["left_wrist", "right_wrist", "head"]))
+    ops.pin(bone=bone, start=start, end=end)
+    if any(
+        each.bone == bone and each.start <= end + 8 and each.end >= start - 8
+        for each in own_pins(step.rig)[:-1]
+    ):
+        ops.remove_pin()  # two places for one bone at one time are a jump that the animator asked for
+    return apply_pins(step) if step.random.random() < 0.8 else NOTHING
+
+
+@tool
+def apply_pins(step):
+    ops.apply_pins()
+    return Promise(pelvis=0.25)
+
+
+@tool
+def remove_pin(step):
+    ops.remove_pin()
+    return apply_pins(step) if step.random.random() < 0.5 else NOTHING
+
+
+@often
+def solve_range(step):
+    if playing_records(step.rig)[-1][1].get("source") == "MARKERS":
+        return solve_marker_range(step)
+    if not is_body(step.rig):
+        return retarget(step)
+    first, last = step.span()
+    editing.set_preview(first, last)
+    try:
+        ops.solve_range()
+    finally:
+        step.scene.use_preview_range = False
+    return Promise((first - 5, last + 5))
+
+
+def solve_marker_range(step):
+    (take, record), settings = playing_records(step.rig)[-1], step.scene.mocap_markers
+    settings.use_range, settings.range_start = True, step.random.randint(3, 45)
+    settings.range_end = settings.range_start + 10
+    ops.solve_marker_range()
+    rows = np.array([settings.range_start, settings.range_end]) - settings.take.mocap_take.start_frame
+    return Promise(tuple(take.scene_frames(source_frames(record, rows / WALK.fps)) + (-0.01, 0.01)))
+
+
+@tool
+def controls(step):
+    if has_controls(step.rig):
+        ops.bake_controls()
+    else:
+        ops.add_controls()
+    return Promise(pelvis=1e-3)
+
+
+def retarget(step):
+    sources = [obj for obj in armatures() if is_body(obj)]
+    source, settings = step.random.choice(sources), step.scene.mocap_retarget
+    select(step.rig, source)
+    settings.keep_contacts, settings.root_motion = False, step.random.choice(["HIPS", "ROOT"])
+    ops.retarget()
+    return replace(REPLACED, seconds=seconds(source))
+
+
+@tool
+def export_motion(step):
+    ops.export_motion(filepath=str(step.folder / "take.npz"))
+    with np.load(step.folder / "take.npz") as take:
+        assert (len(take["joints"]) - 1) / take["mocap_framerate"] == pytest.approx(seconds(step.rig))
+        np.testing.assert_allclose(take["joints"][:, 0], watch([step.rig])[0][1][:, 0], atol=1e-4)
+    return NOTHING
+
+
+@tool
+def export_character(step):
+    ops.export_character(filepath=str(step.folder / "take.bvh"))
+    words = (step.folder / "take.bvh").read_text("utf-8").partition("MOTION")[2].split()
+    assert (int(words[1]) - 1) * float(words[4]) == pytest.approx(seconds(step.rig), abs=1e-3)
+    return NOTHING
+
+
+@edit
+def move(step):
+    step.rig.location.xy = step.random.uniform(-2, 2), step.random.uniform(-2, 2)
+    if is_body(step.rig):
+        step.rig.rotation_euler.z = step.random.uniform(-3, 3)
+
+
+@edit
+def move_root_bone(step):
+    if is_body(step.rig):
+        step.rig.pose.bones["root"].location.x = step.random.uniform(-1, 1)
+
+
+@edit
+def move_source(step):
+    sources = [obj for obj in bpy.data.objects if obj.type == "CAMERA"]
+    for obj in step.random.choice([sources, [step.scene.mocap_markers.take]]):
+        obj.location.y += 0.7
+
+
+@edit
+def apply_rotation(step):
+    if is_body(step.rig) and step.rig.data.users == 1 and not has_controls(step.rig):
+        editing.turn_and_apply(step.rig, step.random.uniform(-3, 3))
+
+
+@edit
+def duplicate(step):
+    if len(armatures()) < 6:
+        number = len(armatures())
+        editing.duplicate(step.rig, linked=step.random.random() < 0.4)["number"] = number
+
+
+@edit
+def rename(step):
+    block = step.random.choice([step.rig, playing_records(step.rig)[-1][1].action])
+    block.name = f"Mine {step.random.randrange(1000)}"
+
+
+@edit
+def slide(step):
+    shift = step.random.randint(1, 30) - nla.frame_range(step.rig)[0]
+    for entry in nla.stack(step.rig):
+        if entry.strip:
+            entry.strip.frame_start_ui += shift
+        else:
+            editing.retime_keys(entry.curves, shift)
+
+
+@edit
+def change_rate(step):
+    step.scene.render.fps = step.random.choice([24, 25, 30, 60])
+
+
+@edit
+def change_start_frame(step):
+    step.scene.mocap_solve.start_frame = step.random.randint(1, 40)
+
+
+@edit
+def swap_action(step):
+    """For any take that this kind of rig can play, also an earlier version."""
+    path = actions.bone_path(step.bone("pelvis"), "location")
+    takes = [action for action in bpy.data.actions if RECORD in action and action[RECORD].get("fps")]
+    slots = [(action, action.slots[0].handle if hasattr(action, "slots") else 0) for action in takes]
+    fitting = [each for each in slots if any(curve.data_path == path for curve in actions.slot_curves(*each))]
+    if not nla.is_stacked(step.rig):
+        actions.assign(step.rig.animation_data, *step.random.choice(fitting))
+        return REPLACED
+
+
+@edit
+def layer(step):
+    if not nla.is_stacked(step.rig):
+        first, last = nla.frame_range(step.rig)
+        push_down(step.rig)
+        add_layer(step.rig, step.bone("right_shoulder"), influence=0.5, frames=(first + 5, last - 5))
+
+
+@edit
+def offset_a_control(step):
+    if has_controls(step.rig) and not nla.is_stacked(step.rig):
+        first, last = nla.frame_range(step.rig)
+        frames, offsets = np.array([first, (first + last) // 2, last]), np.outer([0, 1, 0], [0, 0, 0.05])
+        write_locations(step.rig.pose.bones["left_hand_ik"], frames, offsets)
+
+
+@edit
+def constrain(step):
+    if not (constraints := step.rig.pose.bones[step.bone("head")].constraints):
+        editing.track(step.rig, step.bone("head"), 0.3)
+    elif constraints[-1].type == "DAMPED_TRACK":
+        constraints.remove(constraints[-1])
+
+
+@edit
+def add_modifier(step):
+    if not nla.is_stacked(step.rig) and not any(curve.modifiers for curve in actions.fcurves(step.rig)):
+        editing.add_offset_modifier(step.rig, step.bone("left_collar"), 0.05)
+
+
+@edit
+def toggle_rest_position(step):
+    step.rig.data.pose_position = "POSE" if step.rig.data.pose_position == "REST" else "REST"
+
+
+@edit
+def save_and_reopen(step):
+    before = watch(armatures())
+    editing.reopen(step.folder / "saved.blend")
+    for (_, old), (_, new) in zip(before, watch(armatures()), strict=True):
+        assert np.abs(new - old).max() < STILL
+    records = [
+        action[RECORD]
+        for action in bpy.data.actions
+        if RECORD in action and action.users == action.use_fake_user
+    ]
+    assert max(Counter(each["line"] for each in records if each.get("version")).values(), default=0) <= 2
+
+
+def watch(rigs):
+    """For each rig, its frames and where Blender has its PARTS on them."""
+    spans, places, scene = [nla.frame_range(rig) for rig in rigs], [[] for _ in rigs], bpy.context.scene
+    bones = [[rig.pose.bones[bone_of(rig, part)] for part in PARTS] for rig in rigs]
+    with posed():
+        for frame in range(min(first for first, _ in spans), max(last for _, last in spans) + 1):
+            scene.frame_set(frame)
+            for rig, (first, last), own, heads in zip(rigs, spans, bones, places, strict=True):
+                if first <= frame <= last:
+                    heads.append([(rig.matrix_world @ bone.head)[:] for bone in own])
+    return [(np.arange(first, last + 1), np.array(heads)) for (first, last), heads in zip(spans, places)]
+
+
+def contents():
+    blocks = [block.name for kind in (bpy.data.objects, bpy.data.actions) for block in kind]
+    pins = [len(own_pins(rig)) for rig in armatures() if rig != bpy.context.object]
+    return blocks, pins, [(len(rig.data.bones), rig.data.pose_position) for rig in armatures()]
+
+
+def check_tool(function, step, seen):
+    """Returns what plays afterwards, and whether the tool refused."""
+    rigs, before, refused = armatures(), contents(), False
+    lengths, fps = [seconds(rig) for rig in rigs], step.scene.render.fps
+    try:
+        promise = function(step)
+    except RuntimeError as refusal:
+        assert "Traceback" not in str(refusal) and contents() == before, refusal
+        promise, refused = NOTHING, True
+    after = watch(rigs)
+    assert step.scene.render.fps == fps
+    for rig, length, (frames, old), (new_frames, new) in zip(rigs, lengths, seen, after, strict=True):
+        own = promise if rig == step.rig else NOTHING
+        assert seconds(rig) == pytest.approx(own.seconds or length, abs=1 / 24 if own.seconds else 1e-6)
+        if own.frames == REPLACED.frames and own.seconds:
+            continue
+        assert new_frames[0] == frames[0]
+        change = np.linalg.norm(new[: len(old)] - old, axis=-1)
+        outside = (frames < own.frames[0]) | (frames > own.frames[1])
+        assert change[outside].max(initial=0) < STILL, (
+            f"{rig.name} changed on frames {frames[change.max(1) > STILL]}"
+        )
+        assert change[:, 0].max() < own.pelvis
+        steps = [np.linalg.norm(np.diff(each, axis=0), axis=-1).max(0) for each in (old, new)]
+        assert not own.smooth or (steps[1] - steps[0]).max() < JUMP, f"{rig.name} jumps"
+    return after, refused
+
+
+def build_studio(folder):
+    """A take from cameras, one from markers, one from a file, and a character."""
+    editing.film(folder, [WALK])
+    ops.solve_cameras()
+    add_take(bpy.context, wearing(WALK))
+    ops.solve_markers()
+    mixamo_style().retarget(add(bpy.context, shaken(WALK, 0.3)))
+    bpy.data.batch_remove(
+        [obj for obj in bpy.data.objects if obj.type == "MESH" and obj.modifiers[0].type == "ARMATURE"]
+    )
+    for obj in bpy.data.objects:
+        obj.hide_viewport = obj.type == "MESH"  # playing the markers would take most of the time
+    for number, rig in enumerate(obj for obj in bpy.data.objects if obj.type == "ARMATURE"):
+        rig["number"] = number
+    bpy.ops.wm.save_as_mainfile(filepath=str(folder / "studio.blend"))
+
+
+def run_episode(seed, folder, done):
+    bpy.ops.wm.open_mainfile(filepath=str(folder / "studio.blend"))
+    chance, seen, history = random.Random(seed), None, []
+    number = seed % len(armatures())
+    for _ in range(EPISODE):
+        number = chance.randrange(len(armatures())) if chance.random() < 0.15 else number
+        step = Step(select(armatures()[number]), chance, folder)
+        function = chance.choice(TOOLS if chance.random() < 0.6 else EDITS)
+        history.append(f"{function.__name__} {number}")
+        try:
+            if function in TOOLS:
+                seen, refused = check_tool(function, step, seen or watch(armatures()))
+                done["refused" if refused else function.__name__] += 1
+            else:
+                length, seen = seconds(step.rig), None
+                if function(step) is None:
+                    assert seconds(armatures()[number]) == pytest.approx(length)
+        except AssertionError as error:
+            return f"KINESOLVE_SEED={seed}: {', '.join(history)}\n{error}"
+    return None
+
+
+def test_tools_are_safe_in_any_order(tmp_path, monkeypatch):
+    editing.run_jobs_here(monkeypatch)
+    build_studio(tmp_path)
+    first, done = int(os.environ.get("KINESOLVE_SEED", "0")), Counter()
+    failures = [run_episode(seed, tmp_path, done) for seed in range(first, first + STEPS // EPISODE)]
+    print(dict(done))
+    assert not any(failures), "\n\n".join(filter(None, failures))
+    assert done["refused"] < done.total() / 3, "most steps must do something"
