@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from bpy.props import EnumProperty
 from bpy.types import Context
 
 from ..core.errors import InputError
@@ -10,7 +11,7 @@ from ..core.progress import for_each
 from ..mocap_addon import jobs
 from ..mocap_addon.properties.cleanup import objection_to_cleaning
 from ..mocap_addon.scene.references import DataBlockRef
-from ..mocap_addon.scene.units import metres_per_unit
+from ..mocap_addon.scene.units import metres_per_unit, scene_fps, set_scene_fps
 from ..mocap_addon.settings import TOOLS
 from .base import JobOperator, MocapOperator
 
@@ -140,3 +141,28 @@ class MOCAP_OT_lock_feet(CleanupOperator):
                 key_contacts(obj, frames, touching)
             lift_pins(context, obj, excerpt.take, excerpt.frames[excerpt.chosen], lift)
         return ". ".join(messages)
+
+
+class MOCAP_OT_match_rate(CleanupOperator):
+    bl_idname = "mocap.match_rate"
+    bl_label = "Match Frame Rates"
+    bl_description = "Give the scene and the active armature's take one frame rate. No key moves"
+
+    change: EnumProperty(
+        name="Change",
+        description="Which of the two gets the other's rate",
+        items=(
+            ("SCENE", "Scene", "The take plays in real time again"),
+            ("TAKE", "Take", "The take counts as faster or slower from now on, as it plays in this scene"),
+        ),
+    )
+
+    def run(self, context: Context) -> str:
+        from ..mocap_addon.scene.takes.annotations import played_fps, playing_records
+
+        obj, scene = context.view_layer.objects.active, context.scene
+        if self.change == "SCENE":
+            set_scene_fps(scene, played_fps(scene, obj))
+        for _, record in playing_records(obj) if self.change == "TAKE" else ():
+            record.update(fps=scene_fps(scene))
+        return f"{obj.name} and the scene have {scene_fps(scene):g} fps"

@@ -13,7 +13,7 @@ from ..mocap_addon.scene.references import DataBlockRef
 from .base import JobOperator
 
 NO_SOLVE = "Select an armature that was solved from cameras"
-NO_RANGE = "Set a preview range: press P in the timeline and drag"
+NO_RANGE = "Tick the range under Fix a Range, or press P in the timeline and drag"
 
 
 class MOCAP_OT_solve_cameras(JobOperator):

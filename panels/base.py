@@ -59,6 +59,15 @@ def draw_text(layout: UILayout, context: Context, text: str, icon: Any = "NONE",
         column.label(text=line, icon="BLANK1" if number and icon != "NONE" else icon, translate=False)
 
 
+def draw_button(layout: UILayout, context: Context, operator: Any, scale: float = 1.0, **looks: Any) -> None:
+    """The button of that operator class, and under it why it is greyed out. Every tooltip says that too."""
+    row = layout.row()
+    row.scale_y = scale
+    row.operator(operator.bl_idname, **looks)
+    if objection := operator.unavailable(context):
+        draw_text(layout, context, f"{objection}.", "INFO")
+
+
 def wrap(text: str, fits: Callable[[str], bool]) -> Iterator[str]:
     """Breaks at spaces, and inside a word (a path, say) that is too long for a line."""
     for paragraph in text.splitlines():

@@ -3,7 +3,8 @@
 from bpy.types import Context
 
 from ..mocap_addon.properties.cameras import selected_cameras
-from .base import MocapPanel, Order, SourcePanel, draw_text, settings_column
+from ..operators.calibration import MOCAP_OT_calibrate_cameras
+from .base import MocapPanel, Order, SourcePanel, draw_button, draw_text, settings_column
 
 _WARNING = "Warning: "
 
@@ -23,9 +24,14 @@ class MOCAP_PT_calibration(SourcePanel):
             column.prop(settings, "squares")
             column.prop(settings, "square_size")
             layout.operator("mocap.export_board", icon="TEXTURE")
-        row = layout.row()
-        row.scale_y = 1.5
-        row.operator("mocap.calibrate_cameras", text="Calibrate Cameras", icon="CON_CAMERASOLVER")
+        draw_button(
+            layout,
+            context,
+            MOCAP_OT_calibrate_cameras,
+            1.5,
+            text="Calibrate Cameras",
+            icon="CON_CAMERASOLVER",
+        )
         if settings.verdict:
             column = layout.box().column(align=True)
             for line in settings.verdict.splitlines():

@@ -1,9 +1,14 @@
 """The clean-up tools, for the active armature."""
 
-from bpy.types import Context
+from contextlib import suppress
 
+from bpy.types import Context, Object, UILayout
+
+from ..core.errors import InputError
 from ..mocap_addon.properties.cleanup import CONTACTS, objection_to_cleaning, selected_bones
 from ..mocap_addon.properties.controls import has_controls
+from ..mocap_addon.properties.takes import stored_records
+from ..mocap_addon.scene.units import scene_fps
 from .base import MocapPanel, Order, draw_text, settings_column
 
 
@@ -24,6 +29,7 @@ class MOCAP_PT_cleanup(MocapPanel):
             count = len(selected_bones(obj))
             bones = f"{count} selected bone{'s' * (count > 1)}" if count else "all bones"
             draw_text(layout, context, f"{obj.name}: {bones}", "BONE_DATA" if count else "ARMATURE_DATA")
+            _draw_rates(layout, context, obj)
         layout.prop(settings, "use_range")
         if settings.use_range:
             column = layout.column(align=True)
@@ -38,6 +44,20 @@ class MOCAP_PT_cleanup(MocapPanel):
         layout.operator("mocap.set_floor", icon="VIEW_PERSPECTIVE")
         controlled = has_controls(context.view_layer.objects.active)
         layout.operator("mocap.bake_controls" if controlled else "mocap.add_controls", icon="CON_KINEMATIC")
+
+
+def _draw_rates(layout: UILayout, context: Context, obj: Object) -> None:
+    if not any("fps" in stored for stored in stored_records(obj)):
+        return
+    from ..mocap_addon.scene.takes.annotations import played_fps
+
+    with suppress(InputError):
+        if (own := played_fps(context.scene, obj)) != (fps := scene_fps(context.scene)):
+            text = f"The take has {own:g} fps and the scene {fps:g}. Tools and exports keep the take's speed."
+            draw_text(layout, context, text, "TIME")
+            row = layout.row(align=True)
+            row.operator("mocap.match_rate", text=f"Scene to {own:g}").change = "SCENE"
+            row.operator("mocap.match_rate", text=f"Take to {fps:g}").change = "TAKE"
 
 
 class CleanupSubpanel(MocapPanel):

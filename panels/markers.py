@@ -12,7 +12,8 @@ from ..mocap_addon.properties.markers import (
     selected_markers,
     shown_problems,
 )
-from .base import MocapPanel, Order, SourcePanel, draw_text, settings_column
+from ..operators.markers import MOCAP_OT_solve_marker_range
+from .base import MocapPanel, Order, SourcePanel, draw_button, draw_text, settings_column
 
 _ICONS = {kind[0]: kind[3] for kind in PROBLEM_KINDS}
 
@@ -140,7 +141,7 @@ class MOCAP_PT_marker_edits(TakePanel):
         row.operator("mocap.close_marker_curves", text="", icon="CHECKMARK")
         column = layout.column(align=True)
         column.operator("mocap.fix_markers", text="Fix Selected").only_selected = True
-        column.operator("mocap.solve_marker_range")
+        draw_button(column, context, MOCAP_OT_solve_marker_range)
 
 
 class MOCAP_PT_marker_options(TakePanel):

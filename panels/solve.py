@@ -4,12 +4,12 @@ from bpy.types import Context
 
 from ..mocap_addon.properties.cameras import (
     capture_cameras,
-    objection_to_solving,
-    selected_cameras,
 )
 from ..mocap_addon.properties.common import solved_armature
+from ..mocap_addon.properties.solve import cameras_to_solve
 from ..mocap_addon.scene.cameras.accuracy import error_at_performer, error_verdict
-from .base import MocapPanel, Order, SourcePanel, draw_text, settings_column
+from ..operators.solve import MOCAP_OT_solve_cameras
+from .base import MocapPanel, Order, SourcePanel, draw_button, draw_text, settings_column
 from .cameras import look_button
 
 
@@ -18,7 +18,7 @@ class MOCAP_PT_solve(SourcePanel):
     bl_order = Order.SOLVE
 
     def draw(self, context: Context) -> None:
-        layout, settings, cameras = self.layout, context.scene.mocap_solve, selected_cameras(context)
+        layout, settings, cameras = self.layout, context.scene.mocap_solve, cameras_to_solve(context)
         column = settings_column(layout)
         if cameras:
             column.prop(settings, "performers")
@@ -29,11 +29,9 @@ class MOCAP_PT_solve(SourcePanel):
             draw_text(
                 layout, context, "One camera must guess depth. More cameras give a better result.", "INFO"
             )
-        if objection_to_solving(cameras):
-            draw_text(layout, context, "Open Calibration above and calibrate these cameras first.", "INFO")
-        row = layout.row()
-        row.scale_y = 1.5 if cameras else 1.0
-        row.operator("mocap.solve_cameras", icon="OUTLINER_OB_ARMATURE")
+        draw_button(
+            layout, context, MOCAP_OT_solve_cameras, 1.5 if cameras else 1.0, icon="OUTLINER_OB_ARMATURE"
+        )
 
 
 class MOCAP_PT_solve_options(MocapPanel):

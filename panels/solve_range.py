@@ -6,8 +6,10 @@ import bpy
 from bpy.types import Context, UILayout
 
 from ..mocap_addon.properties.cameras import current_camera
-from ..mocap_addon.properties.common import solved_armature
-from .base import MocapPanel, draw_text
+from ..mocap_addon.properties.common import active_body, solved_armature
+from ..mocap_addon.properties.takes import stored_records
+from ..operators.solve import MOCAP_OT_solve_range
+from .base import MocapPanel, draw_button, draw_text
 from .cameras import draw_muted_ranges
 
 
@@ -38,7 +40,8 @@ class MOCAP_PT_solve_range(MocapPanel):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return solved_armature(context) is not None
+        solves = (stored.get("source") == "VIDEO" for stored in stored_records(active_body(context)))
+        return solved_armature(context) is not None or any(solves)
 
     def draw(self, context: Context) -> None:
         layout, scene = self.layout, context.scene
@@ -65,4 +68,4 @@ class MOCAP_PT_solve_range(MocapPanel):
                 remove.index = min(stored.index, len(stored.entries) - 1)
             draw_muted_ranges(layout, camera)
         layout.prop(scene.mocap_solve, "blend_frames")
-        layout.operator("mocap.solve_range", icon="FILE_REFRESH")
+        draw_button(layout, context, MOCAP_OT_solve_range, icon="FILE_REFRESH")

@@ -3,7 +3,8 @@
 from bpy.types import Context
 
 from ..mocap_addon.properties.common import is_body
-from .base import MocapPanel, Order, SourcePanel, draw_text, settings_column
+from ..operators.trackers import MOCAP_OT_solve_trackers
+from .base import MocapPanel, Order, SourcePanel, draw_button, draw_text, settings_column
 
 
 class MOCAP_PT_trackers(SourcePanel):
@@ -29,9 +30,7 @@ class MOCAP_PT_trackers(SourcePanel):
         row.prop(settings, "grip")
         column.prop(settings, "performer_height")
         column.prop(settings, "lock_feet")
-        row = layout.row()
-        row.scale_y = 1.5
-        row.operator("mocap.solve_trackers", icon="OUTLINER_OB_ARMATURE")
+        draw_button(layout, context, MOCAP_OT_solve_trackers, 1.5, icon="OUTLINER_OB_ARMATURE")
         active = context.view_layer.objects.active
         if is_body(active) and active.get("mocap_from_trackers"):
             draw_text(layout, context, active.mocap_body.summary)

@@ -365,6 +365,10 @@ def test_a_take_keeps_its_length_when_an_importer_changes_the_scenes_rate(contex
         (ops.export_motion if name.endswith("npz") else ops.export_character)(filepath=str(tmp_path / name))
         assert seconds_in(tmp_path / name) == pytest.approx(59 / 30, abs=0.01), name
     assert scene.render.fps == 24
+    for change, rates in (("SCENE", (30, 30)), ("TAKE", (24, 24))):
+        other, scene.render.fps = add(context, WALK), 24
+        ops.match_rate(change=change)
+        assert (scene.render.fps, read_motion(context, other).fps) == rates
     retime_keys(actions.fcurves(rig), scale=0.8)  # by hand, to play in real time again
     assert read_motion(context, rig).fps == 24
 
@@ -470,3 +474,34 @@ def test_line_breaks_in_names_do_not_break_a_bvh(context, tmp_path):
     shown, count = character.joints(range(1, 6)), len(character.obj.data.bones)
     imported, places = reimport(tmp_path / "hero walk_fast.bvh", character.bones, 30)
     assert len(imported.data.bones) == count and np.abs(places - shown).max() < 1e-3
+
+
+def test_every_greyed_out_button_says_why(context):
+    for state in range(2):
+        if state:
+            add(context, WALK[:5])
+        for operator in (getattr(ops, name) for name in dir(ops)):
+            if not operator.poll():
+                with pytest.raises(RuntimeError) as refusal:
+                    operator()
+                assert "context is incorrect" not in str(refusal.value)
+
+
+def test_one_performers_corrections_leave_another_alone(context, tmp_path):
+    walks = [WALK[:20], replace(WALK[:20], root=WALK.root[:20] + (0.3, 1.4, 0))]
+    cameras, rigs = film(tmp_path, walks), []
+    for person in (1, 2):
+        select(*cameras)
+        context.scene.mocap_solve.person = person
+        ops.solve_cameras()
+        rigs.append(rig := context.object)
+        truth = min(walks, key=lambda walk: np.abs(walk.root - joints(rig)[:, 0]).max()).joints()
+        assert np.abs(joints(rig) - truth)[:, 20].max() < 0.05
+        for camera, lens in zip(cameras, simulation.ring_cameras(3)) if person == 1 else ():
+            x, y = lens.project(truth[9:10, 20] + (0, 0, 0.15))[0]
+            ops.correct_point(camera=camera.name, point="left_wrist", frame=10, x=x, y=y)
+    set_preview(8, 12)
+    for rig, (least, most) in zip(rigs, [(0.1, 0.2), (0.0, 0.02)], strict=True):
+        before = joints(select(rig))
+        ops.solve_range()
+        assert least <= change(rig, before).max() < most

@@ -5,8 +5,8 @@ Frames are the timeline's, and pixels those of the view's camera.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -62,6 +62,8 @@ class Corrections:
     points: tuple[PointCorrection, ...] = ()
     swaps: tuple[SideSwap, ...] = ()
     anchors: tuple[tuple[int, float, float], ...] = ()  # frame, x and y: where that performer is
+    # Likewise all through their last solve, by the camera's name.
+    paths: Mapping[str, Sequence[tuple[int, float, float]]] = field(default_factory=dict)
 
 
 def apply_corrections(
@@ -176,18 +178,22 @@ def _corrected(
 def _owner(
     performers: Sequence[MultiViewObservations], camera: int, corrections: Corrections, first_frame: int
 ) -> int | None:
-    """The performer nearest to the anchors. One whom the camera misses there is the next best."""
-    costs = []
-    for seen in performers:
+    """The performer nearest to the anchors. One whom the camera misses there is the next best.
+
+    The detector may have failed there, so a lone performer is judged by the whole paths.
+    """
+
+    def distance(seen: MultiViewObservations, view: int, places: Sequence[tuple[int, float, float]]) -> float:
         distances, margin = [np.nan], round(TRACKING_2D.longest_gap * seen.fps)
-        for frame, x, y in corrections.anchors:
+        for frame, x, y in places:
             row = frame - first_frame
-            nearby = seen.pixels[camera, max(row - margin, 0) : max(row + margin + 1, 0)].reshape(-1, 2)
+            nearby = seen.pixels[view, max(row - margin, 0) : max(row + margin + 1, 0)].reshape(-1, 2)
             if len(nearby):
-                distances.append(np.linalg.norm(median_of_seen(nearby, axis=0) - (x, y)) / seen.sizes[camera])
-        costs.append(np.nan_to_num(median_of_seen(np.array(distances)), nan=CORRECTIONS.same_person))
-    return (
-        int(np.argmin(costs))
-        if len(costs) == 1 or (costs and min(costs) <= CORRECTIONS.same_person)
-        else None
-    )
+                distances.append(np.linalg.norm(median_of_seen(nearby, axis=0) - (x, y)) / seen.sizes[view])
+        return float(np.nan_to_num(median_of_seen(np.array(distances)), nan=CORRECTIONS.same_person))
+
+    costs = [distance(seen, camera, corrections.anchors) for seen in performers]
+    if len(performers) == 1:
+        paths = [corrections.paths.get(each.name, ()) for each in performers[0].cameras]
+        costs = [max(distance(performers[0], view, path) for view, path in enumerate(paths))]
+    return int(np.argmin(costs)) if costs and min(costs) <= CORRECTIONS.same_person else None

@@ -9,6 +9,7 @@ from bpy.types import Context, Object
 from ....core.body.skeleton import mirror_name
 from ....core.calibration.keypoints.tracks_2d import in_calibrated_picture
 from ....core.errors import InputError
+from ....core.geometry.paths import spaced
 from ....core.observations.gaps import median_of_seen, spread
 from ....core.observations.keypoints import KNOWN_POINTS
 from ....core.video import review
@@ -21,6 +22,7 @@ from ....core.video.input.corrections import (
     limb_columns,
 )
 from ...properties.common import solved_armature
+from ...settings import TOOLS
 from ..units import scene_fps
 from .lenses import orientation_of, read_lens
 from .records import read_marks
@@ -126,17 +128,36 @@ def hand_over(cameras: Sequence[Object], armatures: Sequence[Object]) -> None:
     for camera in cameras:
         for entry in camera.data.mocap_corrections.entries:
             old = _centre(entry.armature, camera, entry.frame) if entry.armature else np.array(entry.pixel)
-            distances = [np.linalg.norm(_centre(obj, camera, entry.frame) - old) for obj in armatures]
+            heirs = [obj for obj in armatures if same_performer(entry.armature, obj)]
+            distances = [np.linalg.norm(_centre(obj, camera, entry.frame) - old) for obj in heirs]
             if np.isfinite(distances).any():
-                entry.armature = armatures[int(np.nanargmin(distances))]
+                entry.armature = heirs[int(np.nanargmin(distances))]
 
 
-def read_corrections(camera: Object, timing: Timing) -> tuple[Corrections, ...]:
-    """One for each performer who has any."""
+def same_performer(one: Object | None, other: Object | None) -> bool:
+    """False if the two solves mostly stand apart in some camera's picture."""
+    if one is None or other is None or one == other:
+        return True
+    frames = spaced(one.mocap_record.first_frame + np.arange(one.mocap_record.frames), TOOLS.camera_samples)
+    for camera in _cameras(one):
+        first, second = (_pixels(obj, camera, frames, review.SOLVED) for obj in (one, other))
+        if first is not None and second is not None:
+            apart = np.linalg.norm(median_of_seen(first, axis=1) - median_of_seen(second, axis=1), axis=-1)
+            if median_of_seen(apart / spread(first)) > TOOLS.same_performer:
+                return False
+    return True
+
+
+def read_corrections(
+    camera: Object, timing: Timing, performer: Object | None = None
+) -> tuple[Corrections, ...]:
+    """One for each performer who has any, or only those that may be of the solved `performer`."""
     stored = camera.data.mocap_corrections
     stored.check_version(camera.name)
     found = []
     for armature in dict.fromkeys(entry.armature for entry in stored.entries):
+        if not same_performer(armature, performer):
+            continue
         points, swaps, anchors = [], [], []
         for entry in (entry for entry in stored.entries if entry.armature == armature):
             frame, start, end = np.rint(
@@ -152,7 +173,10 @@ def read_corrections(camera: Object, timing: Timing) -> tuple[Corrections, ...]:
             anchor = _centre(armature, camera, entry.frame) if armature else np.array(pixel or (np.nan,) * 2)
             if np.isfinite(anchor).all():
                 anchors.append((frame, float(anchor[0]), float(anchor[1])))
-        found.append(Corrections(tuple(points), tuple(swaps), tuple(anchors)))
+        # A range has chosen its corrections already, and is too short to judge them by a path.
+        seen_by = [] if performer else _cameras(armature)
+        paths = {obj.name: _path(armature, obj, timing) for obj in seen_by}
+        found.append(Corrections(tuple(points), tuple(swaps), tuple(anchors), paths))
     return tuple(found)
 
 
@@ -268,6 +292,20 @@ def _detections(armature: Any, camera: Object, frames: np.ndarray) -> dict[str, 
         if pixels is None
         else dict(zip(armature.mocap_record.points.split(), pixels.swapaxes(0, 1), strict=True))
     )
+
+
+def _cameras(armature: Object | None) -> list[Object]:
+    return [entry.camera for entry in armature.mocap_record.cameras if entry.camera] if armature else []
+
+
+def _path(armature: Object, camera: Object, timing: Timing) -> tuple[tuple[int, float, float], ...]:
+    """Timeline frames all through the armature's solve, with its centre's x and y."""
+    record = armature.mocap_record
+    frames = spaced(record.first_frame + np.arange(record.frames), TOOLS.camera_samples)
+    places = [
+        (round(float(timing.timeline_frames(f))), *_centre(armature, camera, f).tolist()) for f in frames
+    ]
+    return tuple((frame, x, y) for frame, x, y in places if np.isfinite(x))
 
 
 def _centre(armature: Object, camera: Object, frame: int) -> np.ndarray:

@@ -21,6 +21,7 @@ from ..references import DataBlockRef
 from ..takes.record import TakeRecord
 from ..takes.sources import SolvedRange, as_matrix, bridged, solved_span, transformed, with_joints_of
 from . import records, setups, solves
+from .corrections import read_corrections
 from .timing import Timing
 
 
@@ -77,6 +78,10 @@ def start_range(context: Context, armature: Object, shown: range) -> tuple[Video
     )
     timing = Timing(context.scene.mocap_solve.start_frame, settings["fps"], record.get("first_fps"))
     views = setups.views_as_solved(context, record, timing, float(record.take_frames((first + last) / 2)))
+    holder = _holder(armature, record.identity())
+    views = [
+        replace(view, corrections=read_corrections(obj, timing, holder)) for obj, view in zip(cameras, views)
+    ]
     state = VideoRange(solved, range(first, last + 1), blend, start, [*map(DataBlockRef, cameras)])
     return state, solves.job_for(cameras, views, options)
 
@@ -104,15 +109,20 @@ def finish_range(
     identity, fps = record.identity(), record.get("first_fps")
     solved.write(context, armature, replace(patched, contacts=new.contacts, channels=new.channels))
 
-    # The marks are with the armature of the solve, and the action may have been given to another.
-    holders = [obj for obj in (armature, *bpy.data.objects) if obj.mocap_record.get("take") == identity]
     inside = solved.seconds[(frames >= state.chosen.start) & (frames < state.chosen.stop)] * fps
     numbers = np.arange(np.ceil(inside.min() - 1e-3), inside.max() + 1e-3).astype(int)
     nearest = np.clip(np.rint(numbers / fps * each.motion.fps - state.first), 0, len(each.motion) - 1).astype(
         int
     )
-    for holder in holders[:1]:
+    if holder := _holder(armature, identity):
         shown = numbers + holder.mocap_record["start_frame"]
         records.update_record(
             holder, cameras, shown, each.point_names, marks[0][:, nearest], each.poorly_seen[nearest]
         )
+
+
+def _holder(armature: Object, identity: str) -> Object | None:
+    """The marks are with the armature of the solve, and the action may have been given to another."""
+    return next(
+        (obj for obj in (armature, *bpy.data.objects) if obj.mocap_record.get("take") == identity), None
+    )
