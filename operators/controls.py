@@ -1,9 +1,12 @@
-"""IK controls on a solved armature, and back to plain keys."""
+"""IK controls and a look-at on any mapped rig, and back to plain keys."""
 
-from bpy.types import Context
+from typing import Any
 
-from ..mocap_addon.properties.common import is_body
-from ..mocap_addon.properties.controls import has_controls
+from bpy.props import StringProperty
+from bpy.types import Context, Event
+
+from ..core.errors import InputError
+from ..mocap_addon.properties.controls import has_controls, has_look_at
 from .cleanup import CleanupOperator
 
 
@@ -20,15 +23,51 @@ class MOCAP_OT_add_controls(CleanupOperator):
         obj = context.view_layer.objects.active
         if objection := super().unavailable(context):
             return objection
-        if not is_body(obj):
-            return "Controls go on a solved or imported armature. Edit that one, then retarget"
         return f"{obj.name} has controls already" if has_controls(obj) else None
 
     def run(self, context: Context) -> str:
         from ..mocap_addon.scene.controls.build import add_controls
 
-        add_controls(context, context.view_layer.objects.active)
-        return "Move a control and press I. Alt+G and Alt+R put it back on the motion"
+        if add_controls(context, context.view_layer.objects.active):
+            return "Move a control and press I. Alt+G and Alt+R put it back on the motion"
+        return "This rig has controls of its own. Keys on them now go on a layer, as offsets from the take"
+
+
+class MOCAP_OT_add_look_at(CleanupOperator):
+    bl_idname = "mocap.add_look_at"
+    bl_label = "Add Look-At"
+    bl_description = (
+        "Add a control that the head and the eyes turn toward. It follows another selected object"
+    )
+
+    target: StringProperty(
+        name="Target", description="An object to follow. May be empty", options={"SKIP_SAVE"}
+    )
+
+    @classmethod
+    def unavailable(cls, context: Context) -> str | None:
+        obj = context.view_layer.objects.active
+        return super().unavailable(context) or (
+            f"{obj.name} has a look-at already" if has_look_at(obj) else None
+        )
+
+    def invoke(self, context: Context, _event: Event) -> set[Any]:
+        obj = context.view_layer.objects.active
+        others = [other for other in context.selected_objects if obj not in (other, other.parent)]
+        if len(others) == 1 and others[0].type != "ARMATURE" and not self.target:
+            self.target = others[0].name
+        return self.execute(context)
+
+    def run(self, context: Context) -> str:
+        from ..mocap_addon.scene.controls.look_at import add_look_at
+
+        obj, target = context.view_layer.objects.active, context.scene.objects.get(self.target)
+        if self.target and (target is None or target == obj or target in obj.children_recursive):
+            raise InputError(
+                f'"{self.target}" is no object apart from {obj.name} in this scene. Choose another.'
+            )
+        eyes = add_look_at(context, obj, target)
+        return f"The head{' and the eyes turn' if eyes else ' turns'} to it. Key its sliders to fade that"
 
 
 class MOCAP_OT_bake_controls(CleanupOperator):

@@ -6,7 +6,7 @@ from bpy.types import Context, Object, UILayout
 
 from ..core.errors import InputError
 from ..mocap_addon.properties.cleanup import CONTACTS, objection_to_cleaning, selected_bones
-from ..mocap_addon.properties.controls import has_controls
+from ..mocap_addon.properties.controls import LOOK_AT, has_controls, has_look_at
 from ..mocap_addon.properties.takes import stored_records
 from ..mocap_addon.scene.units import scene_fps
 from .base import MocapPanel, Order, draw_text, settings_column
@@ -44,6 +44,12 @@ class MOCAP_PT_cleanup(MocapPanel):
         layout.operator("mocap.set_floor", icon="VIEW_PERSPECTIVE")
         controlled = has_controls(context.view_layer.objects.active)
         layout.operator("mocap.bake_controls" if controlled else "mocap.add_controls", icon="CON_KINEMATIC")
+        if has_look_at(obj := context.view_layer.objects.active) and LOOK_AT in obj.pose.bones:
+            column, control = layout.column(align=True), obj.pose.bones[LOOK_AT]
+            for part in (part for part in ("head", "eyes") if part in control):
+                column.prop(control, f'["{part}"]', text=f"Look-At {part.title()}", slider=True)
+        else:
+            layout.operator("mocap.add_look_at", icon="HIDE_OFF")
 
 
 def _draw_rates(layout: UILayout, context: Context, obj: Object) -> None:

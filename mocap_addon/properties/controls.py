@@ -5,6 +5,7 @@ from bpy.types import Constraint, Object, PoseBone
 STORED = "mocap_controls"  # on the armature's data: "format_version", and "bones", a name a line
 CONSTRAINT_PREFIX = "Kinesolve "
 MECHANISM_PREFIX = "MCH-"
+LOOK_AT = "look_at"
 CONTROL_JOINTS = {
     "pelvis_control": "pelvis",
     "chest_control": "spine3",
@@ -24,6 +25,10 @@ CONTROL_JOINTS = {
 
 def has_controls(obj: Object | None) -> bool:
     return obj is not None and obj.type == "ARMATURE" and bool(obj.data.get(STORED))
+
+
+def has_look_at(obj: Object | None) -> bool:
+    return obj is not None and LOOK_AT in control_bones(obj)
 
 
 def control_bones(obj: Object) -> list[str]:

@@ -264,6 +264,12 @@ def controls(step):
     return Promise(pelvis=1e-3)
 
 
+@tool
+def look_at(step):
+    ops.add_look_at()
+    return Promise(pelvis=1e-3)
+
+
 def retarget(step):
     sources = [obj for obj in armatures() if is_body(obj)]
     source, settings = step.random.choice(sources), step.scene.mocap_retarget

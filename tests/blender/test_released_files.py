@@ -73,6 +73,7 @@ def test_the_video_solve_is_reviewed_cleaned_and_solved_again(context, folder, d
     assert 1e-5 < error(read_motion(context, armature), before) < 0.005
     for entry in record.cameras:
         entry.camera.data.mocap.footage = str(data / "video/balance-4cam/keypoints" / f"{entry.name}.zip")
+        entry.camera.data.mocap_corrections.entries.clear()  # they have a test of their own
     scene = context.scene
     scene.mocap.frame_rate, scene.render.fps = "SOURCE", 60
     scene.use_preview_range, scene.frame_preview_start, scene.frame_preview_end = True, 41, 50

@@ -5,7 +5,7 @@ play it. A control rig is played in a scene of its own, so that meshes and the r
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import bpy
@@ -93,6 +93,18 @@ def pose_matrices(context: Context, obj: Object, bones: Sequence[str], frames: n
             rest = posed[bone.parent.name] @ (np.linalg.inv(bone.parent.bone.matrix_local) @ rest)
         posed[name] = rest @ basis
     return np.stack([posed[name] for name in bones], axis=1)
+
+
+def played_values(
+    context: Context, obj: Object, paths: Sequence[str], frames: np.ndarray
+) -> dict[str, np.ndarray]:
+    """(F, components) for each of those properties that is a number, as the whole NLA stack plays it."""
+    values: dict[str, list[np.ndarray]] = {}
+    for played in _played(context, obj, [""], frames):
+        for path in paths:
+            with suppress(ValueError):  # a curve of a bone that the rig lacks
+                values.setdefault(path, []).append(np.ravel(played.path_resolve(path)).copy())
+    return {path: np.array(rows) for path, rows in values.items() if rows and rows[0].dtype.kind in "fib"}
 
 
 def _played(context: Context, obj: Object, bones: Sequence[str], frames: np.ndarray) -> Iterator[Object]:

@@ -15,7 +15,7 @@ from ....core.errors import InputError
 from ....core.geometry import quaternions
 from ....core.geometry.paths import runs
 from ...properties.common import is_body
-from ...properties.controls import CONTROL_JOINTS
+from ...properties.controls import CONTROL_JOINTS, control_bones
 from ...properties.pins import own_pins
 from ...settings import TOOLS
 from ..animation import layers
@@ -155,7 +155,10 @@ def pinnable_bone(context: Context, obj: Object, bone: str) -> str:
 def _joints_by_bone(context: Context, obj: Object) -> dict[str, str]:
     if is_body(obj):
         return {name: name for name in SMPL_NAMES} | CONTROL_JOINTS
-    return {bone: joint for bone, joint in bone_joints(context, obj).items() if joint in SMPL_NAMES}
+    controls = {bone: joint for bone, joint in CONTROL_JOINTS.items() if bone in control_bones(obj)}
+    return {
+        bone: joint for bone, joint in bone_joints(context, obj).items() if joint in SMPL_NAMES
+    } | controls
 
 
 def _enabled(context: Context, obj: Object) -> list[Any]:

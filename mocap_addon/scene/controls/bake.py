@@ -8,14 +8,19 @@ import numpy as np
 from bpy.types import Context, Object
 
 from ....core.geometry import quaternions
+from ...properties.common import is_body
 from ...properties.controls import STORED, control_bones, control_constraints
 from ..animation import actions, layers, nla
-from ..armatures.motion import motion_frames, read_motion, write_motion
+from ..animation.sampling import played_values, pose_matrices
+from ..animation.transforms import write_poses
+from ..armatures.motion import motion_frames, write_motion
 from ..armatures.under_layers import carried_over
 from ..objects import select_only
+from ..rigs.rig_motion import read_any_motion, write_any_motion
+from ..rigs.travelling import home_basis, remember_home
 from ..takes.record import TakeRecord
 from ..takes.versions import new_version
-from .build import COLLECTIONS
+from .mechanism import COLLECTIONS, hidden
 
 _UNCHANGED = 1e-4  # radians and metres
 
@@ -24,13 +29,14 @@ def bake_controls(context: Context, obj: Object) -> str:
     """Into a copy of each take, so that other layers stay layers. Returns a line for the status bar."""
     frames = motion_frames(obj)
     takes = layers.editable_takes(obj, (int(frames[0]), int(frames[-1])))
-    wanted = read_motion(context, obj, frames, fingers=True)
-    paths = tuple(actions.bone_path(name, "") for name in control_bones(obj))
+    wanted = read_any_motion(context, obj, frames, fingers=True)
+    paths = tuple(actions.bone_path(name, "")[:-1] for name in control_bones(obj))
+    eyes = _eye_rotations(context, obj, frames)
     with ExitStack() as undo:
         layers.mute_controls(obj, undo)
-        played = read_motion(context, obj, frames, fingers=True)
+        played = read_any_motion(context, obj, frames, fingers=True)
     if not _fits_under_the_layers(obj, takes, paths):
-        name = _flatten(context, obj, frames)
+        name = _flatten(context, obj, frames, paths, eyes)
         return (
             f'Baked all strips and layers into "{name}", as they cannot be kept apart. Their tracks are muted'
         )
@@ -39,19 +45,20 @@ def bake_controls(context: Context, obj: Object) -> str:
         rows = np.flatnonzero((frames >= take.scene_range[0]) & (frames <= take.scene_range[1]))
         own = np.rint(take.action_frames(frames[rows])).astype(int)
         with take.alone(obj):
-            base = read_motion(context, obj, own, fingers=True)
+            base = read_any_motion(context, obj, own, fingers=True)
             # The inverse of the layers leads from what plays back to the take.
             baked = carried_over(wanted[rows], played[rows], base)
             joints = quaternions.angle_between(baked.rotations, base.rotations).max(0) > _UNCHANGED
             joints[0] |= np.abs(baked.root - base.root).max() > _UNCHANGED
             with new_version(context, obj, "Baked"):
-                write_motion(
-                    context,
-                    obj,
-                    replace(base, rotations=baked.rotations, root=baked.root),
-                    int(own[0]),
-                    joints=joints,
-                )
+                baked = replace(base, rotations=baked.rotations, root=baked.root)
+                if is_body(obj):
+                    write_motion(context, obj, baked, int(own[0]), joints=joints)
+                else:
+                    write_any_motion(context, obj, baked, int(own[0]))
+                    write_poses(
+                        obj, own, [(obj.pose.bones[eye], None, quats[rows]) for eye, quats in eyes.items()]
+                    )
                 actions.remove_slot_curves(*actions.top_action(obj.animation_data), paths)
             names.append(f'"{obj.animation_data.action.name}"')
     _remove_offset_layers(obj, paths)
@@ -62,6 +69,8 @@ def bake_controls(context: Context, obj: Object) -> str:
 def _fits_under_the_layers(obj: Object, takes: list[layers.BaseTake], paths: tuple[str, ...]) -> bool:
     """Whether changing the takes' keys can give every played frame exactly."""
     entries, others = layers.split_stack(obj)
+    if not is_body(obj) and any(not c.data_path.startswith(paths) for layer in others for c in layer.curves):
+        return False  # on a character, a bone's layer need not be its joint's
     for take in takes:
         (start, end), (first, last) = take.scene_range, take.action_range
         if (
@@ -87,11 +96,27 @@ def _fits_under_the_layers(obj: Object, takes: list[layers.BaseTake], paths: tup
     return True
 
 
-def _flatten(context: Context, obj: Object, frames: np.ndarray) -> str:
+def _eye_rotations(context: Context, obj: Object, frames: np.ndarray) -> dict[str, np.ndarray]:
+    """(F, 4) the channels with which each eye would play as the look-at turns it."""
+    found = {}
+    for bone, constraint in control_constraints(obj):
+        if constraint.subtarget.startswith(hidden("eye", "")):
+            parent, own = pose_matrices(context, obj, [bone.parent.name, bone.name], frames).swapaxes(0, 1)
+            socket = parent @ np.array(bone.parent.bone.matrix_local.inverted() @ bone.bone.matrix_local)
+            found[bone.name] = quaternions.rotation_part(np.linalg.inv(socket) @ own)
+    return found
+
+
+def _flatten(
+    context: Context, obj: Object, frames: np.ndarray, paths: tuple[str, ...], eyes: dict[str, np.ndarray]
+) -> str:
+    """Every channel as it plays, and then what the controls add to them."""
     with ExitStack() as undo:  # the animator's constraints stay, and must not act twice
         layers.mute_constraints(obj, obj.pose.bones.keys(), undo)
-        motion = read_motion(context, obj, frames, fingers=True)
-    animation, name = obj.animation_data, f"{layers.take_name(obj)} Baked"
+        motion = read_any_motion(context, obj, frames, fingers=True)
+    curves = {curve.data_path: curve for entry in nla.stack(obj) for curve in entry.curves}
+    channels = played_values(context, obj, [path for path in curves if not path.startswith(paths)], frames)
+    animation, name, home = obj.animation_data, f"{layers.take_name(obj)} Baked", home_basis(obj)
     _remove_controls(context, obj)
     action = actions.new_action(obj, name)
     animation.action_blend_type, animation.action_influence = "REPLACE", 1.0
@@ -99,7 +124,16 @@ def _flatten(context: Context, obj: Object, frames: np.ndarray) -> str:
         if track.is_solo:
             track.is_solo = False
         track.mute = True
-    write_motion(context, obj, motion, int(frames[0]))
+    for path, values in channels.items():
+        group, steps = curves[path].group, "CONSTANT" if values.dtype.kind != "f" else "LINEAR"
+        actions.write_curves(
+            obj, path, frames, values, group=group.name if group else "", interpolation=steps, sparse=True
+        )
+    if home is not None:
+        remember_home(action, home)
+    with layers.base_takes(obj)[0].alone(obj):
+        write_any_motion(context, obj, motion, int(frames[0]))
+        write_poses(obj, frames, [(obj.pose.bones[eye], None, quats) for eye, quats in eyes.items()])
     TakeRecord.of(obj).update(fps=motion.fps, first_fps=motion.fps)
     return str(action.name)
 
@@ -124,7 +158,10 @@ def _remove_offset_layers(obj: Object, paths: tuple[str, ...]) -> None:
 
 def _remove_controls(context: Context, obj: Object) -> None:
     names, mode, animation = control_bones(obj), obj.mode, obj.animation_data
-    paths = tuple(actions.bone_path(name, "") for name in names)
+    paths = (
+        *(actions.bone_path(name, "") for name in names),
+        *(each.path_from_id() for _, each in control_constraints(obj)),
+    )
     for curve in [curve for curve in animation.drivers if curve.data_path.startswith(paths)]:
         animation.drivers.remove(curve)
     for bone, constraint in control_constraints(obj):

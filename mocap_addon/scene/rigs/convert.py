@@ -17,6 +17,7 @@ from ....core.retarget.mapping.map_checks import first_map_warnings, guessed_row
 from ....core.retarget.mapping.parts import FINGER_LABELS, check_map
 from ....core.retarget.rig import NONE, IkChain, Rig
 from ....core.retarget.stance import best_stance, is_tangled
+from ...properties.controls import control_bones
 from ...settings import TOOLS
 from ..animation import nla
 from ..animation.sampling import pose_matrices
@@ -73,7 +74,11 @@ def read_rig(context: Context, obj: Object) -> Rig:
     """As it stands on the current frame, without root motion. An uneven object scale counts as its mean."""
     if obj.mode == "EDIT":
         raise InputError(f"{obj.name} is in Edit Mode. Switch to Object or Pose Mode.")
-    bones = sorted(obj.data.bones, key=lambda bone: len(bone.parent_recursive))
+    ours = set(control_bones(obj))  # the controls that were added to it are no part of the rig
+    bones = sorted(
+        (bone for bone in obj.data.bones if bone.name not in ours),
+        key=lambda bone: len(bone.parent_recursive),
+    )
     if not bones:
         raise InputError(f"{obj.name} has no bones. Choose a character's armature.")
     graph = context.evaluated_depsgraph_get()
@@ -118,9 +123,11 @@ def _constraints(evaluated: Object, index: dict[str, int]) -> dict[str, Any]:
         return index.get(name, NONE) if target and target.original == evaluated.original else NONE
 
     constrained, carriers, turns_with, ik = set(), {}, {}, {}
-    for pose_bone in evaluated.pose.bones:
+    own = [bone for bone in evaluated.pose.bones if bone.name in index]
+    added = set(control_bones(evaluated.original))
+    for pose_bone in own:
         bone = index[pose_bone.name]
-        for tie in pose_bone.constraints:
+        for tie in (tie for tie in pose_bone.constraints if getattr(tie, "subtarget", "") not in added):
             other = own_bone(getattr(tie, "target", None), getattr(tie, "subtarget", ""))
             if tie.type == "IK" and other != NONE and not tie.mute:  # also while it is blended out
                 ik[bone] = IkChain(other, own_bone(tie.pole_target, tie.pole_subtarget))
@@ -141,5 +148,5 @@ def _constraints(evaluated: Object, index: dict[str, int]) -> dict[str, Any]:
                 turns_with[bone] = (other, tie.influence)
     drivers = evaluated.animation_data.drivers if evaluated.animation_data else ()
     driven = {curve.data_path.rpartition(".rotation_")[0] for curve in drivers if not curve.mute}
-    constrained |= {index[bone.name] for bone in evaluated.pose.bones if bone.path_from_id() in driven}
+    constrained |= {index[bone.name] for bone in own if bone.path_from_id() in driven}
     return {"constrained": frozenset(constrained), "carriers": carriers, "turns_with": turns_with, "ik": ik}

@@ -4,7 +4,7 @@ The action remembers where the object stood, so that the next retarget starts fr
 """
 
 import numpy as np
-from bpy.types import Context, Object
+from bpy.types import Action, Context, Object
 from mathutils import Euler, Matrix
 
 from ....core.errors import InputError
@@ -65,7 +65,11 @@ def key_travel(context: Context, obj: Object, home: np.ndarray, travel: Move, fr
     write_locations(obj, frames, basis[:, :3, 3] - obj.delta_location[:])
     undone = quaternions.conjugate(np.array(delta))
     write_rotations(obj, frames, quaternions.multiply(undone, quaternions.rotation_part(basis)))
-    obj.animation_data.action[_HOME] = home.ravel().tolist()
+    remember_home(obj.animation_data.action, home)
+
+
+def remember_home(action: Action, home: np.ndarray) -> None:
+    action[_HOME] = home.ravel().tolist()
 
 
 def go_home(context: Context, obj: Object, home: np.ndarray, frames: np.ndarray, in_strips: bool) -> None:
