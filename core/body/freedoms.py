@@ -27,13 +27,15 @@ class Freedom:
         return Freedom({mirror_name(n): share for n, share in self.shares.items()}, (x, -y, -z), self.degrees)
 
 
-# The shares are the corpus's first principal components, and the limits hold 99.8% of its frames or more.
+# The shares follow the corpus's principal components, and the limits hold 99.8% of its frames or more.
 _SPINE, _NECK = {"spine1": 0.5, "spine2": 0.35, "spine3": 0.15}, {"neck": 0.55, "head": 0.45}
 _MIDDLE = {
-    "spine_bend": Freedom(_SPINE, (1, 0, 0), (-30, 45)),
+    "lower_back_bend": Freedom({"spine1": 1.0}, (1, 0, 0), (-30, 45)),
+    "upper_back_bend": Freedom({"spine2": 0.6, "spine3": 0.4}, (1, 0, 0), (-22, 28)),
     "spine_twist": Freedom(_SPINE, (0, 1, 0), (-22, 22)),
     "spine_tilt": Freedom(_SPINE, (0, 0, 1), (-22, 22)),
-    "neck_bend": Freedom(_NECK, (1, 0, 0), (-55, 40)),
+    "neck_bend": Freedom({"neck": 1.0}, (1, 0, 0), (-55, 40)),
+    "head_nod": Freedom({"head": 1.0}, (1, 0, 0), (-40, 40)),
     "neck_twist": Freedom(_NECK, (0, 1, 0), (-55, 55)),
     "neck_tilt": Freedom(_NECK, (0, 0, 1), (-55, 55)),
 }

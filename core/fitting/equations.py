@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from scipy.linalg import LinAlgError, solveh_banded
 
 _ROUNDING = 8  # units in the last place of the diagonal, by which assembling the blocks may be off
@@ -55,31 +54,35 @@ class BorderedEquations:
     corner: np.ndarray  # (S, S)
     gradient: np.ndarray  # (N * D + S,)
 
-    def solve(self, damping: np.ndarray) -> np.ndarray:
+    def reduced(self, damping: np.ndarray | float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The shared unknowns' own Hessian and gradient, and the rows' inverse times border and gradient."""
         rows, size, shared = self.border.shape
         own, rest = np.split(self.gradient, [rows * size])
         right = np.concatenate([self.border, own.reshape(rows, size, 1)], axis=-1)
         blocks = self.blocks.reshape(-1, rows, size, size)
         eliminated = solve_blocks(blocks, right, damping).reshape(rows * size, shared + 1)
-        reduced = self.border.reshape(rows * size, shared).T @ eliminated
-        hessian = self.corner + damping * np.eye(shared) - reduced[:, :-1]
-        step = np.linalg.solve(hessian, reduced[:, -1] - rest)
+        through = self.border.reshape(rows * size, shared).T @ eliminated
+        return self.corner + damping * np.eye(shared) - through[:, :-1], rest - through[:, -1], eliminated
+
+    def solve(self, damping: np.ndarray) -> np.ndarray:
+        hessian, gradient, eliminated = self.reduced(damping)
+        step = np.linalg.solve(hessian, -gradient)
         return np.concatenate([-eliminated[:, -1] - eliminated[:, :-1] @ step, step])
 
 
 def solve_blocks(blocks: np.ndarray, right: np.ndarray, damping: np.ndarray | float) -> np.ndarray:
     """(H + damping)^-1 `right` (N, D, columns), for `blocks` as in NormalEquations."""
     width, rows, size, _ = blocks.shape
-    # Each row of the matrix from its diagonal on is a column of LAPACK's band.
-    strips = np.zeros((rows, size, width + 1, size), blocks.dtype)
-    strips[:, :, :width] = blocks.transpose(1, 2, 0, 3)
+    # Read with one more entry to a line, the matrix's upper part is LAPACK's band.
+    band = np.zeros((rows, size * (width * size + 1)), blocks.dtype)
+    strips = band[:, :-size].reshape(rows, size, width, size)  # still a view
+    strips[:] = blocks.transpose(1, 2, 0, 3)
     diagonal = np.einsum("fii->fi", strips[:, :, 0])
     diagonal += np.reshape(damping, (-1, 1)) + _ROUNDING * np.finfo(blocks.dtype).eps * diagonal
     right = right.astype(blocks.dtype)
     if width == 1 and right.shape[2] > 1:  # the band's solve takes one column at a time
         return (np.linalg.inv(strips[:, :, 0]) @ right).astype(float)
-    by_row, by_unknown, _, by_column = strips.strides
-    band = as_strided(strips, (rows, size, width * size), (by_row, by_unknown + by_column, by_column))
+    strips[:, :, 0] *= np.tri(size, dtype=blocks.dtype).T
     band, flat = band.reshape(rows * size, -1).T[: rows * size], right.reshape(rows * size, -1)
     try:
         solved = solveh_banded(band, flat, overwrite_ab=True, lower=True, check_finite=False)

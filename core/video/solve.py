@@ -31,9 +31,9 @@ from .input.orientation import orient
 from .input.sources import needs_detector, read_or_detect, stated_fps, with_times
 from .input.timeline import Timeline, frame_count
 from .monocular.solve import solve_one_camera
-from .multiview.refine_cameras import refine_cameras
+from .multiview.mending import mend_cameras
 from .multiview.solve import solve_several_cameras
-from .multiview.world import align_world, upright_edges, with_pans
+from .multiview.world import align_world, is_guessed, upright_edges, with_pans
 from .types import ASSUMED_FPS, Performance, Solve, SolveOptions, View, ViewFit
 
 # A range is solved with this much of the take on either side, so that its ends are as good as its middle.
@@ -89,22 +89,23 @@ def solve_keypoints(
         notes += warnings
     timeline, performers, found = associated(views)
 
-    world, as_given, unmoved = None, None, performers[0].cameras if performers else ()
+    world, as_given, off_by = None, (timeline, keypoints, performers), 0.0
     if not alone and performers and not options.continues_a_take:
         world, warnings = align_world(performers[0], options.performer_height)
         notes += warnings
         if world is not None:
             views = [replace(view, camera=view.camera.moved(world)) for view in views]
+            performers = [seen.moved(world) for seen in performers]
         if not options.keep_cameras:
-            views, warnings = refine_cameras(views, performers[0].moved(world) if world else performers[0])
-            notes += warnings
-        if world is not None or warnings:
-            as_given, (timeline, performers, found) = (timeline, performers), associated(views)
+            mending = mend_cameras(performers[0])
+            views, performers = mending.views(views), [mending.observations(seen) for seen in performers]
+            notes, off_by = [*notes, *mending.notes], mending.shift
+            if not mending.is_slight:
+                timeline, performers, found = associated(views)
     try:
         left_out, warnings = camera_check.check_cameras(timeline, keypoints, performers, options.performers)
     except InputError:  # the cameras as they were given show the cause best
-        if as_given is not None:
-            camera_check.check_cameras(as_given[0], keypoints, as_given[1], options.performers)
+        camera_check.check_cameras(*as_given, options.performers)
         raise
     notes += found + warnings
     performers = apply_corrections(performers, [view.corrections for view in views], frames.start)
@@ -130,7 +131,8 @@ def solve_keypoints(
             edges,
             options,
             progress.part(0.15, 1.0),
-            given=unmoved,
+            guessed=is_guessed(world),
+            off_by=off_by,
         )
     world = world if shot.new_from_old is None else shot.new_from_old.after(world)
 

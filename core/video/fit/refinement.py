@@ -59,13 +59,13 @@ def steadying_terms(poses: Motion, stage: Stage, spacing: float, earlier: Motion
 @logged_stage("Refining every joint")
 def refine(
     fit: Fit,
+    stage: Stage,
     free: np.ndarray,
     support: Support | None = None,
     earlier: Motion | None = None,
     progress: Progress = SILENT,
 ) -> Fit:
-    """The rough fit of the joints `free`; or the fine one, given the motion that the rough one began with."""
-    stage = SCHEDULE.rough if earlier is None else SCHEDULE.fine
+    """Fits the joints `free`. After the rough stage, `earlier` is the motion that it began with."""
     # Between detections there is no detail to find.
     knots = Knots.at_rate(
         fit.motion, min(stage.rate, max(2 * fit.observations.sample_rate, SCHEDULE.rough.rate))

@@ -26,7 +26,8 @@ class ScheduleSettings:
     bundles: Stage = Stage("Latent bundles", 15.0, 6, 0.3)
     scene: Stage = Stage("Gravity, floor and lens", 12.0, 6, 0.3)  # for one camera only
     rough: Stage = Stage("Every joint", 20.0, 4, 0.3)  # one camera is placed again with it
-    fine: Stage = Stage("Detail", 60.0, 3, 0.1)
+    steps: Stage = Stage("Footsteps", 30.0, 2, 0.1)  # for several cameras only
+    fine: Stage = Stage("Detail", 60.0, 2, 0.1)
 
 
 SCHEDULE = ScheduleSettings()

@@ -142,7 +142,9 @@ def solve_one_camera(
             person, camera = _placed(person, support, camera, span, placing, SCHEDULE.rough)
             earlier, fit = carried_motion(earlier, before[span], camera[span]), person.fit
             support = with_found_contacts(support, fit.motion)
-            fit = refine(fit, body_joints(fit.motion), support, earlier, part.part(0.6, 1.0, "Refining"))
+            fit = refine(
+                fit, SCHEDULE.fine, body_joints(fit.motion), support, earlier, part.part(0.6, 1.0, "Refining")
+            )
             person = replace(person, fit=fit)
         fits.append(_finish(person, support))
     if camera.pan is not None:

@@ -12,8 +12,7 @@ from ...body.supports import mass_points
 from ...fitting.losses import GemanMcClure
 from ...geometry import quaternions
 from ...geometry.alignment import Similarity
-from ...geometry.cameras import Camera
-from ...geometry.paths import runs
+from ...geometry.paths import runs, smoothstep
 from ...ground.floor import find_floor
 from ...ground.support import velocity
 from ...log import LOG, logged_stage
@@ -26,11 +25,18 @@ _MOST_FOOTPRINTS = 30
 
 @logged_stage("Levelling the world")
 def level_world(
-    motion: Motion, touching: np.ndarray, edges: Sequence[UprightEdges]
+    motion: Motion, touching: np.ndarray, edges: Sequence[UprightEdges], guessed: bool, off_by: float
 ) -> tuple[Similarity | None, list[str]]:
-    """new_from_old and a note, if the world is clearly tilted. `edges` are in the world's axes."""
+    """new_from_old and a note. The correction grows from nothing with the evidence for it.
+
+    `edges` are in the world's axes. A world that was only `guessed` from the body has nothing to hold it.
+    A floor that is further from Z = 0 than a calibration `off_by` so many metres explains is a beam or a
+    stage, and stays.
+    """
     soles = sole_points(motion.skeleton).positions(motion)
-    prints = [_footprints(soles[:, foot], touching[:, foot]) for foot in (slice(0, 2), slice(2, 4))]
+    # A still foot above the other is on a stair, or swings while the performer glides.
+    low = touching & (soles[..., 2] < soles[..., 2].min(1, keepdims=True) + MULTI_VIEW.footprint_sigma)
+    prints = [_footprints(soles[:, foot], low[:, foot]) for foot in (slice(0, 2), slice(2, 4))]
     lean = _lean(motion, soles, touching)
 
     def cost(ups: np.ndarray) -> np.ndarray:
@@ -46,33 +52,22 @@ def level_world(
     up = search_directions(cost, _Z, MULTI_VIEW.widest_tilt)
     tilt, (before, after) = float(np.arccos(min(up[2], 1.0))), cost(np.stack([_Z, up]))
     LOG.debug("A tilt of %.1f° takes the cost from %.1f to %.1f", np.degrees(tilt), before, after)
-    if tilt < MULTI_VIEW.least_tilt or before - after < MULTI_VIEW.least_evidence:
-        return None, []
+    evidence = 1 / (1 / max(before - after, 1e-9) + (MULTI_VIEW.lasting_tilt_sigma / max(tilt, 1e-9)) ** 2)
+    share = 1.0 if guessed else float(smoothstep(2 * evidence / MULTI_VIEW.tilt_evidence - 1.5))
+    up = quaternions.normalize(_Z + share * (up - _Z))
     rotation, centre = quaternions.to_matrix(quaternions.between(up, _Z)), np.median(motion.root, axis=0)
-    shift = (centre - rotation @ centre) * (1, 1, 0) - find_floor(motion, touching, up) * _Z
-    note = (
-        f"The calibration's world was tilted by {np.degrees(tilt):.1f}°. "
-        "It was levelled, and the cameras moved with it."
-    )
-    return Similarity(rotation, shift), [note]
-
-
-def reset_floor(
-    motion: Motion, cameras: Sequence[Camera], given: Sequence[Camera]
-) -> tuple[Similarity | None, list[str]]:
-    """For `cameras` that the solve has moved, which leaves the floor's height a little off.
-
-    A floor that is further from Z = 0 than their move explains is a beam or a stage, and stays.
-    """
-    place, (least, most) = motion.root[:1], MULTI_VIEW.floor_errors
-    moved = max(
-        np.linalg.norm(new.at(0).to_camera(place) - old.at(0).to_camera(place))
-        for new, old in zip(cameras, given, strict=True)
-    )
-    if moved <= least or not least < abs(floor := find_floor(motion)) < min(most, float(moved)):
+    stated = float(up @ (centre * (1, 1, 0)))
+    floor = find_floor(motion, touching, up) if touching.any() else stated
+    explained = min(1.5 * off_by, MULTI_VIEW.largest_floor_error)
+    trust = max(share, float(smoothstep(4 - 3 * abs(floor) / max(explained, 1e-9))) if off_by else 0.0)
+    shift = (centre - rotation @ centre) * (1, 1, 0) - (stated + trust * (floor - stated)) * _Z
+    if share:
+        note = f"The calibration's world was tilted by {np.degrees(share * tilt):.1f}°. It was levelled"
+    elif shift[2]:
+        note = f"The floor was then at Z = {floor:.2f} m. It was moved by {shift[2]:+.2f} m"
+    else:
         return None, []
-    note = f"The floor was then at Z = {floor:.2f} m. It was put at 0, and the cameras moved with it."
-    return Similarity(np.eye(3), -floor * _Z), [note]
+    return Similarity(rotation, shift), [] if guessed else [f"{note}, and the cameras moved with it."]
 
 
 def _footprints(soles: np.ndarray, touching: np.ndarray) -> np.ndarray:

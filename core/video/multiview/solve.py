@@ -10,7 +10,6 @@ import numpy as np
 from ...body.model import BodyModel
 from ...fitting.unseen_limbs import seen_joints, with_unseen_limbs
 from ...geometry.alignment import Similarity
-from ...geometry.cameras import Camera
 from ...ground.contacts import find_contacts
 from ...progress import SILENT, Progress
 from ..association.observations import MultiViewObservations
@@ -19,10 +18,11 @@ from ..doubt import with_doubt
 from ..fit.fit_person import fit_bundles_and_swaps, start_from_cameras
 from ..fit.priors import relaxed, shown_joints
 from ..fit.refinement import refine, without_kinks
+from ..fit.schedule import SCHEDULE
 from ..fit.state import Fit, FittedShot
 from ..types import SolveOptions
 from .contacts import seen_support
-from .levelling import level_world, reset_floor
+from .levelling import level_world
 
 
 def solve_several_cameras(
@@ -33,9 +33,10 @@ def solve_several_cameras(
     options: SolveOptions,
     progress: Progress = SILENT,
     *,
-    given: Sequence[Camera],
+    guessed: bool,
+    off_by: float,
 ) -> FittedShot:
-    """`given` are the cameras before the solve moved any."""
+    """`guessed` and `off_by` say how far the world can be trusted, as in `level_world`."""
     betas = None if options.betas is None else model.shape(np.array(options.betas))
     fits, notes, change = list[Fit](), list[str](), None
     bounds = np.linspace(0.0, 1.0, len(performers) + 1)
@@ -47,9 +48,9 @@ def solve_several_cameras(
         if not fits and not (options.keep_cameras or options.continues_a_take):
             # A guessed leg says nothing about the ground.
             feet = _seen_joints(fit)[:, fit.motion.skeleton.indices("left_knee", "right_knee")]
-            change, notes = level_world(fit.motion, find_contacts(fit.motion) & feet.repeat(2, axis=1), edges)
-            if change is None and feet.any(1).mean() > 0.5:
-                change, notes = reset_floor(fit.motion, seen.cameras, given)
+            change, notes = level_world(
+                fit.motion, find_contacts(fit.motion) & feet.repeat(2, axis=1), edges, guessed, off_by
+            )
         fits.append(
             _finish(
                 fit if change is None else _moved(fit, change),
@@ -74,9 +75,10 @@ def _finish(fit: Fit, refined: bool, progress: Progress) -> Fit:
     support = None
     if refined:
         latent = without_kinks(fit)
-        fit = refine(latent, shown, progress=progress.part(0.0, 0.3))
-        support = seen_support(fit.motion) if {"left_ankle", "right_ankle"} <= set(names) else None
-        fit = refine(fit, shown, support, latent.motion, progress.part(0.3, 1.0))
+        fit = refine(latent, SCHEDULE.rough, shown, progress=progress.part(0.0, 0.3))
+        for stage, start, end in ((SCHEDULE.steps, 0.3, 0.6), (SCHEDULE.fine, 0.6, 1.0)):
+            support = seen_support(fit.motion) if {"left_ankle", "right_ankle"} <= set(names) else None
+            fit = refine(fit, stage, shown, support, latent.motion, progress.part(start, end))
     motion = with_unseen_limbs(relaxed(fit.motion, shown), _seen_joints(fit))
     return with_doubt(replace(fit, motion=replace(motion, contacts=support and support.contacts)))
 

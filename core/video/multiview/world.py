@@ -26,6 +26,11 @@ def align_world(lead: MultiViewObservations, height: float | None) -> tuple[Simi
     return new_from_old, [note] if note else []
 
 
+def is_guessed(new_from_old: Similarity | None) -> bool:
+    """Whether a corrected world's vertical comes from the body, and is none of the calibration's axes."""
+    return new_from_old is not None and not np.isclose(np.abs(new_from_old.rotation[2]).max(), 1.0, 0, 1e-9)
+
+
 def with_pans(views: Sequence[View], sceneries: Sequence[Scenery]) -> tuple[list[View], list[str]]:
     """The views with the pans that their backgrounds show, from the calibrated pose on, and notes."""
     panned, notes = list(views), []
