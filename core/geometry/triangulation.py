@@ -27,10 +27,10 @@ def world_rays(cameras: Sequence[Camera], pixels: np.ndarray) -> tuple[np.ndarra
 
 def intersect(origins: np.ndarray, directions: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """(..., 3) nearest to the rays (C, ..., 3). NaN where fewer than two have weight."""
-    weights = np.where(np.isfinite(directions[..., 0]), weights, 0.0)
-    directions = np.nan_to_num(directions)
-    weighted = weights[..., None] * directions
-    hessian = -np.moveaxis(weighted, 0, -1) @ np.moveaxis(directions, 0, -2)
+    seen = np.isfinite(directions[..., 0])
+    weights, directions = np.where(seen, weights, 0.0), np.where(seen[..., None], directions, 0.0)
+    weighted, middle = weights[..., None] * directions, range(1, directions.ndim - 1)
+    hessian = -weighted.transpose(*middle, -1, 0) @ directions.transpose(*middle, 0, -1)
     hessian += (weights.sum(0) * (1 + 1e-9) + 1e-12)[..., None, None] * np.eye(3)
     along = np.einsum("...i,...i->...", origins, directions)[..., None]
     right_side = (weights[..., None] * origins - along * weighted).sum(0)

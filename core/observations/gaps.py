@@ -16,8 +16,10 @@ def spread(points: np.ndarray) -> np.ndarray:
 
 def median_of_seen(values: np.ndarray, axis: int = -1) -> np.ndarray:
     """The lower median, ignoring NaN. Far quicker than numpy.nanmedian on short axes, and silent."""
-    middle = np.maximum(np.isfinite(values).sum(axis, keepdims=True) - 1, 0) // 2
-    return np.take_along_axis(np.sort(values, axis), middle, axis).squeeze(axis)
+    ordered = np.sort(values if axis == -1 else np.moveaxis(values, axis, -1))
+    rows = ordered.reshape(-1, ordered.shape[-1])
+    middle = np.maximum(np.isfinite(rows).sum(1) - 1, 0) // 2
+    return rows[np.arange(len(rows)), middle].reshape(ordered.shape[:-1])
 
 
 def typical(values: np.ndarray) -> float:

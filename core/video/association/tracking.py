@@ -32,34 +32,24 @@ class Tracklet3D:
     def predicted(self, frame: int) -> np.ndarray:
         earlier = -min(len(self.frames), 3)
         span = max(self.frames[-1] - self.frames[earlier], 1)
-        velocity = np.nan_to_num(median_of_seen(self.poses[-1] - self.poses[earlier], axis=0)) / span
+        velocity = _or_zero(median_of_seen(self.poses[-1] - self.poses[earlier], axis=0)) / span
         return self.poses[-1] + velocity * min(frame - self.frames[-1], 2 * span)
 
 
 @dataclass(frozen=True, eq=False)
 class Rays:
-    """The detections of one moment: (C, people, K, 3), NaN where unseen."""
+    """The detections of one moment: (C, people, K, 3), with NaN directions where unseen."""
 
     origins: np.ndarray
     directions: np.ndarray
+    sizes: np.ndarray  # (C, people) the directions' spread
     twins: np.ndarray
 
     def distances(self, poses: np.ndarray) -> np.ndarray:
         """(C, people, T) from each detection to (T, K, 3) poses, whichever way round left and right are."""
-        origins, directions = self.origins[:, :, None], self.directions[:, :, None]
-        errors = np.fmin(
-            ray_errors(origins, directions, poses), ray_errors(origins, directions, poses[:, self.twins])
-        )
-        sizes = np.maximum(spread(self.directions), 1e-9)[..., None]
-        return np.nan_to_num(median_of_seen(errors) / sizes, nan=np.inf)
-
-    def agreement(self, members: Sequence[Member]) -> tuple[np.ndarray, np.ndarray]:
-        """The pose through some detections, and each point's miss in each of them."""
-        origins, directions = (
-            values[tuple(zip(*members, strict=True))] for values in (self.origins, self.directions)
-        )
-        pose = intersect(origins, directions, np.ones(directions.shape[:-1]))
-        return pose, ray_errors(origins, directions, pose) / np.maximum(spread(directions), 1e-9)[:, None]
+        either = np.stack([poses, poses[:, self.twins]])[:, None, None]
+        errors = np.fmin(*ray_errors(self.origins[:, :, None], self.directions[:, :, None], either))
+        return np.fmin(median_of_seen(errors) / self.sizes[..., None], np.inf)
 
 
 def follow_people(timeline: Timeline, names: Sequence[str]) -> list[Tracklet3D]:
@@ -72,22 +62,25 @@ def follow_people(timeline: Timeline, names: Sequence[str]) -> list[Tracklet3D]:
     origins, directions = _step_rays(
         timeline.detections, columns, steps, ASSOCIATION.sample_window_seconds * fps
     )
+    origins, sizes = np.nan_to_num(origins), np.maximum(spread(directions), 1e-9)
     tracks: list[Tracklet3D] = []
     alive: list[Tracklet3D] = []
     for index, frame in enumerate(steps):
-        rays = Rays(origins[:, index], directions[:, index], other_side)
+        rays = Rays(origins[:, index], directions[:, index], sizes[:, index], other_side)
         alive = [track for track in alive if frame - track.frames[-1] <= ASSOCIATION.patience_seconds * fps]
         free = np.isfinite(rays.directions[..., 0]).any(-1)
         unconfirmed = _continue(alive, rays, int(frame), free) if alive else {}
-        for pose, members in _agreeing_groups(rays, free):
+        for pose, slots in _agreeing_groups(rays, free):
             # A track that one camera alone has kept has drifted in depth: this is where it really is.
-            track = next((unconfirmed[member] for member in members if member in unconfirmed), Tracklet3D())
+            track = next(
+                (unconfirmed[each] for each in enumerate(slots) if each in unconfirmed), Tracklet3D()
+            )
             if track.frames:
                 del track.frames[-1], track.poses[-1], track.support[-1]
             else:
                 alive.append(track)
                 tracks.append(track)
-            _extend(track, pose, rays, members, int(frame))
+            _extend([track], pose[None], rays, slots[:, None], int(frame))
     return tracks
 
 
@@ -112,63 +105,67 @@ def _step_rays(
 def _continue(alive: list[Tracklet3D], rays: Rays, frame: int, free: np.ndarray) -> dict[Member, Tracklet3D]:
     """Extends the tracks. Returns those that no two cameras confirm, whose detections stay `free`."""
     predicted = np.stack([track.predicted(frame) for track in alive])
-    members: list[list[Member]] = [[] for _ in alive]
+    slots = np.full((len(free), len(alive)), -1)
     for camera, distances in enumerate(rays.distances(predicted)):
-        for person, track in zip(
-            *linear_sum_assignment(np.minimum(distances, ASSOCIATION.follow_gate)), strict=True
-        ):
-            if distances[person, track] < ASSOCIATION.follow_gate:
-                members[track].append((camera, person))
+        people, tracks = linear_sum_assignment(np.minimum(distances, ASSOCIATION.follow_gate))
+        slots[camera, tracks] = np.where(distances[people, tracks] < ASSOCIATION.follow_gate, people, -1)
+    _extend(alive, predicted, rays, slots, frame)
     unconfirmed = {}
-    for track, guess, matched in zip(alive, predicted, members, strict=True):
-        if matched:
-            _extend(track, guess, rays, matched, frame)
-            if track.support[-1]:
-                free[tuple(zip(*matched, strict=True))] = False
-            else:
-                unconfirmed.update(dict.fromkeys(matched, track))
+    for camera, track in np.argwhere(slots >= 0):
+        if alive[track].support[-1]:
+            free[camera, slots[camera, track]] = False
+        else:
+            unconfirmed[camera, slots[camera, track]] = alive[track]
     return unconfirmed
 
 
-def _extend(track: Tracklet3D, guess: np.ndarray, rays: Rays, members: list[Member], frame: int) -> None:
-    """Adds the pose that the cameras agree on. A point that only one sees slides onto its ray."""
-    pose, errors = rays.agreement(members)
-    while (
-        len(members) > 2
-        and (worst := np.nan_to_num(median_of_seen(errors))).max() > ASSOCIATION.agreement_gate
-    ):
-        members = [member for row, member in enumerate(members) if row != worst.argmax()]
-        pose, errors = rays.agreement(members)
-    origins, directions = (
-        values[tuple(zip(*members, strict=True))] for values in (rays.origins, rays.directions)
-    )
-    on_rays = origins + directions * np.sum((guess - origins) * directions, axis=-1, keepdims=True)
+def _extend(tracks: list[Tracklet3D], guesses: np.ndarray, rays: Rays, slots: np.ndarray, frame: int) -> None:
+    """Adds the poses that the cameras agree on. A point that only one sees slides onto its ray.
+
+    `slots` (C, tracks) are each track's detections, or -1. A track without any stays as it is.
+    """
+    at, used = (np.arange(len(slots))[:, None], slots), slots >= 0
+    origins, sizes = rays.origins[at], rays.sizes[at]
+    while True:
+        directions = np.where(used[..., None, None], rays.directions[at], np.nan)
+        poses = intersect(origins, directions, np.ones(1))
+        errors = ray_errors(origins, directions, poses) / sizes[..., None]
+        misses = median_of_seen(errors)
+        strays = np.flatnonzero((used.sum(0) > 2) & (misses > ASSOCIATION.agreement_gate).any(0))
+        if not len(strays):
+            break
+        used[np.fmax(misses, 0.0).argmax(0)[strays], strays] = False
+    on_rays = origins + directions * np.sum((guesses - origins) * directions, axis=-1, keepdims=True)
     agreed = median_of_seen(errors, axis=0) < 2 * ASSOCIATION.agreement_gate
-    pose = np.where(agreed[:, None], pose, median_of_seen(on_rays, axis=0))
-    carried = guess + np.nan_to_num(median_of_seen(pose - guess, axis=0))
-    track.frames.append(frame)
-    track.poses.append(np.where(np.isfinite(pose), pose, carried))
-    agreeing = median_of_seen(errors) < ASSOCIATION.agreement_gate
-    track.support.append(float(spread(directions)[agreeing].sum()) if agreeing.sum() >= 2 else 0.0)
+    poses = np.where(agreed[..., None], poses, median_of_seen(on_rays, axis=0))
+    carried = guesses + _or_zero(median_of_seen(poses - guesses, axis=1))[:, None]
+    poses, agreeing = np.where(np.isfinite(poses), poses, carried), misses < ASSOCIATION.agreement_gate
+    support = (sizes * agreeing).sum(0) * (agreeing.sum(0) >= 2)
+    for row in np.flatnonzero(used.any(0)):
+        tracks[row].frames.append(frame)
+        tracks[row].poses.append(poses[row])
+        tracks[row].support.append(float(support[row]))
 
 
-def _agreeing_groups(rays: Rays, free: np.ndarray) -> Iterator[tuple[np.ndarray, list[Member]]]:
-    """Poses that `free` detections agree on, those that most cameras confirm first."""
+def _or_zero(values: np.ndarray) -> np.ndarray:
+    """numpy.nan_to_num takes ten times as long on so few values."""
+    return np.where(np.isnan(values), 0.0, values)
+
+
+def _agreeing_groups(rays: Rays, free: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Poses that `free` detections agree on, with their (C,) slots. The best confirmed come first."""
     while free.any(1).sum() >= 2:
         pairs = [(a, b) for a, b in combinations(zip(*np.nonzero(free), strict=True), 2) if a[0] != b[0]]
-        cameras, people = np.array(pairs).transpose(2, 1, 0)
-        origins, directions = rays.origins[cameras, people], rays.directions[cameras, people]
-        poses = intersect(origins, directions, np.ones(directions.shape[:-1]))
-        errors = median_of_seen(ray_errors(origins, directions, poses)) / spread(directions)
+        at = tuple(np.array(pairs).transpose(2, 1, 0))
+        origins, directions = rays.origins[at], rays.directions[at]
+        poses = intersect(origins, directions, np.ones(1))
+        errors = median_of_seen(ray_errors(origins, directions, poses)) / rays.sizes[at]
         sound = (errors.max(0) < ASSOCIATION.agreement_gate) & (np.isfinite(poses[..., 0]).sum(-1) >= 4)
         if not sound.any():
             break
         distances = np.where(free[..., None], rays.distances(poses[sound]), np.inf)
         best = np.minimum(distances.min(1), 2 * ASSOCIATION.agreement_gate).sum(0).argmin()
         close = distances[..., best]
-        members = [
-            (int(c), int(close[c].argmin()))
-            for c in np.flatnonzero(close.min(1) < 2 * ASSOCIATION.agreement_gate)
-        ]
-        free[tuple(zip(*members, strict=True))] = False
-        yield poses[sound][best], members
+        slots = np.where(close.min(1) < 2 * ASSOCIATION.agreement_gate, close.argmin(1), -1)
+        free[slots >= 0, slots[slots >= 0]] = False
+        yield poses[sound][best], slots
