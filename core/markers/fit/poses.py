@@ -63,7 +63,9 @@ def fit_poses(
     """
     terms = [marker_term(landmarks, positions, noise, loss), *extra]
     terms += [gaussian_prior()] if priors is None else priors
-    return fit_motion(start, terms, iterations=iterations, tolerance=FIT.rough_tolerance)
+    return fit_motion(
+        start, terms, iterations=iterations, tolerance=FIT.rough_tolerance, precision=np.float32
+    )
 
 
 def key_stride(fps: float) -> int:
@@ -130,7 +132,9 @@ def fit_take_poses(
             noise if loss else slow_sigmas(marker_residuals(motion, landmarks, targets), noise, motion.fps)
         )
         terms = [marker_term(landmarks, targets, sigmas, loss or LEARNT), *terms, *smoothness]
-        return fit_motion(motion, terms, iterations=steps, tolerance=FIT.tolerance, progress=part)
+        return fit_motion(
+            motion, terms, iterations=steps, tolerance=FIT.tolerance, progress=part, precision=np.float32
+        )
 
     key_extra += upright_trunk(motion, landmarks.bones)
     motion = refit(motion, at_keys, [*pose_priors(), *key_extra], 4, progress.part(0.2, 0.45))
@@ -139,8 +143,8 @@ def fit_take_poses(
     motion = with_unseen_limbs(motion, seen_joints(body.skeleton, landmarks, shown))
     motion = replace(motion.sampled(np.arange(count) / stride), fps=fps)
     hold = HoldRotations(motion.rotations, FIT.key_inv_sigma, Cauchy(FIT.key_loss_scale))
-    for part in (progress.part(0.45, 0.72), progress.part(0.72, 1.0)):
-        motion = refit(motion, positions, [hold, *extra], 2, part)
+    for steps, part in ((2, progress.part(0.45, 0.8)), (1, progress.part(0.8, 1.0))):
+        motion = refit(motion, positions, [hold, *extra], steps, part)
 
     unseen = np.isfinite(positions[..., 0]).sum(1) < FIT.fewest_markers
     absent = np.zeros(count, dtype=bool)
@@ -172,6 +176,7 @@ def _retry_from_neighbours(motion: Motion, terms: Sequence[Term]) -> Motion:
             problem.terms,
             iterations=5,
             tolerance=FIT.rough_tolerance,
+            precision=np.float32,
         )
         gain = problem.cost(Posed.of(motion[frames], free)) - problem.cost(Posed.of(tried, free))
         moved = quaternions.angle_between(rotations[frames], tried.rotations).max(-1) > FIT.flip_angle / 2

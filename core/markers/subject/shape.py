@@ -118,5 +118,5 @@ def fit_offsets(
         np.append(model.shape(), places.offsets),
         information * max(len(poses) / SUBJECT.independent_frames, 1.0),
     )
-    start, priors = Posed.of(poses, body_joints(poses)), [calibration_prior(poses.skeleton)]
-    return fit_shape(start, shape, priors, iterations, SUBJECT.tolerance).state
+    start = Posed.of(poses, body_joints(poses))
+    return fit_shape(start, shape, [calibration_prior(poses.skeleton)], iterations, SUBJECT.tolerance).state
