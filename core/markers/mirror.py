@@ -17,7 +17,7 @@ from .fit.poses import marker_term
 from .layouts.layout import Layout
 from .layouts.names import SOMEWHERE, place_names
 from .subject.calibrate import NotABodyError, first_fit
-from .subject.settings import SUBJECT
+from .subject.settings import MISLABELS, SUBJECT
 
 _MIRROR = np.array([-1.0, 1.0, 1.0])
 _TRUNK = ("pelvis", "spine1", "spine2", "spine3", "neck", "head", "left_collar", "right_collar")
@@ -48,7 +48,7 @@ def _posed_ratio(take: MarkerTake, known: Layout) -> float:
     frames = np.flatnonzero(take.seen.sum(1) >= max(SUBJECT.mirror_markers, 0.7 * take.seen.sum(1).max()))
     if not len(frames):
         return np.nan
-    take, costs = take[spaced(frames, SUBJECT.mirror_frames)], []
+    take, costs = take[spaced(frames, MISLABELS.frames)], []
     for own in (replace(take, positions=take.positions * _MIRROR), take):
         try:
             poses, landmarks, _ = first_fit(built_in_body(), own, known, None)

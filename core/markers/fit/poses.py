@@ -115,7 +115,7 @@ def fit_take_poses(
         at_keys,
         FIT.first_sigma_factor * noise,
         extra=key_extra,
-        loss=SoftL1(FIT.first_loss_scale),
+        loss=SoftL1(FIT.loss_scale),
         iterations=4,
     )
     progress(0.15)
@@ -142,7 +142,7 @@ def fit_take_poses(
     shown[shown.sum(1) < FIT.fewest_markers] = True  # with no body to guess from, the poses are bridged whole
     motion = with_unseen_limbs(motion, seen_joints(body.skeleton, landmarks, shown))
     motion = replace(motion.sampled(np.arange(count) / stride), fps=fps)
-    hold = HoldRotations(motion.rotations, FIT.key_inv_sigma, Cauchy(FIT.key_loss_scale))
+    hold = HoldRotations(motion.rotations, FIT.detail_inv_sigma, Cauchy(FIT.loss_scale))
     for steps, part in ((2, progress.part(0.45, 0.8)), (1, progress.part(0.8, 1.0))):
         motion = refit(motion, positions, [hold, *extra], steps, part)
 

@@ -12,32 +12,30 @@ from dataclasses import dataclass
 class MarkerFitSettings:
     """The fit of poses to labelled markers."""
 
-    fewest_markers: int = 3  # seen in a frame, for it to be posed
+    fewest_markers: int = 3  # for a frame or a bone to be posed
     joint_sigma: float = 0.04  # metres, of a joint's position as its parent gives it
     unmodelled_joint_sigma: float = 0.1  # radians, of a joint that the prior does not cover
     rough_sigma: float = 0.02  # metres added to each marker's sigma in the first poses
     mean_pose_slack: int = 3  # times a joint's sigma: how loosely it keeps its mean rotation
     code_inv_sigma: float = 0.5  # of RVPoser's latent code
-    detail_inv_sigma: float = 4.0  # 1 / radians, of what the code does not explain
+    detail_inv_sigma: float = 4.0  # 1 / radians, of a joint from the pose that the code or the keys give
     gaussian_weight: float = 0.5  # of the Gaussian prior beside RVPoser
     key_rate: float = 20.0  # key frames a second
     # Flip angle: radians at one joint between neighbouring keys, above which a limb may have flipped
     flip_angle: float = 0.8
     flip_rounds: int = 25  # of trying keys from their neighbours' poses
     absent_seconds: float = 0.5  # without markers, after which the performer counts as away
-    key_inv_sigma: float = 4.0  # 1 / radians: holds the frames to the interpolated keys
     jitters: tuple[float, float] = (0.0005, 0.01)  # metres of white noise, of clean markers and of noisy ones
     # Angular accelerations: rad/s^2, usual for a joint, at those two levels of noise
     angular_accelerations: tuple[float, float] = (150.0, 30.0)
     root_accelerations: tuple[float, float] = (40.0, 8.0)  # m/s^2, likewise for the pelvis
-    first_sigma_factor: float = 1.5  # widens the markers' sigmas in the first fit
-    first_loss_scale: float = 2.0  # sigmas, of the first fit's soft L1 loss
-    key_loss_scale: float = 2.0  # sigmas, of the Cauchy loss that holds frames to the keys
+    first_sigma_factor: float = 1.5  # widens the markers' sigmas in a first fit of poses or offsets
+    loss_scale: float = 2.0  # sigmas, of the first fit's loss and of the one that holds frames to the keys
     rough_tolerance: float = 0.01  # relative gain in cost at which a per-frame fit stops
     tolerance: float = 0.005  # likewise for the fits through time
     variance_seconds: float = 0.2  # window of the residuals that set a marker's slow variance
     tolerated_residual: float = 1.5  # times the usual residual, before a marker's variance grows
-    outlier_residual: float = 0.05  # metres from the body, beyond which a sample is flagged
+    outlier_residual: float = 0.05  # metres from the body, beyond which a sample, a frame or a take is off
     outside_inv_sigma: float = 100.0  # 1 / radians: holds the old motion around a range that is solved again
 
 
@@ -64,9 +62,8 @@ class BareTrunkSettings:
 class MissSettings:
     """How far a solved body may be from its markers, in metres. Sound takes stay well within these."""
 
-    body: float = 0.05  # from most of a frame's markers, and from all of a take's in the mean
     limb: float = 0.15  # from most of a limb's
-    seconds: float = 0.25  # for which either must last
+    seconds: float = 0.25  # for which a miss must last
     astray: float = 0.5  # from a marker that is plainly elsewhere
     hopeless: float = 0.25  # from most markers in most frames: the solve is refused
 

@@ -159,7 +159,7 @@ def _rigid_group(positions: np.ndarray, first: int) -> list[int]:
     play, group = _play(positions, positions[:, [first]])[:, 0], [first]
     # The hand that holds a prop is nearly rigid with it, but less so than its own markers.
     limit = np.clip(
-        CARRIED.rigid_factor * np.delete(play, first).min(initial=np.inf),
+        CARRIED.misfit_factor * np.delete(play, first).min(initial=np.inf),
         CARRIED.least_play,
         CARRIED.rigid_play,
     )

@@ -76,7 +76,7 @@ def attach(
         offsets.append(offset)
         spots.append(skin.spots(same, on_mean_body))
         drifts.append(
-            np.nanmean(np.minimum(np.linalg.norm(local - offset, axis=-1), ATTACHMENT.drift_cap), axis=0)
+            np.nanmean(np.minimum(np.linalg.norm(local - offset, axis=-1), ATTACHMENT.most_clearance), axis=0)
         )
         clearance.append(np.linalg.norm(on_mean_body - spots[-1], axis=-1))
     best = np.argmin(np.array(drifts) + ATTACHMENT.clearance_weight * np.array(clearance), axis=0)

@@ -20,6 +20,7 @@ from ...log import logged_stage
 from ...observations.marker_take import MarkerTake
 from ..fit.initialise import first_poses
 from ..fit.poses import fit_poses, marker_residuals
+from ..fit.settings import FIT
 from ..fit.uncertainty import MEDIAN_RESIDUAL
 from ..layouts.layout import USUAL_SPREAD, Layout
 from ..layouts.names import SOMEWHERE, place_names
@@ -155,7 +156,7 @@ def _calibrated(model: BodyModel, take: MarkerTake, known: Layout, start: Motion
         poses,
         landmarks,
         everything[:, columns],
-        SUBJECT.rough_sigma_factor * SUBJECT.first_sigma,
+        FIT.first_sigma_factor * SUBJECT.first_sigma,
         places,
         spread,
         5,

@@ -10,11 +10,12 @@ from ...body.landmarks import Landmarks
 from ...body.model import built_in_body
 from ...body.motion import Motion
 from ...observations.gaps import median_of_seen
+from ..fit.settings import FIT
 from ..layouts.layout import Layout
 from ..layouts.names import SOMEWHERE, name_keys
 from .attachment import local_positions
 from .carried import unsteadiness
-from .settings import HINTS
+from .settings import ATTACHMENT, HINTS, SUBJECT
 
 _MIRROR = np.array([-1.0, 1.0, 1.0])
 _TRUNK = ("pelvis", "spine1", "spine2", "spine3", "head", "left_collar", "right_collar")
@@ -45,7 +46,7 @@ def on_worn_sides(layout: Layout, rows: np.ndarray, poses: Motion, positions: np
     across = rows[worn / (middles + offsets[rows, 0]) < -HINTS.across_share]
     bones[across], offsets[across] = poses.skeleton.mirror[bones[across]], offsets[across] * _MIRROR
     spread = layout.spread.copy()
-    spread[rows] = np.maximum(spread[rows], HINTS.sideless_spread)
+    spread[rows] = np.maximum(spread[rows], SUBJECT.attached_spread)
     return replace(layout, landmarks=replace(layout.landmarks, bones=bones, offsets=offsets), spread=spread)
 
 
@@ -65,11 +66,15 @@ def further_out(layout: Layout, poses: Motion, names: list[str], positions: np.n
         for limb in _LIMBS:
             bone, parent, child = skeleton.indices(*(f"{side}_{joint}" for joint in limb))
             # What circles a hand that has a marker is likelier a prop.
-            if parent not in marked or np.sum(marked == bone) >= (1 if limb[0] == "wrist" else HINTS.enough):
+            if parent not in marked or np.sum(marked == bone) >= (
+                1 if limb[0] == "wrist" else FIT.fewest_markers
+            ):
                 continue
             radii = np.linalg.norm(positions - joints[:, bone, None], axis=-1)
             radius, play = median_of_seen(radii, 0), unsteadiness(radii)
-            reach = np.linalg.norm(skeleton.offsets[child]) + HINTS.overhang * (limb[0] in ("ankle", "wrist"))
+            reach = np.linalg.norm(skeleton.offsets[child]) + ATTACHMENT.most_clearance * (
+                limb[0] in ("ankle", "wrist")
+            )
             fits = moving & (radius < reach) & (play < HINTS.radius_play)
             # Legs that jump together hold each other's markers too, but further off and across the middle.
             fits &= (sign * leftward > -HINTS.crossing) | (limb[0] in ("elbow", "wrist"))

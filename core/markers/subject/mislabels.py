@@ -22,9 +22,9 @@ from ..fit.pose_prior import gaussian_prior
 from ..fit.poses import fit_poses, marker_term
 from ..layouts.names import SOMEWHERE
 from .attachment import mirror_twins
-from .settings import MISLABELS
+from .settings import MISLABELS, SUBJECT
 
-_LOSS = SoftL1(MISLABELS.loss_scale)
+_LOSS = SoftL1(SUBJECT.loss_scale)
 
 
 def find_exchanged_names(

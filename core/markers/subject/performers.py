@@ -27,7 +27,7 @@ from ..repair.swaps import find_swaps
 from .attachment import bare_limbs, limbs
 from .calibrate import NotABodyError, Subject, fit_subject
 from .fitted_body import FittedSubject
-from .settings import SUBJECT
+from .settings import CARRIED, SUBJECT
 from .shape import shape_z_scores
 
 _LIMBS = ("left_knee", "right_knee", "left_elbow", "right_elbow")
@@ -190,7 +190,7 @@ def calibrate_subjects(
                     subjects.layouts[name] = next(iter(placed.layouts.values()))
 
     if not subjects.whole:
-        sample = take[:: len(take) // SUBJECT.counted_frames + 1].seen
+        sample = take[:: len(take) // CARRIED.frames + 1].seen
         used = sum(len(member.subject.columns) for member in subjects.members.values())
         if not subjects.members or np.percentile(sample.sum(1), 90) >= used + SUBJECT.fewest_placed:
             try:

@@ -19,16 +19,14 @@ class SubjectSettings:
         0.6  # of a trunk's residual mirrored to unmirrored, below which a take is mirrored
     )
     mirror_markers: int = 8  # on the trunk and head, to tell that
-    mirror_frames: int = 8  # in which a whole body is posed to tell it, where the trunk has fewer
     mirrored_cost_ratio: float = 0.85  # as `mirrored_ratio`, for that fit; sound real takes have over 1.1
     least_sigma: float = 0.007  # metres: skin moves over bone by about this much
     first_sigma: float = 0.012  # metres, of a marker before its residuals are known
-    attached_spread: float = 0.05  # metres along the skin, for a marker placed by its motion
+    attached_spread: float = 0.05  # metres along the skin, for a marker whose place no name gives
     misplaced_distance: float = 0.08  # metres from its named place, beyond which a marker is attached anew
     loose_residual: float = 0.035  # metres of median residual, likewise
     sizes: tuple[float, float] = (0.4, 1.5)  # the least and the most, relative to the mean body
     loss_scale: float = 1.5  # sigmas, of the soft L1 loss of the first poses
-    rough_sigma_factor: float = 1.5  # widens `first_sigma` in the first fit of the offsets
     most_loose: float = 0.3  # share of loose markers, above which the names are refused
     largest_change: float = 0.1  # metres between sampled frames that count as change of pose
     time_share: float = 0.3  # of the mean change that time alone adds, so that pauses are sampled
@@ -36,15 +34,12 @@ class SubjectSettings:
     prior_weight: float = 0.25  # of the Gaussian pose prior
     swing_sigma: float = 3.0  # radians added to the prior where limbs swing
     depth_share: float = 0.35  # a marker's sigma through the skin, over that along it
-    least_depth_sigma: float = 0.008  # metres
     bend_shortening: float = 0.4  # share of a marker distance that a radian between them changes
     shortest_baseline: float = 0.05  # metres between two markers that measure the size
     inside_depth: float = 0.025  # metres under the skin, from which a place names only a bone
-    tolerance: float = 3e-3  # relative gain in cost at which the fit stops
     least_skin_weight: float = 0.15  # of a vertex, to be part of a bone's skin
     fewest_for_a_performer: int = 15  # markers under one prefix
     shortest: float = 1.0  # metres: a shorter body gets a warning
-    counted_frames: int = 500  # in which unused points are counted
 
 
 @dataclass(frozen=True)
@@ -53,20 +48,18 @@ class AttachmentSettings:
 
     clearance_weight: float = 0.25  # of the distance from the skin, beside the drift on the bone
     most_drift: float = 0.06  # metres of mean drift on the bone
-    most_clearance: float = 0.16  # metres from the skin
-    drift_cap: float = 0.15  # metres that one frame can count
+    most_clearance: float = 0.16  # metres from the skin, and the most that one frame's drift can count
 
 
 @dataclass(frozen=True)
 class MislabelSettings:
     """The search for names that are exchanged throughout a take."""
 
-    frames: int = 8  # in which each pair is tried
+    frames: int = 8  # in which each pair, or the mirror image, is tried
     near_distance: float = 0.13  # metres between two markers that a twisted limb could exchange
     least_gain: float = 4.0  # in cost a frame
     most_pairs: int = 16  # tried in a round
     rounds: int = 4  # of trials
-    loss_scale: float = 1.5  # sigmas, of the soft L1 loss
     mirror_distance: float = 0.02  # metres within which two places mirror each other
     twin_residual: float = 0.12  # metres: the summed residual at which mirror twins are tried
     level_distance: float = 0.035  # metres along a limb within which two markers are side by side
@@ -79,10 +72,7 @@ class HintSettings:
     twin_distance: float = 0.06  # metres from a marker's mirrored place, within which another is its twin
     most_sideless: int = 2  # lone markers without a side; more are a custom set's, and stay put
     across_share: float = 0.3  # of its distance from the middle, that a marker must be on the other side
-    sideless_spread: float = 0.06  # metres along the skin: such a marker is put anywhere on its side
-    enough: int = 3  # markers, to pose a bone
     least_motion: float = 0.03  # metres, of a track that is not scenery
-    overhang: float = 0.17  # metres past the knuckles or the ball of the foot
     crossing: float = 0.03  # metres past the pelvis's middle, that a leg's marker may usually be
     radius_weight: float = 0.1  # of a track's distance from a joint, beside its play, in choosing the bone
     radius_play: float = 0.045  # metres by which the distance from a fitted joint may vary
@@ -99,12 +89,11 @@ class CarriedSettings:
     least_sweep: float = 0.3  # radians, the standard deviation of its direction from there
     hip_factor: float = 2.5  # times as much, its distance from the hips must vary
     rigid_play: float = 0.002  # metres, between two markers of one prop, at the most
-    rigid_factor: float = 3.0  # and times that of its most rigid pair
     least_play: float = 0.0005  # metres that always count as rigid
     most_markers: int = 10  # of a prop that passes for a hand
     least_share: float = 0.2  # of the frames, in which it does
     arm_misfit: float = 0.017  # metres that a marker wanders on an arm that may be wrong
-    misfit_factor: float = 3.0  # and times the body's usual
+    misfit_factor: float = 3.0  # times the usual misfit or the least play, from which either is too much
     better_share: float = 0.6  # of that misfit, that may be left without the prop
     rounds: int = 2  # of labelling anew without a club
 

@@ -23,6 +23,7 @@ from ...fitting.terms.rotations import GaussianPose
 from ..fit.initialise import usual_pose
 from ..fit.pose_prior import gaussian_prior
 from ..fit.poses import marker_term
+from ..fit.settings import FIT
 from .settings import SUBJECT
 from .skin import skin_of
 
@@ -89,7 +90,7 @@ def placement_information(model: BodyModel, places: Landmarks, spread: np.ndarra
     depth = np.where(
         inside,
         spread,
-        np.minimum(np.maximum(SUBJECT.depth_share * spread, SUBJECT.least_depth_sigma), spread),
+        np.minimum(np.maximum(SUBJECT.depth_share * spread, SUBJECT.least_sigma), spread),
     )
     return through / depth[:, None, None] ** 2 + (np.eye(3) - through) / spread[:, None, None] ** 2
 
@@ -119,4 +120,4 @@ def fit_offsets(
         information * max(len(poses) / SUBJECT.independent_frames, 1.0),
     )
     start = Posed.of(poses, body_joints(poses))
-    return fit_shape(start, shape, [calibration_prior(poses.skeleton)], iterations, SUBJECT.tolerance).state
+    return fit_shape(start, shape, [calibration_prior(poses.skeleton)], iterations, FIT.tolerance).state

@@ -60,7 +60,7 @@ class PersonTrack3D:
         poses = (1 - share) * self.poses[before] + share * self.poses[after]
         margin = ASSOCIATION.track_margin_seconds * fps
         poses[
-            (span > ASSOCIATION.track_gap_seconds * fps)
+            (span > ASSOCIATION.absence_seconds * fps)
             | (frames < self.frames[0] - margin)
             | (frames > self.frames[-1] + margin)
         ] = np.nan

@@ -144,7 +144,7 @@ class MultiViewObservations:
         """(F, K, 3), NaN where fewer than two cameras see a point or those that do disagree."""
         filled, tolerance = (
             self.filled(),
-            ASSOCIATION.triangulation_gate * float(np.median(self.sizes[self.confidence.any((1, 2))])),
+            ASSOCIATION.agreement_gate * float(np.median(self.sizes[self.confidence.any((1, 2))])),
         )
 
         def part(start: int) -> np.ndarray:

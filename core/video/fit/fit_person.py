@@ -17,6 +17,7 @@ from ...observations.gaps import median_of_seen
 from ...progress import SILENT, Progress
 from ..association.left_right import repair_swaps
 from ..association.observations import MultiViewObservations
+from ..association.settings import ASSOCIATION
 from .bundlemocap import fit_bundles
 from .initialise import fit_start, median_filtered
 from .keypoint_model import keypoint_landmarks, limb_ends, offset_information
@@ -40,7 +41,7 @@ def start_from_cameras(
 def usable_frames(points: np.ndarray) -> np.ndarray:
     """The frames of (F, K, 3) points that hold enough of a body to start from."""
     counts = np.isfinite(points[..., 0]).sum(1)
-    return np.flatnonzero(counts >= max(FIT.fewest_points, 0.5 * np.percentile(counts, 90)))
+    return np.flatnonzero(counts >= max(ASSOCIATION.fewest_points, 0.5 * np.percentile(counts, 90)))
 
 
 @logged_stage("Fitting first poses and the shape")

@@ -16,7 +16,6 @@ class VideoFitSettings:
 
     # The shape
     shape_frames: int = 80  # that the shape is fitted to
-    fewest_points: int = 4  # in a frame that a pose starts from
     shape_information: float = 2.0  # above 1, because a detector repeats its errors from frame to frame
     leniency: float = 1.5  # times the noise, which a body that does not fit yet misjudges
 
@@ -36,14 +35,13 @@ class VideoFitSettings:
     trunk_sigma: float = 0.25  # likewise
     acceleration_headroom: float = 1.9  # a smoothed fit understates the acceleration by this factor
     acceleration_seconds: float = 0.07  # over which it is averaged
-    kink_seconds: float = 0.04  # of smoothing where bundles meet
+    kink_seconds: float = 0.04  # of smoothing where bundles meet, and on joints that are only guessed
     leeway: float = 6.0  # a joint may leave the bundles' pose by this many times what it has so far
     least_leeway: float = 0.05  # radians
     leeway_seconds: float = 1.0  # over which that is averaged
 
     # Priors
     beyond_range_sigma: float = 0.05  # radians beyond a joint's limits
-    guess_blur_frames: float = 2.0  # so that an unseen joint does not copy the jitter of those it follows
     least_lever: float = 0.03  # metres from its joint at which a landmark shows the joint's rotation
     # Metres; no shape lengthens the neck, so the face's points may shift together.
     face_shift_sigma: float = 0.003
@@ -68,7 +66,6 @@ class ContactFitSettings:
     slide_speed: float = 0.35  # from which a support is not planted, whatever the network says
     slide_per_pace: float = 0.3  # what the body's own speed adds to that
     depth_discount: float = 0.7  # the share of the speed along the view that is put down to noise
-    slowest_belt: float = 0.4
     least_rise: float = 0.085  # from one step to the next, that makes a stair
     stair_seconds: float = 0.8  # around a step off the floor, in which the floor does not count
     step_height: float = 0.12  # from which a hand, knee or seat rests on something else than the floor

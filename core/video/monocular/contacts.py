@@ -52,7 +52,7 @@ def judge_contacts(
     if treadmill and len(motion) > fps:
         support = support_velocity(velocities[:, SOLES], planted[:, SOLES] > 0.5, fps)
         belt = belt_velocity(motion, support) * (
-            np.median(np.linalg.norm(support, axis=-1)) > settings.slowest_belt
+            np.median(np.linalg.norm(support, axis=-1)) > settings.slide_speed
         )
     slips = velocities - belt[:, None]
     slips -= settings.depth_discount * sight[:, None] * (slips @ sight[..., None])

@@ -52,8 +52,7 @@ class MonocularSettings:
 
     # A camera that travels
     path_acceleration_sigma: float = 1.5
-    path_slide_sigma: float = 0.3  # of a planted foot's speed
-    path_velocity_sigma: float = 0.3  # of the network's velocity
+    path_velocity_sigma: float = 0.3  # of the network's velocity, and of a planted foot's
     path_ground_sigma: float = 0.08  # of the velocity that the ground's own flow shows
     stride_share: float = 0.4  # of their weight that feet and network keep where it does
     ground_radius: float = 3.5  # from the performer, within which corners are taken to be on the floor

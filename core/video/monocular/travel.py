@@ -51,7 +51,7 @@ def camera_shift(
                 acceleration @ path[:, axis],
                 np.full(frames - 2, 1 / MONOCULAR.path_acceleration_sigma),
             ),
-            (speed, slides[:, axis], guessed * held.max(1) / MONOCULAR.path_slide_sigma),
+            (speed, slides[:, axis], guessed * held.max(1) / MONOCULAR.path_velocity_sigma),
             (
                 speed,
                 speed @ motion.root[:, axis] - velocity[1:, axis],

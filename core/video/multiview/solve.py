@@ -11,6 +11,7 @@ from ...body.model import BodyModel
 from ...fitting.unseen_limbs import seen_joints, with_unseen_limbs
 from ...geometry.alignment import Similarity
 from ...ground.contacts import find_contacts
+from ...ground.limb_contacts import contacts_of
 from ...progress import SILENT, Progress
 from ..association.observations import MultiViewObservations
 from ..background.gravity import UprightEdges
@@ -72,7 +73,6 @@ def _moved(fit: Fit, change: Similarity) -> Fit:
 def _finish(fit: Fit, refined: bool, progress: Progress) -> Fit:
     names = fit.observations.seen_names()
     shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(names))
-    support = None
     if refined:
         latent = without_kinks(fit)
         fit = refine(latent, SCHEDULE.rough, shown, progress=progress.part(0.0, 0.3))
@@ -80,7 +80,7 @@ def _finish(fit: Fit, refined: bool, progress: Progress) -> Fit:
             support = seen_support(fit.motion) if {"left_ankle", "right_ankle"} <= set(names) else None
             fit = refine(fit, stage, shown, support, latent.motion, progress.part(start, end))
     motion = with_unseen_limbs(relaxed(fit.motion, shown), _seen_joints(fit))
-    return with_doubt(replace(fit, motion=replace(motion, contacts=support and support.contacts)))
+    return with_doubt(replace(fit, motion=replace(motion, contacts=contacts_of(motion))))
 
 
 def _seen_joints(fit: Fit) -> np.ndarray:
