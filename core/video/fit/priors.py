@@ -80,7 +80,7 @@ def relaxed(motion: Motion, shown: np.ndarray) -> Motion:
     away = quaternions.to_rotvec(motion.rotations[:, prior.joints]).reshape(len(motion), -1) - prior.mean
     follow = np.linalg.solve(prior.information[hidden][:, hidden], prior.information[hidden][:, ~hidden])
     rotvecs = (prior.mean[hidden] - away[:, ~hidden] @ follow.T).reshape(len(motion), -1, 3)
-    rotvecs = gaussian_filter1d(rotvecs, FIT.kink_seconds * motion.fps, axis=0, mode="nearest")
+    rotvecs = gaussian_filter1d(rotvecs, FIT.guess_seconds * motion.fps, axis=0, mode="nearest")
     joints = prior.joints[hidden[::3]]
     # The corpus's wrists and toes are noisy and bent.
     trust = np.array([0.3 if SMPL_NAMES[joint].endswith(("wrist", "foot")) else 1.0 for joint in joints])

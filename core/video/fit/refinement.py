@@ -7,8 +7,6 @@ and it holds harder where it has proved right, so that slow and smooth motion do
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
@@ -78,15 +76,6 @@ def refine(
     ]
     solution = solve_motion(articulated(poses, free), terms, stage.iterations, stage.tolerance, progress)
     return fit.after(stage, solution, knots)
-
-
-def without_kinks(fit: Fit) -> Fit:
-    """Smooths the joints where bundles meet. The root keeps its path."""
-    rotations = quaternions.make_continuous(fit.motion.rotations)
-    rotations[:, 1:] = gaussian_filter1d(
-        rotations[:, 1:], FIT.kink_seconds * fit.motion.fps, axis=0, mode="nearest"
-    )
-    return replace(fit, motion=replace(fit.motion, rotations=quaternions.normalize(rotations)))
 
 
 def _hold_inv_sigma(skeleton: Skeleton) -> np.ndarray:

@@ -24,8 +24,8 @@ class ScheduleSettings:
     first_poses: Stage = Stage("First poses", 6.0, 12, 0.5)
     shape: Stage = Stage("Shape", 6.0, 8, 0.2)  # on a few of those poses
     bundles: Stage = Stage("Latent bundles", 15.0, 6, 0.3)
-    scene: Stage = Stage("Gravity, floor and lens", 12.0, 6, 0.3)  # for one camera only
-    rough: Stage = Stage("Every joint", 20.0, 4, 0.3)  # one camera is placed again with it
+    scene: Stage = Stage("Gravity, floor and lens", 12.0, 6, 0.15)  # for one camera only
+    rough: Stage = Stage("Every joint", 20.0, 4, 0.15)  # one camera is placed again with it
     steps: Stage = Stage("Footsteps", 30.0, 2, 0.1)  # for several cameras only
     fine: Stage = Stage("Detail", 60.0, 2, 0.1)
 

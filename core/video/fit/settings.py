@@ -32,10 +32,10 @@ class VideoFitSettings:
     least_acceleration_sigma: float = 1.0  # m/s²
     angular_acceleration_sigma: float = 80.0  # rad/s²
     limb_sigma: float = 1.0  # radians from the bundles' pose
-    trunk_sigma: float = 0.25  # likewise
+    trunk_sigma: float = 0.5  # likewise
     acceleration_headroom: float = 1.9  # a smoothed fit understates the acceleration by this factor
     acceleration_seconds: float = 0.07  # over which it is averaged
-    kink_seconds: float = 0.04  # of smoothing where bundles meet, and on joints that are only guessed
+    guess_seconds: float = 0.04  # of smoothing, so that an unseen joint does not copy the jitter of others
     leeway: float = 6.0  # a joint may leave the bundles' pose by this many times what it has so far
     least_leeway: float = 0.05  # radians
     leeway_seconds: float = 1.0  # over which that is averaged

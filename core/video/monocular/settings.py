@@ -13,9 +13,9 @@ class MonocularSettings:
     """
 
     # Evidence about the pose
-    least_noise: float = 0.04  # body spreads: a detector's error in the picture, which mostly lasts
+    least_noise: float = 0.032  # body spreads: a detector's error in the picture, which mostly lasts
     noise_per_misfit: float = 8.0  # bounds that error by what a free fit leaves
-    depth_sigma: float = 0.1  # of the guess along the view
+    depth_sigma: float = 0.06  # of the guess along the view
     depth_outlier_scale: float = 1.5  # sigmas
     network_share: float = 0.8  # of that guess, where the detector has one too
     sure_confidence: float = 0.85  # from which the network is shown one of BlazePose's points

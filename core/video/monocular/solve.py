@@ -23,7 +23,7 @@ from ..background.scenery import Flow, Scenery
 from ..doubt import with_doubt
 from ..fit.fit_person import fit_bundles_and_swaps
 from ..fit.priors import relaxed, shown_joints
-from ..fit.refinement import refine, steadying_terms, without_kinks
+from ..fit.refinement import refine, steadying_terms
 from ..fit.schedule import SCHEDULE, Stage
 from ..fit.state import Fit, FittedShot
 from ..fit.support import Support
@@ -120,7 +120,7 @@ def solve_one_camera(
             notes.append(
                 f"The performer is taken to be {model.height():.2f} m tall. Give their height to scale it."
             )
-        fit = without_kinks(fit_bundles_and_swaps(fit, part.part(0.15, 0.3, "Solving bundles")))
+        fit = fit_bundles_and_swaps(fit, part.part(0.15, 0.3, "Solving bundles"))
         part(0.3, "Finding the floor")
         person = MonocularFit(fit, cues, limbs, _floor(fit.motion, cues, limbs, snap=not places_camera))
         if places_camera:
@@ -130,6 +130,7 @@ def solve_one_camera(
         if not fits and camera.path is not None:
             travelled = _travelled(person, camera, span, scenery.flows, times[span])
             person, camera = person.carried(camera[span], travelled[span]), travelled
+        latent, before = person.fit.motion, camera
         # The body's distance is rough at first, so contacts are judged mildly and pull less.
         support, placing = (
             person.support(camera, MONOCULAR.first_leniency),
@@ -138,9 +139,8 @@ def solve_one_camera(
         person, camera = _placed(person, support, camera, span, placing, SCHEDULE.scene)
         support = person.support(camera)
         if options.refine:
-            earlier, before = person.fit.motion, camera
             person, camera = _placed(person, support, camera, span, placing, SCHEDULE.rough)
-            earlier, fit = carried_motion(earlier, before[span], camera[span]), person.fit
+            earlier, fit = carried_motion(latent, before[span], camera[span]), person.fit
             support = with_found_contacts(support, fit.motion)
             fit = refine(
                 fit, SCHEDULE.fine, body_joints(fit.motion), support, earlier, part.part(0.6, 1.0, "Refining")
@@ -232,7 +232,7 @@ def _placed(
         Picture(person.fit.pictures(knots), *person.depths.on(knots)),
     )
     terms = [
-        *support.on(knots, doubting=levelling is not None),
+        *support.on(knots, doubting=levelling is not None and stage is SCHEDULE.scene),
         *person.limbs.on(knots),
         *steadying_terms(poses, stage, knots.spacing),
     ]

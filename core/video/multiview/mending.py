@@ -189,7 +189,7 @@ def mend_cameras(lead: MultiViewObservations) -> Mending:
 
 
 def _supported(changes: np.ndarray, information: np.ndarray) -> np.ndarray:
-    """`changes` were fitted under the whole prior, with that `information`. Returns those under the learnt one.
+    """The `changes` under the learnt prior. They were fitted under the whole one, with that `information`.
 
     The updates are MacKay's, in units of the whole prior's sigmas.
     """

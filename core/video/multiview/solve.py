@@ -18,7 +18,7 @@ from ..background.gravity import UprightEdges
 from ..doubt import with_doubt
 from ..fit.fit_person import fit_bundles_and_swaps, start_from_cameras
 from ..fit.priors import relaxed, shown_joints
-from ..fit.refinement import refine, without_kinks
+from ..fit.refinement import refine
 from ..fit.schedule import SCHEDULE
 from ..fit.state import Fit, FittedShot
 from ..types import SolveOptions
@@ -74,11 +74,11 @@ def _finish(fit: Fit, refined: bool, progress: Progress) -> Fit:
     names = fit.observations.seen_names()
     shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(names))
     if refined:
-        latent = without_kinks(fit)
-        fit = refine(latent, SCHEDULE.rough, shown, progress=progress.part(0.0, 0.3))
+        latent = fit.motion
+        fit = refine(fit, SCHEDULE.rough, shown, progress=progress.part(0.0, 0.3))
         for stage, start, end in ((SCHEDULE.steps, 0.3, 0.6), (SCHEDULE.fine, 0.6, 1.0)):
             support = seen_support(fit.motion) if {"left_ankle", "right_ankle"} <= set(names) else None
-            fit = refine(fit, stage, shown, support, latent.motion, progress.part(start, end))
+            fit = refine(fit, stage, shown, support, latent, progress.part(start, end))
     motion = with_unseen_limbs(relaxed(fit.motion, shown), _seen_joints(fit))
     return with_doubt(replace(fit, motion=replace(motion, contacts=contacts_of(motion))))
 
