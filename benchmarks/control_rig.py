@@ -20,14 +20,20 @@ _LIMBS = {"leg": ("hip", "knee", "ankle"), "arm": ("shoulder", "elbow", "wrist")
 _SIDES = ("left", "right")
 
 
-def control_rig(*, ik: bool = True, shapes: bool = True, face: int = 20, seed: int = 0) -> Character:
-    """`ik` is where its limbs' switches stand. Without `shapes`, nothing marks a control."""
+def control_rig(
+    *, ik: bool = True, shapes: bool = True, face: int = 20, seed: int = 0, bones: int = 0
+) -> Character:
+    """`ik` is where its limbs' switches stand. Without `shapes`, nothing marks a control.
+
+    It is filled up to that many `bones` with what a film rig has besides.
+    """
     figure = SkinnedFigure.built()
     builder = _Builder(figure)
     builder.trunk(face)
     for side in _SIDES:
         for kind in _LIMBS:
             builder.limb(side, kind)
+    builder.fill_up(bones)
     numbers = np.random.default_rng(seed).permutation(len(builder.bones))
     names = {role: f"b{number}" for role, number in zip(builder.bones, numbers, strict=True)}
     obj = builder.armature(names, ik, shapes)
@@ -104,6 +110,20 @@ class _Builder:
             above = self.sketch.parents[role]
             self.add(f"mch {role}", self.add(f"ctl {role}", f"mch {above}", role), role)
 
+    def fill_up(self, count: int) -> None:
+        """A tweak for each body bone, then face controls that drive each other. Most have a slider."""
+        for role in self.deforming if count else ():
+            tweak = self.add(f"ctl tweak {role}", self.add(f"mch space {role}", f"mch {role}", role), role)
+            self.tie(f"mch space {role}", "COPY_SCALE", "ctl master", switch=f"scale {role}", stands=0.5)
+            self.ties.remove((f"def {role}", "COPY_TRANSFORMS", f"mch {role}", {}))
+            self.tie(f"def {role}", "COPY_TRANSFORMS", tweak)
+        for number in range((count - len(self.bones) + 1) // 2):
+            shift = (0.002 * (number % 20 - 9.5), -0.08, 0.002 * (number // 20))
+            helper = self.add(f"mch cheek {number}", "mch head", "head", shift)
+            self.add(f"ctl cheek {number}", helper, "head", shift)
+            slider = {"switch": f"cheek {number}", "stands": 0.3} if number % 4 == 0 else {"influence": 0.3}
+            self.tie(helper, "COPY_LOCATION", f"ctl cheek {number // 2}" if number else "ctl head", **slider)
+
     def armature(self, names: dict[str, str], ik: bool, shapes: bool) -> bpy.types.Object:
         obj = add_object(bpy.context, "Studio Rig", bpy.data.armatures.new("Studio Rig"))
         select_only(bpy.context, [obj])
@@ -111,7 +131,7 @@ class _Builder:
         for role, (_, head, tail) in self.bones.items():
             bone = obj.data.edit_bones.new(names[role])
             bone.head, bone.tail, bone.use_deform = head, tail, role.startswith("def")
-            if role.startswith(
+            if role.replace("ctl tweak", "def").startswith(
                 ("mch ik", "mch left", "mch right", "ctl fk", "mch goal l", "mch goal r", "def l", "def r")
             ):
                 bone.align_roll((0, 0, 1) if abs(head[0] - tail[0]) > abs(head[2] - tail[2]) else (1, 0, 0))
@@ -133,7 +153,7 @@ class _Builder:
                 tie.pole_target, tie.pole_subtarget = obj, names[pole]
                 tie.pole_angle = _pole_angle(obj.data.bones[names[role]], obj.data.bones[names[pole]])
             if switch := settings.pop("switch", None):
-                obj.pose.bones[names["ctl master"]][switch] = float(ik)
+                obj.pose.bones[names["ctl master"]][switch] = settings.pop("stands", float(ik))
                 driver = tie.driver_add("influence").driver
                 driver.type, source = "AVERAGE", driver.variables.new().targets[0]
                 source.id, source.data_path = obj, f'pose.bones["{names["ctl master"]}"]["{switch}"]'

@@ -11,6 +11,7 @@ from ..core.native import explained_imports
 from ..mocap_addon import jobs, reports
 from ..mocap_addon.scene.references import DataBlockRef, removed_on_failure
 from ..mocap_addon.scene.units import scene_fps
+from .finding_controls import defer
 from .upkeep import catch_up
 
 _POLL_SECONDS = 0.1
@@ -20,6 +21,7 @@ class MocapOperator(bpy.types.Operator):
     """Subclasses define `run`, and `unavailable` if they need a selection."""
 
     bl_options = {"UNDO"}
+    binds_rigs = False  # whether it needs the controls of the selected rigs
 
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
@@ -35,6 +37,8 @@ class MocapOperator(bpy.types.Operator):
         return cls._allowed(cls.unavailable(context))
 
     def execute(self, context: Context) -> set[Any]:
+        if self.binds_rigs and defer(self, context):
+            return {"CANCELLED"}
         return self._attempt(lambda: self.run(context))
 
     @classmethod
@@ -92,6 +96,8 @@ class JobOperator(MocapOperator):
         return cls._allowed(busy or cls.unavailable(context))
 
     def execute(self, context: Context) -> set[Any]:
+        if self.binds_rigs and defer(self, context):
+            return {"CANCELLED"}
         jobs.notice = ""
         self._scene = DataBlockRef(context.scene)
         self._from_button = self.options.is_invoke and not self.options.is_repeat and not bpy.app.background

@@ -10,6 +10,7 @@ from ..core.errors import InputError
 from ..core.progress import for_each
 from ..mocap_addon import jobs
 from .cleanup import CleanupJob, CleanupOperator
+from .finding_controls import defer
 
 if TYPE_CHECKING:
     from ..core.body.motion import Motion
@@ -50,6 +51,8 @@ class MOCAP_OT_blend_poses(CleanupOperator):
 
         from ..mocap_addon.scene.armatures.breakdown import Breakdown
 
+        if defer(self, context):
+            return {"CANCELLED"}
         try:
             factors = np.linspace(_LOWEST, _HIGHEST, _STEPS)
             self._breakdown = Breakdown(context, context.view_layer.objects.active, factors)

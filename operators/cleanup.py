@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 
 class CleanupOperator(MocapOperator):
+    binds_rigs = True
+
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
         return objection_to_cleaning(context)
@@ -147,6 +149,7 @@ class MOCAP_OT_match_rate(CleanupOperator):
     bl_idname = "mocap.match_rate"
     bl_label = "Match Frame Rates"
     bl_description = "Give the scene and the active armature's take one frame rate. No key moves"
+    binds_rigs = False
 
     change: EnumProperty(
         name="Change",

@@ -81,6 +81,7 @@ class MOCAP_OT_add_clip(ClipOperator):
 
 class MOCAP_OT_find_clips(ClipOperator):
     bl_idname = "mocap.find_clips"
+    binds_rigs = True
     bl_label = "Find Clips"
     bl_description = (
         "Add the take's best idle and its best cycle of each gait as loops, and its single actions"
@@ -151,6 +152,7 @@ class MOCAP_OT_remove_clip(RowOperator):
 
 class MOCAP_OT_play_clip(RowOperator):
     bl_idname = "mocap.play_clip"
+    binds_rigs = True
     bl_label = "Play Clip"
     bl_description = "Play the chosen clip, with a stick figure of what the export makes of it"
 
@@ -166,6 +168,7 @@ class MOCAP_OT_play_clip(RowOperator):
 
 class MOCAP_OT_export_clips(RowOperator, CharacterExport):
     bl_idname = "mocap.export_clips"
+    binds_rigs = True
     bl_label = "Export Clips"
     bl_description = "Write the ticked clips, each under its name, for a game engine"
     bl_options: set[str] = set()

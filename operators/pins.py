@@ -10,6 +10,7 @@ from ..mocap_addon.properties.cleanup import selected_bones
 from ..mocap_addon.properties.pins import own_pins
 from ..mocap_addon.scene.units import scene_fps
 from .cleanup import CleanupOperator
+from .finding_controls import defer
 
 
 class MOCAP_OT_pin(CleanupOperator):
@@ -33,6 +34,8 @@ class MOCAP_OT_pin(CleanupOperator):
         """Takes what was not given from the selection and the range."""
         from ..mocap_addon.scene.armatures.pins import pinnable_bone
 
+        if defer(self, context):
+            return {"CANCELLED"}
         obj, scene, given = context.view_layer.objects.active, context.scene, self.properties.is_property_set
         bones, active = selected_bones(obj), obj.data.bones.active
         if not given("bone"):

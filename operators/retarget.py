@@ -27,6 +27,7 @@ class RigOperator(MocapOperator):
 
 class MOCAP_OT_retarget(RigOperator):
     bl_idname = "mocap.retarget"
+    binds_rigs = True
     bl_label = "Retarget"
     bl_description = "Key the selected solved armature's motion on the active rig, as a new action"
 
@@ -58,6 +59,7 @@ class MOCAP_OT_retarget(RigOperator):
 
 class MOCAP_OT_retarget_many(RigOperator):
     bl_idname = "mocap.retarget_many"
+    binds_rigs = True
     bl_label = "Retarget Many"
     bl_description = "Key each take of a folder, or each selected armature, on the active rig as an action"
 
@@ -167,6 +169,7 @@ class MOCAP_OT_save_bone_map(RigOperator, ExportHelper):
 
 class MOCAP_OT_export_character(RigOperator, CharacterExport):
     bl_idname = "mocap.export_character"
+    binds_rigs = True
     bl_label = "Export Character"
     bl_description = "Write the active rig, its meshes and its present action for a game engine"
     bl_options: set[str] = set()

@@ -56,6 +56,7 @@ MocapBoneMap.__annotations__ = {
     "controls": StringProperty(
         name="Controls", description="The controls found by trying, as JSON", **_HIDDEN
     ),
+    "found": StringProperty(name="Found", description="What the trials found, by state, as JSON", **_HIDDEN),
     "knows_fingers": BoolProperty(
         name="Knows Fingers", description="Whether empty finger rows are meant to be empty", **_HIDDEN
     ),

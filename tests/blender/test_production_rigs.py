@@ -1,5 +1,6 @@
 """Root motion, control rigs, creatures, adjustments and many takes."""
 
+import json
 from dataclasses import replace
 
 import bpy
@@ -10,8 +11,10 @@ from kinesolve.core.formats.motion.take import write_take
 from kinesolve.mocap_addon.scene.animation import actions, nla
 from kinesolve.mocap_addon.scene.armatures.motion import add_motions
 from kinesolve.mocap_addon.scene.objects import select_only
+from kinesolve.mocap_addon.scene.rigs.convert import must_be_tried, trying
 from kinesolve.mocap_addon.scene.rigs.retargeting import retarget
 from kinesolve.mocap_addon.scene.rigs.rig_motion import read_any_motion, write_any_motion
+from kinesolve.mocap_addon.scene.rigs.trials import ControlSearch
 
 from benchmarks import characters
 from benchmarks.characters import Character, SkinnedFigure, add_character, mixamo_style, reimport
@@ -19,6 +22,7 @@ from benchmarks.control_rig import control_rig
 from benchmarks.mesh_contacts import PlayedMesh
 from benchmarks.retarget_scores import extra_drift, limb_errors, source_joints
 from benchmarks.skeletons import humanoid
+from tests.support.editing import reopen
 from tests.support.footsteps import footsteps
 from tests.support.performance import performance
 
@@ -167,6 +171,28 @@ def test_a_nameless_control_rig_follows_in_both_states_of_its_switches(context, 
     bpy.ops.mocap.export_character(filepath=str(tmp_path / "hero.glb"))
     back, joints = reimport(tmp_path / "hero.glb", character.bones, MOTION.fps)
     assert np.linalg.norm(joints - flipped, axis=-1).max() < 0.001 and len(back.data.bones) == 53
+
+
+def test_controls_are_found_once_and_tweaks_are_not_taken_for_them(context, tmp_path, monkeypatch):
+    character, source = control_rig(bones=300), add_source(MOTION[:20])
+    obj, context.scene.mocap_retarget.keep_contacts = character.obj, False
+    obj.pose.bones[0].location = (0, 0, 0.25)
+    steps = trying(context, obj)
+    assert 0 < max(next(steps) for _ in range(20)) < 1
+    steps.close()
+    assert obj.pose.bones[0].location.z == 0.25 and len(bpy.data.scenes) == 1 and must_be_tried(context, obj)
+    select_only(context, [obj])
+    bpy.ops.mocap.find_controls()
+    monkeypatch.setattr(ControlSearch, "steps", lambda *_: pytest.fail("tried again"))
+    assert len(warnings_of(character, source)) == 1
+    assert limb_errors(JOINTS[:20], character.joints(FRAMES[:20])).mean() < 1.5
+    keyed = {obj.data.bones[name]["role"] for name in json.loads(obj.mocap_bone_map.controls).values()}
+    assert "ctl head" in keyed and not any("tweak" in role for role in keyed)
+    reopen(tmp_path / "rig.blend")
+    obj = bpy.data.objects["Studio Rig"]
+    assert not must_be_tried(context, obj)
+    next(bone for bone in obj.pose.bones if bone.bone["role"] == "def head").constraints[0].mute = True
+    assert must_be_tried(context, obj)
 
 
 def test_a_head_that_no_control_moves_is_named():

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
-from ...log import logged_stage
 from ..mapping.parts import ARMS, LABELS, LEGS, NEXT_JOINT, ROOT, BoneMap, joint_above
 from ..rig import NONE, ParentSpace, Rig
 from ..settings import PROBING
@@ -79,24 +79,33 @@ def needs_discovery(rig: Rig, bone_map: BoneMap) -> bool:
     return not rig.constrained.isdisjoint(mapped | above)
 
 
-@logged_stage("Trying the rig's controls")
-def discover_controls(rig: Rig, bone_map: BoneMap, posable: PosableRig) -> Discovery:
+def discover_controls(rig: Rig, bone_map: BoneMap, posable: PosableRig) -> Generator[float, None, Discovery]:
+    """Yields the share that is done after every few trials, so that the caller can show it or stop."""
     watched = {joint: rig.index[name] for joint, name in bone_map.items() if joint != ROOT}
     size = float(np.linalg.norm(rig.heads[watched["left_knee"]] - rig.heads[watched["left_hip"]])) * 2
     looks = posable.candidates()
-    candidates = sorted(looks, key=lambda bone: rig.lineages[bone])
+    candidates, switches = sorted(looks, key=lambda bone: rig.lineages[bone]), posable.switches()
+    marks = np.linspace(0.6, 0.9, len(switches) + 1)
 
-    def search(bones: Sequence[int], ik_limbs: Sequence[tuple[str, ...]] = ()) -> Discovery:
-        trials = Trials(rig, posable, size)
-        responses = [trials.response(bone) for bone in trials.effective(bones, list(watched.values()))]
-        return _Choice(rig, watched, responses, looks, size).made(ik_limbs)
+    def search(
+        bones: Sequence[int], ik_limbs: Sequence[tuple[str, ...]], start: float, end: float
+    ) -> Generator[float, None, Discovery]:
+        responses, done = [], 0
+        for count, response in Trials(rig, posable, size).responses(bones, list(watched.values())):
+            responses += [response] if response else []
+            done += count
+            yield start + (end - start) * done / len(bones)
+        return _Choice(rig, watched, responses, looks, size).made(ik_limbs) if responses else Discovery()
 
-    found = search(candidates)
-    for switch in posable.switches():
-        retried = switch.was_blended and not found.joints.union(_SHARED).issuperset(watched)
-        skipped = found.keyed if retried else found.effective
+    found = yield from search(candidates, (), 0.0, marks[0])
+    for switch, start, end in zip(switches, marks, marks[1:], strict=False):
+        missing = [bone for joint, bone in watched.items() if joint not in found.joints.union(_SHARED)]
+        retried = switch.was_blended and posable.acts_on(switch, missing)
+        untried = posable.behind(switch).difference(found.keyed if retried else found.effective)
+        if not (bones := [bone for bone in candidates if bone in untried]):
+            continue
         with posable.switched(switch):
-            other = search([bone for bone in candidates if bone not in skipped], found.ik_limbs)
+            other = yield from search(bones, found.ik_limbs, start, end)
         if gains := other.joints - found.joints or other.poles - found.poles:
             found.switches = [*(own for own in found.switches if own.path != switch.path), switch]
         if gains or not retried:
@@ -109,6 +118,7 @@ def discover_controls(rig: Rig, bone_map: BoneMap, posable: PosableRig) -> Disco
     return found
 
 
+@cache
 def _hangs_from(joint: str | None, top: str) -> bool:
     return joint is not None and (joint == top or _hangs_from(joint_above(joint, LABELS), top))
 
@@ -167,12 +177,14 @@ class _Choice:
         on_limb = joint.startswith(("left_", "right_"))
         furthest = self.size * (PROBING.limb_control if on_limb else PROBING.trunk_control)
         elsewhere = [other for other in self.watched if not _hangs_from(other, joint)]
+        below = [bone for other, bone in self.watched.items() if joint_above(other, self.watched) == joint]
         fitting = [
             response
             for response in self.responses
             if response.bone not in taken
-            and self._turns(response, joint)
             and self._distance(response, joint) < furthest
+            and self._turns(response, joint)
+            and not (below and all(response.leaves_behind(self.watched[joint], bone) for bone in below))
             and (joint not in _SHARED or self.looks[response.bone] >= max(self.looks.values()) - 2)
             and not (above and response.rotation_share(self.watched[above]) > PROBING.most_share)
             and not (on_limb and any(self._turns(response, other) for other in elsewhere))
@@ -182,7 +194,9 @@ class _Choice:
             looks, turned = self.looks[response.bone], sum(self._turns(response, j) for j in self.watched)
             distance = round(self._distance(response, joint) / self.size, 2)
             # Of two marked controls the lower is the plainer. Of unmarked bones the lower is the mechanism.
-            return looks > 0, turned, looks, -distance, response.influence * (-1 if looks > MARKED else 1)
+            # At the end of a chain the lower is a tweak, which would leave the face or a nail behind.
+            plainer = looks > MARKED and bool(below)
+            return looks > 0, turned, looks, -distance, response.influence * (-1 if plainer else 1)
 
         return max(fitting, key=rank, default=None)
 

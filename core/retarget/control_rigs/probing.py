@@ -1,14 +1,16 @@
 """Finds a rig's controls by trying them: each bone is turned and shifted, and the deforming bones watched.
 
-Names and constraints are never read, so any mechanism will do. An FK control turns its body part and
-not the part above. An IK handle carries a hand or foot and bends the limb. A pole only swivels it.
+Names are never read, and constraints only tell which bones need no trial, so any mechanism will do. An FK
+control turns its body part and not the part above. An IK handle carries a hand or foot and bends the limb.
+A pole only swivels it.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -36,7 +38,13 @@ class PosableRig(Protocol):
     """A rig whose channels are all cleared, but for those that are being tried."""
 
     def candidates(self) -> dict[int, int]:
-        """The bones that can be keyed, each with how much it looks like a control."""
+        """The bones that can be keyed and may move the body, each with how much it looks like a control."""
+
+    def behind(self, switch: Switch) -> set[int]:
+        """The bones whose effect the switch can change."""
+
+    def acts_on(self, switch: Switch, bones: Collection[int]) -> bool:
+        """Whether it drives a constraint that can move any of those bones."""
 
     def pose(self, bases: Mapping[int, np.ndarray]) -> np.ndarray:
         """(B, 4, 4) world from bone, with those bones' channels set to the (4, 4) matrices."""
@@ -74,6 +82,11 @@ class Response:
         line = self.heads[end] - self.heads[start]
         return _matches(self.swept[end] - self.swept[start], self._sweep(line))
 
+    def leaves_behind(self, start: int, end: int) -> bool:
+        """Whether the line between two bones stays as it is, as under a tweak that turns one bone's skin."""
+        expected = np.linalg.norm(self._sweep(self.heads[end] - self.heads[start]))
+        return bool(np.linalg.norm(self.swept[end] - self.swept[start]) < PROBING.least_share * expected)
+
     def carries(self, other: int) -> bool:
         """Whether the head of `other` is fixed to this bone."""
         expected = self._sweep(self.heads[other] - self.heads[self.bone]) + self.swept[self.bone]
@@ -96,7 +109,7 @@ class Response:
                 return False
         return True
 
-    @property
+    @cached_property
     def influence(self) -> int:
         """How many bones move."""
         return int(
@@ -117,34 +130,40 @@ class Trials:
         self.rig, self.posable, self.size = rig, posable, size
         self.before = posable.pose({})
 
-    def effective(self, bones: Sequence[int], watched: Sequence[int]) -> Iterator[int]:
-        """Those of `bones` that move any of `watched`. Tried in halves, since most of a rig is its face."""
+    def responses(self, bones: Sequence[int], watched: list[int]) -> Iterator[tuple[int, Response | None]]:
+        """Those of `bones` that move any of `watched`, tried in halves, since most have no effect.
+
+        Each step yields how many bones it has settled, and the response if one of them is effective.
+        """
         if not bones:
             return
-        after = self.posable.pose({bone: self._basis(bone, 1, 1) for bone in bones})[list(watched)]
-        rotvecs, moves = _changes(self.before[list(watched)], after)
+        after = self.posable.pose(dict(zip(bones, self._bases(bones, 1, 1), strict=True)))[watched]
+        rotvecs, moves = _changes(self.before[watched], after)
         if max(np.abs(rotvecs).max(), np.abs(moves).max() / self.size) < PROBING.least_effect:
-            return
-        if len(bones) == 1:
-            yield bones[0]
-            return
-        for half in (bones[: len(bones) // 2], bones[len(bones) // 2 :]):
-            yield from self.effective(half, watched)
+            yield len(bones), None
+        elif len(bones) == 1:
+            yield 1, self.response(bones[0])
+        else:
+            for half in (bones[: len(bones) // 2], bones[len(bones) // 2 :]):
+                yield from self.responses(half, watched)
 
     def response(self, bone: int) -> Response:
         for sign in (1, -1):  # a joint limit may stop one of the two
-            rotvecs, swept = _changes(self.before, self.posable.pose({bone: self._basis(bone, sign, 0)}))
+            rotvecs, swept = _changes(self.before, self.posable.pose({bone: self._bases([bone], sign, 0)[0]}))
             if np.linalg.norm(rotvecs[bone]) > PROBING.angle / 4:
                 break
-        shifted = _changes(self.before, self.posable.pose({bone: self._basis(bone, 0, 1)}))
+        shifted = _changes(self.before, self.posable.pose({bone: self._bases([bone], 0, 1)[0]}))
         return Response(bone, self.before[:, :3, 3], rotvecs, swept, *shifted)
 
-    def _basis(self, bone: int, rotation: float, shift: float) -> np.ndarray:
-        bone_from_world, basis = np.linalg.inv(self.rig.rest[bone, :3, :3]), np.eye(4)
-        rotvec = rotation * PROBING.angle * normalize(bone_from_world @ _AXIS)
-        basis[:3, :3] = quaternions.to_matrix(quaternions.from_rotvec(rotvec))
-        basis[:3, 3] = bone_from_world @ (shift * PROBING.shift * self.size * _DIRECTION)
-        return basis
+    def _bases(self, bones: Sequence[int], rotation: float, shift: float) -> np.ndarray:
+        bone_from_world, bases = (
+            np.linalg.inv(self.rig.rest[list(bones), :3, :3]),
+            np.tile(np.eye(4), (len(bones), 1, 1)),
+        )
+        rotvecs = rotation * PROBING.angle * normalize(bone_from_world @ _AXIS)
+        bases[:, :3, :3] = quaternions.to_matrix(quaternions.from_rotvec(rotvecs))
+        bases[:, :3, 3] = bone_from_world @ (shift * PROBING.shift * self.size * _DIRECTION)
+        return bases
 
 
 def parent_space(bone: int, responses: Sequence[Response]) -> ParentSpace:

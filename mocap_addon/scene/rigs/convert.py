@@ -1,6 +1,7 @@
 """Reads any armature as a Rig, and binds it with its bone map."""
 
 import json
+from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ....core.retarget.control_rigs.discovery import needs_discovery
 from ....core.retarget.control_rigs.rigify import is_rigify
 from ....core.retarget.mapping.automap import map_bones, map_fingers
 from ....core.retarget.mapping.map_checks import first_map_warnings, guessed_rows, map_warnings
-from ....core.retarget.mapping.parts import FINGER_LABELS, check_map
+from ....core.retarget.mapping.parts import FINGER_LABELS, BoneMap, check_map
 from ....core.retarget.rig import NONE, IkChain, Rig
 from ....core.retarget.stance import best_stance, is_tangled
 from ...properties.controls import control_bones
@@ -24,7 +25,7 @@ from ..animation.sampling import pose_matrices
 from ..units import metres_per_unit
 from .meshes import read_skin, skin_points
 from .travelling import home_matrix
-from .trials import find_controls
+from .trials import ControlSearch
 
 _OVERRIDING = {
     "COPY_TRANSFORMS",
@@ -43,17 +44,37 @@ _OVERRIDING = {
 
 def bind_rig(context: Context, obj: Object) -> Binding:
     """With the map that the armature carries, else with the one that its bones suggest."""
+    rig, bone_map, search = _mapped(context, obj)
+    discovery, stance = search and search.result(context), None
+    if is_tangled(rig, bone_map) and (keyed := nla.frame_range(obj)):
+        frames = np.unique(np.linspace(*keyed, TOOLS.stance_frames).round())
+        stance = best_stance(rig, bone_map, rig.placement @ pose_matrices(context, obj, rig.names, frames))
+    return bind(rig, bone_map, stance, discovery, Adjustments(**obj.mocap_adjustments.read()))
+
+
+def must_be_tried(context: Context, obj: Object) -> bool:
+    """Whether binding the rig would first have to find its controls, which can take a while."""
+    try:
+        search = _mapped(context, obj)[2]
+    except InputError:  # binding it says why
+        return False
+    return search is not None and search.stored() is None
+
+
+def trying(context: Context, obj: Object) -> Generator[float, None, None]:
+    """See `ControlSearch.steps`."""
+    if search := _mapped(context, obj)[2]:
+        yield from search.steps(context)
+
+
+def _mapped(context: Context, obj: Object) -> tuple[Rig, BoneMap, ControlSearch | None]:
     rig, stored = read_rig(context, obj), obj.mocap_bone_map
     bone_map = stored.read() or map_bones(rig)
     check_map(bone_map, rig.name, rig.index)
     if stored.read() and not stored.knows_fingers and FINGER_LABELS.keys().isdisjoint(bone_map):
         bone_map |= map_fingers(rig, bone_map)
     tried = not is_rigify(rig) and needs_discovery(rig, bone_map)
-    discovery, stance = find_controls(context, obj, rig, bone_map) if tried else None, None
-    if is_tangled(rig, bone_map) and (keyed := nla.frame_range(obj)):
-        frames = np.unique(np.linspace(*keyed, TOOLS.stance_frames).round())
-        stance = best_stance(rig, bone_map, rig.placement @ pose_matrices(context, obj, rig.names, frames))
-    return bind(rig, bone_map, stance, discovery, Adjustments(**obj.mocap_adjustments.read()))
+    return rig, bone_map, ControlSearch(obj, rig, bone_map) if tried else None
 
 
 def remember_map(obj: Object, binding: Binding) -> list[str]:
