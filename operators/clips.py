@@ -7,7 +7,7 @@ from bpy.props import BoolProperty, FloatProperty, IntProperty, StringProperty
 from bpy.types import Context, Object
 
 from ..core.errors import InputError
-from ..mocap_addon.properties.clips import chosen_clip, clip_owner
+from ..mocap_addon.properties.clips import choose_last, chosen_clip, clip_owner
 from .base import MocapOperator
 from .exporting import CharacterExport
 
@@ -21,6 +21,11 @@ class ClipOperator(MocapOperator):
             return f"{obj.name} is linked. Make a library override of it"
         return "Leave Edit Mode" if obj.mode == "EDIT" else None
 
+    def execute(self, context: Context) -> set[str]:
+        for area in context.screen.areas if context.screen else ():
+            area.tag_redraw()  # the timeline shows the rows too
+        return super().execute(context)
+
 
 class RowOperator(ClipOperator):
     @classmethod
@@ -28,10 +33,6 @@ class RowOperator(ClipOperator):
         return super().unavailable(context) or (
             None if chosen_clip(clip_owner(context)) else "Add a clip first"
         )
-
-
-def _choose_last(obj: Object) -> None:
-    obj.mocap_clips.index = len(obj.mocap_clips.clips) - 1
 
 
 class MOCAP_OT_add_clip(ClipOperator):
@@ -75,7 +76,7 @@ class MOCAP_OT_add_clip(ClipOperator):
             obj.mocap_clips.clips.remove(len(obj.mocap_clips.clips) - 1)
             raise
         rows.follow(obj)
-        _choose_last(obj)
+        choose_last(obj, play=self.options.is_invoke)
         return f'Added "{clip.name}", frames {clip.start} to {clip.end}'
 
 
@@ -127,7 +128,7 @@ class MOCAP_OT_mirror_clip(RowOperator):
         index = obj.mocap_clips.index
         clip = rows.copy_row(obj, index, f"{obj.mocap_clips.clips[index].name} Mirrored")
         clip.mirror = not clip.mirror
-        _choose_last(obj)
+        choose_last(obj, play=self.options.is_invoke)
         return f'Added "{clip.name}"'
 
 
@@ -147,7 +148,7 @@ class MOCAP_OT_remove_clip(RowOperator):
                 "This clip is linked from another file. Untick it, or remove it there."
             ) from None
         if stored.index >= len(stored.clips) > 0:
-            _choose_last(obj)
+            choose_last(obj, play=False)
 
 
 class MOCAP_OT_play_clip(RowOperator):

@@ -16,11 +16,12 @@ from bpy.types import Context, Object
 from .common import Versioned
 
 _KEPT: dict[str, Any] = {"override": {"LIBRARY_OVERRIDABLE"}, "options": set()}
+_quiet = False
 
 
 def _show_chosen(stored: Any, context: Context) -> None:
     clips = stored.id_data.mocap_clips
-    if 0 <= clips.index < len(clips.clips) and not bpy.app.background:
+    if 0 <= clips.index < len(clips.clips) and not (_quiet or bpy.app.background):
         from ..scene.clips.preview import play
 
         play(context, stored.id_data, clips.clips[clips.index])
@@ -90,6 +91,16 @@ def clip_owner(context: Context) -> Object | None:
 def chosen_clip(obj: Object | None) -> MocapClip | None:
     stored = obj.mocap_clips if obj else None
     return stored.clips[stored.index] if stored and 0 <= stored.index < len(stored.clips) else None
+
+
+def choose_last(obj: Object, play: bool) -> None:
+    """Choosing a row plays it, which a script that only adds one does not want."""
+    global _quiet
+    _quiet = not play
+    try:
+        obj.mocap_clips.index = len(obj.mocap_clips.clips) - 1
+    finally:
+        _quiet = False
 
 
 def _follow_keys(_scene: object, graph: Any) -> None:
