@@ -296,6 +296,33 @@ def export_character(step):
     return NOTHING
 
 
+@tool
+def add_clip(step):
+    first, last = step.span(longest=30)
+    ops.add_clip(start=first, end=last, loop=step.random.random() < 0.5, mirror=step.random.random() < 0.5)
+    clip = step.rig.mocap_clips.clips[-1]
+    clip["seconds"] = (last - first) / played_fps(step.scene, step.rig)
+    return NOTHING
+
+
+@tool
+def find_clips(step):
+    ops.find_clips()
+    return NOTHING
+
+
+@tool
+def export_clips(step):
+    """Whatever happened to its take since, a clip is as long as when it was cut."""
+    if not any("seconds" in clip for clip in step.rig.mocap_clips.clips):
+        add_clip(step)
+    ops.export_clips(filepath=str(step.folder / "clip.bvh"), fps=60)
+    for clip in (clip for clip in step.rig.mocap_clips.clips if "seconds" in clip):
+        words = (step.folder / f"clip {clip.name}.bvh").read_text("utf-8").partition("MOTION")[2].split()
+        assert (int(words[1]) - 1) / 60 == pytest.approx(clip["seconds"], abs=1 / 20)
+    return NOTHING
+
+
 @edit
 def move(step):
     step.rig.location.xy = step.random.uniform(-2, 2), step.random.uniform(-2, 2)
