@@ -1,6 +1,7 @@
 """Imports point one way, and the extension imports only what Blender and the zip provide."""
 
 import ast
+import re
 import sys
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
@@ -111,11 +112,14 @@ def test_the_development_commands_need_only_the_standard_library():
     assert modules - set(sys.stdlib_module_names) == {"extension", "scripts"}
 
 
-def test_the_modules_of_the_blender_layer_form_no_cycle(edges):
-    """Also not through an import inside a function."""
-    graph = {"extension." + name.removesuffix(".py").replace("/", "."): set() for name, _, _ in edges}
-    for name, package, module in edges:
-        if not package.startswith("core"):
-            importer = "extension." + name.removesuffix(".py").replace("/", ".")
-            graph[importer] |= {module, module.rpartition(".")[0]} & graph.keys()
-    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)  # raises on a cycle, and names it
+def test_modules_form_no_cycle(edges):
+    """Imports inside functions and for type checking count too."""
+    files = {
+        "extension." + re.sub(r"(/__init__)?\.py$", "", name).replace("/", "."): name for name, *_ in edges
+    }
+    graph = {}
+    for name, _, module in edges:
+        if other := files.get(module) or files.get(module.rpartition(".")[0]):
+            graph.setdefault(name, set()).add(other)
+    order = list(TopologicalSorter(graph).static_order())  # raises on a cycle, and names it
+    assert order.index("core/markers/labelling/props.py") < order.index("core/markers/labelling/take.py")
