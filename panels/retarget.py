@@ -91,6 +91,7 @@ class MOCAP_PT_retarget_keys(MocapPanel):
     def draw(self, context: Context) -> None:
         layout, settings = self.layout, context.scene.mocap_retarget
         settings_column(layout).prop(settings, "frames")
+        layout.prop(settings, "euler")
         layout.prop(settings, "fewer_keys")
         row = layout.row()
         row.active = settings.fewer_keys

@@ -9,6 +9,9 @@ import numpy as np
 
 from . import quaternions
 
+_ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
+_SAFE_SINE = 0.7  # of a middle angle of 45°
+
 
 def to_quaternions(values: np.ndarray, mode: str) -> np.ndarray:
     """(F, 4) from (F, 3 or 4) values."""
@@ -37,6 +40,14 @@ def from_quaternions(rotations: np.ndarray, mode: str) -> np.ndarray:
         values[:, 0] = np.unwrap(values[:, 0])
         return values
     return _eulers(rotations, mode)
+
+
+def steadiest_order(rotations: np.ndarray) -> str:
+    """The Euler order in which `rotations` (F, 4) stay furthest from gimbal lock, where curves flip."""
+    matrices = np.abs(quaternions.to_matrix(rotations))
+    # That entry is the sine of the middle angle. Blender's default wins unless another is clearly better.
+    sines = {order: matrices[:, "XYZ".index(order[2]), "XYZ".index(order[0])].max() for order in _ORDERS}
+    return min(_ORDERS, key=lambda order: max(sines[order], _SAFE_SINE))
 
 
 def _eulers(rotations: np.ndarray, order: str) -> np.ndarray:

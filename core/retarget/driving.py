@@ -55,12 +55,12 @@ def drive(
 
     pivots = rest_pivots(binding)
     joints, moves = _joint_moves(binding, motion, pivots)
-    if binding.controls.sliding is None:  # a rig with a mechanism of its own shares out its bends itself
-        moves |= _twist_moves(binding, motion, joints)
     if floor is not None:
         free = [bone for bone in range(len(rig)) if _is_free(binding, bone)]
         moves |= tail_moves(binding, joints[0], floor, motion.fps, free)
     moves |= bone_moves(binding, joints, pivots)
+    if binding.controls.sliding is None:  # a rig with a mechanism of its own shares out its twists itself
+        moves |= _twist_moves(binding, motion, joints)
     sliding = sliding_bones(binding)
     if root_move and root not in (NONE, *moves):
         moves[root] = root_move
@@ -101,30 +101,56 @@ def _spare_bones(binding: Binding, joint: int) -> list[int]:
 
 
 def _twist_moves(binding: Binding, motion: Motion, joints: list[Move]) -> dict[int, Move]:
-    """Bones along a forearm or shin take their share of the twist of the hand or foot."""
-    rig, controls, skeleton = binding.rig, binding.controls, binding.skeleton
-    moves = {}
-    for _, middle, end in (limb for limb in (*LEGS, *ARMS) if limb[2] in controls.bones):
-        span = controls.pivots[end] - controls.pivots[middle]
-        local = motion.rotations[:, skeleton.index(end)]
-        sine = local[:, 1:] @ normalize(skeleton.offsets[skeleton.index(end)])
-        twist = 2 * np.arctan2(sine * np.copysign(1.0, local[:, 0]), np.abs(local[:, 0]))
-        carrier = joints[skeleton.index(middle)]
-        for bone in rig.descendants[controls.bones[middle]]:
-            offset = rig.heads[bone] - controls.pivots[middle]
-            share = offset @ span / (span @ span)
-            on_axis = np.linalg.norm(offset - share * span) < ALIGNMENT.twist_offset * np.linalg.norm(span)
-            if (
-                on_axis
-                and 0.1 < share < 1.01
-                and _is_free(binding, bone)
-                and controls.bones[end] not in rig.lineages[bone]
-            ):
-                quat = multiply(
-                    carrier.quat, quaternions.from_rotvec(np.outer(share * twist, normalize(span)))
-                )
-                moves[bone] = Move.taking(rig.heads[bone], carrier.apply(rig.heads[bone]), quat)
+    """Along each bone of a limb, the twist grows evenly from the joint above to the joint below."""
+    controls, skeleton, moves = binding.controls, binding.skeleton, {}
+    for top, middle, end in (*LEGS, *ARMS):
+        upper, lower = joints[skeleton.index(top)], joints[skeleton.index(middle)]
+        if end in controls.bones:  # a forearm or a shin has none of the twist of its hand or foot
+            local, along = motion.rotations[:, skeleton.index(end)], skeleton.offsets[skeleton.index(end)]
+            twist = _twist(local, along)
+            for bone, share in _twist_bones(binding, middle, end).items():
+                moves[bone] = _twisted(binding, bone, lower, (middle, end), share * twist)
+        # An upper arm or a thigh has all of its own, of which the skin near the trunk takes little.
+        above = joints[skeleton.parents[skeleton.index(top)]]
+        twist = _twist(
+            multiply(conjugate(above.quat), upper.quat), controls.pivots[middle] - controls.pivots[top]
+        )
+        shares = _twist_bones(binding, top, middle)
+        if any(bone in binding.rig.lineages[controls.bones[middle]] for bone in shares):
+            shares[controls.bones[top]] = 0.0  # in a chain it is only the first piece
+        for bone, share in shares.items():
+            moves[bone] = _twisted(binding, bone, upper, (top, middle), (share - 1) * twist)
     return moves
+
+
+def _twist(quats: np.ndarray, along: np.ndarray) -> np.ndarray:
+    """(F,) radians about the direction `along`."""
+    return 2 * np.arctan2(
+        quats[:, 1:] @ normalize(along) * np.copysign(1.0, quats[:, 0]), np.abs(quats[:, 0])
+    )
+
+
+def _twist_bones(binding: Binding, start: str, end: str) -> dict[int, float]:
+    """The free bones on the line between two joints, and how far along it each is."""
+    rig, controls, shares = binding.rig, binding.controls, {}
+    span = controls.pivots[end] - controls.pivots[start]
+    taken = {*controls.bones.values(), *controls.rotators, *(each.bone for each in controls.followers)}
+    for bone in set(rig.descendants[controls.bones[start]]) - taken:
+        offset = rig.heads[bone] - controls.pivots[start]
+        share = float(offset @ span / (span @ span))
+        on_axis = np.linalg.norm(offset - share * span) < ALIGNMENT.twist_offset * np.linalg.norm(span)
+        # At the joint itself only its name tells a twist bone from a muscle's.
+        named = not {"twist", "roll"}.isdisjoint(parse(rig.names[bone]).words)
+        beyond = controls.bones[end] in rig.lineages[bone]
+        if on_axis and (-0.01 if named else 0.1) < share < 1.01 and _is_free(binding, bone) and not beyond:
+            shares[bone] = share
+    return shares
+
+
+def _twisted(binding: Binding, bone: int, carrier: Move, joints: tuple[str, str], angles: np.ndarray) -> Move:
+    head, (start, end) = binding.rig.heads[bone], (binding.controls.pivots[joint] for joint in joints)
+    quat = multiply(carrier.quat, quaternions.from_rotvec(np.outer(angles, normalize(end - start))))
+    return Move.taking(head, carrier.apply(head), quat)
 
 
 def _is_free(binding: Binding, bone: int) -> bool:

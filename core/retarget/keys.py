@@ -4,24 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import count, product
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from ..geometry import quaternions, rotation_modes
+from ..geometry.bezier import Bezier
 from ..log import logged_stage
 from .binding import Binding
 from .posing import Channels, Move, involved, play_channels
 from .settings import KEY_REDUCTION
 
 _CONSTANT = 1e-7
+_APART = 4  # keys between those that are tried at once, as each bends the spans around it
+_FINEST = 1e-2  # of the tolerance: a smaller error is not worth a key
 
 
 @dataclass(eq=False)
 class Curve:
-    """One property of a bone, with straight lines between its keys."""
+    """One property of a bone. It has a key on every frame, or one if it never changes, or a `bezier`."""
 
     values: np.ndarray  # (F, components)
     keyed: np.ndarray  # (F,) bool
+    bezier: Bezier | None = None
 
     @classmethod
     def dense(cls, values: np.ndarray) -> Curve:
@@ -31,8 +37,7 @@ class Curve:
 
     def played(self, frames: np.ndarray | None = None) -> np.ndarray:
         frames = np.arange(len(self.values)) if frames is None else frames
-        keys = np.flatnonzero(self.keyed)
-        return np.column_stack([np.interp(frames, keys, column) for column in self.values[keys].T])
+        return self.bezier.at(frames) if self.bezier else self.values[frames]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,67 +70,111 @@ def make_keys(
 
 
 class _Thinning:
-    """Douglas-Peucker on one curve, with its error as the distance by which it shifts what it carries."""
+    """The keys of one curve, with its error as the distance by which it shifts what it carries."""
 
-    def __init__(self, curve: Curve, mode: str | None, lever: float) -> None:
+    def __init__(self, curve: Curve, mode: str | None, lever: float, tolerance: float) -> None:
         self.curve, self.mode, self.lever = curve, mode, lever
-        self.exact = self._decoded(curve.values)
-        curve.keyed[1:-1] = False
-        self.errors = self._errors(np.arange(len(curve.values)))
+        self.exact, self.allowed = (
+            self._decoded(curve.values),
+            np.full(len(curve.values), KEY_REDUCTION.first_share * tolerance),
+        )
+        # A hit is a jolt that stands out from those around it.
+        jolts = np.pad(
+            self._distances(self._decoded((curve.values[2:] + curve.values[:-2]) / 2), slice(1, -1)), 1
+        )
+        self.hits = (jolts > tolerance) & (jolts == maximum_filter1d(jolts, 3))
+        self.hits &= jolts > KEY_REDUCTION.hit * median_filter(jolts, KEY_REDUCTION.hit_frames)
+        curve.keyed[1:-1] = self.hits[1:-1]
+        # A channel that hardly matters, such as a knee's sideways bend, is held and so needs one key.
+        slight = lever * np.ptp(curve.values, axis=0) < KEY_REDUCTION.slight * tolerance
+        self.values = np.where(slight, curve.values[0], curve.values)
+        self._fit()
 
-    def refine(self, allowed: np.ndarray) -> np.ndarray:
-        """Keys the worst frame between two keys until all are `allowed`. Returns the frames that changed."""
-        keyed, changed = self.curve.keyed, np.zeros(len(allowed), dtype=bool)
-        while (excess := np.where(keyed, 0.0, self.errors - allowed)).max() > 0:
+    def refine(self) -> None:
+        """Splits each span that strays further than is `allowed`, until none does."""
+        keyed = self.curve.keyed
+        while (excess := self.errors / self.allowed).max() > 1:
             starts = np.flatnonzero(keyed)
-            lengths, peaks = np.diff(starts, append=len(keyed)), np.maximum.reduceat(excess, starts)
-            keyed[(starts + lengths // 2)[(peaks > 0) & (lengths > KEY_REDUCTION.long_gap)]] = True
-            worst = np.repeat(peaks, lengths)
-            frames = np.flatnonzero(worst > 0)
-            keyed[frames] |= excess[frames] == worst[frames]
-            self.errors[frames], changed[frames] = self._errors(frames), True
-        return changed
+            lengths = np.diff(starts)
+            worst = np.maximum(np.maximum.reduceat(excess, starts[:-1]), excess[starts[1:]])
+            # A span also bends its neighbours, which may be good once it is split.
+            worst *= lengths > 1
+            split = (worst > 1) & (worst == maximum_filter1d(worst, 3))
+            keyed[(starts[:-1] + lengths // 2)[split]] = True
+            if not split.any():  # every frame there has a key, so only exact values can help
+                self.hits, self.values = self.hits | (excess > 1), self.curve.values
+            self._fit()
+
+    def prune(self) -> None:
+        """Takes out the keys that others made needless, and puts one in the place of two where it can."""
+        keyed = self.curve.keyed
+        for offset, merging in product(range(_APART), (False, True)):
+            starts = np.flatnonzero(keyed)
+            tried = np.arange(1 + offset, len(starts) - 2, _APART)
+            tried = tried[~self.hits[starts[tried]] & ~self.hits[starts[tried + merging]]]
+            first, second = starts[tried], starts[tried + merging]
+            keyed[first] = keyed[second] = False
+            keyed[(first + second) // 2] = merging
+            self._fit()
+            worst = maximum_filter1d(np.maximum.reduceat(self.errors / self.allowed, starts), 4 + merging)
+            first, second = first[worst[tried] > 1], second[worst[tried] > 1]
+            keyed[(first + second) // 2] = False
+            keyed[first] = keyed[second] = True
+        self._fit()
+        self.refine()
+
+    def _fit(self) -> None:
+        self.curve.bezier = Bezier.fitted(self.values, self.curve.keyed, self.hits)
+        self.errors = self._distances(self._decoded(self.curve.played()), slice(None))
 
     def _decoded(self, values: np.ndarray) -> np.ndarray:
         return rotation_modes.to_quaternions(values, self.mode) if self.mode else values
 
-    def _errors(self, frames: np.ndarray) -> np.ndarray:
-        played, exact = self._decoded(self.curve.played(frames)), self.exact[frames]
+    def _distances(self, played: np.ndarray, frames: slice) -> np.ndarray:
         if self.mode:
-            return 2 * self.lever * np.sqrt(np.maximum(1 - np.einsum("fi,fi->f", played, exact) ** 2, 0))
-        return self.lever * np.linalg.norm(played - exact, axis=-1)
+            cosines = np.einsum("fi,fi->f", played, self.exact[frames])
+            return 2 * self.lever * np.sqrt(np.maximum(1 - cosines**2, 0))
+        return self.lever * np.linalg.norm(played - self.exact[frames], axis=-1)
 
 
 def _thin(binding: Binding, keys: dict[int, BoneKeys], tolerance: float) -> None:
-    """Gives each curve a generous share of the tolerance, and cuts it on the frames that turn out too far.
+    """Gives each curve the whole tolerance, and less where it has the largest part in a bone that strays.
 
     Errors add up along a limb, but seldom all at once.
     """
     rig, girth = binding.rig, KEY_REDUCTION.skin_distance * binding.skeleton.leg_length
     exact = play_channels(rig, {bone: own.played() for bone, own in keys.items()})
     above = {bone: set(involved(rig, [bone])) for bone in keys}
-    carried = {bone: [other for other in keys if bone in above[other]] for bone in keys}
-    curves = []
+    curves: list[tuple[int, _Thinning]] = []
     for bone, own in keys.items():
-        lever = np.linalg.norm(rig.heads[carried[bone]] - rig.heads[bone], axis=-1).max()
-        curves.append((bone, _Thinning(own.rotation, own.mode, lever + girth)))
-        if own.location:
-            curves.append((bone, _Thinning(own.location, None, np.cbrt(np.linalg.det(rig.placement)))))
+        carried = [other for other in keys if bone in above[other]]
+        lever = np.linalg.norm(rig.heads[carried] - rig.heads[bone], axis=-1).max() + girth
+        unit = np.cbrt(np.linalg.det(rig.placement))
+        for curve, mode, scale in ((own.rotation, own.mode, lever), (own.location, None, unit)):
+            if curve and curve.keyed[2:].any():
+                curves.append((bone, _Thinning(curve, mode, scale, tolerance)))
+    carries = {bone: np.array([own in above[bone] for own, _ in curves]) for bone in keys}
 
-    allowed = {bone: np.full(len(own.rotation.values), 0.5 * tolerance) for bone, own in keys.items()}
-    unchecked = np.ones(len(curves[0][1].errors), dtype=bool)
-    while unchecked.any():
-        for bone, curve in curves:
-            unchecked |= curve.refine(allowed[bone])
-        frames = np.flatnonzero(unchecked)
-        played = play_channels(rig, {bone: own.played(frames) for bone, own in keys.items()})
-        wanted = {bone: move[frames] for bone, move in exact.items()}
-        missed = {bone: strays > tolerance for bone, strays in _strays(binding, played, wanted).items()}
-        unchecked[:] = False
-        for bone in keys:
-            tighter = frames[np.any([missed[other] for other in carried[bone]], axis=0)]
-            allowed[bone][tighter] *= 0.5
-            unchecked[tighter] |= allowed[bone][tighter] > _CONSTANT
+    def tighten() -> bool:
+        played = play_channels(rig, {bone: own.played() for bone, own in keys.items()})
+        errors = np.array([curve.errors for _, curve in curves])
+        blamed = np.zeros(errors.shape, bool)
+        for bone, strays in _strays(binding, played, exact).items():
+            frames = np.flatnonzero(strays > tolerance)
+            own = errors[:, frames] * carries[bone][:, None]
+            blamed[:, frames] |= (own >= KEY_REDUCTION.tightening * own.max(0)) & (own > _FINEST * tolerance)
+        for (_, curve), frames in zip(curves, blamed, strict=True):
+            curve.allowed[frames] = KEY_REDUCTION.tightening * curve.errors[frames]
+        return bool(blamed.any())
+
+    # Pruning is slow, so it waits until the shares are roughly known, and until they are nearly final.
+    for number in count() if curves else ():
+        for _, curve in curves:
+            curve.refine()
+            if number in (1, KEY_REDUCTION.rounds):
+                curve.prune()
+        if not tighten() and number >= KEY_REDUCTION.rounds:
+            break
 
 
 def _strays(binding: Binding, played: dict[int, Move], wanted: dict[int, Move]) -> dict[int, np.ndarray]:

@@ -76,9 +76,13 @@ class RootMotionSettings:
 class KeyReductionSettings:
     """Fewer Keys."""
 
-    # Frames: longer gaps are also halved, or a repeating motion is peeled one cycle a pass.
-    long_gap: int = 100
-    skin_distance: float = 0.15  # leg lengths: a rotation counts as the distance it moves skin this far away
+    hit: float = 4.0  # times the usual jolt, from which a frame is keyed as a corner
+    hit_frames: int = 11  # over which that jolt is usual
+    slight: float = 0.1  # of the tolerance: a channel that moves less is held
+    first_share: float = 1.25  # of the tolerance, for each curve: a twist moves less than its lever says
+    rounds: int = 5  # of tightening before keys are taken out again
+    tightening: float = 0.87  # of its error, to which a curve is held where a bone strays
+    skin_distance: float = 0.1  # leg lengths: a rotation counts as the distance it moves skin this far away
 
 
 @dataclass(frozen=True)

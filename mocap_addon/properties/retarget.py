@@ -212,7 +212,14 @@ class MocapRetargetSettings(bpy.types.PropertyGroup):
         options=set(),
     )
     fewer_keys: BoolProperty(
-        name="Fewer Keys", description="Leave out the keys that the tolerance can do without", options=set()
+        name="Fewer Keys",
+        description="Fit Bézier curves with as few keys as the tolerance allows",
+        options=set(),
+    )
+    euler: BoolProperty(
+        name="Euler Rotations",
+        description="Switch the bones to Euler rotations, each in an order in which its curves do not flip",
+        options=set(),
     )
     tolerance: FloatProperty(
         name="Tolerance",

@@ -176,3 +176,38 @@ def test_a_source_with_bowed_legs_still_gives_its_limb_directions():
     source = replace(SOURCE, skeleton=replace(SOURCE.skeleton, rest=rest))
     played = joints(perform(humanoid(), source, plant_feet=False))
     assert limb_errors(source_joints(source), played).max() < 1e-4
+
+
+@pytest.mark.parametrize(("twist", "angles"), [("chain", (0.0, 0.5, 1.0)), ("leaf", (1.0, 0.5, 1.0))])
+@pytest.mark.parametrize(("top", "middle"), [("left_shoulder", "left_elbow"), ("right_hip", "right_knee")])
+def test_twist_bones_of_upper_arm_and_thigh_take_their_share(twist, angles, top, middle):
+    source, sketch = built_in_body().t_pose(1, 30.0), humanoid(twist=twist)
+    along = quaternions.normalize(source.skeleton.offsets[source.skeleton.index(middle)])
+    source.rotations[:, source.skeleton.index(top)] = quaternions.from_rotvec(along)
+    poses = perform(sketch, source)
+    for bone, angle in zip((top, f"{top}_twist", middle), angles, strict=True):
+        turn = quaternions.to_rotvec(turn_from_rest(sketch, poses, bone))[0]
+        assert turn == pytest.approx(angle * quaternions.rotate(quaternions.Z_UP_FROM_Y_UP, along), abs=1e-4)
+    np.testing.assert_allclose(joints(poses), source_joints(source), atol=1e-4)
+
+
+def test_fewer_keys_keep_a_hit_as_a_corner_and_the_ends_exact():
+    source, binding = built_in_body().t_pose(60, 30.0), bound(humanoid())
+    source.root[:, 2] += 0.9 * np.abs(np.sin((np.arange(60) - 23) / 25))  # a bounce on frame 23
+    channels = drive(binding, transfer(source, binding, plant_feet=False)).channels
+    keys = make_keys(binding, channels, dict.fromkeys(channels, "QUATERNION"), tolerance=0.01)
+    curve = keys[binding.controls.bones["pelvis"]].location
+    assert 23 in curve.bezier.frames and len(curve.bezier.frames) <= 4
+    np.testing.assert_allclose(curve.played()[[0, 23, 59]], curve.values[[0, 23, 59]], atol=1e-6)
+
+
+def test_the_steadiest_euler_order_has_no_flip_where_the_default_has():
+    rotations = rotation_modes.to_quaternions(
+        np.outer(np.linspace(0, 2.5, 60), [0, 1, 0]) + [0, 0, 0.02], "ZYX"
+    )
+    rotations = quaternions.multiply(quaternions.from_rotvec(np.array([0.03, 0, 0])), rotations)
+    steps = [
+        np.abs(np.diff(rotation_modes.from_quaternions(rotations, order), axis=0)).max()
+        for order in ("XYZ", rotation_modes.steadiest_order(rotations))
+    ]
+    assert steps[0] > 0.5 and steps[1] < 0.05

@@ -3,20 +3,21 @@
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from bpy.types import Context, FCurve, Object
+from bpy.types import Context, FCurve, Object, PoseBone
 
 from ....core.geometry import quaternions
 from ....core.geometry.paths import spaced
 from ....core.retarget.binding import Binding
 from ....core.retarget.checking import drift, parts_not_following
 from ....core.retarget.driving import DrivenRig
-from ....core.retarget.keys import BoneKeys, make_keys
+from ....core.retarget.keys import BoneKeys, Curve, make_keys
 from ....core.retarget.mapping.parts import listed
 from ....core.retarget.posing import Channels, corrected_channels, involved
 from ....core.retarget.rig import NONE
 from ....core.retarget.settings import PROBING
 from ...settings import TOOLS
 from ..animation import actions
+from ..animation.beziers import write_bezier
 from ..animation.sampling import pose_matrices
 from ..animation.transforms import rotation_attribute, write_locations, write_rotations
 
@@ -95,20 +96,23 @@ class RigKeyer:
         obj, frames = self.obj, self.frames
         pose_bone = obj.pose.bones[self.binding.rig.names[bone]]
         if own and own.location:
-            write_locations(
-                pose_bone, frames[own.location.keyed], own.location.values[own.location.keyed], sparse=True
-            )
+            self._write_curve(pose_bone, "location", own.location)
         else:
             write_locations(pose_bone, frames[:1], np.zeros((1, 3)))
         if own:
-            path, keyed = pose_bone.path_from_id(rotation_attribute(pose_bone)), own.rotation.keyed
-            actions.write_curves(
-                obj, path, frames[keyed], own.rotation.values[keyed], group=pose_bone.name, sparse=True
-            )
+            self._write_curve(pose_bone, rotation_attribute(pose_bone), own.rotation)
         else:
             write_rotations(pose_bone, frames[:1], quaternions.identity(1))
         path = pose_bone.path_from_id("scale")
         actions.write_curves(obj, path, frames[:1], np.ones((1, 3)), group=pose_bone.name)
+
+    def _write_curve(self, bone: PoseBone, attribute: str, curve: Curve) -> None:
+        path, frames = bone.path_from_id(attribute), self.frames
+        if curve.bezier:
+            write_bezier(self.obj, path, frames[0], curve.bezier, bone.name)
+        else:
+            values = curve.values[curve.keyed]
+            actions.write_curves(self.obj, path, frames[curve.keyed], values, group=bone.name, sparse=True)
 
     def _write_switch(self, path: str, value: float) -> None:
         try:

@@ -29,6 +29,7 @@ from ..takes.record import TakeRecord
 from ..units import metres_per_unit, same_rate, scene_fps
 from . import travelling
 from .convert import bind_rig, remember_map
+from .eulers import euler_orders, switch_to_eulers
 from .keying import RigKeyer, copy_curves
 from .rig_motion import read_bound_motion
 
@@ -118,6 +119,8 @@ class Retargeter:
         motion = replace(motion, root=motion.root + np.array([0, 0, take.floor]))
         driven = drive(binding, motion, root_motion, lift_tails=settings.plant_feet)
 
+        orders = euler_orders(obj, binding.rig, driven.channels) if settings.euler else {}
+        notes = switch_to_eulers(obj, orders, actions.action_of(obj) is not None)
         own_fingers = settings.fingers == "OWN" and not has_fingers(take.motion.skeleton)
         paths = {_owner(curve) for entry in layers.split_stack(obj)[0] for curve in entry.curves}
         posed = {binding.rig.index[bone.name] for bone in obj.pose.bones if bone.path_from_id() in paths}
@@ -148,7 +151,7 @@ class Retargeter:
                 versions.succeed(earlier[-1], record)
             self.action_name = obj.animation_data.action.name
             context.scene.frame_set(context.scene.frame_current, subframe=context.scene.frame_subframe)
-            warnings = keyer.warnings(driven, FINGER_LABELS if own_fingers else ())
+            warnings = notes + keyer.warnings(driven, FINGER_LABELS if own_fingers else ())
         return remember_map(obj, binding) + warnings + (self._finger_warnings() if own_fingers else [])
 
     def _finger_warnings(self) -> list[str]:
