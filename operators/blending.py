@@ -198,16 +198,13 @@ class MOCAP_OT_close_loop(CleanupOperator):
     )
 
     def run(self, context: Context) -> str:
-        from ..core.cleanup.seams import close_loop
         from ..mocap_addon.scene.animation.layers import only_take
         from ..mocap_addon.scene.armatures.cleanup import chosen_frames, chosen_takes, read_excerpt
+        from ..mocap_addon.scene.armatures.loops import write_loop
 
-        obj, blend = context.view_layer.objects.active, context.scene.mocap_cleanup.blend
+        obj, settings = context.view_layer.objects.active, context.scene.mocap_cleanup
         take = only_take(obj, chosen_takes(context, obj))
         first, last = chosen_frames(context, obj, take)
         start, end = sorted(map(round, take.action_range))  # a strip may be trimmed
         excerpt = read_excerpt(context, obj, take, span=(max(first, start), min(last, end)), with_pins=True)
-        tail = slice(max(len(excerpt.motion) - blend - 1, 0), None)
-        return replace(excerpt, chosen=tail, fade=0).write(
-            context, obj, close_loop(excerpt.motion, blend), "Loop"
-        )
+        return write_loop(context, obj, excerpt, settings.blend, settings.loop_turn)

@@ -113,7 +113,9 @@ class MOCAP_PT_cleanup_seams(CleanupSubpanel):
         column = layout.column(align=True)
         column.prop(settings, "next_action", text="", placeholder="Next action")
         column.operator("mocap.join_actions", icon="NLA")
-        layout.operator("mocap.close_loop", icon="FILE_REFRESH")
+        column = layout.column(align=True)
+        column.prop(settings, "loop_turn")
+        column.operator("mocap.close_loop", icon="FILE_REFRESH")
 
 
 class MOCAP_PT_cleanup_options(CleanupSubpanel):

@@ -6,11 +6,13 @@ path. So heel strikes, push-offs and pivots survive, and a lasting correction mo
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..body.contacts import KNEES, PALMS, SOLES, Contacts, Kind
+from ..body.cycles import is_cycle, lap_of, played_on
 from ..body.motion import Motion, require_finite
 from ..body.soles import sole_points
 from ..body.supports import Supports
@@ -20,9 +22,11 @@ from ..geometry.paths import slope_limited
 from ..ground.floor import find_floor, ground_under
 from ..ground.leg_ik import both, smooth_legs
 from ..ground.limb_contacts import contacts_of, find_limb_contacts
+from ..ground.settings import SUPPORT
 from ..ground.support import belt_under
 from ..log import logged_stage
-from .holding import fit_in_turn, hinge_term, least_change
+from .holding import fit_in_turn, hinge_term, keep_frames, least_change, smooth_change
+from .ranges import mix
 from .settings import FOOT_LOCK
 from .smoother import MIN_FRAMES
 
@@ -59,26 +63,57 @@ def lock_feet(
     planted &= True if motion.present is None else motion.present[:, None]
     if not planted.any():
         return motion
-    motion = smooth_legs(motion, move_body)
-    found = find_floor(motion, planted[:, SOLES])
-    locked = _held(motion, planted, found, move_body, joints)
+    found = find_floor(smooth_legs(motion, move_body), planted[:, SOLES])
+
+    def lock(whole: Motion, down: np.ndarray) -> Motion:
+        return hold(smooth_legs(whole, move_body), down, found, move_body, joints)
+
+    locked = held_in_laps(motion, planted, lock) if is_cycle(motion) else lock(motion, planted)
     if floor is None or not move_body:
         return locked
     return replace(locked, root=locked.root + (floor - found) * _UP)
 
 
-def _held(
-    motion: Motion, planted: np.ndarray, floor: float, move_body: bool, joints: np.ndarray | None
+def held_in_laps(cycle: Motion, planted: np.ndarray, fit: Callable[[Motion, np.ndarray], Motion]) -> Motion:
+    """`fit` on a cycle between its neighbouring laps, so that both of its ends get the same change."""
+    margin = round(SUPPORT.window * cycle.fps)
+    rows = np.arange(-margin, len(cycle) + margin) % (len(cycle) - 1)
+    changed = fit(played_on(cycle, margin), planted[rows])[margin:-margin]
+    # The ends still differ by what the fit left undone.
+    again, share = changed[:1].moved(lap_of(cycle)), np.linspace(0, 1, len(cycle))[:, None]
+    missing = quaternions.difference(changed.rotations[-1], again.rotations[0])
+    rotations = quaternions.multiply(changed.rotations, quaternions.from_rotvec(share[..., None] * missing))
+    return replace(cycle, rotations=rotations, root=changed.root + share * (again.root - changed.root[-1]))
+
+
+def hold(
+    motion: Motion,
+    planted: np.ndarray,
+    floor: float | None = None,
+    move_body: bool = True,
+    joints: np.ndarray | None = None,
+    kept: np.ndarray | None = None,
+    like: Motion | None = None,
 ) -> Motion:
+    """Keeps the `planted` (F, S) supports from sliding, and with a `floor` puts the feet on their ground.
+
+    Without a floor, the frames that are `kept` (F,) do not change, and the others lead smoothly into them.
+    With a motion to be `like`, the supports slide as they do there.
+    """
     skeleton, size = motion.skeleton, motion.skeleton.leg_length
     supports = Supports.of(skeleton)
     supports.centres.offsets[PALMS] = 0.0  # a hand may stand on its knuckles, and it is the wrist that rests
     centres = supports.centres.positions(motion)
     levels = _levels(supports.heights(centres), planted, floor, size)
-    ground = Ground(levels, belt=belt_under(motion, centres[:, SOLES], planted[:, SOLES]))
+    if like is None:
+        ground = Ground(levels, belt=belt_under(motion, centres[:, SOLES], planted[:, SOLES]))
+    else:
+        moves = np.diff(supports.centres.positions(like), axis=0) * motion.fps
+        ground = Ground(levels, belt=np.concatenate([moves, moves[-1:]]))
     sigma = FOOT_LOCK.floor_sigma * size
     sigmas = ContactSigmas(FOOT_LOCK.slide_sigma * size, sigma, sigma, 1.0, FOOT_LOCK.outlier)
-    terms = contact_terms(supports, Contacts.of(planted, planted[:, SOLES]), motion.fps, sigmas, ground)
+    contacts = Contacts.of(planted, planted[:, SOLES] & (floor is not None))
+    terms = contact_terms(supports, contacts, motion.fps, sigmas, ground)
 
     carrying = skeleton.moves[:, supports.centres.bones[np.isfinite(levels[0])]].any(1)
     carrying &= skeleton.mirror != np.arange(len(skeleton))  # the limbs' joints are those that have a twin
@@ -90,11 +125,19 @@ def _held(
     spread = np.r_[spread[free], [FOOT_LOCK.root_sigma * size] * move_body]
     seconds = np.r_[[FOOT_LOCK.release] * len(free), [FOOT_LOCK.body_release] * move_body]
     terms += [least_change(motion, spread, seconds), hinge_term(motion)]
-    return bend_toes_over(fit_in_turn(motion, terms, free, move_body), levels[:, 1:4:2])
+    if floor is not None:
+        return bend_toes_over(fit_in_turn(motion, terms, free, move_body), levels[:, 1:4:2])
+    kept = np.zeros(len(motion), bool) if kept is None else kept
+    legs = [name for name in skeleton.names if name.endswith(("pelvis", "knee", "ankle"))]
+    terms += [*keep_frames(motion, kept), smooth_change(motion, legs, FOOT_LOCK.jolt * size)]
+    return mix(motion, fit_in_turn(motion, terms, free, move_body), 1.0 * ~kept)
 
 
-def _levels(heights: np.ndarray, planted: np.ndarray, floor: float, size: float) -> np.ndarray:
+def _levels(heights: np.ndarray, planted: np.ndarray, floor: float | None, size: float) -> np.ndarray:
     """(F, S) the height of the ground under each support; -inf for one that is never held."""
+    if floor is None:  # nothing goes lower than the lowest support was
+        used = planted.any(0) | (np.arange(heights.shape[1]) < SOLES.stop)
+        return np.broadcast_to(np.where(used, heights[:, used].min(), -np.inf), heights.shape)
     # A hand or a knee is kept out of the floor while it rests. At other times it may go as deep as it did.
     levels = np.where(planted.any(0), np.where(planted, floor, np.minimum(heights, floor)), -np.inf)
     for foot in (slice(0, 2), slice(2, 4)):

@@ -21,7 +21,8 @@ from ..geometry import quaternions
 from ..progress import SILENT, Progress
 
 _WINDOW = 360  # frames: `solve_motion` takes so many in one piece
-_FIXED = 1e4  # per radian or metre
+_FIXED = 1e6  # per radian or metre, of a frame that is kept
+_LIMIT = 100.0  # per radian beyond a joint's limit
 
 
 def least_change(motion: Motion, sigmas: np.ndarray, seconds: np.ndarray | float) -> PoseChange:
@@ -44,11 +45,20 @@ def smooth_change(motion: Motion, joints: Sequence[str], sigma: float) -> Smooth
 
 def hinge_term(motion: Motion) -> JointLimits:
     """The limits of knees and elbows, wide enough for what the motion already does."""
-    limits = JointLimits.of(motion.skeleton, HINGES.values(), np.sqrt(_FIXED))
+    limits = JointLimits.of(motion.skeleton, HINGES.values(), _LIMIT)
     bends = limits.angles(motion.rotations)
     return replace(
         limits, least=np.minimum(bends.min(0), limits.least), most=np.maximum(bends.max(0), limits.most)
     )
+
+
+def keep_frames(motion: Motion, kept: np.ndarray) -> list[Term]:
+    """The poses of the `kept` (F,) frames stay as they are."""
+    pelvis, firm = (
+        Landmarks.at_joints(motion.skeleton, motion.skeleton.names[:1]),
+        _FIXED * kept[:, None, None],
+    )
+    return [HoldRotations(motion.rotations, firm), PointTerm(pelvis, Targets(motion.root[:, None], firm))]
 
 
 def hinged(motion: Motion, free: np.ndarray, free_root: bool) -> Posed:
@@ -65,18 +75,12 @@ def fit_in_turn(
     where they meet.
     """
     rotations, root = motion.rotations.copy(), motion.root.copy()
-    pelvis = Landmarks.at_joints(motion.skeleton, motion.skeleton.names[:1])
     overlap = min(round(motion.fps / 2), _WINDOW // 3)
     for start in range(0, max(len(motion) - overlap, 1), _WINDOW - overlap):
         frames = slice(start, start + _WINDOW)
         part = replace(motion[frames], rotations=rotations[frames], root=root[frames])
         own = [term.window(frames) for term in terms]
-        if start:
-            first = _FIXED * (np.arange(len(part)) == 0)[:, None, None]
-            own += [
-                HoldRotations(part.rotations, first),
-                PointTerm(pelvis, Targets(part.root[:, None], first)),
-            ]
+        own += keep_frames(part, np.arange(len(part)) == 0) if start else []
         part = solve_motion(hinged(part, free, free_root), own, iterations=10, tolerance=1e-2).state
         rotations[frames], root[frames] = part.rotations, part.root
         progress(min(frames.stop / len(motion), 1.0))

@@ -1,4 +1,4 @@
-"""Seams between motions: joining two, and closing one into a loop."""
+"""Joins two motions."""
 
 from __future__ import annotations
 
@@ -8,12 +8,10 @@ import numpy as np
 
 from ..body.contacts import Contacts
 from ..body.motion import Motion, require_finite
-from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.paths import smoothstep
 from ..log import logged_stage
-from ..priors.blending import Latent, cross_fade
-from .settings import LOOP
+from ..priors.blending import cross_fade
 
 
 @logged_stage("Joining")
@@ -48,33 +46,3 @@ def join(first: Motion, second: Motion, overlap: int) -> Motion:
         root=np.concatenate([part.root for part in parts]),
         present=None if present.all() else present,
     )
-
-
-@logged_stage("Closing a loop")
-def close_loop(motion: Motion, blend: int) -> Motion:
-    """Bends the last `blend` frames so that the last has the first one's pose, height and velocity.
-
-    A body that travels keeps its way across the floor, for a cycle with offset.
-    """
-    require_finite(motion)
-    if len(motion) < 4:
-        raise InputError("A loop needs at least 4 frames. Choose a longer range.")
-    blend = int(np.clip(blend, 2, len(motion) - 2))
-    travel = (motion.root[-1] - motion.root[0]) * np.array([1.0, 1.0, 0.0])
-    travel *= np.linalg.norm(travel) > LOOP.in_place * motion.skeleton.leg_length
-    # The tail, followed by the two frames that come next in the loop.
-    ring = motion[np.r_[len(motion) - blend - 1 : len(motion), 0, 1]]
-    ring.root[-2:] += travel
-    t = np.linspace(0, 1, blend + 1)[:, None, None]
-    # A change of velocity is kept to the last moments, or a long blend would swing far out.
-    kick = blend * (t - 1) * t ** max(2.0, blend / (LOOP.velocity_blend * motion.fps))
-
-    def bend(points: np.ndarray) -> np.ndarray:
-        tail, head = points[:-2], points[-2:]
-        faster = (head[1] - head[0]) - (tail[-1] - tail[-2])
-        return quaternions.normalize(tail + smoothstep(t) * (head[0] - tail[-1]) + kick * faster)
-
-    tail = Latent.of(ring).mapped(bend).posed(motion)
-    rotations, root = motion.rotations.copy(), motion.root.copy()
-    rotations[-blend - 1 :], root[-blend - 1 :] = tail.rotations, tail.root
-    return replace(motion, rotations=quaternions.make_continuous(rotations), root=root)

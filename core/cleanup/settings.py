@@ -34,6 +34,7 @@ class FootLockSettings:
     root_sigma: float = 0.0105  # by which the body may shift
     release: float = 0.07  # over which a limb's correction fades into the swing
     body_release: float = 0.2  # likewise the body's: slower than steps, or it would surge with each
+    jolt: float = 10.0  # a second squared, by which a leg's acceleration may change at a loop's seam
     toe_length: float = 0.07
     toe_speed: float = np.radians(240.0)  # a second, at which toes are lifted or let go
 
@@ -65,6 +66,7 @@ class LoopSettings:
     """Origin not recorded."""
 
     in_place: float = 0.3  # leg lengths: a loop that ends nearer to its start is meant to stay there
+    longest_drag: float = 0.15  # leg lengths by which closing may move a planted foot that is still held
     velocity_blend: float = 0.15  # over which the velocity changes at the end
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..body.motion import Motion
-from ..cleanup.seams import close_loop
+from ..cleanup.loops import close_loop
 from ..formats.motion.bone_poses import BonePoses
 from ..geometry import quaternions
 from ..geometry.paths import smoothstep
@@ -29,7 +29,7 @@ class ClipOptions:
 def make_clip(anatomy: Anatomy, poses: BonePoses, motion: Motion, options: ClipOptions) -> BonePoses:
     """`motion` is the body that `poses` play, in the same world."""
     if options.loop:
-        closed = close_loop(motion, len(motion))
+        closed = close_loop(motion, len(motion), options.turn)
         poses, (path, angles) = _following(anatomy, poses, motion, closed), _cycle_path(closed)
     else:
         path, angles = ground_path(motion), headings(motion)

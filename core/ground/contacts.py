@@ -10,10 +10,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..body.cycles import is_cycle, played_on
 from ..body.motion import Motion, require_finite
 from ..body.soles import sole_points
 from ..geometry.paths import blur, runs
-from .settings import CONTACTS, FLOOR
+from .settings import CONTACTS, FLOOR, SUPPORT
 from .support import belt_velocity, local_floor, steadying_seconds, support_velocity, velocity
 
 
@@ -23,6 +24,11 @@ def find_contacts(motion: Motion, sensitivity: float = 1.0) -> np.ndarray:
     A `sensitivity` above 1 also takes feet that slide faster.
     """
     require_finite(motion)
+    if is_cycle(motion):  # it may be shorter than the windows that judge the ground, and has no ends
+        margin = round(SUPPORT.window * motion.fps)
+        longer = played_on(motion, margin)
+        soles = sole_points(motion.skeleton).positions(longer) / motion.skeleton.leg_length
+        return _touching(longer, soles, sensitivity)[margin + np.arange(len(motion)) % (len(motion) - 1)]
     soles, size = sole_points(motion.skeleton).positions(motion), motion.skeleton.leg_length
     touching = np.zeros((len(motion), 4), bool)
     for run in runs(np.ones(len(motion), bool) if motion.present is None else motion.present):
@@ -76,7 +82,9 @@ def _slips(motion: Motion, soles: np.ndarray, supporting: np.ndarray) -> tuple[n
     rolling = CONTACTS.speed_per_pace * pace
     scatter = np.linalg.norm(velocities - support[:, None], axis=-1)[supporting]
     noise = min(float(np.percentile(scatter, CONTACTS.noise_percentile)), CONTACTS.most_noise)
-    limit = np.hypot(np.hypot(CONTACTS.still_speed, rolling), CONTACTS.speed_per_noise * noise)
+    # The faster the body, the more of that scatter is the foot's rolling and not noise.
+    shaking = CONTACTS.speed_per_noise * noise / np.hypot(1, (rolling / CONTACTS.still_speed) ** 2)
+    limit = np.hypot(np.hypot(CONTACTS.still_speed, rolling), shaking)
     # Filters are least sure at the ends of a clip.
     seconds = np.arange(len(soles)) / fps
     limit *= 1 + np.exp(-np.minimum(seconds, seconds[::-1]) / CONTACTS.shortest_lift)

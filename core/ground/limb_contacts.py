@@ -44,12 +44,12 @@ def find_limb_contacts(
     return touching
 
 
-def contacts_of(motion: Motion) -> Contacts:
+def contacts_of(motion: Motion, sensitivity: float = 1.0) -> Contacts:
     """Those that the motion carries, or else those that its feet, hands and knees show."""
     if motion.contacts is not None:
         return motion.contacts
-    feet = find_contacts(motion)
-    return Contacts.of(np.hstack([feet, find_limb_contacts(motion, feet_touching=feet)]))
+    feet = find_contacts(motion, sensitivity)
+    return Contacts.of(np.hstack([feet, find_limb_contacts(motion, sensitivity, feet)]))
 
 
 def whole_limbs(skeleton: Skeleton, chosen: np.ndarray, legs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,7 @@
 """The settings of the clean-up tools, and the armature and bones that they act on."""
 
+import math
+
 import bpy
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty
 from bpy.types import Context, Object, PoseBone
@@ -95,6 +97,14 @@ class MocapCleanupSettings(bpy.types.PropertyGroup):
         default=12,
         min=2,
         soft_max=120,
+        options=set(),
+    )
+    loop_turn: FloatProperty(
+        name="Turn",
+        description="How far a loop turns to the left in each lap. At 0 it travels straight on",
+        subtype="ANGLE",
+        min=-math.pi,
+        max=math.pi,
         options=set(),
     )
 

@@ -7,7 +7,8 @@ from kinesolve.core.body.fingers import with_fingers
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.body.supports import Supports
-from kinesolve.core.cleanup.seams import close_loop, join
+from kinesolve.core.cleanup.loops import close_loop
+from kinesolve.core.cleanup.seams import join
 from kinesolve.core.errors import InputError
 from kinesolve.core.fitting.pose import fit_motion
 from kinesolve.core.fitting.terms.contacts import ContactSigmas, Ground, contact_terms

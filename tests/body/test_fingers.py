@@ -8,8 +8,9 @@ from kinesolve.core.body.model import built_in_body
 from kinesolve.core.cleanup.filtering import filter_motion
 from kinesolve.core.cleanup.foot_lock import lock_feet
 from kinesolve.core.cleanup.gaps import fill_gap
+from kinesolve.core.cleanup.loops import close_loop
 from kinesolve.core.cleanup.natural import naturalized
-from kinesolve.core.cleanup.seams import close_loop, join
+from kinesolve.core.cleanup.seams import join
 
 from tests.support.hands import degrees, gesturing
 from tests.support.motions import stroll

@@ -3,9 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from kinesolve.core.cleanup.gaps import fill_gap
+from kinesolve.core.cleanup.loops import close_loop
 from kinesolve.core.cleanup.natural import naturalized
 from kinesolve.core.cleanup.ranges import fade_weights
-from kinesolve.core.cleanup.seams import close_loop, join
+from kinesolve.core.cleanup.seams import join
 from kinesolve.core.errors import InputError
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.priors.blending import in_between

@@ -1,11 +1,13 @@
 """The contacts of feet, hands and knees, as on-off keys in the armature's action."""
 
+from dataclasses import replace
+
 import numpy as np
 from bpy.types import Context, Object
 
+from ....core.body.contacts import Kind
 from ....core.body.motion import Motion
-from ....core.ground.contacts import find_contacts
-from ....core.ground.limb_contacts import find_limb_contacts
+from ....core.ground.limb_contacts import contacts_of
 from ...properties.cleanup import CONTACT_PATHS, CONTACTS
 from ..animation import actions
 from ..rigs.rig_motion import read_any_motion
@@ -19,7 +21,7 @@ def read_contacts(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The frames of the animation and their contacts (F, 8), in the order of CONTACTS.
 
-    They are as keyed, but found anew where the keys do not reach and within the frames `afresh`.
+    They are as keyed, or else the take's own. Those within the frames `afresh` are found anew.
     A motion that is `at_hand` is not read again if it is the whole animation.
     """
     frames = motion_frames(obj)
@@ -29,8 +31,9 @@ def read_contacts(
     if not known.all():
         motion = at_hand if at_hand and len(at_hand) == len(frames) else read_any_motion(context, obj, frames)
         sensitivity = context.scene.mocap_cleanup.sensitivity
-        feet = find_contacts(motion, sensitivity)
-        touching[~known] = np.hstack([feet, find_limb_contacts(motion, sensitivity, feet)])[~known]
+        judged = replace(motion, contacts=None) if afresh else motion
+        planted = contacts_of(judged, sensitivity).planted_on(Kind.SCENERY)
+        touching[~known] = (planted[:, : LIMBS.stop] > 0.5)[~known]
     return frames, touching
 
 
@@ -60,3 +63,6 @@ def key_contacts(obj: Object, frames: np.ndarray, touching: np.ndarray) -> None:
         actions.write_curves(
             obj, path, frames[keys], column[keys], group="Foot Contacts", interpolation="CONSTANT"
         )
+    # Their square waves would cover the bones' curves in the Graph Editor. The Dope Sheet still shows them.
+    for curve in (curve for curve in actions.fcurves(obj) if curve.data_path in CONTACT_PATHS):
+        curve.hide, curve.select = True, False
