@@ -11,7 +11,7 @@ from bpy.types import Context, Event
 
 from ..mocap_addon.properties.common import is_body
 
-_SLICE = 0.2  # seconds of trials between two looks at the keyboard
+_SLICE = 0.5  # seconds of trials between two looks at the keyboard
 
 
 def defer(operator: bpy.types.Operator, context: Context) -> bool:

@@ -67,9 +67,9 @@ class MOCAP_OT_solve_range(JobOperator):
     def start(self, context: Context) -> jobs.Job:
         from ..mocap_addon.scene.cameras.ranges import start_range
 
-        armature, self._shown = active_body(context), preview_range(context) or range(0)
+        armature, self._frames = active_body(context), preview_range(context) or range(0)
         self._armature = DataBlockRef(armature)
-        self._range, job = start_range(context, armature, self._shown)
+        self._range, job = start_range(context, armature, self._frames)
         return job
 
     def finish(self, context: Context, result: Any) -> str:
@@ -78,4 +78,4 @@ class MOCAP_OT_solve_range(JobOperator):
         finish_range(context, self._armature.get(), self._range, *result)
         for note in result[0].notes:
             self.report({"WARNING"}, note)
-        return f"Solved frames {self._shown[0]} to {self._shown[-1]} again"
+        return f"Solved frames {self._frames[0]} to {self._frames[-1]} again"
