@@ -4,7 +4,7 @@ from pathlib import Path
 
 import bpy
 from bpy.props import BoolProperty, FloatProperty, IntProperty, StringProperty
-from bpy.types import Context, Object
+from bpy.types import Context
 
 from ..core.errors import InputError
 from ..mocap_addon.properties.clips import choose_last, chosen_clip, clip_owner

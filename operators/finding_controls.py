@@ -62,6 +62,7 @@ class MOCAP_OT_find_controls(bpy.types.Operator):
         self._undo.callback(context.workspace.status_text_set, None)
         self._undo.callback(manager.event_timer_remove, manager.event_timer_add(0.01, window=context.window))
         self._undo.callback(self._running.close)  # puts the rig back
+        context.workspace.status_text_set(_progress_bar("the rig", 0.0))
         manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 

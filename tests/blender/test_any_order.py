@@ -284,7 +284,7 @@ def export_motion(step):
     ops.export_motion(filepath=str(step.folder / "take.npz"))
     with np.load(step.folder / "take.npz") as take:
         assert (len(take["joints"]) - 1) / take["mocap_framerate"] == pytest.approx(seconds(step.rig))
-        np.testing.assert_allclose(take["joints"][:, 0], watch([step.rig])[0][1][:, 0], atol=1e-4)
+        np.testing.assert_allclose(take["joints"][:, 0], watch(step.rig)[1][:, 0], atol=1e-4)
     return NOTHING
 
 
@@ -431,10 +431,9 @@ def toggle_rest_position(step):
 
 @edit
 def save_and_reopen(step):
-    before = watch(armatures())
+    number, before = step.rig["number"], watch(step.rig)[1]
     editing.reopen(step.folder / "saved.blend")
-    for (_, old), (_, new) in zip(before, watch(armatures()), strict=True):
-        assert np.abs(new - old).max() < STILL
+    assert np.abs(watch(armatures()[number])[1] - before).max() < STILL
     records = [
         action[RECORD]
         for action in bpy.data.actions
@@ -443,17 +442,38 @@ def save_and_reopen(step):
     assert max(Counter(each["line"] for each in records if each.get("version")).values(), default=0) <= 2
 
 
-def watch(rigs):
-    """For each rig, its frames and where Blender has its PARTS on them."""
-    spans, places, scene = [nla.frame_range(rig) for rig in rigs], [[] for _ in rigs], bpy.context.scene
-    bones = [[rig.pose.bones[bone_of(rig, part)] for part in PARTS] for rig in rigs]
+def watch(rig):
+    """The rig's frames, and where Blender has its PARTS on them. A scene of its own plays much faster."""
+    (first, last), scene, heads = nla.frame_range(rig), bpy.data.scenes.new("Watching"), []
+    scene.collection.objects.link(rig)
     with posed():
-        for frame in range(min(first for first, _ in spans), max(last for _, last in spans) + 1):
+        for frame in range(first, last + 1):
             scene.frame_set(frame)
-            for rig, (first, last), own, heads in zip(rigs, spans, bones, places, strict=True):
-                if first <= frame <= last:
-                    heads.append([(rig.matrix_world @ bone.head)[:] for bone in own])
-    return [(np.arange(first, last + 1), np.array(heads)) for (first, last), heads in zip(spans, places)]
+            played = rig.evaluated_get(scene.view_layers[0].depsgraph)
+            heads.append(
+                [(played.matrix_world @ played.pose.bones[bone_of(rig, part)].head)[:] for part in PARTS]
+            )
+    bpy.data.scenes.remove(scene)
+    return np.arange(first, last + 1), np.array(heads)
+
+
+def animation(rig):
+    """All that moves a rig."""
+    entries = [
+        (
+            entry.action.name,
+            entry.frames,
+            entry.blend_type,
+            [(actions.key_points(c).tobytes(), [m.mute for m in c.modifiers]) for c in entry.curves],
+        )
+        for entry in nla.stack(rig)
+    ]
+    return (
+        entries,
+        rig.scale[:],
+        [[each.mute for each in bone.constraints] for bone in rig.pose.bones],
+        seconds(rig),
+    )
 
 
 def contents():
@@ -464,29 +484,27 @@ def contents():
 
 def check_tool(function, step, seen):
     """Returns what plays afterwards, and whether the tool refused."""
-    rigs, before, refused = armatures(), contents(), False
-    lengths, fps = [seconds(rig) for rig in rigs], step.scene.render.fps
+    rig, before, refused, (frames, old) = step.rig, contents(), False, seen
+    others = {other: animation(other) for other in armatures() if other != rig}
+    length, fps = seconds(rig), step.scene.render.fps
     try:
         promise = function(step)
     except RuntimeError as refusal:
         assert "Traceback" not in str(refusal) and contents() == before, refusal
         promise, refused = NOTHING, True
-    after = watch(rigs)
+    new_frames, new = after = watch(rig)
     assert step.scene.render.fps == fps
-    for rig, length, (frames, old), (new_frames, new) in zip(rigs, lengths, seen, after, strict=True):
-        own = promise if rig == step.rig else NOTHING
-        assert seconds(rig) == pytest.approx(own.seconds or length, abs=1 / 24 if own.seconds else 1e-6)
-        if own.frames == REPLACED.frames and own.seconds:
-            continue
-        assert new_frames[0] == frames[0]
-        change = np.linalg.norm(new[: len(old)] - old, axis=-1)
-        outside = (frames < own.frames[0]) | (frames > own.frames[1])
-        assert change[outside].max(initial=0) < STILL, (
-            f"{rig.name} changed on frames {frames[change.max(1) > STILL]}"
-        )
-        assert change[:, 0].max() < own.pelvis
-        steps = [np.linalg.norm(np.diff(each, axis=0), axis=-1).max(0) for each in (old, new)]
-        assert not own.smooth or (steps[1] - steps[0]).max() < JUMP, f"{rig.name} jumps"
+    assert not [other.name for other, was in others.items() if animation(other) != was]
+    assert seconds(rig) == pytest.approx(promise.seconds or length, abs=1 / 24 if promise.seconds else 1e-6)
+    if promise.frames == REPLACED.frames and promise.seconds:
+        return after, refused
+    assert new_frames[0] == frames[0]
+    change = np.linalg.norm(new[: len(old)] - old, axis=-1)
+    outside = (frames < promise.frames[0]) | (frames > promise.frames[1])
+    assert change[outside].max(initial=0) < STILL, f"frames {frames[change.max(1) > STILL]} changed"
+    assert change[:, 0].max() < promise.pelvis
+    steps = [np.linalg.norm(np.diff(each, axis=0), axis=-1).max(0) for each in (old, new)]
+    assert not promise.smooth or (steps[1] - steps[0]).max() < JUMP, f"it jumps by {steps[1] - steps[0]}"
     return after, refused
 
 
@@ -512,20 +530,22 @@ def run_episode(seed, folder, done):
     chance, seen, history = random.Random(seed), None, []
     number = seed % len(armatures())
     for _ in range(EPISODE):
-        number = chance.randrange(len(armatures())) if chance.random() < 0.15 else number
+        if chance.random() < 0.15:
+            number, seen = chance.randrange(len(armatures())), None
         step = Step(select(armatures()[number]), chance, folder)
         function = chance.choice(TOOLS if chance.random() < 0.6 else EDITS)
         history.append(f"{function.__name__} {number}")
         try:
             if function in TOOLS:
-                seen, refused = check_tool(function, step, seen or watch(armatures()))
+                seen, refused = check_tool(function, step, seen or watch(step.rig))
                 done["refused" if refused else function.__name__] += 1
             else:
                 length, seen = seconds(step.rig), None
                 if function(step) is None:
                     assert seconds(armatures()[number]) == pytest.approx(length)
         except AssertionError as error:
-            return f"KINESOLVE_SEED={seed}: {', '.join(history)}\n{error}"
+            print(failure := f"KINESOLVE_SEED={seed}: {', '.join(history)}\n{error}", flush=True)
+            return failure
     return None
 
 
