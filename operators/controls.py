@@ -66,8 +66,12 @@ class MOCAP_OT_add_look_at(CleanupOperator):
             raise InputError(
                 f'"{self.target}" is no object apart from {obj.name} in this scene. Choose another.'
             )
-        eyes = add_look_at(context, obj, target)
-        return f"The head{' and the eyes turn' if eyes else ' turns'} to it. Key its sliders to fade that"
+        parts = "head and eyes" if add_look_at(context, obj, target) else "head"
+        return (
+            f"{self.target} turns the {parts}"
+            if target
+            else f"Move the look-at, and key its sliders to turn the {parts}"
+        )
 
 
 class MOCAP_OT_bake_controls(CleanupOperator):

@@ -444,8 +444,9 @@ def test_contacts_and_channels_go_through_tools_and_follow_the_keys(context):
     assert motion.contacts.partners == contacts.partners
     np.testing.assert_allclose(motion.channels["doubt"], doubt, atol=1e-6)
     rig["contact_left_heel"] = False
-    actions.write_curves(rig, '["contact_left_heel"]', [11], [0.0])
-    assert not read_motion(context, rig).contacts.planted[:, 0].any()
+    actions.write_curves(rig, '["contact_left_heel"]', [11, 40], [0.0, 0.0])
+    heel = read_motion(context, rig).contacts.planted[:, 0]
+    assert not heel[:30].any() and (heel[30:] == planted[30:, 0]).all()
 
 
 def test_edits_during_a_job_are_kept_or_refused(context, monkeypatch):

@@ -53,6 +53,9 @@ def start_range(context: Context, armature: Object, shown: range) -> tuple[Video
     if (model := record.get("model")) not in (BUILT_IN, preferences.body_model().name):
         raise InputError(f"{armature.name} has a {model} body. Choose that file in the add-on's preferences.")
     solved, cameras = SolvedRange.read(context, armature, take, wider), setups.solved_from(record)
+    # Where another take was joined on, the blend has to lie within the range.
+    first = max(first, wider[0] + blend * bool(solved.excerpt.frames[0] < wider[0]))
+    last = min(last, wider[1] - blend * bool(solved.excerpt.frames[-1] > wider[1]))
     settings = json.loads(record.get("settings"))
     # One camera cannot tell depth well, so the frames beside the range are solved too, to line it up.
     edge = round(TOOLS.edge_seconds * solved.excerpt.motion.fps) * (len(cameras) == 1)
@@ -110,6 +113,8 @@ def finish_range(
     solved.write(context, armature, replace(patched, contacts=new.contacts, channels=new.channels))
 
     inside = solved.seconds[(frames >= state.chosen.start) & (frames < state.chosen.stop)] * fps
+    if not len(inside):
+        return
     numbers = np.arange(np.ceil(inside.min() - 1e-3), inside.max() + 1e-3).astype(int)
     nearest = np.clip(np.rint(numbers / fps * each.motion.fps - state.first), 0, len(each.motion) - 1).astype(
         int

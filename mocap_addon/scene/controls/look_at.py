@@ -29,7 +29,7 @@ _AXES = {
 
 
 def add_look_at(context: Context, obj: Object, target: Object | None) -> int:
-    """It starts where the head looks now, or follows `target`. Returns the number of eyes."""
+    """It follows `target`, or else waits in front of the face, switched off. Returns the number of eyes."""
     check_editable(obj, [LOOK_AT])
     binding = None if is_body(obj) else bind_rig(context, obj)
     if binding and "head" not in binding.controls.bones:
@@ -65,7 +65,7 @@ def add_look_at(context: Context, obj: Object, target: Object | None) -> int:
     control = dress(obj, LOOK_AT, "Ball", 0.15 * size)
     control.lock_rotation, control.lock_rotation_w = (True,) * 3, True
     for part in ("head", "eyes")[: 1 + bool(eyes)]:
-        control[part] = 1.0
+        control[part] = float(target is not None)
         control.id_properties_ui(part).update(min=0.0, max=1.0, description=f"How far the {part} turn to it")
     if target:
         control.constraints.new("COPY_LOCATION").target = target
