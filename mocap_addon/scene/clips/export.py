@@ -67,7 +67,7 @@ def export_clips(context: Context, obj: Object, path: Path, options: ExportOptio
         raise InputError(f'A clip of {obj.name} is named "{twice.name}", which is empty or taken. Rename it.')
 
     def read(character: Character) -> Clips:
-        clips = {}
+        clips: dict[str, BonePoses] = {}
         for row in chosen:
             try:
                 poses = character.clip(row)
