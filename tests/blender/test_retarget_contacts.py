@@ -20,6 +20,7 @@ from benchmarks.retarget_scores import finger_bends, limb_errors, source_fingers
 from tests.support.footsteps import footsteps
 from tests.support.hands import gesturing
 from tests.support.performance import performance
+from training.corpus import load_corpus
 
 GESTURES = gesturing(performance()[:6])
 
@@ -145,3 +146,14 @@ def test_a_still_arm_stays_still_while_the_other_is_kept_clear():
         played.append(character.joints(range(1, 46)))
     assert (np.linalg.norm(played[1] - played[0], axis=-1)[-1, [6, 13]] > 0.02).all()
     assert np.ptp(played[1][:, :7], axis=0).max() < 0.001
+
+
+@pytest.mark.parametrize("bulky", ["Knight"], indirect=True)
+def test_a_large_head_lifts_a_crawling_body_without_pops(bulky, data):
+    clips = load_corpus(data / "motion" / "val", "accad_male1")
+    crawl = next(clip for clip in clips if "CrawlForward" in clip.name).motion[200:440].resampled(30.0)
+    source, hips = add_source(crawl), []
+    for on in (False, True):
+        bulky.retarget(source, plant_feet=on, keep_contacts=on)
+        hips.append(bulky.joints(range(40, 70))[:, 0, 2])
+    assert (hips[1] - hips[0]).min() > 0.1 and np.abs(np.diff(hips[1], 2)).max() < 0.02

@@ -38,7 +38,7 @@ def hand_outlines(motion: Motion, volumes: Volumes) -> dict[str, np.ndarray]:
             outlines[wrist] = np.outer(skeleton.offsets[at], (0.0, CONTACT.fingers))[None]
             continue
         points = volumes.skinned[wrist].posed(joints, matrices, joints[:, at])
-        outlines[wrist] = points[..., extreme_rows(points[0].T, DIRECTIONS)] if len(points) == 1 else points
+        outlines[wrist] = points[..., extreme_rows(points[0].T)] if len(points) == 1 else points
     return outlines
 
 

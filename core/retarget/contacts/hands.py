@@ -91,8 +91,11 @@ def fit_hands(ours: PosedVolumes, source: Performance) -> None:
         pair.most += (1 - pair.touch) * (excess + lookout)
     for left in reversed(range(CONTACT.rounds)):
         costs = Costs(count, 6, ours.motion.fps, order=2)
-        for arm, own, (wrist, terms) in zip(arms, _SHIFTS, floors, strict=True):
+        for arm, own in zip(arms, _SHIFTS, strict=True):
             arm.add_change(costs, own, shifts[:, own], np.eye(3), CONTACT.trust)
+        # The last step is not drawn back to the copied pose, as nothing would check where that leads.
+        costs.equations.gradient *= left > 0
+        for arm, own, (wrist, terms) in zip(arms, _SHIFTS, floors, strict=True):
             costs.add_terms(own, terms, wrist, (arm.end + shifts[:, own])[:, None], identity)
         for pair in pairs:
             pair.add_to(costs, shifts, leg)

@@ -16,7 +16,7 @@ from ...body.supports import Supports
 from ...fitting.posed import Term
 from ...fitting.terms.contacts import Ground
 from ...geometry import quaternions
-from ...geometry.paths import smoothstep
+from ...geometry.paths import blur, smoothstep
 from ..binding import sole_depth
 from ..mapping.parts import ARMS, LEGS
 from ..settings import CONTACT
@@ -38,13 +38,14 @@ def fit_stance(ours: PosedVolumes, source: Performance, depth: float) -> None:
     feet = [_foot_terms(ours, source, side, depth) for side in range(2)]
     least, most, leaning = _rise_limits(ours, source)
     unknowns, information = np.zeros((count, _SIZE)), (CONTACT.sigma * leg) ** -2
+    unknowns[:, [_RISE, _SHIFTS[0].stop - 1, _SHIFTS[1].stop - 1]] = least.clip(0)[:, None]
     for _ in range(CONTACT.iterations):
         costs, rise = Costs(count, _SIZE, ours.motion.fps, order=1), unknowns[:, _RISE : _RISE + 1]
         # The hips are lighter than a leg, so they rise and sink with the feet and the knees bend as they did.
         scale = np.full((count, 1, 1), 1 / leg)
         costs.add_change(slice(_RISE, _RISE + 1), scale, scale[0] * rise, CONTACT.rise_release)
         beyond = rise - np.clip(rise, least[:, None], most[:, None])
-        firmness = (beyond < 0) + (beyond > 0) * leaning[:, None]
+        firmness = (rise <= least[:, None]) + (beyond > 0) * CONTACT.pull * leaning[:, None]
         costs.add(slice(_RISE, _RISE + 1), np.ones((count, 1, 1)), (beyond, information * firmness))
         for side, (limb, (landmarks, terms)) in enumerate(zip(legs, feet, strict=True)):
             turn, shift = unknowns[:, _TURNS[side]], unknowns[:, _SHIFTS[side]]
@@ -60,7 +61,10 @@ def fit_stance(ours: PosedVolumes, source: Performance, depth: float) -> None:
         if np.abs(step).max() < CONTACT.sigma * leg / 10:
             break
 
-    rise = np.outer(unknowns[:, _RISE], _UP)
+    # The fit weighs only speeds, so it leaves corners in the rise. The legs take those up.
+    rise = np.outer(
+        np.maximum(blur(unknowns[:, _RISE], CONTACT.speed_smoothing * ours.motion.fps), least), _UP
+    )
     for side, limb in enumerate(legs):
         limb.pose(ours, unknowns[:, _SHIFTS[side]] - rise, slice(None))
         ours.axes(limb.names[2])[:] = _turned(ours, side, unknowns)
