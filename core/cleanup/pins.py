@@ -18,7 +18,7 @@ from ..body.motion import Motion, require_finite
 from ..body.skeleton import SMPL_NAMES, Skeleton
 from ..body.soles import sole_points
 from ..fitting.losses import SoftL1
-from ..fitting.pose import body_joints, fit_motion
+from ..fitting.pose import body_joints, solve_motion
 from ..fitting.posed import Term
 from ..fitting.terms.change import PoseChange
 from ..fitting.terms.points import PointTerm, Targets
@@ -28,7 +28,7 @@ from ..geometry.paths import blur, runs, smoothstep, spaced
 from ..ground.limb_contacts import contacts_of
 from ..log import logged_stage
 from ..priors.sposer import load_sposer
-from .holding import hinge_term
+from .holding import hinge_term, hinged
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,11 @@ class PinSettings:
     lower_force: float = 30000.0
     rotation_sigma: float = 0.004  # radians, of a pinned rotation
     free_foot_sigma: float = 0.03  # a foot in the air keeps loosely to its path
-    foot_rotation_sigma: float = 0.1  # radians
-    head_rotation_sigma: float = 0.15  # radians: the gaze keeps loosely to its direction
-    contact_smoothing: float = 0.05  # seconds over which a foot goes from planted to free
+    held_sigma: float = 0.1  # radians: the feet and the gaze keep loosely to their directions
     give: float = 0.45  # how far beyond its limbs' length the body may go after a pin
     coarse_rate: float = 8.0  # poses a second of the first fit
-    coarse_frames: int = 8  # a shorter run is fitted in one go
     iterations: int = 20
-    cost_tolerance: float = 0.01
+    cost_tolerance: float = 0.005
 
 
 PINS = PinSettings()
@@ -124,7 +121,7 @@ def apply_pins(
     if touching is None:
         touching = contacts_of(motion).planted[:, SOLES] > 0.5
     planted = (
-        blur(touching.astype(float), PINS.contact_smoothing * motion.fps) if len(motion) > 1 else touching
+        blur(touching.astype(float), PINS.change_seconds / 2 * motion.fps) if len(motion) > 1 else touching
     )
     free = body_joints(motion)
     free = free if joints is None else free[joints[free]]
@@ -180,17 +177,10 @@ def _fit(motion: Motion, terms: Sequence[Term], free: np.ndarray) -> Motion:
     """The limbs find their way on a few frames first, where a step is cheap."""
 
     def fit(start: Motion, own: Sequence[Term]) -> Motion:
-        return fit_motion(
-            start,
-            own,
-            free_joints=free,
-            free_root=0 in free,
-            iterations=PINS.iterations,
-            tolerance=PINS.cost_tolerance,
-        )
+        return solve_motion(hinged(start, free, 0 in free), own, PINS.iterations, PINS.cost_tolerance).state
 
     frames, step = np.arange(len(motion)), round(motion.fps / PINS.coarse_rate)
-    if step > 1 and len(motion) > PINS.coarse_frames * step:
+    if step > 1 and len(motion) > motion.fps:
         some = spaced(frames, len(motion) // step)
         before = replace(motion[some], fps=motion.fps / step)
         after = fit(before, [term.window(some) for term in terms])
@@ -256,9 +246,7 @@ def _goal_terms(motion: Motion, pins: Sequence[Pin], planted: np.ndarray) -> lis
         SoftL1(PINS.foot_force * PINS.sigma),
     )
     inv_sigma = oriented / PINS.rotation_sigma
-    inv_sigma[:, :3] += 1 / np.array(
-        [PINS.foot_rotation_sigma, PINS.foot_rotation_sigma, PINS.head_rotation_sigma]
-    )
+    inv_sigma[:, : len(_HELD)] += 1 / PINS.held_sigma
     goals = quaternions.multiply(rotations, quaternions.from_rotvec(rotvecs))
     return [*terms, PointTerm(soles, hold), Orientations(bones, goals, inv_sigma)]
 

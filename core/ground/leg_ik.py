@@ -5,13 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions, two_bone
 from ..geometry.paths import blur
-from .settings import LEG_IK
 from .support import steadying_seconds
 
 
@@ -43,28 +41,16 @@ def smooth_legs(motion: Motion, move_body: bool) -> Motion:
     return replace(motion, rotations=rotations, root=root)
 
 
-def place_feet(motion: Motion, ankles: np.ndarray, foot_quats: np.ndarray, planted: np.ndarray) -> Motion:
+def place_feet(motion: Motion, ankles: np.ndarray, foot_quats: np.ndarray) -> Motion:
     """The motion with both ankles at `ankles` (F, 2, 3), in world rotations `foot_quats` (F, 2, 4).
 
-    The pelvis dips smoothly where a `planted` (F, 2) foot is out of reach. Other feet just fall short.
+    A foot whose goal is out of reach falls short.
     """
     skeleton = motion.skeleton
     hips, knees, feet = (both(skeleton, joint) for joint in ("hip", "knee", "ankle"))
     joints, matrices = motion.forward()
     hip, knee, ankle = joints[:, hips], joints[:, knees], joints[:, feet]
-
-    span = hip - ankles
-    room = two_bone.exact_range(hip, knee, ankle) ** 2 - np.sum(span[..., :2] ** 2, axis=-1)
-    excess = np.where(planted & (span[..., 2] > 0), span[..., 2] - np.sqrt(np.maximum(room, 0)), 0)
-    spread = LEG_IK.dip_smoothing * motion.fps
-    dip = maximum_filter1d(
-        excess.max(1).clip(0, LEG_IK.deepest_dip * skeleton.leg_length), int(3 * spread) | 1
-    )
-    lift = gaussian_filter1d(dip, spread)[:, None] * np.array([0.0, 0.0, 1.0])
-
-    thigh_delta, shin_delta = two_bone.solve(
-        hip, knee, ankle, ankles + lift[:, None], matrices[..., 0][:, hips]
-    )
+    thigh_delta, shin_delta = two_bone.solve(hip, knee, ankle, ankles, matrices[..., 0][:, hips])
     pelvis, thigh, shin = (
         quaternions.from_matrix(matrices[:, bones])
         for bones in (np.take(skeleton.parents, hips), hips, knees)
@@ -78,4 +64,4 @@ def place_feet(motion: Motion, ankles: np.ndarray, foot_quats: np.ndarray, plant
     rotations = motion.rotations.copy()
     for bones, parent, child in zip((hips, knees, feet), chain[:-1], chain[1:], strict=True):
         rotations[:, bones] = quaternions.multiply(quaternions.conjugate(parent), child)
-    return replace(motion, rotations=quaternions.make_continuous(rotations), root=motion.root - lift)
+    return replace(motion, rotations=quaternions.make_continuous(rotations))

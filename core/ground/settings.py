@@ -1,4 +1,4 @@
-"""The tuned numbers of the floor finder, the contact detector and leg IK.
+"""The tuned numbers of the floor finder, the contact detector and the last check of a body.
 
 Lengths are in leg lengths, so they hold for a child and for a giant. Times are in seconds. Unless a
 field says otherwise, its origin is not recorded; `benchmarks.foot_lock` measures the result.
@@ -49,12 +49,6 @@ class ContactSettings:
 
 
 @dataclass(frozen=True)
-class LegIkSettings:
-    deepest_dip: float = 0.08  # of the pelvis, towards a planted foot that is out of reach
-    dip_smoothing: float = 0.04  # sigma of the filter on that dip
-
-
-@dataclass(frozen=True)
 class BodyDoubtSettings:
     """Beyond these a solved body is doubtful. In metres and radians, well over the real marker takes."""
 
@@ -77,4 +71,4 @@ class BodyDoubtSettings:
 
 
 DOUBT = BodyDoubtSettings()
-FLOOR, SUPPORT, CONTACTS, LEG_IK = FloorSettings(), SupportSettings(), ContactSettings(), LegIkSettings()
+FLOOR, SUPPORT, CONTACTS = FloorSettings(), SupportSettings(), ContactSettings()

@@ -58,10 +58,7 @@ def interpolate_gaps(take: TrackerTake) -> TrackerTake:
     positions, rotations = take.positions.copy(), take.rotations.copy()
     head, gaze = _interpolated(positions[:, 0], rotations[:, 0], seen[:, 0], take.fps)
     positions[:, 0], rotations[:, 0] = head, gaze
-    twist = gaussian_filter1d(
-        (gaze[:, 0] + 1j * gaze[:, 3]) ** 2, LOSSES.heading_smoothing * take.fps, mode="nearest"
-    )
-    heading = quaternions.from_rotvec(np.outer(np.angle(twist), [0.0, 0.0, 1.0]))
+    heading = head_heading(gaze, take.fps)
     back = quaternions.conjugate(heading)
     for hand in (1, 2):
         relative = quaternions.rotate(back, positions[:, hand] - head)
@@ -71,6 +68,14 @@ def interpolate_gaps(take: TrackerTake) -> TrackerTake:
         positions[:, hand] = head + quaternions.rotate(heading, places)
         rotations[:, hand] = quaternions.multiply(heading, quats)
     return replace(take, positions=positions, rotations=rotations).noted(*_loss_notes(take))
+
+
+def head_heading(gaze: np.ndarray, fps: float) -> np.ndarray:
+    """(F, 4) the smoothed turn about Z of the head's rotations `gaze`, which stands in for the chest's."""
+    twist = gaussian_filter1d(
+        (gaze[:, 0] + 1j * gaze[:, 3]) ** 2, LOSSES.heading_smoothing * fps, mode="nearest"
+    )
+    return quaternions.from_rotvec(np.outer(np.angle(twist), [0.0, 0.0, 1.0]))
 
 
 def _losing(take: TrackerTake, lost: np.ndarray) -> TrackerTake:

@@ -10,12 +10,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from ..geometry import quaternions
 from ..geometry.paths import smoothstep
 from ..observations.trackers import TrackerTake
-from .gaps import interpolate_gaps
+from .gaps import head_heading, interpolate_gaps
 from .settings import GRIP, T_POSE
 
 _OUTWARD = np.array([[1.0, 1.0, 1.0], [-1.0, 1.0, 1.0]])  # the left side's vectors, for both sides
@@ -103,11 +102,7 @@ def _grip_for(take: TrackerTake, before: Grip, straight: np.ndarray) -> Grip:
 
 def _forearms(joints: TrackerTake) -> np.ndarray:
     """(F, 2, 4) the rotations of straight wrists, on arms whose elbows hang down and a little out."""
-    gaze = joints.rotations[:, 0]
-    twist = gaussian_filter1d(
-        (gaze[:, 0] + 1j * gaze[:, 3]) ** 2, GRIP.heading_smoothing * joints.fps, mode="nearest"
-    )
-    heading = quaternions.from_rotvec(np.outer(np.angle(twist), [0.0, 0.0, 1.0]))[:, None]
+    heading = head_heading(joints.rotations[:, 0], joints.fps)[:, None]
     arms = quaternions.rotate(
         quaternions.conjugate(heading), joints.positions[:, 1:] - joints.positions[:, :1]
     )

@@ -34,7 +34,7 @@ class TrackingLossSettings:
     snap_speed: float = 1.5  # m/s: no hand goes from perfectly still to this within a frame
     spike_distance: float = 0.1  # from the running median, beyond what `spike_speed` covers in a frame
     spike_speed: float = 6.0  # m/s
-    heading_smoothing: float = 0.4  # sigma on the heading that carries a lost hand
+    heading_smoothing: float = 0.4  # sigma on the head's heading, which carries a lost hand and the elbows
     coast: float = 0.4  # for which a lost tracker keeps its velocity
 
 
@@ -91,7 +91,6 @@ class GripSettings:
     shoulder: tuple[float, float, float] = (0.18, 0.03, -0.2)  # from the head joint
     shortest_arm: float = 0.5  # from there to the wrist, for a take that never stretches it
     elbow: tuple[float, float, float] = (0.5, 0.6, -0.8)  # the side to which it bends
-    heading_smoothing: float = 0.4  # sigma on the head's heading, which stands in for the chest's
     # From here on, chosen on the motion corpus with simulated controllers. Angles are in degrees.
     usual_wrist: tuple[float, float, float] = (-5.0, -10.0, 12.0)  # a rotation vector, from a straight one
     sample_fps: float = 30.0  # the least at which a take is looked at

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 from kinesolve.core.body.soles import sole_points
-from kinesolve.core.geometry import quaternions
+from kinesolve.core.geometry import quaternions, two_bone
 from kinesolve.core.geometry.paths import smoothstep
 from kinesolve.core.ground.leg_ik import both, place_feet
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from .motions import stroll
 
@@ -29,13 +30,25 @@ def footsteps(seconds=5.0, fps=30.0, speed=0.8, climb=0.0, hop=0.0, treadmill=Fa
     root = motion.root + time[:, None] * stride - [0, 0, 0.07 + abs(climb) / 2]
     root[:, 2] += hop * 4 * swing[:, 0] * (1 - swing[:, 0])
     level = np.tile(quaternions.Z_UP_FROM_Y_UP, (len(motion), 2, 1))
-    motion = place_feet(replace(motion, root=root), ankles, level, swing == 0)
+    motion = stepping(replace(motion, root=root), ankles, level, swing == 0)
     assert np.allclose(
         motion.joints()[:, both(motion.skeleton, "ankle")][swing == 0], ankles[swing == 0], atol=5e-3
     )
     if treadmill:
         motion = replace(motion, root=motion.root - time[:, None] * stride)
     return motion, swing == 0
+
+
+def stepping(motion, ankles, foot_quats, planted):
+    """`place_feet`, with the pelvis dipping smoothly where a `planted` (F, 2) foot is out of reach."""
+    hip, knee, ankle = (
+        motion.joints()[:, both(motion.skeleton, joint)] for joint in ("hip", "knee", "ankle")
+    )
+    span, spread = hip - ankles, 0.04 * motion.fps
+    room = two_bone.exact_range(hip, knee, ankle) ** 2 - np.sum(span[..., :2] ** 2, axis=-1)
+    excess = (planted * (span[..., 2] - np.sqrt(np.maximum(room, 0)))).max(1).clip(0)
+    dip = gaussian_filter1d(maximum_filter1d(excess, int(3 * spread) | 1), spread)
+    return place_feet(replace(motion, root=motion.root - np.outer(dip, (0, 0, 1))), ankles, foot_quats)
 
 
 def shaken(motion, degrees=1.5, seed=0):

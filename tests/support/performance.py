@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
-from kinesolve.core.ground.leg_ik import both, place_feet
+from kinesolve.core.ground.leg_ik import both
 
-from .footsteps import footsteps
+from .footsteps import footsteps, stepping
 from .motions import stroll
 
 
@@ -22,4 +22,4 @@ def performance(seconds=2.0, fps=20.0):
         rotations[:, at(joint)] = quaternions.multiply(rotations[:, at(joint)], turn)
     feet = walk.joints()[:, ankles], walk.skeleton.to_world(walk.rotations)[:, ankles]
     heading = quaternions.to_matrix(quaternions.from_rotvec(np.array([0.0, 0.0, 0.7])))
-    return place_feet(replace(walk, rotations=rotations), *feet, down).moved(Similarity(heading, np.zeros(3)))
+    return stepping(replace(walk, rotations=rotations), *feet, down).moved(Similarity(heading, np.zeros(3)))

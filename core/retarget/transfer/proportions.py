@@ -95,7 +95,7 @@ def _stepping_as(source: Motion, motion: Motion, size: float) -> Motion:
     goals += rotate(motion.rotations[:, :1], stance)
     feet, rotations = skeleton.to_world(motion.rotations)[:, both(skeleton, "ankle")], motion.rotations.copy()
     rotations[:, both(skeleton, "knee")] = quaternions.IDENTITY
-    return place_feet(replace(motion, rotations=rotations), goals, feet, np.zeros((len(motion), 2), bool))
+    return place_feet(replace(motion, rotations=rotations), goals, feet)
 
 
 def _bend_as_hinge(binding: Binding, world: np.ndarray, limb: tuple[str, ...]) -> None:
