@@ -1,5 +1,6 @@
 """Calibrations that are a little off."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,9 @@ from kinesolve.core.body.model import built_in_body
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.ground.floor import find_floor
+from kinesolve.core.video.association.associate import find_performers
+from kinesolve.core.video.input.timeline import Timeline
+from kinesolve.core.video.multiview.mending import mend_cameras
 from kinesolve.core.video.solve import solve_keypoints
 from kinesolve.core.video.types import SolveOptions, View
 
@@ -65,6 +69,34 @@ def test_a_tilted_world_comes_out_level():
         and "levelled" in solve.notes[0]
     )
     assert solved([camera.moved(tilt) for camera in CAMERAS], keep_cameras=True).new_from_old is None
+
+
+def test_the_mending_grows_with_the_fault():
+    def turn(degrees):
+        views = [*CAMERAS[:2], *turned_cameras(CAMERAS[2:3], degrees, seed=1), CAMERAS[3]]
+        changes = mend_cameras(replace(lead, cameras=tuple(views))).changes
+        assert not changes[[0, 1, 3]].any()
+        return np.degrees(np.linalg.norm(changes[2, :3]))
+
+    timeline = Timeline.of([View(camera, Path()) for camera in CAMERAS], KEYPOINTS, 30.0, range(len(TRUTH)))
+    (lead,), faults = find_performers(timeline, 1), np.linspace(0, 1.2, 7)
+    turns = np.array([turn(fault) for fault in faults])
+    assert turns[0] == 0 and np.all(np.diff(turns) >= 0)
+    np.testing.assert_allclose(turns, faults, atol=0.45)
+
+
+def test_a_performer_who_glides_does_not_tilt_a_sound_world():
+    glide = np.outer(np.linspace(-1, 1, len(TRUTH)), (0.6, 1.0, 0)) - TRUTH.root * (1, 1, 0)
+    points = coco_points(TRUTH) + glide[:, None]
+    views = [View(camera, Path(camera.name)) for camera in CAMERAS]
+    solve = solve_keypoints(views, capture(CAMERAS, [points], 30.0), built_in_body(), SolveOptions())
+    assert solve.new_from_old is None
+
+
+def test_each_fit_says_how_it_ended(sound):
+    endings = sound.performances[0].endings
+    assert list(endings) == ["First poses", "Shape", "Latent bundles", "Every joint", "Footsteps", "Detail"]
+    assert endings["First poses"].converged and all(each.cost < each.start_cost for each in endings.values())
 
 
 def test_mended_cameras_get_their_floor_back_and_sound_ones_keep_theirs(sound):
