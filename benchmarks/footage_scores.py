@@ -17,7 +17,12 @@ from .balance import scored_joints
 
 
 def pose_and_world_error(joints: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
-    """Millimetres, after one scale and one rotation about Z. Pose error centres every frame."""
+    pose, world = frame_errors(joints, truth).mean(1)
+    return float(pose), float(world)
+
+
+def frame_errors(joints: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """(2, F) millimetres, after one scale and one rotation about Z. The first row centres every frame."""
     ours, theirs = (points - points.mean(1, keepdims=True) for points in (joints, truth))
     scale = np.linalg.norm(theirs, axis=-1).mean() / np.linalg.norm(ours, axis=-1).mean()
     whole = scale * (joints - joints.mean((0, 1))), truth - truth.mean((0, 1))
@@ -25,26 +30,29 @@ def pose_and_world_error(joints: np.ndarray, truth: np.ndarray) -> tuple[float, 
     for source, target in ((scale * ours, theirs), whole):
         flat, wanted = (points[..., 0] + 1j * points[..., 1] for points in (source, target))
         turned = flat * np.exp(1j * np.angle(np.sum(wanted * flat.conj())))
-        errors.append(1000 * float(np.hypot(np.abs(turned - wanted), source[..., 2] - target[..., 2]).mean()))
-    return errors[0], errors[1]
+        errors.append(1000 * np.hypot(np.abs(turned - wanted), source[..., 2] - target[..., 2]).mean(1))
+    return np.array(errors)
 
 
 def marker_errors(motion: Motion, truth_file: Path, mirrored: bool = False) -> tuple[float, float]:
     """Pose and world error at the clock offset where their sum is least."""
+    return pose_and_world_error(*on_truths_clock(motion.mirrored() if mirrored else motion, truth_file)[:2])
+
+
+def on_truths_clock(motion: Motion, truth_file: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The scored joints at up to 500 of the truth's times, the truth there, and the motion's frames there."""
     with np.load(truth_file) as truth:
         step = max(len(truth["times"]) // 250, 1)
         times, markers = truth["times"][::step] - truth["times"][0], truth["markers"][::step]
-    joints = scored_joints(motion.mirrored() if mirrored else motion)
     seconds = np.arange(len(motion)) / motion.fps
-    at = make_interp_spline(seconds, joints, k=1)
+    at = make_interp_spline(seconds, scored_joints(motion), k=1)
 
-    def errors(offset: float) -> tuple[float, float]:
-        return pose_and_world_error(at(np.clip(times + offset, 0, seconds[-1])), markers)
+    def error(offset: float) -> float:
+        return sum(pose_and_world_error(at(np.clip(times + offset, 0, seconds[-1])), markers))
 
-    rough = min(
-        np.arange(-0.25, max(seconds[-1] - times[-1], 0) + 0.25, 1 / 60), key=lambda at: sum(errors(at))
-    )
-    return min(map(errors, rough + np.linspace(-1, 1, 17) / 60), key=sum)
+    rough = min(np.arange(-0.25, max(seconds[-1] - times[-1], 0) + 0.25, 1 / 60), key=error)
+    best = np.clip(times + min(rough + np.linspace(-1, 1, 17) / 60, key=error), 0, seconds[-1])
+    return at(best), markers, np.rint(best * motion.fps).astype(int)
 
 
 @dataclass(frozen=True)
