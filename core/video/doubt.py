@@ -21,7 +21,7 @@ from .temporal.network import MotionCues
 class DoubtSettings:
     """At each of these a frame becomes doubtful. Chosen on the real clips, a little over the sound ones."""
 
-    error: float = 0.11  # body spreads between the body and its detections, in the mean
+    error: float = 0.1  # body spreads between the body and its detections, in the mean
     jump: float = 0.16  # body spreads by which the detections leave their smooth path, in the mean
     depth_sigma: float = 0.11  # metres that the temporal network expects to be off, in the mean
     buried: float = 0.08  # metres under the floor

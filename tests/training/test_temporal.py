@@ -1,10 +1,13 @@
 import numpy as np
 import torch
 from kinesolve.core.assets import load_arrays
+from kinesolve.core.body.supports import SUPPORT_NAMES
 from kinesolve.core.video.temporal import features as layout
 from kinesolve.core.video.temporal.network import run_network
 
+from tests.support.motions import stroll
 from training.corpus import load_corpus
+from training.temporal.acrobatics import routine
 from training.temporal.network import TemporalBlock, TemporalRegressor, losses
 from training.temporal.sequences import Sequences
 from training.temporal.windows import KeypointSampler
@@ -35,3 +38,16 @@ def test_the_shipped_network_finds_gravity_and_contacts_for_unseen_subjects(data
     weights = {name: array.astype(np.float32) for name, array in load_arrays("temporal").items()}
     scores = losses(torch.from_numpy(run_network(weights, batch.features.numpy())), batch)
     assert np.degrees(scores["up"]) < 7 and scores["contacts"] < 0.35
+
+
+def test_what_carries_a_made_up_routine_stays_put():
+    palms = [SUPPORT_NAMES.index(f"{side}_palm") + 1 for side in ("left", "right")]
+    wrists = [layout.POINTS.index(f"{side}_wrist") for side in ("left", "right")]
+    speeds = []
+    for seed in range(8):
+        points, contacts = routine(stroll(96, fps=layout.RATE), np.random.default_rng(seed))
+        held = (np.minimum(contacts[1:], contacts[:-1])[:, palms] > 0.9).all(1)
+        speeds += list(
+            np.linalg.norm(np.diff(points[:, wrists], axis=0), axis=-1)[held].ravel() * layout.RATE
+        )
+    assert len(speeds) > 200 and np.median(speeds) < 0.05

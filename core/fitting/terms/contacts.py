@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...body.contacts import Contacts, Kind
+from ...body.contacts import PALMS, Contacts, Kind
 from ...body.supports import Supports
 from ..losses import Loss, SoftL1
 from ..posed import Term
@@ -26,7 +26,7 @@ class ContactSigmas:
     slide: float  # m / s
     floor: float  # metres, of a sole above the floor and of any support under it
     body_floor: float  # metres, of another support above it: flesh gives, and clothes hide where it ends
-    body_slide_share: float  # of a sole's weight against sliding, for the other supports, which roll
+    body_slide_share: float  # of a sole's or palm's weight against sliding, for the others, which roll
     outlier: float = 2.0  # in sigmas: the scale of the robust losses
 
 
@@ -67,9 +67,9 @@ def contact_terms(
     terms: list[Term] = [PointTerm(supports.centres.at_rows(over), floor)]
 
     planted = contacts.planted_on(Kind.SCENERY)
-    held = np.minimum(planted, np.roll(planted, -1, axis=0)) ** 2 * np.where(
-        fleshy, sigmas.body_slide_share, 1
-    )
+    shares = np.where(fleshy, sigmas.body_slide_share, 1.0)
+    shares[PALMS] = 1.0
+    held = np.minimum(planted, np.roll(planted, -1, axis=0)) ** 2 * shares
     if linked is not None:
         held = held * linked[:, None]
     if len(used := np.flatnonzero(held.max(0, initial=0.0) > _NEGLIGIBLE)):

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...body.contacts import SOLES, Contacts
+from ...body.contacts import PALMS, SOLES, Contacts
 from ...body.skeleton import Skeleton
 from ...body.supports import Supports, mass_points
 from ...fitting.knots import Knots
 from ...fitting.losses import Cauchy, SoftL1
 from ...fitting.posed import Term
 from ...fitting.terms.contacts import ContactSigmas, Ground, contact_terms
+from ...fitting.terms.floor import FloorHeight
+from ...fitting.terms.points import PointTerm
 from ...fitting.terms.rotations import HoldRotations
 from ...fitting.terms.smoothness import SmoothPoints
 from ...geometry import quaternions
 from .settings import CONTACT_FIT
 
 _GRAVITY = np.array([0.0, 0.0, -9.81])
+_HAND_PER_PALM = 3.5  # the hand's length, over the distance from the wrist to the palm's support
 _SIGMAS = ContactSigmas(
     CONTACT_FIT.slide_sigma,
     CONTACT_FIT.floor_sigma,
@@ -53,11 +56,19 @@ class Support:
             floor_loss=Cauchy if doubting else SoftL1,
         )
         weight = np.sqrt(30 / fps)
+        terms.append(self._fingertips(supports, self.floor + 2 * mean(self.sunken), self.firmness * weight))
         if self.airborne is not None:
             terms.append(self._falling(mean(self.airborne), weight))
         if self.balanced is not None and self.balanced.any():
             terms += self._standing(supports, weight * mean(self.balanced)[:, None], weight)
         return terms
+
+    def _fingertips(self, supports: Supports, ground: np.ndarray, weight: float) -> Term:
+        """They stay out of the floor, so a hand that props the body lies flat."""
+        palms = supports.centres.at_rows(np.r_[PALMS])
+        heights = np.repeat(ground[:, None], 2, axis=1)
+        above = FloorHeight(heights, 0 * heights, weight / CONTACT_FIT.floor_sigma, SoftL1(2 * weight))
+        return PointTerm(replace(palms, offsets=_HAND_PER_PALM * palms.offsets), above)
 
     def _falling(self, airborne: np.ndarray, weight: float) -> Term:
         """In the air the centre of mass falls at g. Otherwise it is merely smooth."""

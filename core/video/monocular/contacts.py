@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d
 
-from ...body.contacts import SOLES, Contacts
+from ...body.contacts import PALMS, SOLES, Contacts
 from ...body.motion import Motion
 from ...body.supports import Supports
 from ...geometry import quaternions
@@ -16,6 +16,7 @@ from ...ground.contacts import find_contacts
 from ...ground.support import belt_velocity, support_velocity, velocity
 from ..fit.settings import CONTACT_FIT
 from ..fit.support import Support
+from .holds import find_holds
 from .terraces import foot_levels
 
 
@@ -35,6 +36,7 @@ def judge_contacts(
     planted: np.ndarray,
     airborne: np.ndarray,
     sight: np.ndarray,
+    wrists_seen: np.ndarray,
     *,
     treadmill: bool,
     floor: float = 0.0,
@@ -42,7 +44,8 @@ def judge_contacts(
 ) -> Support:
     """Checks the network's chances `planted` (F, S) and `airborne` (F,) against the motion so far.
 
-    Speed along the line of `sight` (F, 3) says little, so only that across it counts.
+    Speed along the line of `sight` (F, 3) says little, so only that across it counts. `wrists_seen` (F, 2)
+    is the detector's confidence.
     """
     supports, fps, settings = Supports.of(motion.skeleton), motion.fps, CONTACT_FIT
     centres = supports.centres.positions(motion)
@@ -58,10 +61,22 @@ def judge_contacts(
     slips -= settings.depth_discount * sight[:, None] * (slips @ sight[..., None])
     pace = np.linalg.norm(velocity(blur(motion.root, 0.15 * fps), fps) - belt, axis=-1)
     limit = leniency * settings.slide_speed + settings.slide_per_pace * pace[:, None]
-    planted = planted * smoothstep(2 - np.linalg.norm(slips, axis=-1) / limit)
+    speeds = np.linalg.norm(slips, axis=-1) / limit
+    upright, hinted = is_upright(motion)[:, None], planted[:, PALMS] > 0.5
+    planted = planted * smoothstep(2 - speeds)
+
+    others = np.delete(np.arange(heights.shape[1]), PALMS)
+    lifted, still = heights[:, others].min(1) > settings.step_height, speeds[:, PALMS] < 1
+    unsupported = lifted & (planted[:, others].max(1) < 0.5)
+    propping = ~upright & (heights[:, PALMS] < settings.step_height)
+    likely = (hinted & lifted[:, None]) | (still & (hinted | propping | unsupported[:, None]))
+    held = find_holds(centres[:, PALMS], wrists_seen, likely, lifted, sight, fps)
+    planted[:, PALMS], airborne = np.maximum(planted[:, PALMS], held), airborne * ~held.any(1)
+    # Under hands that hold, feet must be very still to count as standing on something.
+    hanging = lifted & held.any(1)
+    planted[hanging, SOLES] *= smoothstep(1.5 - 5 * speeds[hanging, SOLES])
 
     # The distance of a body that is not upright is less sure, and with it its height.
-    upright = is_upright(motion)[:, None]
     step_height = leniency * np.where(upright[:, 0], settings.step_height, settings.bed_height)
     on_floor, raised = planted.copy(), np.zeros(planted.shape, dtype=bool)
     for support_index, column in enumerate(planted.T):

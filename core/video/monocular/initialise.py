@@ -117,7 +117,10 @@ def start_from_one_camera(
 
     trust = np.maximum(sure, MONOCULAR.unseen_trust) * np.isfinite(guesses[..., 0]) * 30 / seen.fps
     depths = np.nan_to_num((points - fit.motion.root[:, None]) @ sight[..., None])[..., 0]
-    hint = DepthHint(fit.landmarks, sight, depths, np.sqrt(trust) / MONOCULAR.depth_sigma)
+    sigmas = np.repeat(np.median(cues.depth_sigma, axis=1, keepdims=True), len(seen.names), axis=1)
+    sigmas[:, columns[columns >= 0]] = cues.depth_sigma[:, columns >= 0]
+    sigmas = np.hypot(MONOCULAR.depth_sigma, sigmas)
+    hint = DepthHint(fit.landmarks, sight, depths, np.sqrt(trust) / sigmas)
     # Points that a body can meet almost exactly are better than a usual detector's, and count for more.
     noise = min(MONOCULAR.least_noise, MONOCULAR.noise_per_misfit * fit.misfit)
     return replace(fit, hints=(hint,), least_noise=noise * np.sqrt(seen.sample_rate / 30))

@@ -63,6 +63,7 @@ class Performer:
             self.planted,
             np.where(seen.presence(), self.cues.airborne * (1 - self.limbs.resting), 0.5),
             sight_of(self.fit.motion, seen.cameras[0]),
+            seen.filled().confidence[0][:, [seen.names.index(f"{side}_wrist") for side in ("left", "right")]],
             treadmill=self.camera.path is None,
             floor=self.floor,
             leniency=leniency,

@@ -15,7 +15,7 @@ class MonocularSettings:
     # Evidence about the pose
     least_noise: float = 0.032  # body spreads: a detector's error in the picture, which mostly lasts
     noise_per_misfit: float = 8.0  # bounds that error by what a free fit leaves
-    depth_sigma: float = 0.06  # of the guess along the view
+    depth_sigma: float = 0.04  # of the guess along the view, beside what the network itself expects
     depth_outlier_scale: float = 1.5  # sigmas
     network_share: float = 0.8  # of that guess, where the detector has one too
     sure_confidence: float = 0.85  # from which the network is shown one of BlazePose's points
@@ -30,6 +30,8 @@ class MonocularSettings:
     hidden_sigma: float = 0.25  # and stays this near its guess
     resting_sigma: float = 0.04  # or this near the rest pose, for legs that stand or sit
     resting_speed: float = 0.3  # below which unseen legs are at rest
+    shortest_hold: float = 0.2  # for which a hand must plainly carry the body
+    hold_radius: float = 0.12  # from its place, at which a hand that is surely seen has let go
 
     # Gravity and the lens
     least_up_sigma: float = radians(3.0)  # of the network's mean, since its errors last

@@ -34,6 +34,7 @@ def problem_and_state():
         np.tile(np.arange(16) < 4, (6, 1)) * 1.0,
         RANDOM.random(6),
         sight,
+        np.ones((6, 2)),
         treadmill=False,
         leniency=4.0,
     )
