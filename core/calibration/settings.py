@@ -34,7 +34,7 @@ class Tracking2DSettings:
     least_confidence: float = 0.3  # of a point that counts
     fewest_points: int = 4  # of a person who counts
     most_tracks: int = 3  # kept for each camera
-    memory: float = 1.0  # for which a lost person can be picked up again, or a correction is carried on
+    memory: float = 1.0  # after which a lost person has left, and a correction is no longer carried on
     longest_gap: float = 0.15  # in a point's path that is interpolated
     gate: float = 0.7  # body spreads that a person may move between two samples
     gate_growth: float = 4.0  # how many more for each second out of sight

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class FloorSettings:
     level_tolerance: float = 0.07  # a step this near the floor is on it; from twice as far it is a stair
+    near_zero: float = 0.15  # metres: a floor that is measured this near Z = 0 is meant to be there
     lowest_share: float = 0.1  # the search starts at this quantile of the heights
     # From a joint to the skin that it rests on. Rounded from the tracker solve's clearances, or estimated.
     joint_depths: tuple[tuple[str, float], ...] = (

@@ -16,6 +16,7 @@ from .fit.pose_prior import gaussian_prior
 from .fit.poses import marker_term
 from .layouts.layout import Layout
 from .layouts.names import SOMEWHERE, place_names
+from .settings import MARKERS
 from .subject.calibrate import NotABodyError, first_fit
 from .subject.settings import MISLABELS, SUBJECT
 
@@ -54,7 +55,7 @@ def _posed_ratio(take: MarkerTake, known: Layout) -> float:
             poses, landmarks, _ = first_fit(built_in_body(), own, known, None)
         except NotABodyError:
             return np.nan
-        markers = marker_term(landmarks, own.positions, np.hypot(known.spread, SUBJECT.first_sigma))
+        markers = marker_term(landmarks, own.positions, np.hypot(known.spread, MARKERS.skin_sigma))
         costs.append(
             np.mean(PoseProblem([markers, gaussian_prior()]).cost(Posed.of(poses, body_joints(poses))))
         )

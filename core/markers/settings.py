@@ -12,7 +12,7 @@ class MarkerSettings:
     coast_seconds: float = 0.05  # for which a hidden marker keeps to its own path
     lasting_seconds: float = 0.1  # from which a run of samples is more than a flicker
     skin_sigma: float = 0.012  # metres that skin moves over bone
-    same_marker: float = 0.05  # metres from a marker's place, beyond which a point says nothing about it
+    same_marker: float = 0.05  # metres from a marker's place, beyond which a point or a fit is off
     link_distance: float = 0.6  # metres: no marker on a body is farther from the next
     trial_frames: int = 6  # in which a layout or a choice of places is tried
     calibration_frames: int = 20  # that the markers' offsets are fitted to

@@ -29,6 +29,7 @@ from .mirror import unmirrored
 from .repair.edits import undo_swaps
 from .repair.problems import MarkerProblem, all_swaps, find_problems
 from .repair.swaps import Swap
+from .settings import MARKERS
 from .subject.fitted_body import FittedSubject, expected_positions
 from .subject.performers import calibrate_subjects
 from .subject.settings import SUBJECT
@@ -105,7 +106,7 @@ def solve_take(
     worn = [performer.within(take) for performer in performers]
     residuals = [float(np.nanmean(distances[:, columns])) for _, columns in worn]
     doubts = [marker_doubts(performer, distances[:, columns], take.source) for performer, columns in worn]
-    doubtful = np.linalg.norm(take.positions - expected, axis=-1) > FIT.outlier_residual
+    doubtful = np.linalg.norm(take.positions - expected, axis=-1) > MARKERS.same_marker
     take = replace(take, flags=take.flags | np.uint8(DOUBTFUL) * doubtful)
     problems = find_problems(take, expected, swaps)
     if lock_feet:

@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.alignment import Similarity
+from ..ground.settings import FLOOR
 from ..observations.trackers import TrackerTake
 from . import grips
 from .settings import CONVENTIONS, GRIP
@@ -111,7 +112,7 @@ def is_off_the_floor(take: TrackerTake) -> bool:
     """Whether Z = 0 cannot be the floor, as when the origin is where the headset started."""
     heights = take.positions[..., 2]
     return bool(
-        np.nanpercentile(heights, 10) < CONVENTIONS.lowest_tracker
+        np.nanpercentile(heights, 10) < -FLOOR.near_zero
         or np.nanpercentile(heights[:, 0], 10) > CONVENTIONS.highest_head
     )
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..geometry import quaternions
 from ..geometry.paths import smoothstep
+from ..observations.settings import SAMPLES
 from ..observations.trackers import TrackerTake
 from .gaps import head_heading, interpolate_gaps
 from .settings import GRIP, T_POSE
@@ -39,8 +40,8 @@ def sample(take: TrackerTake) -> TrackerTake:
     """Enough of the take, without gaps, for the functions below."""
     take, step = interpolate_gaps(take), max(int(take.fps / GRIP.sample_fps + 0.01), 1)
     step = min(step, len(take) - 1)
-    first = max((len(take) - step * GRIP.sample_frames) // 2, 0)
-    frames = slice(first, first + step * GRIP.sample_frames, step)
+    first = max((len(take) - step * SAMPLES.dense_frames) // 2, 0)
+    frames = slice(first, first + step * SAMPLES.dense_frames, step)
     return replace(
         take, positions=take.positions[frames], rotations=take.rotations[frames], fps=take.fps / step
     )

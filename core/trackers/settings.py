@@ -72,7 +72,6 @@ class ConventionSettings:
     backward_score: float = -0.1  # below it the take faces backward
     mounted_cosine: float = 0.2  # above it the trackers' axes are the wrists'
     upright_cosine: float = 0.5  # of a headset's up axis with the vertical, on average
-    lowest_tracker: float = -0.15  # below it Z = 0 is not the floor
     highest_head: float = 2.25  # likewise above it
     above_standing: float = 0.08  # likewise if a headset is mostly this far above its wearer's stated height
 
@@ -94,7 +93,6 @@ class GripSettings:
     # From here on, chosen on the motion corpus with simulated controllers. Angles are in degrees.
     usual_wrist: tuple[float, float, float] = (-5.0, -10.0, 12.0)  # a rotation vector, from a straight one
     sample_fps: float = 30.0  # the least at which a take is looked at
-    sample_frames: int = 4000  # from its middle
     least_swing: float = 0.002  # the ridge on the pivot, for a controller that hardly turns
     pivot_weight: float = 150.0  # degrees of misfit for a metre from the pivot to the forearm
     travel_weight: float = 13.0  # degrees of misfit for walking backward all the time

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from ..body.motion import DOUBT as DOUBT_CHANNEL
 from ..body.supports import Supports
 from ..geometry.paths import runs
+from ..ground.settings import SUPPORT
 from ..observations.gaps import interpolate_gaps, spread
 from .fit.keypoint_model import MAIN_PARTS, part_of
 from .fit.state import Fit
@@ -26,7 +27,6 @@ class DoubtSettings:
     depth_sigma: float = 0.11  # metres that the temporal network expects to be off, in the mean
     buried: float = 0.08  # metres under the floor
     hovering: float = 0.15  # metres over it, for longer than a jump lasts, with nothing planted
-    longest_jump: float = 1.0  # seconds
     unseen_seconds: float = 0.3  # without any detection, while the performer counts as present
     smoothing_seconds: float = 0.1
 
@@ -73,6 +73,7 @@ def doubt_by_cause(fit: Fit, support: Support | None, cues: MotionCues | None) -
         unsupported = np.where(support.contacts.planted.max(1) > 0.5, 0.0, lowest)
         causes["buried"] = (support.sunken - lowest) / DOUBT.buried
         causes["hovering"] = (
-            minimum_filter1d(unsupported, int(DOUBT.longest_jump * fps) | 1, mode="constant") / DOUBT.hovering
+            minimum_filter1d(unsupported, int(SUPPORT.longest_flight * fps) | 1, mode="constant")
+            / DOUBT.hovering
         )
     return causes

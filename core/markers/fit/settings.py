@@ -35,7 +35,6 @@ class MarkerFitSettings:
     tolerance: float = 0.005  # likewise for the fits through time
     variance_seconds: float = 0.2  # window of the residuals that set a marker's slow variance
     tolerated_residual: float = 1.5  # times the usual residual, before a marker's variance grows
-    outlier_residual: float = 0.05  # metres from the body, beyond which a sample, a frame or a take is off
     outside_inv_sigma: float = 100.0  # 1 / radians: holds the old motion around a range that is solved again
 
 

@@ -15,10 +15,12 @@ from ...fitting.posed import Posed
 from ...observations.gaps import median_of_seen
 from ..fit.pose_prior import gaussian_prior
 from ..fit.poses import fit_poses, marker_residuals
+from ..fit.settings import FIT
 from ..fit.uncertainty import MEDIAN_RESIDUAL
 from ..layouts.layout import Layout
 from ..settings import MARKERS
 from ..subject.attachment import local_positions
+from ..subject.settings import SUBJECT
 from ..subject.shape import fit_offsets, grown
 from .assign.assignment import LOSS, best_matches, costs_of, match_costs, pick
 from .assign.settings import ASSIGNMENT
@@ -85,7 +87,7 @@ class LabellingModel:
         return costs
 
     def fit(self, poses: Motion, positions: np.ndarray, slack: float = 0.0, iterations: int = 2) -> Motion:
-        sigma, priors = np.hypot(self.sigma, slack), [gaussian_prior(ASSIGNMENT.prior_weight)]
+        sigma, priors = np.hypot(self.sigma, slack), [gaussian_prior(FIT.gaussian_weight)]
         return fit_poses(
             poses, self.landmarks, positions, sigma, priors=priors, loss=LOSS, iterations=iterations
         )
@@ -119,7 +121,7 @@ class LabellingModel:
     def scored(
         self, poses: Motion, clouds: np.ndarray, matches: np.ndarray, pins: np.ndarray | None = None
     ) -> Matched:
-        prior_cost = gaussian_prior(ASSIGNMENT.prior_weight).cost(Posed.of(poses, body_joints(poses)))
+        prior_cost = gaussian_prior(FIT.gaussian_weight).cost(Posed.of(poses, body_joints(poses)))
         costs = np.minimum(costs_of(self.costs(poses, clouds, pins), matches), 0.0)
         return Matched(poses, matches, costs.sum(1) + prior_cost)
 
@@ -150,5 +152,5 @@ def marker_sigmas(poses: Motion, landmarks: Landmarks, positions: np.ndarray, la
     counts = np.isfinite(distances).sum(0)
     usual = np.nansum(distances, axis=0) / np.maximum(counts, 1) / MEDIAN_RESIDUAL
     return np.sqrt(
-        usual**2 + ASSIGNMENT.least_sigma**2 + (ASSIGNMENT.spread_share * layout.spread / (1 + counts)) ** 2
+        usual**2 + SUBJECT.least_sigma**2 + (ASSIGNMENT.spread_share * layout.spread / (1 + counts)) ** 2
     )

@@ -16,6 +16,7 @@ import numpy as np
 from ...body.motion import Motion
 from ...geometry.paths import spaced
 from ...observations.marker_take import PINNED, MarkerTake, unique_names
+from ...observations.settings import SAMPLES
 from ...progress import Progress
 from ..subject.attachment import local_positions
 from ..subject.carried import on_legs, swung_by_a_hand, unsteadiness
@@ -53,7 +54,7 @@ def without_props(
     progress: Progress,
 ) -> LabelledTake:
     """What `label` makes of the take, with the points of held props left off every body."""
-    frames = spaced(np.arange(len(take)), CARRIED.frames)
+    frames = spaced(np.arange(len(take)), SAMPLES.frames)
     found, props = label(take, progress), np.zeros((len(take), 0, 3))
 
     def attempt(suspects: np.ndarray) -> tuple[LabelledTake, np.ndarray] | None:

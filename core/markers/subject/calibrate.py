@@ -24,6 +24,7 @@ from ..fit.settings import FIT
 from ..fit.uncertainty import MEDIAN_RESIDUAL
 from ..layouts.layout import USUAL_SPREAD, Layout
 from ..layouts.names import SOMEWHERE, place_names
+from ..settings import MARKERS
 from .attachment import attach
 from .carried import carried_as_legs
 from .hints import either_side, further_out, on_worn_sides
@@ -133,7 +134,7 @@ def first_fit(
         )
     betas = model.shape_for_height(size * model.height())
     skeleton, landmarks = model.skeleton(betas), grown(model, places, betas)
-    rough = np.hypot(known.spread, SUBJECT.first_sigma)
+    rough = np.hypot(known.spread, MARKERS.skin_sigma)
     start = start or first_poses(skeleton, landmarks, positions, rough, take.fps)
     start = Motion(skeleton, start.rotations, start.root, take.fps, betas)
     return fit_poses(start, landmarks, positions, rough, loss=SoftL1(SUBJECT.loss_scale)), landmarks, places
@@ -144,7 +145,7 @@ def _calibrated(model: BodyModel, take: MarkerTake, known: Layout, start: Motion
     poses, landmarks, places = first_fit(model, take, known, start)
     names, everything, seen = take.short_names, take.positions, take.seen.any(0)
     columns, spread = np.array([names.index(name) for name in known.names]), known.spread
-    rough = np.hypot(spread, SUBJECT.first_sigma)
+    rough = np.hypot(spread, MARKERS.skin_sigma)
     exchanged = find_exchanged_names(poses, landmarks, everything[:, columns], spread, rough)
     for first, second in exchanged:
         columns[[first, second]] = columns[[second, first]]
@@ -156,7 +157,7 @@ def _calibrated(model: BodyModel, take: MarkerTake, known: Layout, start: Motion
         poses,
         landmarks,
         everything[:, columns],
-        FIT.first_sigma_factor * SUBJECT.first_sigma,
+        FIT.first_sigma_factor * MARKERS.skin_sigma,
         places,
         spread,
         5,
@@ -184,12 +185,12 @@ def _calibrated(model: BodyModel, take: MarkerTake, known: Layout, start: Motion
         )
 
     positions = everything[:, columns]
-    poses, landmarks = fit_offsets(model, poses, landmarks, positions, SUBJECT.first_sigma, places, spread, 8)
+    poses, landmarks = fit_offsets(model, poses, landmarks, positions, MARKERS.skin_sigma, places, spread, 8)
     # Points that are not on the skin, such as a suit's virtual ones, would starve or bloat the body.
     if (z_scores := shape_z_scores(model, poses.betas)).max() > SUBJECT.shape_z_limit:
         stiffer = np.maximum(z_scores**2, 1.0)
         poses, landmarks = fit_offsets(
-            model, poses, landmarks, positions, SUBJECT.first_sigma, places, spread, 8, stiffer
+            model, poses, landmarks, positions, MARKERS.skin_sigma, places, spread, 8, stiffer
         )
     noise = np.maximum(
         np.nanmedian(marker_residuals(poses, landmarks, positions), axis=0) / MEDIAN_RESIDUAL,

@@ -11,8 +11,10 @@ import numpy as np
 from ...body.model import BodyModel
 from ...body.motion import Motion
 from ...errors import InputError
+from ...formats.markers.settings import TIDY
 from ...geometry.paths import listed_ranges, runs
 from ...observations.marker_take import DOUBTFUL, MarkerTake
+from ...observations.settings import SAMPLES
 from ...progress import SILENT, Progress
 from ..fingers.names import finger_sets
 from ..fit.poses import fit_take_poses
@@ -27,7 +29,7 @@ from ..repair.swaps import find_swaps
 from .attachment import bare_limbs, limbs
 from .calibrate import NotABodyError, Subject, fit_subject
 from .fitted_body import FittedSubject
-from .settings import CARRIED, SUBJECT
+from .settings import SUBJECT
 from .shape import shape_z_scores
 
 _LIMBS = ("left_knee", "right_knee", "left_elbow", "right_elbow")
@@ -155,7 +157,7 @@ def _body_markers(markers: MarkerTake, layout: Layout | None) -> tuple[MarkerTak
 def _groups(take: MarkerTake) -> dict[str, np.ndarray]:
     """A few markers without a prefix go with the only performer that has one."""
     groups = dict(take.subjects)
-    large = [name for name, columns in groups.items() if len(columns) >= SUBJECT.fewest_for_a_performer]
+    large = [name for name, columns in groups.items() if len(columns) >= TIDY.fewest_for_a_performer]
     if "" in groups and len(large) == 1 and large[0]:
         own = {take.short_names[column] for column in groups[large[0]]}
         extra = [column for column in groups.pop("") if take.short_names[column] not in own]
@@ -180,7 +182,7 @@ def calibrate_subjects(
         on_body = _body_markers(take.select(columns), None)[0]
         unplaced = len(on_body.names) - (len(member.subject.columns) if member else 0)
         wanting = member is None or (not _is_whole(member.subject) and unplaced >= 3)
-        if wanting and len(on_body.names) >= SUBJECT.fewest_for_a_performer:
+        if wanting and len(on_body.names) >= TIDY.fewest_for_a_performer:
             with suppress(InputError):
                 placed = _labelled(take.select(columns), model, None, True, progress)
                 other = next(iter(placed.members.values()))
@@ -190,7 +192,7 @@ def calibrate_subjects(
                     subjects.layouts[name] = next(iter(placed.layouts.values()))
 
     if not subjects.whole:
-        sample = take[:: len(take) // CARRIED.frames + 1].seen
+        sample = take[:: len(take) // SAMPLES.frames + 1].seen
         used = sum(len(member.subject.columns) for member in subjects.members.values())
         if not subjects.members or np.percentile(sample.sum(1), 90) >= used + SUBJECT.fewest_placed:
             try:

@@ -21,7 +21,6 @@ class SubjectSettings:
     mirror_markers: int = 8  # on the trunk and head, to tell that
     mirrored_cost_ratio: float = 0.85  # as `mirrored_ratio`, for that fit; sound real takes have over 1.1
     least_sigma: float = 0.007  # metres: skin moves over bone by about this much
-    first_sigma: float = 0.012  # metres, of a marker before its residuals are known
     attached_spread: float = 0.05  # metres along the skin, for a marker whose place no name gives
     misplaced_distance: float = 0.08  # metres from its named place, beyond which a marker is attached anew
     loose_residual: float = 0.035  # metres of median residual, likewise
@@ -38,7 +37,6 @@ class SubjectSettings:
     shortest_baseline: float = 0.05  # metres between two markers that measure the size
     inside_depth: float = 0.025  # metres under the skin, from which a place names only a bone
     least_skin_weight: float = 0.15  # of a vertex, to be part of a bone's skin
-    fewest_for_a_performer: int = 15  # markers under one prefix
     shortest: float = 1.0  # metres: a shorter body gets a warning
 
 
@@ -82,7 +80,6 @@ class HintSettings:
 class CarriedSettings:
     """The telling of held props from the body."""
 
-    frames: int = 200  # that are looked at
     fewest_frames: int = 8  # that show a distance, to call it steady
     steady_share: float = 0.8  # of the frames, in which it must be
     grip_play: float = 0.04  # metres by which a prop's distance from the wrist may vary

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from ...calibration.keypoints.tracks_2d import track_people_2d
+from ...calibration.settings import TRACKING_2D
 from ...errors import InputError
 from ...log import logged_stage
 from ...observations.gaps import median_of_seen, spread, typical
@@ -60,7 +61,7 @@ class PersonTrack3D:
         poses = (1 - share) * self.poses[before] + share * self.poses[after]
         margin = ASSOCIATION.track_margin_seconds * fps
         poses[
-            (span > ASSOCIATION.absence_seconds * fps)
+            (span > TRACKING_2D.memory * fps)
             | (frames < self.frames[0] - margin)
             | (frames > self.frames[-1] + margin)
         ] = np.nan
@@ -126,7 +127,7 @@ def _usual_length(offsets: np.ndarray) -> float:
 def _is_a_person(seen: MultiViewObservations, lead: MultiViewObservations) -> bool:
     """And not a chair that the detector took for one, or a passer-by at the edge."""
     sure = [np.sum(each.confidence**2) / np.count_nonzero(each.confidence) for each in (seen, lead)]
-    lasting = seen.presence().sum() >= min(ASSOCIATION.absence_seconds * seen.fps, lead.presence().sum() / 2)
+    lasting = seen.presence().sum() >= min(TRACKING_2D.memory * seen.fps, lead.presence().sum() / 2)
     return bool(lasting and sure[0] > ASSOCIATION.person_confidence * sure[1])
 
 
@@ -249,7 +250,7 @@ def _return_cost(
                 median_of_seen(np.linalg.norm(person.poses[ours] - other.poses[theirs], axis=-1)) / size
             )
             seconds = abs(person.frames[ours] - other.frames[theirs]) / fps
-            relative_speed = max(relative_speed, distance / (1.0 + ASSOCIATION.fastest * seconds))
+            relative_speed = max(relative_speed, distance / (1.0 + TRACKING_2D.fastest * seconds))
     return unlike / tolerance + relative_speed if unlike <= tolerance and relative_speed <= 1 else np.inf
 
 

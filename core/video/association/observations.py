@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from ...calibration.settings import TRACKING_2D
 from ...fitting.losses import GemanMcClure
 from ...fitting.terms.points import Reprojection
 from ...geometry.alignment import Similarity
@@ -73,7 +74,7 @@ class MultiViewObservations:
     def presence(self) -> np.ndarray:
         """(F,) bool, with short gaps closed, and the few frames that a detector skips at the take's ends."""
         seen = self.confidence.any((0, 2))
-        width, edge = 2 * round(ASSOCIATION.absence_seconds * self.fps / 2) + 1, round(0.2 * self.fps) + 1
+        width, edge = 2 * round(TRACKING_2D.memory * self.fps / 2) + 1, round(0.2 * self.fps) + 1
         seen[0], seen[-1] = seen[:edge].any(), seen[-edge:].any()
         return minimum_filter1d(maximum_filter1d(np.pad(seen, width), width), width)[width:-width]
 
@@ -127,7 +128,7 @@ class MultiViewObservations:
                 continue
             after = np.clip(np.searchsorted(seen, frames), 1, len(seen) - 1)
             short = (
-                (seen[after] - seen[after - 1] <= ASSOCIATION.short_gap_seconds * self.fps + 1)
+                (seen[after] - seen[after - 1] <= TRACKING_2D.longest_gap * self.fps + 1)
                 & (frames >= seen[0])
                 & (frames <= seen[-1])
             )

@@ -13,12 +13,10 @@ class AssociationSettings:
     # Which detections count
     least_confidence: float = 0.2  # below it, detectors guess at points that they cannot see
     beyond_the_edge: float = 0.02  # of the picture, where a point still counts
-    fewest_points: int = 4  # that make a person
 
     # Tracking in 3D
     tracking_rate: int = 15  # steps a second
     sample_window_seconds: float = 0.1  # from a step, within which a camera's sample counts for it
-    follow_gate: float = 0.75  # from a track's prediction to a detection that continues it
     agreement_gate: float = 0.12  # the reprojection error within which cameras see one person or point
     patience_seconds: float = 0.7  # unseen, after which a track ends
 
@@ -27,7 +25,6 @@ class AssociationSettings:
     bystander_ratio: float = 0.5  # a detection this much nearer to a bystander is not the performer's
     same_build: float = 0.035  # mean log ratio of limb lengths within which two tracks are one person
     similar_build: float = 0.12  # and within which a track may be a performer's return
-    fastest: float = 12.0  # spreads a second: about a sprint
     most_people: int = 5  # among whom the animator can choose
     person_confidence: float = 0.75  # of the performer's mean squared confidence, from which it is no chair
     track_margin_seconds: float = 0.25  # by which a track is extended at its ends
@@ -46,8 +43,6 @@ class AssociationSettings:
     # One performer's observations
     outlier_scale: float = 4.0  # standard deviations from which a detection is a mistake and not noise
     least_noise: float = 0.002  # no detector is better, whatever a fit suggests
-    absence_seconds: float = 1.0  # a performer who is unseen for longer has left
-    short_gap_seconds: float = 0.15  # that are interpolated for triangulation
     excerpt_frames: int = 600  # enough to estimate noise and calibration from
     most_camera_noise: float = 1.25  # times the median camera's
 

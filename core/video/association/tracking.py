@@ -14,6 +14,7 @@ from itertools import combinations
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ...calibration.settings import TRACKING_2D
 from ...geometry.triangulation import intersect, ray_errors, world_rays
 from ...observations.gaps import median_of_seen, spread
 from ..fit.keypoint_model import twins
@@ -107,8 +108,8 @@ def _continue(alive: list[Tracklet3D], rays: Rays, frame: int, free: np.ndarray)
     predicted = np.stack([track.predicted(frame) for track in alive])
     slots = np.full((len(free), len(alive)), -1)
     for camera, distances in enumerate(rays.distances(predicted)):
-        people, tracks = linear_sum_assignment(np.minimum(distances, ASSOCIATION.follow_gate))
-        slots[camera, tracks] = np.where(distances[people, tracks] < ASSOCIATION.follow_gate, people, -1)
+        people, tracks = linear_sum_assignment(np.minimum(distances, TRACKING_2D.gate))
+        slots[camera, tracks] = np.where(distances[people, tracks] < TRACKING_2D.gate, people, -1)
     _extend(alive, predicted, rays, slots, frame)
     unconfirmed = {}
     for camera, track in np.argwhere(slots >= 0):

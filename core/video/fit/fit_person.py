@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 
 from ...body.model import BUILT_IN, BUILT_IN_SHAPES, BodyModel
 from ...body.skeleton import Skeleton
+from ...calibration.settings import TRACKING_2D
 from ...fitting.knots import Knots
 from ...fitting.shape import Shape, fit_shape
 from ...geometry.paths import spaced
@@ -17,7 +18,6 @@ from ...observations.gaps import median_of_seen
 from ...progress import SILENT, Progress
 from ..association.left_right import repair_swaps
 from ..association.observations import MultiViewObservations
-from ..association.settings import ASSOCIATION
 from .bundlemocap import fit_bundles
 from .initialise import fit_start, median_filtered
 from .keypoint_model import keypoint_landmarks, limb_ends, offset_information
@@ -41,7 +41,7 @@ def start_from_cameras(
 def usable_frames(points: np.ndarray) -> np.ndarray:
     """The frames of (F, K, 3) points that hold enough of a body to start from."""
     counts = np.isfinite(points[..., 0]).sum(1)
-    return np.flatnonzero(counts >= max(ASSOCIATION.fewest_points, 0.5 * np.percentile(counts, 90)))
+    return np.flatnonzero(counts >= max(TRACKING_2D.fewest_points, 0.5 * np.percentile(counts, 90)))
 
 
 @logged_stage("Fitting first poses and the shape")

@@ -17,6 +17,7 @@ from ...fitting.parameters import ParameterMap
 from ...fitting.pose import body_joints
 from ...fitting.posed import Posed
 from ...fitting.terms.rotations import GaussianPose, JointLimits
+from ...fitting.unseen_limbs import UNSEEN
 from ...geometry import quaternions
 from ...priors.sposer import load_sposer
 from .keypoint_model import part_of
@@ -80,7 +81,7 @@ def relaxed(motion: Motion, shown: np.ndarray) -> Motion:
     away = quaternions.to_rotvec(motion.rotations[:, prior.joints]).reshape(len(motion), -1) - prior.mean
     follow = np.linalg.solve(prior.information[hidden][:, hidden], prior.information[hidden][:, ~hidden])
     rotvecs = (prior.mean[hidden] - away[:, ~hidden] @ follow.T).reshape(len(motion), -1, 3)
-    rotvecs = gaussian_filter1d(rotvecs, FIT.guess_seconds * motion.fps, axis=0, mode="nearest")
+    rotvecs = gaussian_filter1d(rotvecs, UNSEEN.blur * motion.fps, axis=0, mode="nearest")
     joints = prior.joints[hidden[::3]]
     # The corpus's wrists and toes are noisy and bent.
     trust = np.array([0.3 if SMPL_NAMES[joint].endswith(("wrist", "foot")) else 1.0 for joint in joints])

@@ -35,7 +35,6 @@ class VideoFitSettings:
     trunk_sigma: float = 0.5  # likewise
     acceleration_headroom: float = 1.9  # a smoothed fit understates the acceleration by this factor
     acceleration_seconds: float = 0.07  # over which it is averaged
-    guess_seconds: float = 0.04  # of smoothing, so that an unseen joint does not copy the jitter of others
     leeway: float = 6.0  # a joint may leave the bundles' pose by this many times what it has so far
     least_leeway: float = 0.05  # radians
     leeway_seconds: float = 1.0  # over which that is averaged

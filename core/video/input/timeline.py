@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...calibration.keypoints.tracks_2d import in_calibrated_picture
+from ...calibration.settings import TRACKING_2D
 from ...errors import InputError
 from ...geometry.cameras import Camera
 from ...observations.keypoints import KNOWN_POINTS, Keypoints
@@ -50,7 +51,7 @@ class Timeline:
 def _shared_names(views: Sequence[View], keypoints: Sequence[Keypoints]) -> tuple[str, ...]:
     """The known points that any camera reports."""
     for view, found in zip(views, keypoints, strict=True):
-        if sum(part_of(name) in MAIN_PARTS for name in found.names) < ASSOCIATION.fewest_points:
+        if sum(part_of(name) in MAIN_PARTS for name in found.names) < TRACKING_2D.fewest_points:
             raise InputError(
                 f"{view.camera.name}: {view.footage.name} names too few body points. "
                 "Name them like left_shoulder, right_knee, or solve from the video instead."
@@ -86,7 +87,7 @@ def _on_timeline(view: View, found: Keypoints, names: Sequence[str], fps: float,
     seen = confidence >= ASSOCIATION.least_confidence
     if 0 not in view.camera.size:  # some detectors go on reporting limbs that have left the picture
         seen &= np.all(np.abs(pixels / view.camera.size - 0.5) < 0.5 + ASSOCIATION.beyond_the_edge, axis=-1)
-    seen &= seen.sum(-1, keepdims=True) >= ASSOCIATION.fewest_points
+    seen &= seen.sum(-1, keepdims=True) >= TRACKING_2D.fewest_points
     return Detections(
         camera_at(view.camera, rows),
         np.where(seen[..., None], pixels, np.nan),

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ...geometry.paths import runs
+from ...ground.settings import CONTACTS
 from .settings import MONOCULAR
 
 
@@ -24,13 +25,13 @@ def find_holds(
     """
     held = np.zeros(likely.shape, dtype=bool)
     for hand in range(2):
-        for start in sorted(runs(likely[:, hand], MONOCULAR.shortest_hold * fps), key=_longest_first):
+        for start in sorted(runs(likely[:, hand], CONTACTS.shortest_rest * fps), key=_longest_first):
             if held[start, hand].any():
                 continue
             place = np.average(palms[start, hand], axis=0, weights=seen[start, hand] ** 2 + 1e-3)
             away = np.linalg.norm(np.cross(palms[:, hand] - place, sight), axis=-1) / MONOCULAR.hold_radius
             # A hidden hand's place is a guess, so it must be much further away to have let go.
-            sure = gaussian_filter1d(seen[:, hand], MONOCULAR.shortest_hold * fps / 2, mode="nearest")
+            sure = gaussian_filter1d(seen[:, hand], CONTACTS.shortest_rest * fps / 2, mode="nearest")
             stays = np.maximum(1 - away * np.maximum(sure, MONOCULAR.unseen_trust), -1.0)
             stays[~(lifted | likely[:, hand])] = -np.inf
             middle = (start.start + start.stop) // 2

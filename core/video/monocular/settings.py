@@ -30,7 +30,6 @@ class MonocularSettings:
     hidden_sigma: float = 0.25  # and stays this near its guess
     resting_sigma: float = 0.04  # or this near the rest pose, for legs that stand or sit
     resting_speed: float = 0.3  # below which unseen legs are at rest
-    shortest_hold: float = 0.2  # for which a hand must plainly carry the body
     hold_radius: float = 0.12  # from its place, at which a hand that is surely seen has let go
 
     # Gravity and the lens
@@ -50,7 +49,6 @@ class MonocularSettings:
     scene_seconds: float = 16.0  # of a long take that place the camera
     first_leniency: float = 1.8  # multiplies the contacts' limits and sigmas before the camera is placed
     camera_prior_rate: float = 15.0  # how often a second the evidence on gravity and the lens is counted
-    floor_snap: float = 0.15  # a placed camera's floor is at Z = 0, if the feet are this near it
 
     # A camera that travels
     path_acceleration_sigma: float = 1.5

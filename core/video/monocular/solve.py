@@ -11,6 +11,7 @@ from ...body.model import BodyModel
 from ...cleanup.foot_lock import bend_toes_over
 from ...fitting.pose import body_joints
 from ...geometry.alignment import Similarity
+from ...ground.settings import FLOOR
 from ...progress import SILENT, Progress
 from ..association.left_right import repair_swaps
 from ..association.observations import MultiViewObservations
@@ -78,7 +79,7 @@ def solve_one_camera(
         floor = person.found_floor()
         if placing:
             person = replace(person, floor=floor).on_origin()
-        elif abs(floor) > MONOCULAR.floor_snap:
+        elif abs(floor) > FLOOR.near_zero:
             person = replace(person, floor=floor)
         if lead and camera.path is not None:
             person = person.travelled(scenery.flows, times)

@@ -9,11 +9,13 @@ import numpy as np
 from ...body.motion import Motion
 from ...body.soles import sole_points
 from ...body.supports import mass_points
+from ...calibration.settings import UPRIGHT
 from ...fitting.losses import GemanMcClure
 from ...geometry import quaternions
 from ...geometry.alignment import Similarity
 from ...geometry.paths import runs, smoothstep
 from ...ground.floor import find_floor
+from ...ground.settings import FLOOR
 from ...ground.support import velocity
 from ...log import LOG, logged_stage
 from ..background.gravity import UprightEdges, search_directions
@@ -46,20 +48,20 @@ def level_world(
             heights -= np.percentile(heights, 35, axis=1, keepdims=True)
             total += GemanMcClure(2.0)((heights / MULTI_VIEW.footprint_sigma) ** 2)[0].sum(1)
         if lean is not None:
-            total += np.sum((ups - lean) ** 2, axis=-1) / MULTI_VIEW.balance_sigma**2
+            total += np.sum((ups - lean) ** 2, axis=-1) / UPRIGHT.balance_sigma**2
         return total + sum(np.sum(each.residuals(ups) ** 2, axis=-1) for each in edges)
 
     up = search_directions(cost, _Z, MULTI_VIEW.widest_tilt)
     tilt, (before, after) = float(np.arccos(min(up[2], 1.0))), cost(np.stack([_Z, up]))
     LOG.debug("A tilt of %.1f° takes the cost from %.1f to %.1f", np.degrees(tilt), before, after)
     evidence = 1 / (1 / max(before - after, 1e-9) + (MULTI_VIEW.lasting_tilt_sigma / max(tilt, 1e-9)) ** 2)
-    share = 1.0 if guessed else float(smoothstep(2 * evidence / MULTI_VIEW.tilt_evidence - 1.5))
+    share = 1.0 if guessed else float(smoothstep(np.array(2 * evidence / MULTI_VIEW.tilt_evidence - 1.5)))
     up = quaternions.normalize(_Z + share * (up - _Z))
     rotation, centre = quaternions.to_matrix(quaternions.between(up, _Z)), np.median(motion.root, axis=0)
     stated = float(up @ (centre * (1, 1, 0)))
     floor = find_floor(motion, touching, up) if touching.any() else stated
-    explained = min(1.5 * off_by, MULTI_VIEW.largest_floor_error)
-    trust = max(share, float(smoothstep(4 - 3 * abs(floor) / max(explained, 1e-9))) if off_by else 0.0)
+    explained = min(1.5 * off_by, FLOOR.near_zero)
+    trust = max(share, float(smoothstep(4 - 3 * np.abs(floor) / max(explained, 1e-9))) if off_by else 0.0)
     shift = (centre - rotation @ centre) * (1, 1, 0) - (stated + trust * (floor - stated)) * _Z
     if share:
         note = f"The calibration's world was tilted by {np.degrees(share * tilt):.1f}°. It was levelled"

@@ -49,7 +49,7 @@ class FreePoints:
         return float(self._weight * np.sum((state - self.places) ** 2) / 2)
 
     def linearize(self, state: np.ndarray) -> NormalEquations:
-        equations = NormalEquations(*state.shape)
+        equations = NormalEquations(len(state), 3)
         equations.blocks += self._weight * np.eye(3)
         equations.gradient += self._weight * (state - self.places)
         return equations

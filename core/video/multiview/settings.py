@@ -30,8 +30,6 @@ class MultiViewSettings:
     tilt_evidence: float = 12.0  # the fall in squared residuals that earns half the correction
     footprint_sigma: float = 0.018  # of a step's height
     footprint_size: float = 0.15  # steps this near each other count once
-    balance_sigma: float = radians(3.0)  # of the line from the feet to the centre of mass
-    largest_floor_error: float = 0.15  # that mended cameras explain
     contact_firmness: float = 0.5  # several cameras know depth, so contacts need to pull less
 
 

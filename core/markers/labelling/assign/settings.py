@@ -14,9 +14,7 @@ class AssignmentSettings:
     loss_variance: float = 7.0  # the squared scale of the Cauchy loss, in sigmas
     # Metres added to the sigmas, step by step: from a local minimum, a rough pose, and a near one.
     slacks: tuple[float, ...] = (0.12, 0.05, 0.02, 0.0)
-    prior_weight: float = 0.5  # of the Gaussian pose prior
     fixed_cost: float = -20.0  # of a match that the animator made; two names on one track cost as much
-    least_sigma: float = 0.007  # metres
     spread_share: float = 0.7  # of the layout's spread, that counts in a marker's sigma
     exchanged_markers: int = 2  # the worst ones, that are tried under other names
     exchanged_neighbours: int = 3  # whose names each of them tries
