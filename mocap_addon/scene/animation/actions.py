@@ -259,6 +259,9 @@ def _hold(curve: FCurve, frame: float, outward: int) -> None:
     frames = np.array([frame])
     if len(outside):
         nearest = keys[int(outside[0 if outward > 0 else -1])]
+        onward = keys[max(int(outside[-1]) - 1, 0)] if outward < 0 else nearest
+        if nearest.co.x == frame and onward.interpolation != "BEZIER":  # as in any take of ours
+            return
         if not _is_straight(curve):
             # Automatic handles would turn toward the new neighbour.
             nearest.handle_left_type = nearest.handle_right_type = "FREE"

@@ -45,7 +45,7 @@ _OVERRIDING = {
 def bind_rig(context: Context, obj: Object) -> Binding:
     """With the map that the armature carries, else with the one that its bones suggest."""
     rig, bone_map, search = _mapped(context, obj)
-    discovery, stance = search and search.result(context), None
+    discovery, stance = search.result(context) if search else None, None
     if is_tangled(rig, bone_map) and (keyed := nla.frame_range(obj)):
         frames = np.unique(np.linspace(*keyed, TOOLS.stance_frames).round())
         stance = best_stance(rig, bone_map, rig.placement @ pose_matrices(context, obj, rig.names, frames))

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bpy.types import Context, Object
 
-from ....core.body.contacts import Contacts
 from ....core.body.motion import Motion
 from ....core.body.skeleton import SMPL_NAMES
 from ....core.cleanup.ranges import fade_weights, mix
@@ -70,7 +69,8 @@ class TakeExcerpt:
         """
         weights = amount * fade_weights(len(self.motion), self.chosen, self.fade)
         mixed, lifts = mix(self.motion, result, weights, self.joints), np.outer(weights, (0, 0, lift))
-        mixed = replace(mixed, **_annotations(self.motion, result))
+        contacts = self.motion.contacts if result.contacts is None else result.contacts
+        mixed = replace(mixed, contacts=contacts, channels={**self.motion.channels, **result.channels})
         final, joints, rows = mixed, self.joints, self.chosen
         if self.pins and not self.with_pins:
             final = self.pins.restored(mixed, slice(*rows.indices(len(mixed))), lifts)
@@ -149,9 +149,3 @@ def read_excerpt(
     return TakeExcerpt(
         take, motion, frames, chosen, joints, 0, playback, carriers, pins, with_pins, fingerprint
     )
-
-
-def _annotations(before: Motion, result: Motion) -> dict[str, Contacts | dict[str, np.ndarray] | None]:
-    """The tool's, where it gives any."""
-    contacts = before.contacts if result.contacts is None else result.contacts
-    return {"contacts": contacts, "channels": {**before.channels, **result.channels}}
