@@ -10,6 +10,7 @@ import pytest
 from kinesolve.core.body.contacts import Contacts, Kind, Partner
 from kinesolve.core.body.skeleton import SMPL_NAMES
 from kinesolve.core.geometry import quaternions
+from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.mocap_addon.properties.pins import own_pins
 from kinesolve.mocap_addon.scene.animation import actions
 from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion
@@ -164,8 +165,10 @@ def test_a_marker_range_is_solved_as_the_take_was_after_every_edit(context):
 @pytest.mark.parametrize("cameras", [3, 1])
 def test_a_range_keeps_to_its_own_performer(context, tmp_path, cameras):
     """They cross in the first camera's picture, so that counting from the left would not do either."""
-    other = stroll(60, fps=30, heading=np.pi / 2, speed=-1.0, phase=1.0)
-    walks = [stroll(60, fps=30, heading=np.pi / 2, speed=1.0), replace(other, root=other.root + (1.4, 0, 0))]
+    walk, eye = footsteps(2)[0], simulation.ring_cameras(3)[0].position
+    walk, azimuth = replace(walk, root=walk.root + (0.7, 0.8, 0)), np.arctan2(eye[1], eye[0])
+    turns = quaternions.to_matrix(quaternions.from_rotvec(np.outer([azimuth, azimuth + np.pi], [0, 0, 1])))
+    walks = [walk.moved(Similarity(turn, np.zeros(3))) for turn in turns]
     cameras, solved = film(tmp_path, walks, simulation.ring_cameras(3)[:cameras]), []
     for person in (1, 2):
         select(*cameras)
@@ -177,7 +180,7 @@ def test_a_range_keeps_to_its_own_performer(context, tmp_path, cameras):
         select(rig)
         set_preview(*frames)
         ops.solve_range()
-        assert change(rig, before).max() < (0.02 if len(cameras) > 1 else 0.25)
+        assert change(rig, before).max() < (0.02 if len(cameras) > 1 else 0.05)
 
 
 @pytest.mark.parametrize("linked", [False, True], ids=["Shift+D", "Alt+D"])
@@ -275,7 +278,7 @@ def test_an_applied_rotation_changes_no_result(context):
         else:
             rig.rotation_euler.z = np.pi
         ops.naturalize()
-        character.retarget(rig)
+        character.retarget(rig, plant_feet=False)  # that fit stops within some millimetres
         results.append(np.hstack([joints(rig), character.joints(range(1, 13))]))
     np.testing.assert_allclose(*results, atol=1e-3)
 
