@@ -52,12 +52,14 @@ def fit_build(
         for frame, camera, outlines in (pictures[i] for i in spaced(np.arange(len(pictures)), BUILD.pictures))
     ]
     gaps, growth = np.concatenate(rows, axis=1)
-    if len(gaps) < BUILD.fewest_vertices:
-        return motion
     gaps, change = gaps - BUILD.clothing, 0.0
     for _ in range(5):
         weights = Cauchy(1.0)(((gaps - change * growth) / BUILD.outline_sigma) ** 2)[1]
-        weights *= BUILD.independent_vertices / len(gaps) / BUILD.outline_sigma**2
+        weights *= (
+            BUILD.independent_vertices
+            / max(len(gaps), 2 * BUILD.independent_vertices)
+            / BUILD.outline_sigma**2
+        )
         change = float((weights @ (growth * gaps) - motion.betas[_WEIGHT]) / (weights @ growth**2 + 1.0))
     betas = motion.betas.copy()
     betas[_WEIGHT] = np.clip(betas[_WEIGHT] + change, *BUILD.weight_range)

@@ -71,12 +71,6 @@ class LatentSplineProblem:
         self._t = t = position - self._bundle
         self._members = [order * self._bundle + key for key in range(order + 1)]
         self._shares = [1 - t, t] if order == 1 else [(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)]
-        self._stiffness = (
-            np.repeat(
-                [FIT.code_step_sigma, FIT.rotation_step_sigma, FIT.position_step_sigma], [prior.size, 4, 3]
-            )
-            ** -2.0
-        )
         self._parameters = ParameterMap.of(motion.skeleton, np.append(0, prior.joints), precision=np.float32)
         self._latest: tuple[LatentKeys, Posed] | None = None
 
@@ -103,8 +97,8 @@ class LatentSplineProblem:
 
     def cost(self, state: LatentKeys) -> float:
         away = state.codes - self._prior.code_mean
-        priors = FIT.code_prior * np.sum(away @ self._prior.code_information * away)
-        priors += np.sum(self._stiffness * np.diff(state.values, axis=0) ** 2)
+        priors = np.sum(away @ self._prior.code_information * away)
+        priors += np.sum(np.diff(state.values, axis=0) ** 2) / FIT.step_sigma**2
         return float(self._frames.cost(self.posed(state)).sum() + priors / 2)
 
     def linearize(self, state: LatentKeys) -> NormalEquations:
@@ -177,11 +171,11 @@ class LatentSplineProblem:
 
     def _add_priors(self, keys: LatentKeys, tangents: np.ndarray, equations: NormalEquations) -> None:
         size, transposed = self._prior.size, tangents.swapaxes(1, 2)
-        information = FIT.code_prior * self._prior.code_information
-        gradient = -np.diff(self._stiffness * np.diff(keys.values, axis=0), axis=0, prepend=0, append=0)
+        information = self._prior.code_information
+        gradient = -np.diff(np.diff(keys.values, axis=0) / FIT.step_sigma**2, axis=0, prepend=0, append=0)
         gradient[:, :size] += (keys.codes - self._prior.code_mean) @ information
         equations.gradient += (transposed @ gradient[..., None])[..., 0]
-        stiff = self._stiffness[:, None] * tangents
+        stiff = tangents / FIT.step_sigma**2
         own = transposed @ stiff
         equations.blocks[0, 1:] += own[1:]
         equations.blocks[0, :-1] += own[:-1]

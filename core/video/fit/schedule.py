@@ -11,6 +11,7 @@ class Stage(NamedTuple):
     rate: float  # poses a second, at most
     iterations: int  # at most
     prior: float  # the strength of the pose prior
+    rough: bool = True  # the poses that it starts from do not show their own accelerations yet
     tolerance: float = 5e-3  # the share of the cost that an iteration must gain
 
 
@@ -26,8 +27,8 @@ class ScheduleSettings:
     bundles: Stage = Stage("Latent bundles", 15.0, 6, 0.3)
     scene: Stage = Stage("Gravity, floor and lens", 12.0, 6, 0.15)  # for one camera only
     rough: Stage = Stage("Every joint", 20.0, 4, 0.15)  # one camera is placed again with it
-    steps: Stage = Stage("Footsteps", 30.0, 2, 0.1)  # for several cameras only
-    fine: Stage = Stage("Detail", 60.0, 2, 0.1)
+    steps: Stage = Stage("Footsteps", 30.0, 2, 0.1, rough=False)  # for several cameras only
+    fine: Stage = Stage("Detail", 60.0, 2, 0.1, rough=False)
 
 
 SCHEDULE = ScheduleSettings()

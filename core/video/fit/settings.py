@@ -15,29 +15,22 @@ class VideoFitSettings:
     start_sigma: float = 0.02  # metres, of the rough 3D points
 
     # The shape
-    shape_frames: int = 80  # that the shape is fitted to
+    shape_frames: int = 80  # that the shape, or a calibration, is fitted to
     shape_information: float = 2.0  # above 1, because a detector repeats its errors from frame to frame
     leniency: float = 1.5  # times the noise, which a body that does not fit yet misjudges
 
     # Bundles. The thesis has no prior on the keys: these weak ones decide only what no camera sees.
     bundle_seconds: float = 20 / 60  # thesis 6.3: 20 frames
     window_bundles: int = 24  # solved together
-    code_prior: float = 1.0  # the weight of the training codes' Gaussian
-    code_step_sigma: float = 0.15  # from one key to the next
-    rotation_step_sigma: float = 0.2  # of the root's quaternion
-    position_step_sigma: float = 0.3  # metres
+    step_sigma: float = 0.2  # from one key to the next: of the code, the root's quaternion and its place
 
     # Refinement
     first_acceleration_sigma: float = 30.0  # m/s², before the motion's own is known
     least_acceleration_sigma: float = 1.0  # m/s²
     angular_acceleration_sigma: float = 80.0  # rad/s²
-    limb_sigma: float = 1.0  # radians from the bundles' pose
-    trunk_sigma: float = 0.5  # likewise
+    hold_sigma: float = 0.5  # radians from the pose that a stage starts with
     acceleration_headroom: float = 1.9  # a smoothed fit understates the acceleration by this factor
     acceleration_seconds: float = 0.07  # over which it is averaged
-    leeway: float = 6.0  # a joint may leave the bundles' pose by this many times what it has so far
-    least_leeway: float = 0.05  # radians
-    leeway_seconds: float = 1.0  # over which that is averaged
 
     # Priors
     beyond_range_sigma: float = 0.05  # radians beyond a joint's limits
@@ -88,7 +81,6 @@ class BuildSettings:
     clothing: float = 0.012  # metres between skin and silhouette: ordinary clothes, and the mask's blur
     outline_sigma: float = 0.02  # metres
     independent_vertices: float = 60.0  # that all of them count for
-    fewest_vertices: int = 100
     weight_range: tuple[float, float] = (-1.5, 2.0)  # of the shape coefficient
 
 

@@ -29,7 +29,6 @@ from .hidden_limbs import HiddenLimbs
 from .initialise import cues_of, start_from_one_camera, with_network_points
 from .levelling import Levelling, level_camera
 from .performer import Performer
-from .scene import carried_motion
 from .settings import MONOCULAR
 
 
@@ -140,9 +139,8 @@ def _in_the_scene(
     fit, support = person.fit, person.support()
     if refined:
         person = person.placed(SCHEDULE.rough, support, levelling)
-        latent = carried_motion(bundled.fit.motion, bundled.camera[person.span], person.camera[person.span])
         support = with_found_contacts(support, person.fit.motion)
-        fit = refine(person.fit, SCHEDULE.fine, body_joints(latent), support, latent, progress)
+        fit = refine(person.fit, SCHEDULE.fine, body_joints(fit.motion), support, progress)
 
     shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.observations.seen_names()))
     motion = relaxed(fit.motion, np.union1d(shown, person.limbs.bones))

@@ -28,6 +28,7 @@ from ...observations.gaps import interpolate_gaps
 from ..association.left_right import repair_swaps
 from ..association.observations import MultiViewObservations
 from ..fit.keypoint_model import MAIN_PARTS, part_of
+from ..fit.settings import FIT
 from ..types import View
 from .settings import MULTI_VIEW
 
@@ -220,7 +221,7 @@ def _start(lead: MultiViewObservations) -> tuple[np.ndarray, Cameras] | None:
     origins, directions = world_rays(seen.cameras, seen.pixels[:, :, main])
     weights = seen.confidence[..., main] * np.isfinite(directions[..., 0])
     chosen = np.zeros(weights.shape[1:], dtype=bool)
-    chosen[spaced(np.arange(len(seen)), MULTI_VIEW.frames)] = True
+    chosen[spaced(np.arange(len(seen)), FIT.shape_frames)] = True
     frames, columns = np.nonzero(chosen & ((weights > 0).sum(0) >= 2))
     if len(frames) < _FEWEST_POINTS:
         return None

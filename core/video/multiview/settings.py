@@ -9,7 +9,6 @@ class MultiViewSettings:
     """Chosen by trial on simulated training motion and the real captures. Metres, seconds and radians."""
 
     # Mending the cameras
-    frames: int = 90  # spread over the take
     point_sigma: float = 0.025  # of a detection, at the performer
     independent_points: float = 500.0  # that all detections count for, since a detector's errors last
     rotation_sigma: float = radians(1.0)  # by which a real calibration is off
