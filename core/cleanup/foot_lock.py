@@ -111,7 +111,7 @@ def hold(
         moves = np.diff(supports.centres.positions(like), axis=0) * motion.fps
         ground = Ground(levels, belt=np.concatenate([moves, moves[-1:]]))
     sigma = FOOT_LOCK.floor_sigma * size
-    sigmas = ContactSigmas(FOOT_LOCK.slide_sigma * size, sigma, sigma, 1.0, FOOT_LOCK.outlier)
+    sigmas = ContactSigmas(FOOT_LOCK.slide_sigma * size, sigma, sigma, FOOT_LOCK.outlier)
     contacts = Contacts.of(planted, planted[:, SOLES] & (floor is not None))
     terms = contact_terms(supports, contacts, motion.fps, sigmas, ground)
 

@@ -54,7 +54,7 @@ def pinned(
             supports,
             replace(contacts, planted=contacts.planted * lock),
             motion.fps,
-            ContactSigmas(PINNING.slide_sigma, floor, floor, 1.0, PINNING.outlier),
+            ContactSigmas(PINNING.slide_sigma, floor, floor, PINNING.outlier),
             ground,
             floor_loss=lambda _: squared,
         ),

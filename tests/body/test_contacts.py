@@ -17,7 +17,7 @@ from kinesolve.core.formats.motion.take import read_take, write_take
 from kinesolve.core.geometry import quaternions
 
 PALM = SUPPORT_NAMES.index("left_palm")
-SIGMAS = ContactSigmas(slide=0.01, floor=0.001, body_floor=0.01, body_slide_share=1.0)
+SIGMAS = ContactSigmas(slide=0.01, floor=0.001, body_floor=0.01)
 
 
 def standing(frames=20):
@@ -92,13 +92,6 @@ def test_planted_soles_lie_on_the_floor_and_ride_the_belt():
     soles = held(standing(), Contacts.of(np.ones((20, 4))), Ground(floor=0.2, belt=belt))
     assert np.abs(soles[..., 2] - 0.2).max() < 1e-3
     assert np.abs(np.diff(soles, axis=0) * 30 - belt[0]).max() < 0.005
-
-
-def test_rows_that_are_not_linked_may_jump():
-    motion = standing()
-    motion.root[10:, 0] = 1.0
-    soles = held(motion, Contacts.of(np.ones((20, 4))), Ground(), linked=np.arange(20) != 9)
-    assert soles[10, 0, 0] - soles[9, 0, 0] == pytest.approx(1.0, abs=0.01)
 
 
 def test_free_supports_stay_out_of_the_floor_unless_stairs_lead_under_it():

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...body.contacts import PALMS, Contacts, Kind
+from ...body.contacts import Contacts, Kind
 from ...body.supports import Supports
 from ..losses import Loss, SoftL1
 from ..posed import Term
@@ -26,7 +26,6 @@ class ContactSigmas:
     slide: float  # m / s
     floor: float  # metres, of a sole above the floor and of any support under it
     body_floor: float  # metres, of another support above it: flesh gives, and clothes hide where it ends
-    body_slide_share: float  # of a sole's or palm's weight against sliding, for the others, which roll
     outlier: float = 2.0  # in sigmas: the scale of the robust losses
 
 
@@ -49,13 +48,12 @@ def contact_terms(
     ground: Ground | None = None,
     *,
     firmness: float = 1.0,
-    linked: np.ndarray | None = None,
     floor_loss: Callable[[float], Loss] = SoftL1,
 ) -> list[Term]:
     """For a pose on each row of `contacts`, at `fps` rows a second. The rows may be frames or knots.
 
-    `firmness` multiplies every weight. A row that is not `linked` (F,) does not lead to the next. With
-    Cauchy as the `floor_loss`, a contact that is far off the floor lets go.
+    `firmness` multiplies every weight. With Cauchy as the `floor_loss`, a contact that is far off the floor
+    lets go.
     """
     ground, weight, fleshy = ground or Ground(), np.sqrt(_RATE / fps), supports.radii > 0
     firm, scale = firmness * weight, sigmas.outlier * weight
@@ -67,11 +65,7 @@ def contact_terms(
     terms: list[Term] = [PointTerm(supports.centres.at_rows(over), floor)]
 
     planted = contacts.planted_on(Kind.SCENERY)
-    shares = np.where(fleshy, sigmas.body_slide_share, 1.0)
-    shares[PALMS] = 1.0
-    held = np.minimum(planted, np.roll(planted, -1, axis=0)) ** 2 * shares
-    if linked is not None:
-        held = held * linked[:, None]
+    held = np.minimum(planted, np.roll(planted, -1, axis=0)) ** 2
     if len(used := np.flatnonzero(held.max(0, initial=0.0) > _NEGLIGIBLE)):
         belt = np.asarray(ground.belt)
         belt = belt[:, used] if belt.ndim == 3 else np.broadcast_to(belt, (len(contacts), 3))[:, None]

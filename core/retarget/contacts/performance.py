@@ -80,5 +80,5 @@ class Performance:
         # A larger character takes longer steps, but its standing foot need not shake more.
         scale = self.size + (min(self.size, 1.0) - self.size) * self.stillness(path).max(1)[:, None, None]
         ground = replace(ground, belt=scale * np.diff(path, axis=0, append=path[-1:]) * fps)
-        sigmas = ContactSigmas(sigma, sigma, sigma, 1.0, CONTACT.outlier)
+        sigmas = ContactSigmas(sigma, sigma, sigma, CONTACT.outlier)
         return contact_terms(supports, contacts, fps, sigmas, ground, floor_loss=lambda _: squared)

@@ -52,9 +52,7 @@ class ContactFitSettings:
     floor_sigma: float = 0.01  # of a planted sole's height, and of anything under the floor
     body_floor_sigma: float = 0.025  # of the height of any other part that rests on it
     slide_sigma: float = 0.06  # of a planted sole's speed
-    body_slide_share: float = 0.5  # of that weight, for other parts, which roll
-    mass_sigma: float = 2.5  # of the centre of mass's acceleration
-    flight_sigma: float = 1.2  # and of its difference from g, in the air
+    mass_sigma: float = 2.5  # of the centre of mass's acceleration, or in the air of its difference from g
     slide_speed: float = 0.35  # from which a support is not planted, whatever the network says
     slide_per_pace: float = 0.3  # what the body's own speed adds to that
     depth_discount: float = 0.7  # the share of the speed along the view that is put down to noise
@@ -67,7 +65,6 @@ class ContactFitSettings:
     touching_height: float = 0.035  # within which a sole that stands still is on the floor
     true_slide: float = 0.03  # from which a step that several cameras see is left to slide
     last_firmness: float = 3.0  # multiplies the weights in the last rounds
-    lowest_share: float = 0.8  # of a contact's weight, for the lowest part when none is planted
 
 
 CONTACT_FIT = ContactFitSettings()

@@ -22,12 +22,7 @@ from .settings import CONTACT_FIT
 
 _GRAVITY = np.array([0.0, 0.0, -9.81])
 _HAND_PER_PALM = 3.5  # the hand's length, over the distance from the wrist to the palm's support
-_SIGMAS = ContactSigmas(
-    CONTACT_FIT.slide_sigma,
-    CONTACT_FIT.floor_sigma,
-    CONTACT_FIT.body_floor_sigma,
-    CONTACT_FIT.body_slide_share,
-)
+_SIGMAS = ContactSigmas(CONTACT_FIT.slide_sigma, CONTACT_FIT.floor_sigma, CONTACT_FIT.body_floor_sigma)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +68,11 @@ class Support:
     def _falling(self, airborne: np.ndarray, weight: float) -> Term:
         """In the air the centre of mass falls at g. Otherwise it is merely smooth."""
         flying = np.minimum.reduce([np.roll(airborne, -ahead) for ahead in range(3)])[:, None]
-        sigma = CONTACT_FIT.mass_sigma + flying * (CONTACT_FIT.flight_sigma - CONTACT_FIT.mass_sigma)
         points, masses = mass_points(self.skeleton)
         falls = flying[..., None] * _GRAVITY
-        return SmoothPoints(points, weight / sigma, 2, Cauchy(3 * weight), falls, masses[None])
+        return SmoothPoints(
+            points, weight / CONTACT_FIT.mass_sigma, 2, Cauchy(3 * weight), falls, masses[None]
+        )
 
     def _standing(self, supports: Supports, still: np.ndarray, weight: float) -> list[Term]:
         """A body that stands still is over its feet, and its knees are mostly straight.

@@ -40,7 +40,6 @@ def judge_contacts(
     *,
     treadmill: bool,
     floor: float = 0.0,
-    leniency: float = 1.0,
 ) -> Support:
     """Checks the network's chances `planted` (F, S) and `airborne` (F,) against the motion so far.
 
@@ -60,7 +59,7 @@ def judge_contacts(
     slips = velocities - belt[:, None]
     slips -= settings.depth_discount * sight[:, None] * (slips @ sight[..., None])
     pace = np.linalg.norm(velocity(blur(motion.root, 0.15 * fps), fps) - belt, axis=-1)
-    limit = leniency * settings.slide_speed + settings.slide_per_pace * pace[:, None]
+    limit = settings.slide_speed + settings.slide_per_pace * pace[:, None]
     speeds = np.linalg.norm(slips, axis=-1) / limit
     upright, hinted = is_upright(motion)[:, None], planted[:, PALMS] > 0.5
     planted = planted * smoothstep(2 - speeds)
@@ -77,7 +76,7 @@ def judge_contacts(
     planted[hanging, SOLES] *= smoothstep(1.5 - 5 * speeds[hanging, SOLES])
 
     # The distance of a body that is not upright is less sure, and with it its height.
-    step_height = leniency * np.where(upright[:, 0], settings.step_height, settings.bed_height)
+    step_height = np.where(upright[:, 0], settings.step_height, settings.bed_height)
     on_floor, raised = planted.copy(), np.zeros(planted.shape, dtype=bool)
     for support_index, column in enumerate(planted.T):
         for step in runs(column > 0.05):
@@ -96,7 +95,7 @@ def judge_contacts(
     grounded = smoothstep(1 - 2 * airborne) * ~up_there * (1 - on_floor.max(1))
     lowest = np.exp(-(((heights - heights.min(1, keepdims=True)) / 0.015) ** 2))
     lowest = gaussian_filter1d(lowest * grounded[:, None], 0.03 * fps, axis=0, mode="nearest")
-    on_floor = np.maximum(on_floor, settings.lowest_share * lowest)
+    on_floor = np.maximum(on_floor, lowest)
     feet = planted[:, SOLES].reshape(-1, 2, 2).max(-1).min(-1)
     tall = (motion.root[:, 2] - centres[:, SOLES, 2].min(1)) / motion.skeleton.leg_length
     balanced = (
@@ -106,7 +105,7 @@ def judge_contacts(
         * (1 - planted[:, SOLES.stop :].max(1))
     )
     contacts, airborne = Contacts(planted, on_floor), smoothstep(3 * airborne - 1.5)
-    return Support(motion.skeleton, fps, contacts, floor, sunken, belt, 1 / leniency, airborne, balanced)
+    return Support(motion.skeleton, fps, contacts, floor, sunken, belt, 1.0, airborne, balanced)
 
 
 def with_found_contacts(support: Support, motion: Motion) -> Support:
@@ -116,5 +115,5 @@ def with_found_contacts(support: Support, motion: Motion) -> Support:
     planted, on_floor = support.contacts.planted.copy(), support.contacts.on_floor.copy()
     low = found & (soles[..., 2] - support.floor < CONTACT_FIT.touching_height)
     planted[:, SOLES] = np.maximum(planted[:, SOLES], np.where(planted[:, SOLES] > 0.1, found, low))
-    on_floor[:, SOLES] = np.maximum(on_floor[:, SOLES], low * CONTACT_FIT.lowest_share)
+    on_floor[:, SOLES] = np.maximum(on_floor[:, SOLES], low)
     return replace(support, contacts=Contacts(planted, on_floor), firmness=CONTACT_FIT.last_firmness)

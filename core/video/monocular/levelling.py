@@ -40,8 +40,6 @@ class GravityEvidence:
         """(..., N) in standard deviations, for unit vectors `up` (..., 3)."""
         aim = quaternions.between(self.sight, self.sight * (1.0, 1.0, zoom))
         network = (up - quaternions.rotate(aim, self.network_up)) / self.network_sigma
-        across = quaternions.normalize(np.cross(self.sight, self.network_up))
-        network += (1 / MONOCULAR.roll_share - 1) * (network @ across)[..., None] * across
         # A camera on its side or upside down is level too.
         roll = (np.arctan2(up[..., 0], up[..., 1]) + np.pi / 4) % (np.pi / 2) - np.pi / 4
         habit = np.stack([roll / MONOCULAR.level_roll_sigma, up[..., 2] / MONOCULAR.level_pitch_sigma], -1)

@@ -56,7 +56,7 @@ class Performer:
         rows = upright if touching[upright].any(1).sum() > 0.3 * motion.fps else slice(None)
         return find_floor(motion[rows], touching[rows])
 
-    def support(self, leniency: float = 1.0) -> Support:
+    def support(self) -> Support:
         seen = self.fit.observations
         return judge_contacts(
             self.fit.motion,
@@ -66,7 +66,6 @@ class Performer:
             seen.filled().confidence[0][:, [seen.names.index(f"{side}_wrist") for side in ("left", "right")]],
             treadmill=self.camera.path is None,
             floor=self.floor,
-            leniency=leniency,
         )
 
     def on_origin(self) -> Performer:

@@ -36,7 +36,6 @@ class MonocularSettings:
     least_up_sigma: float = radians(3.0)  # of the network's mean, since its errors last
     level_roll_sigma: float = radians(3.0)  # footage is nearly always close to level
     level_pitch_sigma: float = radians(14.0)
-    roll_share: float = 0.5  # of the network's sigma that is about the line of sight
     widest_search: float = radians(24.0)  # around the network's gravity
     lens_sigma: float = 0.2  # of the logarithm of a guessed focal length
     widest_pan: float = radians(25.0)  # beyond it the focal length is held, as the pan depends on it
@@ -47,7 +46,6 @@ class MonocularSettings:
 
     # The fit of camera and floor
     scene_seconds: float = 16.0  # of a long take that place the camera
-    first_leniency: float = 1.8  # multiplies the contacts' limits and sigmas before the camera is placed
     camera_prior_rate: float = 15.0  # how often a second the evidence on gravity and the lens is counted
 
     # A camera that travels

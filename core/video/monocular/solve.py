@@ -133,9 +133,7 @@ def _in_the_scene(
     bundled: Performer, levelling: Levelling | None, refined: bool, progress: Progress
 ) -> Performer:
     """Runs the schedule from the bundles on."""
-    # The body's distance is rough at first, so contacts are judged mildly and pull less.
-    support = bundled.support(MONOCULAR.first_leniency)
-    person = bundled.placed(SCHEDULE.scene, support, levelling, doubting=levelling is not None)
+    person = bundled.placed(SCHEDULE.scene, bundled.support(), levelling, doubting=levelling is not None)
     fit, support = person.fit, person.support()
     if refined:
         person = person.placed(SCHEDULE.rough, support, levelling)

@@ -36,7 +36,6 @@ def problem_and_state():
         sight,
         np.ones((6, 2)),
         treadmill=False,
-        leniency=4.0,
     )
     assert support.contacts.planted.any() and support.balanced.any()
     picture = Picture(PointTerm(JOINTS, reprojection), depths)
