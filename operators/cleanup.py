@@ -111,7 +111,6 @@ class MOCAP_OT_lock_feet(CleanupOperator):
         from ..core.ground.limb_contacts import whole_limbs
         from ..mocap_addon.scene.armatures.cleanup import read_excerpts
         from ..mocap_addon.scene.armatures.contacts import FEET, LIMBS, key_contacts, read_contacts
-        from ..mocap_addon.scene.armatures.pins import lift_pins
 
         obj, settings = context.view_layer.objects.active, context.scene.mocap_cleanup
         floor = settings.floor * metres_per_unit(context.scene) if settings.use_floor else None
@@ -141,7 +140,6 @@ class MOCAP_OT_lock_feet(CleanupOperator):
             with excerpt.take.alone(obj):
                 messages.append(excerpt.write(context, obj, locked, "Locked", lift=lift))
                 key_contacts(obj, frames, touching)
-            lift_pins(context, obj, excerpt.take, excerpt.frames[excerpt.chosen], lift)
         return ". ".join(messages)
 
 

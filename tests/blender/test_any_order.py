@@ -276,7 +276,9 @@ def retarget(step):
     select(step.rig, source)
     settings.keep_contacts, settings.root_motion = False, step.random.choice(["HIPS", "ROOT"])
     ops.retarget()
-    return replace(REPLACED, seconds=seconds(source))
+    take, record = playing_records(step.rig)[-1]  # a layer or an earlier strip may last longer
+    assert np.ptp(take.scene_range) / record.fps(step.scene) == pytest.approx(seconds(source), abs=1 / 24)
+    return replace(REPLACED, seconds=seconds(step.rig))
 
 
 @tool

@@ -255,6 +255,17 @@ def test_a_pin_goes_along_with_its_take(context, edit):
     assert rig.mocap_pins.pins[0].start == 20 + shift and not rig.mocap_pins.pins[0].problem
 
 
+def test_a_pin_comes_back_down_with_the_version_from_before_move_to_floor(context):
+    rig = add(context, WALK)
+    pin()
+    earlier, before = actions.top_action(rig.animation_data), joints(rig)
+    move_to_floor(rig)
+    ops.find_contacts()
+    actions.assign(rig.animation_data, *earlier)
+    ops.apply_pins()
+    assert change(rig, before).max() < 0.002
+
+
 def test_a_range_that_cuts_a_pin_changes_no_other_frame(context):
     rig = add(context, NOISY)
     pin(end=35)

@@ -22,14 +22,13 @@ from ..animation import layers
 from ..animation.layers import BaseTake
 from ..animation.sampling import pose_matrices, world_matrices
 from ..rigs.rig_motion import bone_joints, read_any_motion, write_any_motion
-from ..rigs.travelling import home_basis, home_matrix
 from ..takes import held_pins, pin_list
 from ..takes.annotations import played_fps
 from ..takes.record import TakeRecord
 from ..takes.versions import new_version
 from ..units import metres_per_unit
-from .build import ROOT, applied_rotation
-from .motion import motion_frames, pelvis_carriers
+from .motion import motion_frames
+from .stage import stage_matrix
 from .under_layers import carried_over, yielding_joints
 
 
@@ -102,35 +101,10 @@ def remember_pins(context: Context, obj: Object, take: BaseTake, record: TakeRec
     pin_list.store_applied(record, applied)
 
 
-def lift_pins(context: Context, obj: Object, take: BaseTake, frames: np.ndarray, lift: float) -> None:
-    """After the action's `frames` were raised by `lift` metres, the pins that follow nothing go along."""
-    for pin in own_pins(obj) if lift and take.linear else ():
-        if (
-            pin.target is None
-            and (span := _span(take, pin))
-            and frames[0] <= (span[0] + span[1]) / 2 <= frames[-1]
-        ):
-            axes = stage_matrix(context, obj, pin.start)[:3, :3] * metres_per_unit(context.scene)
-            pin.location = np.array(pin.location) + np.linalg.solve(axes, (0, 0, lift))
-
-
 def restage(pin: Any, new_from_old: np.ndarray) -> None:
     """Measures the pin's place from another origin."""
     pin.location = (new_from_old @ [*pin.location, 1])[:3]
     pin.rotation = quaternions.multiply(quaternions.rotation_part(new_from_old), np.array(pin.rotation))
-
-
-def stage_matrix(context: Context, obj: Object, frame: int) -> np.ndarray:
-    """(4, 4) where the take stands in the world: the armature's origin, as the root bone has moved it."""
-    frames = np.array([frame])
-    if not is_body(obj):
-        return home_matrix(obj) if home_basis(obj) is not None else world_matrices(context, obj, frames)[0]
-    bones, built = obj.data.bones, np.eye(4)
-    built[:3, :3] = quaternions.to_matrix(applied_rotation(obj))
-    built[:3, 3] = bones[ROOT].head_local if ROOT in bones else 0.0
-    carrier = pelvis_carriers(context, obj, frames)[0]
-    carrier[:3] /= metres_per_unit(context.scene)
-    return carrier @ np.linalg.inv(bones["pelvis"].matrix_local) @ built
 
 
 def joint_of(context: Context, obj: Object, bone: str) -> str:

@@ -87,6 +87,13 @@ class TakeExcerpt:
                     reports.warnings += self.pins.problems(
                         mix(self.pins.keyed, final, 1.0 * (weights > 0)), lifts
                     )
+                if lift:
+                    earlier = record.read(held_pins.LIFT, frames)
+                    record.write(
+                        held_pins.LIFT,
+                        frames,
+                        lifts[rows, 2:] + (0 if earlier is None else np.nan_to_num(earlier)),
+                    )
                 if self.carriers is not None and (path := record.read(SOURCE_PATH, frames)) is not None:
                     moves = (mixed.root - self.motion.root - lifts)[rows, :, None]
                     record.write(

@@ -22,6 +22,7 @@ from .record import PIN_CHANGES, PIN_COLUMNS, TakeRecord
 
 # A row of PIN_CHANGES has a checksum of the pinned pose, the root's shift in the pelvis's axes, and a
 # rotation vector for each of SMPL_NAMES.
+LIFT = "lift"  # a table: the metres by which tools have raised the take as a whole
 _SAME_POSE, _UNCHANGED = 1e-4, 1e-5
 
 

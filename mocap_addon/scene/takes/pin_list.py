@@ -1,7 +1,8 @@
 """Keeps the panel's list of pins, which is in scene frames, in step with the takes that they belong to.
 
 A row has the custom properties "take" (its identity), "frames" (as take frames), "shown" (the scene frames
-that it last had) and "away" (its take does not play). The list's "takes" are those that it has seen.
+that it last had), "lift" (how far its take was raised) and "away" (its take does not play).
+The list's "takes" are those that it has seen.
 """
 
 import json
@@ -13,8 +14,10 @@ import numpy as np
 from bpy.types import Object
 
 from ..animation.layers import BaseTake
+from ..armatures.stage import stage_matrix
+from ..units import metres_per_unit
 from .annotations import playing_records
-from .held_pins import stored_pins
+from .held_pins import LIFT, stored_pins
 from .record import TakeRecord
 
 _FIELDS = ("bone", "use_position", "use_rotation", "target_bone", "keep_offset")
@@ -38,6 +41,7 @@ def update_list(obj: Object) -> None:
                 _follow(pin, own)
             else:  # the animator has set its frames
                 _attach(pin, [each for each in playing if each[0].linear])
+            _follow_lift(pin, playing)
     shown = [index for index, pin in enumerate(stored.pins) if not pin.get("away")]
     if shown and stored.index not in shown:
         stored.index = shown[-1]
@@ -57,6 +61,7 @@ def described(
         "leader": leader,
         "frames": record.take_frames(span[:2]).tolist(),
         "ease": span[2],
+        "lift": pin.get("lift", 0.0),
     }
 
 
@@ -71,6 +76,7 @@ def _adopt(obj: Object, record: TakeRecord, applied: dict) -> None:
         setattr(pin, field, applied[field])
     pin.placed = bool(pin.target) == applied["target"]
     pin["take"], pin["frames"], pin["shown"] = record.identity(), applied["frames"], (pin.start, pin.end)
+    pin["lift"] = applied.get("lift", 0.0)
     obj.mocap_pins.stamp()
 
 
@@ -90,6 +96,18 @@ def _follow(pin: Any, own: Sequence[tuple[BaseTake, TakeRecord]]) -> None:
         placed = pin.placed
         pin.start, pin.end, pin["shown"] = start, end, (start, end)
         pin.placed = placed
+
+
+def _follow_lift(pin: Any, playing: Sequence[tuple[BaseTake, TakeRecord]]) -> None:
+    """Move to Floor takes a pin along, and going back to the version from before takes it back."""
+    record = next(record for _, record in reversed(playing) if record.identity() == pin["take"])
+    rows = record.read(LIFT, record.action_frames([np.mean(list(pin["frames"]))]))
+    lift = 0.0 if rows is None else float(np.nan_to_num(rows[0, 0]))
+    if pin.target is None and (rise := lift - pin.get("lift", lift)):
+        axes = stage_matrix(bpy.context, pin.id_data, pin.start)[:3, :3] * metres_per_unit(bpy.context.scene)
+        pin.location = np.array(pin.location) + np.linalg.solve(axes, (0, 0, rise))
+    if pin.get("lift") != lift:
+        pin["lift"] = lift
 
 
 def _distance(frame: float, take: BaseTake) -> float:

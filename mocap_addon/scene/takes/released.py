@@ -19,6 +19,7 @@ from ..animation import actions, layers
 from ..animation.sampling import world_matrices
 from ..armatures import pins
 from ..armatures.motion import motion_frames, read_motion
+from ..armatures.stage import stage_matrix
 from ..cameras import records, solves
 from ..cameras.convert import read_camera
 from ..cameras.timing import Timing
@@ -135,7 +136,7 @@ def _record_pins(context: Context, obj: Object) -> None:
     """Places were measured from the object, whatever the root bone did."""
     for pin in (pin for pin in obj.mocap_pins.pins if pin.target is None and pin.placed):
         old = world_matrices(context, obj, np.array([pin.start]))[0]
-        pins.restage(pin, np.linalg.inv(pins.stage_matrix(context, obj, pin.start)) @ old)
+        pins.restage(pin, np.linalg.inv(stage_matrix(context, obj, pin.start)) @ old)
     obj.mocap_pins["takes"] = ""
     update_list(obj)
     for take in layers.base_takes(obj) if own_pins(obj) else ():
