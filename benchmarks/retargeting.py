@@ -67,7 +67,11 @@ def _characters(full_rigify: bool, *names: str) -> Iterator[tuple[str, Character
 
 
 def _source(motion: Motion) -> bpy.types.Object:
-    return add_motions(bpy.context, [motion], built_in_body(), "Take", first_frame=1)[0]
+    """Without its skin, which Blender would deform on every frame that is read."""
+    source = add_motions(bpy.context, [motion], built_in_body(), "Take", first_frame=1)[0]
+    for child in source.children:
+        bpy.data.objects.remove(child)
+    return source
 
 
 def _key_count(character: Character) -> int:
@@ -82,7 +86,7 @@ def accuracy(clips: dict[str, Motion]) -> list[str]:
     ]
     others = ["", "| Character | Keys left at 10 mm | Worst joint, mm | FBX, glTF, BVH round trip, mm |"]
     others.append("| --- | --- | --- | --- |")
-    for name, character in _characters(full_rigify=True):
+    for name, character in _characters(True, *FILES, "Mixamo style", "Rigify human"):
         for title, motion in clips.items():
             source, theirs, frames = _source(motion), source_joints(motion), range(1, len(motion) + 1)
             errors, drifts = [], []

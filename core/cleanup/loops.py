@@ -104,7 +104,9 @@ def _lap(motion: Motion, staying: np.ndarray, turn: float) -> Similarity:
     if np.linalg.norm(end - start) < LOOP.in_place * motion.skeleton.leg_length:
         return lap(turn, start, start)
     if staying.any():
-        start, end = Supports.of(motion.skeleton).centres.positions(motion[[0, -1]])[:, staying].mean(1)
+        start, end = (
+            Supports.of(motion.skeleton).centres.positions(motion[:: len(motion) - 1])[:, staying].mean(1)
+        )
     return lap(turn, start * (1 - _UP), end * (1 - _UP))
 
 

@@ -150,9 +150,9 @@ def _thin(binding: Binding, keys: dict[int, BoneKeys], tolerance: float) -> None
         carried = [other for other in keys if bone in above[other]]
         lever = np.linalg.norm(rig.heads[carried] - rig.heads[bone], axis=-1).max() + girth
         unit = np.cbrt(np.linalg.det(rig.placement))
-        for curve, mode, scale in ((own.rotation, own.mode, lever), (own.location, None, unit)):
-            if curve and curve.keyed[2:].any():
-                curves.append((bone, _Thinning(curve, mode, scale, tolerance)))
+        for values, mode, scale in ((own.rotation, own.mode, lever), (own.location, None, unit)):
+            if values and values.keyed[2:].any():
+                curves.append((bone, _Thinning(values, mode, scale, tolerance)))
     carries = {bone: np.array([own in above[bone] for own, _ in curves]) for bone in keys}
 
     def tighten() -> bool:

@@ -138,7 +138,7 @@ class ContactSettings:
     foot_sigma: float = 0.07  # radians by which a foot turns
     release: float = 0.08  # over which a limb's change comes and goes
     rise_release: float = 2.0  # likewise a rise of the body by a whole leg length
-    trust: float = 0.07  # of an arm's length: a step that is longer is slowed
+    trust: float = 0.06  # of an arm's length: a step that is longer is slowed
     iterations: int = 3  # of the stance
     rounds: int = 6  # in which the hands' gaps are measured
 

@@ -62,7 +62,8 @@ class _Pair:
     def add_to(self, costs: Costs, shifts: np.ndarray, leg: float) -> None:
         """The force has a limit, so gaps that cannot all be kept do not fling the hand away."""
         on, sigma = np.flatnonzero(np.isfinite(self.gaps)), CONTACT.slack * leg
-        jacobian, least = self.normals[on] @ self.by_shifts, -CONTACT.slack * leg
+        # A touch may overlap by the slack, and a hand that touches nothing keeps as far away.
+        jacobian, least = self.normals[on] @ self.by_shifts, sigma * (1 - 2 * self.touch[on])
         gaps = self.gaps[on] + np.einsum("fa,fa->f", jacobian, shifts[on])
         beyond = (gaps - np.clip(gaps, least, self.most[on])) / sigma
         # Staying out matters more than touching. A limit that is only just kept still slows the step.
