@@ -100,10 +100,10 @@ def start_from_one_camera(
         own = resampled(
             times, own / relative_size(skeleton, seen.names, own), times, MONOCULAR.hidden_seconds
         )
-        own = _leaning_like(
-            own - own[:, columns[HIPS]].mean(1, keepdims=True), network, sure, sight, seen.fps
+        own -= own[:, columns[HIPS]].mean(1, keepdims=True)
+        mixed = network + _detector_shares(seen.names, network - own, sure, sight)[..., None] * (
+            own - network
         )
-        mixed = own + _network_shares(seen.names, network - own, sure, sight)[..., None] * (network - own)
         guesses = np.where(np.isfinite(mixed), mixed, network)
     points = guesses + _placement(seen, guesses)[:, None] + seen.cameras[0].position.reshape(-1, 1, 3)
     if not keep_shape:
@@ -126,18 +126,17 @@ def start_from_one_camera(
     return replace(fit, hints=(hint,), least_noise=noise * np.sqrt(seen.sample_rate / 30))
 
 
-def _network_shares(
+def _detector_shares(
     names: tuple[str, ...], apart: np.ndarray, sure: np.ndarray, sight: np.ndarray
 ) -> np.ndarray:
-    """(F, K) of each point's guess, where the network's and the detector's are (F, K, 3) `apart`.
+    """(F, K) the detector's share of each guess, where its own and the network's are (F, K, 3) `apart`.
 
     The network may put a limb that it was not shown where the picture has none. The detector keeps it
     behind the body, and is believed if it sees the point or its twin.
     """
-    shares = 1 - (1 - MONOCULAR.network_share) * sure**MONOCULAR.confidence_power
     across = np.linalg.norm(np.cross(np.nan_to_num(apart), sight[:, None]), axis=-1)
-    seen = sure + sure[:, twins(names)] > 0
-    return shares * (1 - seen * smoothstep(across / MONOCULAR.overruled_distance - 1))
+    overruling = (sure + sure[:, twins(names)] > 0) * smoothstep(across / MONOCULAR.overruled_distance - 1)
+    return np.maximum(overruling, MONOCULAR.detector_share * sure**2)
 
 
 def _columns(names: tuple[str, ...]) -> np.ndarray:
@@ -153,20 +152,6 @@ def _detector_guesses(seen: MultiViewObservations) -> np.ndarray | None:
     return (
         np.where(seen.confidence[0].any(-1)[:, None, None], seen.points_3d, np.nan) @ seen.cameras[0].rotation
     )
-
-
-def _leaning_like(
-    own: np.ndarray, network: np.ndarray, sure: np.ndarray, sight: np.ndarray, fps: float
-) -> np.ndarray:
-    """The detector's points without their lasting lean along the view: only the network knows gravity."""
-    upward = quaternions.normalize(np.array([0.0, 0.0, 1.0]) - sight * sight[:, 2:])
-    heights, excess = (network @ upward[..., None])[..., 0], ((own - network) @ sight[..., None])[..., 0]
-    weights = sure * np.isfinite(heights + excess)
-    heights, excess = np.nan_to_num(heights), np.nan_to_num(excess)
-    centred = heights - np.sum(weights * heights, 1, keepdims=True) / (weights.sum(1, keepdims=True) + 1e-9)
-    sums = np.sum(weights * centred * excess, 1), np.sum(weights * centred**2, 1)
-    covariance, variance = (gaussian_filter1d(values, 0.5 * fps, mode="nearest") for values in sums)
-    return own - ((covariance / (variance + 0.3))[:, None] * heights)[..., None] * sight[:, None]
 
 
 def _placement(seen: MultiViewObservations, guesses: np.ndarray) -> np.ndarray:

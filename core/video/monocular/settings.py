@@ -17,11 +17,10 @@ class MonocularSettings:
     noise_per_misfit: float = 8.0  # bounds that error by what a free fit leaves
     depth_sigma: float = 0.04  # of the guess along the view, beside what the network itself expects
     depth_outlier_scale: float = 1.5  # sigmas
-    network_share: float = 0.8  # of that guess, where the detector has one too
+    detector_share: float = 0.1  # of that guess, at a point that it is sure of
     sure_confidence: float = 0.85  # from which the network is shown one of BlazePose's points
     sure_file_confidence: float = 0.35  # or a keypoint file's
     overruled_distance: float = 0.12  # metres across the view, from which the detector outweighs the network
-    confidence_power: float = 3.0  # the detector's share falls with this power of its confidence
     unseen_trust: float = 0.3  # of a guess at a point that is not seen
     distance_seconds: float = 0.15  # of smoothing on the first distance from the camera
     most_foreshortening: float = 0.5  # the sine of the angle within which a segment shows its length
