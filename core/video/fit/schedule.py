@@ -27,8 +27,10 @@ class ScheduleSettings:
     bundles: Stage = Stage("Latent bundles", 15.0, 6, 0.3)
     scene: Stage = Stage("Gravity, floor and lens", 12.0, 6, 0.15)  # for one camera only
     rough: Stage = Stage("Every joint", 20.0, 4, 0.15)  # one camera is placed again with it
-    steps: Stage = Stage("Footsteps", 30.0, 2, 0.1, rough=False)  # for several cameras only
+    # One camera ends with `fine`, and several end with `steps` and `polish`.
     fine: Stage = Stage("Detail", 60.0, 2, 0.1, rough=False)
+    steps: Stage = Stage("Footsteps", 30.0, 2, 0.1, rough=False)
+    polish: Stage = Stage("Detail", 60.0, 1, 0.1, rough=False)
 
 
 SCHEDULE = ScheduleSettings()

@@ -75,7 +75,7 @@ def _finish(fit: Fit, refined: bool, progress: Progress) -> Fit:
     shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(names))
     if refined:
         fit = refine(fit, SCHEDULE.rough, shown, progress=progress.part(0.0, 0.3))
-        for stage, start, end in ((SCHEDULE.steps, 0.3, 0.6), (SCHEDULE.fine, 0.6, 1.0)):
+        for stage, start, end in ((SCHEDULE.steps, 0.3, 0.6), (SCHEDULE.polish, 0.6, 1.0)):
             support = seen_support(fit.motion) if {"left_ankle", "right_ankle"} <= set(names) else None
             fit = refine(fit, stage, shown, support, progress.part(start, end))
     motion = with_unseen_limbs(relaxed(fit.motion, shown), _seen_joints(fit))
