@@ -46,7 +46,9 @@ def estimated(clips: Sequence[Clip], seed: int) -> Iterator[tuple[Motion, Motion
                 break
             points.append(_placed(person.points_3d, camera.undistort(person.points), camera))
         else:
-            estimate = fit_start(truth, keypoint_landmarks(BlazePose.names, truth.skeleton), np.array(points))
+            estimate = fit_start(
+                truth, keypoint_landmarks(BlazePose.names, truth.skeleton), np.array(points)
+            ).state
             yield truth, replace(estimate, rotations=quaternions.make_continuous(estimate.rotations))
 
 

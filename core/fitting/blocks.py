@@ -51,11 +51,11 @@ class BlockProblem(Generic[Lead]):
 
     lead: LeadProblem[Lead]
 
-    def cost(self, state: tuple) -> float:
+    def cost(self, state: tuple[Lead, *tuple[Block[Lead], ...]]) -> float:
         lead, *blocks = state
         return float(np.sum(self.lead.cost(lead))) + sum(block.cost(lead) for block in blocks)
 
-    def linearize(self, state: tuple) -> BorderedEquations:
+    def linearize(self, state: tuple[Lead, *tuple[Block[Lead], ...]]) -> BorderedEquations:
         lead, *blocks = state
         equations = self.lead.linearize(lead)
         parts = [block.linearize(lead, equations) for block in blocks]
@@ -72,14 +72,19 @@ class BlockProblem(Generic[Lead]):
 
     def retract(self, state: tuple, step: np.ndarray) -> tuple:
         lead, *blocks = state
-        sizes = [[block.shape[-1] for block in blocks if len(block.shape) == rank] for rank in (1, 2)]
-        own, *shared = np.split(step, len(step) - sum(sizes[0]) + np.cumsum([0, *sizes[0]])[:-1])
-        rows = own.reshape(len(lead), -1)
-        first, *by_frame = np.split(rows, rows.shape[1] - sum(sizes[1]) + np.cumsum([0, *sizes[1]])[:-1], 1)
-        lead = self.lead.retract(lead, first)
+        shared, by_frame = ([each.shape[-1] for each in blocks if len(each.shape) == rank] for rank in (1, 2))
+        rows, *shared_steps = _split(step, shared)
+        own, *frame_steps = _split(rows.reshape(len(lead), -1), by_frame)
+        lead = self.lead.retract(lead, own)
         for index, block in enumerate(blocks):
-            blocks[index], lead = block.stepped((shared if len(block.shape) == 1 else by_frame).pop(0), lead)
+            steps = shared_steps if len(block.shape) == 1 else frame_steps
+            blocks[index], lead = block.stepped(steps.pop(0), lead)
         return lead, *blocks
+
+
+def _split(step: np.ndarray, sizes: list[int]) -> list[np.ndarray]:
+    """The last axis as the lead's part, and then parts of these `sizes`."""
+    return np.split(step, step.shape[-1] - sum(sizes) + np.cumsum([0, *sizes])[:-1], axis=-1)
 
 
 def _widened(equations: NormalEquations, part: BlockEquations) -> NormalEquations:

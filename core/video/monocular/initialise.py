@@ -16,7 +16,6 @@ from ...body.landmarks import Landmarks
 from ...body.model import BodyModel, built_in_body
 from ...body.motion import Motion
 from ...fitting.knots import Knots
-from ...fitting.posed import Term
 from ...fitting.terms.depth import RelativeDepth
 from ...geometry import quaternions
 from ...geometry.cameras import Camera
@@ -43,7 +42,7 @@ class DepthHint:
     depths: np.ndarray  # (F, K)
     inv_sigma: np.ndarray  # (F, K); 0 where there is no guess
 
-    def on(self, knots: Knots) -> list[Term]:
+    def on(self, knots: Knots) -> list[RelativeDepth]:
         weights = knots.summed(self.inv_sigma**2)
         depths = knots.summed(self.inv_sigma**2 * self.depths) / np.maximum(weights, 1e-12)
         sight, scale = quaternions.normalize(knots.summed(self.sight)), np.sqrt(knots.spacing)

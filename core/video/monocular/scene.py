@@ -72,7 +72,7 @@ class Picture:
         direction = (rotations @ self.along.direction[..., None])[..., 0]
         if isinstance(measurement, Carried):
             shifts += (rotations @ measurement.shifts[..., None])[..., 0]
-            measurement, rotations = measurement.measurement, rotations @ measurement.rotations
+            rotations, measurement = rotations @ measurement.rotations, measurement.measurement
         across = replace(self.across, measurement=Carried(measurement, rotations, shifts))
         return Picture(across, replace(self.along, direction=direction))
 

@@ -15,9 +15,7 @@ class MultiViewSettings:
     position_sigma: float = 0.015
     offset_sigma: float = 0.04
     place_sigma: float = 0.02  # of the performer, from where the calibration puts them
-    change_evidence: float = (
-        4.0  # squared sigmas for each value that it determines, from which a change grows
-    )
+    change_evidence: float = 4.0  # squared sigmas for each value, from which a change grows
     believed_scales: tuple[float, float] = (0.1, 0.2)  # learnt sigmas over which the whole prior returns
     worst_result: float = 0.06  # if more error is left, the calibration is not merely a little off
     largest_change: float = 6.0  # sigmas; beyond it, something else is wrong
