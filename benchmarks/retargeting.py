@@ -120,7 +120,7 @@ def _round_trips(character: Character, motion: Motion) -> str:
 
 
 def contacts(acrobatics: Motion | None) -> list[str]:
-    """On the true mesh, on every second frame. The contacts' settings were chosen on the first four clips."""
+    """On the true mesh, on every second frame. The contacts' settings were chosen on these clips."""
     names = ("05_01", "05_04_p1", "13_07", "131_01", "14_04", "05_12", "13_09", "05_02")
     found = [
         clip
@@ -129,7 +129,7 @@ def contacts(acrobatics: Motion | None) -> list[str]:
     ]
     clips = [next(clip for clip in found if clip.name == name).motion.resampled(_FPS)[:240] for name in names]
     rows = [
-        "| Character | Frames with a hand over 1 cm inside, without / with: tuned clips | Other clips "
+        "| Character | Frames with a hand over 1 cm inside, without / with: first four clips | Other clips "
         "| Clap's gap without / with, mm | Sole under the performer's without / with, mm |",
         "| --- | --- | --- | --- | --- |",
     ]
