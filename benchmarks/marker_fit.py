@@ -75,11 +75,7 @@ def main() -> None:
     arguments = parser.parse_args()
     clips = [clip for clip in load_corpus(arguments.split, arguments.subjects) if len(clip.motion) >= FRAMES]
     chosen = [clips[index] for index in np.linspace(0, len(clips) - 1, arguments.clips).astype(int)]
-    print(
-        print(
-            "| Markers | L2 | Barron | Learnt variance | L2, smoothed | Barron, smoothed | Learnt, smoothed |"
-        )
-    )
+    print("| Markers | L2 | Barron | Learnt variance | L2, smoothed | Barron, smoothed | Learnt, smoothed |")
     print("| --- " * 7 + "|")
     for condition, (misplaced, ghosts) in CONDITIONS.items():
         errors = defaultdict(list)

@@ -34,7 +34,7 @@ class Support:
     sunken: np.ndarray  # (F,) metres, negative where stairs lead under the floor
     belt: np.ndarray  # (F, 3) the ground's velocity, as on a treadmill
     firmness: float  # multiplies the contacts' weights
-    # Each (F,) in 0..1, or None where the cameras know depth and the centre of mass needs no help.
+    # Each (F,) in 0..1, or None where the cameras know depth, so that neither mass nor hands need help.
     airborne: np.ndarray | None = None
     balanced: np.ndarray | None = None  # the body stands still on both feet
 
@@ -51,8 +51,10 @@ class Support:
             floor_loss=Cauchy if doubting else SoftL1,
         )
         weight = np.sqrt(30 / fps)
-        terms.append(self._fingertips(supports, self.floor + 2 * mean(self.sunken), self.firmness * weight))
         if self.airborne is not None:
+            terms.append(
+                self._fingertips(supports, self.floor + 2 * mean(self.sunken), self.firmness * weight)
+            )
             terms.append(self._falling(mean(self.airborne), weight))
         if self.balanced is not None and self.balanced.any():
             terms += self._standing(supports, weight * mean(self.balanced)[:, None], weight)
