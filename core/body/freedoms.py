@@ -15,7 +15,7 @@ class Freedom:
     """One angle, which one joint takes whole or which coupled joints share."""
 
     shares: Mapping[str, float]  # of the angle, by joint
-    axis: tuple[int, int, int]  # in the rest pose's axes
+    axis: tuple[float, float, float]  # in the rest pose's axes
     degrees: tuple[float, float]  # the least and the most of each joint
 
     @property

@@ -9,11 +9,13 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
+from ..body.freedoms import Freedom
 from ..body.hand import MEAN_ANGLES, Hand
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
-from ..fitting.pose import fit_motion
-from ..fitting.posed import Term
+from ..fitting.parameters import ParameterMap
+from ..fitting.pose import solve_motion
+from ..fitting.posed import Posed, Term
 from ..fitting.terms.rotations import GaussianPose, JointLimits
 from ..geometry import quaternions
 from .prior import angle_covariance, angle_limits
@@ -80,6 +82,11 @@ class HandChain:
             most[free],
             1 / np.radians(HANDS.limit_sigma),
         )
-        return fit_motion(
-            start, [*terms, prior, limits], free_joints=FREE_JOINTS, iterations=iterations, tolerance=0.005
-        )
+        # A joint with one free angle is a hinge, which saves two unknowns.
+        hinges = [
+            Freedom({self.skeleton.names[joint]: 1.0}, tuple(own[:, 0]), (-180, 180))
+            for joint, own, angles in zip(FINGER_JOINTS, self.hand.axes, free.reshape(15, 3), strict=True)
+            if not angles[1:].any()
+        ]
+        parameters = ParameterMap.of(self.skeleton, FREE_JOINTS, True, hinges, np.float32)
+        return solve_motion(Posed(start, parameters), [*terms, prior, limits], iterations, 0.005).state
