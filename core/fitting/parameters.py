@@ -10,6 +10,7 @@ import numpy as np
 
 from ..body.freedoms import Freedom
 from ..body.skeleton import Skeleton
+from ..geometry import quaternions
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,15 @@ class ParameterMap:
         nearer[: len(self.joints)] = self.moves[:, self.joints].T
         np.fill_diagonal(nearer, 0.5)
         return nearer[np.ix_(self.axes[0], self.axes[0])]
+
+    def constrained(self, rotations: np.ndarray) -> np.ndarray:
+        """The nearest (F, J, 4) local rotations that the unknowns reach from the rest pose."""
+        basis = self.basis[: len(self.joints)].reshape(-1, self.size).astype(float)
+        rotvecs = quaternions.to_rotvec(rotations[:, self.joints]).reshape(len(rotations), -1)
+        nearest = (rotvecs @ (basis @ np.linalg.pinv(basis))).reshape(len(rotations), -1, 3)
+        rotations = rotations.copy()
+        rotations[:, self.joints] = quaternions.from_rotvec(nearest)
+        return quaternions.make_continuous(rotations)
 
     def from_axes(self, jacobian: np.ndarray) -> np.ndarray:
         """A Jacobian (..., A) by `axes`, as one by the unknowns."""

@@ -91,7 +91,7 @@ def associate(
         if alone
         else find_performers(timeline, most)
     )
-    if known:
+    if whereabouts is not None and known:
         return sorted(people, key=partial(_distance_from, whereabouts))[:wanted], []
     choices = sorted(
         (seen for seen in people if _is_a_person(seen, people[0])),

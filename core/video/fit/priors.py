@@ -64,7 +64,8 @@ def pose_priors(strength: float, frames: float = 1.0) -> tuple[GaussianPose, Joi
 def articulated(motion: Motion, joints: np.ndarray | None = None) -> Posed:
     """With the skeleton's hinges and coupled joints, since keypoints are too few to pose each as a ball."""
     joints = body_joints(motion) if joints is None else joints
-    return Posed(motion, ParameterMap.of(motion.skeleton, joints, True, FREEDOMS.values(), np.float32))
+    parameters = ParameterMap.of(motion.skeleton, joints, True, FREEDOMS.values(), np.float32)
+    return Posed(replace(motion, rotations=parameters.constrained(motion.rotations)), parameters)
 
 
 def shown_joints(skeleton: Skeleton, landmarks: Landmarks) -> np.ndarray:
