@@ -89,7 +89,7 @@ def solve_keypoints(
         notes += warnings
     timeline, performers, found = associated(views)
 
-    world, as_given, off_by = None, (timeline, keypoints, performers), 0.0
+    world, as_given, off_by, mended = None, (timeline, keypoints, performers), 0.0, False
     if not alone and performers and not options.continues_a_take:
         world, warnings = align_world(performers[0], options.performer_height)
         notes += warnings
@@ -99,11 +99,13 @@ def solve_keypoints(
         if not options.keep_cameras:
             mending = mend_cameras(performers[0])
             views, performers = mending.views(views), [mending.observations(seen) for seen in performers]
-            notes, off_by = [*notes, *mending.notes], mending.shift
+            notes, off_by, mended = [*notes, *mending.notes], mending.shift, mending.changes.any()
             if not mending.is_slight:
                 timeline, performers, found = associated(views)
     try:
-        left_out, warnings = camera_check.check_cameras(timeline, keypoints, performers, options.performers)
+        left_out, warnings = camera_check.check_cameras(
+            timeline, keypoints, performers, options.performers, mended
+        )
     except InputError:  # the cameras as they were given show the cause best
         camera_check.check_cameras(*as_given, options.performers)
         raise

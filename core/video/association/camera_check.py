@@ -59,8 +59,12 @@ def check_cameras(
     keypoints: Sequence[Keypoints],
     performers: Sequence[MultiViewObservations],
     wanted: int,
+    mended: bool = False,
 ) -> tuple[np.ndarray, list[str]]:
-    """(C,) bool: the cameras to leave out; and warnings that name the likeliest cause."""
+    """(C,) bool: the cameras to leave out; and warnings that name the likeliest cause.
+
+    Cameras that were `mended` and now agree have no fault left to name.
+    """
     if len(timeline.detections) == 1:
         if not performers:
             raise nobody_in(timeline.detections)
@@ -70,6 +74,8 @@ def check_cameras(
     except InputError as refusal:
         causes = _causes(timeline, keypoints) if wanted == 1 else []
         raise InputError(" ".join([str(refusal), *causes])) from None
+    if mended and not left_out.any():
+        return left_out, []
     lead = performers[0]
     notes = diagnose_cameras(lead.cameras, lead.pixels, lead.confidence, timeline.fps)
     names = [lead.cameras[camera].name for camera in np.flatnonzero(left_out)]

@@ -15,7 +15,7 @@ class AssociationSettings:
     beyond_the_edge: float = 0.02  # of the picture, where a point still counts
 
     # Tracking in 3D
-    tracking_rate: int = 15  # steps a second
+    tracking_rate: int = 12  # steps a second
     sample_window_seconds: float = 0.1  # from a step, within which a camera's sample counts for it
     agreement_gate: float = 0.12  # the reprojection error within which cameras see one person or point
     patience_seconds: float = 0.7  # unseen, after which a track ends

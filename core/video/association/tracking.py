@@ -1,4 +1,4 @@
-"""Follows everybody whom two cameras agree on, in 3D, some fifteen times a second.
+"""Follows everybody whom two cameras agree on, in 3D, some twelve times a second.
 
 People who overlap in one picture are apart in space, so identities are kept there and not in the
 pictures. Distances are angles over a detection's own angular size, which makes them independent of the

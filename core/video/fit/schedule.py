@@ -24,7 +24,7 @@ class ScheduleSettings:
 
     first_poses: Stage = Stage("First poses", 6.0, 12, 0.5)
     shape: Stage = Stage("Shape", 6.0, 8, 0.2)  # on a few of those poses
-    bundles: Stage = Stage("Latent bundles", 15.0, 6, 0.3)
+    bundles: Stage = Stage("Latent bundles", 12.0, 6, 0.3)
     scene: Stage = Stage("Gravity, floor and lens", 12.0, 6, 0.15)  # for one camera only
     rough: Stage = Stage("Every joint", 20.0, 4, 0.15)  # one camera is placed again with it
     # One camera ends with `fine`, and several end with `steps` and `polish`.
