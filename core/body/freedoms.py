@@ -31,7 +31,8 @@ class Freedom:
 _SPINE, _NECK = {"spine1": 0.5, "spine2": 0.35, "spine3": 0.15}, {"neck": 0.55, "head": 0.45}
 _MIDDLE = {
     "lower_back_bend": Freedom({"spine1": 1.0}, (1, 0, 0), (-30, 45)),
-    "upper_back_bend": Freedom({"spine2": 0.6, "spine3": 0.4}, (1, 0, 0), (-22, 28)),
+    "middle_back_bend": Freedom({"spine2": 1.0}, (1, 0, 0), (-22, 28)),
+    "upper_back_bend": Freedom({"spine3": 1.0}, (1, 0, 0), (-22, 28)),
     "spine_twist": Freedom(_SPINE, (0, 1, 0), (-22, 22)),
     "spine_tilt": Freedom(_SPINE, (0, 0, 1), (-22, 22)),
     "neck_bend": Freedom({"neck": 1.0}, (1, 0, 0), (-55, 40)),
