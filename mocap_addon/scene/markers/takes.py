@@ -17,6 +17,7 @@ from ....core.errors import InputError
 from ....core.markers.repair.neighbours import ghost_paths
 from ....core.observations.marker_take import FileSpace, MarkerTake, unique_names
 from ...properties.marker_objects import markers_of
+from ...properties.takes import RECORD
 from ..objects import add_object, select_only
 from ..units import adopt_rate, earliest_end, metres_per_unit, same_rate
 from ..viewport import bring_into_view
@@ -151,6 +152,9 @@ def restore_take(context: Context, root: Object) -> None:
     # A solve under the labeller's names does not know the file's. Its armature stays in the scene.
     if stored.layouts:
         stored.bodies.clear()
+        for record in (action[RECORD] for action in bpy.data.actions if RECORD in action):
+            if record.get("markers") == root:
+                del record["markers"]
     for obj in filter(tracks.is_moved, markers_of(root)):
         tracks.show_mesh(obj, False)
     _write_markers(context, root, _take(root, names, positions, flags.reshape(len(names), -1).T))
