@@ -75,7 +75,7 @@ class BuildSettings:
     """Chosen on rendered training poses of known weight, and looked at on the real clips."""
 
     pictures: int = 12  # spread over the take and the cameras
-    clothing: float = 0.012  # metres between skin and silhouette: ordinary clothes, and the mask's blur
+    clothing: float = 0.0145  # metres between skin and silhouette: ordinary clothes, and the mask's blur
     outline_sigma: float = 0.02  # metres
     independent_vertices: float = 60.0  # that all of them count for
     weight_range: tuple[float, float] = (-1.5, 2.0)  # of the shape coefficient
