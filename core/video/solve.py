@@ -99,7 +99,7 @@ def solve_keypoints(
         if not options.keep_cameras:
             mending = mend_cameras(performers[0])
             views, performers = mending.views(views), [mending.observations(seen) for seen in performers]
-            notes, off_by, mended = [*notes, *mending.notes], mending.shift, mending.changes.any()
+            notes, off_by, mended = [*notes, *mending.notes], mending.shift, bool(mending.changes.any())
             if not mending.is_slight:
                 timeline, performers, found = associated(views)
     try:
