@@ -30,7 +30,7 @@ def seen_support(motion: Motion) -> Support:
                 np.linalg.norm(np.ptp(over_ground[step, sole], axis=0)) < CONTACT_FIT.true_slide
             )
     heights = supports.heights(centres) - floor
-    contacts = Contacts.of(planted, planted * (np.abs(heights[:, SOLES]) < CONTACT_FIT.touching_height))
+    contacts = Contacts.of(planted, touching * (np.abs(heights[:, SOLES]) < CONTACT_FIT.touching_height))
     below = np.where(heights.min(1) < -CONTACT_FIT.least_rise, heights.min(1), 0.0)
     sunken = minimum_filter1d(below, int(CONTACT_FIT.stair_seconds * fps) | 1)
     return Support(motion.skeleton, fps, contacts, floor, sunken, belt, MULTI_VIEW.contact_firmness)

@@ -27,7 +27,7 @@ class MultiViewSettings:
     tilt_evidence: float = 12.0  # the fall in squared residuals that earns half the correction
     footprint_sigma: float = 0.018  # of a step's height
     footprint_size: float = 0.15  # steps this near each other count once
-    contact_firmness: float = 0.5  # several cameras know depth, so contacts need to pull less
+    contact_firmness: float = 0.8  # several cameras know depth, so contacts need to pull less
 
 
 MULTI_VIEW = MultiViewSettings()
