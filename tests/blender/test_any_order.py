@@ -193,6 +193,13 @@ def close_loop(step):
 
 
 @tool
+def match_rate(step):
+    first, last = nla.frame_range(step.rig)
+    ops.match_rate(change="TAKE")
+    return replace(NOTHING, seconds=(last - first) / step.scene.render.fps)
+
+
+@tool
 def join_actions(step):
     settings, own = step.scene.mocap_cleanup, playing_records(step.rig)[-1][1].action
     first, last = nla.frame_range(step.rig)
