@@ -16,6 +16,18 @@ NO_SOLVE = "Select an armature that was solved from cameras"
 NO_RANGE = "Tick the range under Fix a Range, or press P in the timeline and drag"
 
 
+def objection_to_guiding(context: Context) -> str | None:
+    """Why the active armature's take cannot be solved again, or None."""
+    if (armature := active_body(context)) is None:
+        return NO_SOLVE
+    if not any(stored.get("source") == "VIDEO" for stored in stored_records(armature)):
+        if solved_armature(context) is None:
+            return NO_SOLVE
+        if "recorded" in armature.mocap_body or not armature.animation_data:
+            return "Assign the solved action to the armature"
+    return None
+
+
 class MOCAP_OT_solve_cameras(JobOperator):
     bl_idname = "mocap.solve_cameras"
     bl_label = "Solve Selected Cameras"
@@ -55,14 +67,7 @@ class MOCAP_OT_solve_range(JobOperator):
 
     @classmethod
     def unavailable(cls, context: Context) -> str | None:
-        if (armature := active_body(context)) is None:
-            return NO_SOLVE
-        if not any(stored.get("source") == "VIDEO" for stored in stored_records(armature)):
-            if solved_armature(context) is None:
-                return NO_SOLVE
-            if "recorded" in armature.mocap_body or not armature.animation_data:
-                return "Assign the solved action to the armature"
-        return None if preview_range(context) else NO_RANGE
+        return objection_to_guiding(context) or (None if preview_range(context) else NO_RANGE)
 
     def start(self, context: Context) -> jobs.Job:
         from ..mocap_addon.scene.cameras.ranges import start_range

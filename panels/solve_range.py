@@ -1,13 +1,15 @@
-"""Correcting the 2D points of the camera that the viewport looks through."""
+"""Mending a range of a video solve: its 2D points, its contacts and limbs that are posed by hand."""
 
 from typing import Any
 
 import bpy
 from bpy.types import Context, UILayout
 
+from ..core.body.limbs import spoken
 from ..mocap_addon.properties.cameras import current_camera
 from ..mocap_addon.properties.common import active_body, solved_armature
 from ..mocap_addon.properties.takes import stored_records
+from ..operators.guides import CONTACT_KINDS
 from ..operators.solve import MOCAP_OT_solve_range
 from .base import MocapPanel, draw_button, draw_text
 from .cameras import draw_muted_ranges
@@ -67,5 +69,22 @@ class MOCAP_PT_solve_range(MocapPanel):
                 remove = row.operator("mocap.remove_correction", text="", icon="X")
                 remove.index = min(stored.index, len(stored.entries) - 1)
             draw_muted_ranges(layout, camera)
+        _draw_guides(layout, context)
         layout.prop(scene.mocap_solve, "blend_frames")
         draw_button(layout, context, MOCAP_OT_solve_range, icon="FILE_REFRESH")
+
+
+def _draw_guides(layout: UILayout, context: Context) -> None:
+    column, armature = layout.column(align=True), active_body(context)
+    column.operator("mocap.add_contact", icon="ALIGN_BOTTOM")
+    column.operator("mocap.add_limb_pose", icon="POSE_HLT")
+    if not any(stored.get("guides", "[]") != "[]" for stored in stored_records(armature)):
+        return
+    from ..mocap_addon.scene.takes.guides import listed
+
+    column, icons = layout.box().column(align=True), {kind: icon for kind, _, _, icon, _ in CONTACT_KINDS}
+    for index, (part, kind, first, last) in enumerate(listed(armature)):
+        row = column.row()
+        frames = f"{first}\N{EN DASH}{last}" if first < last else str(first)
+        row.label(text=f"{spoken(part).capitalize()}, {frames}", icon=icons.get(kind, "POSE_HLT"))
+        row.operator("mocap.remove_guide", text="", icon="X", emboss=False).index = index

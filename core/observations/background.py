@@ -27,3 +27,11 @@ class Background:
     pixel: float  # the footage's pixels in one of the tracked picture
     tracks: list[CornerTracks] = field(default_factory=list)
     lines: dict[int, np.ndarray] = field(default_factory=dict)  # by frame, (N, 2 ends, 2) pixels
+
+    def within(self, frames: range) -> Background:
+        """Of one shot. A track that began in the shot before it is dropped, as its corners are lost."""
+        tracks = []
+        for track in (track for track in self.tracks if track.frames[0] in frames):
+            count = sum(frame in frames for frame in track.frames)
+            tracks.append(CornerTracks(track.frames[:count], track.corners[:count]))
+        return Background(self.pixel, tracks, {at: ends for at, ends in self.lines.items() if at in frames})

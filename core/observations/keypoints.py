@@ -49,6 +49,7 @@ class Keypoints:
     from_footage: np.ndarray | None = None  # (2, 3) from those pixels to `points`, if turned or mirrored
     background: Background | None = None  # if it was tracked along with the detection
     notes: tuple[str, ...] = ()  # on how the footage was read
+    cuts: tuple[int, ...] = ()  # the first frame of each later shot
 
     def __len__(self) -> int:
         return len(self.points)

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..formats.io.archives import read_npz, write_npz
 
 # Raise this whenever a layout or the readings change: older files are then made anew.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 NAME_LENGTH = 32  # hexadecimal digits
 _MOST_CACHED_BYTES = 10**9
 

@@ -8,9 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..body.model import BodyModel
-from ..body.motion import DOUBT
 from ..calibration.sync.offsets import synchronize
-from ..cleanup.foot_lock import lock_feet
 from ..errors import InputError
 from ..formats.motion.body_file import load_body
 from ..geometry.alignment import Similarity
@@ -18,23 +16,14 @@ from ..geometry.cameras import Camera
 from ..observations.keypoints import Keypoints
 from ..progress import SILENT, Progress
 from .association import camera_check
-from .association.associate import associate
-from .association.observations import MultiViewObservations
-from .background.scenery import read_scenery
-from .fit.build import fit_build
-from .fit.keypoint_model import MAIN_PARTS, part_of
-from .fit.state import Fit
+from .bodies import solve_bodies
 from .hands.solve import add_fingers
-from .input.corrections import apply_corrections
 from .input.footage import is_footage
 from .input.orientation import orient
 from .input.sources import needs_detector, read_or_detect, stated_fps, with_times
-from .input.timeline import Timeline, frame_count
-from .monocular.solve import solve_one_camera
-from .multiview.mending import mend_cameras
-from .multiview.solve import solve_several_cameras
-from .multiview.world import align_world, is_guessed, upright_edges, with_pans
-from .types import ASSUMED_FPS, Performance, Solve, SolveOptions, View, ViewFit
+from .input.timeline import frame_count
+from .shots import solve_shots
+from .types import ASSUMED_FPS, Solve, SolveOptions, View
 
 # A range is solved with this much of the take on either side, so that its ends are as good as its middle.
 _CONTEXT_SECONDS = 0.5
@@ -74,91 +63,21 @@ def solve_keypoints(
         ]
         notes += sync.notes
     frames, wanted = _frames_to_solve(frame_count(views, keypoints, fps), options, fps)
-    given, alone = list(views), len(views) == 1
-
-    def associated(views: Sequence[View]) -> tuple[Timeline, list[MultiViewObservations], list[str]]:
-        timeline = Timeline.of(views, keypoints, fps, frames)
-        missing = camera_check.require_people(timeline)
-        whereabouts = np.reshape(options.whereabouts, (-1, 4)) - (frames.start, 0, 0, 0)
-        performers, others = associate(timeline, keypoints, options.performers, options.person, whereabouts)
-        return timeline, performers, missing + others
-
-    sceneries = [read_scenery(*each, options, alone=alone) for each in zip(views, keypoints, strict=True)]
-    if not alone:
-        views, warnings = with_pans(views, sceneries)
-        notes += warnings
-    timeline, performers, found = associated(views)
-
-    world, as_given, off_by, mended = None, (timeline, keypoints, performers), 0.0, False
-    if not alone and performers and not options.continues_a_take:
-        world, warnings = align_world(performers[0], options.performer_height)
-        notes += warnings
-        if world is not None:
-            views = [replace(view, camera=view.camera.moved(world)) for view in views]
-            performers = [seen.moved(world) for seen in performers]
-        if not options.keep_cameras:
-            mending = mend_cameras(performers[0])
-            views, performers = mending.views(views), [mending.observations(seen) for seen in performers]
-            notes, off_by, mended = [*notes, *mending.notes], mending.shift, bool(mending.changes.any())
-            if not mending.is_slight:
-                timeline, performers, found = associated(views)
-    try:
-        left_out, warnings = camera_check.check_cameras(
-            timeline, keypoints, performers, options.performers, mended
-        )
-    except InputError:  # the cameras as they were given show the cause best
-        camera_check.check_cameras(*as_given, options.performers)
-        raise
-    notes += found + warnings
-    performers = apply_corrections(performers, [view.corrections for view in views], frames.start)
-    if len(performers) < options.performers:
-        notes.append(f"Only {len(performers)} of {options.performers} performers were found.")
-
-    if alone:
-        shot = solve_one_camera(
-            model,
-            performers,
-            views[0],
-            sceneries[0],
-            timeline.footage_times[0],
-            options,
-            progress.part(0.15, 1.0),
-        )
+    if len(views) == 1:
+        bodies = solve_shots(views[0], keypoints[0], model, options, fps, frames, progress)
     else:
-        edges = upright_edges(sceneries, world)
-        shot = solve_several_cameras(
-            model,
-            performers,
-            left_out,
-            edges,
-            options,
-            progress.part(0.15, 1.0),
-            guessed=is_guessed(world),
-            off_by=off_by,
-        )
-    world = world if shot.new_from_old is None else shot.new_from_old.after(world)
-
-    fits = []
-    for fit, seen in zip(shot.fits, performers, strict=True):
-        motion, times = fit.motion, [own[seen.span()] for own in timeline.footage_times]
-        if options.betas is None:
-            usable = (motion.channels[DOUBT] < 1) & fit.observations.presence()
-            motion = fit_build(model, motion, usable, fit.observations.cameras, keypoints, times)
-        fits.append(replace(fit, motion=lock_feet(motion) if options.lock_feet else motion))
-    performances = tuple(
-        _performance(fit, replace(seen, cameras=shot.cameras), left_out, wanted)
-        for fit, seen in zip(fits, performers, strict=True)
-    )
-    notes += shot.notes
+        bodies = solve_bodies(views, keypoints, model, options, fps, frames, progress)
+    given, views, world, notes = views, bodies.views, bodies.world, notes + bodies.notes
+    performances = tuple(performance[wanted] for performance in bodies.performances)
+    solved = [camera.at(wanted) for camera in bodies.cameras]
+    used = [None if out else camera for camera, out in zip(solved, bodies.left_out, strict=True)]
     if options.fingers:
-        used = [None if out else each.at(wanted) for each, out in zip(shot.cameras, left_out, strict=True)]
         performances, warnings = add_fingers(
             performances, views, keypoints, used, frames[wanted][0], model, on_hands, options.cache_folder
         )
         notes += warnings
     cameras = tuple(
-        _if_changed(camera.at(wanted), view.camera, world)
-        for camera, view in zip(shot.cameras, given, strict=True)
+        _if_changed(camera, view.camera, world) for camera, view in zip(solved, given, strict=True)
     )
     offsets = tuple(view.offset for view in views)
     return Solve(performances, offsets, tuple(notes), world, cameras, orientations)
@@ -183,23 +102,3 @@ def _frames_to_solve(count: int, options: SolveOptions, fps: float) -> tuple[ran
         raise InputError("No footage lies in the frames to solve. Check the range and the cameras' offsets.")
     frames = range(max(start - context, 0), min(stop + context, count))
     return frames, slice(start - frames.start, stop - frames.start)
-
-
-def _performance(fit: Fit, seen: MultiViewObservations, left_out: np.ndarray, wanted: slice) -> Performance:
-    """The fit on the whole timeline. While the performer is away, the pose holds."""
-    present, span = seen.presence(), seen.span()
-    held = np.maximum.accumulate(np.where(present, np.arange(len(seen)), span.start)) - span.start
-    doubt = fit.motion.channels[DOUBT][held] * present
-    motion = replace(fit.motion[held], present=None if present.all() else present, channels={DOUBT: doubt})
-    detected = seen.pixels.copy()
-    detected[~left_out, span] = fit.observations.pixels[~left_out, :, : len(seen.names)]
-    reprojected = seen.project(fit.landmarks.select(seen.names).positions(motion))
-    reprojected[:, ~present] = np.nan
-    pixels = zip(seen.cameras, detected[:, wanted], reprojected[:, wanted], strict=True)
-    fits = tuple(ViewFit(camera.name, found, solved) for camera, found, solved in pixels)
-    main = [part_of(name) in MAIN_PARTS for name in seen.names]
-    cameras = (seen.without(left_out).filled().confidence[..., main] > 0).sum(0)
-    poorly_seen = present & ((cameras >= min(2, len(seen.cameras))).mean(-1) < 0.5)
-    return Performance(
-        motion[wanted], seen.names, fits, poorly_seen[wanted], doubt[wanted], fit.landmarks, fit.endings
-    )

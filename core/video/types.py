@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..fitting.solver import Solution
 from ..geometry.alignment import Similarity
 from ..geometry.cameras import Camera
 from .input.corrections import Corrections
+from .input.guides import Guides
 
 ASSUMED_FPS = 60.0  # for keypoints and images, which state no rate
 
@@ -71,6 +72,8 @@ class SolveOptions:
     detect_every_frame: bool = False
     detector_file: Path | None = None  # the user's ONNX detector in place of the bundled one
     cache_folder: Path | None = None  # where detections are kept between solves
+    guides: Guides = field(default_factory=Guides)  # what the animator says of the first performer
+    floor: float | None = None  # its height, where the rest of the take has settled that
 
     @property
     def continues_a_take(self) -> bool:
@@ -111,6 +114,12 @@ class Performance:
     doubt: np.ndarray  # (F,) from 1 up, the solve does not trust the frame
     landmarks: Landmarks | None = None  # where the K points sit on the body
     endings: Mapping[str, Solution[None]] = field(default_factory=dict)  # how each fit ended, by its stage
+    floor: float | None = None  # the height of the floor that one camera's solve stands on
+
+    def __getitem__(self, frames: slice) -> Performance:
+        fits = tuple(ViewFit(fit.camera, fit.detected[frames], fit.reprojected[frames]) for fit in self.fits)
+        motion, poorly_seen, doubt = self.motion[frames], self.poorly_seen[frames], self.doubt[frames]
+        return replace(self, motion=motion, fits=fits, poorly_seen=poorly_seen, doubt=doubt)
 
 
 @dataclass(frozen=True, eq=False)

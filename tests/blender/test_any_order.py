@@ -253,6 +253,21 @@ def solve_range(step):
     return Promise((first - 5, last + 5))
 
 
+@tool
+def guide_the_solve(step):
+    """What it adds takes effect in a later `solve_range`, and agrees with the motion."""
+    first, last = step.span()
+    step.scene.frame_set(first)
+    step.random.choice(
+        [
+            lambda: ops.add_contact(part="left_hand", start=first, end=last, kind="FREE"),
+            lambda: ops.add_limb_pose(limb="RIGHT_ARM"),
+            lambda: ops.remove_guide(index=0),
+        ]
+    )()
+    return NOTHING
+
+
 def solve_marker_range(step):
     (take, record), settings = playing_records(step.rig)[-1], step.scene.mocap_markers
     settings.use_range, settings.range_start = True, step.random.randint(3, 45)

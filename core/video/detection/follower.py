@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..input.footage import Reader
+from .cuts import thumbnail
 from .in_between import InBetween
 from .people import SURE, Crop, Landmarker, Person, clothing_colours
 from .record import Record
@@ -53,8 +54,10 @@ class CropTracker:
     search: Search
     sampling: Sampling
     performers: int
+    finds_cuts: bool = False
     tracks: list[CropTrack] = field(default_factory=list)
     frame: int = -1  # the last one examined
+    _thumbnails: dict[int, np.ndarray] = field(default_factory=dict)  # holds the latest
     _scanned: float = -np.inf
     _glanced: float = -np.inf
     _failures: list[tuple[float, Crop]] = field(default_factory=list)
@@ -69,6 +72,8 @@ class CropTracker:
                         [track for track in self.tracks if not track.bystander or self._is_due(track, frame)]
                     )
                 continue
+            if self.finds_cuts:
+                self._compare_pictures(frame)
             due = [track for track in self.tracks if self._is_due(track, frame)]
             if any(track.bystander for track in due):
                 # In a frame without the performer, the solver could take the bystander for them.
@@ -113,6 +118,12 @@ class CropTracker:
                 self._drop_ghosts_of(person)
                 self.tracks.append(CropTrack(person, self.frame, time))
                 self.record.people[self.frame].append(person)
+
+    def _compare_pictures(self, frame: int) -> None:
+        if (picture := self.reader.read(frame)) is not None:
+            before, self._thumbnails = self._thumbnails.get(frame - 1), {frame: thumbnail(picture)}
+            if before is not None:
+                self.record.changes[frame] = float(np.abs(self._thumbnails[frame] - before).mean())
 
     def _is_ghost(self, person: Person) -> bool:
         return any(

@@ -9,12 +9,18 @@ from ...geometry.cameras import Camera
 from ...observations.background import Background
 from ...observations.keypoints import Keypoints
 from ..input.footage import Footage
+from .cuts import find_cuts
 from .people import Landmarker
 from .record import Record
 
 
 def to_keypoints(
-    record: Record, footage: Footage, camera: Camera, landmarker: Landmarker, background: Background | None
+    record: Record,
+    footage: Footage,
+    camera: Camera,
+    landmarker: Landmarker,
+    background: Background | None,
+    times: np.ndarray,
 ) -> Keypoints:
     """In each frame, the largest person comes first."""
     shape = len(footage), max([1, *map(len, record.people.values())]), len(landmarker.names)
@@ -39,6 +45,7 @@ def to_keypoints(
         colours,
         background=background,
         notes=footage.notes,
+        cuts=find_cuts(np.array([record.changes.get(frame, 0.0) for frame in range(len(footage))]), times),
     )
 
 

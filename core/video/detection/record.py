@@ -18,6 +18,7 @@ class Record:
     guided: np.ndarray  # (F,) bool: and the other cameras of `rig` have pointed out whom it missed
     rig: str = ""
     people: dict[int, list[Person]] = field(default_factory=dict)  # for each frame that was examined
+    changes: dict[int, float] = field(default_factory=dict)  # of each picture from the one before, for cuts
 
     @classmethod
     def empty(cls, frames: int) -> Record:
@@ -34,7 +35,8 @@ def load_record(path: Path | None, frames: int) -> Record:
     for frame, points, confidence, points_3d, crop, outlined, colours in zip(*(saved[key] for key in keys)):
         outline = next(outlines) if outlined else None
         people[frame].append(Person(points, confidence, points_3d, Crop(*crop), outline, colours))
-    return Record(saved["covered"], saved["guided"], str(saved["rig"]), people)
+    changes = dict(zip(saved["compared"].tolist(), saved["changes"].tolist(), strict=True))
+    return Record(saved["covered"], saved["guided"], str(saved["rig"]), people, changes)
 
 
 def save_record(path: Path | None, record: Record) -> None:
@@ -44,6 +46,8 @@ def save_record(path: Path | None, record: Record) -> None:
         "covered": record.covered,
         "guided": record.guided,
         "rig": record.rig,
+        "compared": np.array(list(record.changes), int),
+        "changes": np.array(list(record.changes.values()), float),
         "examined": np.array(list(record.people), int),
         "frames": np.array([frame for frame, people in record.people.items() for _ in people], int),
         "points": np.array([person.points for person in everyone], np.float32),

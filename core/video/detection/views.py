@@ -72,7 +72,9 @@ class _Source:
         with _naming(self.camera):
             background = self.background.result() if self.background else None
         follower = self.follower
-        return to_keypoints(follower.record, self.footage, self.camera, follower.landmarker, background)
+        return to_keypoints(
+            follower.record, self.footage, self.camera, follower.landmarker, background, follower.times
+        )
 
     def try_crops(self, crops: list[Crop]) -> None:
         with _naming(self.camera):
@@ -130,10 +132,19 @@ def _sources(views: Sequence[View], options: SolveOptions, threads: int, backgro
             options.performers,
             sampling.longest_stride,
             light is None,
+            len(views) == 1,
         )
         record, search = load_record(file, len(footage)), Search(finder, footage.size)
         follower = CropTracker(
-            Reader(footage), times, record, landmarker, light, search, sampling, options.performers
+            Reader(footage),
+            times,
+            record,
+            landmarker,
+            light,
+            search,
+            sampling,
+            options.performers,
+            len(views) == 1,
         )
         tracker = None
         if background and frames and not options.settles(view):

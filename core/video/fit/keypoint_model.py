@@ -75,6 +75,12 @@ def twins(names: Sequence[str]) -> np.ndarray:
     return np.array([names.index(mirror_name(n) if mirror_name(n) in names else n) for n in names])
 
 
+def limb_points(limb: str, names: Sequence[str]) -> np.ndarray:
+    """(K,) bool: the points of a limb such as left_arm, but for its root, which is the trunk's."""
+    side, kind = limb.split("_")
+    return np.array([name.startswith(side) and part_of(name) in LIMBS[f"{kind}s"][1:] for name in names])
+
+
 def limb_ends(names: Sequence[str]) -> np.ndarray:
     """(N, 2) indices of the pairs of points whose distance stays the same, or nearly."""
     pairs = [(f"{side}_{start}", f"{side}_{end}") for start, end in _SEGMENTS for side in ("left", "right")]

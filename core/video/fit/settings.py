@@ -32,6 +32,10 @@ class VideoFitSettings:
     acceleration_headroom: float = 1.9  # a smoothed fit understates the acceleration by this factor
     acceleration_seconds: float = 0.07  # over which it is averaged
 
+    # Limbs that are not seen, in radians
+    guided_sigma: float = 0.25  # from the network's guess, or from the animator's in the frames around a pose
+    posed_sigma: float = 0.01  # from a pose that the animator made
+
     # Priors
     beyond_range_sigma: float = 0.05  # radians beyond a joint's limits
     least_lever: float = 0.03  # metres from its joint at which a landmark shows the joint's rotation

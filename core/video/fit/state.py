@@ -40,6 +40,7 @@ class Fit:
     least_noise: float = 0.0  # in body spreads; one camera's residuals understate the noise
     misfit: float = np.inf  # in body spreads, that is left when each pose is fitted freely
     endings: Mapping[str, Solution[None]] = field(default_factory=dict)  # how each stage's fit ended
+    floor: float | None = None  # its height, once one camera's solve has found it
 
     def after(self, stage: Stage, solution: Solution[Motion], knots: Knots | None = None) -> Fit:
         """With the poses that a `stage` has solved, on its `knots`."""

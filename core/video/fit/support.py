@@ -18,6 +18,7 @@ from ...fitting.terms.points import PointTerm
 from ...fitting.terms.rotations import HoldRotations
 from ...fitting.terms.smoothness import SmoothPoints
 from ...geometry import quaternions
+from ..input.guides import Guides
 from .settings import CONTACT_FIT
 
 _GRAVITY = np.array([0.0, 0.0, -9.81])
@@ -37,6 +38,18 @@ class Support:
     # Each (F,) in 0..1, or None where the cameras know depth, so that neither mass nor hands need help.
     airborne: np.ndarray | None = None
     balanced: np.ndarray | None = None  # the body stands still on both feet
+
+    def guided(self, guides: Guides) -> Support:
+        """With the contacts that the animator has set. A body that one of them carries does not fall."""
+        if not guides.contacts:
+            return self
+        contacts, carried = guides.overruled(self.contacts), guides.told(len(self.contacts))[1].planted.any(1)
+        # Nor need its lowest part touch the floor any more.
+        on_floor = np.where(
+            carried[:, None], np.minimum(contacts.on_floor, contacts.planted), contacts.on_floor
+        )
+        airborne = None if self.airborne is None else self.airborne * ~carried
+        return replace(self, contacts=replace(contacts, on_floor=on_floor), airborne=airborne)
 
     def on(self, knots: Knots, *, doubting: bool = False) -> list[Term]:
         """When `doubting`, a contact that is far off the floor lets go, so as not to drag the camera."""

@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from ...body.motion import Motion
-from ...fitting.knots import Knots
-from ...fitting.posed import Term
-from ...fitting.terms.rotations import Orientations
 from ...geometry import quaternions
 from ...geometry.paths import runs, smoothstep
 from ..association.observations import MultiViewObservations
+from ..fit.guiding import HINTED_BONES, LimbHint
+from ..fit.keypoint_model import part_of
+from ..fit.settings import FIT
 from .settings import MONOCULAR
 
-# Each bone, and the point that shows where it points. The legs come first.
+# The point that shows where each bone points.
 _SHOWN_BY = {"hip": "knee", "knee": "ankle", "ankle": "ankle", "shoulder": "elbow", "elbow": "wrist"}
-_BONES = [f"{side}_{bone}" for bone in _SHOWN_BY for side in ("left", "right")]
 _THIGHS, _LEGS = slice(0, 2), slice(0, 6)
 _DOWN, _X = np.array([0.0, -1.0, 0.0]), np.array([1.0, 0.0, 0.0])
 _SEATED = np.cos(np.radians(52.0))  # of the thighs from the vertical
@@ -26,18 +25,15 @@ _STANDING_BENDS, _SEATED_BENDS = (-0.02, 0.04, 0.0), (-1.5, 0.0, 0.0)  # of thig
 
 
 @dataclass(frozen=True, eq=False)
-class HiddenLimbs:
-    bones: np.ndarray  # (N,)
-    rotations: np.ndarray  # (F, N, 4) in the world
-    inv_sigma: np.ndarray  # (F, N)
+class HiddenLimbs(LimbHint):
     resting: np.ndarray  # (F,) in 0..1: the legs are unseen and at rest
 
     @classmethod
     def of(cls, motion: Motion, seen: MultiViewObservations, velocity: np.ndarray) -> HiddenLimbs:
         """From poses that meet the network's points, and its `velocity` (F, 3) of the hips."""
-        fps, bones = motion.fps, motion.skeleton.indices(*_BONES)
+        fps, bones = motion.fps, motion.skeleton.indices(*HINTED_BONES)
         columns = [
-            seen.names.index(f"{side}_{point}") for point in _SHOWN_BY.values() for side in ("left", "right")
+            seen.names.index(bone.replace(part_of(bone), _SHOWN_BY[part_of(bone)])) for bone in HINTED_BONES
         ]
         shown = maximum_filter1d(
             seen.confidence[0][:, columns] > 0.35, int(MONOCULAR.hidden_seconds * fps) | 1, axis=0
@@ -60,20 +56,6 @@ class HiddenLimbs:
             bends = np.repeat(_STANDING_BENDS if hanging > _SEATED else _SEATED_BENDS, 2)
             at_rest = quaternions.multiply(facing, quaternions.from_rotvec(np.outer(bends, _X)))
             rotations[run, _LEGS] = quaternions.slerp(rotations[run, _LEGS], at_rest, resting[run, None])
-        inv_sigma = hidden / MONOCULAR.hidden_sigma
+        inv_sigma = hidden / FIT.guided_sigma
         inv_sigma[:, _LEGS] += resting[:, None] / MONOCULAR.resting_sigma
         return cls(bones, rotations, inv_sigma * np.sqrt(30 / fps), resting)
-
-    def posed(self, motion: Motion) -> Motion:
-        """`motion` with its resting legs as they should be."""
-        world = motion.skeleton.to_world(motion.rotations)
-        world[:, self.bones[_LEGS]] = self.rotations[:, _LEGS]
-        rotations = motion.rotations.copy()
-        rotations[:, self.bones[_LEGS]] = motion.skeleton.to_local(world)[:, self.bones[_LEGS]]
-        return replace(motion, rotations=rotations)
-
-    def on(self, knots: Knots) -> list[Term]:
-        if self.inv_sigma.max() < 0.1:
-            return []
-        rotations = quaternions.normalize(knots.summed(quaternions.make_continuous(self.rotations)))
-        return [Orientations(self.bones, rotations, np.sqrt(knots.summed(self.inv_sigma**2)))]

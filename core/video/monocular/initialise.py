@@ -42,6 +42,9 @@ class DepthHint:
     depths: np.ndarray  # (F, K)
     inv_sigma: np.ndarray  # (F, K); 0 where there is no guess
 
+    def without(self, points: np.ndarray) -> DepthHint:
+        return replace(self, inv_sigma=self.inv_sigma * ~points)
+
     def on(self, knots: Knots) -> list[RelativeDepth]:
         weights = knots.summed(self.inv_sigma**2)
         depths = knots.summed(self.inv_sigma**2 * self.depths) / np.maximum(weights, 1e-12)
@@ -86,7 +89,7 @@ def cues_of(seen: MultiViewObservations, *, level: bool) -> MotionCues:
 
 def start_from_one_camera(
     model: BodyModel, seen: MultiViewObservations, cues: MotionCues, betas: np.ndarray, *, keep_shape: bool
-) -> Fit:
+) -> tuple[Fit, DepthHint]:
     """The height is that of `betas`: one camera cannot tell a large performer from a near one."""
     skeleton, columns = model.skeleton(betas), _columns(seen.names)
     network = np.full((len(seen), len(seen.names), 3), np.nan)
@@ -122,7 +125,7 @@ def start_from_one_camera(
     hint = DepthHint(fit.landmarks, sight, depths, np.sqrt(trust) / sigmas)
     # Points that a body can meet almost exactly are better than a usual detector's, and count for more.
     noise = min(MONOCULAR.least_noise, MONOCULAR.noise_per_misfit * fit.misfit)
-    return replace(fit, hints=(hint,), least_noise=noise * np.sqrt(seen.sample_rate / 30))
+    return replace(fit, least_noise=noise * np.sqrt(seen.sample_rate / 30)), hint
 
 
 def _detector_shares(

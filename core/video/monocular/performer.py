@@ -18,6 +18,7 @@ from ..fit.refinement import steadying_terms
 from ..fit.schedule import Stage
 from ..fit.state import Fit
 from ..fit.support import Support
+from ..input.guides import Guides
 from ..temporal.network import MotionCues
 from .camera import EstimatedCamera
 from .contacts import is_upright, judge_contacts
@@ -35,6 +36,7 @@ class Performer:
     limbs: HiddenLimbs
     camera: EstimatedCamera  # on the whole timeline
     span: slice
+    guides: Guides  # counted from the span's start
     floor: float = 0.0
 
     @property
@@ -66,7 +68,7 @@ class Performer:
             seen.filled().confidence[0][:, [seen.names.index(f"{side}_wrist") for side in ("left", "right")]],
             treadmill=self.camera.path is None,
             floor=self.floor,
-        )
+        ).guided(self.guides)
 
     def on_origin(self) -> Performer:
         """With the floor at Z = 0 and the middle of the take above the origin."""

@@ -26,8 +26,7 @@ class MonocularSettings:
     most_foreshortening: float = 0.5  # the sine of the angle within which a segment shows its length
     segment_sigma: float = 0.03  # of that length
     hidden_seconds: float = 0.4  # a limb that is unseen for this long follows the network
-    hidden_sigma: float = 0.25  # and stays this near its guess
-    resting_sigma: float = 0.04  # or this near the rest pose, for legs that stand or sit
+    resting_sigma: float = 0.04  # from the rest pose, for such legs that stand or sit
     resting_speed: float = 0.3  # below which unseen legs are at rest
     hold_radius: float = 0.12  # from its place, at which a hand that is surely seen has let go
 

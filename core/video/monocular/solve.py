@@ -18,10 +18,12 @@ from ..association.observations import MultiViewObservations
 from ..background.scenery import Scenery
 from ..doubt import with_doubt
 from ..fit.fit_person import fit_bundles_and_swaps
+from ..fit.guiding import guided_points
 from ..fit.priors import relaxed, shown_joints
 from ..fit.refinement import refine
 from ..fit.schedule import SCHEDULE
 from ..fit.state import Fit, FittedShot
+from ..input.guides import Guides
 from ..types import SolveOptions, View
 from .camera import EstimatedCamera
 from .contacts import with_found_contacts
@@ -75,7 +77,7 @@ def solve_one_camera(
             person, fit=fit_bundles_and_swaps(person.fit, part.part(0.15, 0.3, "Solving bundles"))
         )
         part(0.3, "Finding the floor")
-        floor = person.found_floor()
+        floor = person.found_floor() if options.floor is None else options.floor
         if placing:
             person = replace(person, floor=floor).on_origin()
         elif abs(floor) > FLOOR.near_zero:
@@ -111,13 +113,15 @@ def _first_body(
 ) -> tuple[Performer, bool]:
     """Fits a first body. Estimates its height if the floor is known, and says whether it did."""
     seen = _seen_by(seen, camera[span])
-    cues = cues_of(seen, level=True)
+    cues, guides = cues_of(seen, level=True), options.guides.counted_from(span.start) if lead else Guides()
 
     def start(betas: np.ndarray) -> Performer:
-        fit = start_from_one_camera(model, seen, cues, betas, keep_shape=options.betas is not None)
-        limbs = HiddenLimbs.of(fit.motion, seen, cues.velocity)
-        fit = replace(fit, motion=limbs.posed(fit.motion), hints=(*fit.hints, limbs))
-        return Performer(fit, cues, limbs, camera, span)
+        fit, depths = start_from_one_camera(model, seen, cues, betas, keep_shape=options.betas is not None)
+        limbs = HiddenLimbs.of(fit.motion, seen, cues.velocity).guided(guides, seen.fps)
+        # The animator's pose tells the limb's depth, and the network's guess would argue with it.
+        depths = depths.without(guided_points(guides, seen.names, len(seen)))
+        fit = replace(fit, motion=limbs.posed(fit.motion), hints=(depths, limbs))
+        return Performer(fit, cues, limbs, camera, span, guides)
 
     height = options.performer_height or model.height()
     person = start(model.shape(np.array(options.betas)) if options.betas else model.shape_for_height(height))
@@ -137,11 +141,11 @@ def _in_the_scene(
     fit, support = person.fit, person.support()
     if refined:
         person = person.placed(SCHEDULE.rough, support, levelling)
-        support = with_found_contacts(support, person.fit.motion)
+        support = with_found_contacts(support, person.fit.motion).guided(person.guides)
         fit = refine(person.fit, SCHEDULE.fine, body_joints(fit.motion), support, progress)
 
     shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.observations.seen_names()))
     motion = relaxed(fit.motion, np.union1d(shown, person.limbs.bones))
     motion = bend_toes_over(motion, support.floor + support.sunken[:, None])
-    fit = replace(fit, motion=replace(motion, contacts=support.contacts))
+    fit = replace(fit, motion=replace(motion, contacts=support.contacts), floor=support.floor)
     return replace(person, fit=with_doubt(fit, support, person.cues))

@@ -139,6 +139,20 @@ def posed_points(context: Context, armature: Object, bones: Sequence[str], offse
     return np.array(points)
 
 
+def posed_rotations(armature: Object, joints: Sequence[str]) -> np.ndarray:
+    """(J, 4) local rotations as the armature is posed now, keyed or not. The pelvis is not among them."""
+    check_body(armature)
+    names, parents = joint_tree(armature)
+    own, above = (
+        quaternions.multiply(
+            quaternions.rotation_part(np.array([armature.pose.bones[name].matrix for name in each])),
+            quaternions.conjugate(_joint_from_bone(armature, each)),
+        )
+        for each in (joints, [names[parents[names.index(joint)]] for joint in joints])
+    )
+    return quaternions.multiply(quaternions.conjugate(above), own)
+
+
 def write_motion(
     context: Context,
     armature: Object,

@@ -16,8 +16,8 @@ from ....core.video.types import Solve
 from ... import preferences
 from ...jobs import Job
 from ...settings import TOOLS
-from ..animation import layers, nla
 from ..references import DataBlockRef
+from ..takes.guides import read_guides, video_take
 from ..takes.record import TakeRecord
 from ..takes.sources import SolvedRange, as_matrix, bridged, solved_span, transformed, with_joints_of
 from . import records, setups, solves
@@ -38,12 +38,8 @@ class VideoRange:
 
 def start_range(context: Context, armature: Object, shown: range) -> tuple[VideoRange, Job]:
     """For the scene frames `shown`."""
-    span = (shown[0], shown[-1]) if nla.is_stacked(armature) else None
-    take = layers.only_take(armature, layers.editable_takes(armature, span))
-    entry, blend = take.check(armature)[0], context.scene.mocap_solve.blend_frames
-    record, (first, last) = TakeRecord(entry.action, entry.slot), take.action_span(shown[0], shown[-1])
-    if record.get("source") != "VIDEO":
-        raise InputError(f'"{entry.action.name}" was not solved from cameras. Assign the solved action.')
+    (take, record), blend = video_take(armature, shown[0], shown[-1]), context.scene.mocap_solve.blend_frames
+    first, last = take.action_span(shown[0], shown[-1])
     wider = solved_span(context, armature, take, first - blend, last + blend)
     if wider is None or wider[0] > last or wider[1] < first:
         raise InputError(
@@ -75,6 +71,8 @@ def start_range(context: Context, armature: Object, shown: range) -> tuple[Video
         frames=(start, stop),
         betas=tuple(record.array("betas").tolist()),
         body_file=None if model == BUILT_IN else options.body_file,
+        guides=read_guides(record, solved, settings["fps"]),
+        floor=record.get("floor"),
         whereabouts=tuple(
             (round(time), *place) for time, place in zip(times[rows].tolist(), pelvis.tolist())
         ),
@@ -95,6 +93,8 @@ def finish_range(
     """Replaces the armature's motion on the chosen frames, and blends on those around them."""
     solved, each, cameras = state.solved, solve.performances[0], [camera.get() for camera in state.cameras]
     solved.excerpt.check(armature)
+    entry = solved.excerpt.take.check(armature)[0]
+    record = TakeRecord(entry.action, entry.slot)
     rows = np.clip(solved.seconds * each.motion.fps - state.first, 0, len(each.motion) - 1)
     old, frames = solved.in_source(), solved.excerpt.frames
     new = replace(each.motion, channels={**each.motion.channels, DOUBT: each.doubt}).sampled(rows)
@@ -102,13 +102,13 @@ def finish_range(
         new = transformed(new, np.linalg.inv(as_matrix(solve.new_from_old)))
     if len(cameras) == 1:
         offsets = np.where(((rows > 0) & (rows < len(each.motion) - 1))[:, None], old.root - new.root, np.nan)
+        if record.get("floor") is not None:  # both stand on it, and a contact must not be lifted off it
+            offsets[:, 2] = 0 * offsets[:, 2]
         beside = np.ones(len(frames), bool)
         beside[solved.excerpt.chosen] = False
         if np.isfinite(offsets[beside]).any():
             new = replace(new, root=new.root + bridged(offsets, solved.excerpt.chosen, len(frames)))
     patched = review.patched(old, with_joints_of(old, new), frames, state.chosen, state.blend)
-    entry = solved.excerpt.take.check(armature)[0]
-    record = TakeRecord(entry.action, entry.slot)
     identity, fps = record.identity(), record.get("first_fps")
     solved.write(context, armature, replace(patched, contacts=new.contacts, channels=new.channels))
 

@@ -17,6 +17,7 @@ from ...jobs import Job
 from ...properties.cameras import objection_to_solving
 from ..animation.sampling import may_move
 from ..armatures.motion import add_motions
+from ..takes.record import TakeRecord
 from ..takes.sources import note_source
 from . import accuracy, background, corrections, estimates, lenses, records, setups
 from .convert import move_cameras, read_views
@@ -119,6 +120,8 @@ def add_solve(
     for armature, each, own in zip(armatures, solve.performances, marks, strict=True):
         records.start_record(armature, cameras, frames, solve, each)
         note_cameras(context, armature, cameras, replace(options, fps=timing.fps), timing.start_frame, frames)
+        if each.floor is not None:
+            TakeRecord.of(armature).update(floor=float(each.floor))
         records.update_record(
             armature, cameras, frames, each.point_names, own[:, nearest], each.poorly_seen[nearest]
         )
