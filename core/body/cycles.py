@@ -15,14 +15,14 @@ _SAME = 0.004  # radians and leg lengths: less than a seam that shows, and more 
 
 def lap(turn: float, start: np.ndarray, end: np.ndarray) -> Similarity:
     """The move that turns by `turn` radians about Z, and takes the point `start` to `end`."""
-    rotation = quaternions.to_matrix(quaternions.from_rotvec(np.array([0.0, 0.0, turn])))
+    rotation = quaternions.to_matrix(quaternions.about_z(turn))
     return Similarity(rotation, end - rotation @ start)
 
 
 def turn_of(motion: Motion) -> float:
     """Radians about Z, the short way, from the first frame's pelvis to the last one's."""
-    w, _, _, z = quaternions.multiply(motion.rotations[-1, 0], quaternions.conjugate(motion.rotations[0, 0]))
-    return float(2 * np.arctan2(z * np.copysign(1.0, w), abs(w)))
+    change = quaternions.multiply(motion.rotations[-1, 0], quaternions.conjugate(motion.rotations[0, 0]))
+    return float(quaternions.twist(change, quaternions.UP))
 
 
 def lap_of(motion: Motion) -> Similarity:
@@ -32,7 +32,7 @@ def lap_of(motion: Motion) -> Similarity:
 
 def is_cycle(motion: Motion) -> bool:
     """A pose that is held is none, wherever it is carried."""
-    if len(motion) < 4 or (motion.present is not None and not motion.present.all()):
+    if len(motion) < 4 or not motion.shown.all():
         return False
     again = motion[:1].moved(lap_of(motion))
     return bool(

@@ -51,6 +51,11 @@ class Motion:
             channels={name: values[frames] for name, values in self.channels.items()},
         )
 
+    @property
+    def shown(self) -> np.ndarray:
+        """`present`, also where it is left out."""
+        return np.ones(len(self), bool) if self.present is None else self.present
+
     def forward(self) -> tuple[np.ndarray, np.ndarray]:
         """World joint positions (F, J, 3) and rotation matrices (F, J, 3, 3)."""
         return self.skeleton.forward(self.rotations, self.root)

@@ -14,7 +14,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from ..fitting.equations import BorderedEquations
-from ..fitting.losses import Cauchy, Loss
+from ..fitting.losses import Cauchy
 from ..fitting.solver import minimize
 from ..geometry import quaternions
 from ..geometry.cameras import Camera
@@ -22,6 +22,7 @@ from .camera_rig import without_pose
 
 _STEP = 1e-6
 _BEHIND = 1e4  # the squared residual of a point behind its camera
+_LOSS = Cauchy(2.0)
 _POSE = 6
 _TOLERANCE = 1e-5
 
@@ -73,7 +74,6 @@ class BundleAdjustment:
     pixels: np.ndarray  # (C, F, K, 2), NaN where unseen
     weights: np.ndarray  # (C, F, K): one over the standard deviation in pixels
     lenses: LensFreedom = LensFreedom()
-    loss: Loss = Cauchy(2.0)
 
     def solve(
         self, cameras: Sequence[Camera], scene: Scene, iterations: int, start: np.ndarray | None = None
@@ -91,7 +91,7 @@ class BundleAdjustment:
         squares = np.nan_to_num((self.errors(state) * self.weights) ** 2, nan=_BEHIND)
         lenses = (state.lens_changes * self._lens_gradient(state)).sum()
         return (
-            float(self.loss(squares[np.isfinite(self.pixels[..., 0])])[0].sum() + lenses) / 2
+            float(_LOSS(squares[np.isfinite(self.pixels[..., 0])])[0].sum() + lenses) / 2
             + state.scene.prior_cost()
         )
 
@@ -157,9 +157,7 @@ class BundleAdjustment:
             _with_lens(lens, step).project(local) for step in _STEP * np.eye(len(self.lenses.sigmas))[free]
         ]
         residuals = (here - self.pixels[index]) * self.weights[index, ..., None]
-        robust_weights = np.nan_to_num(np.sqrt(self.loss((residuals**2).sum(-1))[1])) * np.isfinite(
-            residuals[..., 0]
-        )
+        robust_weights = np.nan_to_num(np.sqrt(_LOSS((residuals**2).sum(-1))[1]))
         jacobian = (
             np.nan_to_num(np.stack(moved, -1) - here[..., None])
             * (robust_weights * self.weights[index] / _STEP)[..., None, None]
@@ -179,9 +177,3 @@ def _with_lens(camera: Camera, change: np.ndarray) -> Camera:
     matrix[:2, 2] += change[2:4] * camera.focal_length
     distortion[: len(change) - 4] += change[4:]
     return replace(camera, matrix=matrix, distortion=distortion)
-
-
-def no_prior(frames: int, size: int) -> BorderedEquations:
-    return BorderedEquations(
-        np.zeros((frames, size, size)), np.zeros((frames, size, 0)), np.zeros((0, 0)), np.zeros(frames * size)
-    )

@@ -12,14 +12,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ..geometry import quaternions
-from ..geometry.alignment import align_points
 from ..geometry.cameras import Camera
 from ..geometry.paths import spaced
 from ..geometry.triangulation import intersect, ray_errors, world_rays
 from ..log import logged_stage
-from ..observations.gaps import resampled, spread, typical
+from ..observations.gaps import align_inliers, resampled, spread, typical
 from ..observations.settings import SAMPLES
 from .settings import DIAGNOSIS, TRACKING_2D
 
@@ -68,10 +68,9 @@ class _CameraComparison:
         found = resampled(times, self.pixels[camera], wanted, max(TRACKING_2D.longest_gap * self.fps, 2))
         return found.reshape(len(shifts), len(self.frames), *found.shape[1:])
 
-    def error(self, directions: np.ndarray, origins: np.ndarray | None = None) -> float:
-        origins = self.origins if origins is None else origins
-        points = intersect(origins, directions, np.ones(directions.shape[:-1]))
-        residuals = ray_errors(origins, directions, points) / self.sizes[:, None, None]
+    def error(self, directions: np.ndarray) -> float:
+        points = intersect(self.origins, directions, np.ones(directions.shape[:-1]))
+        residuals = ray_errors(self.origins, directions, points) / self.sizes[:, None, None]
         return _trimmed_mean(np.fmax.reduce(residuals, axis=0))
 
     def worst_fault(self) -> _Finding | None:
@@ -109,21 +108,14 @@ class _CameraComparison:
             return []
         findings = []
         rotation = _best_rotation(own.reshape(-1, 3), toward.reshape(-1, 3))
-        if (
-            angle := float(np.linalg.norm(quaternions.to_rotvec(quaternions.from_matrix(rotation))))
-        ) > DIAGNOSIS.least_rotation:
+        angle = float(Rotation.from_matrix(rotation).magnitude())
+        if angle > DIAGNOSIS.least_rotation:
             message = (
                 f"{name} has probably moved since it was calibrated, by about {np.degrees(angle):.1f}°. "
                 "Calibrate again, or solve without it."
             )
-            findings.append(
-                _Finding(
-                    self.error(self._with(camera, own @ rotation.T)),
-                    (camera,),
-                    message,
-                    angle > DIAGNOSIS.plain_rotation,
-                )
-            )
+            error = self.error(self._with(camera, own @ rotation.T))
+            findings.append(_Finding(error, (camera,), message, angle > DIAGNOSIS.plain_rotation))
         expected = self.cameras[camera].project(points)
         shift = self._best_shift(camera, lambda seen: np.linalg.norm(seen - expected, axis=-1))
         if shift:
@@ -146,12 +138,8 @@ class _CameraComparison:
             f"{who} is probably out of sync, by about {abs(shift):.0f} frames. "
             f"Synchronise the cameras, or change its offset by {-shift / self.fps:+.3f} s."
         )
-        return _Finding(
-            self.error(self._rays(camera, self.shifted(camera, np.array([shift]))[0])),
-            (camera,),
-            message,
-            abs(shift) > DIAGNOSIS.plain_shift * self.fps,
-        )
+        error = self.error(self._rays(camera, self.shifted(camera, np.array([shift]))[0]))
+        return _Finding(error, (camera,), message, abs(shift) > DIAGNOSIS.plain_shift * self.fps)
 
     def _exchanges(self) -> list[_Finding]:
         findings = []
@@ -184,12 +172,8 @@ class _CameraComparison:
 def _likeliest_cause(findings: list[_Finding], before: float) -> _Finding | None:
     """The finding that leaves the least error, if that is little enough."""
     best = min((f for f in findings if f.error >= 0), key=lambda finding: finding.error, default=None)
-    return (
-        best
-        if best
-        and best.error < (DIAGNOSIS.most_left_if_plain if best.plain else DIAGNOSIS.most_left) * before
-        else None
-    )
+    most_left = DIAGNOSIS.most_left_if_plain if best and best.plain else DIAGNOSIS.most_left
+    return best if best and best.error < most_left * before else None
 
 
 def _trimmed_mean(errors: np.ndarray) -> float:
@@ -199,11 +183,5 @@ def _trimmed_mean(errors: np.ndarray) -> float:
 
 
 def _best_rotation(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """The rotation that takes (N, 3) directions onto others, with outliers weighted down."""
-    both = np.concatenate([source, -source]), np.concatenate([target, -target])  # centred on the camera
-    weights = np.ones(len(both[0]))
-    for _ in range(4):
-        rotation = align_points(*both, weights).rotation
-        residuals = np.linalg.norm(both[0] @ rotation.T - both[1], axis=-1)
-        weights = np.nan_to_num(1 / (1 + (residuals / (2 * typical(residuals) + 1e-12)) ** 2) ** 2)
-    return rotation
+    """Takes (N, 3) directions onto others. Their opposites keep both sets centred on the camera."""
+    return align_inliers(np.concatenate([source, -source]), np.concatenate([target, -target])).rotation

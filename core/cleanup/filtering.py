@@ -37,7 +37,7 @@ def filter_motion(
         return motion
     arrays = load_arrays("quamo" if online else "quamo_lag_free")
     rotations, root = quaternions.normalize(motion.rotations), motion.root.astype(float)
-    for run in runs(np.ones(len(motion), bool) if motion.present is None else motion.present):
+    for run in runs(motion.shown):
         if run.stop - run.start >= smoother.MIN_FRAMES:
             part = replace(motion[run], rotations=rotations[run])
             axes = _root_axes(part, online)

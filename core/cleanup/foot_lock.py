@@ -19,6 +19,7 @@ from ..body.supports import Supports
 from ..fitting.terms.contacts import ContactSigmas, Ground, contact_terms
 from ..geometry import quaternions
 from ..geometry.paths import slope_limited
+from ..geometry.quaternions import UP
 from ..ground.floor import find_floor, ground_under
 from ..ground.leg_ik import both, smooth_legs
 from ..ground.limb_contacts import contacts_of, find_limb_contacts
@@ -29,8 +30,6 @@ from .holding import fit_in_turn, hinge_term, keep_frames, least_change, smooth_
 from .ranges import mix
 from .settings import FOOT_LOCK
 from .smoother import MIN_FRAMES
-
-_UP = np.array([0.0, 0.0, 1.0])
 
 
 @logged_stage("Locking the feet")
@@ -60,7 +59,7 @@ def lock_feet(
     motion = replace(motion, contacts=contacts)
     planted = contacts.planted_on(Kind.SCENERY) > 0.5
     planted[:, KNEES.stop :] = False  # the trunk and the head are not this tool's to bend
-    planted &= True if motion.present is None else motion.present[:, None]
+    planted &= motion.shown[:, None]
     if not planted.any():
         return motion
     found = find_floor(smooth_legs(motion, move_body), planted[:, SOLES])
@@ -71,7 +70,7 @@ def lock_feet(
     locked = held_in_laps(motion, planted, lock) if is_cycle(motion) else lock(motion, planted)
     if floor is None or not move_body:
         return locked
-    return replace(locked, root=locked.root + (floor - found) * _UP)
+    return replace(locked, root=locked.root + (floor - found) * UP)
 
 
 def held_in_laps(cycle: Motion, planted: np.ndarray, fit: Callable[[Motion, np.ndarray], Motion]) -> Motion:

@@ -58,12 +58,9 @@ def _curve(motion: Motion, start: int, stop: int) -> Motion:
         trust = np.full((points.shape[1], 1), momentum)
         if len(trust) > 1:
             trust[-1] = np.sqrt(momentum)  # the whole body is heavier
-        leaving = -trust * before * sphere.log(points[1], points[0]) + (1 - trust) * sphere.log(
-            points[1], points[2]
-        )
-        arriving = trust * after * sphere.log(points[2], points[3]) - (1 - trust) * sphere.log(
-            points[2], points[1]
-        )
+        straight = sphere.log(points[1], points[2]), -sphere.log(points[2], points[1])
+        leaving = (1 - trust) * straight[0] - trust * before * sphere.log(points[1], points[0])
+        arriving = (1 - trust) * straight[1] + trust * after * sphere.log(points[2], points[3])
         return squad_with_tangents(points[1], points[2], leaving, arriving, t)
 
     return Latent.of(motion[frames]).mapped(along).posed(motion)
@@ -78,9 +75,8 @@ def _with_examples(motion: Motion, filled: Motion, start: int, stop: int) -> Mot
     sources, contexts = [], []
     for side in (motion[max(start - search, 0) : start], motion[stop : stop + search]):
         starts = np.arange(-probes[0], len(side) - probes[-1], max(round(motion.fps / 30), 1))
-        if side.present is not None:
-            absent = np.append(0, np.cumsum(~side.present))
-            starts = starts[absent[starts + probes[-1] + 1] == absent[starts + probes[0]]]
+        absent = np.append(0, np.cumsum(~side.shown))
+        starts = starts[absent[starts + probes[-1] + 1] == absent[starts + probes[0]]]
         for source in (side, side.mirrored()):
             contexts.append(
                 load_sposer().encode(source.rotations)[starts[:, None] + probes].reshape(-1, len(wanted))

@@ -14,13 +14,12 @@ from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.alignment import Similarity
 from ..geometry.paths import runs, smoothstep
+from ..geometry.quaternions import UP
 from ..ground.limb_contacts import contacts_of
 from ..log import logged_stage
 from ..priors.blending import Latent
 from .foot_lock import held_in_laps, hold
 from .settings import LOOP
-
-_UP = np.array([0.0, 0.0, 1.0])
 
 
 @logged_stage("Closing a loop")
@@ -91,7 +90,7 @@ def _steered(motion: Motion, blend: int, turn: float) -> Motion:
     missing = (turn - turn_of(motion) + np.pi) % (2 * np.pi) - np.pi
     share = np.clip((np.arange(len(motion)) - len(motion) + 1) / blend + 1, 0, 1)
     # A whole loop turns at an even rate, and the end of one eases into the turn.
-    yaws = quaternions.from_rotvec(np.outer(missing * (share if share[1] else smoothstep(share)), _UP))
+    yaws = quaternions.about_z(missing * (share if share[1] else smoothstep(share)))
     steps = quaternions.rotate(quaternions.slerp(yaws[:-1], yaws[1:], 0.5), np.diff(motion.root, axis=0))
     rotations = motion.rotations.copy()
     rotations[:, 0] = quaternions.multiply(yaws, rotations[:, 0])
@@ -100,14 +99,13 @@ def _steered(motion: Motion, blend: int, turn: float) -> Motion:
 
 def _lap(motion: Motion, staying: np.ndarray, turn: float) -> Similarity:
     """The move to the next lap. Supports that are `staying` (S,) down until the seam say where it leads."""
-    start, end = motion.root[[0, -1]] * (1 - _UP)
+    start, end = motion.root[[0, -1]] * (1 - UP)
     if np.linalg.norm(end - start) < LOOP.in_place * motion.skeleton.leg_length:
         return lap(turn, start, start)
     if staying.any():
-        start, end = (
-            Supports.of(motion.skeleton).centres.positions(motion[:: len(motion) - 1])[:, staying].mean(1)
-        )
-    return lap(turn, start * (1 - _UP), end * (1 - _UP))
+        ends = Supports.of(motion.skeleton).centres.positions(motion[:: len(motion) - 1])
+        start, end = ends[:, staying].mean(1)
+    return lap(turn, start * (1 - UP), end * (1 - UP))
 
 
 def _within_reach(planted: np.ndarray, bent: Motion, before: Motion) -> np.ndarray:

@@ -113,16 +113,11 @@ def pinned_frames(pins: Sequence[Pin], count: int) -> np.ndarray:
 
 
 @logged_stage("Applying pins")
-def apply_pins(
-    motion: Motion, pins: Sequence[Pin], joints: np.ndarray | None = None, touching: np.ndarray | None = None
-) -> Motion:
-    """Changes only the (J,) bool `joints`. The feet's contacts `touching` (F, 4) default to `contacts_of`."""
+def apply_pins(motion: Motion, pins: Sequence[Pin], joints: np.ndarray | None = None) -> Motion:
+    """Changes only the (J,) bool `joints`."""
     require_finite(motion)
-    if touching is None:
-        touching = contacts_of(motion).planted[:, SOLES] > 0.5
-    planted = (
-        blur(touching.astype(float), PINS.change_seconds / 2 * motion.fps) if len(motion) > 1 else touching
-    )
+    planted = 1.0 * (contacts_of(motion).planted[:, SOLES] > 0.5)
+    planted = blur(planted, PINS.change_seconds / 2 * motion.fps) if len(motion) > 1 else planted
     free = body_joints(motion)
     free = free if joints is None else free[joints[free]]
     absolute = [pin for pin in pins if not pin.leader]
@@ -133,17 +128,9 @@ def apply_pins(
     for pin in (pin for pin in pins if pin.leader):
         position, rotation = pin.goals(motion)
         path = joint_poses(motion[pin.start : pin.stop], str(pin.leader))
-        absolute += [
-            Pin(str(pin.leader), pin.start, pin.stop, pin.ease, *path),
-            Pin(
-                pin.joint,
-                pin.start,
-                pin.stop,
-                pin.ease,
-                None if pin.position is None else position,
-                None if pin.rotation is None else rotation,
-            ),
-        ]
+        follower = replace(pin, leader=None, position=None if pin.position is None else position)
+        absolute.append(Pin(str(pin.leader), pin.start, pin.stop, pin.ease, *path))
+        absolute.append(replace(follower, rotation=None if pin.rotation is None else rotation))
     return _solve_runs(motion, absolute, free, planted)
 
 
@@ -155,12 +142,9 @@ def _solve_runs(motion: Motion, pins: Sequence[Pin], free: np.ndarray, planted: 
             continue
         # One more frame on either side, held fast, leads the change back to nothing.
         wider = slice(max(run.start - 1, 0), min(run.stop + 1, len(motion)))
-        inner, weights = (
-            slice(run.start - wider.start, run.stop - wider.start),
-            np.full(wider.stop - wider.start, 1e4),
-        )
+        inner, part = slice(run.start - wider.start, run.stop - wider.start), motion[wider]
+        weights = np.full(len(part), 1e4)
         weights[inner] = 1.0
-        part = motion[wider]
         own = [replace(pin, start=pin.start - wider.start, stop=pin.stop - wider.start) for pin in own]
         moving = _joints_involved(part.skeleton, own, free)
         terms: list[Term] = [

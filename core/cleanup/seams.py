@@ -22,8 +22,7 @@ def join(first: Motion, second: Motion, overlap: int) -> Motion:
     overlap = int(np.clip(overlap, 1, min(len(first), len(second))))
     end, start = first[len(first) - overlap :], second[:overlap]
     changes = quaternions.multiply(end.rotations[:, 0], quaternions.conjugate(start.rotations[:, 0]))
-    yaw = quaternions.make_continuous(changes).sum(0) * np.array([1.0, 0.0, 0.0, 1.0])
-    yaw = quaternions.normalize(yaw) if yaw.any() else quaternions.IDENTITY
+    yaw = quaternions.about_z(quaternions.twist(quaternions.make_continuous(changes).sum(0), quaternions.UP))
     rotations, root = second.rotations.copy(), quaternions.rotate(yaw, second.root)
     rotations[:, 0] = quaternions.multiply(yaw, rotations[:, 0])
     root[:, :2] += (end.root - root[:overlap]).mean(0)[:2]
@@ -31,7 +30,7 @@ def join(first: Motion, second: Motion, overlap: int) -> Motion:
 
     seam = cross_fade(end, second[:overlap], smoothstep(np.arange(1, overlap + 1) / (overlap + 1)))
     parts = [first[: len(first) - overlap], seam, second[overlap:]]
-    present = np.concatenate([np.ones(len(p), bool) if p.present is None else p.present for p in parts])
+    present = np.concatenate([part.shown for part in parts])
     # Each half of the seam keeps the contacts and channels of the motion that outweighs the other there.
     halves = first[: len(first) - overlap // 2], second[overlap - overlap // 2 :]
     contacts = [half.contacts for half in halves if half.contacts is not None]

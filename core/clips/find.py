@@ -32,10 +32,10 @@ def find_clips(motion: Motion) -> list[FoundClip]:
     if len(motion) < 4:
         return []
     take = _Take(motion)
-    rests = runs(take.still & take.present, CLIPS.shortest * motion.fps)
+    rests = runs(take.still & motion.shown, CLIPS.shortest * motion.fps)
     loops = [*filter(None, map(take.idle, rests)), *take.cycles()]
     best = {clip.name: clip for clip in sorted(loops, key=lambda clip: -clip.seam)}
-    free = take.present.copy()
+    free = motion.shown.copy()
     for span in (*rests, *(slice(clip.first, clip.last + 1) for clip in loops)):
         free[span] = False
     # What runs into a cycle is only its first or last steps, or a turn between two of them.
@@ -56,7 +56,6 @@ class _Take:
 
     def __init__(self, motion: Motion) -> None:
         self.motion, self.fps, self.heading = motion, motion.fps, headings(motion)
-        self.present = np.ones(len(motion), bool) if motion.present is None else motion.present
         self.joints = joints = motion.joints() / motion.skeleton.leg_length
         speeds = np.gradient(blur(joints, _MOMENT * self.fps), axis=0) * self.fps
         self.still = np.linalg.norm(speeds, axis=-1).max(1) < CLIPS.still_speed
@@ -97,7 +96,7 @@ class _Take:
                     float(self._seams(np.array([first]), np.array([last]))[0]),
                 )
                 turn = abs(self.heading[span][-1] - self.heading[first])
-                sound = self.present[span].all() and self.still[span].mean() < 0.5
+                sound = self.motion.shown[span].all() and self.still[span].mean() < 0.5
                 if sound and seam < CLIPS.widest_seam and turn < CLIPS.along_axis:
                     # Straightening a turn moves the feet by about a fifth of a leg for each radian.
                     yield FoundClip(self._gait(span), first, last, True, seam + turn / 5)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..body.cycles import turn_of
 from ..body.motion import Motion
 from ..cleanup.loops import close_loop
 from ..formats.motion.bone_poses import BonePoses
 from ..geometry import quaternions
 from ..geometry.paths import smoothstep
-from ..geometry.quaternions import conjugate, multiply, rotate
+from ..geometry.quaternions import about_z, conjugate, multiply, rotate
 from ..retarget.transfer.travel import ground_path, headings
 from .bones import Anatomy
 from .settings import CLIPS
@@ -38,26 +39,22 @@ def make_clip(anatomy: Anatomy, poses: BonePoses, motion: Motion, options: ClipO
     path[:, 2] = heights * (abs(heights[0] - motion.joints()[..., 2].min()) < motion.skeleton.leg_length / 2)
     if options.loop:
         path[:, 2] = np.linspace(0, closed.root[-1, 2] - closed.root[0, 2], len(path)) + path[0, 2]
-        body = _closed(anatomy.with_root(_undone(poses, angles, path), _yaw(0 * angles), 0 * path))
-        poses = body.moved(_yaw(angles)[:, None], path[:, None])
+        body = _closed(anatomy.with_root(_undone(poses, angles, path), about_z(0 * angles), 0 * path))
+        poses = body.moved(about_z(angles)[:, None], path[:, None])
     if options.at_origin:
         poses = _undone(poses, angles[:1], path[:1])
-        path, angles = rotate(_yaw(-angles[0]), path - path[0]), angles - angles[0]
+        path, angles = rotate(about_z(-angles[0]), path - path[0]), angles - angles[0]
     if options.in_place:
         # A single action keeps its turns, as a turn on the spot would be nothing without them.
         poses = _undone(poses, (angles - angles[0]) * options.loop, path).moved(quaternions.IDENTITY, path[0])
         path, angles = 0 * path + path[0], 0 * angles + angles[0]
-    poses = anatomy.with_root(poses, _yaw(angles), path)
+    poses = anatomy.with_root(poses, about_z(angles), path)
     return anatomy.mirrored(poses) if options.mirror else poses
-
-
-def _yaw(angles: np.ndarray) -> np.ndarray:
-    return quaternions.from_rotvec(np.multiply.outer(angles, (0.0, 0.0, 1.0)))
 
 
 def _undone(poses: BonePoses, angles: np.ndarray, path: np.ndarray) -> BonePoses:
     """As seen by someone who walks along `path` and turns by `angles`."""
-    return poses.moved(_yaw(-angles)[:, None], -rotate(_yaw(-angles), path)[:, None])
+    return poses.moved(about_z(-angles)[:, None], -rotate(about_z(-angles), path)[:, None])
 
 
 def _following(anatomy: Anatomy, poses: BonePoses, old: Motion, new: Motion) -> BonePoses:
@@ -71,7 +68,7 @@ def _following(anatomy: Anatomy, poses: BonePoses, old: Motion, new: Motion) -> 
 def _cycle_path(motion: Motion) -> tuple[np.ndarray, np.ndarray]:
     """Returns the root's places (F, 3) and headings (F,): a line or an arc, at an even speed."""
     share, facing = np.linspace(0, 1, len(motion)), headings(motion)
-    _, _, exact = quaternions.to_rotvec(multiply(motion.rotations[-1, 0], conjugate(motion.rotations[0, 0])))
+    exact = turn_of(motion)
     turn = exact + 2 * np.pi * round((facing[-1] - facing[0] - exact) / (2 * np.pi))
     spin, hips = np.exp(1j * turn * share), motion.root[:, 0] + 1j * motion.root[:, 1]
     along = (spin - 1) / (spin[-1] - 1) if abs(spin[-1] - 1) > 1e-6 else share

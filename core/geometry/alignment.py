@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from . import quaternions
+
 
 @dataclass(frozen=True)
 class Similarity:
@@ -14,6 +16,11 @@ class Similarity:
     rotation: np.ndarray  # (..., 3, 3)
     translation: np.ndarray  # (..., 3)
     scale: np.ndarray | float = 1.0
+
+    @classmethod
+    def turning(cls, quat: np.ndarray) -> Similarity:
+        """A rotation about the origin."""
+        return cls(quaternions.to_matrix(quat), np.zeros(3))
 
     def apply(self, points: np.ndarray) -> np.ndarray:
         """Moves (..., N, 3) points."""

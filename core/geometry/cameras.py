@@ -71,6 +71,10 @@ class Camera:
             landed = np.abs(self._distort(rays) - bent).sum(-1, keepdims=True) < 1e-5
         return np.where(landed, rays, np.nan)
 
+    def rays(self, pixels: np.ndarray) -> np.ndarray:
+        """Pixels (..., N, 2) as points at a depth of 1 in the camera's axes."""
+        return np.concatenate([self.undistort(pixels), np.ones_like(pixels[..., :1])], axis=-1)
+
     def at(self, frames: np.ndarray | slice | int) -> Camera:
         """A moving camera at some of its frames. A still one is returned as it is."""
         return replace(

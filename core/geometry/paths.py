@@ -28,6 +28,25 @@ def slope_limited(values: np.ndarray, step: float) -> np.ndarray:
     return np.maximum(falling, np.maximum.accumulate((values - ramp)[::-1])[::-1] + ramp)
 
 
+def interpolated(frames: np.ndarray, known: np.ndarray | list[int], values: np.ndarray) -> np.ndarray:
+    """(len(frames), N) from the rows `values` of the frames `known`: linear between them, and held beyond."""
+    return np.column_stack([np.interp(frames, known, column) for column in values.T])
+
+
+def cheapest_states(staying: np.ndarray, changing: np.ndarray) -> np.ndarray:
+    """(F, ...) bool, by Viterbi's algorithm. True costs `staying` on a row, and a change `changing`."""
+    lead = np.empty_like(staying)  # of the best path that ends True, over the best that ends False
+    lead[0] = staying[0]
+    for frame in range(1, len(lead)):
+        before, change = lead[frame - 1], changing[frame]
+        lead[frame] = staying[frame] + np.minimum(before, change) - np.minimum(0.0, before + change)
+    path = np.empty(staying.shape, dtype=bool)
+    path[-1] = lead[-1] < 0
+    for frame in range(len(lead) - 1, 0, -1):
+        path[frame - 1] = lead[frame - 1] < np.where(path[frame], changing[frame], -changing[frame])
+    return path
+
+
 def spaced(rows: np.ndarray, count: int) -> np.ndarray:
     """At most `count` of `rows`, evenly from the first to the last."""
     return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).astype(int)]

@@ -7,6 +7,7 @@ import numpy as np
 IDENTITY = np.array([1.0, 0.0, 0.0, 0.0])
 # Maps (x, y, z) to (x, -z, y): stands a Y-up body that faces +Z upright, facing -Y.
 Z_UP_FROM_Y_UP = np.array([np.sqrt(0.5), np.sqrt(0.5), 0.0, 0.0])
+UP = np.array([0.0, 0.0, 1.0])  # of the world
 
 
 def identity(*shape: int) -> np.ndarray:
@@ -51,6 +52,15 @@ def rotate(q: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 def from_rotvec(rotvec: np.ndarray) -> np.ndarray:
     half = 0.5 * np.linalg.norm(rotvec, axis=-1, keepdims=True)
     return np.concatenate([np.cos(half), 0.5 * np.sinc(half / np.pi) * rotvec], axis=-1)
+
+
+def about_z(angles: np.ndarray | float) -> np.ndarray:
+    return from_rotvec(np.multiply.outer(angles, UP))
+
+
+def twist(q: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    """The radians by which each rotation turns about the direction `axis`, the short way round."""
+    return 2 * np.arctan2(q[..., 1:] @ normalize(axis) * np.copysign(1.0, q[..., 0]), np.abs(q[..., 0]))
 
 
 def to_rotvec(q: np.ndarray) -> np.ndarray:

@@ -17,9 +17,7 @@ def world_rays(cameras: Sequence[Camera], pixels: np.ndarray) -> tuple[np.ndarra
     """Origins and unit directions (C, ..., N, 3) for pixels (C, ..., N, 2); NaN stays NaN."""
     origins, directions = [], []
     for camera, seen in zip(cameras, pixels, strict=True):
-        rays = (
-            np.concatenate([camera.undistort(seen), np.ones_like(seen[..., :1])], axis=-1) @ camera.rotation
-        )
+        rays = camera.rays(seen) @ camera.rotation
         directions.append(rays / np.linalg.norm(rays, axis=-1, keepdims=True))
         origins.append(np.broadcast_to(camera.position[..., None, :], rays.shape))
     return np.stack(origins), np.stack(directions)

@@ -31,7 +31,7 @@ def find_contacts(motion: Motion, sensitivity: float = 1.0) -> np.ndarray:
         return _touching(longer, soles, sensitivity)[margin + np.arange(len(motion)) % (len(motion) - 1)]
     soles, size = sole_points(motion.skeleton).positions(motion), motion.skeleton.leg_length
     touching = np.zeros((len(motion), 4), bool)
-    for run in runs(np.ones(len(motion), bool) if motion.present is None else motion.present):
+    for run in runs(motion.shown):
         if run.stop - run.start > 3:
             touching[run] = _touching(motion[run], soles[run] / size, sensitivity)
     return touching

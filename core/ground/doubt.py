@@ -44,7 +44,7 @@ def motion_doubts(motion: Motion, source_advice: str, *, grounded: bool = True) 
 
     The floor is at Z = 0. A body that is not `grounded` has guessed legs, and is not held to it.
     """
-    present = np.ones(len(motion), dtype=bool) if motion.present is None else motion.present
+    present = motion.shown
     doubts = [
         Doubt("tumbles", source_advice, _tumbling(motion) & present),
         Doubt("faces backwards in part", source_advice, _backwards(motion) & present),
@@ -72,7 +72,7 @@ def _backwards(motion: Motion) -> np.ndarray:
         quat = quaternions.identity(len(motion))
         for joint in skeleton.indices(*names):
             quat = quaternions.multiply(quat, motion.rotations[:, joint])
-        return 2 * np.arctan2(np.abs(quat[:, 1:] @ _UP), np.abs(quat[:, 0]))
+        return np.abs(quaternions.twist(quat, _UP))
 
     legs = [twist(f"{side}_hip") for side in ("left", "right")]
     turned = np.max(

@@ -25,18 +25,14 @@ def find_floor(motion: Motion, touching: np.ndarray | None = None, up: np.ndarra
     true frame rate: do not thin the frames out.
     """
     if up is not None:
-        rotation = quaternions.to_matrix(quaternions.between(up, np.array([0.0, 0.0, 1.0])))
-        motion = motion.moved(Similarity(rotation, np.zeros(3)))
+        motion = motion.moved(Similarity.turning(quaternions.between(up, quaternions.UP)))
     touching = find_contacts(motion) if touching is None else touching
     feet, lowest = lowest_points(motion)
     tolerance = FLOOR.level_tolerance * motion.skeleton.leg_length
     # Still feet in the air look planted too, but then another part is clearly below both.
     on_feet = feet.min(1) < lowest + tolerance
     standing = touching.reshape(-1, 2, 2).any(-1) & on_feet[:, None]
-    if standing.any():
-        heights = feet[standing]
-    else:
-        heights = lowest[motion.present] if motion.present is not None and motion.present.any() else lowest
+    heights = feet[standing] if standing.any() else lowest[motion.shown] if motion.shown.any() else lowest
     floor = np.sort(heights)[int(len(heights) * FLOOR.lowest_share)]
     for _ in range(3):
         near = np.sort(heights[np.abs(heights - floor) <= tolerance])

@@ -10,6 +10,7 @@ from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions, two_bone
 from ..geometry.paths import blur
+from ..geometry.quaternions import multiply
 from .support import steadying_seconds
 
 
@@ -34,7 +35,7 @@ def smooth_legs(motion: Motion, move_body: bool) -> Motion:
         return motion
     joints = skeleton.moves[both(skeleton, "hip")].any(0)
     joints[0] = move_body
-    shares = (np.ones(len(motion)) if motion.present is None else motion.present)[:, None]
+    shares = motion.shown[:, None]
     rotations, legs = motion.rotations.copy(), quaternions.make_continuous(motion.rotations[:, joints])
     rotations[:, joints] = quaternions.normalize(legs + shares[..., None] * (blur(legs, frames) - legs))
     root = motion.root + move_body * shares * (blur(motion.root, frames) - motion.root)
@@ -55,13 +56,8 @@ def place_feet(motion: Motion, ankles: np.ndarray, foot_quats: np.ndarray) -> Mo
         quaternions.from_matrix(matrices[:, bones])
         for bones in (np.take(skeleton.parents, hips), hips, knees)
     )
-    chain = [
-        pelvis,
-        quaternions.multiply(thigh_delta, thigh),
-        quaternions.multiply(shin_delta, shin),
-        foot_quats,
-    ]
+    chain = [pelvis, multiply(thigh_delta, thigh), multiply(shin_delta, shin), foot_quats]
     rotations = motion.rotations.copy()
     for bones, parent, child in zip((hips, knees, feet), chain[:-1], chain[1:], strict=True):
-        rotations[:, bones] = quaternions.multiply(quaternions.conjugate(parent), child)
+        rotations[:, bones] = multiply(quaternions.conjugate(parent), child)
     return replace(motion, rotations=quaternions.make_continuous(rotations))

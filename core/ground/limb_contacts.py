@@ -35,7 +35,7 @@ def find_limb_contacts(
     clearance = (points[..., 2] - resting_heights(motion, find_floor(motion, feet_touching))) / size
     resting = clearance < FLOOR.level_tolerance
     resting &= np.linalg.norm(velocity(points, fps), axis=-1) < sensitivity * CONTACTS.limb_speed * size
-    resting &= True if motion.present is None else motion.present[:, None]
+    resting &= motion.shown[:, None]
     for limb in np.flatnonzero(resting.any(0)):
         for run in runs(debounce(resting[:, limb], fps), CONTACTS.shortest_rest * fps):
             path = points[run, limb]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, grey_opening, median_filter, uniform_filter1d
 
 from ..body.motion import Motion
-from ..geometry.paths import level_axes, smoothstep
+from ..geometry.paths import interpolated, level_axes, smoothstep
 from .settings import SUPPORT
 
 _SIXTH_DIFFERENCE = 46.8  # its median length for white noise of unit spread; real motion has hardly any
@@ -24,12 +24,6 @@ def velocity(points: np.ndarray, fps: float) -> np.ndarray:
     return np.gradient(points, axis=0) * fps if len(points) > 1 else np.zeros_like(points)
 
 
-def interpolate_rows(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """(F, N) from the rows `values` of the frames `known`: linear between them, held beyond."""
-    frames = np.arange(len(known))
-    return np.stack([np.interp(frames, frames[known], column) for column in values.T], -1)
-
-
 def support_velocity(velocities: np.ndarray, supporting: np.ndarray, fps: float) -> np.ndarray:
     """(F, 3): the running median of the `supporting` (F, P) points' horizontal `velocities` (F, P, 3)."""
     known = supporting.any(1)
@@ -40,7 +34,8 @@ def support_velocity(velocities: np.ndarray, supporting: np.ndarray, fps: float)
     stride = max(int(fps / 30), 1)
     size = int(SUPPORT.window * fps * known.mean() / stride) | 1
     typical = median_filter(each[::stride] @ axes, (size, 1), mode="reflect").repeat(stride, 0)[: len(each)]
-    return gaussian_filter1d(interpolate_rows(typical, known), SUPPORT.smoothing * fps, axis=0) @ axes.T
+    typical = interpolated(np.arange(len(known)), np.flatnonzero(known), typical)
+    return gaussian_filter1d(typical, SUPPORT.smoothing * fps, axis=0) @ axes.T
 
 
 def belt_velocity(motion: Motion, support: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..geometry.alignment import Similarity, align_points
+
 
 def spread(points: np.ndarray) -> np.ndarray:
     """(...) root-mean-square distance of (..., K, N) points from their centre; NaN points do not count."""
@@ -26,6 +28,20 @@ def typical(values: np.ndarray) -> float:
     """The median of all finite values; NaN if there are none."""
     finite = values[np.isfinite(values)]
     return float(np.median(finite)) if finite.size else np.nan
+
+
+def inlier_weights(errors: np.ndarray, medians: float) -> np.ndarray:
+    """Geman and McClure's, for errors of unknown size: an error of so many `medians` counts a quarter."""
+    return 1 / (1 + (errors / (medians * typical(np.abs(errors)) + 1e-12)) ** 2) ** 2
+
+
+def align_inliers(source: np.ndarray, target: np.ndarray) -> Similarity:
+    """`align_points` for (N, 3) points, with outliers weighted down."""
+    weights = None
+    for _ in range(4):
+        pose = align_points(source, target, weights)
+        weights = np.nan_to_num(inlier_weights(np.linalg.norm(pose.apply(source) - target, axis=-1), 2))
+    return pose
 
 
 def resampled(times: np.ndarray, points: np.ndarray, wanted: np.ndarray, longest_gap: float) -> np.ndarray:

@@ -15,6 +15,7 @@ import numpy as np
 from ..assets import load_arrays
 from ..body.motion import Motion
 from ..geometry import quaternions
+from ..geometry.quaternions import UP
 from .autoencoder import PRIOR_JOINTS, Perceptron
 from .rvposer import RVPoser, load_rvposer
 
@@ -27,7 +28,6 @@ LIMBS = tuple(
 # Many inputs do not measure the ends of the limbs, so the network never reads them.
 _READ = np.array([not name.endswith(("ankle", "foot", "wrist")) for name in PRIOR_JOINTS])
 _SPAN = 0.1  # seconds to either side, over which speeds are taken
-_UP = np.array([0.0, 0.0, 1.0])
 JOINT_FEATURES, ROOT_FEATURES = 6, 13
 FEATURES = (JOINT_FEATURES + 1) * int(_READ.sum()) + ROOT_FEATURES + 1
 
@@ -47,7 +47,7 @@ def pose_features(motion: Motion) -> tuple[np.ndarray, np.ndarray]:
     swerve = 20 * (after.root - 2 * motion.root + before.root) / leg
     swerve[(frames < _SPAN * motion.fps) | (frames > frames[-1] - _SPAN * motion.fps)] = 0.0
     to_pelvis = quaternions.conjugate(motion.rotations[:, 0])
-    seen = [quaternions.rotate(to_pelvis, vectors) for vectors in (3 * _UP, travel, np.tanh(swerve))]
+    seen = [quaternions.rotate(to_pelvis, vectors) for vectors in (3 * UP, travel, np.tanh(swerve))]
     height = 5 * (motion.root[:, 2:] / standing_height(motion) - 1)
     return of_joints, np.hstack([*seen, turning[:, 0], height])
 

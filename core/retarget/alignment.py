@@ -27,8 +27,6 @@ LEFT, UP, FORWARD = np.eye(3)  # of the zero pose
 # A positive rotation about these axes of the zero pose bends the limb.
 HINGES = {"left_hip": LEFT, "right_hip": LEFT, "left_shoulder": -UP, "right_shoulder": UP}
 
-_WORLD_UP = np.array([0.0, 0.0, 1.0])
-
 
 def aim(axis: np.ndarray, side: np.ndarray, new_axis: np.ndarray, new_side: np.ndarray) -> np.ndarray:
     """The rotation that takes `axis` exactly onto `new_axis`, and `side` as near `new_side` as it can."""
@@ -40,8 +38,8 @@ def is_creature(at: Points) -> bool:
     legs, trunk = (
         _middle(at, top) - _middle(at, low) for top, low in (("hip", "ankle"), ("shoulder", "hip"))
     )
-    upright = normalize(legs) @ _WORLD_UP > np.cos(ALIGNMENT.upright_legs)
-    return bool(upright and normalize(trunk) @ _WORLD_UP < np.cos(ALIGNMENT.creature_lean))
+    upright = normalize(legs) @ quaternions.UP > np.cos(ALIGNMENT.upright_legs)
+    return bool(upright and normalize(trunk) @ quaternions.UP < np.cos(ALIGNMENT.creature_lean))
 
 
 def align_rest_pose(
@@ -72,7 +70,7 @@ def align_rest_pose(
 
     if keep_posture:
         legs = normalize(_middle(at, "hip") - _middle(at, "ankle"))
-        up = _WORLD_UP if legs @ _WORLD_UP > np.cos(ALIGNMENT.upright_legs) else legs
+        up = quaternions.UP if legs @ quaternions.UP > np.cos(ALIGNMENT.upright_legs) else legs
         standing = pelvis = chest = aim(up, _across(at, "hip"), UP, LEFT)
         quats = dict.fromkeys(quats, standing)
 
@@ -132,9 +130,9 @@ def _standing(at: Points, ours: Points, top: list[str]) -> np.ndarray | None:
     body, our_body = (_mean(points, top) - _middle(points, "ankle") for points in (at, ours))
     legs = _middle(at, "hip") - _middle(at, "ankle")
     standing = aim(body, left, our_body, LEFT)
-    leans = [normalize(line) @ _WORLD_UP for line in (rotate(conjugate(standing), UP), legs)]
+    leans = [normalize(line) @ quaternions.UP for line in (rotate(conjugate(standing), UP), legs)]
     if max(leans) > np.cos(ALIGNMENT.plumb):
-        standing = aim(_WORLD_UP, left, UP, LEFT)
+        standing = aim(quaternions.UP, left, UP, LEFT)
     for part in ("knee", "ankle", "foot"):
         if all(f"{side}_{part}" in at for side in SIDES):
             uneven = rotate(standing, _across(at, part))[1:]

@@ -107,12 +107,12 @@ def _twist_moves(binding: Binding, motion: Motion, joints: list[Move]) -> dict[i
         upper, lower = joints[skeleton.index(top)], joints[skeleton.index(middle)]
         if end in controls.bones:  # a forearm or a shin has none of the twist of its hand or foot
             local, along = motion.rotations[:, skeleton.index(end)], skeleton.offsets[skeleton.index(end)]
-            twist = _twist(local, along)
+            twist = quaternions.twist(local, along)
             for bone, share in _twist_bones(binding, middle, end).items():
                 moves[bone] = _twisted(binding, bone, lower, (middle, end), share * twist)
         # An upper arm or a thigh has all of its own, of which the skin near the trunk takes little.
         above = joints[skeleton.parents[skeleton.index(top)]]
-        twist = _twist(
+        twist = quaternions.twist(
             multiply(conjugate(above.quat), upper.quat), controls.pivots[middle] - controls.pivots[top]
         )
         shares = _twist_bones(binding, top, middle)
@@ -121,13 +121,6 @@ def _twist_moves(binding: Binding, motion: Motion, joints: list[Move]) -> dict[i
         for bone, share in shares.items():
             moves[bone] = _twisted(binding, bone, upper, (top, middle), (share - 1) * twist)
     return moves
-
-
-def _twist(quats: np.ndarray, along: np.ndarray) -> np.ndarray:
-    """(F,) radians about the direction `along`."""
-    return 2 * np.arctan2(
-        quats[:, 1:] @ normalize(along) * np.copysign(1.0, quats[:, 0]), np.abs(quats[:, 0])
-    )
 
 
 def _twist_bones(binding: Binding, start: str, end: str) -> dict[int, float]:
@@ -170,6 +163,4 @@ def _root_move(binding: Binding, motion: Motion, options: RootMotion) -> Move:
     if options.axes[2]:
         path[:, 2] = blur(travel.ground_level(motion, binding.sole_depth), ROOT_MOTION.smoothing * motion.fps)
     still = (*head[:2], options.floor if root == NONE else head[2])
-    return Move.taking(
-        head, np.where(options.axes, path, still), quaternions.from_rotvec(np.outer(angles, (0, 0, 1)))
-    )
+    return Move.taking(head, np.where(options.axes, path, still), quaternions.about_z(angles))

@@ -34,7 +34,7 @@ def aligned(take: TrackerTake, frame: int) -> TrackerTake:
     """The take with the rotations of head and wrists, given a T-pose in `frame` (counted from 0)."""
     positions, rotations = _held_pose(take, frame)
     across = positions[1] - positions[2]
-    facing = quaternions.from_rotvec(np.array([0.0, 0.0, np.arctan2(across[1], across[0])]))
+    facing = quaternions.about_z(np.arctan2(across[1], across[0]))
     return take.remounted(quaternions.multiply(quaternions.conjugate(rotations), facing))
 
 
@@ -77,10 +77,8 @@ def _estimate(
     if height is not None:
         growth = [model.height(0.1 * step) - model.height() for step in np.eye(count)]
         jacobian = np.vstack([jacobian, np.pad(10 * np.array(growth), (0, 4))])
-        residuals, sigmas = (
-            np.append(residuals, height - model.height()),
-            np.append(sigmas, T_POSE.height_sigma),
-        )
+        residuals = np.append(residuals, height - model.height())
+        sigmas = np.append(sigmas, T_POSE.height_sigma)
 
     mean = np.concatenate([np.zeros(count), T_POSE.mount_share * np.array(T_POSE.usual_mount), [0.0]])
     covariance = np.diag(

@@ -21,7 +21,7 @@ from .settings import CONVENTIONS, GRIP
 
 _UNITS = {"metres": 1.0, "centimetres": 0.01, "millimetres": 0.001, "inches": 0.0254}
 _HALF_TURN = np.array([0.0, 0.0, 0.0, 1.0])
-_Y_UP = Similarity(quaternions.to_matrix(quaternions.Z_UP_FROM_Y_UP), np.zeros(3))
+_Y_UP = Similarity.turning(quaternions.Z_UP_FROM_Y_UP)
 _Y_UP_DEVICE = quaternions.conjugate(quaternions.Z_UP_FROM_Y_UP)
 SWAPPED_NOTE = (
     "The hands were swapped, and were put right. If the recording has left-handed axes instead, "

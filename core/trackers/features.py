@@ -13,6 +13,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..geometry import quaternions
+
 FPS = 60.0
 WINDOW = 96
 STRIDE = 4
@@ -45,15 +47,7 @@ _HEADING_SMOOTHING, _PATH_SMOOTHING = _smoothing(0.13), _smoothing(0.25)
 
 def turned(vectors: np.ndarray, heading: np.ndarray) -> np.ndarray:
     """Vectors (W, K, ..., 3) turned about Z by the angles `heading` (W, K)."""
-    cosine, sine = np.cos(heading), np.sin(heading)
-    rotation = np.zeros((*heading.shape, 3, 3), dtype=vectors.dtype)
-    rotation[..., 0, 0], rotation[..., 0, 1], rotation[..., 1, 0], rotation[..., 1, 1] = (
-        cosine,
-        sine,
-        -sine,
-        cosine,
-    )
-    rotation[..., 2, 2] = 1.0
+    rotation = quaternions.to_matrix(quaternions.about_z(-heading)).astype(vectors.dtype)
     return (vectors.reshape(*heading.shape, -1, 3) @ rotation).reshape(vectors.shape)
 
 

@@ -75,7 +75,7 @@ def head_heading(gaze: np.ndarray, fps: float) -> np.ndarray:
     twist = gaussian_filter1d(
         (gaze[:, 0] + 1j * gaze[:, 3]) ** 2, LOSSES.heading_smoothing * fps, mode="nearest"
     )
-    return quaternions.from_rotvec(np.outer(np.angle(twist), [0.0, 0.0, 1.0]))
+    return quaternions.about_z(np.angle(twist))
 
 
 def _losing(take: TrackerTake, lost: np.ndarray) -> TrackerTake:

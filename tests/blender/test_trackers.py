@@ -5,14 +5,13 @@ from dataclasses import replace
 import bpy
 import numpy as np
 import pytest
-from kinesolve.core.formats.trackers.table import write_trackers
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.observations.trackers import TrackerTake
 from kinesolve.mocap_addon.scene import trackers
 from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion
 from mathutils import Euler
 
-from tests.support.trackers import T_POSE_FRAME, bsor, devices, from_t_pose, recorded, walker
+from tests.support.trackers import T_POSE_FRAME, bsor, devices, from_t_pose, recorded, walker, write_trackers
 
 TRUTH = from_t_pose(walker(50, fps=30))
 TAKE = TrackerTake.of_motion(TRUTH)

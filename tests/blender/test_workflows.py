@@ -9,7 +9,6 @@ from kinesolve.core.body.model import built_in_body
 from kinesolve.core.formats.calibration import write_calibration
 from kinesolve.core.formats.markers.files import write_markers
 from kinesolve.core.formats.motion.take import write_take
-from kinesolve.core.formats.trackers.table import write_trackers
 from kinesolve.core.observations.trackers import TrackerTake
 from kinesolve.mocap_addon.properties.cameras import capture_cameras
 from kinesolve.mocap_addon.scene.armatures.motion import add_motions, motion_frames, read_motion
@@ -20,6 +19,7 @@ from tests.support.footsteps import footsteps, shaken
 from tests.support.markers import wearing
 from tests.support.motions import stroll
 from tests.support.shoots import points_of, write_keypoints
+from tests.support.trackers import write_trackers
 
 WALK, DOWN = footsteps(1.5)
 NAME = "走る шаг 1 " + "長" * 25  # more than the 63 bytes that Blender 4 allows a name

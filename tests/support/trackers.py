@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.soles import sole_points
+from kinesolve.core.formats.trackers.table import HEADER
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.paths import smoothstep
 from kinesolve.core.observations.trackers import TrackerTake
@@ -64,3 +65,10 @@ def bsor(take, times=None, name="Ann", counts_characters=False, modifiers="", pr
     times = np.arange(len(take)) / take.fps if times is None else times
     frames = [struct.pack("<fi21f", time, 90, *pose) for time, pose in zip(times, poses, strict=True)]
     return head + struct.pack("<Bi", 1, len(take)) + b"".join(frames)
+
+
+def write_trackers(path, take):
+    poses = np.concatenate([take.positions, take.rotations], -1).reshape(len(take), -1)
+    rows = np.column_stack([np.arange(len(take)) / take.fps, poses])
+    lines = [",".join(f"{value:.6f}" for value in row).replace("nan", "") for row in rows]
+    path.write_text("\n".join([",".join(HEADER), *lines, ""]), "utf-8")

@@ -14,7 +14,6 @@ import numpy as np
 from ...fitting.equations import BorderedEquations
 from ...geometry import quaternions
 from ...geometry.cameras import Camera
-from ..bundle_adjustment import no_prior
 from ..camera_rig import without_pose
 
 
@@ -37,7 +36,8 @@ class BoardPoses:
         return 0.0
 
     def prior_equations(self) -> BorderedEquations:
-        return no_prior(len(self.poses), 6)
+        blocks = np.zeros((len(self.poses), 6, 6))
+        return BorderedEquations(blocks, blocks[..., :0], np.zeros((0, 0)), np.zeros(6 * len(blocks)))
 
     def stepped(self, frames: np.ndarray, shared: np.ndarray) -> BoardPoses:
         poses = self.poses.copy()

@@ -37,9 +37,5 @@ def find_markers(
     spots = np.array(found).reshape(-1, 4)
     # The sliver of a half-hidden marker has the ring of whatever hides it.
     spots = spots[(spots[:, 3] < DEPTH.largest_marker) & (spots[:, 3] > DEPTH.sliver * typical(spots[:, 3]))]
-    points = lift(camera, spots[:, :2], spots[:, 2])
+    points = camera.rays(spots[:, :2]) * spots[:, 2:3]
     return points[np.isfinite(points[:, 0])]
-
-
-def lift(camera: Camera, pixels: np.ndarray, depths: np.ndarray) -> np.ndarray:
-    return np.column_stack([camera.undistort(pixels), np.ones(len(pixels))]) * depths[:, None]

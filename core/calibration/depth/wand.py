@@ -8,39 +8,21 @@ only the scale. It degenerates when the wand moves along one line.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...errors import InputError
-from ...fitting.equations import BorderedEquations
 from ...geometry import quaternions
-from ...geometry.alignment import Similarity, align_points
+from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
 from ...log import logged_stage
-from ...observations.gaps import median_of_seen, typical
-from ..bundle_adjustment import BundleAdjustment, no_prior
+from ...observations.gaps import align_inliers, median_of_seen, typical
+from ..board.poses import BoardPoses
+from ..bundle_adjustment import BundleAdjustment
 from ..camera_rig import CameraRig, cameras_up
 from ..settings import DEPTH
 from ..world.align import upright_rotation
-from .blobs import lift
-
-
-@dataclass(frozen=True, eq=False)
-class _Path:
-    points: np.ndarray  # (F, 1, 3)
-
-    def jacobian(self) -> np.ndarray:
-        return np.eye(3)[None, None]
-
-    def prior_cost(self) -> float:
-        return 0.0
-
-    def prior_equations(self) -> BorderedEquations:
-        return no_prior(len(self.points), 3)
-
-    def stepped(self, frames: np.ndarray, shared: np.ndarray) -> _Path:
-        return _Path(self.points + frames[:, None])
 
 
 @logged_stage("Calibrating from the wand")
@@ -60,16 +42,15 @@ def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> CameraRig:
                 f"{lenses[index].name} saw too little of the wand together with the other sensors. "
                 "Wave one marker through the whole space, with no other marker in view."
             )
-        weights = np.ones(len(path))
-        for _ in range(4):
-            pose = align_points(path, tips[index], weights)
-            residuals = np.linalg.norm(pose.apply(path) - tips[index], axis=-1)
-            weights = np.nan_to_num(1 / (1 + (residuals / (3 * typical(residuals) + 1e-9)) ** 2) ** 2)
+        pose = align_inliers(path, tips[index])
         cameras[index] = replace(lenses[index], rotation=pose.rotation, translation=pose.translation)
         path = np.where(np.isfinite(path), path, (tips[index] - pose.translation) @ pose.rotation)
     pixels = np.stack([lens.project(own[:, None]) for lens, own in zip(lenses, tips)])
     problem = BundleAdjustment(pixels, np.full(pixels.shape[:-1], 1 / DEPTH.pixel_sigma))
-    bundle = problem.solve([cameras[index] for index in range(len(lenses))], _Path(path[:, None]), 30)
+    poses = np.tile(np.eye(4), (len(path), 1, 1))
+    poses[:, :3, 3] = path
+    tip = BoardPoses(np.zeros((1, 3)), poses)  # to the adjustment it is a board with one corner
+    bundle = problem.solve([cameras[index] for index in range(len(lenses))], tip, 30)
     depths = np.stack([camera.to_camera(bundle.scene.points)[:, 0, 2] for camera in bundle.cameras])
     to_scale = Similarity(np.eye(3), np.zeros(3), typical(tips[..., 2] / depths))
     errors = [typical(own) for own in problem.errors(bundle)]
@@ -89,7 +70,7 @@ def level(rig: CameraRig, depths: Sequence[np.ndarray]) -> CameraRig:
         rows, columns = DEPTH.floor_stride * np.array(
             np.nonzero(depth[:: DEPTH.floor_stride, :: DEPTH.floor_stride])
         )
-        local = lift(camera, np.column_stack([columns, rows]).astype(float), depth[rows, columns])
+        local = camera.rays(np.column_stack([columns, rows]).astype(float)) * depth[rows, columns, None]
         clouds.append((local[np.isfinite(local[:, 0])] - camera.translation) @ camera.rotation)
     positions = np.array([camera.position for camera in rig.cameras])
     up = quaternions.normalize(cameras_up(rig.cameras))

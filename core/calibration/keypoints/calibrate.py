@@ -219,8 +219,7 @@ def _place(
 def _first_in_front(cameras: list[Camera]) -> list[Camera]:
     """Turns the world so that the first camera looks at it from -Y, as Blender's front view does."""
     x, y, _ = cameras[0].position
-    rotation = quaternions.to_matrix(quaternions.from_rotvec(np.array([0.0, 0.0, -np.arctan2(x, -y)])))
-    return [camera.moved(Similarity(rotation, np.zeros(3))) for camera in cameras]
+    return [camera.moved(Similarity.turning(quaternions.about_z(-np.arctan2(x, -y)))) for camera in cameras]
 
 
 def _warnings(

@@ -14,7 +14,7 @@ from scipy import fft
 
 from ...geometry import quaternions
 from ...geometry.cameras import Camera
-from ...observations.gaps import typical
+from ...observations.gaps import inlier_weights
 from ..settings import SYNC
 
 _FIRST, _SECOND = np.triu_indices(3)
@@ -102,10 +102,7 @@ def fit_matrix(
     x, y = first[seen], second[seen]
     of_x, of_y, matrix = _products(x), _products(y), start
     for _ in range(rounds):
-        weights = np.ones(len(x))
-        if matrix is not None:
-            residuals = np.abs(distances(x, y, matrix))
-            weights = 1 / (1 + (residuals / (4 * typical(residuals) + 1e-9)) ** 2) ** 2
+        weights = np.ones(len(x)) if matrix is None else inlier_weights(distances(x, y, matrix), 4)
         matrix = _best_matrices((of_y.T * weights) @ of_x).reshape(3, 3)
     assert matrix is not None
     return matrix

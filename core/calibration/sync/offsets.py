@@ -17,7 +17,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from ...geometry.cameras import Camera
 from ...log import logged_stage
-from ...observations.gaps import median_of_seen, typical
+from ...observations.gaps import inlier_weights, median_of_seen, typical
 from ...observations.keypoints import COCO_17, Keypoints
 from ...observations.settings import SAMPLES
 from ..keypoints.tracks_2d import PersonTrack2D, track_people_2d
@@ -193,9 +193,9 @@ def _refine(first: _Signal, second: _Signal, shift: float, matrix: np.ndarray | 
         late, early = (epipolar.distances(x, second.at(times - shift - s), fitted) for s in (step, -step))
         jacobian = (late - early) / (2 * step)
         errors = errors + 0 * jacobian
-        weights = _robust_weights(errors)
+        weights = inlier_weights(errors, 5)
         errors, jacobian = (v - _smoothed(v, SYNC.bias_smoothing * rate, weights) for v in (errors, jacobian))
-        weights = weights * _robust_weights(errors)
+        weights = weights * inlier_weights(errors, 5)
         # In slow movement most derivatives are noise. Weighting by their smoothed part leaves that out.
         smoothed = _smoothed(jacobian, SYNC.jacobian_smoothing * rate, weights)
         smoothed *= weights * smoothed**2 / (smoothed**2 + (3 * typical(np.abs(smoothed))) ** 2 + 1e-30)
@@ -217,10 +217,6 @@ def _stands_out(x: np.ndarray, second: _Signal, times: np.ndarray, matrix: np.nd
     gains = costs[1:] - costs[0]
     independent = np.isfinite(gains).sum() / len(others) / max(SYNC.memory * rate, 1.0)
     return independent > 1 and np.nanmean(gains) > SYNC.significant / np.sqrt(independent)
-
-
-def _robust_weights(errors: np.ndarray) -> np.ndarray:
-    return 1 / (1 + (errors / (5 * typical(np.abs(errors)) + 1e-9)) ** 2) ** 2
 
 
 def _consistent(shifts: dict[Pair, tuple[float, float]], count: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from ...body.model import built_in_body
 from ...geometry import quaternions
 from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
+from ...geometry.quaternions import UP
 from ...log import logged_stage
 from ...observations.gaps import median_of_seen, typical
 from ...observations.settings import SAMPLES
@@ -21,7 +22,6 @@ from ..camera_rig import cameras_up
 from ..settings import UPRIGHT, WORLD
 from .stature import BodyPoints, Upright
 
-_UP = np.array([0.0, 0.0, 1.0])
 _UNITS = {"metres": 1.0, "millimetres": 0.001, "centimetres": 0.01}
 _AXES = {"Z": (0, 0, 1), "-Z": (0, 0, -1), "Y": (0, 1, 0), "-Y": (0, -1, 0), "X": (1, 0, 0), "-X": (-1, 0, 0)}
 
@@ -37,10 +37,10 @@ def correct_world(
     scale, unit_note = _scale(body.stature, height)
     upright = body.upright
     if upright is None or _rests_on_the_floor(body, upright, cameras, scale):
-        upright = Upright(_UP, 0.0, 0.0, on_feet=False)
+        upright = Upright(UP, 0.0, 0.0, on_feet=False)
     tolerance = max(WORLD.least_tilt, 3 * upright.sigma)
     axis = max(_AXES, key=lambda name: upright.up @ _AXES[name])
-    if upright.up[2] > WORLD.climbing and _cameras_confirm(body, _UP, upright.up, scale):
+    if upright.up[2] > WORLD.climbing and _cameras_confirm(body, UP, upright.up, scale):
         axis = "Z"
     stated = np.array(_AXES[axis], dtype=float)
     tilt = _angle(upright.up, stated)
@@ -58,9 +58,9 @@ def correct_world(
     # Another axis is only believed if the floor is at its zero: any direction is near some axis.
     if on_axis and (grounded or axis == "Z"):
         axis_note = "" if axis == "Z" else "was upside down" if axis == "-Z" else f"had {axis} up"
-        change = Similarity(upright_rotation(up), (0.0 if grounded else -floor) * _UP, scale)
+        change = Similarity(upright_rotation(up), (0.0 if grounded else -floor) * UP, scale)
     else:
-        axis_note = f"was tilted by {np.degrees(_angle(upright.up, _UP)):.0f}°"
+        axis_note = f"was tilted by {np.degrees(_angle(upright.up, UP)):.0f}°"
         change = stand_on_origin(body, upright, scale)
     faults = " and ".join(filter(None, (unit_note, axis_note)))
     rough = (
@@ -83,7 +83,7 @@ def upright_rotation(up: np.ndarray) -> np.ndarray:
     """The least rotation that takes `up` to +Z; about X for a world that is upside down."""
     if up[2] < -1 + 1e-9:
         return np.diag([1.0, -1.0, -1.0])
-    return quaternions.to_matrix(quaternions.between(up, _UP))
+    return quaternions.to_matrix(quaternions.between(up, UP))
 
 
 def _scale(stature: float, height: float | None) -> tuple[float, str]:
@@ -101,9 +101,9 @@ def _rests_on_the_floor(body: BodyPoints, upright: Upright, cameras: Sequence[Ca
     """Whether the performer lies, crawls or stands on their hands in a world that is sound."""
     lowest = typical(np.fmin.reduce(body.points[..., 2], axis=1)) * scale
     above = all(camera.position[..., 2].min() > 0 for camera in cameras)
-    along_z = bool(cameras) and cameras_up(cameras) @ (_UP - upright.up) >= 0
+    along_z = bool(cameras) and cameras_up(cameras) @ (UP - upright.up) >= 0
     return (
-        _angle(upright.up, _UP) > WORLD.steepest_lean
+        _angle(upright.up, UP) > WORLD.steepest_lean
         and WORLD.near_floor[0] < lowest < WORLD.near_floor[1]
         and above
         and along_z

@@ -172,7 +172,7 @@ class BodyPoints:
 
     def _levelled(self, points: np.ndarray, up: np.ndarray, sigma: float) -> tuple[np.ndarray, float]:
         """A better `up` and its sigma, given that the lowest of the (F, N, 3) points touch the floor."""
-        level = quaternions.to_matrix(quaternions.between(up, np.array([0.0, 0.0, 1.0])))
+        level = quaternions.to_matrix(quaternions.between(up, quaternions.UP))
         # Of a picture's two axes the flatter one, as the camera may lie on its side.
         axes = np.array([camera.at(0).rotation[:2] @ level.T for camera in self.cameras]).reshape(-1, 2, 3)
         horizons = axes[np.arange(len(axes)), np.abs(axes[..., 2]).argmin(1)]

@@ -72,7 +72,7 @@ def _parse_npy(data: bytes, path: Path, objects: bool) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            shape, fortran_order, dtype = read_header(stream)
+            shape, _, dtype = read_header(stream)
     except tokenize.TokenError:
         raise ValueError("an array's header is damaged") from None
     if dtype.hasobject:
@@ -81,7 +81,4 @@ def _parse_npy(data: bytes, path: Path, objects: bool) -> Any:
     limits.check_unpacked(path, count * max(dtype.itemsize, 1))
     if count * dtype.itemsize > len(data) - stream.tell():
         raise ValueError("an array is cut short")
-    flat = (
-        np.frombuffer(data, dtype, count, stream.tell()) if count * dtype.itemsize else np.zeros(count, dtype)
-    )
-    return flat.reshape(shape, order="F" if fortran_order else "C").copy()
+    return npy.read_array(io.BytesIO(data), allow_pickle=False)

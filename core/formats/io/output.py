@@ -4,15 +4,12 @@ from __future__ import annotations
 
 import errno
 import os
-import re
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ...errors import InputError
-
-_RESERVED_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
 @contextmanager
@@ -77,12 +74,6 @@ def _writing(path: Path) -> Iterator[None]:
             raise InputError(f"The disk is full, so {path} was not written. Free some space.") from error
         reason = error.strerror or error
         raise InputError(f"{path} cannot be written: {reason}. Choose another place.") from error
-
-
-def safe_file_name(name: str) -> str:
-    """`name` as one path component that is valid on every system."""
-    name = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", name)[:60].strip(" .") or "_"
-    return f"_{name}" if _RESERVED_ON_WINDOWS.fullmatch(name) else name
 
 
 def spreadsheet_text(cell: str) -> str:

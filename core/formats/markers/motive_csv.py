@@ -8,6 +8,7 @@ from ... import limits
 from ...errors import InputError
 from ...observations.marker_take import is_unlabelled
 from ..io.text import fold
+from .frame_lines import RowShape
 from .rows import MarkerRows, frame_rate, on_timeline
 from .tracks import StoredTracks
 
@@ -44,8 +45,8 @@ def read_motive_csv(path: Path) -> StoredTracks:
     limits.check_markers(path, len(starts))
     first_row = top.rows[top.find(lambda cells: cells[0] == "formatversion") or 0]
     settings = dict(zip(map(fold, first_row[::2]), first_row[1::2], strict=False))
-    frames = rows.frames(rows.first_frame_row(heading), len(axes))
-    values = frames.numbers([0, 1, *(c + axis for c in starts for axis in range(3))])
+    columns = [0, 1, *(c + axis for c in starts for axis in range(3))]
+    values = rows.numbers(rows.first_frame_row(heading), RowShape(len(axes)), columns)
     points, first = on_timeline(path, values[:, 0], values[:, 2:].reshape(len(values), -1, 3))
     notes = [_MODELLED] if modelled else []
     fps = frame_rate(

@@ -11,6 +11,7 @@ from ... import limits
 from ...errors import InputError
 from ..io.tables import parse_number
 from ..io.text import fold
+from .frame_lines import RowShape
 from .rows import MarkerRows, frame_rate, on_timeline
 from .tracks import StoredTracks
 
@@ -35,7 +36,7 @@ def read_qualisys_tsv(path: Path) -> StoredTracks:
     lead, stride = _columns(top.rows[start - 1], top.rows[start:], len(labels))
     columns = [lead + stride * marker + axis for marker in range(len(labels)) for axis in range(3)]
     clocks = min(lead, 2)  # a timecode may follow the frame and the time
-    values = rows.frames(start, columns[-1] + 1, numbered=lead > 0).numbers([*range(clocks), *columns])
+    values = rows.numbers(start, RowShape(columns[-1] + 1, numbered=lead > 0), [*range(clocks), *columns])
     points, first = values[:, clocks:].reshape(len(values), -1, 3), 1
     if lead:
         points, first = on_timeline(path, values[:, 0], points)

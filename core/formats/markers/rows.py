@@ -21,10 +21,6 @@ _HEADING_LINES = 200
 _CHUNK_LINES = 2000
 
 
-def read_lines(path: Path) -> list[str]:
-    return read_table_text(path).split("\n")
-
-
 @dataclass(frozen=True, eq=False)
 class MarkerRows:
     top: Table  # the heading and the first frames
@@ -32,7 +28,7 @@ class MarkerRows:
 
     @classmethod
     def read(cls, path: Path) -> MarkerRows:
-        return cls.of(path, read_lines(path))
+        return cls.of(path, read_table_text(path).split("\n"))
 
     @classmethod
     def of(cls, path: Path, lines: list[str], first: int = 0) -> MarkerRows:
@@ -48,29 +44,20 @@ class MarkerRows:
                 return index
         raise InputError(f"{self.top.path.name} has a heading but no frames. Export it again.")
 
-    def frames(self, start: int, width: int, *, numbered: bool = True, named: bool = True) -> FrameRows:
-        """From row `start` of `top` to the end. The other arguments are as in `RowShape`."""
+    def numbers(
+        self, start: int, shape: RowShape, columns: Sequence[int] | None = None, skipped: range = range(0)
+    ) -> np.ndarray:
+        """(frames, columns) from row `start` of `top` on. Default: all but the `skipped`, which may be text."""
         path, first, mark = self.top.path, self.top.lines[start] - 1, self.top.delimiter
         if mark and mark not in self.lines[first]:  # the heading's separator need not be the rows'
             mark = parse_table("\n".join(self.lines[first : first + _HEADING_LINES]), path).delimiter
-        lines = mended_lines(path, self.lines[first:], first, mark, RowShape(width, numbered, named))
-        return FrameRows(path, lines, first)
-
-
-@dataclass(frozen=True, eq=False)
-class FrameRows:
-    path: Path
-    lines: list[str]
-    first: int  # the index in the file of the first line
-
-    def numbers(self, columns: Sequence[int] | None = None, skipped: range = range(0)) -> np.ndarray:
-        """(frames, columns). Default: all columns but the `skipped`, which may hold text."""
-        path, chunks, frames, width = self.path, [], 0, 0
-        for start in range(0, len(self.lines), _CHUNK_LINES):
-            text = "\n".join(self.lines[start : start + _CHUNK_LINES])
+        lines = mended_lines(path, self.lines[first:], first, mark, shape)
+        chunks, frames, width = [], 0, 0
+        for row in range(0, len(lines), _CHUNK_LINES):
+            text = "\n".join(lines[row : row + _CHUNK_LINES])
             chunk = None if skipped else _plain_numbers(text, columns)
             if chunk is None:
-                table = parse_table("\n" * (self.first + start) + text, path)
+                table = parse_table("\n" * (first + row) + text, path)
                 widest = max(map(len, table.rows), default=0)
                 limits.check_markers(path, widest // 4)
                 chunk = table.numbers(0, columns or [c for c in range(widest) if c not in skipped])

@@ -62,7 +62,7 @@ def make_take(
     kept = _drop_copies(labels, points, notes)
     kept = _join_namesakes(labels, points, kept, notes)
     kept = _pack_loose_tracks(labels, points, kept, notes)
-    names = unique_names(_name(labels[column], column) for column in kept)
+    names = unique_names(labels[column] or f"*{column}" for column in kept)
     return MarkerTake(
         names,
         np.take(points, kept, axis=1),
@@ -72,10 +72,6 @@ def make_take(
         first_frame=stored.first_frame,
         notes=(*assumed, *notes),
     )
-
-
-def _name(label: str, column: int) -> str:
-    return label or f"*{column}"
 
 
 def _computed(labels: list[str], declared: set[str]) -> np.ndarray:
@@ -104,7 +100,7 @@ def _drop_copies(labels: list[str], points: np.ndarray, notes: list[str]) -> lis
         if not seen[:, column].any():
             kept += [] if is_unlabelled(labels[column]) else [column]
         elif twin != column and np.array_equal(points[:, twin], points[:, column], equal_nan=True):
-            copies.append(_name(labels[column], column))
+            copies.append(labels[column] or f"*{column}")
         else:
             kept.append(column)
     if copies:

@@ -13,6 +13,7 @@ from ...observations.marker_take import MarkerTake, is_unlabelled
 from ..io.output import whole_file
 from ..io.tables import Table, parse_number
 from ..io.text import fold
+from .frame_lines import RowShape
 from .rows import MarkerRows, frame_rate, on_timeline, widened
 from .tracks import StoredTracks
 
@@ -41,7 +42,7 @@ def read_trc(path: Path) -> StoredTracks:
     limits.check_markers(path, len(labels))
     # Raw points have no names, or only numbers.
     named = len({re.sub(r"\d+", "", label) for label in labels if not is_unlabelled(label)}) > 1
-    values = rows.frames(start, lead + 3 * len(labels), named=named).numbers(skipped=range(2, lead))
+    values = rows.numbers(start, RowShape(lead + 3 * len(labels), named=named), skipped=range(2, lead))
     if lead == 1:
         values = np.insert(values, 1, np.nan, axis=1)
     count = max(len(labels), (values.shape[1] - 2) // 3)

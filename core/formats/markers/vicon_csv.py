@@ -9,8 +9,9 @@ import numpy as np
 
 from ... import limits
 from ...errors import InputError
-from ..io.text import fold
-from .rows import MarkerRows, frame_rate, on_timeline, read_lines
+from ..io.text import fold, read_table_text
+from .frame_lines import RowShape
+from .rows import MarkerRows, frame_rate, on_timeline
 from .tracks import StoredTracks
 
 _SECTIONS = "trajectories|devices|joints|model ?outputs|segments|events|analog|force ?plates"
@@ -25,7 +26,7 @@ def is_vicon_csv(start: str) -> bool:
 
 
 def read_vicon_csv(path: Path) -> StoredTracks:
-    lines = read_lines(path)
+    lines = read_table_text(path).split("\n")
     titles = [index for index, line in enumerate(lines) if _TITLE.fullmatch(line)]
     sections = [index for index in titles if fold(lines[index]) == "trajectories"]
     if not sections:
@@ -52,7 +53,7 @@ def read_vicon_csv(path: Path) -> StoredTracks:
             f"{path.name}, line {top.lines[heading]}: no name stands over each X. Export it again."
         )
     names, start = named[0], rows.first_frame_row(heading)
-    values = rows.frames(start, len(axes)).numbers([0, *(c + axis for c in starts for axis in range(3))])
+    values = rows.numbers(start, RowShape(len(axes)), [0, *(c + axis for c in starts for axis in range(3))])
     points, first = on_timeline(path, values[:, 0], values[:, 1:].reshape(len(values), -1, 3))
     labels, units = (
         [row[column] if column < len(row) else "" for column in starts]

@@ -21,7 +21,7 @@ from .export import Exported
 from .families import FAMILIES
 
 SMPL_ONLY_SUFFIXES = (".smpl", ".json")
-_Y_UP = Similarity(quaternions.to_matrix(quaternions.conjugate(quaternions.Z_UP_FROM_Y_UP)), np.zeros(3))
+_Y_UP = Similarity.turning(quaternions.conjugate(quaternions.Z_UP_FROM_Y_UP))
 
 
 def write_exports(path: Path, people: Sequence[Exported]) -> list[Path]:
@@ -73,7 +73,7 @@ def _write_easymocap(folder: Path, people: Sequence[Exported]) -> None:
         )
     check_writable(folder)
     folder.parent.mkdir(parents=True, exist_ok=True)
-    posed = [(person, person.motion.present, person.poses()) for person in people]
+    posed = [(person, person.motion.shown, person.poses()) for person in people]
     scratch = Path(tempfile.mkdtemp(prefix=".", dir=folder.parent))
     try:
         (draft := scratch / "frames").mkdir()
@@ -81,7 +81,7 @@ def _write_easymocap(folder: Path, people: Sequence[Exported]) -> None:
             rows = [
                 {"id": number} | _easymocap_person(person, poses[frame], frame)
                 for number, (person, present, poses) in enumerate(posed)
-                if frame < len(poses) and (present is None or present[frame])
+                if frame < len(poses) and present[frame]
             ]
             (draft / f"{frame:06}.json").write_text(json.dumps(rows), encoding="utf-8")
         draft.rename(folder)

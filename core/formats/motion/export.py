@@ -66,8 +66,8 @@ def exported(motion: Motion, model: BodyModel, family: str, body: BodyModel | No
                 f"Its legs are {abs(longer):.0%} {'longer' if longer > 0 else 'shorter'} than the "
                 "performer's, so its feet slide by that share of each step."
             )
-    if motion.present is not None and not motion.present.all():
-        notes.append(f"The performer is away in {np.sum(~motion.present)} frames, in which the pose holds.")
+    if not motion.shown.all():
+        notes.append(f"The performer is away in {np.sum(~motion.shown)} frames, in which the pose holds.")
     return Exported(family, gender, result, hands, tuple(notes))
 
 

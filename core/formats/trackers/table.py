@@ -13,7 +13,6 @@ import numpy as np
 from ...errors import InputError
 from ...geometry import quaternions
 from ...observations.trackers import TRACKER_NAMES, TrackerTake
-from ..io.output import write_text
 from ..io.tables import Table, parse_table, read_table
 from ..io.text import fold, read_start
 from .clock import on_even_clock
@@ -69,13 +68,6 @@ def is_trackers_file(path: Path) -> bool:
     header = table.find(_is_header)
     names = [] if header is None else [fold(cell) for cell in table.rows[header]]
     return any(name.endswith("qw") or _COLUMNS[4].fullmatch(name) for name in names)
-
-
-def write_trackers(path: Path, take: TrackerTake) -> None:
-    poses = np.concatenate([take.positions, take.rotations], -1).reshape(len(take), -1)
-    rows = np.column_stack([np.arange(len(take)) / take.fps, poses])
-    lines = [",".join(f"{value:.6f}" for value in row).replace("nan", "") for row in rows]
-    write_text(path, "\n".join([",".join(HEADER), *lines, ""]))
 
 
 def _is_header(cells: list[str]) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
+from ...cleanup.ranges import fade_weights
 from ...errors import InputError
 from ...geometry.paths import runs
 from ...observations.marker_take import DOUBTFUL, PINNED, MarkerTake, is_unlabelled, unique_names
@@ -106,9 +107,7 @@ def smooth(take: MarkerTake, columns: Sequence[int], frames: slice, cutoff: floa
         raise InputError(f"At {take.fps:g} frames a second, the cutoff must be under {take.fps / 2:g} Hz.")
     sections, period = butter(2, cutoff, fs=take.fps, output="sos"), take.fps / cutoff
     start, stop, _ = frames.indices(len(take))
-    index = np.arange(len(take))
-    inside = np.minimum(index - start + 1 if start else np.inf, stop - index if stop < len(take) else np.inf)
-    share = np.broadcast_to(np.clip(inside / max(min(period, stop - start) / 2, 1), 0, 1), len(take))[:, None]
+    share = fade_weights(len(take), frames, round(period / 2))[:, None]
     positions = take.positions.copy()
     for column in columns:
         for seen in runs(np.isfinite(positions[:, column, 0])):

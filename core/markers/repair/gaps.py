@@ -16,7 +16,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ...geometry.alignment import align_points
-from ...geometry.paths import runs
+from ...geometry.paths import interpolated, runs
 from ...observations.marker_take import FILLED, MarkerTake
 from ..settings import MARKERS
 from ..subject.attachment import local_positions
@@ -104,12 +104,6 @@ def _spline_error(track: np.ndarray, ends: list[int]) -> float:
     return GAPS.spline_factor * float(np.sqrt(np.mean(errors))) if len(errors) == 2 else GAPS.unknown_error
 
 
-def _blend(values: np.ndarray, ends: list[int], gap: np.ndarray) -> np.ndarray:
-    """From `values[0]` at the first end to `values[-1]` at the last."""
-    later = np.interp(gap, ends, np.arange(len(ends)))[:, None]
-    return (1 - later) * values[0] + later * values[-1]
-
-
 def _context(track: np.ndarray, ends: list[int], fps: float) -> np.ndarray:
     """Frames around a gap in which the marker is seen."""
     span = max(round(GAPS.context_seconds * fps), 2)
@@ -158,11 +152,10 @@ def _rigid(
     during, before = positions[gap[:, None], others], positions[ends[0], others]
     bent = np.sum((align_points(before, during, weights).apply(before) - during) ** 2, axis=-1)
     error = float(np.hypot(error, np.sqrt(np.nanmean(bent * weights / weights.mean()))))
-    return (
-        (_blend(carried(gap), ends, gap), GAPS.held_share * error)
-        if error < GAPS.most_rigid_error
-        else nothing
-    )
+    if not error < GAPS.most_rigid_error:
+        return nothing
+    from_ends, later = carried(gap), np.interp(gap, ends, np.arange(len(ends)))[:, None]
+    return (1 - later) * from_ends[0] + later * from_ends[-1], GAPS.held_share * error
 
 
 def _from_body(
@@ -181,9 +174,8 @@ def _from_body(
     # Far into a gap, where the marker sat at its edge says less than where it usually sits.
     seconds = np.abs(gap[:, None] - ends).min(1, keepdims=True) / motion.fps
     remembered = np.exp(-((seconds / GAPS.memory_seconds) ** 2))
-    offsets = landmark.offsets + remembered * (_blend(at_ends, ends, gap) - landmark.offsets)
+    offsets = landmark.offsets + remembered * (interpolated(gap, ends, at_ends) - landmark.offsets)
     joints, world = motion.forward()
     fill = joints[:, landmark.bones[0]] + np.einsum("fab,fb->fa", world[:, landmark.bones[0]], offsets)
-    if motion.present is not None:
-        fill[~motion.present] = np.nan
+    fill[~motion.shown] = np.nan
     return fill, float(GAPS.held_share * slide + GAPS.body_error)

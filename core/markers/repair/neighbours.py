@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from ...geometry.paths import spaced
+from ...geometry.paths import interpolated, spaced
 from ...geometry.quaternions import normalize
 from ...observations.settings import SAMPLES
 from ..settings import MARKERS
@@ -63,7 +63,7 @@ def ghost_paths(positions: np.ndarray, columns: Sequence[int]) -> dict[int, np.n
         )
         local = np.einsum("fab,fb->fa", edge_axes, positions[edges, column] - edge_origin)
         paths[column] = positions[:, column].copy()
-        paths[column][missing] = origin + np.einsum("fab,fa->fb", axes, _interpolated(missing, edges, local))
+        paths[column][missing] = origin + np.einsum("fab,fa->fb", axes, interpolated(missing, edges, local))
     return paths
 
 
@@ -99,15 +99,9 @@ def _axes(
     positions: np.ndarray, seen: np.ndarray, carriers: list[int], frames: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The carriers' origin (N, 3) and axes (N, 3, 3), as rows. Their own gaps are interpolated."""
-    paths = [
-        _interpolated(frames, np.flatnonzero(seen[:, at]), positions[seen[:, at], at]) for at in carriers
-    ]
+    paths = [interpolated(frames, np.flatnonzero(seen[:, at]), positions[seen[:, at], at]) for at in carriers]
     if len(paths) < 3:
         return paths[0] if paths else np.zeros((len(frames), 3)), np.tile(np.eye(3), (len(frames), 1, 1))
     along = normalize(paths[1] - paths[0])
     normal = normalize(np.cross(along, paths[2] - paths[0]))
     return paths[0], np.stack([along, normal, np.cross(along, normal)], axis=1)
-
-
-def _interpolated(frames: np.ndarray, known: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.interp(frames, known, axis) for axis in values.T])

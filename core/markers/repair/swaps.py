@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.paths import runs
+from ...geometry.paths import cheapest_states, runs
 from ...log import logged_stage
 from ...observations.marker_take import PINNED, MarkerTake
 from ...observations.settings import SAMPLES
@@ -131,8 +131,7 @@ def _swapped(
         for before, column in zip(tracks, pair, strict=True)
     ]
     switch_cost = link[0][1] + link[1][0] - link[0][0] - link[1][1] + SWAPS.switch_cost
-    switch_cost[0] = 0.0
-    states = np.repeat(_cheapest_states(swapped_cost, switch_cost), lengths)
+    states = np.repeat(cheapest_states(swapped_cost, switch_cost), lengths)
     shown = np.isfinite(tracks[0][:, 0]) | np.isfinite(tracks[1][:, 0])
     return [run for run in runs(states) if shown[run].any()]
 
@@ -156,16 +155,3 @@ def _link_cost(
     cost = np.zeros(len(starts))
     cost[linked] = 2 * np.log(sigma) + 3 * np.log1p((off / sigma) ** 2)
     return cost
-
-
-def _cheapest_states(swapped_cost: np.ndarray, switch_cost: np.ndarray) -> np.ndarray:
-    """Viterbi for two states: whether each stretch is swapped."""
-    right, swapped, switches = 0.0, 0.0, []
-    for stay, switch in zip(swapped_cost.tolist(), switch_cost.tolist(), strict=True):
-        switches.append((swapped + switch < right, right + switch < swapped))
-        right, swapped = min(right, swapped + switch), min(swapped, right + switch) + stay
-    states, state = [], swapped < right
-    for came_by_switch in reversed(switches):
-        states.append(state)
-        state ^= came_by_switch[state]
-    return np.array(states[::-1])

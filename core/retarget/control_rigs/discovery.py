@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from ast import literal_eval
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cache
 
 import numpy as np
+from numpy.linalg import norm
 
+from ...geometry.quaternions import normalize
 from ..mapping.parts import ARMS, LABELS, LEGS, NEXT_JOINT, ROOT, BoneMap, joint_above
 from ..rig import NONE, ParentSpace, Rig
 from ..settings import PROBING
@@ -44,6 +47,18 @@ class Discovery:
     def keyed(self) -> dict[int, str]:
         followers = {follower.bone: follower.anchor for follower in self.followers}
         return followers | self.rotators | {bone: joint for joint, bone in self.bones.items()}
+
+    def as_text(self) -> str:
+        """To be kept with its rig. It holds nothing but literals."""
+        return repr(asdict(self))
+
+    @classmethod
+    def from_text(cls, text: str) -> Discovery:
+        found = literal_eval(text)
+        found["followers"] = [FollowerBone(**each) for each in found["followers"]]
+        found["switches"] = [Switch(**each) for each in found["switches"]]
+        found["spaces"] = {bone: ParentSpace(**space) for bone, space in found["spaces"].items()}
+        return cls(**found)
 
     def add(self, other: Discovery) -> None:
         """The controls of another state of the switches. All are keyed, so that both states agree."""
@@ -82,7 +97,7 @@ def needs_discovery(rig: Rig, bone_map: BoneMap) -> bool:
 def discover_controls(rig: Rig, bone_map: BoneMap, posable: PosableRig) -> Generator[float, None, Discovery]:
     """Yields the share that is done after every few trials, so that the caller can show it or stop."""
     watched = {joint: rig.index[name] for joint, name in bone_map.items() if joint != ROOT}
-    size = float(np.linalg.norm(rig.heads[watched["left_knee"]] - rig.heads[watched["left_hip"]])) * 2
+    size = float(norm(rig.heads[watched["left_knee"]] - rig.heads[watched["left_hip"]])) * 2
     looks = posable.candidates()
     candidates, switches = sorted(looks, key=lambda bone: rig.lineages[bone]), posable.switches()
     marks = np.linspace(0.6, 0.9, len(switches) + 1)
@@ -170,7 +185,7 @@ class _Choice:
         return response.rotates(bone) or (following is not None and response.aims(bone, following))
 
     def _distance(self, response: Response, joint: str) -> float:
-        return float(np.linalg.norm(response.heads[response.bone] - response.heads[self.watched[joint]]))
+        return float(norm(response.heads[response.bone] - response.heads[self.watched[joint]]))
 
     def _fk_control(self, joint: str, found: Discovery) -> Response | None:
         above, taken = joint_above(joint, self.watched), found.keyed
@@ -234,22 +249,19 @@ class _Choice:
 
     def _add_pole(self, found: Discovery, limb: tuple[str, ...]) -> None:
         top, middle, end = (self.watched[joint] for joint in limb)
+        heads = self.responses[0].heads  # every trial starts from the same pose
+        line = normalize(heads[end] - heads[top])
         poles = [
             response
             for response in self.responses
             if max(response.shift_share(top), response.shift_share(end)) < PROBING.least_share
-            and np.linalg.norm(response.shift_rotvecs[[top, middle]]) > PROBING.least_swivel
-            and np.linalg.norm(np.cross(*self._from(response, top, end))) > PROBING.nearest_pole * self.size
+            and norm(response.shift_rotvecs[[top, middle]]) > PROBING.least_swivel
+            and norm(np.cross(line, heads[response.bone] - heads[top])) > PROBING.nearest_pole * self.size
         ]
         if poles:
             pole = max(poles, key=lambda r: (self.looks[r.bone], r.influence))
             found.followers.append(FollowerBone(pole.bone, limb[0], limb[0]))
             found.poles.add(limb)
-
-    def _from(self, response: Response, top: int, end: int) -> tuple[np.ndarray, np.ndarray]:
-        """The limb's unit direction, and the way from its top to the control."""
-        line = response.heads[end] - response.heads[top]
-        return line / np.linalg.norm(line), response.heads[response.bone] - response.heads[top]
 
     def _add_travel(self, found: Discovery) -> None:
         """The root carries everything from the floor. A pelvis control that cannot move needs a carrier."""

@@ -80,16 +80,18 @@ class Response:
     def aims(self, start: int, end: int) -> bool:
         """Whether the line between two bones turns along. A deforming bone may leave out the twist."""
         line = self.heads[end] - self.heads[start]
-        return _matches(self.swept[end] - self.swept[start], self._sweep(line))
+        return _matches(self.swept[end] - self.swept[start], _sweep(self.rotvecs[self.bone], line))
 
     def leaves_behind(self, start: int, end: int) -> bool:
         """Whether the line between two bones stays as it is, as under a tweak that turns one bone's skin."""
-        expected = np.linalg.norm(self._sweep(self.heads[end] - self.heads[start]))
+        expected = np.linalg.norm(_sweep(self.rotvecs[self.bone], self.heads[end] - self.heads[start]))
         return bool(np.linalg.norm(self.swept[end] - self.swept[start]) < PROBING.least_share * expected)
 
     def carries(self, other: int) -> bool:
         """Whether the head of `other` is fixed to this bone."""
-        expected = self._sweep(self.heads[other] - self.heads[self.bone]) + self.swept[self.bone]
+        expected = (
+            _sweep(self.rotvecs[self.bone], self.heads[other] - self.heads[self.bone]) + self.swept[self.bone]
+        )
         found, wanted = ([self.swept[other], self.shifted[other]], [expected, self.shifted[self.bone]])
         if np.linalg.norm(wanted) < 1e-5:
             return self.rotates(other)
@@ -99,13 +101,9 @@ class Response:
         """Whether the head of `one` goes along with `other` in both trials."""
         offset, own = self.heads[one] - self.heads[other], np.linalg.norm(self.shifted[self.bone])
         for rotvecs, moves in ((self.rotvecs, self.swept), (self.shift_rotvecs, self.shifted)):
-            expected = (
-                moves[other] + quaternions.rotate(quaternions.from_rotvec(rotvecs[other]), offset) - offset
-            )
-            if (
-                np.linalg.norm(moves[one] - expected)
-                > PROBING.match * max(own, np.linalg.norm(expected)) + PROBING.noise
-            ):
+            expected = moves[other] + _sweep(rotvecs[other], offset)
+            allowed = PROBING.match * max(own, np.linalg.norm(expected)) + PROBING.noise
+            if np.linalg.norm(moves[one] - expected) > allowed:
                 return False
         return True
 
@@ -118,9 +116,6 @@ class Response:
                 > PROBING.noise
             )
         )
-
-    def _sweep(self, offset: np.ndarray) -> np.ndarray:
-        return quaternions.rotate(quaternions.from_rotvec(self.rotvecs[self.bone]), offset) - offset
 
 
 class Trials:
@@ -175,6 +170,10 @@ def parent_space(bone: int, responses: Sequence[Response]) -> ParentSpace:
         if (share := partial.rotation_share(bone)) > PROBING.least_share and partial.bone == carrier:
             return ParentSpace(carrier, rotator.bone if rotator else NONE, min(share, 1.0))
     return ParentSpace(carrier, rotator.bone if rotator else NONE)
+
+
+def _sweep(rotvec: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    return quaternions.rotate(quaternions.from_rotvec(rotvec), offset) - offset
 
 
 def _changes(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

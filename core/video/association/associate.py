@@ -12,13 +12,13 @@ from ...calibration.keypoints.tracks_2d import track_people_2d
 from ...calibration.settings import TRACKING_2D
 from ...errors import InputError
 from ...log import logged_stage
-from ...observations.gaps import median_of_seen, spread, typical
+from ...observations.gaps import median_of_seen, resampled, spread, typical
 from ...observations.keypoints import Keypoints
 from ..fit.keypoint_model import MAIN_PARTS, limb_ends, part_of, twins
 from ..input.timeline import Timeline, nearest
 from .observations import MultiViewObservations
 from .settings import ASSOCIATION
-from .tracking import Tracklet3D, follow_people
+from .tracking import follow_people
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,19 +53,9 @@ class PersonTrack3D:
 
     def at(self, count: int, fps: float) -> np.ndarray:
         """(count, K, 3) on every frame, NaN while the person is away."""
-        frames = np.arange(count)
-        after = np.minimum(np.searchsorted(self.frames, frames), len(self.frames) - 1)
-        before = np.where(self.frames[after] <= frames, after, np.maximum(after - 1, 0))
-        span = self.frames[after] - self.frames[before]
-        share = ((frames - self.frames[before]) / np.maximum(span, 1) * (span > 0))[:, None, None]
-        poses = (1 - share) * self.poses[before] + share * self.poses[after]
-        margin = ASSOCIATION.track_margin_seconds * fps
-        poses[
-            (span > TRACKING_2D.memory * fps)
-            | (frames < self.frames[0] - margin)
-            | (frames > self.frames[-1] + margin)
-        ] = np.nan
-        return poses
+        frames, held = np.arange(count), np.arange(count).clip(self.frames[0], self.frames[-1])
+        wanted = np.where(np.abs(held - frames) <= ASSOCIATION.track_margin_seconds * fps, held, frames)
+        return resampled(self.frames, self.poses, wanted, TRACKING_2D.memory * fps)
 
 
 @logged_stage("Associating detections")
@@ -138,7 +128,9 @@ def find_performers(
     main, fps = _main_points(timeline), timeline.fps
     enough = min(3, len(timeline) // fps + 1)
     people = [
-        _person(track) for track in follow_people(timeline, main) if np.count_nonzero(track.support) >= enough
+        PersonTrack3D(np.array(track.frames), np.stack(track.poses), np.array(track.support))
+        for track in follow_people(timeline, main)
+        if np.count_nonzero(track.support) >= enough
     ]
     people = _merged([], people, main, fps, ASSOCIATION.same_build)
     if whereabouts is not None:
@@ -214,10 +206,6 @@ def _gather(
         for who in range(confidence.shape[2])
         if confidence[:, :, who].any()
     ]
-
-
-def _person(track: Tracklet3D) -> PersonTrack3D:
-    return PersonTrack3D(np.array(track.frames), np.stack(track.poses), np.array(track.support))
 
 
 def _merged(

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...geometry.paths import cheapest_states
 from ..fit.keypoint_model import LIMBS, part_of, twins
 from .observations import MultiViewObservations
 from .settings import ASSOCIATION
@@ -43,7 +44,7 @@ def repair_swaps(
     if reference is not None:
         staying += ASSOCIATION.swap_reference_weight * extra_if_crossed(observations.project(reference))
     changing[~sampled.T] = np.inf
-    crossed = _cheapest_path(staying, changing).swapaxes(0, 1) @ limbs.T
+    crossed = cheapest_states(staying, changing).swapaxes(0, 1) @ limbs.T
     if (fixed := observations.side_fixed) is not None:
         crossed &= ~(fixed | fixed[:, :, other_side])
     guesses = observations.points_3d
@@ -55,17 +56,3 @@ def repair_swaps(
         if guesses is None
         else np.where(crossed[0, ..., None], guesses[:, other_side], guesses),
     )
-
-
-def _cheapest_path(staying: np.ndarray, changing: np.ndarray) -> np.ndarray:
-    """(F, ...) bool. Being True costs `staying` on each frame, and a change into a frame costs `changing`."""
-    lead = np.empty_like(staying)  # of the best path that ends True, over the best that ends False
-    lead[0] = staying[0]
-    for frame in range(1, len(lead)):
-        before, change = lead[frame - 1], changing[frame]
-        lead[frame] = staying[frame] + np.minimum(before, change) - np.minimum(0.0, before + change)
-    path = np.empty(staying.shape, dtype=bool)
-    path[-1] = lead[-1] < 0
-    for frame in range(len(lead) - 1, 0, -1):
-        path[frame - 1] = lead[frame - 1] < np.where(path[frame], changing[frame], -changing[frame])
-    return path

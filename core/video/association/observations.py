@@ -143,10 +143,8 @@ class MultiViewObservations:
 
     def triangulated(self) -> np.ndarray:
         """(F, K, 3), NaN where fewer than two cameras see a point or those that do disagree."""
-        filled, tolerance = (
-            self.filled(),
-            ASSOCIATION.agreement_gate * float(np.median(self.sizes[self.confidence.any((1, 2))])),
-        )
+        filled, size = self.filled(), float(np.median(self.sizes[self.confidence.any((1, 2))]))
+        tolerance = ASSOCIATION.agreement_gate * size
 
         def part(start: int) -> np.ndarray:
             seen = filled[start : start + _FRAMES_AT_ONCE]

@@ -86,9 +86,8 @@ def _widest_shift(track: CornerTracks) -> float:
 
 def corner_rays(camera: Camera, track: CornerTracks) -> np.ndarray:
     """(frames, N, 3) unit rays of the corners that last."""
-    flat = camera.undistort(np.array(track.corners)[:, np.isfinite(track.corners[-1][:, 0])])
-    flat = flat[:, np.isfinite(flat).all((0, 2))]
-    return quaternions.normalize(np.concatenate([flat, np.ones_like(flat[..., :1])], axis=-1))
+    rays = camera.rays(np.array(track.corners)[:, np.isfinite(track.corners[-1][:, 0])])
+    return quaternions.normalize(rays[:, np.isfinite(rays).all((0, 2))])
 
 
 def _rotation(

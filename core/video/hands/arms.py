@@ -11,6 +11,7 @@ from ...body.hand import SIDES, Hand
 from ...body.motion import Motion
 from ...calibration.keypoints.tracks_2d import in_calibrated_picture
 from ...geometry.cameras import Camera
+from ...geometry.quaternions import normalize
 from ...observations.keypoints import Keypoints
 from ..types import Performance
 
@@ -43,8 +44,7 @@ class ArmsInView:
         for performance, whole in zip(performances, motions, strict=True):
             motion, fit = whole[frames], performance.fits[view]
             joints = motion.joints()
-            if motion.present is not None:
-                joints[~motion.present] = np.nan
+            joints[~motion.shown] = np.nan
             for side in SIDES:
                 arm = joints[:, motion.skeleton.indices(*(f"{side}_{j}" for j in ("wrist", "hand", "elbow")))]
                 projected = camera.project(arm)
@@ -67,15 +67,11 @@ class ArmsInView:
     def in_world(self, hand: int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(F, 21, 3) pixels and depths as metres in the world's axes, and the direction (F, 3) to them."""
         affine = self.camera_from_footage
-        flat = self.camera.undistort(points[..., :2] @ affine[:, :2].T + affine[:, 2])
-        rays = np.concatenate([flat, np.ones_like(flat[..., :1])], axis=-1)
-        rays /= np.linalg.norm(rays, axis=-1, keepdims=True)
+        rays = normalize(self.camera.rays(points[..., :2] @ affine[:, :2].T + affine[:, 2]))
         radians_a_pixel = np.hypot(*affine[:, 0]) / np.reshape(self.camera.matrix[..., 0, 0], (-1, 1))
         distances = self.distances[:, hand, None] * (1 + np.nan_to_num(points[..., 2]) * radians_a_pixel)
         rays = rays @ self.camera.rotation
-        direction = np.nan_to_num(rays).sum(1)
-        direction /= np.maximum(np.linalg.norm(direction, axis=-1, keepdims=True), 1e-9)
-        return rays * distances[..., None], direction
+        return rays * distances[..., None], normalize(np.nan_to_num(rays).sum(1))
 
 
 def _camera_from_footage(found: Keypoints, camera: Camera) -> np.ndarray:

@@ -60,7 +60,7 @@ def fit_hand(motion: Motion, side: str, seen: HandInViews) -> tuple[Motion, np.n
     stride = int(seen.frames[1] - seen.frames[0]) if len(seen.frames) > 1 else 1
     # The body's twist of the forearm is a guess, so the hand's whole twist is counted at the wrist.
     axis = quaternions.normalize(motion.skeleton.offsets[hand.wrist])
-    twist = _twist(motion.rotations[:, elbow], axis)
+    twist = quaternions.from_rotvec(np.outer(quaternions.twist(motion.rotations[:, elbow], axis), axis))
     swing = quaternions.multiply(motion.rotations[:, elbow], quaternions.conjugate(twist))
     wrist = quaternions.multiply(twist, motion.rotations[:, hand.wrist])
     upper_arm = motion.skeleton.to_world(motion.rotations[seen.frames])[:, motion.skeleton.parents[elbow]]
@@ -199,14 +199,8 @@ def _fit_frames(
         wrist = quaternions.multiply(
             quaternions.conjugate(start.rotations[:, 0]), quaternions.from_matrix(palm.rotation)
         )
-        fits.append(
-            chain.fit(
-                chain.posed(start.rotations[:, 0], wrist, palm.translation, start.fps),
-                terms,
-                5,
-                HAND_FIT.prior_weight,
-            )
-        )
+        posed = chain.posed(start.rotations[:, 0], wrist, palm.translation, start.fps)
+        fits.append(chain.fit(posed, terms, 5, HAND_FIT.prior_weight))
         costs.append(PoseProblem(terms).cost(Posed.of(fits[-1], FREE_JOINTS)))
     last = np.argmin(costs, axis=0) > 0
     fits[0].rotations[last], fits[0].root[last] = fits[-1].rotations[last], fits[-1].root[last]
@@ -233,12 +227,6 @@ def _isolated(used: np.ndarray, fps: float) -> np.ndarray:
     return isolated
 
 
-def _twist(quats: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """The part of each rotation that is about `axis`."""
-    twist = np.column_stack([quats[:, 0] + 1e-12, np.outer(quats[:, 1:] @ axis, axis)])
-    return quaternions.normalize(twist)
-
-
 def _across(axis: np.ndarray) -> np.ndarray:
     """(2, 3) the axes of the wrist's deviation and flexion."""
     flexion = quaternions.normalize(np.cross(axis, [0.0, 1.0, 0.0]))
@@ -247,6 +235,6 @@ def _across(axis: np.ndarray) -> np.ndarray:
 
 def _wrist_angles(quats: np.ndarray, axis: np.ndarray) -> np.ndarray:
     """(F, 3): the twist about the forearm's `axis`, then the deviation and flexion that follow it."""
-    twist = _twist(quats, axis)
-    bend = quaternions.difference(twist, quats)
-    return np.column_stack([quaternions.to_rotvec(twist) @ axis, bend @ _across(axis).T])
+    twist = quaternions.twist(quats, axis)
+    bend = quaternions.difference(quaternions.from_rotvec(np.outer(twist, axis)), quats)
+    return np.column_stack([twist, bend @ _across(axis).T])

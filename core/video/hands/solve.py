@@ -100,11 +100,10 @@ def add_fingers(
     results, notes = [], []
     for number, (performance, motion) in enumerate(zip(performances, motions, strict=True)):
         progress(0.85 + 0.15 * number / len(motions), "Fitting fingers")
-        present = np.ones(len(frames), bool) if motion.present is None else motion.present[frames]
         shares = []
         for hand, side in enumerate(SIDES, start=2 * number):
             motion, used = fit_hand(motion, side, _in_views(hand, frames, arms, readings, has_depth))
-            shares.append(used.sum() / max(present.sum(), 1))
+            shares.append(used.sum() / max(motion.shown[frames].sum(), 1))
         motion = opened_on_floor(motion if any(shares) else performance.motion, model)
         results.append(replace(performance, motion=motion))
         largest = lengths[..., 2 * number : 2 * number + 2].max(0)

@@ -11,7 +11,7 @@ from ...body.supports import Supports
 from ...geometry.paths import runs
 from ...ground.contacts import find_contacts
 from ...ground.floor import find_floor
-from ...ground.support import belt_velocity, support_velocity, velocity
+from ...ground.support import belt_under
 from ..fit.settings import CONTACT_FIT
 from ..fit.support import Support
 from .settings import MULTI_VIEW
@@ -21,7 +21,7 @@ def seen_support(motion: Motion) -> Support:
     """The steps that the motion shows, with the floor that it stands on."""
     supports, touching, fps = Supports.of(motion.skeleton), find_contacts(motion), motion.fps
     centres, floor = supports.centres.positions(motion), find_floor(motion, touching)
-    belt = belt_velocity(motion, support_velocity(velocity(centres[:, SOLES], fps), touching, fps))
+    belt = belt_under(motion, centres[:, SOLES], touching)
     over_ground, planted = centres - np.cumsum(belt, axis=0)[:, None] / fps, np.zeros(touching.shape)
     for sole, column in enumerate(touching.T):
         for step in runs(column):

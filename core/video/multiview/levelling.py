@@ -14,6 +14,7 @@ from ...fitting.losses import GemanMcClure
 from ...geometry import quaternions
 from ...geometry.alignment import Similarity
 from ...geometry.paths import runs, smoothstep
+from ...geometry.quaternions import UP
 from ...ground.floor import find_floor
 from ...ground.settings import FLOOR
 from ...ground.support import velocity
@@ -21,7 +22,6 @@ from ...log import LOG, logged_stage
 from ..background.gravity import UprightEdges, search_directions
 from .settings import MULTI_VIEW
 
-_Z = np.array([0.0, 0.0, 1.0])
 _MOST_FOOTPRINTS = 30
 
 
@@ -51,18 +51,18 @@ def level_world(
             total += np.sum((ups - lean) ** 2, axis=-1) / UPRIGHT.balance_sigma**2
         return total + sum(np.sum(each.residuals(ups) ** 2, axis=-1) for each in edges)
 
-    up = search_directions(cost, _Z, MULTI_VIEW.widest_tilt)
-    tilt, (before, after) = float(np.arccos(min(up[2], 1.0))), cost(np.stack([_Z, up]))
+    up = search_directions(cost, UP, MULTI_VIEW.widest_tilt)
+    tilt, (before, after) = float(np.arccos(min(up[2], 1.0))), cost(np.stack([UP, up]))
     LOG.debug("A tilt of %.1f° takes the cost from %.1f to %.1f", np.degrees(tilt), before, after)
     evidence = 1 / (1 / max(before - after, 1e-9) + (MULTI_VIEW.lasting_tilt_sigma / max(tilt, 1e-9)) ** 2)
     share = 1.0 if guessed else float(smoothstep(np.array(2 * evidence / MULTI_VIEW.tilt_evidence - 1.5)))
-    up = quaternions.normalize(_Z + share * (up - _Z))
-    rotation, centre = quaternions.to_matrix(quaternions.between(up, _Z)), np.median(motion.root, axis=0)
+    up = quaternions.normalize(UP + share * (up - UP))
+    rotation, centre = quaternions.to_matrix(quaternions.between(up, UP)), np.median(motion.root, axis=0)
     stated = float(up @ (centre * (1, 1, 0)))
     floor = find_floor(motion, touching, up) if touching.any() else stated
     explained = min(1.5 * off_by, FLOOR.near_zero)
     trust = max(share, float(smoothstep(4 - 3 * np.abs(floor) / max(explained, 1e-9))) if off_by else 0.0)
-    shift = (centre - rotation @ centre) * (1, 1, 0) - (stated + trust * (floor - stated)) * _Z
+    shift = (centre - rotation @ centre) * (1, 1, 0) - (stated + trust * (floor - stated)) * UP
     if share:
         note = f"The calibration's world was tilted by {np.degrees(share * tilt):.1f}°. It was levelled"
     elif shift[2]:

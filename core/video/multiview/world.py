@@ -9,6 +9,7 @@ import numpy as np
 
 from ...calibration.world.align import correct_world
 from ...geometry.alignment import Similarity
+from ...geometry.quaternions import UP
 from ...log import logged_stage
 from ..association.observations import MultiViewObservations
 from ..background.camera_motion import with_rotations
@@ -45,12 +46,12 @@ def with_pans(views: Sequence[View], sceneries: Sequence[Scenery]) -> tuple[list
 
 def upright_edges(sceneries: Sequence[Scenery], new_from_old: Similarity | None) -> list[UprightEdges]:
     """Those of each camera that has enough, in the new world."""
-    rotation, up = np.eye(3) if new_from_old is None else new_from_old.rotation, np.array([0.0, 0.0, 1.0])
+    rotation = np.eye(3) if new_from_old is None else new_from_old.rotation
 
     def prior(ups: np.ndarray) -> np.ndarray:
         return np.sum(ups[:, :2] ** 2, axis=-1) / MULTI_VIEW.tilt_sigma**2
 
     pictures = ([ends @ rotation.T for ends in scenery.edges] for scenery in sceneries)
     return [
-        edges for each in pictures if (edges := UprightEdges.among(each, up, MULTI_VIEW.widest_tilt, prior))
+        edges for each in pictures if (edges := UprightEdges.among(each, UP, MULTI_VIEW.widest_tilt, prior))
     ]

@@ -13,7 +13,6 @@ from mathutils import Matrix
 
 from ....core.retarget.control_rigs.discovery import Discovery, discover_controls
 from ....core.retarget.control_rigs.probing import Switch
-from ....core.retarget.control_rigs.storing import as_plain, from_plain
 from ....core.retarget.mapping.parts import BoneMap
 from ....core.retarget.rig import Rig
 from ...properties.controls import CONSTRAINT_PREFIX, control_bones
@@ -33,8 +32,8 @@ class ControlSearch:
         self.switched = _switched_bones(obj, self.dependencies, self.relevant)
 
     def stored(self) -> Discovery | None:
-        plain = json.loads(self.obj.mocap_bone_map.found or "{}").get(self._fingerprint({}))
-        return plain and from_plain(plain)
+        text = json.loads(self.obj.mocap_bone_map.found or "{}").get(self._fingerprint({}))
+        return Discovery.from_text(text) if isinstance(text, str) else None
 
     def result(self, context: Context) -> Discovery:
         if self.stored() is None:
@@ -52,7 +51,7 @@ class ControlSearch:
         kept = json.loads(self.obj.mocap_bone_map.found or "{}")
         # A retarget keys the switches that were found, which must not start another search.
         for switches in ({}, {switch.path: switch.value for switch in found.switches}):
-            kept[self._fingerprint(switches)] = as_plain(found)
+            kept[self._fingerprint(switches)] = found.as_text()
         self.obj.mocap_bone_map.found = json.dumps(dict(list(kept.items())[-_STATES:]))
 
     def _fingerprint(self, switches: Mapping[str, float]) -> str:

@@ -4,7 +4,6 @@ import pytest
 from kinesolve.core.errors import InputError
 from kinesolve.core.formats.io.output import (
     check_writable,
-    safe_file_name,
     spreadsheet_text,
     whole_file,
     write_text,
@@ -38,5 +37,4 @@ def test_outputs_that_cannot_be_written_are_refused_early(tmp_path):
 
 
 def test_names_stay_text():
-    assert [safe_file_name(name) for name in ("../a:b", "CON", "..", "Zoë")] == ["_a_b", "_CON", "_", "Zoë"]
     assert [spreadsheet_text(name) for name in ("=1+1", "LKNE")] == ["'=1+1", "LKNE"]

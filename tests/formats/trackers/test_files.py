@@ -13,12 +13,12 @@ from hypothesis import strategies as st
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.cli.main import main
 from kinesolve.core.errors import InputError
-from kinesolve.core.formats.trackers.table import HEADER, read_trackers, write_trackers
+from kinesolve.core.formats.trackers.table import HEADER, read_trackers
 from kinesolve.core.geometry import quaternions
 from kinesolve.core.observations.trackers import TrackerTake
 from kinesolve.core.trackers.solve import Options, prepare
 
-from tests.support.trackers import walker
+from tests.support.trackers import walker, write_trackers
 
 TAKE = TrackerTake.of_motion(walker(40))
 POSES = np.concatenate([TAKE.positions, TAKE.rotations], -1).reshape(40, -1)

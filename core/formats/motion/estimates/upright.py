@@ -10,6 +10,7 @@ import numpy as np
 from ....body.motion import Motion
 from ....geometry import quaternions
 from ....geometry.alignment import Similarity
+from ....geometry.paths import spaced
 from ....ground.floor import find_floor
 from ....observations.settings import SAMPLES
 from ..settings import UPRIGHT
@@ -37,7 +38,7 @@ def stand_up(
 
     `resized` says that the bodies are not the file's, so that their feet may miss its floor a little.
     """
-    sample = _sample(motions[0])
+    sample = motions[0][spaced(np.flatnonzero(motions[0].shown), SAMPLES.frames)]
     joints, at = sample.joints(), sample.skeleton.index
     feet = (joints[:, at("left_ankle")] + joints[:, at("right_ankle")]) / 2
     body_up = quaternions.normalize(joints[:, at("neck")] - feet).mean(0)
@@ -61,7 +62,7 @@ def stand_up(
         notes.append("The motion is relative to the camera, whose own movement shows in it.")
         if quaternions.normalize(body_up) @ _AXES[axis] > _STEEPEST_CAMERA:
             quat = quaternions.multiply(quaternions.between(quaternions.rotate(quat, body_up), _Z), quat)
-    motions = [motion.moved(Similarity(quaternions.to_matrix(quat), np.zeros(3))) for motion in motions]
+    motions = [motion.moved(Similarity.turning(quat)) for motion in motions]
     return [_grounded(motion) for motion in motions], notes
 
 
@@ -72,8 +73,3 @@ def _grounded(motion: Motion, furthest: float = np.inf) -> Motion:
 
 def _stands(motion: Motion, axis: str) -> bool:
     return abs(find_floor(motion, up=_AXES[axis])) < UPRIGHT.on_floor
-
-
-def _sample(motion: Motion) -> Motion:
-    frames = np.arange(len(motion)) if motion.present is None else np.flatnonzero(motion.present)
-    return motion[frames[:: len(frames) // SAMPLES.frames + 1]]
