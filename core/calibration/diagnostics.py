@@ -19,7 +19,7 @@ from ..geometry.cameras import Camera
 from ..geometry.paths import spaced
 from ..geometry.triangulation import intersect, ray_errors, world_rays
 from ..log import logged_stage
-from ..observations.gaps import align_inliers, resampled, spread, typical
+from ..observations.gaps import SPREAD, align_inliers, resampled, spread, typical
 from ..observations.settings import SAMPLES
 from .settings import DIAGNOSIS, TRACKING_2D
 
@@ -163,7 +163,8 @@ class _CameraComparison:
     def _no_single_cause(self, error: float) -> _Finding:
         names = ", ".join(camera.name for camera in self.cameras)
         message = (
-            f"{names} disagree by about {50 * error:.0f} cm at the performer, and no single one is to blame. "
+            f"{names} disagree by about {100 * SPREAD * error:.0f} cm at the performer, "
+            "and no single one is to blame. "
             "Check that none has moved, that each has its own footage, and that they are in sync."
         )
         return _Finding(error, tuple(range(len(self.cameras))), message)

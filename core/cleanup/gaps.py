@@ -16,6 +16,7 @@ from ..body.motion import Motion, require_finite
 from ..errors import InputError
 from ..geometry import quaternions, sphere
 from ..log import logged_stage
+from ..observations.settings import SAMPLES
 from ..priors.blending import Latent, squad_with_tangents
 from ..priors.sposer import load_sposer
 from .settings import GAP_FILL
@@ -74,7 +75,7 @@ def _with_examples(motion: Motion, filled: Motion, start: int, stop: int) -> Mot
     probes -= start
     sources, contexts = [], []
     for side in (motion[max(start - search, 0) : start], motion[stop : stop + search]):
-        starts = np.arange(-probes[0], len(side) - probes[-1], max(round(motion.fps / 30), 1))
+        starts = np.arange(-probes[0], len(side) - probes[-1], max(round(motion.fps / SAMPLES.rate), 1))
         absent = np.append(0, np.cumsum(~side.shown))
         starts = starts[absent[starts + probes[-1] + 1] == absent[starts + probes[0]]]
         for source in (side, side.mirrored()):

@@ -46,11 +46,7 @@ def naturalized(motion: Motion) -> Motion:
     for _ in range(NATURAL.iterations):
         natural = _within_limits(motion.skeleton, prior.decode_into(possible, prior.encode(rotations)))
         residual = excess + quaternions.angle_between(possible, natural)
-        share = np.clip(
-            (residual - NATURAL.ordinary_residual) / (NATURAL.absurd_residual - NATURAL.ordinary_residual),
-            0,
-            1,
-        )
+        share = np.clip(residual / NATURAL.ordinary_residual - 1, 0, 1)
         rotations = quaternions.slerp(possible, natural, share)
     return replace(motion, rotations=quaternions.make_continuous(rotations))
 

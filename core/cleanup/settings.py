@@ -16,10 +16,9 @@ class FilterSettings:
 
     # Past strength 1 even clean motion is smoothed, this long for each unit of strength.
     forced_smoothing: float = 0.02
-    window: int = 1200  # frames that the whole-clip smoother solves at once
+    window: int = 1200  # frames that the whole-clip smoother solves, or QuaMo describes, at once
     overlap: int = 120  # frames that two windows share
-    block: int = 3000  # frames whose features QuaMo computes at once
-    history: int = 400  # frames before a block that still affect its features
+    history: int = 400  # frames before a window that still affect its features
 
 
 @dataclass(frozen=True)
@@ -55,9 +54,8 @@ class GapFillSettings:
 class NaturalPoseSettings:
     """Origin not recorded."""
 
-    # Radians between a joint and the prior, from which it is corrected.
+    # Radians from the prior, from which a joint is corrected. From twice as far the prior takes over.
     ordinary_residual: float = np.radians(25)
-    absurd_residual: float = np.radians(50)  # radians from which the prior takes over
     iterations: int = 4  # rounds of encoding and blending
 
 

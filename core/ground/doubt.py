@@ -10,7 +10,8 @@ from ..body.motion import Motion
 from ..body.supports import SUPPORT_NAMES, Supports
 from ..geometry import quaternions
 from ..geometry.paths import blur, listed_ranges, runs, spaced
-from .settings import DOUBT
+from ..observations.settings import SAMPLES
+from .settings import CONTACTS, DOUBT, FLOOR, SUPPORT
 
 _UP = np.array([0.0, 1.0, 0.0])  # of the rest pose
 
@@ -86,7 +87,7 @@ def _backwards(motion: Motion) -> np.ndarray:
 def _off_the_floor(motion: Motion, present: np.ndarray) -> list[Doubt]:
     """Stairs, boxes and jumps lift a body for a while, so only a whole take is held to the floor."""
     supports = Supports.of(motion.skeleton)
-    keys = spaced(np.arange(len(motion)), int(len(motion) * DOUBT.rate / motion.fps) + 2)
+    keys = spaced(np.arange(len(motion)), int(len(motion) * SAMPLES.rate / motion.fps) + 2)
     sample, shown = motion[keys], present[keys]
     if not shown.any():
         return []
@@ -95,25 +96,26 @@ def _off_the_floor(motion: Motion, present: np.ndarray) -> list[Doubt]:
     lowest = heights.min(1)
     # A body that lies on a floor touches it with its trunk, or at both ends as in a push-up.
     trunk, legs, arms = (
-        heights[:, [name.endswith(parts) for name in SUPPORT_NAMES]].min(1) < DOUBT.touch
+        heights[:, [name.endswith(parts) for name in SUPPORT_NAMES]].min(1) < FLOOR.near_zero
         for parts in (("seat", "back", "shoulder"), ("heel", "ball", "knee"), ("palm", "elbow"))
     )
     joints, at = sample.joints(), motion.skeleton.indices
     axis = joints[:, at("neck")[0]] - joints[:, at("left_ankle", "right_ankle")].mean(1)
     level = np.abs(quaternions.normalize(axis)[:, 2]) < DOUBT.level_sine
     travel = np.linalg.norm(np.diff(sample.root, axis=0, prepend=sample.root[:1]), axis=-1) * rate
-    rests = (trunk | (legs & arms)) & (lowest > -DOUBT.sunk) & (travel < DOUBT.crawling_speed)
+    rests = (trunk | (legs & arms)) & (lowest > -FLOOR.near_zero) & (travel < DOUBT.crawling_speed)
     if np.mean((level & ~rests)[shown]) > DOUBT.level_share:
         return [Doubt("lies level but not on the floor", "Check the up axis.", present)]
     low, high = np.percentile(lowest[shown], DOUBT.floor_percentiles)
     if low > DOUBT.clearance or high < -DOUBT.clearance:
         fault = f"hovers {low:.2f} m over" if low > 0 else f"is {-high:.2f} m under"
         return [Doubt(f"{fault} the floor", "Check the up axis and the unit, or use Set Floor.", present)]
-    if len(keys) < DOUBT.longest_jump * rate:
+    if len(keys) < SUPPORT.longest_flight * rate:
         return []
     speeds = np.linalg.norm(np.gradient(blur(centres, 1.0), axis=0), axis=-1) * rate
-    adrift = (lowest > DOUBT.clearance) & (speeds.min(1) > DOUBT.resting_speed) & shown
+    moving = speeds.min(1) > CONTACTS.still_speed * motion.skeleton.leg_length
+    adrift = (lowest > DOUBT.clearance) & moving & shown
     frames = np.zeros(len(motion), dtype=bool)
-    for run in runs(adrift, DOUBT.longest_jump * rate):
+    for run in runs(adrift, SUPPORT.longest_flight * rate):
         frames[keys[run.start] : keys[run.stop - 1] + 1] = True
     return [Doubt("hovers", "Unless it was carried there, check the up axis.", frames)]

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..body.contacts import Contacts
+from ..body.contacts import KNEES, PALMS, Contacts
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
+from ..body.supports import Supports
 from ..geometry.paths import blur, runs
 from .contacts import debounce, find_contacts
 from .floor import find_floor
@@ -14,12 +15,6 @@ from .settings import CONTACTS, FLOOR
 from .support import steadying_seconds, velocity
 
 LIMB_JOINTS = ("left_wrist", "right_wrist", "left_knee", "right_knee")
-
-
-def resting_heights(motion: Motion, floor: float) -> np.ndarray:
-    """(4,) how high LIMB_JOINTS are when they lie on the floor."""
-    depths = dict(FLOOR.joint_depths)
-    return floor + motion.skeleton.leg_length * np.array([depths[n.partition("_")[2]] for n in LIMB_JOINTS])
 
 
 def find_limb_contacts(
@@ -32,7 +27,8 @@ def find_limb_contacts(
     size, fps = motion.skeleton.leg_length, motion.fps
     points = motion.joints()[:, motion.skeleton.indices(*LIMB_JOINTS)]
     points = blur(points, fps * max(CONTACTS.smoothing, steadying_seconds(points / size)))
-    clearance = (points[..., 2] - resting_heights(motion, find_floor(motion, feet_touching))) / size
+    radii = Supports.of(motion.skeleton).radii[PALMS.start : KNEES.stop]
+    clearance = (points[..., 2] - radii - find_floor(motion, feet_touching)) / size
     resting = clearance < FLOOR.level_tolerance
     resting &= np.linalg.norm(velocity(points, fps), axis=-1) < sensitivity * CONTACTS.limb_speed * size
     resting &= motion.shown[:, None]

@@ -12,21 +12,16 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class FloorSettings:
     level_tolerance: float = 0.07  # a step this near the floor is on it; from twice as far it is a stair
-    near_zero: float = 0.15  # metres: a floor that is measured this near Z = 0 is meant to be there
+    near_zero: float = 0.15  # metres: what is measured this near the floor, or Z = 0, is meant to be on it
     lowest_share: float = 0.1  # the search starts at this quantile of the heights
-    # From a joint to the skin that it rests on. Rounded from the tracker solve's clearances, or estimated.
-    joint_depths: tuple[tuple[str, float], ...] = (
-        ("pelvis", 0.1), ("spine3", 0.1), ("head", 0.1), ("shoulder", 0.06),
-        ("knee", 0.05), ("elbow", 0.04), ("wrist", 0.03),
-    )  # fmt: skip
 
 
 @dataclass(frozen=True)
 class SupportSettings:
     window: float = 2.0  # of the median that gives the ground's velocity
-    smoothing: float = 0.4  # sigma of the Gaussian filter after that median
+    smoothing: float = 0.4  # sigma of the Gaussian filter that takes the sway of the steps out
     slowest_belt: float = 0.15  # a second
-    longest_flight: float = 1.2  # the local floor does not follow a rise that is shorter
+    longest_flight: float = 1.2  # of a jump: the local floor does not follow a rise that is shorter
     jitter: float = 0.02  # from which points get most of the filter against it
     steadying: float = 0.05  # the largest sigma of that filter
 
@@ -59,16 +54,11 @@ class BodyDoubtSettings:
     most_twist: float = 1.9  # of the chest, the head or both thighs
     most_overstretch: float = 0.6  # of a knee
     twist_seconds: float = 0.25  # for which either must last
-    rate: float = 20.0  # poses a second that are held to the floor
-    touch: float = 0.15  # from the floor
-    sunk: float = 0.1  # under it, at the most, of a body that lies on it
     level_sine: float = 0.5  # of the slope from ankles to neck, below which the body is level
     crawling_speed: float = 0.9  # a second, the most of a level body on the floor
     level_share: float = 0.7  # of the take, in which it may be so in the air
     clearance: float = 0.35  # from the floor: more than a treadmill or a step
     floor_percentiles: tuple[float, float] = (2.0, 98.0)  # of the body's underside, as its least and most
-    resting_speed: float = 0.3  # a second, of a part that may bear the body
-    longest_jump: float = 1.5  # seconds
 
 
 DOUBT = BodyDoubtSettings()

@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter1d, grey_opening, median_filter, unifor
 
 from ..body.motion import Motion
 from ..geometry.paths import interpolated, level_axes, smoothstep
+from ..observations.settings import SAMPLES
 from .settings import SUPPORT
 
 _SIXTH_DIFFERENCE = 46.8  # its median length for white noise of unit spread; real motion has hardly any
@@ -31,7 +32,7 @@ def support_velocity(velocities: np.ndarray, supporting: np.ndarray, fps: float)
         return np.zeros((len(known), 3))
     each = np.einsum("fp,fpa->fa", supporting, velocities)[known] / supporting.sum(1)[known, None]
     axes = level_axes(each)[:, :2]
-    stride = max(int(fps / 30), 1)
+    stride = max(int(fps / SAMPLES.rate), 1)
     size = int(SUPPORT.window * fps * known.mean() / stride) | 1
     typical = median_filter(each[::stride] @ axes, (size, 1), mode="reflect").repeat(stride, 0)[: len(each)]
     typical = interpolated(np.arange(len(known)), np.flatnonzero(known), typical)

@@ -10,7 +10,6 @@ class MarkerSettings:
     jitter: float = 0.012  # metres that a point may be from its prediction, at any frame rate
     speed_share: float = 0.3  # of its own step, by which a fast point may stray further
     coast_seconds: float = 0.05  # for which a hidden marker keeps to its own path
-    lasting_seconds: float = 0.1  # from which a run of samples is more than a flicker
     skin_sigma: float = 0.012  # metres that skin moves over bone
     same_marker: float = 0.05  # metres from a marker's place, beyond which a point or a fit is off
     link_distance: float = 0.6  # metres: no marker on a body is farther from the next

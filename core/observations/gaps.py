@@ -6,6 +6,8 @@ import numpy as np
 
 from ..geometry.alignment import Similarity, align_points
 
+SPREAD = 0.5  # metres in a body spread, the unit in which `spread` measures a whole person
+
 
 def spread(points: np.ndarray) -> np.ndarray:
     """(...) root-mean-square distance of (..., K, N) points from their centre; NaN points do not count."""

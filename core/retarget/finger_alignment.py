@@ -38,7 +38,7 @@ def align_fingers(
     """
     side, ours = hand.side, rest_points(hand.skeleton)
     palm = palm_rotation(ours, {name: rotate(wrist, point) for name, point in at.items()}, side)
-    if quaternions.angle_between(palm, quaternions.IDENTITY) > ALIGNMENT.palm_tolerance:
+    if quaternions.angle_between(palm, quaternions.IDENTITY) > ALIGNMENT.hand_tolerance:
         wrist, palm = multiply(conjugate(palm), wrist), quaternions.IDENTITY
     quats = {f"{side}_wrist": wrist}
     for finger, flat in zip(FINGERS, rotate(palm, hand.bones), strict=True):
@@ -66,9 +66,9 @@ def _last_phalanx(tree: Rig, bone: int | None, previous: np.ndarray) -> np.ndarr
     ends = [tree.heads[child] - head for child in tree.children[bone] if not parse(tree.names[child]).helper]
     if ends and np.linalg.norm(ends[0]) > 0.1 * np.linalg.norm(previous):
         return ends[0]
-    shown, tolerance = previous, ALIGNMENT.tail_tolerance * 2
+    shown, tolerance = previous, ALIGNMENT.hand_tolerance * 2
     if len(skin := tree.skin_of([bone]) - head) > 3:
         distances = np.linalg.norm(skin, axis=-1)
-        shown, tolerance = skin[distances >= np.median(distances)].mean(0), ALIGNMENT.tail_tolerance
+        shown, tolerance = skin[distances >= np.median(distances)].mean(0), ALIGNMENT.hand_tolerance
     tail = tree.tails[bone] - head
     return tail if normalize(tail) @ normalize(shown) > np.cos(tolerance) else shown

@@ -23,8 +23,7 @@ class MappingSettings:
     shortest_limb: float = 0.1  # share of the skeleton's extent
     kept_limbs: int = 200  # candidates that are paired
     kept_pairs: int = 40  # pairs that are tried as legs and arms
-    worst_pair: float = 22.0  # cost of two limbs, in squared standard deviations
-    worst_body: float = 45.0  # likewise of all four
+    worst_pair: float = 22.0  # cost of two limbs, or half that of all four, in squared standard deviations
     size_reward: float = 3.0  # for each unit of log length: the largest body in the skeleton is the real one
     longest_neck: float = 0.3  # trunks: a longer last link runs from the head to the top of the skull
     highest_head: float = 1.6  # trunks above the hips: so does one that ends higher
@@ -49,8 +48,9 @@ class AlignmentSettings:
     uneven_stance: float = 0.02  # leg lengths between left and right, from which the pose is no stance
     creature_lean: float = np.radians(35.0)  # a trunk that leans more over upright legs keeps its posture
     upright_legs: float = np.radians(30.0)  # the most that such legs lean
-    palm_tolerance: float = np.radians(20.0)  # knuckles that are further off than this realign the hand
-    tail_tolerance: float = np.radians(25.0)  # a last phalanx's tail is believed this near to its skin
+    hand_tolerance: float = np.radians(
+        20.0
+    )  # within which knuckles, or a finger's skin, bear a direction out
     nearest_knuckle: float = 0.22  # share of the forearm, from the wrist
     twist_offset: float = 0.05  # share of the forearm: how far aside a twist bone may start
 
@@ -92,19 +92,16 @@ class ProbingSettings:
     angle: float = 0.3  # by which a bone is turned
     shift: float = 0.06  # by which it is shifted
     noise: float = 1e-4  # radians or metres: a smaller change is rounding
-    least_effect: float = 2e-3  # radians or leg lengths that make a bone a control of the body
-    match: float = 0.25  # relative error within which a body part turns as the control does
-    rigid: float = 0.1  # likewise for a control that is fixed to another
-    least_share: float = 0.1  # of a control's movement, under which a bone stays
-    most_share: float = 0.8  # above which it goes along
+    least_effect: float = 2e-3  # radians or leg lengths that count, as a bone's effect or a control's error
+    match: float = 0.25  # relative error within which a body part goes along with the control
+    least_share: float = 0.1  # of a control's movement, within which a bone stays, or stays fixed to it
     handle_share: float = 0.5  # of an IK handle's shift that a hand must follow: the limb may end first
     least_swivel: float = 0.01  # that a pole's shift gives its limb
     nearest_pole: float = 0.12  # from the limb's axis
     limb_control: float = 0.25  # furthest from its joint
     trunk_control: float = 0.7  # likewise
     on_joint: float = 0.02  # within which a control turns about the joint itself
-    drift: float = 3e-3  # radians or leg lengths by which controls may be off before their keys are corrected
-    corrections: int = 4  # the most rounds of that
+    corrections: int = 4  # the most rounds in which the controls' keys are corrected
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,6 @@ import numpy as np
 from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.alignment import Similarity
-from ..ground.settings import FLOOR
 from ..observations.trackers import TrackerTake
 from . import grips
 from .settings import CONVENTIONS, GRIP
@@ -106,15 +105,6 @@ def mount_notes(take: TrackerTake) -> list[str]:
     return [
         "The trackers' axes do not look like a head's and wrists'. Name a T-pose frame to calibrate them."
     ]
-
-
-def is_off_the_floor(take: TrackerTake) -> bool:
-    """Whether Z = 0 cannot be the floor, as when the origin is where the headset started."""
-    heights = take.positions[..., 2]
-    return bool(
-        np.nanpercentile(heights, 10) < -FLOOR.near_zero
-        or np.nanpercentile(heights[:, 0], 10) > CONVENTIONS.highest_head
-    )
 
 
 def arm_length(take: TrackerTake) -> float:

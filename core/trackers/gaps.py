@@ -11,6 +11,8 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.paths import level_axes, runs
+from ..ground.settings import SUPPORT
+from ..observations.settings import MOVEMENT
 from ..observations.trackers import TRACKER_NAMES, TrackerTake
 from .settings import LOSSES
 
@@ -44,7 +46,7 @@ def without_glitches(take: TrackerTake) -> TrackerTake:
                 lost[frames[frozen.start + 1 : frozen.stop + 1], tracker] = True
         path = path @ level_axes(np.diff(path, axis=0))
         away = np.linalg.norm(path - median_filter(path, (5, 1), mode="nearest"), axis=-1)
-        lost[frames[away > LOSSES.spike_distance + LOSSES.spike_speed / take.fps], tracker] = True
+        lost[frames[away > LOSSES.spike_distance + MOVEMENT.fastest / take.fps], tracker] = True
     # Where nothing moves the pose was keyed so, as a T-pose put before the take.
     lost[1:][(take.positions[1:] == take.positions[:-1]).all((1, 2))] = False
     return _losing(take, lost)
@@ -72,9 +74,7 @@ def interpolate_gaps(take: TrackerTake) -> TrackerTake:
 
 def head_heading(gaze: np.ndarray, fps: float) -> np.ndarray:
     """(F, 4) the smoothed turn about Z of the head's rotations `gaze`, which stands in for the chest's."""
-    twist = gaussian_filter1d(
-        (gaze[:, 0] + 1j * gaze[:, 3]) ** 2, LOSSES.heading_smoothing * fps, mode="nearest"
-    )
+    twist = gaussian_filter1d((gaze[:, 0] + 1j * gaze[:, 3]) ** 2, SUPPORT.smoothing * fps, mode="nearest")
     return quaternions.about_z(np.angle(twist))
 
 
@@ -100,7 +100,7 @@ def _interpolated(
         chords = np.diff(known, axis=0) / gaps[:, None]
         weights = 1.0 / gaps[:, None] ** 2
         tangents = (chords[:-1] * weights[:-1] + chords[1:] * weights[1:]) / (weights[:-1] + weights[1:])
-        tangents *= np.minimum(1.0, LOSSES.coast * fps / np.maximum(gaps[:-1], gaps[1:]))[:, None]
+        tangents *= np.minimum(1.0, MOVEMENT.coast * fps / np.maximum(gaps[:-1], gaps[1:]))[:, None]
         filled = CubicHermiteSpline(frames, known, np.vstack([chords[:1], tangents, chords[-1:]]))(wanted)
     return filled[:, :3], quaternions.normalize(filled[:, 3:])
 

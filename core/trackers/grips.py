@@ -38,7 +38,7 @@ def named_grip(name: str) -> Grip:
 
 def sample(take: TrackerTake) -> TrackerTake:
     """Enough of the take, without gaps, for the functions below."""
-    take, step = interpolate_gaps(take), max(int(take.fps / GRIP.sample_fps + 0.01), 1)
+    take, step = interpolate_gaps(take), max(int(take.fps / SAMPLES.rate + 0.01), 1)
     step = min(step, len(take) - 1)
     first = max((len(take) - step * SAMPLES.dense_frames) // 2, 0)
     frames = slice(first, first + step * SAMPLES.dense_frames, step)

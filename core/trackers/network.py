@@ -22,6 +22,7 @@ from ..geometry import quaternions
 from ..geometry.paths import blur
 from ..inference import onnx_session
 from ..log import logged_stage
+from ..observations.settings import MOVEMENT
 from ..observations.trackers import TrackerTake
 from ..progress import SILENT, Progress
 from . import features
@@ -48,7 +49,7 @@ class Prediction:
         rotations = quaternions.identity(len(take), len(skeleton))
         rotations[:, predicted] = skeleton.to_local(world)[:, predicted]
         head = skeleton.forward(rotations, np.zeros(3))[0][:, skeleton.index("head")]
-        root = blur(take.positions[:, 0], SOLVE.root_smoothing * take.fps) - head
+        root = blur(take.positions[:, 0], MOVEMENT.tremor * take.fps) - head
         return Motion(skeleton, quaternions.make_continuous(rotations), root, take.fps)
 
 

@@ -17,6 +17,7 @@ from ..body.motion import Motion
 from ..body.supports import Supports
 from ..cleanup.foot_lock import bend_toes_over
 from ..cleanup.holding import fit_in_turn, hinged, least_change, smooth_change
+from ..cleanup.pins import PINS
 from ..fitting.losses import SoftL1, squared
 from ..fitting.pose import solve_motion
 from ..fitting.posed import Term
@@ -47,7 +48,7 @@ def pinned(
     feet, floor = Landmarks.at_joints(motion.skeleton, ["left_ankle", "right_ankle"]), PINNING.floor_sigma
     terms = [
         *_tracker_terms(motion, take),
-        least_change(motion, np.append(sigmas[free], PINNING.root_sigma), PINNING.change_seconds),
+        least_change(motion, np.append(sigmas[free], PINNING.root_sigma), PINS.change_seconds),
         smooth_change(motion, steady, PINNING.acceleration_sigma),
         PointTerm(feet, Targets(feet.positions(motion), 1 / PINNING.root_sigma)),
         *contact_terms(

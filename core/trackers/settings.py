@@ -15,15 +15,11 @@ class TrackerSolveSettings:
 
     far_residual: float = 0.05  # from a tracker to its joint
     far_share: float = 0.05  # of the frames that may be that far without a note
-    tallest_guess: float = 1.4  # of the usual head height, for the first guess
-    shortest_guess: float = 0.6  # likewise
-    lowest_standing: float = 0.7  # of the head; the shortest performer's is higher
     height_per_arm: float = 3.0  # the least head height for a given distance from head to hand
     most_size_windows: int = 48  # from which the height is estimated
     size_tolerance: float = 0.06  # a correction of the log height that ends the estimate
     guess_seconds: float = 0.4  # of motion that a near guess is worth; chosen on short training clips
     unusual_height: float = 2.05  # an estimate above it is more likely a floor that was set too low
-    root_smoothing: float = 0.02  # sigma: the head's tremor is not passed on to the whole body
 
 
 @dataclass(frozen=True)
@@ -32,10 +28,7 @@ class TrackingLossSettings:
 
     long_loss: float = 1.0  # a longer one is reported with its frames
     snap_speed: float = 1.5  # m/s: no hand goes from perfectly still to this within a frame
-    spike_distance: float = 0.1  # from the running median, beyond what `spike_speed` covers in a frame
-    spike_speed: float = 6.0  # m/s
-    heading_smoothing: float = 0.4  # sigma on the head's heading, which carries a lost hand and the elbows
-    coast: float = 0.4  # for which a lost tracker keeps its velocity
+    spike_distance: float = 0.1  # from the running median, beyond what a body's point covers in a frame
 
 
 @dataclass(frozen=True)
@@ -72,8 +65,7 @@ class ConventionSettings:
     backward_score: float = -0.1  # below it the take faces backward
     mounted_cosine: float = 0.2  # above it the trackers' axes are the wrists'
     upright_cosine: float = 0.5  # of a headset's up axis with the vertical, on average
-    highest_head: float = 2.25  # likewise above it
-    above_standing: float = 0.08  # likewise if a headset is mostly this far above its wearer's stated height
+    above_standing: float = 0.08  # a headset that is mostly this far above its wearer shows a wrong floor
 
 
 @dataclass(frozen=True)
@@ -92,7 +84,6 @@ class GripSettings:
     elbow: tuple[float, float, float] = (0.5, 0.6, -0.8)  # the side to which it bends
     # From here on, chosen on the motion corpus with simulated controllers. Angles are in degrees.
     usual_wrist: tuple[float, float, float] = (-5.0, -10.0, 12.0)  # a rotation vector, from a straight one
-    sample_fps: float = 30.0  # the least at which a take is looked at
     least_swing: float = 0.002  # the ridge on the pivot, for a controller that hardly turns
     pivot_weight: float = 150.0  # degrees of misfit for a metre from the pivot to the forearm
     travel_weight: float = 13.0  # degrees of misfit for walking backward all the time
@@ -115,7 +106,6 @@ class PinningSettings:
     outlier: float = 2.0  # in sigmas: the scale of the robust losses
     wrist_sigma: float = 0.4  # of a wrist that holds a controller, from straight
     root_sigma: float = 0.04  # of the pelvis and the ankles from the network's pose
-    change_seconds: float = 0.1  # a change of one sigma within this time costs as much as keeping it
     acceleration_sigma: float = 12.0  # m/s², of the trunk and the legs from the network's
     slide_sigma: float = 0.005  # m/s, of a planted foot
     floor_sigma: float = 0.02  # of a standing foot from the floor, and of any support under it

@@ -10,6 +10,7 @@ from ..body.model import BodyModel
 from ..body.motion import Motion
 from ..errors import InputError
 from ..ground.doubt import motion_doubts
+from ..ground.settings import FLOOR
 from ..log import logged_stage
 from ..observations.trackers import TrackerTake
 from ..progress import SILENT, Progress
@@ -85,8 +86,7 @@ def prepare(take: TrackerTake, model: BodyModel, options: Options) -> tuple[Trac
         take = _on_joints(take, grip)
 
     floor = options.floor or 0.0
-    off_the_floor = conventions.is_off_the_floor(take) or _hovers(take, model, options.height)
-    if options.correct and options.floor is None and off_the_floor:
+    if options.correct and options.floor is None and _is_off_the_floor(take, model, options.height):
         floor = calibration.floor_under_headset(take, frame, model, options.height)
         take = take.noted(
             f"The floor is not at 0, and was taken to be at {floor:.2f} m. Give its height if known."
@@ -163,24 +163,25 @@ def _on_joints(take: TrackerTake, grip: str) -> TrackerTake:
     return replace(grips.on_joints(take, found), held=True)
 
 
-def _hovers(take: TrackerTake, model: BodyModel, height: float | None) -> bool:
-    """Whether a headset is too high for its wearer, as when the room's floor was set too low."""
-    if not take.held or height is None:
-        return False
-    standing = calibration.head_height(model, model.shape_for_height(height))
-    return bool(np.nanpercentile(take.positions[:, 0, 2], 25) > standing + CONVENTIONS.above_standing)
+def _is_off_the_floor(take: TrackerTake, model: BodyModel, height: float | None) -> bool:
+    """As when the origin is where the headset started, or the room's floor was set too low."""
+    tallest = height if take.held and height else TALLEST
+    standing = calibration.head_height(model, model.shape_for_height(tallest)) + CONVENTIONS.above_standing
+    heights = take.positions[..., 2]
+    return bool(
+        np.nanpercentile(heights, 10) < -FLOOR.near_zero or np.nanpercentile(heights[:, 0], 25) > standing
+    )
 
 
 def _estimated_shape(take: TrackerTake, model: BodyModel) -> np.ndarray:
     highest = float(np.percentile(take.positions[:, 0, 2], 90))
-    ordinary = calibration.head_height(model)
+    shapes = model.shape_for_height(SHORTEST), None, model.shape_for_height(TALLEST)
+    shortest, ordinary, tallest = (calibration.head_height(model, betas) for betas in shapes)
     # Whoever stays well below an adult's height crouches, unless their arms are short too.
     guess = max(
-        min(highest, SOLVE.tallest_guess * ordinary),
-        min(ordinary, SOLVE.height_per_arm * conventions.arm_length(take)),
-        SOLVE.shortest_guess * ordinary,
+        min(highest, tallest), min(ordinary, SOLVE.height_per_arm * conventions.arm_length(take)), shortest
     )
     # Nobody stands that low, and who crawls or lies keeps their hands near their head, whatever their size.
-    if highest < SOLVE.lowest_standing:
+    if highest < shortest - CONVENTIONS.above_standing:
         guess = ordinary
     return calibration.shape_for_head_height(model, network.estimate_head_height(take, guess))

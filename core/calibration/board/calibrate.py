@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...geometry.cameras import Camera
 from ...geometry.triangulation import triangulate
 from ...observations.gaps import typical
+from ...observations.settings import CHOICE, SAMPLES
 from ...progress import SILENT, Progress
 from ..camera_rig import CameraRig, without_pose
 from ..keypoints.tracks_2d import PersonTrack2D
@@ -102,7 +103,7 @@ def _place(
         found = synchronize_tracks(lenses, [[seen] for seen in tracks], posed=False).offsets
         moved = _simultaneous(tracks, found)
         other = place_cameras(lenses, board, moved[0], refine) if found.any() else None
-        if other is not None and _relative_error(other) < BOARD.sync_gain * _relative_error(rig):
+        if other is not None and CHOICE.tie * _relative_error(other) < _relative_error(rig):
             by_name = dict(zip((lens.name for lens in lenses), found.tolist()))
             notes = [*other.notes, "The footage was synchronised by the board's movement."]
             rig = replace(other, notes=notes, offsets=[by_name[camera.name] for camera in other.cameras])
@@ -118,7 +119,7 @@ def _place(
             break
         pixels = pixels + _lags(rig.cameras, pixels, speeds)[:, None, None, None] * speeds
         other = place_cameras(lenses, board, pixels, refine)
-        if other is None or _relative_error(other) > BOARD.lag_gain * _relative_error(rig):
+        if other is None or _relative_error(other) > _relative_error(rig):
             break
         rig = replace(rig, cameras=other.cameras, errors=other.errors)
     return rig
@@ -149,7 +150,7 @@ def _lags(cameras: Sequence[Camera], pixels: np.ndarray, speeds: np.ndarray) -> 
 
 
 def _thinned(pixels: np.ndarray) -> np.ndarray:
-    return pixels[:, :: pixels.shape[1] // BOARD.most_frames + 1]
+    return pixels[:, :: pixels.shape[1] // SAMPLES.frames + 1]
 
 
 def _relative_error(rig: CameraRig | None) -> float:

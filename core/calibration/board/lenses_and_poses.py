@@ -17,9 +17,10 @@ from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
 from ...log import logged_stage
 from ...observations.gaps import typical
+from ...observations.settings import CHOICE, SAMPLES
 from ..bundle_adjustment import BundleAdjustment, LensFreedom
 from ..camera_rig import CameraRig, cameras_up
-from ..settings import BOARD, PERFORMER
+from ..settings import BOARD, UPRIGHT
 from .pattern import Board
 from .poses import BoardPoses, mean_error, planar_poses
 
@@ -119,13 +120,13 @@ class _Views:
         self.poses = np.concatenate([poses for poses, _ in found], axis=1)  # (F, 2 orders, 4, 4)
         errors = np.concatenate([errors for _, errors in found], axis=1)
         self.seen = np.isfinite(errors).all(1)
-        self.unclear = errors[:, 1] < BOARD.clear_ratio * errors[:, 0]
+        self.unclear = errors[:, 0] > CHOICE.clear_ratio * errors[:, 1]
         # Where the errors do not decide, a board is taken to face up in the picture, as on the floor.
         facing = (
             self.poses[..., :3, 2]
             * np.sign((self.poses[..., :3, 2] * self.poses[..., :3, 3]).sum(-1))[..., None]
         )
-        self.handicap = self.unclear[:, None] * errors[:, :1] * BOARD.clear_ratio * (facing[..., 1] < 0)
+        self.handicap = self.unclear[:, None] * errors[:, :1] / CHOICE.clear_ratio * (facing[..., 1] < 0)
 
     def errors(self, camera_from_board: np.ndarray, frames: np.ndarray | slice = slice(None)) -> np.ndarray:
         """(..., F, orders) for (..., F, 4, 4) poses."""
@@ -137,7 +138,7 @@ class _Views:
     def pose_from(self, other: _Views) -> np.ndarray:
         """self_from_other: of those that single frames suggest, the one that explains the rest best."""
         frames = np.flatnonzero(self.seen & other.seen)
-        frames = frames[:: len(frames) // PERFORMER.start_frames + 1]
+        frames = frames[:: len(frames) // SAMPLES.trial_frames + 1]
         theirs = other.poses[frames, :2].swapaxes(0, 1)  # (2, F, 4, 4)
         their_errors = other.errors(theirs, frames)[..., 0] + other.handicap[frames, :2].T
         best = np.inf, np.eye(4)
@@ -175,7 +176,10 @@ def _world(cameras: Sequence[Camera], scene: BoardPoses) -> tuple[Similarity, st
     resting = _resting(scene).sum(1) >= min(BOARD.floor_frames, len(scene.poses))
     for pose in sorted(scene.poses[resting], key=lambda pose: pose[:3, 3] @ upward):
         up = -pose[:3, 2]
-        if up @ upward > 0.6 * np.linalg.norm(upward) and ((positions - pose[:3, 3]) @ up > 0).all():
+        if (
+            up @ upward > UPRIGHT.along * np.linalg.norm(upward)
+            and ((positions - pose[:3, 3]) @ up > 0).all()
+        ):
             rotation = np.diag([1.0, -1.0, -1.0]) @ pose[:3, :3].T
             return Similarity(
                 rotation, -rotation @ pose[:3, 3]

@@ -14,6 +14,7 @@ from ...geometry import quaternions
 from ...geometry.cameras import Camera
 from ...log import logged_stage
 from ...observations.marker_take import MarkerTake
+from ...observations.settings import MOVEMENT
 from ...progress import SILENT, Progress
 from ..settings import DEPTH
 from .blobs import BRIGHT, find_markers
@@ -47,7 +48,7 @@ def read_depth_take(
     if not any(map(len, clouds)):
         raise InputError(f"No marker was found in {performance.name}. Lower the threshold.")
     limits.check_samples(performance, len(clouds), max(map(len, clouds)))
-    positions = _in_columns(clouds, DEPTH.fastest / fps)
+    positions = _in_columns(clouds, MOVEMENT.fastest / fps)
     names = tuple(f"*{column}" for column in range(positions.shape[1]))
     return MarkerTake(names, positions, fps, source=performance.name, notes=tuple(rig.report()))
 

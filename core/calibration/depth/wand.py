@@ -21,7 +21,7 @@ from ...observations.gaps import align_inliers, median_of_seen, typical
 from ..board.poses import BoardPoses
 from ..bundle_adjustment import BundleAdjustment
 from ..camera_rig import CameraRig, cameras_up
-from ..settings import DEPTH
+from ..settings import BOARD, DEPTH, DIAGNOSIS, UPRIGHT
 from ..world.align import upright_rotation
 
 
@@ -37,7 +37,10 @@ def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> CameraRig:
         shared = np.isfinite(tips + path).all(-1)
         index = max((i for i in range(len(lenses)) if i not in cameras), key=lambda i: shared[i].sum())
         known = path[shared[index]]
-        if len(known) < DEPTH.fewest_frames or np.linalg.eigvalsh(np.cov(known.T))[1] < DEPTH.narrowest**2:
+        if (
+            len(known) < DIAGNOSIS.fewest_points
+            or np.linalg.eigvalsh(np.cov(known.T))[1] < DEPTH.narrowest**2
+        ):
             raise InputError(
                 f"{lenses[index].name} saw too little of the wand together with the other sensors. "
                 "Wave one marker through the whole space, with no other marker in view."
@@ -46,7 +49,7 @@ def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> CameraRig:
         cameras[index] = replace(lenses[index], rotation=pose.rotation, translation=pose.translation)
         path = np.where(np.isfinite(path), path, (tips[index] - pose.translation) @ pose.rotation)
     pixels = np.stack([lens.project(own[:, None]) for lens, own in zip(lenses, tips)])
-    problem = BundleAdjustment(pixels, np.full(pixels.shape[:-1], 1 / DEPTH.pixel_sigma))
+    problem = BundleAdjustment(pixels, np.full(pixels.shape[:-1], 1 / BOARD.corner_sigma))
     poses = np.tile(np.eye(4), (len(path), 1, 1))
     poses[:, :3, 3] = path
     tip = BoardPoses(np.zeros((1, 3)), poses)  # to the adjustment it is a board with one corner
@@ -57,7 +60,7 @@ def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> CameraRig:
     warnings = [
         f"{lens.name} fits the wand poorly: it may be out of sync, or have another sensor's lens."
         for lens, error in zip(lenses, errors)
-        if error > DEPTH.poor_fit
+        if error > 3 * BOARD.corner_sigma
     ]
     return CameraRig([camera.moved(to_scale) for camera in bundle.cameras], errors, (), warnings)
 
@@ -96,7 +99,7 @@ def _lowest_plane(points: np.ndarray, upward: np.ndarray) -> tuple[np.ndarray, f
     normals *= np.sign(normals @ upward)[:, None]
     heights = normals @ points.T - (normals * a).sum(-1, keepdims=True)
     on, under = np.abs(heights) < DEPTH.same_surface, heights < -3 * DEPTH.same_surface
-    scores = (on.mean(1) - 3 * under.mean(1)) * (normals @ upward > DEPTH.steepest_floor)
+    scores = (on.mean(1) - 3 * under.mean(1)) * (normals @ upward > UPRIGHT.along)
     if scores.max() < 0.1:
         return None
     floor = on[scores.argmax()]

@@ -74,7 +74,7 @@ def calibrate_from_performer(
 
     progress(0.4, "Placing the cameras")
     lenses = PERFORMER.unknown_lens if find_lenses else LensFreedom()
-    placed = take.thinned(PERFORMER.start_frames).best_start(cameras, take.thinned(SAMPLES.frames), lenses)
+    placed = take.thinned(SAMPLES.trial_frames).best_start(cameras, take.thinned(SAMPLES.frames), lenses)
     progress(0.7, "Adjusting the cameras")
     take = take.thinned(SAMPLES.frames)
     placed, noise = take.adjusted(placed, take.first_noise(), lenses, 12)[:2]
@@ -86,16 +86,14 @@ def calibrate_from_performer(
     change = stand_on_origin(body, body.upright, height / body.stature)
     placed = _first_in_front([camera.moved(change) for camera in placed])
     warnings = [*(sync.notes if offsets is None else ()), *_warnings(take, placed, errors, find_lenses)]
-    warnings += diagnostics.diagnose_cameras(
-        placed, seen[..., :2], np.nan_to_num(seen[..., 2]), PERFORMER.sample_rate
-    )
+    warnings += diagnostics.diagnose_cameras(placed, seen[..., :2], np.nan_to_num(seen[..., 2]), SAMPLES.rate)
     return CameraRig(placed, [typical(own) for own in errors], (), warnings, starts.tolist())
 
 
 def _sample(tracks: Sequence[PersonTrack2D], offsets: np.ndarray) -> np.ndarray:
     """(C, F, K, 3): x, y and confidence on one timeline."""
     spans = np.sort([track.times[[0, -1]] + offset for track, offset in zip(tracks, offsets)], axis=0)
-    times = np.arange(spans[1, 0], spans[-2, 1] + 1e-6, 1 / PERFORMER.sample_rate)
+    times = np.arange(spans[1, 0], spans[-2, 1] + 1e-6, 1 / SAMPLES.rate)
     return np.stack([track.at(times - offset) for track, offset in zip(tracks, offsets)])
 
 

@@ -10,9 +10,11 @@ import numpy as np
 from ...fitting.equations import BorderedEquations
 from ...fitting.losses import Cauchy
 from ...geometry import quaternions
+from ...observations.gaps import SPREAD
 from ..settings import PERFORMER
 from ..world.stature import LIMB_BONES, proportions
 
+_BONE_SIGMA = np.sqrt(2) * PERFORMER.noise * SPREAD  # metres: the detector errs at both ends
 _HELD = 1e8
 _LOSS = Cauchy(2.0)
 
@@ -60,11 +62,11 @@ class LinkedPoints:
     def prior_equations(self) -> BorderedEquations:
         stretches, bones = self._stretches(), np.arange(len(self.ends))
         robust_weights = np.sqrt(_LOSS(stretches**2)[1]) * self.measured
-        along = quaternions.normalize(self._vectors()) * robust_weights[..., None] / PERFORMER.bone_sigma
+        along = quaternions.normalize(self._vectors()) * robust_weights[..., None] / _BONE_SIGMA
         by_points = np.zeros((*stretches.shape, *self.points.shape[1:]))
         by_points[:, bones, self.ends[:, 1]], by_points[:, bones, self.ends[:, 0]] = along, -along
         by_points = by_points.reshape(*stretches.shape, -1).swapaxes(1, 2)
-        by_lengths = -np.eye(len(self.lengths))[self.kinds] * robust_weights[..., None] / PERFORMER.bone_sigma
+        by_lengths = -np.eye(len(self.lengths))[self.kinds] * robust_weights[..., None] / _BONE_SIGMA
         flat, residuals = by_lengths.reshape(-1, len(self.lengths)), stretches * robust_weights
         return BorderedEquations(
             by_points @ by_points.swapaxes(1, 2),
@@ -86,7 +88,7 @@ class LinkedPoints:
     def _stretches(self) -> np.ndarray:
         return (
             (np.linalg.norm(self._vectors(), axis=-1) - self.lengths[self.kinds])
-            / PERFORMER.bone_sigma
+            / _BONE_SIGMA
             * self.measured
         )
 

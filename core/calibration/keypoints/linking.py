@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...observations.gaps import median_of_seen, spread, typical
+from ...observations.gaps import SPREAD, median_of_seen, spread, typical
+from ...observations.settings import MOVEMENT
 from ..settings import TRACKING_2D
 
 
@@ -107,7 +108,7 @@ class TrackLinker:
         after = np.searchsorted(ours[0], theirs[0][[0, -1]])
         before, beside = np.clip(after - (1, 0), 0, len(person) - 1), tracklet[[0, -1]]
         seconds = np.abs(self.times[beside[:, 0]] - self.times[person[before, 0]])
-        in_reach = not np.any(self._apart(person[before], beside) > 1 + TRACKING_2D.fastest * seconds)
+        in_reach = not np.any(self._apart(person[before], beside) > 1 + MOVEMENT.fastest / SPREAD * seconds)
         sure = [self.confidence[samples][self.confidence[samples] > 0].mean() for samples in (ours, theirs)]
         return bool(in_reach and unlike < 1 and sure[1] > TRACKING_2D.ghost_confidence * sure[0])
 

@@ -12,6 +12,7 @@ from ...body.skeleton import mirror_name
 from ...geometry.cameras import Camera
 from ...observations.gaps import median_of_seen, resampled, spread, typical
 from ...observations.keypoints import Keypoints
+from ...observations.settings import CHOICE
 from ..settings import TRACKING_2D
 from .linking import TrackLinker
 
@@ -89,5 +90,5 @@ def _without_swaps(track: PersonTrack2D, twins: list[int]) -> PersonTrack2D:
     )
     usual = median_of_seen(track.pixels[np.minimum(around, len(around) - 1)], axis=1)
     own, twin = (np.linalg.norm(track.pixels - side, axis=-1) for side in (usual, usual[:, twins]))
-    swapped = (own > TRACKING_2D.outlier * track.size) & (twin < TRACKING_2D.swap_ratio * own)
+    swapped = (own > TRACKING_2D.outlier * track.size) & (twin < CHOICE.clear_ratio * own)
     return replace(track, pixels=np.where(swapped[..., None], np.nan, track.pixels))

@@ -19,7 +19,7 @@ from ...geometry.cameras import Camera
 from ...log import logged_stage
 from ...observations.gaps import inlier_weights, median_of_seen, typical
 from ...observations.keypoints import COCO_17, Keypoints
-from ...observations.settings import SAMPLES
+from ...observations.settings import MOVEMENT, SAMPLES
 from ..keypoints.tracks_2d import PersonTrack2D, track_people_2d
 from ..settings import PERFORMER, SYNC, TRACKING_2D
 from . import epipolar
@@ -111,7 +111,7 @@ class _Signal:
         self._grid = np.arange(int(track.times[-1] * SYNC.fine_rate) + 2) / SYNC.fine_rate
         points = replace(track, pixels=(rays - (x, y)) / scale).at(self._grid)[..., :2]
         # Smoothed, or a shift between two samples would win by averaging their noise.
-        self._points = _smoothed(points, SYNC.smoothing * SYNC.fine_rate)
+        self._points = _smoothed(points, MOVEMENT.tremor * SYNC.fine_rate)
 
     def prominence(self, others: Sequence[_Signal]) -> float:
         return self.track.prominence / others[0].track.prominence
@@ -181,7 +181,7 @@ def _most_evident(curves: dict[Pair, np.ndarray], max_lag: int) -> dict[int, Pai
 def _refine(first: _Signal, second: _Signal, shift: float, matrix: np.ndarray | None) -> tuple[float, float]:
     """The shift near `shift` with the least error, and its weight. Gauss-Newton on the Sampson distances."""
     start, stop = max(0.0, shift), min(first.track.times[-1], second.track.times[-1] + shift)
-    rate = min(60.0, max(SYNC.fine_samples / max(stop - start, 1e-3), 15.0))
+    rate = min(60.0, max(SAMPLES.dense_frames / max(stop - start, 1e-3), 15.0))
     times = np.arange(start, stop, 1 / rate)
     x, fitted, weight, step = first.at(times), matrix, 0.0, 0.5 / 60
     for _ in range(12):
@@ -211,7 +211,8 @@ def _refine(first: _Signal, second: _Signal, shift: float, matrix: np.ndarray | 
 
 def _stands_out(x: np.ndarray, second: _Signal, times: np.ndarray, matrix: np.ndarray, rate: float) -> bool:
     """Whether these times fit better than wrong ones by more than chance. Outliers fool the search."""
-    errors = [epipolar.distances(x, second.at(times + wrong), matrix) for wrong in (0.0, *SYNC.wrong_shifts)]
+    shifts = SYNC.memory * np.array([0, -4, -2, 2, 4])  # the wrong ones share no error with the right one
+    errors = [epipolar.distances(x, second.at(times + shift), matrix) for shift in shifts]
     right, *others = (own - median_of_seen(own, 0) for own in errors)
     costs = np.log1p(np.minimum(np.abs([right, *others]) / (2 * typical(np.abs(right)) + 1e-9), 4.0) ** 2)
     gains = costs[1:] - costs[0]

@@ -17,7 +17,7 @@ from ...geometry.cameras import Camera
 from ...geometry.quaternions import UP
 from ...log import logged_stage
 from ...observations.gaps import median_of_seen, typical
-from ...observations.settings import SAMPLES
+from ...observations.settings import CHOICE, SAMPLES
 from ..camera_rig import cameras_up
 from ..settings import UPRIGHT, WORLD
 from .stature import BodyPoints, Upright
@@ -38,7 +38,7 @@ def correct_world(
     upright = body.upright
     if upright is None or _rests_on_the_floor(body, upright, cameras, scale):
         upright = Upright(UP, 0.0, 0.0, on_feet=False)
-    tolerance = max(WORLD.least_tilt, 3 * upright.sigma)
+    tolerance = max(UPRIGHT.camera_sigma, 3 * upright.sigma)
     axis = max(_AXES, key=lambda name: upright.up @ _AXES[name])
     if upright.up[2] > WORLD.climbing and _cameras_confirm(body, UP, upright.up, scale):
         axis = "Z"
@@ -123,7 +123,7 @@ def _cameras_confirm(body: BodyPoints, stated: np.ndarray, found: np.ndarray, sc
     # How far the cameras would be rolled off level or off their side, in either world.
     rolls = np.abs(np.array([camera.rotation[:2] for camera in cameras]) @ np.column_stack([stated, found]))
     as_stated, as_found = rolls.min(1).mean(0)
-    return bool(as_stated < WORLD.clearly_more_level * as_found + UPRIGHT.camera_roll)
+    return bool(as_stated < CHOICE.tie * as_found + UPRIGHT.camera_roll)
 
 
 def _angle(a: np.ndarray, b: np.ndarray) -> float:

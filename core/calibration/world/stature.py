@@ -176,14 +176,16 @@ class BodyPoints:
         # Of a picture's two axes the flatter one, as the camera may lie on its side.
         axes = np.array([camera.at(0).rotation[:2] @ level.T for camera in self.cameras]).reshape(-1, 2, 3)
         horizons = axes[np.arange(len(axes)), np.abs(axes[..., 2]).argmin(1)]
-        slope, sigma = _floor_slope(points @ level.T / self.stature, horizons, sigma)
+        slope, sigma = _floor_slope(
+            points @ level.T * built_in_body().height() / self.stature, horizons, sigma
+        )
         return quaternions.normalize(np.array([*-slope, 1.0]) @ level), sigma
 
 
 def _floor_slope(points: np.ndarray, horizons: np.ndarray, sigma: float) -> tuple[np.ndarray, float]:
     """In a world that is level to within `sigma`: the floor's slope in X and Y, and the sigma that is left.
 
-    The plane lies under the (F, N, 3) points, and along the (C, 3) horizons of most cameras.
+    The plane lies under the (F, N, 3) points, in metres, and along the (C, 3) horizons of most cameras.
     """
     slope, roll = np.zeros(2), UPRIGHT.camera_sigma
     if len(horizons) > 2:  # any two horizons span a plane; more show whether the cameras were levelled

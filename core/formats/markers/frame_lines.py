@@ -15,6 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
+from ...observations.settings import CHOICE
 from ..io.tables import parse_number
 from .settings import TIDY
 
@@ -148,4 +149,4 @@ def _closed_up(short: str, long: str, mark: str, markers: int) -> bool:
         for cells in (own, other[: len(own)], other)
     )
     shifted, in_place = (np.linalg.norm(points - each, axis=1) for each in (last, beside))
-    return bool((shifted < TIDY.shifted_share * in_place).all())
+    return bool((shifted < CHOICE.clear_ratio * in_place).all())

@@ -47,7 +47,7 @@ class MarkerRows:
     def numbers(
         self, start: int, shape: RowShape, columns: Sequence[int] | None = None, skipped: range = range(0)
     ) -> np.ndarray:
-        """(frames, columns) from row `start` of `top` on. Default: all but the `skipped`, which may be text."""
+        """(frames, columns) from row `start` of `top` on. By default all but `skipped` ones of text."""
         path, first, mark = self.top.path, self.top.lines[start] - 1, self.top.delimiter
         if mark and mark not in self.lines[first]:  # the heading's separator need not be the rows'
             mark = parse_table("\n".join(self.lines[first : first + _HEADING_LINES]), path).delimiter

@@ -17,7 +17,6 @@ class FileSpaceSettings:
     floor_clearance: float = 0.18  # metres: the highest
     # Metres: the corners of the trapezoid that scores a cloud's height. The last is a raised hand's.
     statures: tuple[float, float, float, float] = (0.4, 0.9, 2.1, 2.4)
-    underground: float = -0.2  # metres
     lying_thickness: float = 0.6  # metres from the floor to the top of a body that lies on it
     lying_length: float = 1.1  # metres, at the least
     lying_clearance: tuple[float, float] = (-0.03, 0.12)  # metres, of the lowest marker of each half of it
@@ -32,10 +31,10 @@ class TrackTidySettings:
 
     same_point: float = 0.005  # metres within which two tracks of one name are one marker
     most_loose_tracks: int = 200  # unlabelled ones, above which they are packed
-    fewest_for_a_performer: int = 15  # repeated names
     most_row_parts: int = 100  # lines that one row may be broken into
-    shifted_share: float = 0.5  # of the distance to its own column, within which a point is another's
-    shifted_markers: int = 3  # that must be so; one fast marker may land where its neighbour was
+    shifted_markers: int = (
+        3  # that must be clearly in another's column; one fast marker may land where its neighbour was
+    )
 
 
 SPACE = FileSpaceSettings()

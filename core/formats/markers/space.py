@@ -11,6 +11,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...errors import InputError
+from ...ground.settings import FLOOR
 from ...observations.marker_take import METRES_PER_UNIT, UP_AXES, FileSpace
 from ...observations.settings import SAMPLES
 from .settings import SPACE
@@ -83,7 +84,7 @@ def _up_axis(points: np.ndarray, usual: str, is_body: bool) -> str:
         heights, (low, high), on_floor = _heights(points, axis), ends[axis], np.mean(grounded[axis])
         tall = np.interp(extents[axis], SPACE.statures, (0, 1, 1, 0))
         posture = np.mean(np.where(lies, lying.get(axis, 0.0), tall))
-        underground = np.mean(low < SPACE.underground)
+        underground = np.mean(low < -FLOOR.near_zero)
         travels = np.ptp(np.nanmedian(heights, axis=1)) > SPACE.statures[2]
         habit = (
             SPACE.usual_vote if axis == usual else -SPACE.doubt_vote if axis[0] == "-" or axis == "X" else 0.0

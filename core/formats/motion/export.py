@@ -14,10 +14,11 @@ from ...body.skeleton import SMPL_NAMES
 from ...geometry import quaternions
 from ...geometry.paths import blur
 from ...ground.floor import lowest_points
+from ...observations.settings import MOVEMENT
 from .body_file import SHARED_JOINTS
 from .conversion import on_model, on_zero_pose
 from .families import FAMILIES, mean_skeleton
-from .settings import EXPORT
+from .settings import SHAPE_FIT
 
 _USUAL_BETAS = 10
 
@@ -61,7 +62,10 @@ def exported(motion: Motion, model: BodyModel, family: str, body: BodyModel | No
             f"The betas are zero: the average neutral {title} body. To keep the performer's proportions, "
             f"choose your {title} model file as the body."
         )
-        if abs(longer := result.skeleton.leg_length / source.skeleton.leg_length - 1) > EXPORT.sliding_legs:
+        if (
+            abs(longer := result.skeleton.leg_length / source.skeleton.leg_length - 1)
+            > SHAPE_FIT.sliding_legs
+        ):
             notes.append(
                 f"Its legs are {abs(longer):.0%} {'longer' if longer > 0 else 'shorter'} than the "
                 "performer's, so its feet slide by that share of each step."
@@ -73,5 +77,5 @@ def exported(motion: Motion, model: BodyModel, family: str, body: BodyModel | No
 
 def _at_height_of(source: Motion, motion: Motion) -> Motion:
     """Other legs would hover or sink. The path stays, so that the take still fits its cameras and its set."""
-    lift = blur(lowest_points(source)[1] - lowest_points(motion)[1], EXPORT.height_smoothing * motion.fps)
+    lift = blur(lowest_points(source)[1] - lowest_points(motion)[1], MOVEMENT.tremor * motion.fps)
     return replace(motion, root=motion.root + np.outer(lift, [0.0, 0.0, 1.0]))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...geometry import quaternions
+from ...observations.settings import MOVEMENT
 from .settings import GAPS
 
 
@@ -16,7 +17,9 @@ def bridged_frames(known: np.ndarray, fps: float) -> np.ndarray:
     steps = np.diff(frames)
     usual = min(np.median(steps), GAPS.longest_stride * fps)
     present = known.copy()
-    present[frames[0] : frames[-1]] |= np.repeat(steps <= max(GAPS.longest * fps + 1, usual), steps)
+    present[frames[0] : frames[-1]] |= np.repeat(
+        steps <= max(MOVEMENT.longest_bridge * fps + 1, usual), steps
+    )
     return present
 
 

@@ -11,17 +11,13 @@ class ImportUprightSettings:
     """The guess of an estimate's up axis."""
 
     along: float = 0.9  # the cosine at which a body counts as pointing along an axis
-    on_floor: float = 0.12  # metres from zero
     steepest_camera: float = 40.0  # degrees of lean that are put down to the camera
     lying_height: float = 0.04  # metres, of the lowest joint of a body that lies on the floor
 
 
 @dataclass(frozen=True)
 class GapSettings:
-    """Which missing frames are interpolated."""
-
-    longest: float = 0.5  # in a longer gap the person is away
-    longest_stride: float = 2.0  # unless the whole file is that sparse
+    longest_stride: float = 2.0  # between the frames of a sparse file, that is still interpolated
 
 
 @dataclass(frozen=True)
@@ -32,7 +28,6 @@ class IdentitySettings:
     speed: float = 0.05  # by which the gate widens for each frame unseen: a walk at 30 fps
     depth_weight: float = 0.25  # one camera's depth jitters much more than the other two axes
     velocity_gain: float = 0.3  # the share of each step that enters a person's velocity
-    coast: int = 10  # frames for which an unseen person keeps that velocity
 
 
 @dataclass(frozen=True)
@@ -43,16 +38,10 @@ class ShapeFitSettings:
     # hips' widths. The last three are loose, since the models place those joints differently.
     sigmas: tuple[float, ...] = (0.001, 0.004, 0.004, 0.004, 0.004, 0.006, 0.008, 0.03)
     iterations: int = 2
-
-
-@dataclass(frozen=True)
-class ExportSettings:
-    height_smoothing: float = 0.03  # sigma on the lift that keeps another body on the floor
-    sliding_legs: float = 0.05  # the difference in leg length from which sliding is named
+    sliding_legs: float = 0.05  # the difference in leg length that is left, from which sliding is named
 
 
 UPRIGHT = ImportUprightSettings()
 GAPS = GapSettings()
 IDENTITIES = IdentitySettings()
 SHAPE_FIT = ShapeFitSettings()
-EXPORT = ExportSettings()

@@ -18,6 +18,7 @@ from scipy.interpolate import CubicSpline
 from ...geometry.alignment import align_points
 from ...geometry.paths import interpolated, runs
 from ...observations.marker_take import FILLED, MarkerTake
+from ...observations.settings import MOVEMENT
 from ..settings import MARKERS
 from ..subject.attachment import local_positions
 from ..subject.fitted_body import FittedSubject
@@ -67,7 +68,7 @@ def _fill(
         fills.append(_rigid(take, column, ends, gap, context))
     if method != "RIGID" and performer is not None:
         fills.append(_from_body(performer, take.names[column], track, ends, gap, context))
-    if method == "AUTO" and seconds <= GAPS.longest_spline:
+    if method == "AUTO" and seconds <= MOVEMENT.longest_bridge:
         spline = _spline(track, ends, gap)
         # A marker may be calm around the gap and still move within it, which only the others see.
         apart = [
@@ -101,7 +102,7 @@ def _spline_error(track: np.ndarray, ends: list[int]) -> float:
             errors.append(
                 np.sum((_spline(track, [first, first + length], hidden) - track[hidden]) ** 2, axis=-1)
             )
-    return GAPS.spline_factor * float(np.sqrt(np.mean(errors))) if len(errors) == 2 else GAPS.unknown_error
+    return GAPS.spline_factor * float(np.sqrt(np.mean(errors))) if len(errors) == 2 else np.inf
 
 
 def _context(track: np.ndarray, ends: list[int], fps: float) -> np.ndarray:
@@ -115,12 +116,12 @@ def _context(track: np.ndarray, ends: list[int], fps: float) -> np.ndarray:
 
 
 def _weighed(fills: list[tuple[np.ndarray, float]]) -> np.ndarray:
-    """The mean of (N, 3) fills, each by the error that it makes around the gap. NaN where all are."""
+    """The mean of (N, 3) fills, each by its error around the gap. Where none counts, it is the last."""
     points = np.array([fill for fill, _ in fills])
     errors = np.array([error for _, error in fills]) + GAPS.least_error
     weights = np.isfinite(points) * errors[:, None, None] ** -2
     total = weights.sum(0)
-    return np.nansum(weights * points, axis=0) / np.where(total > 0, total, np.nan)
+    return np.divide(np.nansum(weights * points, axis=0), total, out=points[-1], where=total > 0)
 
 
 def _rigid(
@@ -152,7 +153,7 @@ def _rigid(
     during, before = positions[gap[:, None], others], positions[ends[0], others]
     bent = np.sum((align_points(before, during, weights).apply(before) - during) ** 2, axis=-1)
     error = float(np.hypot(error, np.sqrt(np.nanmean(bent * weights / weights.mean()))))
-    if not error < GAPS.most_rigid_error:
+    if not error < MARKERS.same_marker:
         return nothing
     from_ends, later = carried(gap), np.interp(gap, ends, np.arange(len(ends)))[:, None]
     return (1 - later) * from_ends[0] + later * from_ends[-1], GAPS.held_share * error

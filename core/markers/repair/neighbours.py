@@ -12,14 +12,14 @@ from ...geometry.paths import interpolated, spaced
 from ...geometry.quaternions import normalize
 from ...observations.settings import SAMPLES
 from ..settings import MARKERS
+from .settings import SWAPS
 
 
 @dataclass(frozen=True)
 class NeighbourSettings:
     """In metres. Chosen by trial."""
 
-    nearness: float = 0.04  # a distance counts as this much variation: of two rigid pairs, the shorter wins
-    sticks: int = 3  # the most such sticks from one marker
+    sticks: int = 3  # the most rigid braces from one marker
     unseen: float = 0.1  # the variation that a neighbour is charged if it is missing at the same times
     least_height: float = 0.02  # of the triangle of neighbours that carries a ghost
 
@@ -34,7 +34,7 @@ def sample_frames(count: int) -> np.ndarray:
 def find_sticks(samples: np.ndarray) -> np.ndarray:
     """(N, 2) pairs of the markers in (F, M, 3) `samples`: a tree that joins them, and its rigid braces."""
     lengths, variation = _distances(samples)
-    costs = np.where(lengths < MARKERS.link_distance, variation + NEIGHBOURS.nearness * lengths, np.inf)
+    costs = np.where(lengths < MARKERS.link_distance, variation + SWAPS.distance_share * lengths, np.inf)
     linked = minimum_spanning_tree(np.where(np.isfinite(costs), costs, 0)).toarray() > 0
     best = np.argsort(np.argsort(costs, axis=1), axis=1) < NEIGHBOURS.sticks
     linked |= best & np.isfinite(costs) & (variation < MARKERS.skin_sigma)
@@ -55,7 +55,7 @@ def ghost_paths(positions: np.ndarray, columns: Sequence[int]) -> dict[int, np.n
     for column in columns:
         missing = np.flatnonzero(~seen[:, column])
         edges = np.setdiff1d(np.clip(np.concatenate([missing - 1, missing + 1]), 0, len(seen) - 1), missing)
-        costs = variation[column] + NEIGHBOURS.nearness * lengths[column]
+        costs = variation[column] + SWAPS.distance_share * lengths[column]
         costs += NEIGHBOURS.unseen * (~seen[spaced(missing, SAMPLES.frames)]).mean(0)
         carriers = _triangle(costs, lengths)
         (origin, axes), (edge_origin, edge_axes) = (

@@ -11,6 +11,7 @@ import numpy as np
 from ...geometry.paths import runs
 from ...log import logged_stage
 from ...observations.marker_take import DOUBTFUL, MarkerTake
+from ...observations.settings import MOVEMENT
 from ..settings import MARKERS
 from ..subject.fitted_body import FittedSubject, expected_positions
 from .edits import undo_swaps
@@ -81,7 +82,7 @@ def _own_problems(
     found: dict[Kind, list[slice]] = {
         "SLIP": slips,
         "SPIKE": find_spikes(track, take.fps),
-        "DOUBT": runs((take.flags[:, column] & DOUBTFUL) > 0, round(MARKERS.lasting_seconds * take.fps)),
+        "DOUBT": runs((take.flags[:, column] & DOUBTFUL) > 0, round(MOVEMENT.flicker * take.fps)),
         "GAP": [] if missing.all() else runs(missing),
     }
     problems = []

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...observations.settings import MOVEMENT
 from .problems import MarkerProblem
 
 
@@ -12,7 +13,6 @@ from .problems import MarkerProblem
 class RankingSettings:
     """Chosen by trial."""
 
-    trivial_gap: float = 0.1  # seconds: a spline fills a shorter gap without anybody looking
     # A problem's severity is the first number, plus the second for each second that it lasts. Wrong data is
     # worse than none.
     severities: tuple[tuple[str, float, float], ...] = (
@@ -28,7 +28,7 @@ def ranked(problems: Sequence[MarkerProblem], fps: float) -> list[list[MarkerPro
     weights = {kind: (base, rate) for kind, base, rate in RANKING.severities}
     single, folded = [], dict[str, list[MarkerProblem]]()
     for problem in sorted(problems, key=lambda problem: problem.start):
-        if problem.kind == "GAP" and problem.stop - problem.start <= max(RANKING.trivial_gap * fps, 1):
+        if problem.kind == "GAP" and problem.stop - problem.start <= max(MOVEMENT.flicker * fps, 1):
             folded.setdefault(problem.marker, []).append(problem)
         else:
             single.append([problem])

@@ -31,7 +31,7 @@ class SwapSettings:
     link_jump_share: float = 0.6  # of the smallest jump, in the sigma of a link across a break
     neighbours: int = 6  # whose distances identify a marker
     least_distance_sigma: float = 0.004  # metres
-    distance_share: float = 0.02  # of a distance, added to its sigma
+    distance_share: float = 0.02  # of a distance, added to its sigma: of two rigid pairs, the shorter wins
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,7 @@ class MarkerGapSettings:
     context_seconds: float = 1.0  # on each side of a gap, where the methods are scored
     neighbours: int = 5  # that carry a rigid fill
     spline_frames: int = 10  # on each side of a gap
-    longest_spline: float = 0.5  # seconds, in the automatic method
-    most_rigid_error: float = 0.05  # metres
     least_error: float = 1e-4  # metres added to each method's error
-    unknown_error: float = 10.0  # metres, of a spline that cannot be scored
     body_error: float = 0.008  # metres that the pose hides by giving way to a marker while it is seen
     held_share: float = 0.5  # of its error around the gap, that a fill held at both ends makes
     spline_factor: float = 2.0  # on a spline's error, which varies much

@@ -152,7 +152,7 @@ def _measure_spaces(found: Discovery, trials: Trials, watched: Mapping[str, int]
         above = watched.get(joint_above(joint, watched) or "")
         others = [response for response in responses.values() if response.bone != bone]
         if above is None or (
-            responses[bone].shift_share(watched[joint]) > PROBING.most_share
+            responses[bone].shift_share(watched[joint]) > 1 - PROBING.match
             and not all(response.keeps_together(bone, above) for response in others)
         ):
             found.sliding.add(bone)
@@ -201,7 +201,7 @@ class _Choice:
             and self._turns(response, joint)
             and not (below and all(response.leaves_behind(self.watched[joint], bone) for bone in below))
             and (joint not in _SHARED or self.looks[response.bone] >= max(self.looks.values()) - 2)
-            and not (above and response.rotation_share(self.watched[above]) > PROBING.most_share)
+            and not (above and response.rotation_share(self.watched[above]) > 1 - PROBING.match)
             and not (on_limb and any(self._turns(response, other) for other in elsewhere))
         ]
 
@@ -266,13 +266,13 @@ class _Choice:
     def _add_travel(self, found: Discovery) -> None:
         """The root carries everything from the floor. A pelvis control that cannot move needs a carrier."""
         pelvis, taken = self.watched["pelvis"], found.keyed
-        movers = [r for r in self.responses if r.shift_share(pelvis) > PROBING.most_share]
+        movers = [r for r in self.responses if r.shift_share(pelvis) > 1 - PROBING.match]
         roots = [
             response
             for response in movers
             if response.bone not in taken
             and self._distance(response, "pelvis") >= PROBING.trunk_control * self.size
-            and all(response.shift_share(bone) > PROBING.most_share for bone in self.watched.values())
+            and all(response.shift_share(bone) > 1 - PROBING.match for bone in self.watched.values())
         ]
         if roots:
             found.root = max(roots, key=lambda r: (self.looks[r.bone], -r.influence)).bone

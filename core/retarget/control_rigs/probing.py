@@ -95,7 +95,7 @@ class Response:
         found, wanted = ([self.swept[other], self.shifted[other]], [expected, self.shifted[self.bone]])
         if np.linalg.norm(wanted) < 1e-5:
             return self.rotates(other)
-        return _matches(np.ravel(found), np.ravel(wanted), PROBING.rigid)
+        return _matches(np.ravel(found), np.ravel(wanted), PROBING.least_share)
 
     def keeps_together(self, one: int, other: int) -> bool:
         """Whether the head of `one` goes along with `other` in both trials."""

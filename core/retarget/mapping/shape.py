@@ -50,7 +50,7 @@ def find_limbs(rig: Rig) -> tuple[Pair | None, Pair | None]:
     bodies = [
         (cost - MAPPING.size_reward * log(legs.length * arms.length), legs, arms)
         for legs, arms in permutations(pairs, 2)
-        if (cost := legs.cost + arms.cost + _body_cost(rig, legs, arms)) < MAPPING.worst_body
+        if (cost := legs.cost + arms.cost + _body_cost(rig, legs, arms)) < 2 * MAPPING.worst_pair
     ]
     if not bodies:
         best = pairs[0] if pairs else None

@@ -12,8 +12,9 @@ from ...calibration.keypoints.tracks_2d import track_people_2d
 from ...calibration.settings import TRACKING_2D
 from ...errors import InputError
 from ...log import logged_stage
-from ...observations.gaps import median_of_seen, resampled, spread, typical
+from ...observations.gaps import SPREAD, median_of_seen, resampled, spread, typical
 from ...observations.keypoints import Keypoints
+from ...observations.settings import CHOICE, MOVEMENT
 from ..fit.keypoint_model import MAIN_PARTS, limb_ends, part_of, twins
 from ..input.timeline import Timeline, nearest
 from .observations import MultiViewObservations
@@ -238,7 +239,7 @@ def _return_cost(
                 median_of_seen(np.linalg.norm(person.poses[ours] - other.poses[theirs], axis=-1)) / size
             )
             seconds = abs(person.frames[ours] - other.frames[theirs]) / fps
-            relative_speed = max(relative_speed, distance / (1.0 + TRACKING_2D.fastest * seconds))
+            relative_speed = max(relative_speed, distance / (1.0 + MOVEMENT.fastest / SPREAD * seconds))
     return unlike / tolerance + relative_speed if unlike <= tolerance and relative_speed <= 1 else np.inf
 
 
@@ -294,7 +295,7 @@ def _without_bystanders(
             seen, guess = pixels[frame, own[frame]], expected[frame, who]
             distances = median_of_seen(np.linalg.norm(others[side] - seen, axis=-1))
             distance = median_of_seen(np.linalg.norm(guess - seen, axis=-1))
-            nearer = distances < ASSOCIATION.bystander_ratio * distance
+            nearer = distances < CHOICE.clear_ratio * distance
             if nearer.any() and distance > 2 * ASSOCIATION.agreement_gate * spread(guess):
                 kept[frame, who], others[side][np.nanargmin(distances)] = -1, seen
     return kept

@@ -29,9 +29,7 @@ def repair_swaps(
     def extra_if_crossed(expected: np.ndarray) -> np.ndarray:
         """(F, C, limbs). A detection is compared with both sides, so a missing one favours neither."""
         straight, crossed = (
-            np.minimum(
-                np.linalg.norm(observations.pixels - side, axis=-1) / sizes, ASSOCIATION.swap_distance_cap
-            )
+            np.minimum(np.linalg.norm(observations.pixels - side, axis=-1) / sizes, ASSOCIATION.error_cap)
             for side in (expected, expected[:, :, other_side])
         )
         return (np.nan_to_num(crossed - straight) @ limbs).swapaxes(0, 1)

@@ -15,16 +15,14 @@ class AssociationSettings:
     beyond_the_edge: float = 0.02  # of the picture, where a point still counts
 
     # Tracking in 3D
-    tracking_rate: int = 12  # steps a second
-    sample_window_seconds: float = 0.1  # from a step, within which a camera's sample counts for it
+    tracking_rate: int = 12  # steps a second; a camera's sample counts for the steps on either side
     agreement_gate: float = 0.12  # the reprojection error within which cameras see one person or point
-    patience_seconds: float = 0.7  # unseen, after which a track ends
 
     # Joining tracks into performers
     claim_gate: float = 1.2  # wide enough to keep a nudged camera's detections, so that it can be named
-    bystander_ratio: float = 0.5  # a detection this much nearer to a bystander is not the performer's
     same_build: float = 0.035  # mean log ratio of limb lengths within which two tracks are one person
     similar_build: float = 0.12  # and within which a track may be a performer's return
+    same_person: float = 2.0  # from a correction's anchor, within which a performer is the one meant
     most_people: int = 5  # among whom the animator can choose
     person_confidence: float = 0.75  # of the performer's mean squared confidence, from which it is no chair
     track_margin_seconds: float = 0.25  # by which a track is extended at its ends
@@ -34,8 +32,8 @@ class AssociationSettings:
     refused_error: float = 0.9  # from which the solve is refused
     left_out_ratio: float = 2.5  # and how many times the best two cameras' error it must be
 
-    # Left/right swaps
-    swap_distance_cap: float = 0.4  # distances count no further
+    # Left/right swaps, also of a whole picture
+    error_cap: float = 0.4  # a point's error counts no further
     swap_change_cost: float = 0.1  # of starting or ending a swap
     swap_cost_per_second: float = 1.5  # of being swapped
     swap_reference_weight: float = 0.6  # of the distance from the other cameras' points

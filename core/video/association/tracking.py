@@ -60,15 +60,13 @@ def follow_people(timeline: Timeline, names: Sequence[str]) -> list[Tracklet3D]:
     steps = np.unique(
         np.append(np.arange(0, count, max(1, round(fps / ASSOCIATION.tracking_rate))), count - 1)
     )
-    origins, directions = _step_rays(
-        timeline.detections, columns, steps, ASSOCIATION.sample_window_seconds * fps
-    )
+    origins, directions = _step_rays(timeline.detections, columns, steps, fps / ASSOCIATION.tracking_rate)
     origins, sizes = np.nan_to_num(origins), np.maximum(spread(directions), 1e-9)
     tracks: list[Tracklet3D] = []
     alive: list[Tracklet3D] = []
     for index, frame in enumerate(steps):
         rays = Rays(origins[:, index], directions[:, index], sizes[:, index], other_side)
-        alive = [track for track in alive if frame - track.frames[-1] <= ASSOCIATION.patience_seconds * fps]
+        alive = [track for track in alive if frame - track.frames[-1] <= TRACKING_2D.memory * fps]
         free = np.isfinite(rays.directions[..., 0]).any(-1)
         unconfirmed = _continue(alive, rays, int(frame), free) if alive else {}
         for pose, slots in _agreeing_groups(rays, free):

@@ -26,6 +26,7 @@ from ...geometry.alignment import align_points
 from ...hands.chain import FIRST_FINGER, FREE_JOINTS, WRIST, HandChain
 from ...hands.gaps import through_gaps
 from ...hands.settings import HANDS
+from ...observations.settings import MOVEMENT
 from .settings import HAND_FIT, NETWORK_OFFSETS, READING
 
 _ORDER = [FINGERS.index(finger) for finger in ("thumb", "index", "middle", "ring", "pinky")]  # of the points
@@ -223,7 +224,7 @@ def _isolated(used: np.ndarray, fps: float) -> np.ndarray:
     """(F,) bool: a reading or two between long losses, which would show as a twitch."""
     rows, isolated = np.flatnonzero(used), np.zeros(len(used), bool)
     for run in np.split(rows, np.flatnonzero(np.diff(rows) > HANDS.bridge_seconds * fps) + 1):
-        isolated[run] = len(run) < min(HAND_FIT.shortest_seconds * fps, len(used))
+        isolated[run] = len(run) < min(MOVEMENT.flicker * fps, len(used))
     return isolated
 
 

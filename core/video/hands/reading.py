@@ -195,7 +195,7 @@ def _painted_out(picture: np.ndarray, wrist: np.ndarray, others: Sequence[HandRe
     for other in others:
         away = quaternions.normalize(other.points[0, :2] - wrist)
         axes = far * np.array([away, [-away[1], away[0]]])
-        edge = wrist + READING.painted_from * (other.points[0, :2] - wrist)
+        edge = (wrist + other.points[0, :2]) / 2
         corners = edge + np.array([[0, -1], [0, 1], [1, 1], [1, -1]]) @ axes
         cv2.fillConvexPoly(picture, np.rint(corners).astype(np.int32), (0, 0, 0))
     return picture

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 class HandReadingSettings:
     """Chosen by trial on the signing and dance clips. Distances are in hand lengths."""
 
-    rate: float = 30.0  # readings a second of one camera, at the most
     most_views: int = 3  # that read a hand in one frame: those in which it is largest
     least_pixels: float = 40.0  # the length of the smallest hand that is read
     retry_presence: float = 0.4  # from which a reading is worth a second, better crop
@@ -15,7 +14,6 @@ class HandReadingSettings:
     wrong_side: float = 0.8  # its score for the other hand, from which a reading is refused
     search_side: float = 2.4  # of the square in which a lost hand is looked for
     guess_side: float = 1.6  # of the crop that the body alone suggests
-    painted_from: float = 0.5  # of the way to a neighbouring wrist, where the picture is blacked out
     crop_scale: float = 2.0  # the crop's side over that of the palm's box, as in MediaPipe
     crop_shift: float = 0.1  # of that box toward the fingers, likewise
     wrist_gate: float = 0.75  # from the body's wrist to the hand's
@@ -46,7 +44,6 @@ class HandFitSettings:
     flip_seconds: float = 0.25  # the width of that median, and of the vote among neighbouring readings
     worst_residual: float = 3.2  # sigmas, root mean square, above which no hand explains a reading
     presence_power: float = 2.5  # the network's score to this power scales that; chosen on the signing clips
-    shortest_seconds: float = 0.1  # of readings between two long losses
     acceleration: float = 25.0  # rad/s^2, usual for a finger's joint or the wrist
 
 

@@ -19,6 +19,7 @@ from ...geometry.cameras import Camera
 from ...hands.floor import opened_on_floor
 from ...log import logged_stage
 from ...observations.keypoints import Keypoints
+from ...observations.settings import SAMPLES
 from ...progress import SILENT, Progress
 from ...threads import usable_cores
 from ..cache import cache_file
@@ -58,7 +59,7 @@ def add_fingers(
     if not usable or not performances:
         return tuple(performances), []
     motions = [with_fingers(performance.motion, model) for performance in performances]
-    fps, rate = motions[0].fps, READING.rate if len(usable) == 1 else DETECTION.least_rates[-1]
+    fps, rate = motions[0].fps, SAMPLES.rate if len(usable) == 1 else DETECTION.least_rates[-1]
     frames = np.arange(0, len(motions[0]), max(round(fps / rate), 1))
     arms = [
         ArmsInView.of(camera, c, keypoints[c], performances, motions, frames) for c, camera in usable.items()

@@ -14,20 +14,11 @@ from scipy.interpolate import CubicSpline
 
 from ...calibration.settings import TRACKING_2D
 from ...observations.gaps import median_of_seen, resampled
+from ..association.settings import ASSOCIATION
 from ..fit.keypoint_model import LIMBS, part_of, twins
 
 if TYPE_CHECKING:
     from ..association.observations import MultiViewObservations
-
-
-@dataclass(frozen=True)
-class CorrectionSettings:
-    """Chosen by trial."""
-
-    same_person: float = 2.0  # body spreads from the anchor, within which a performer is the one meant
-
-
-CORRECTIONS = CorrectionSettings()
 
 
 @dataclass(frozen=True)
@@ -190,10 +181,10 @@ def _owner(
             nearby = seen.pixels[view, max(row - margin, 0) : max(row + margin + 1, 0)].reshape(-1, 2)
             if len(nearby):
                 distances.append(np.linalg.norm(median_of_seen(nearby, axis=0) - (x, y)) / seen.sizes[view])
-        return float(np.nan_to_num(median_of_seen(np.array(distances)), nan=CORRECTIONS.same_person))
+        return float(np.nan_to_num(median_of_seen(np.array(distances)), nan=ASSOCIATION.same_person))
 
     costs = [distance(seen, camera, corrections.anchors) for seen in performers]
     if len(performers) == 1:
         paths = [corrections.paths.get(each.name, ()) for each in performers[0].cameras]
         costs = [max(distance(performers[0], view, path) for view, path in enumerate(paths))]
-    return int(np.argmin(costs)) if costs and min(costs) <= CORRECTIONS.same_person else None
+    return int(np.argmin(costs)) if costs and min(costs) <= ASSOCIATION.same_person else None

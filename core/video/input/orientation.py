@@ -13,13 +13,14 @@ from itertools import combinations
 import numpy as np
 
 from ...calibration.keypoints.tracks_2d import in_calibrated_picture
-from ...calibration.settings import DIAGNOSIS, SYNC, TRACKING_2D
+from ...calibration.settings import DIAGNOSIS, PERFORMER, SYNC, TRACKING_2D
 from ...geometry.cameras import Camera
 from ...geometry.paths import spaced
 from ...geometry.triangulation import world_rays
 from ...log import logged_stage
 from ...observations.gaps import spread, typical
 from ...observations.keypoints import COCO_17, Keypoints
+from ...observations.settings import CHOICE, SAMPLES
 from ..association.settings import ASSOCIATION
 from ..detection.settings import DETECTION
 from ..fit.keypoint_model import MAIN_PARTS, part_of, twins
@@ -42,7 +43,7 @@ def orient(
         view.offset + np.asarray(found.times)[found.confidence.any((1, 2))]
         for view, found in zip(views, keypoints, strict=True)
     ]
-    moments = spaced(np.sort(np.concatenate(busy)), ORIENTATION.moments)
+    moments = spaced(np.sort(np.concatenate(busy)), SAMPLES.trial_frames)
     samples = [_Sample(view, found, moments, fps) for view, found in zip(views, keypoints, strict=True)]
     search = _Search(samples)
     chosen, suspects = search.chosen()
@@ -68,7 +69,7 @@ class _Sample:
         examined = np.arange(len(found)) if found.examined is None else np.flatnonzero(found.examined)
         examined = examined if len(examined) else np.zeros(1, dtype=int)
         rows = examined[nearest(view.offset + found.times[examined], moments)]
-        usable = np.abs(view.offset + found.times[rows] - moments) <= ASSOCIATION.sample_window_seconds
+        usable = np.abs(view.offset + found.times[rows] - moments) <= 1 / ASSOCIATION.tracking_rate
         for start, stop in view.muted:
             usable &= (moments * fps < start) | (moments * fps >= stop)
         columns = [found.names.index(name) if name in found.names else 0 for name in _NAMES]
@@ -131,7 +132,7 @@ def _pair_errors(first: tuple[np.ndarray, np.ndarray], second: tuple[np.ndarray,
     gap = np.sqrt(np.abs(np.sum(baseline**2, -1) - depths[0] * along_ours + depths[1] * along_theirs))
     missed = np.arctan2(gap / 2, depths)
     own, other = (np.maximum(spread(rays[1]), 1e-9)[..., None] for rays in (first, second))
-    each = np.minimum((missed[0] / own[:, :, None] + missed[1] / other[:, None]) / 2, ORIENTATION.error_cap)
+    each = np.minimum((missed[0] / own[:, :, None] + missed[1] / other[:, None]) / 2, ASSOCIATION.error_cap)
     count = np.isfinite(each).sum(-1)
     mean = np.where(count >= DETECTION.fewest_points, np.nansum(each, -1) / count.clip(1), np.nan)
     return np.fmin.reduce(mean, axis=(2, 3), initial=np.nan)
@@ -156,7 +157,7 @@ class _Search:
         Also the cameras that could be the mirrored ones instead, as of two that face each other.
         """
         usual = self.usual
-        if all(self._own(c, usual[c], usual).mean() < ORIENTATION.negligible_error for c in self.partners):
+        if all(self._own(c, usual[c], usual).mean() < PERFORMER.noise for c in self.partners):
             return usual, []
         # Several cameras may be wrong together, so the search starts from each way of one.
         anchor = max(self.partners, key=lambda camera: len(self.partners[camera]))
@@ -173,7 +174,7 @@ class _Search:
             if doubtful or after > min(ORIENTATION.most_error, most_left * before):
                 must_turn = best[camera].quarter_turns % 2 == usual[camera].quarter_turns % 2 == 1
                 chosen[camera] = replace(best[camera], mirrored=False) if must_turn else usual[camera]
-        close = [ways for ways in others if self._total(ways) < ORIENTATION.tie * self._total(best)]
+        close = [ways for ways in others if self._total(ways) < CHOICE.tie * self._total(best)]
         return chosen, [
             c for c in self.partners if not chosen[c].mirrored and any(ways[c].mirrored for ways in close)
         ]
@@ -223,13 +224,13 @@ class _Search:
             if ways[a].mirrored and ways[b].mirrored:
                 first, second = self.samples[a], self.samples[b]
                 rays = first.rays(self.usual[a], second.camera), second.rays(self.usual[b], first.camera)
-                if _typical_error(_pair_errors(*rays)) < ORIENTATION.tie * self._pair(a, ways[a], b, ways[b]):
+                if _typical_error(_pair_errors(*rays)) < CHOICE.tie * self._pair(a, ways[a], b, ways[b]):
                     return True
         return False
 
 
 def _typical_error(errors: np.ndarray) -> float:
-    return float(np.nan_to_num(typical(np.fmin(*errors)), nan=ORIENTATION.error_cap))
+    return float(np.nan_to_num(typical(np.fmin(*errors)), nan=ASSOCIATION.error_cap))
 
 
 def _oriented(found: Keypoints, way: Orientation, size: tuple[int, int], exchanged: bool) -> Keypoints:

@@ -37,7 +37,7 @@ def level_world(
     """
     soles = sole_points(motion.skeleton).positions(motion)
     # A still foot above the other is on a stair, or swings while the performer glides.
-    low = touching & (soles[..., 2] < soles[..., 2].min(1, keepdims=True) + MULTI_VIEW.footprint_sigma)
+    low = touching & (soles[..., 2] < soles[..., 2].min(1, keepdims=True) + UPRIGHT.foot_sigma)
     prints = [_footprints(soles[:, foot], low[:, foot]) for foot in (slice(0, 2), slice(2, 4))]
     lean = _lean(motion, soles, touching)
 
@@ -46,12 +46,12 @@ def level_world(
         for own in filter(len, prints):  # foot by foot, since each has a lasting error of its own
             heights = ups @ own.T
             heights -= np.percentile(heights, 35, axis=1, keepdims=True)
-            total += GemanMcClure(2.0)((heights / MULTI_VIEW.footprint_sigma) ** 2)[0].sum(1)
+            total += GemanMcClure(2.0)((heights / UPRIGHT.foot_sigma) ** 2)[0].sum(1)
         if lean is not None:
             total += np.sum((ups - lean) ** 2, axis=-1) / UPRIGHT.balance_sigma**2
         return total + sum(np.sum(each.residuals(ups) ** 2, axis=-1) for each in edges)
 
-    up = search_directions(cost, UP, MULTI_VIEW.widest_tilt)
+    up = search_directions(cost, UP, UPRIGHT.trunk_sigma)
     tilt, (before, after) = float(np.arccos(min(up[2], 1.0))), cost(np.stack([UP, up]))
     LOG.debug("A tilt of %.1f° takes the cost from %.1f to %.1f", np.degrees(tilt), before, after)
     evidence = 1 / (1 / max(before - after, 1e-9) + (MULTI_VIEW.lasting_tilt_sigma / max(tilt, 1e-9)) ** 2)
@@ -77,7 +77,7 @@ def _footprints(soles: np.ndarray, touching: np.ndarray) -> np.ndarray:
     lower = soles[np.arange(len(soles)), soles[..., 2].argmin(1)]
     prints = [np.median(lower[step], axis=0) for step in runs(touching.any(1))]
     places = np.reshape(prints, (-1, 3))
-    _, first = np.unique(np.floor(places / MULTI_VIEW.footprint_size), axis=0, return_index=True)
+    _, first = np.unique(np.floor(places / UPRIGHT.footprint), axis=0, return_index=True)
     return places[first[:: len(first) // _MOST_FOOTPRINTS + 1]]
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.ndimage import gaussian_filter1d
 
+from ...calibration.settings import DIAGNOSIS
 from ...fitting.blocks import BlockEquations, BlockProblem
 from ...fitting.equations import NormalEquations
 from ...fitting.losses import Cauchy
@@ -24,18 +25,17 @@ from ...geometry.cameras import Camera
 from ...geometry.paths import smoothstep, spaced
 from ...geometry.triangulation import intersect, world_rays
 from ...log import logged_stage
-from ...observations.gaps import interpolate_gaps
+from ...observations.gaps import SPREAD, interpolate_gaps
 from ..association.left_right import repair_swaps
 from ..association.observations import MultiViewObservations
+from ..association.settings import ASSOCIATION
 from ..fit.keypoint_model import MAIN_PARTS, part_of
 from ..fit.settings import FIT
 from ..types import View
 from .settings import MULTI_VIEW
 
 _ROTATION, _POSITION, _OFFSET, _UNKNOWNS = slice(0, 3), slice(3, 6), 6, 7
-_SIGMAS = np.repeat(
-    [MULTI_VIEW.rotation_sigma, MULTI_VIEW.position_sigma, MULTI_VIEW.offset_sigma], [3, 3, 1]
-)
+_SIGMAS = np.repeat([MULTI_VIEW.rotation_sigma, MULTI_VIEW.position_sigma, DIAGNOSIS.plain_shift], [3, 3, 1])
 _LOSS = Cauchy(1.5)
 _FEWEST_POINTS = 100
 
@@ -166,7 +166,7 @@ def mend_cameras(lead: MultiViewObservations) -> Mending:
     if (
         not changes.any()
         or largest > MULTI_VIEW.largest_change
-        or cameras.error(points) > MULTI_VIEW.worst_result
+        or cameras.error(points) > ASSOCIATION.agreement_gate * SPREAD
     ):
         return unchanged
     (old, before), (new, after) = placed(unchanged.changes), placed(changes)

@@ -13,20 +13,15 @@ class MultiViewSettings:
     independent_points: float = 500.0  # that all detections count for, since a detector's errors last
     rotation_sigma: float = radians(1.0)  # by which a real calibration is off
     position_sigma: float = 0.015
-    offset_sigma: float = 0.04
     place_sigma: float = 0.02  # of the performer, from where the calibration puts them
     change_evidence: float = 4.0  # squared sigmas for each value, from which a change grows
     believed_scales: tuple[float, float] = (0.1, 0.2)  # learnt sigmas over which the whole prior returns
-    worst_result: float = 0.06  # if more error is left, the calibration is not merely a little off
     largest_change: float = 6.0  # sigmas; beyond it, something else is wrong
 
     # Levelling the world
     tilt_sigma: float = radians(4.0)  # of a calibration's world
-    widest_tilt: float = radians(14.0)  # that is searched; a larger one is plain from the body alone
     lasting_tilt_sigma: float = radians(0.45)  # of the evidence, however much there is
     tilt_evidence: float = 12.0  # the fall in squared residuals that earns half the correction
-    footprint_sigma: float = 0.018  # of a step's height
-    footprint_size: float = 0.15  # steps this near each other count once
     contact_firmness: float = 0.8  # several cameras know depth, so contacts need to pull less
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...calibration.settings import UPRIGHT
 from ...calibration.world.align import correct_world
 from ...geometry.alignment import Similarity
 from ...geometry.quaternions import UP
@@ -52,6 +53,4 @@ def upright_edges(sceneries: Sequence[Scenery], new_from_old: Similarity | None)
         return np.sum(ups[:, :2] ** 2, axis=-1) / MULTI_VIEW.tilt_sigma**2
 
     pictures = ([ends @ rotation.T for ends in scenery.edges] for scenery in sceneries)
-    return [
-        edges for each in pictures if (edges := UprightEdges.among(each, UP, MULTI_VIEW.widest_tilt, prior))
-    ]
+    return [edges for each in pictures if (edges := UprightEdges.among(each, UP, UPRIGHT.trunk_sigma, prior))]

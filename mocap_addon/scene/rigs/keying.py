@@ -74,7 +74,7 @@ class RigKeyer:
             if not error < 0.9 * least:  # a limit or a lock holds the control
                 break
             best, least = channels, error
-            if error < PROBING.drift or not left:
+            if error < PROBING.least_effect or not left:
                 break
             poses = self._played(involved(rig, wanted), np.arange(len(self.frames)))
             channels = corrected_channels(rig, channels, wanted, poses)

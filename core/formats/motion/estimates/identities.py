@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .... import limits
+from ....observations.settings import MOVEMENT, SAMPLES
 from ..settings import IDENTITIES
 
 
@@ -30,13 +31,13 @@ class PlaceMatcher:
         """A number for each of the (N, 3) finite `places`. Frames must come in order."""
         from scipy.optimize import linear_sum_assignment
 
-        places = places * self._scale
+        places, coast = places * self._scale, MOVEMENT.coast * SAMPLES.rate
         ages = np.array([max(frame - track.frame, 1) for track in self._tracks])
-        expected = [t.place + t.velocity * min(age, IDENTITIES.coast) for t, age in zip(self._tracks, ages)]
+        expected = [t.place + t.velocity * min(age, coast) for t, age in zip(self._tracks, ages)]
         distances = np.linalg.norm(places[:, None] - np.reshape(expected, (-1, 3)), axis=-1)
         allowed = distances < IDENTITIES.gate + IDENTITIES.speed * ages
         # Somebody who left long ago does not take the row of somebody who is there.
-        costs = distances + IDENTITIES.speed * np.minimum(ages, IDENTITIES.coast)
+        costs = distances + IDENTITIES.speed * np.minimum(ages, coast)
         pairs = zip(*linear_sum_assignment(np.where(allowed, costs, 1e9)))
         matched = {row: column for row, column in pairs if allowed[row, column]}
         people = []

@@ -12,6 +12,7 @@ from ....geometry import quaternions
 from ....geometry.alignment import Similarity
 from ....geometry.paths import spaced
 from ....ground.floor import find_floor
+from ....ground.settings import FLOOR
 from ....observations.settings import SAMPLES
 from ..settings import UPRIGHT
 
@@ -47,7 +48,7 @@ def stand_up(
         likeliest = max(_AXES, key=lambda name: body_up @ _AXES[name])
         lowest = np.median((joints @ _AXES[axis]).min(1)) - UPRIGHT.lying_height
         # A body above the floor may lie on a bed or hang head down, which is likelier than a rare axis.
-        misplaced = (abs(lowest) if likeliest in _COMMON_AXES else -lowest) > UPRIGHT.on_floor
+        misplaced = (abs(lowest) if likeliest in _COMMON_AXES else -lowest) > FLOOR.near_zero
         if (
             likeliest != axis
             and body_up @ _AXES[likeliest] > UPRIGHT.along
@@ -56,7 +57,7 @@ def stand_up(
             notes.append(f"The body stands along {likeliest} and not {axis}, so that was taken as up.")
             axis = likeliest
     if axis == "Z" and frame is SourceAxes.USUALLY_Z_UP:
-        return [_grounded(m, UPRIGHT.on_floor) for m in motions] if resized else motions, notes
+        return [_grounded(m, FLOOR.near_zero) for m in motions] if resized else motions, notes
     quat = quaternions.between(_AXES[axis], _Z)
     if axis == "-Y":
         notes.append("The motion is relative to the camera, whose own movement shows in it.")
@@ -72,4 +73,4 @@ def _grounded(motion: Motion, furthest: float = np.inf) -> Motion:
 
 
 def _stands(motion: Motion, axis: str) -> bool:
-    return abs(find_floor(motion, up=_AXES[axis])) < UPRIGHT.on_floor
+    return abs(find_floor(motion, up=_AXES[axis])) < FLOOR.near_zero

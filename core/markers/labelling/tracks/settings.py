@@ -8,7 +8,6 @@ class TrackletSettings:
     """The linking of points into tracklets."""
 
     acceleration: float = 150.0  # m/s^2, a hard kick
-    speed: float = 6.0  # m/s, for a point whose velocity is not known yet
     ratio_test: float = 0.6  # a link's length over that of the next best
     same_point: float = 0.001  # metres within which a point is a copy
     least_continuous: float = 0.97  # share of steps that must be small, to trust the file's columns

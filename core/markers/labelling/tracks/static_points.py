@@ -7,6 +7,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial import KDTree
 
 from ....geometry.paths import spaced
+from ....observations.settings import MOVEMENT
 from ...settings import MARKERS
 from .settings import CLOUDS
 from .tracklets import NONE, Tracklets
@@ -34,7 +35,7 @@ def static_reflections(tracklets: Tracklets) -> np.ndarray:
     sums = np.array([np.bincount(ids[seen], values) for values in (*points.T, np.sum(points**2, axis=1))])
     means = sums / np.maximum(tracklets.lengths[:-1], 1)
     still = np.append(means[3] - np.sum(means[:3] ** 2, axis=0) < (CLOUDS.static_drift / 2) ** 2, False)[ids]
-    lasting = tracklets.lengths[ids] >= max(2, MARKERS.lasting_seconds * tracklets.fps)
+    lasting = tracklets.lengths[ids] >= max(2, MOVEMENT.flicker * tracklets.fps)
     places = []
     for frame in spaced(np.arange(len(tracklets)), CLOUDS.sampled_frames):
         cloud = np.where(lasting[frame, :, None], tracklets.points[frame], np.nan)

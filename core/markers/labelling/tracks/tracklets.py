@@ -13,6 +13,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ....log import logged_stage
+from ....observations.settings import MOVEMENT
 from ....progress import SILENT, Progress
 from ...settings import MARKERS
 from .settings import TRACKLETS
@@ -69,7 +70,7 @@ def _follow_columns(points: np.ndarray, columns: np.ndarray, fps: float) -> np.n
     steps = np.diff(points[frames, slots], axis=0)
     steps[(np.diff(frames) != 1) | (np.diff(columns[frames, slots]) != 0)] = np.nan
     lengths = np.linalg.norm(steps, axis=-1)
-    if np.sum(lengths < MARKERS.jitter + TRACKLETS.speed / fps) <= TRACKLETS.least_continuous * len(steps):
+    if np.sum(lengths < MARKERS.jitter + MOVEMENT.fastest / fps) <= TRACKLETS.least_continuous * len(steps):
         return None
     changes = np.pad(np.linalg.norm(np.diff(steps, axis=0), axis=-1), 1, constant_values=np.nan)
     surprise = np.fmin(np.fmin(changes[:-1], changes[1:]), lengths)
@@ -95,7 +96,7 @@ def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
         gate = MARKERS.jitter + np.where(
             length > 1,
             np.minimum(TRACKLETS.acceleration * seconds**2, TRACKLETS.link_gate),
-            TRACKLETS.speed * seconds,
+            MOVEMENT.fastest * seconds,
         )
         gate += MARKERS.speed_share * np.linalg.norm(velocity, axis=-1) * waited
         rows, found = _clear_pairs(cdist(place + velocity * waited[:, None], cloud), gate, length > 1)
