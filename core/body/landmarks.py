@@ -43,7 +43,8 @@ class Landmarks:
 
     def positions(self, motion: Motion) -> np.ndarray:
         """(F, P, 3)"""
-        return self.place(*motion.forward())
+        count = self.bones.max(initial=0) + 1  # later joints carry none of them
+        return self.place(*motion.skeleton.first(count).forward(motion.rotations[:, :count], motion.root))
 
     def transferred(self, source: Skeleton, target: Skeleton) -> Landmarks:
         """The same places on a body of other proportions, whose joints are found by name.

@@ -60,6 +60,10 @@ class Skeleton:
     def indices(self, *names: str) -> np.ndarray:
         return np.array([self.names.index(name) for name in names], dtype=int)
 
+    def first(self, count: int) -> Skeleton:
+        """Its first joints, which keep their numbers."""
+        return Skeleton(self.names[:count], self.parents[:count], self.rest[:count])
+
     def with_rest_of(self, other: Skeleton) -> Skeleton:
         """These joints where `other` has them. One that it lacks keeps its offset from its parent."""
         rest = self.rest.copy()

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -62,12 +63,13 @@ def lock_feet(
     planted &= motion.shown[:, None]
     if not planted.any():
         return motion
-    found = find_floor(smooth_legs(motion, move_body), planted[:, SOLES])
-
-    def lock(whole: Motion, down: np.ndarray) -> Motion:
-        return hold(smooth_legs(whole, move_body), down, found, move_body, joints)
-
-    locked = held_in_laps(motion, planted, lock) if is_cycle(motion) else lock(motion, planted)
+    steady = smooth_legs(motion, move_body)
+    found = find_floor(steady, planted[:, SOLES])
+    lock = partial(hold, floor=found, move_body=move_body, joints=joints)
+    if is_cycle(motion):
+        locked = held_in_laps(motion, planted, lambda laps, down: lock(smooth_legs(laps, move_body), down))
+    else:
+        locked = lock(steady, planted)
     if floor is None or not move_body:
         return locked
     return replace(locked, root=locked.root + (floor - found) * UP)
@@ -123,13 +125,17 @@ def hold(
     spread[both(skeleton, "ankle")] *= FOOT_LOCK.ankle
     spread = np.r_[spread[free], [FOOT_LOCK.root_sigma * size] * move_body]
     seconds = np.r_[[FOOT_LOCK.release] * len(free), [FOOT_LOCK.body_release] * move_body]
-    terms += [least_change(motion, spread, seconds), hinge_term(motion)]
-    if floor is not None:
-        return bend_toes_over(fit_in_turn(motion, terms, free, move_body), levels[:, 1:4:2])
+    # The joints after the last that carries a support would only cost time.
+    count = np.flatnonzero(carrying)[-1] + 1
+    part = replace(motion, skeleton=skeleton.first(count), rotations=motion.rotations[:, :count])
+    terms += [least_change(part, spread, seconds), hinge_term(part)]
     kept = np.zeros(len(motion), bool) if kept is None else kept
-    legs = [name for name in skeleton.names if name.endswith(("pelvis", "knee", "ankle"))]
-    terms += [*keep_frames(motion, kept), smooth_change(motion, legs, FOOT_LOCK.jolt * size)]
-    return mix(motion, fit_in_turn(motion, terms, free, move_body), 1.0 * ~kept)
+    if floor is None:
+        legs = [name for name in skeleton.names if name.endswith(("pelvis", "knee", "ankle"))]
+        terms += [*keep_frames(part, kept), smooth_change(part, legs, FOOT_LOCK.jolt * size)]
+    part = fit_in_turn(part, terms, free, move_body)
+    held = replace(motion, rotations=np.hstack([part.rotations, motion.rotations[:, count:]]), root=part.root)
+    return mix(motion, held, 1.0 * ~kept) if floor is None else bend_toes_over(held, levels[:, 1:4:2])
 
 
 def _levels(heights: np.ndarray, planted: np.ndarray, floor: float | None, size: float) -> np.ndarray:

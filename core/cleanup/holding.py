@@ -32,7 +32,7 @@ def least_change(motion: Motion, sigmas: np.ndarray, seconds: np.ndarray | float
     """
     information = 30 / motion.fps / sigmas**2
     velocity = seconds * np.sqrt(information)
-    return PoseChange(motion, np.diag(information.repeat(3)), np.ones(len(motion)), velocity)
+    return PoseChange(motion, information, np.ones(len(motion)), velocity)
 
 
 def smooth_change(motion: Motion, joints: Sequence[str], sigma: float) -> SmoothPoints:
@@ -45,7 +45,8 @@ def smooth_change(motion: Motion, joints: Sequence[str], sigma: float) -> Smooth
 
 def hinge_term(motion: Motion) -> JointLimits:
     """The limits of knees and elbows, wide enough for what the motion already does."""
-    limits = JointLimits.of(motion.skeleton, HINGES.values(), _LIMIT)
+    hinges = (hinge for joint, hinge in HINGES.items() if joint in motion.skeleton.names)
+    limits = JointLimits.of(motion.skeleton, hinges, _LIMIT)
     bends = limits.angles(motion.rotations)
     return replace(
         limits, least=np.minimum(bends.min(0), limits.least), most=np.maximum(bends.max(0), limits.most)

@@ -58,7 +58,9 @@ class ParameterMap:
     def axes(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows and the axes that some unknown moves. Kinematic Jacobians are built for these alone."""
         rows, axes = np.nonzero(self.basis.any(-1))
-        return rows, axes
+        # In the order of the unknowns, so that balls and hinges need no mixture.
+        order = np.argsort((self.basis[rows, axes] != 0).argmax(-1), kind="stable")
+        return rows[order], axes[order]
 
     @cached_property
     def nearer(self) -> np.ndarray:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..body.landmarks import Landmarks
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
 from ..geometry import quaternions, two_bone
@@ -30,7 +31,8 @@ def whole_legs(skeleton: Skeleton, joints: np.ndarray) -> np.ndarray:
 def smooth_legs(motion: Motion, move_body: bool) -> Motion:
     """Gaussian-filters legs that jitter, as over locked feet all the jitter would go into the knees."""
     skeleton = motion.skeleton
-    frames = motion.fps * steadying_seconds(motion.joints()[:, both(skeleton, "ankle")] / skeleton.leg_length)
+    ankles = Landmarks.at_joints(skeleton, ["left_ankle", "right_ankle"]).positions(motion)
+    frames = motion.fps * steadying_seconds(ankles / skeleton.leg_length)
     if frames < 0.5:  # such a filter hardly reaches the next frame
         return motion
     joints = skeleton.moves[both(skeleton, "hip")].any(0)

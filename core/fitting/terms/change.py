@@ -22,35 +22,41 @@ class PoseChange:
     """
 
     reference: Motion
-    information: np.ndarray  # (size, size)
+    information: np.ndarray  # (size, size); or (size / 3,) where no joint is tied to another
     weights: np.ndarray  # (F,) multiplies the information
     velocity_inv_sigma: np.ndarray  # (size / 3,) 1 / (rad / s), and 1 / (m / s) for the root
     bandwidth: ClassVar[int] = 1
 
     def cost(self, posed: Posed) -> np.ndarray:
         change = self._change(posed)
-        flat = change.reshape(len(change), -1)
         steps = np.sum(np.diff(change, axis=0) ** 2, axis=-1) @ self._stiffness(posed)
-        return 0.5 * (self.weights * np.sum(flat @ self.information * flat, axis=-1) + np.append(steps, 0.0))
+        return 0.5 * (np.einsum("fja,fja->f", self._pull(change), change) + np.append(steps, 0.0))
 
     def accumulate(self, posed: Posed, equations: NormalEquations) -> None:
         change, stiffness = self._change(posed), self._stiffness(posed)
         frames, parameters = len(change), posed.parameters
         jacobian = quaternions.rotvec_jacobian(change)
         jacobian[:, len(posed.free_joints) :] = np.eye(3)
-        whole = (jacobian.astype(parameters.precision) @ parameters.basis).reshape(frames, -1, posed.size)
+        steps = np.diff(change, axis=0, prepend=change[:1], append=change[-1:])
+        by_change = self._pull(change) - stiffness[:, None] * np.diff(steps, axis=0)
+        equations.gradient += parameters.from_joints(np.einsum("fjba,fjb->fja", jacobian, by_change))
+        own = np.outer(np.minimum(np.arange(frames), 1) + np.minimum(np.arange(frames)[::-1], 1), stiffness)
+        if self.information.ndim == 1:
+            own += np.outer(self.weights, self.information)
+        else:
+            whole = (jacobian.astype(parameters.precision) @ parameters.basis).reshape(frames, -1, posed.size)
+            equations.blocks[0] += (
+                self.weights[:, None, None] * whole.swapaxes(1, 2) @ (self.information @ whole)
+            )
+        # A change is small, so the curvature is taken to be that of none.
+        parameters.add_joint_weights(equations.blocks[0], own)
+        parameters.add_joint_weights(equations.blocks[1, :-1], np.tile(-stiffness, (frames - 1, 1)))
 
-        steps = np.pad(stiffness[:, None] * np.diff(change, axis=0), ((1, 1), (0, 0), (0, 0)))
-        by_change = self.weights[:, None] * (change.reshape(frames, -1) @ self.information)
-        by_change -= np.diff(steps, axis=0).reshape(frames, -1)
-        equations.gradient += (by_change[:, None] @ whole)[:, 0]
-
-        equations.blocks[0] += self.weights[:, None, None] * whole.swapaxes(1, 2) @ (self.information @ whole)
-        neighbours = np.minimum(np.arange(frames), 1) + np.minimum(np.arange(frames)[::-1], 1)
-        stiff = stiffness[:, None, None] * jacobian.swapaxes(-1, -2)
-        parameters.add_joint_blocks(equations.blocks[0], neighbours[:, None, None, None] * stiff @ jacobian)
-        if frames > 1:
-            parameters.add_joint_blocks(equations.blocks[1, :-1], -stiff[:-1] @ jacobian[1:])
+    def _pull(self, change: np.ndarray) -> np.ndarray:
+        """The gradient of the cost of the `change` itself."""
+        flat, tied = change.reshape(len(change), -1), self.information.ndim == 2
+        pull = flat @ self.information if tied else flat * self.information.repeat(3)
+        return (self.weights[:, None] * pull).reshape(change.shape)
 
     def window(self, frames: slice | np.ndarray) -> PoseChange:
         return replace(self, reference=self.reference[frames], weights=self.weights[frames])

@@ -59,11 +59,7 @@ def transfer(
 def _copied(source: Motion, binding: Binding, size: float) -> Motion:
     """The source's pose and scaled travel on the character's body, without its fingers."""
     theirs, count = source.skeleton, int((~finger_mask(binding.skeleton)).sum())
-    whole = binding.skeleton
-    skeleton, owners = (
-        Skeleton(whole.names[:count], whole.parents[:count], whole.rest[:count]),
-        binding.owners[:count],
-    )
+    skeleton, owners = binding.skeleton.first(count), binding.owners[:count]
     at = skeleton.index
     world = theirs.to_world(source.rotations)[:, theirs.indices(*skeleton.names)]
     for limb in ARMS if binding.keeps_posture else (*LEGS, *ARMS):
