@@ -107,8 +107,7 @@ class MOCAP_OT_lock_feet(CleanupOperator):
         import numpy as np
 
         from ..core.cleanup.foot_lock import lock_feet
-        from ..core.ground.leg_ik import whole_legs
-        from ..core.ground.limb_contacts import whole_limbs
+        from ..core.ground.limb_contacts import LIMB_JOINTS, whole_limbs
         from ..mocap_addon.scene.armatures.cleanup import read_excerpts
         from ..mocap_addon.scene.armatures.contacts import FEET, LIMBS, key_contacts, read_contacts
 
@@ -116,8 +115,8 @@ class MOCAP_OT_lock_feet(CleanupOperator):
         floor = settings.floor * metres_per_unit(context.scene) if settings.use_floor else None
         results = []
         for excerpt in read_excerpts(context, obj, TOOLS.cleanup_margin):
-            legs = whole_legs(excerpt.motion.skeleton, excerpt.joints)
-            joints, limbs = whole_limbs(excerpt.motion.skeleton, excerpt.joints, legs)
+            legs, joints = whole_limbs(excerpt.motion.skeleton, excerpt.joints)
+            limbs = joints[excerpt.motion.skeleton.indices(*LIMB_JOINTS)]
             with excerpt.take.alone(obj):
                 frames, touching = read_contacts(context, obj, at_hand=excerpt.motion)
             held = touching[excerpt.frames - frames[0]]

@@ -143,6 +143,7 @@ class DepthSettings:
     lateral_sigma: float = 0.003  # of a marker, across the sensor's ray
     depth_sigma: float = 0.01  # along it
     merge_gate: float = 16.0  # squared Mahalanobis distance
+    fewest_frames: int = 10  # of the wand that a sensor must share
     narrowest: float = 0.05  # spread of the wand's path across its main direction
     floor_trials: int = 300  # planes that RANSAC tries
     floor_stride: int = 8  # pixels between its samples

@@ -74,9 +74,9 @@ def filter_causal(
     )
     size = motion.skeleton.leg_length
     rotations, root = np.empty(motion.rotations.shape), np.empty(motion.root.shape)
-    for start in range(0, len(motion), FILTER.window):
+    for start in range(0, len(motion), FILTER.block):
         first = max(start - FILTER.history, 0)
-        block = motion[first : start + FILTER.window]
+        block = motion[first : start + FILTER.block]
         reference = quamo.observe(block.rotations, block.root / size, motion.fps)
         for frame in range(start, first + len(block)):
             if frame == 0:

@@ -151,17 +151,11 @@ def _levels(heights: np.ndarray, planted: np.ndarray, floor: float | None, size:
 
 
 def bend_toes_over(motion: Motion, ground: np.ndarray | float) -> Motion:
-    """`bend_toes` for the height (F, 2) of the `ground` under each foot."""
+    """Lifts toes that would dip into the `ground`, whose height (F, 2) is given under each foot."""
     balls = sole_points(motion.skeleton).select(["left_ball", "right_ball"])
-    joints, matrices = motion.forward()
-    feet = quaternions.from_matrix(matrices[:, balls.bones])
-    return bend_toes(motion, feet, balls.place(joints, matrices)[..., 2] - ground)
-
-
-def bend_toes(motion: Motion, foot_quats: np.ndarray, clearance: np.ndarray) -> Motion:
-    """Lifts toes that would dip into the ground, with the ball `clearance` (F, 2) above it."""
+    clearance = balls.positions(motion)[..., 2] - ground
     toes, rotations = both(motion.skeleton, "foot"), motion.rotations.copy()
-    world = quaternions.multiply(foot_quats, rotations[:, toes])
+    world = motion.skeleton.first(toes.max() + 1).to_world(rotations[:, : toes.max() + 1])[:, toes]
     # In the rest pose the toes point along Z, and a negative turn about X lifts them.
     ahead, above = (quaternions.rotate(world, np.eye(3)[axis])[..., 2] for axis in (2, 1))
     allowed = -np.arcsin(np.clip(clearance / (FOOT_LOCK.toe_length * motion.skeleton.leg_length), 0, 1))

@@ -16,9 +16,10 @@ class FilterSettings:
 
     # Past strength 1 even clean motion is smoothed, this long for each unit of strength.
     forced_smoothing: float = 0.02
-    window: int = 1200  # frames that the whole-clip smoother solves, or QuaMo describes, at once
+    window: int = 1200  # frames that the whole-clip smoother solves at once
     overlap: int = 120  # frames that two windows share
-    history: int = 400  # frames before a window that still affect its features
+    block: int = 3000  # frames whose features QuaMo computes at once
+    history: int = 400  # frames before a block that still affect its features
 
 
 @dataclass(frozen=True)

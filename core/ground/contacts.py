@@ -26,19 +26,18 @@ def find_contacts(motion: Motion, sensitivity: float = 1.0) -> np.ndarray:
     require_finite(motion)
     if is_cycle(motion):  # it may be shorter than the windows that judge the ground, and has no ends
         margin = round(SUPPORT.window * motion.fps)
-        longer = played_on(motion, margin)
-        soles = sole_points(motion.skeleton).positions(longer) / motion.skeleton.leg_length
-        return _touching(longer, soles, sensitivity)[margin + np.arange(len(motion)) % (len(motion) - 1)]
-    soles, size = sole_points(motion.skeleton).positions(motion), motion.skeleton.leg_length
+        return _touching(played_on(motion, margin), sensitivity)[
+            margin + np.arange(len(motion)) % (len(motion) - 1)
+        ]
     touching = np.zeros((len(motion), 4), bool)
     for run in runs(motion.shown):
         if run.stop - run.start > 3:
-            touching[run] = _touching(motion[run], soles[run] / size, sensitivity)
+            touching[run] = _touching(motion[run], sensitivity)
     return touching
 
 
-def _touching(motion: Motion, soles: np.ndarray, sensitivity: float) -> np.ndarray:
-    fps = motion.fps
+def _touching(motion: Motion, sensitivity: float) -> np.ndarray:
+    soles, fps = sole_points(motion.skeleton).positions(motion) / motion.skeleton.leg_length, motion.fps
     soles = blur(soles, fps * max(CONTACTS.smoothing, steadying_seconds(soles)))
     lowest = soles[..., 2].min(1)
     clearance = soles[..., 2] - local_floor(lowest, fps)[:, None]

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..body.motion import Motion
-from ..body.supports import SOLES, Supports
+from ..body.soles import sole_points
 from ..geometry import quaternions
 from ..geometry.alignment import Similarity
 from ..geometry.paths import runs, smoothstep
@@ -44,9 +44,11 @@ def lowest_points(
     motion: Motion, kinematics: tuple[np.ndarray, np.ndarray] | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The heights of each sole's lower end (F, 2), and of the whole body's underside (F,)."""
-    supports = Supports.of(motion.skeleton)
-    heights = supports.heights(supports.centres.place(*(kinematics or motion.forward())))
-    return heights[:, SOLES].reshape(-1, 2, 2).min(-1), heights.min(1)
+    skeleton, depths = motion.skeleton, dict(FLOOR.joint_depths)
+    joints, matrices = kinematics or motion.forward()
+    feet = sole_points(skeleton).place(joints, matrices)[..., 2].reshape(-1, 2, 2).min(-1)
+    depth = np.array([depths.get(name.rpartition("_")[2], -np.inf) for name in skeleton.names])
+    return feet, np.minimum(feet.min(1), (joints[..., 2] - depth * skeleton.leg_length).min(1))
 
 
 def ground_under(lowest: np.ndarray, standing: np.ndarray, floor: float, leg_length: float) -> np.ndarray:

@@ -48,14 +48,16 @@ def contacts_of(motion: Motion, sensitivity: float = 1.0) -> Contacts:
     return Contacts.of(np.hstack([feet, find_limb_contacts(motion, sensitivity, feet)]))
 
 
-def whole_limbs(skeleton: Skeleton, chosen: np.ndarray, legs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The (J,) joints that may change to hold hands and knees, and (4,) which of those are held.
+def whole_limbs(skeleton: Skeleton, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(J,) bool: the legs that have one of the (J,) `chosen` joints, and all that may change to hold limbs.
 
-    `chosen` and `legs` are (J,) bool. An arm counts as a whole if any of its joints is chosen.
+    An arm too counts as a whole. The pelvis counts only together with both legs.
     """
+    each = skeleton.moves[skeleton.indices("left_hip", "right_hip")]
+    legs = each[(each & chosen).any(1)].any(0)
     joints = legs | chosen
-    joints[0] = legs[0]
+    joints[0] = legs[0] = chosen[0] and (each & chosen).any(1).all()
     for side in ("left", "right"):
         arm = skeleton.indices(*(f"{side}_{part}" for part in ("shoulder", "elbow", "wrist")))
         joints[arm] = chosen[arm].any()
-    return joints, joints[skeleton.indices(*LIMB_JOINTS)]
+    return legs, joints

@@ -14,6 +14,11 @@ class FloorSettings:
     level_tolerance: float = 0.07  # a step this near the floor is on it; from twice as far it is a stair
     near_zero: float = 0.15  # metres: what is measured this near the floor, or Z = 0, is meant to be on it
     lowest_share: float = 0.1  # the search starts at this quantile of the heights
+    # From a joint to the skin that it rests on. Rounded from the tracker solve's clearances, or estimated.
+    joint_depths: tuple[tuple[str, float], ...] = (
+        ("pelvis", 0.1), ("spine3", 0.1), ("head", 0.1), ("shoulder", 0.06),
+        ("knee", 0.05), ("elbow", 0.04), ("wrist", 0.03),
+    )  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -24,11 +24,6 @@ class RVPoser(PoseAutoencoder):
         networks = Perceptron.from_arrays(arrays, "encoder"), Perceptron.from_arrays(arrays, "decoder")
         return cls(*networks, arrays["code_mean"], arrays["code_information"])
 
-    def rarity(self, codes: np.ndarray) -> np.ndarray:
-        """(..., size) -> (...): the Mahalanobis distance from the training poses (thesis Eq. 4.2)."""
-        centred = codes - self.code_mean
-        return np.sqrt(np.sum(centred @ self.code_information * centred, axis=-1))
-
 
 @cache
 def load_rvposer() -> RVPoser:

@@ -35,9 +35,8 @@ class Curve:
         keyed[0] = True
         return cls(values, keyed)
 
-    def played(self, frames: np.ndarray | None = None) -> np.ndarray:
-        frames = np.arange(len(self.values)) if frames is None else frames
-        return self.bezier.at(frames) if self.bezier else self.values[frames]
+    def played(self) -> np.ndarray:
+        return self.bezier.at(np.arange(len(self.values))) if self.bezier else self.values
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,9 +45,9 @@ class BoneKeys:
     rotation: Curve  # in the bone's rotation mode
     location: Curve | None
 
-    def played(self, frames: np.ndarray | None = None) -> Channels:
-        rotations = rotation_modes.to_quaternions(self.rotation.played(frames), self.mode)
-        return Channels(rotations, self.location.played(frames) if self.location else None)
+    def played(self) -> Channels:
+        rotations = rotation_modes.to_quaternions(self.rotation.played(), self.mode)
+        return Channels(rotations, self.location.played() if self.location else None)
 
 
 @logged_stage("Making keys")

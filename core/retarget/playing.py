@@ -71,12 +71,10 @@ def bones_to_sample(binding: Binding) -> list[int]:
 def motion_from_poses(binding: Binding, poses: Poses, fps: float) -> Motion:
     """Bone lengths are measured as the rig plays, since keys may scale or shift its bones."""
     world, pivots = _measure(binding, poses)
-    names, parents = binding.skeleton.names, binding.skeleton.parents
-    offsets = rotate(conjugate(world[:, parents[1:]]), pivots[:, 1:] - pivots[:, parents[1:]])
-    rest = np.zeros((len(names), 3))
-    for joint, offset in enumerate(np.median(offsets, axis=0), start=1):
-        rest[joint] = rest[parents[joint]] + offset
-    return _motion(Skeleton(names, parents, rest), world, pivots, fps)
+    skeleton, parents = binding.skeleton, binding.skeleton.parents[1:]
+    offsets = rotate(conjugate(world[:, parents]), pivots[:, 1:] - pivots[:, parents])
+    rest = skeleton.moves[1:].T @ np.median(offsets, axis=0)
+    return _motion(replace(skeleton, rest=rest), world, pivots, fps)
 
 
 def changed_channels(binding: Binding, poses: Poses, motion: Motion) -> dict[int, Change]:

@@ -10,6 +10,7 @@ from kinesolve.core.priors.rvposer import load_rvposer
 
 from tests.support.motions import stroll
 from training.landmarks import balancing
+from training.landmarks.balancing import rarity
 from training.landmarks.clouds import CloudSimulator
 from training.landmarks.export import export
 from training.landmarks.network import LandmarkRegressor, landmark_losses
@@ -23,7 +24,7 @@ def test_rvposer_gives_a_walk_back_and_finds_contortions_rare():
     prior = load_rvposer()
     codes = prior.encode(WALK)
     assert quaternions.angle_between(prior.decode_into(WALK, codes), WALK).mean() < 0.1
-    assert prior.rarity(codes).max() < prior.rarity(prior.encode(CONTORTED)).min()
+    assert rarity(prior, codes).max() < rarity(prior, prior.encode(CONTORTED)).min()
 
 
 @pytest.mark.parametrize(("kernel", "most"), [("sigmoid", 2), ("exponential", 3)])

@@ -63,19 +63,25 @@ CURVES: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
 }  # fmt: skip
 
 
+def rarity(prior: RVPoser, codes: np.ndarray) -> np.ndarray:
+    """(..., size) -> (...): the Mahalanobis distance from the training poses (thesis Eq. 4.2)."""
+    centred = codes - prior.code_mean
+    return np.sqrt(np.sum(centred @ prior.code_information * centred, axis=-1))
+
+
 class Balancing:
     """Relevance and tail anchors for a corpus of local rotations (N, J, 4). None switches a part off."""
 
     def __init__(self, prior: RVPoser, rotations: np.ndarray, kernel: str | None, curve: str | None) -> None:
         self.prior, self.kernel, self.curve = prior, kernel, curve
         codes = prior.encode(rotations)
-        distances = prior.rarity(codes)
+        distances = rarity(prior, codes)
         # Both kernels rise with the distance, so a threshold on it is one on the relevance (Eq. 4.6).
         self.tail_distance = float(np.quantile(distances, 1 - TAIL_SHARE))
         self.anchors = codes[distances > self.tail_distance]
 
     def distance(self, rotations: np.ndarray) -> np.ndarray:
-        return self.prior.rarity(self.prior.encode(rotations))
+        return rarity(self.prior, self.prior.encode(rotations))
 
     def relevance(self, rotations: np.ndarray) -> np.ndarray:
         """(N,) weights for the poses' losses."""

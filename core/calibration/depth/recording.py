@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +12,7 @@ import numpy as np
 from ... import limits
 from ...errors import InputError
 from ...formats.calibration import is_calibration, kinect, read_lenses
-from ...formats.io.files import list_folder, read_bytes
+from ...formats.io.files import list_folder, numbered, read_bytes
 from ...geometry.cameras import Camera
 from ..camera_rig import without_pose
 
@@ -70,7 +69,7 @@ def read_lens(recordings: Sequence[Recording]) -> Camera:
 
 def _numbered(folder: Path) -> dict[int, Path]:
     images = [file for file in list_folder(folder) if file.suffix.lower() in _SUFFIXES]
-    return {int(found[-1]): file for file in images if (found := re.findall(r"[0-9]{1,18}", file.stem))}
+    return {number: file for file in images if (number := numbered(file.name)[1]) is not None}
 
 
 def _read_image(path: Path) -> np.ndarray:

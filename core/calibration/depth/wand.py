@@ -21,7 +21,7 @@ from ...observations.gaps import align_inliers, median_of_seen, typical
 from ..board.poses import BoardPoses
 from ..bundle_adjustment import BundleAdjustment
 from ..camera_rig import CameraRig, cameras_up
-from ..settings import BOARD, DEPTH, DIAGNOSIS, UPRIGHT
+from ..settings import BOARD, DEPTH, UPRIGHT
 from ..world.align import upright_rotation
 
 
@@ -37,10 +37,7 @@ def calibrate_by_wand(lenses: Sequence[Camera], tips: np.ndarray) -> CameraRig:
         shared = np.isfinite(tips + path).all(-1)
         index = max((i for i in range(len(lenses)) if i not in cameras), key=lambda i: shared[i].sum())
         known = path[shared[index]]
-        if (
-            len(known) < DIAGNOSIS.fewest_points
-            or np.linalg.eigvalsh(np.cov(known.T))[1] < DEPTH.narrowest**2
-        ):
+        if len(known) < DEPTH.fewest_frames or np.linalg.eigvalsh(np.cov(known.T))[1] < DEPTH.narrowest**2:
             raise InputError(
                 f"{lenses[index].name} saw too little of the wand together with the other sensors. "
                 "Wave one marker through the whole space, with no other marker in view."

@@ -16,6 +16,7 @@ from pathlib import Path
 from ... import limits
 from ...errors import InputError
 
+_SUFFIX, _NUMBERED = re.compile(r"(_[23]d)?\.[a-z]\w*$"), re.compile(r"(?s).*(?<![0-9])([0-9]+)")
 _MALFORMED = (
     ValueError, LookupError, TypeError, AttributeError, ArithmeticError, EOFError, RuntimeError,
     SyntaxError, SystemError, csv.Error, struct.error, zipfile.BadZipFile, zlib.error,
@@ -61,6 +62,13 @@ def natural_key(name: str | Path) -> list[int | str]:
     """Sorts cam2 before cam10, whatever the letter case."""
     parts = re.split(r"([0-9]{1,18})", str(name).casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def numbered(name: str) -> tuple[str, int | None]:
+    """A file's name without its last number, and that number. What its suffix holds does not count."""
+    if not (match := _NUMBERED.match(_SUFFIX.sub("", name := name.lower()))):
+        return name, None
+    return f"{name[: match.start(1)]}/{name[match.end(1) :]}", int(match[1])
 
 
 def names_in(folder: Path) -> list[str]:

@@ -15,7 +15,7 @@ from ...errors import InputError
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Yields a path to write to, with the same suffix. It replaces `path` if the block succeeds."""
-    with _writing(path):
+    with writing(path):
         target, draft = _start_draft(path)
         try:
             yield draft
@@ -48,7 +48,7 @@ def write_text(path: Path, text: str) -> None:
 
 def check_writable(path: Path, *inputs: Path) -> None:
     """Call before long work, so that a bad output path does not cost its result."""
-    with _writing(path):
+    with writing(path):
         if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
             raise InputError(f"{path.name} is also an input, and would be lost. Choose another output.")
         folder = next(parent for parent in path.absolute().parents if parent.exists())
@@ -66,7 +66,8 @@ def _start_draft(path: Path) -> tuple[Path, Path]:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
+    """Turns what the system refuses into a message with the cure."""
     try:
         yield
     except OSError as error:

@@ -15,7 +15,6 @@ from .pickles.machine import unpickle
 
 _COMPRESSED = (b"\x1f\x8b", b"\x78")  # gzip and zlib, as joblib writes them
 _OLD_TORCH_MAGIC = 0x1950A86A20F9469CFC6C
-_CHUNK = 2**24
 
 
 def read_pickle(path: Path) -> Any:
@@ -39,9 +38,6 @@ def _read_torch_zip(path: Path) -> Any:
 
 
 def _inflate(data: bytes, path: Path) -> bytes:
-    inflater, unpacked = zlib.decompressobj(zlib.MAX_WBITS | 32), io.BytesIO()
-    while chunk := inflater.decompress(data, _CHUNK):
-        limits.check_unpacked(path, unpacked.tell() + len(chunk))
-        unpacked.write(chunk)
-        data = inflater.unconsumed_tail
-    return unpacked.getvalue()
+    unpacked = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(data, limits.MAX_UNPACKED_BYTES + 1)
+    limits.check_unpacked(path, len(unpacked))
+    return unpacked

@@ -16,13 +16,12 @@ from ... import limits
 from ...errors import InputError
 from ...observations.keypoints import Keypoints
 from ..io.archives import open_zip, read_member
-from ..io.files import check_file, names_in, natural_key, reading
+from ..io.files import check_file, names_in, natural_key, numbered, reading
 from ..io.text import folded
 from .skeletons import HAND_POINTS, empty_values, named_keypoints
 
 People = list[tuple[np.ndarray, np.ndarray | None]]  # each one's (K, 3) points, and (42, 3) of the hands
 _HAND_KEYS = (("handleftkeypoints2d", "handl2d"), ("handrightkeypoints2d", "handr2d"))  # OpenPose, EasyMocap
-_SUFFIX, _NUMBERED = re.compile(r"(_[23]d)?\.[a-z]\w*$"), re.compile(r"(?s).*(?<![0-9])([0-9]+)")
 _SPARSEST = 20  # numbers further apart than this on average are clock readings, not frames
 
 
@@ -60,7 +59,7 @@ def _read_files(path: Path, names: list[str], load: Callable[[str], Any], skelet
     limits.check_frames(path, len(names))
     if not names:
         raise InputError(f"{path} holds no video, images or keypoint files. Choose one camera's footage.")
-    series = {name: _numbered(name)[0] for name in names}
+    series = {name: numbered(name)[0] for name in names}
     (main, count), *others = Counter(series.values()).most_common()
     if others and others[0][1] > 1:
         raise InputError(f"{path} mixes the keypoints of several cameras. Give each its own folder or zip.")
@@ -121,19 +120,12 @@ def _points(entry: dict[str, Any]) -> np.ndarray:
     return values.reshape(-1, 3)
 
 
-def _numbered(name: str) -> tuple[str, int | None]:
-    """The name without its last number, and that number."""
-    if not (match := _NUMBERED.match(_SUFFIX.sub("", name.lower()))):
-        return name, None
-    return name[: match.start(1)] + name[match.end(1) :].lower(), int(match[1])
-
-
 def _frame_numbers(names: Sequence[str], from_zero: bool = False) -> Sequence[int]:
     """Frames whose file is missing keep their place, or the camera would run ahead of the others.
 
     AlphaPose leaves out frames with nobody in them, also at the start: hence `from_zero`.
     """
-    found = [number for name in names if (number := _numbered(name)[1]) is not None]
+    found = [number for name in names if (number := numbered(name)[1]) is not None]
     if len(set(found)) < len(names):
         return range(len(names))
     first = min(found)

@@ -14,13 +14,7 @@ from ..io.output import write_bytes
 from .c3d_parameters import BLOCK, FLOAT, INTEGER, INTEL, TEXT
 
 _POINT, _ANALOG, _TRIAL, _SUBJECTS, _FORCE_PLATFORM = 1, 2, 3, 4, 5
-_GROUPS = {
-    _POINT: "POINT",
-    _ANALOG: "ANALOG",
-    _TRIAL: "TRIAL",
-    _SUBJECTS: "SUBJECTS",
-    _FORCE_PLATFORM: "FORCE_PLATFORM",
-}
+_GROUPS = ("POINT", "ANALOG", "TRIAL", "SUBJECTS", "FORCE_PLATFORM")  # in that order
 _LARGEST_WORD, _LARGEST_BYTE = 0xFFFF, 0xFF
 _LONGEST_LABEL = 120  # 255 of them must fit the 15 bits of a record's length
 _SCALE = -0.1
@@ -47,7 +41,7 @@ def write_c3d(path: Path, take: MarkerTake) -> None:
 def _parameters(take: MarkerTake, first: int, data_block: int) -> bytes:
     frames, count = take.positions.shape[:2]
     prefixes = [f"{name}:" for name in take.subjects if name][:_LARGEST_BYTE]
-    records = [_record(-group, name, b"") for group, name in _GROUPS.items()]
+    records = [_record(-group, name, b"") for group, name in enumerate(_GROUPS, 1)]
     records += [
         _words(_POINT, "USED", count),
         _words(_POINT, "FRAMES", min(frames, _LARGEST_WORD)),

@@ -21,18 +21,13 @@ from .tracks import StoredTracks, make_take
 from .trc import is_trc, read_trc, write_trc
 from .vicon_csv import is_vicon_csv, read_vicon_csv
 
-_READERS: dict[str, Callable[[Path], StoredTracks]] = {
-    "C3D": read_c3d,
-    "TRC": read_trc,
-    "Motive CSV": read_motive_csv,
-    "Qualisys TSV": read_qualisys_tsv,
-    "Vicon CSV": read_vicon_csv,
-}
-_TEXT_FORMATS = {
-    "TRC": is_trc,
-    "Motive CSV": is_motive_csv,
-    "Qualisys TSV": is_qualisys_tsv,
-    "Vicon CSV": is_vicon_csv,
+# Each reader, and for a text format the test of how its files start.
+_FORMATS: dict[str, tuple[Callable[[Path], StoredTracks], Callable[[str], bool] | None]] = {
+    "C3D": (read_c3d, None),
+    "TRC": (read_trc, is_trc),
+    "Motive CSV": (read_motive_csv, is_motive_csv),
+    "Qualisys TSV": (read_qualisys_tsv, is_qualisys_tsv),
+    "Vicon CSV": (read_vicon_csv, is_vicon_csv),
 }
 _WRITERS = {".c3d": write_c3d, ".trc": write_trc}
 
@@ -43,8 +38,8 @@ def marker_format(path: Path) -> str | None:
     with reading(path, "a marker take"), open(path, "rb") as file:
         head = file.read(BLOCK)
     start = read_start(path)
-    for name, matches in _TEXT_FORMATS.items():
-        if "\0" not in start and matches(start):
+    for name, (_, matches) in _FORMATS.items():
+        if matches and "\0" not in start and matches(start):
             return name
     return {".c3d": "C3D", ".trc": "TRC"}.get(path.suffix.lower(), "C3D" if is_c3d(head) else None)
 
@@ -61,7 +56,7 @@ def read_tracks(path: Path) -> StoredTracks:
             f"{path.name} is not a marker take. Choose a C3D, TRC, Motive or Vicon CSV, or Qualisys TSV file."
         )
     with reading(path, name), np.errstate(over="ignore", invalid="ignore"):
-        return _READERS[name](path)
+        return _FORMATS[name][0](path)
 
 
 @logged_stage("Reading markers")

@@ -31,6 +31,7 @@ class TrackTidySettings:
 
     same_point: float = 0.005  # metres within which two tracks of one name are one marker
     most_loose_tracks: int = 200  # unlabelled ones, above which they are packed
+    fewest_for_a_performer: int = 15  # repeated names
     most_row_parts: int = 100  # lines that one row may be broken into
     shifted_markers: int = (
         3  # that must be clearly in another's column; one fast marker may land where its neighbour was

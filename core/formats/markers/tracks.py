@@ -12,7 +12,7 @@ from ... import limits
 from ...errors import InputError
 from ...observations.marker_take import MarkerTake, is_unlabelled, split_prefixes, unique_names
 from .placeholders import placeholders
-from .settings import SPACE, TIDY
+from .settings import TIDY
 from .space import choose_space
 
 # Joint centres, model outputs and Cortex's virtual markers. V_Sacral is Helen Hayes's real one.
@@ -129,7 +129,7 @@ def _join_namesakes(labels: list[str], points: np.ndarray, kept: list[int], note
             namesakes.append(column)
     if joined:
         notes.append(f"Joined {len(joined)} partial tracks to their namesakes, such as {labels[joined[0]]}.")
-    if len(set(clashes)) >= SPACE.fewest_for_a_body:
+    if len(set(clashes)) >= TIDY.fewest_for_a_performer:
         for label in set(clashes):
             for number, column in enumerate(homes.get(label, ()), 1):
                 labels[column] = f"Performer{number}:{label.replace(':', '_')}"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shutil
 import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +14,7 @@ from ...errors import InputError
 from ...geometry import quaternions
 from ...geometry.alignment import Similarity
 from ..io.archives import npz_bytes
-from ..io.output import check_writable, write_numbered
+from ..io.output import check_writable, write_numbered, writing
 from .body_file import SHARED_JOINTS
 from .export import Exported
 from .families import FAMILIES
@@ -74,9 +73,8 @@ def _write_easymocap(folder: Path, people: Sequence[Exported]) -> None:
     check_writable(folder)
     folder.parent.mkdir(parents=True, exist_ok=True)
     posed = [(person, person.motion.shown, person.poses()) for person in people]
-    scratch = Path(tempfile.mkdtemp(prefix=".", dir=folder.parent))
-    try:
-        (draft := scratch / "frames").mkdir()
+    with writing(folder), tempfile.TemporaryDirectory(prefix=".", dir=folder.parent) as scratch:
+        (draft := Path(scratch, "frames")).mkdir()
         for frame in range(max(len(person.motion) for person in people)):
             rows = [
                 {"id": number} | _easymocap_person(person, poses[frame], frame)
@@ -85,10 +83,6 @@ def _write_easymocap(folder: Path, people: Sequence[Exported]) -> None:
             ]
             (draft / f"{frame:06}.json").write_text(json.dumps(rows), encoding="utf-8")
         draft.rename(folder)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}. Choose another place.") from error
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _easymocap_person(person: Exported, pose: np.ndarray, frame: int) -> dict[str, object]:

@@ -6,7 +6,7 @@ converted when the user has no model file.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,10 +59,8 @@ def mean_skeleton(family: str, gender: str = "neutral") -> Skeleton:
 
 def skeleton_from_offsets(offsets: np.ndarray) -> Skeleton:
     """`offsets` (24, 3) has the pelvis, then each joint from its parent."""
-    rest = np.array(offsets, dtype=float)
-    for joint, parent in enumerate(SMPL_PARENTS[1:], start=1):
-        rest[joint] += rest[parent]
-    return Skeleton(SMPL_NAMES, SMPL_PARENTS, rest)
+    tree = Skeleton(SMPL_NAMES, SMPL_PARENTS, offsets)
+    return replace(tree, rest=tree.moves.T @ offsets)
 
 
 def family_of(pose_values: int) -> str:

@@ -3,23 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from ...observations.gaps import median_of_seen
 from ...observations.settings import SAMPLES
 from .settings import SLIPS, SWAPS
-
-
-class MarkerEvidence(Protocol):
-    def cost(
-        self, positions: np.ndarray, frames: np.ndarray, column: int, points: np.ndarray, excluded: int = -1
-    ) -> np.ndarray:
-        """(N,) near 0 where `points` (N, 3) fit `column` in `frames`; NaN if nothing can be said.
-
-        The marker `excluded` may be mislabelled too, so its distance does not count.
-        """
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +46,10 @@ class Neighbours:
     def cost(
         self, positions: np.ndarray, frames: np.ndarray, column: int, points: np.ndarray, excluded: int = -1
     ) -> np.ndarray:
+        """(N,) near 0 where `points` (N, 3) fit `column` in `frames`; NaN if nothing can be said.
+
+        The marker `excluded` may be mislabelled too, so its distance does not count.
+        """
         others, sigmas = self.columns[column], self.sigmas[column]
         apart = np.linalg.norm(positions[frames[:, None], others] - points[:, None], axis=-1)
         costs = np.log1p(((apart - self.distances[column]) / sigmas) ** 2)
@@ -73,3 +66,6 @@ class OnBody:
         self, positions: np.ndarray, frames: np.ndarray, column: int, points: np.ndarray, excluded: int = -1
     ) -> np.ndarray:
         return np.log1p(np.sum((points - self.expected[frames, column]) ** 2, axis=-1) / SLIPS.least_slip**2)
+
+
+MarkerEvidence = Neighbours | OnBody

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
@@ -12,23 +11,7 @@ from ...geometry.paths import interpolated, spaced
 from ...geometry.quaternions import normalize
 from ...observations.settings import SAMPLES
 from ..settings import MARKERS
-from .settings import SWAPS
-
-
-@dataclass(frozen=True)
-class NeighbourSettings:
-    """In metres. Chosen by trial."""
-
-    sticks: int = 3  # the most rigid braces from one marker
-    unseen: float = 0.1  # the variation that a neighbour is charged if it is missing at the same times
-    least_height: float = 0.02  # of the triangle of neighbours that carries a ghost
-
-
-NEIGHBOURS = NeighbourSettings()
-
-
-def sample_frames(count: int) -> np.ndarray:
-    return spaced(np.arange(count), SAMPLES.frames)
+from .settings import GAPS, SWAPS
 
 
 def find_sticks(samples: np.ndarray) -> np.ndarray:
@@ -36,7 +19,7 @@ def find_sticks(samples: np.ndarray) -> np.ndarray:
     lengths, variation = _distances(samples)
     costs = np.where(lengths < MARKERS.link_distance, variation + SWAPS.distance_share * lengths, np.inf)
     linked = minimum_spanning_tree(np.where(np.isfinite(costs), costs, 0)).toarray() > 0
-    best = np.argsort(np.argsort(costs, axis=1), axis=1) < NEIGHBOURS.sticks
+    best = np.argsort(np.argsort(costs, axis=1), axis=1) < SWAPS.sticks
     linked |= best & np.isfinite(costs) & (variation < MARKERS.skin_sigma)
     return np.argwhere(np.triu(linked | linked.T))
 
@@ -50,13 +33,13 @@ def ghost_paths(positions: np.ndarray, columns: Sequence[int]) -> dict[int, np.n
     columns = [column for column in columns if seen[:, column].any() and not seen[:, column].all()]
     if not columns:
         return {}
-    samples = positions[sample_frames(len(positions))]
+    samples = positions[spaced(np.arange(len(positions)), SAMPLES.frames)]
     lengths, variation = _distances(samples)
     for column in columns:
         missing = np.flatnonzero(~seen[:, column])
         edges = np.setdiff1d(np.clip(np.concatenate([missing - 1, missing + 1]), 0, len(seen) - 1), missing)
         costs = variation[column] + SWAPS.distance_share * lengths[column]
-        costs += NEIGHBOURS.unseen * (~seen[spaced(missing, SAMPLES.frames)]).mean(0)
+        costs += GAPS.unseen_cost * (~seen[spaced(missing, SAMPLES.frames)]).mean(0)
         carriers = _triangle(costs, lengths)
         (origin, axes), (edge_origin, edge_axes) = (
             _axes(positions, seen, carriers, at) for at in (missing, edges)
@@ -89,7 +72,7 @@ def _triangle(costs: np.ndarray, lengths: np.ndarray) -> list[int]:
         if (
             np.isfinite(a + b + c)
             and a > 0
-            and b**2 - ((a**2 + b**2 - c**2) / (2 * a)) ** 2 > NEIGHBOURS.least_height**2
+            and b**2 - ((a**2 + b**2 - c**2) / (2 * a)) ** 2 > GAPS.least_height**2
         ):
             return [*order[:2], third]
     return order[:1]

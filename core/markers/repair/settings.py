@@ -30,6 +30,7 @@ class SwapSettings:
     passing_share: float = 0.1  # of the frames: markers that touch for longer sit side by side
     link_jump_share: float = 0.6  # of the smallest jump, in the sigma of a link across a break
     neighbours: int = 6  # whose distances identify a marker
+    sticks: int = 3  # of those, the most that the viewport joins to it
     least_distance_sigma: float = 0.004  # metres
     distance_share: float = 0.02  # of a distance, added to its sigma: of two rigid pairs, the shorter wins
 
@@ -58,6 +59,8 @@ class MarkerGapSettings:
     spline_factor: float = 2.0  # on a spline's error, which varies much
     memory_seconds: float = 0.6  # in which a marker goes back to its usual place on the bone
     least_seen: float = 0.9  # share of the gap in which a neighbour is seen
+    unseen_cost: float = 0.1  # metres of variation that a ghost's neighbour is charged if it is missing too
+    least_height: float = 0.02  # metres, of the triangle of neighbours that carries a ghost
 
 
 JUMPS = JumpSettings()

@@ -15,7 +15,7 @@ from ...fitting.terms.points import Reprojection
 from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
 from ...geometry.triangulation import triangulate, world_rays
-from ...observations.gaps import interpolate_gaps, median_of_seen, spread
+from ...observations.gaps import interpolate_gaps, median_of_seen, resampled, spread
 from ...threads import in_threads
 from .settings import ASSOCIATION
 
@@ -120,26 +120,12 @@ class MultiViewObservations:
 
     def filled(self) -> MultiViewObservations:
         """With short gaps interpolated, so that cameras that sample in turn can be triangulated."""
-        pixels, confidence = self.pixels.copy(), self.confidence.copy()
-        frames = np.arange(len(self))
-        for camera, point in np.ndindex(len(self.cameras), len(self.names)):
-            seen = np.flatnonzero(self.confidence[camera, :, point])
-            if len(seen) < 2 or (len(seen) == len(frames) and not self.lag[camera].any()):
-                continue
-            after = np.clip(np.searchsorted(seen, frames), 1, len(seen) - 1)
-            short = (
-                (seen[after] - seen[after - 1] <= TRACKING_2D.longest_gap * self.fps + 1)
-                & (frames >= seen[0])
-                & (frames <= seen[-1])
-            )
-            moments = seen + self.lag[camera, seen]
-            for values in (
-                pixels[camera, :, point, 0],
-                pixels[camera, :, point, 1],
-                confidence[camera, :, point],
-            ):
-                values[short] = np.interp(frames[short], moments, values[seen])
-        return replace(self, pixels=pixels, confidence=confidence, lag=0 * self.lag)
+        values, frames = np.concatenate([self.pixels, self.confidence[..., None]], -1), np.arange(len(self))
+        for own, lag in zip(values, self.lag, strict=True):
+            gappy = np.isnan(own[..., 0]).any(0) | lag.any()
+            found = resampled(frames + lag, own[:, gappy], frames, TRACKING_2D.longest_gap * self.fps + 1)
+            own[:, gappy] = np.where(np.isnan(found), own[:, gappy], found)
+        return replace(self, pixels=values[..., :2], confidence=values[..., 2], lag=0 * self.lag)
 
     def triangulated(self) -> np.ndarray:
         """(F, K, 3), NaN where fewer than two cameras see a point or those that do disagree."""

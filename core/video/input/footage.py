@@ -16,7 +16,7 @@ import numpy as np
 
 from ... import limits
 from ...errors import InputError
-from ...formats.io.files import check_file, list_folder, names_in
+from ...formats.io.files import check_file, list_folder, names_in, numbered
 from ...observations.frame_rate import frame_rate, usual_step
 from .chapters import chapters
 from .crops import Rectangle, split_crop
@@ -248,18 +248,12 @@ def _sequence(path: Path) -> tuple[Path | None, ...]:
         if 2 * count > len(images):
             images = [file for file, its in zip(images, families, strict=True) if its == family]
     else:
-        images = [file for file in images if _numbered(file)[0] == _numbered(path)[0]] or [path]
-    if len({_numbered(file)[0] for file in images}) > 1:
+        images = [file for file in images if numbered(file.name)[0] == numbered(path.name)[0]] or [path]
+    if len({numbered(file.name)[0] for file in images}) > 1:
         return tuple(images)  # named by the clock, say
-    by_number = {_numbered(file)[1]: file for file in images}
+    by_number = {numbered(file.name)[1] or 0: file for file in images}
     numbers = range(min(by_number), max(by_number) + 1)
     # Dropped frames keep their place, or the camera would run ahead of the others from there on.
     if numbers.stop - numbers.start < 1.5 * len(by_number):
         return tuple(by_number.get(number) for number in numbers)
     return tuple(by_number.values())
-
-
-def _numbered(file: Path) -> tuple[str, int]:
-    """The name without its last number, and that number."""
-    match = re.fullmatch(r"(.*?)(\d+)(\D*)", file.name.casefold())
-    return (f"{match[1]}/{match[3]}", int(match[2])) if match else (file.name, 0)

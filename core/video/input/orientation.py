@@ -16,7 +16,7 @@ from ...calibration.keypoints.tracks_2d import in_calibrated_picture
 from ...calibration.settings import DIAGNOSIS, PERFORMER, SYNC, TRACKING_2D
 from ...geometry.cameras import Camera
 from ...geometry.paths import spaced
-from ...geometry.triangulation import world_rays
+from ...geometry.triangulation import intersect, ray_errors, world_rays
 from ...log import logged_stage
 from ...observations.gaps import spread, typical
 from ...observations.keypoints import COCO_17, Keypoints
@@ -122,15 +122,9 @@ class _Sample:
 def _pair_errors(first: tuple[np.ndarray, np.ndarray], second: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     """(2, moments) of the two people who agree best: with the sides as named, and crossed."""
     ours, theirs = first[1][:, :, None], np.stack([second[1], second[1][:, :, _TWINS]])[:, :, None]
-    baseline = (second[0][:, 0, 0] - first[0][:, 0, 0])[:, None, None, None]
-    cosine, along_ours, along_theirs = (
-        np.einsum("...i,...i->...", *pair) for pair in ((ours, theirs), (baseline, ours), (baseline, theirs))
-    )
-    # Two rays come nearest at these depths. Each misses the middle of the gap there by an angle.
-    depths = np.stack([along_ours - cosine * along_theirs, cosine * along_ours - along_theirs])
-    depths /= 1 + 1e-9 - cosine**2
-    gap = np.sqrt(np.abs(np.sum(baseline**2, -1) - depths[0] * along_ours + depths[1] * along_theirs))
-    missed = np.arctan2(gap / 2, depths)
+    starts = np.broadcast_arrays(first[0][:, :, None], second[0][:, None], theirs)[:2]
+    origins, directions = np.stack(starts), np.stack(np.broadcast_arrays(ours, theirs))
+    missed = ray_errors(origins, directions, intersect(origins, directions, np.ones(1)))
     own, other = (np.maximum(spread(rays[1]), 1e-9)[..., None] for rays in (first, second))
     each = np.minimum((missed[0] / own[:, :, None] + missed[1] / other[:, None]) / 2, ASSOCIATION.error_cap)
     count = np.isfinite(each).sum(-1)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from bpy.types import Context, Object
 
-from ....core.markers.repair.neighbours import find_sticks, sample_frames
+from ....core.geometry.paths import spaced
+from ....core.markers.repair.neighbours import find_sticks
 from ....core.observations.marker_take import is_unlabelled
+from ....core.observations.settings import SAMPLES
 from ...properties.marker_objects import markers_of
 from ...properties.markers import display_cache
 from ..animation import actions
@@ -78,7 +80,8 @@ def _find_sticks(root: Object) -> tuple[dict[str, int], np.ndarray]:
     markers = [obj for obj in markers if tracks.is_intact(obj.data, count) and obj.mode != "EDIT"]
     if len(markers) < 2:
         return {}, np.zeros((0, 2), int)
-    samples = np.stack([tracks.read_mesh(obj.data)[0][sample_frames(count)] for obj in markers], axis=1)
+    frames = spaced(np.arange(count), SAMPLES.frames)
+    samples = np.stack([tracks.read_mesh(obj.data)[0][frames] for obj in markers], axis=1)
     names = {obj.mocap_marker.label: row for row, obj in enumerate(markers)}
     return names, find_sticks(samples) if len(names) == len(markers) else np.zeros((0, 2), int)
 

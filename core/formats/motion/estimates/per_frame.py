@@ -14,7 +14,7 @@ from .... import limits
 from ....body.skeleton import SMPL_NAMES, SMPL_PARENTS, Skeleton
 from ....geometry import quaternions
 from ...io.archives import read_npz
-from ...io.files import list_folder, natural_key, reading
+from ...io.files import list_folder, natural_key, numbered, reading
 from ...io.text import folded, read_json
 from ..body_file import SHARED_JOINTS
 from ..families import family_of, mean_skeleton, skeleton_from_offsets
@@ -44,11 +44,11 @@ def series(path: Path) -> list[Path]:
     """The numbered files of a folder, or those that are numbered like the file `path`."""
     folder = path if path.is_dir() else path.parent
     files = [file for file in list_folder(folder) if file.suffix.lower() in (".json", ".npz")]
-    numbered = [file for file in files if re.search(r"\d{3}$", file.stem)]
-    if not path.is_dir() and path.name not in {file.name for file in numbered}:
+    counted = [file for file in files if re.search(r"\d{3}$", file.stem)]
+    if not path.is_dir() and path.name not in {file.name for file in counted}:
         return [path]
-    like = next(iter(numbered), folder) if path.is_dir() else path
-    files = [file for file in numbered if _pattern(file) == _pattern(like)]
+    like = next(iter(counted), folder) if path.is_dir() else path
+    files = [file for file in counted if numbered(file.name)[0] == numbered(like.name)[0]]
     limits.check_frames(path, len(files))
     return files
 
@@ -63,12 +63,8 @@ def read_series(files: list[Path]) -> list[Estimate]:
     return _tracks(_frames(files, _romp_rows), SourceAxes.CAMERA, "smpl")
 
 
-def _pattern(file: Path) -> str:
-    return re.sub(r"\d+$", "", file.stem) + file.suffix.lower()
-
-
 def _frames(files: list[Path], read: Any) -> Iterator[tuple[int, list[Row]]]:
-    numbers = [int(digits[0]) if (digits := re.search(r"\d{1,18}$", file.stem)) else 0 for file in files]
+    numbers = [numbered(file.name)[1] or 0 for file in files]
     for file, number in zip(files, numbers):
         with reading(file, "SMPL parameters"):
             yield number - min(numbers[0], number), read(file)
