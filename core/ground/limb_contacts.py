@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..body.contacts import KNEES, PALMS, Contacts
+from ..body.contacts import Contacts
 from ..body.motion import Motion
 from ..body.skeleton import Skeleton
-from ..body.supports import Supports
 from ..geometry.paths import blur, runs
 from .contacts import debounce, find_contacts
 from .floor import find_floor
@@ -27,8 +26,8 @@ def find_limb_contacts(
     size, fps = motion.skeleton.leg_length, motion.fps
     points = motion.joints()[:, motion.skeleton.indices(*LIMB_JOINTS)]
     points = blur(points, fps * max(CONTACTS.smoothing, steadying_seconds(points / size)))
-    radii = Supports.of(motion.skeleton).radii[PALMS.start : KNEES.stop]
-    clearance = (points[..., 2] - radii - find_floor(motion, feet_touching)) / size
+    depths = [dict(FLOOR.joint_depths)[name.partition("_")[2]] for name in LIMB_JOINTS]
+    clearance = (points[..., 2] - find_floor(motion, feet_touching)) / size - depths
     resting = clearance < FLOOR.level_tolerance
     resting &= np.linalg.norm(velocity(points, fps), axis=-1) < sensitivity * CONTACTS.limb_speed * size
     resting &= motion.shown[:, None]

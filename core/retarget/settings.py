@@ -48,9 +48,7 @@ class AlignmentSettings:
     uneven_stance: float = 0.02  # leg lengths between left and right, from which the pose is no stance
     creature_lean: float = np.radians(35.0)  # a trunk that leans more over upright legs keeps its posture
     upright_legs: float = np.radians(30.0)  # the most that such legs lean
-    hand_tolerance: float = np.radians(
-        20.0
-    )  # within which knuckles, or a finger's skin, bear a direction out
+    hand_tolerance: float = np.radians(20.0)  # within which knuckles or skin bear a direction out
     nearest_knuckle: float = 0.22  # share of the forearm, from the wrist
     twist_offset: float = 0.05  # share of the forearm: how far aside a twist bone may start
 

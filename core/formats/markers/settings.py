@@ -33,9 +33,8 @@ class TrackTidySettings:
     most_loose_tracks: int = 200  # unlabelled ones, above which they are packed
     fewest_for_a_performer: int = 15  # repeated names
     most_row_parts: int = 100  # lines that one row may be broken into
-    shifted_markers: int = (
-        3  # that must be clearly in another's column; one fast marker may land where its neighbour was
-    )
+    # They must be clearly in another's column. One fast marker may land where its neighbour was.
+    shifted_markers: int = 3
 
 
 SPACE = FileSpaceSettings()
