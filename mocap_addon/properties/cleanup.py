@@ -100,7 +100,7 @@ class MocapCleanupSettings(bpy.types.PropertyGroup):
         options=set(),
     )
     loop_turn: FloatProperty(
-        name="Turn",
+        name="Turn per Lap",
         description="How far a loop turns to the left in each lap. At 0 it travels straight on",
         subtype="ANGLE",
         min=-math.pi,

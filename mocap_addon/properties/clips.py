@@ -60,7 +60,10 @@ class MocapClip(bpy.types.PropertyGroup):
         name="Speed", description="2 plays it in half the time", default=1.0, min=0.01, soft_max=4.0, **_KEPT
     )
     turn: FloatProperty(
-        name="Turn", description="How far a loop turns to the left in each round", subtype="ANGLE", **_KEPT
+        name="Turn per Lap",
+        description="How far a loop turns to the left in each lap",
+        subtype="ANGLE",
+        **_KEPT,
     )
     at_origin: BoolProperty(
         name="Start at Origin", description="Start on the origin, facing forward", default=True, **_KEPT

@@ -13,19 +13,24 @@ from pathlib import Path
 import bpy
 import numpy as np
 import pytest
+from kinesolve.core.geometry import quaternions
 from kinesolve.mocap_addon.properties.common import is_body
 from kinesolve.mocap_addon.properties.controls import has_controls
+from kinesolve.mocap_addon.properties.marker_objects import markers_of
 from kinesolve.mocap_addon.properties.pins import own_pins
 from kinesolve.mocap_addon.properties.takes import RECORD
 from kinesolve.mocap_addon.scene.animation import actions, layers, nla
 from kinesolve.mocap_addon.scene.animation.sampling import posed
 from kinesolve.mocap_addon.scene.animation.transforms import write_locations
 from kinesolve.mocap_addon.scene.armatures.cleanup import select_keys
+from kinesolve.mocap_addon.scene.armatures.motion import motion_frames
 from kinesolve.mocap_addon.scene.markers.takes import add_take
+from kinesolve.mocap_addon.scene.rigs.rig_motion import read_any_motion
 from kinesolve.mocap_addon.scene.takes.annotations import played_fps, playing_records
 from kinesolve.mocap_addon.scene.takes.sources import source_frames
 
 from benchmarks.characters import mixamo_style
+from benchmarks.control_rig import control_rig
 from tests.support import editing
 from tests.support.blender import add, add_layer, push_down, set_range
 from tests.support.editing import select
@@ -34,6 +39,7 @@ from tests.support.markers import wearing
 
 STEPS, EPISODE = int(os.environ.get("KINESOLVE_STEPS", "80")), 40
 WALK = footsteps(2.03, speed=0.4)[0]  # two whole strides, so that it loops
+MOST_ARMATURES = 7
 STILL, JUMP = 2e-5, 0.08  # metres: rounding errors, and a step in one frame that the take did not have
 PARTS = (
     "pelvis",
@@ -45,7 +51,7 @@ PARTS = (
     "left_knee",
     "right_elbow",
 )
-TOOLS, EDITS = [], []
+TOOLS, EDITS, FOR_CHARACTERS = [], [], []
 ops = bpy.ops.mocap
 
 
@@ -56,6 +62,12 @@ def tool(function):
 
 def often(function):
     return tool(tool(tool(function)))
+
+
+def on_character(function):
+    """A tool that only a character takes."""
+    FOR_CHARACTERS.append(function)
+    return tool(function)
 
 
 def edit(function):
@@ -69,6 +81,7 @@ class Promise:
     pelvis: float = 0.08  # how far it may move, in metres
     seconds: float | None = None  # the take's new length, if it is to change
     smooth: bool = True  # whether the motion goes on without a new jump
+    world: bool = False  # whether the other solves of its cameras may be resized with it
 
 
 NOTHING, REPLACED = Promise(frames=(0, -1)), Promise(pelvis=np.inf, smooth=False)
@@ -109,6 +122,17 @@ def bone_of(rig, part):
 
 def armatures():
     return sorted((obj for obj in bpy.data.objects if obj.type == "ARMATURE"), key=lambda obj: obj["number"])
+
+
+def adopt(rig):
+    """Later steps may work on an armature that a tool has made."""
+    rig["number"] = sum(obj.type == "ARMATURE" for obj in bpy.data.objects) - 1
+    bpy.data.batch_remove([child for child in rig.children if child.type == "MESH"])
+    return rig
+
+
+def bodies():
+    return list(filter(is_body, armatures()))
 
 
 def seconds(rig):
@@ -187,9 +211,21 @@ def key_hand_pose(step):
 
 @tool
 def close_loop(step):
-    step.scene.mocap_cleanup.use_range = False
+    step.scene.mocap_cleanup.use_range, step.scene.mocap_cleanup.loop_turn = False, 0.0
     ops.close_loop()
     return Promise(pelvis=0.15)
+
+
+@tool
+def close_turning_loop(step):
+    settings, turn = step.scene.mocap_cleanup, step.random.choice([-0.3, 0.3])
+    settings.use_range, settings.loop_turn = False, turn
+    ops.close_loop()
+    if not nla.is_stacked(step.rig):
+        first, last = read_any_motion(bpy.context, step.rig, motion_frames(step.rig)).rotations[[0, -1], 0]
+        change = quaternions.multiply(last, quaternions.conjugate(first))
+        assert quaternions.twist(change, quaternions.UP) == pytest.approx(turn, abs=0.01)
+    return Promise(pelvis=0.25)
 
 
 @tool
@@ -243,6 +279,7 @@ def solve_range(step):
     if playing_records(step.rig)[-1][1].get("source") == "MARKERS":
         return solve_marker_range(step)
     if not is_body(step.rig):
+        step.scene.mocap_retarget.root_motion = step.random.choice(["HIPS", "ROOT"])
         return retarget(step)
     first, last = step.span()
     editing.set_preview(first, last)
@@ -292,15 +329,114 @@ def look_at(step):
     return Promise(pelvis=1e-3)
 
 
-def retarget(step):
-    sources = [obj for obj in armatures() if is_body(obj)]
-    source, settings = step.random.choice(sources), step.scene.mocap_retarget
+def retarget(step, source=None, fewer_keys=False, euler=False):
+    source, settings = source or step.random.choice(bodies()), step.scene.mocap_retarget
     select(step.rig, source)
-    settings.keep_contacts, settings.root_motion = False, step.random.choice(["HIPS", "ROOT"])
+    settings.keep_contacts, settings.fewer_keys, settings.euler = False, fewer_keys, euler
     ops.retarget()
     take, record = playing_records(step.rig)[-1]  # a layer or an earlier strip may last longer
     assert np.ptp(take.scene_range) / record.fps(step.scene) == pytest.approx(seconds(source), abs=1 / 24)
     return replace(REPLACED, seconds=seconds(step.rig))
+
+
+def retarget_alike(step, within, **options):
+    """With the options the character plays what it plays without them. It is left with them."""
+    source, played = step.random.choice(bodies()), []
+    for chosen in (options, {}, options):
+        promise = retarget(step, source, **chosen)
+        played.append(watch(step.rig)[1])
+    assert np.linalg.norm(played[0] - played[1], axis=-1).max() < within
+    return promise
+
+
+@on_character
+def fewer_keys(step):
+    return retarget_alike(step, 0.012, fewer_keys=True)
+
+
+@on_character
+def euler_rotations(step):
+    return retarget_alike(step, 1e-3, euler=True)
+
+
+@on_character
+def retarget_many(step):
+    settings = step.scene.mocap_retarget
+    settings.keep_contacts = settings.fewer_keys = settings.euler = False
+    select(step.rig, *step.random.sample(bodies(), 2))
+    ops.retarget_many()
+    return replace(REPLACED, seconds=seconds(step.rig))
+
+
+@on_character
+def find_controls(step):
+    step.rig.mocap_bone_map.found = ""
+    ops.find_controls()
+    return NOTHING
+
+
+@tool
+def import_motion(step):
+    """A skeleton file of the take plays for as long, and travels as far."""
+    if len(armatures()) < MOST_ARMATURES:
+        path = step.folder / f"skeleton.{step.random.choice(['bvh', 'bvh', 'glb', 'fbx'])}"
+        ops.export_character(filepath=str(path), meshes=False)
+        step.scene.mocap.frame_rate = "SCENE"
+        ops.import_motion(filepath=str(path))
+        copy = adopt(bpy.context.object)
+        ops.map_bones()
+        assert seconds(copy) == pytest.approx(seconds(step.rig), abs=1 / 24)
+        own, imported = (
+            np.linalg.norm(np.ptp(watch(rig)[1][[0, -1], 6], axis=0)) for rig in (step.rig, copy)
+        )
+        assert imported == pytest.approx(own, abs=0.01)
+    return NOTHING
+
+
+@tool
+def set_floor(step):
+    ops.set_floor()
+    return Promise(pelvis=np.inf)
+
+
+@tool
+def set_origin(step):
+    step.scene.cursor.location.x = step.random.uniform(-1, 1)
+    ops.set_origin()
+    return Promise(pelvis=1.0)
+
+
+@tool
+def set_scale(step):
+    ops.set_scale(length=step.random.uniform(1.6, 1.8))
+    return Promise(pelvis=np.inf, world=True)
+
+
+@tool
+def edit_markers(step):
+    """The bodies stay until their range is solved again."""
+    settings = step.scene.mocap_markers
+    settings.use_range, settings.range_start, settings.range_end = True, 20, 24
+    select(step.random.choice(markers_of(settings.take))).hide_viewport = False
+    select(bpy.context.object)
+    step.random.choice(
+        [
+            ops.delete_markers,
+            ops.despike_markers,
+            ops.smooth_markers,
+            ops.fill_marker_gaps,
+            ops.restore_markers,
+        ]
+    )()
+    return NOTHING
+
+
+@tool
+def switch_point_off(step):
+    camera = step.random.choice([obj.name for obj in bpy.data.objects if obj.type == "CAMERA"])
+    first, last = step.span()
+    ops.switch_point_off(camera=camera, point="left_wrist", start=first, end=last)
+    return NOTHING
 
 
 @tool
@@ -327,6 +463,35 @@ def add_clip(step):
     clip = step.rig.mocap_clips.clips[-1]
     clip["seconds"] = (last - first) / played_fps(step.scene, step.rig)
     return NOTHING
+
+
+@tool
+def mirror_clip(step):
+    clips = chosen_clips(step)
+    length = clips.clips[clips.index].get("seconds")
+    ops.mirror_clip()
+    assert clips.clips[-1].name.count("Mirrored") and clips.clips[-1].get("seconds", length) == length
+    if length:
+        clips.clips[-1]["seconds"] = length
+    return NOTHING
+
+
+@tool
+def remove_clip(step):
+    clips = chosen_clips(step)
+    others = [(clip.name, clip.loop) for row, clip in enumerate(clips.clips) if row != clips.index]
+    ops.remove_clip()
+    assert [(clip.name, clip.loop) for clip in clips.clips] == others
+    return NOTHING
+
+
+def chosen_clips(step):
+    """The list, with one of its rows chosen as a click does."""
+    if not (clips := step.rig.mocap_clips).clips:
+        add_clip(step)
+    clips.index = step.random.randrange(len(clips.clips))
+    step.scene.use_preview_range = False
+    return clips
 
 
 @tool
@@ -375,7 +540,7 @@ def apply_rotation(step):
 
 @edit
 def duplicate(step):
-    if len(armatures()) < 6:
+    if len(armatures()) < MOST_ARMATURES:
         number = len(armatures())
         editing.duplicate(step.rig, linked=step.random.random() < 0.4)["number"] = number
 
@@ -399,6 +564,11 @@ def slide(step):
 @edit
 def change_rate(step):
     step.scene.render.fps = step.random.choice([24, 25, 30, 60])
+
+
+@edit
+def match_scene_rate(step):
+    ops.match_rate(change="SCENE")
 
 
 @edit
@@ -518,7 +688,7 @@ def check_tool(function, step, seen):
         promise, refused = NOTHING, True
     new_frames, new = after = watch(rig)
     assert step.scene.render.fps == fps
-    assert not [other.name for other, was in others.items() if animation(other) != was]
+    assert promise.world or not [other.name for other, was in others.items() if animation(other) != was]
     assert seconds(rig) == pytest.approx(promise.seconds or length, abs=1 / 24 if promise.seconds else 1e-6)
     if promise.frames == REPLACED.frames and promise.seconds:
         return after, refused
@@ -533,12 +703,13 @@ def check_tool(function, step, seen):
 
 
 def build_studio(folder):
-    """A take from cameras, one from markers, one from a file, and a character."""
+    """A take from cameras, one from markers, one from a file, a character and a control rig."""
     editing.film(folder, [WALK])
     ops.solve_cameras()
     add_take(bpy.context, wearing(WALK))
     ops.solve_markers()
-    mixamo_style().retarget(add(bpy.context, shaken(WALK, 0.3)))
+    mixamo_style().retarget(source := add(bpy.context, shaken(WALK, 0.3)))
+    control_rig(face=0).retarget(source, keep_contacts=False)
     bpy.data.batch_remove(
         [obj for obj in bpy.data.objects if obj.type == "MESH" and obj.modifiers[0].type == "ARMATURE"]
     )
@@ -549,15 +720,20 @@ def build_studio(folder):
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "studio.blend"))
 
 
-def run_episode(seed, folder, done):
+def run_episode(seed, folder, done, script=()):
+    """Random steps, or the tools of a `script`, each on an armature that suits it."""
     bpy.ops.wm.open_mainfile(filepath=str(folder / "studio.blend"))
     chance, seen, history = random.Random(seed), None, []
     number = seed % len(armatures())
-    for _ in range(EPISODE):
-        if chance.random() < 0.15:
+    for planned in script or [None] * EPISODE:
+        if planned:
+            suited = [rig for rig in armatures() if is_body(rig) != (planned in FOR_CHARACTERS)]
+            number, seen = chance.choice(suited)["number"], None
+        elif chance.random() < 0.15:
             number, seen = chance.randrange(len(armatures())), None
         step = Step(select(armatures()[number]), chance, folder)
-        function = chance.choice(TOOLS if chance.random() < 0.6 else EDITS)
+        tools = [each for each in TOOLS if not (is_body(step.rig) and each in FOR_CHARACTERS)]
+        function = planned or chance.choice(tools if chance.random() < 0.6 else EDITS)
         history.append(f"{function.__name__} {number}")
         try:
             if function in TOOLS:
@@ -578,6 +754,8 @@ def test_tools_are_safe_in_any_order(tmp_path, monkeypatch):
     build_studio(tmp_path)
     first, done = int(os.environ.get("KINESOLVE_SEED", "0")), Counter()
     failures = [run_episode(seed, tmp_path, done) for seed in range(first, first + STEPS // EPISODE)]
+    if left := [each for each in dict.fromkeys(TOOLS) if not done[each.__name__]]:
+        failures.append(run_episode(first, tmp_path, done, left))
     print(dict(done))
     assert not any(failures), "\n\n".join(filter(None, failures))
     assert done["refused"] < done.total() / 3, "most steps must do something"

@@ -13,6 +13,7 @@ from kinesolve.core.geometry import quaternions
 from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.mocap_addon.properties.pins import own_pins
 from kinesolve.mocap_addon.scene.animation import actions
+from kinesolve.mocap_addon.scene.animation.transforms import write_rotations
 from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion
 from kinesolve.mocap_addon.scene.markers.takes import add_take, read_take, write_take
 from kinesolve.operators.cleanup import MOCAP_OT_filter_motion
@@ -178,6 +179,10 @@ def test_a_range_keeps_to_its_own_performer(context, tmp_path, cameras):
     assert np.linalg.norm(solved[0][1] - solved[1][1], axis=-1).mean() > 1
     for (rig, before), frames in zip(solved * 2, [(5, 12), (5, 12), (48, 55), (48, 55)], strict=True):
         select(rig)
+        spoilt = np.arange(frames[0] + 2, frames[1] - 1)
+        kicked = quaternions.about_z(np.ones(len(spoilt)))
+        write_rotations(rig.pose.bones["left_hip"], spoilt, kicked, keep_outside=True)
+        assert change(rig, before).max() > 0.3
         set_preview(*frames)
         ops.solve_range()
         assert change(rig, before).max() < (0.02 if len(cameras) > 1 else 0.05)
@@ -288,8 +293,12 @@ def test_an_applied_rotation_changes_no_result(context):
             editing.turn_and_apply(rig, np.pi)
         else:
             rig.rotation_euler.z = np.pi
+        before = joints(rig)
         ops.naturalize()
+        assert change(rig, before).max() > 0.1
+        character.obj.animation_data_clear()
         character.retarget(rig, plant_feet=False)  # that fit stops within some millimetres
+        assert np.ptp(character.joints(range(1, 13)), axis=0).max() > 0.1
         results.append(np.hstack([joints(rig), character.joints(range(1, 13))]))
     np.testing.assert_allclose(*results, atol=1e-3)
 
