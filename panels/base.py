@@ -20,8 +20,9 @@ class Order(IntEnum):
     MARKERS = 5
     TRACKERS = 6
     CLEANUP = 7
-    RETARGET = 8
-    CLIPS = 9
+    FACE = 8
+    RETARGET = 9
+    CLIPS = 10
 
 
 class MocapPanel(bpy.types.Panel):

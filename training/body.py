@@ -46,6 +46,7 @@ LIMB_JOINTS = {
 }  # fmt: skip
 # Height of each trunk joint between the hips (0) and the neck (1), as in SMPL.
 TRUNK = {"pelvis": 0.145, "spine1": 0.335, "spine2": 0.555, "spine3": 0.68}
+SKIN_GROUPS = ("body", "helper-l-eye", "helper-r-eye")
 X, Y, Z = np.eye(3)
 
 
@@ -130,29 +131,32 @@ def joint_regressor(skins: np.ndarray, joints: np.ndarray) -> np.ndarray:
     return regressor
 
 
+def adult(human: MakeHuman, sex: str, weight: str = "averageweight") -> np.ndarray:
+    """(V, 3) of any height."""
+    kinds = [human.target(f"macrodetails/{kind}-{sex}-young") for kind in ("african", "asian", "caucasian")]
+    build = human.target(f"macrodetails/universal-{sex}-young-averagemuscle-{weight}")
+    return human.vertices + np.mean(kinds, axis=0) + build
+
+
 def build(human: MakeHuman) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """The arrays of the body, and of its fingers."""
 
-    def adult(sex: str, weight: str = "averageweight") -> np.ndarray:
-        kinds = [
-            human.target(f"macrodetails/{kind}-{sex}-young") for kind in ("african", "asian", "caucasian")
-        ]
-        build = human.target(f"macrodetails/universal-{sex}-young-averagemuscle-{weight}")
-        vertices = human.vertices + np.mean(kinds, axis=0) + build
+    def sized(sex: str, weight: str = "averageweight") -> np.ndarray:
+        vertices = adult(human, sex, weight)
         return vertices * HEIGHT / np.ptp(vertices[used, 1])
 
     def body(vertices: np.ndarray) -> np.ndarray:
         skin, joints = zero_pose(human, vertices, weights)
         return np.vstack([skin[used], joints])
 
-    quads = np.vstack([human.quads[group] for group in ("body", "helper-l-eye", "helper-r-eye")])
+    quads = np.vstack([human.quads[group] for group in SKIN_GROUPS])
     used, renumbered = np.unique(quads, return_inverse=True)
     quads = renumbered.reshape(-1, 4)
-    neutral = (adult("male") + adult("female")) / 2
+    neutral = (sized("male") + sized("female")) / 2
     weights = smpl_weights(human, neutral)
     mean = body(neutral)
-    heavy = (adult("male", "maxweight") + adult("female", "maxweight")) / 2
-    directions = [STATURE_STEP * (mean - PELVIS), 0.6 * (body(adult("male")) - mean), body(heavy) - mean]
+    heavy = (sized("male", "maxweight") + sized("female", "maxweight")) / 2
+    directions = [STATURE_STEP * (mean - PELVIS), 0.6 * (body(sized("male")) - mean), body(heavy) - mean]
     for target, first, second, metres in MEASURES:
         change = 0.1 * (human.target(f"{target}-incr") - human.target(f"{target}-decr"))
         changed = body(neutral + change)

@@ -14,6 +14,7 @@ import numpy as np
 
 ANNY_VERSION = "0.6.2"
 _ROOT = "anny/data/mpfb2/"
+_FACE_UNITS = "anny/data/faceunits01/targets/faceunits/"
 _METRES_PER_UNIT = 0.1
 
 
@@ -46,9 +47,15 @@ class MakeHuman:
 
     def target(self, name: str) -> np.ndarray:
         """(V, 3) displacement of one morph target."""
-        text = gzip.decompress(self._archive.read(f"{_ROOT}targets/{name}.target.gz")).decode()
+        return self._displacement(gzip.decompress(self._archive.read(f"{_ROOT}targets/{name}.target.gz")))
+
+    def face_unit(self, name: str) -> np.ndarray:
+        """(V, 3) displacement of one of ARKit's units."""
+        return self._displacement(self._archive.read(f"{_FACE_UNITS}{name}.target"))
+
+    def _displacement(self, target: bytes) -> np.ndarray:
         displacement = np.zeros_like(self.vertices)
-        for line in text.splitlines():
+        for line in target.decode().splitlines():
             if line.strip() and not line.startswith("#"):
                 index, *shift = line.split()
                 displacement[int(index)] = [float(value) for value in shift]

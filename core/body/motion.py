@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..geometry import quaternions
 from ..geometry.alignment import Similarity
 from .contacts import Contacts
+from .face_units import UNITS, mirror_unit
 from .skeleton import Skeleton, mirror_name
 
 DOUBT = "doubt"  # a channel: from 1 up, the solve does not trust the frame
@@ -55,6 +56,18 @@ class Motion:
     def shown(self) -> np.ndarray:
         """`present`, also where it is left out."""
         return np.ones(len(self), bool) if self.present is None else self.present
+
+    @property
+    def face(self) -> np.ndarray | None:
+        """(F, 52) the channels that are named after face units, or None if it has none of them."""
+        if self.channels.keys().isdisjoint(UNITS):
+            return None
+        return np.column_stack([self.channels.get(unit, np.zeros(len(self))) for unit in UNITS])
+
+    def with_face(self, weights: np.ndarray | None) -> Motion:
+        """With those (F, 52) weights, or without a face."""
+        others = {name: values for name, values in self.channels.items() if name not in UNITS}
+        return replace(self, channels=others | ({} if weights is None else dict(zip(UNITS, weights.T))))
 
     def forward(self) -> tuple[np.ndarray, np.ndarray]:
         """World joint positions (F, J, 3) and rotation matrices (F, J, 3, 3)."""
@@ -119,7 +132,7 @@ class Motion:
             rotations=self.rotations[:, self.skeleton.mirror] * np.array([1.0, 1.0, -1.0, -1.0]),
             root=self.root * np.array([-1.0, 1.0, 1.0]),
             contacts=None if self.contacts is None else self.contacts.mirrored(),
-            channels={mirror_name(name): values for name, values in self.channels.items()},
+            channels={mirror_unit(mirror_name(name)): values for name, values in self.channels.items()},
         )
 
 

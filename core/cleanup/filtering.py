@@ -10,6 +10,7 @@ import numpy as np
 from ..assets import load_arrays
 from ..body.motion import Motion, require_finite
 from ..errors import InputError
+from ..face.curves import steadied
 from ..fitting.windows import solve_in_windows
 from ..geometry import quaternions
 from ..geometry.paths import level_axes, runs
@@ -45,6 +46,8 @@ def filter_motion(
             report = progress.part(run.start / len(motion), run.stop / len(motion))
             part = (filter_causal if online else filter_lag_free)(part, arrays, strength, report)
             rotations[run], root[run] = part.rotations, part.root @ axes.T
+    if (face := motion.face) is not None:
+        motion = motion.with_face(steadied(face, motion.fps, strength, online))
     return replace(motion, rotations=quaternions.make_continuous(rotations), root=root)
 
 

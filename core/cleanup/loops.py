@@ -11,6 +11,7 @@ from ..body.cycles import lap, turn_of
 from ..body.motion import Motion, require_finite
 from ..body.supports import Supports
 from ..errors import InputError
+from ..face.curves import closed as closed_face
 from ..geometry import quaternions
 from ..geometry.alignment import Similarity
 from ..geometry.paths import runs, smoothstep
@@ -57,6 +58,8 @@ def close_loop(motion: Motion, blend: int, turn: float = 0.0) -> Motion:
     if contacts is not None:  # those that were let go are no contacts any more
         dropped = (contacts.planted_on(Kind.SCENERY) > 0.5) & ~planted[rows]
         contacts.planted[:, : KNEES.stop] *= ~dropped[:, : KNEES.stop]
+    if (face := motion.face) is not None:
+        motion = motion.with_face(closed_face(face, motion.fps, blend))
     return replace(motion, rotations=quaternions.make_continuous(rotations), root=root, contacts=contacts)
 
 

@@ -22,8 +22,14 @@ def fade_weights(count: int, frames: slice, fade: int) -> np.ndarray:
 
 
 def mix(before: Motion, after: Motion, weights: np.ndarray, joints: np.ndarray | None = None) -> Motion:
-    """`before` moved toward `after` by (F,) `weights`, in the (J,) bool `joints`; the root's is first."""
+    """`before` moved toward `after` by (F,) `weights`, in the (J,) bool `joints`; the root's is first.
+
+    The face goes with the head.
+    """
     shares = weights[:, None] * (np.ones(len(before.skeleton)) if joints is None else joints)
+    if (face := after.face) is not None:
+        old = 0 * face if before.face is None else before.face
+        before = before.with_face(old + shares[:, [before.skeleton.index("head")]] * (face - old))
     return replace(
         before,
         rotations=quaternions.slerp(before.rotations, after.rotations, shares),

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..body.contacts import Contacts
 from ..body.motion import Motion, require_finite
+from ..face.curves import cross_faded
 from ..geometry import quaternions
 from ..geometry.paths import smoothstep
 from ..log import logged_stage
@@ -34,7 +35,7 @@ def join(first: Motion, second: Motion, overlap: int) -> Motion:
     # Each half of the seam keeps the contacts and channels of the motion that outweighs the other there.
     halves = first[: len(first) - overlap // 2], second[overlap - overlap // 2 :]
     contacts = [half.contacts for half in halves if half.contacts is not None]
-    return replace(
+    joined = replace(
         first,
         contacts=Contacts.joined(contacts) if len(contacts) == len(halves) else None,
         channels={
@@ -45,3 +46,7 @@ def join(first: Motion, second: Motion, overlap: int) -> Motion:
         root=np.concatenate([part.root for part in parts]),
         present=None if present.all() else present,
     )
+    if (face := joined.face) is not None:
+        out, into = [0 * face[:overlap] if each.face is None else each.face for each in (end, start)]
+        face[len(first) - overlap : len(first)] = cross_faded(out, into, first.fps)
+    return joined.with_face(face)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from ..body.face_units import UNITS, columns, mirror_unit
 from ..body.skeleton import mirror_name
 from ..formats.motion.bone_poses import BonePoses
 from ..geometry import quaternions
@@ -82,6 +83,8 @@ class Anatomy:
             else:
                 world[:, bone] = multiply(turns[:, twin] * _FLIP_QUAT, zero[bone])
                 offsets[:, bone] = rotate(conjugate(zero[parent]), own[bone] + slides[:, twin] * _FLIP)
+        if poses.face is not None:
+            poses = replace(poses, face=poses.face[:, columns(*map(mirror_unit, UNITS))])
         return poses.from_local(multiply(conjugate(world[:, parents]), world[:, :-1]), offsets)
 
     def with_root(self, poses: BonePoses, quats: np.ndarray, places: np.ndarray) -> BonePoses:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,7 @@ def make_clip(anatomy: Anatomy, poses: BonePoses, motion: Motion, options: ClipO
     if options.loop:
         closed = close_loop(motion, len(motion), options.turn)
         poses, (path, angles) = _following(anatomy, poses, motion, closed), _cycle_path(closed)
+        poses = replace(poses, face=closed.face)
     else:
         path, angles = ground_path(motion), headings(motion)
     # A root that is at the body's feet keeps its height, as on stairs. Any other says nothing of the floor.

@@ -13,6 +13,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 import pytest
+from kinesolve.core.formats.face.livelink import FaceRecording, read_livelink, write_livelink
 from kinesolve.core.geometry import quaternions
 from kinesolve.mocap_addon.properties.common import is_body
 from kinesolve.mocap_addon.properties.controls import has_controls
@@ -34,6 +35,7 @@ from benchmarks.control_rig import control_rig
 from tests.support import editing
 from tests.support.blender import add, add_layer, push_down, set_range
 from tests.support.editing import select
+from tests.support.faces import BLINK, acting
 from tests.support.footsteps import footsteps, shaken
 from tests.support.markers import wearing
 
@@ -439,6 +441,23 @@ def switch_point_off(step):
     return NOTHING
 
 
+def face(step):
+    """Whatever the take has been through, the face changes nothing of the body and comes out again."""
+    path = step.folder / "face.csv"
+    write_livelink(path, FaceRecording.of(acting(22, 60.0), 60.0))
+    if is_body(step.rig):
+        ops.add_face()
+    ops.import_face(filepath=str(path))
+    if not is_body(step.rig):
+        ops.add_face_link()
+        link = step.rig.mocap_face_map.links[-1]
+        link.kind, link.target = "TURN", step.bone("left_foot")
+        ops.apply_face_map()
+        ops.remove_face_link()
+    ops.export_face(filepath=str(path))
+    assert read_livelink(path).weights[:, BLINK].max() > 0.45
+
+
 @tool
 def export_motion(step):
     ops.export_motion(filepath=str(step.folder / "take.npz"))
@@ -450,6 +469,7 @@ def export_motion(step):
 
 @tool
 def export_character(step):
+    face(step)
     ops.export_character(filepath=str(step.folder / "take.bvh"))
     words = (step.folder / "take.bvh").read_text("utf-8").partition("MOTION")[2].split()
     assert (int(words[1]) - 1) * float(words[4]) == pytest.approx(seconds(step.rig), abs=1e-3)

@@ -19,7 +19,7 @@ LAYERS = (
     "core.cli",
     "core.batch",
     "core.video core.markers core.calibration core.cleanup core.trackers core.retarget core.clips",
-    "core.hands",
+    "core.hands core.face",
     "core.fitting core.priors",
     "core.formats",
     "core.ground",

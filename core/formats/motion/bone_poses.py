@@ -21,6 +21,7 @@ class BonePoses:
     quats: np.ndarray  # (F, B, 4) each bone's rotation in the world, from its rest
     heads: np.ndarray  # (F, B, 3)
     fps: float
+    face: np.ndarray | None = None  # (F, 52) weights
 
     @classmethod
     def at_rest(
@@ -82,6 +83,9 @@ class BonePoses:
         before, (quats, offsets) = at.astype(int), self.local()
         after, share = np.minimum(before + 1, last), (at - before)[:, None]
         offsets = offsets[before] + share[..., None] * (offsets[after] - offsets[before])
+        face = None if self.face is None else (1 - share) * self.face[before] + share * self.face[after]
         return replace(
-            self.from_local(quaternions.slerp(quats[before], quats[after], share), offsets), fps=fps
+            self.from_local(quaternions.slerp(quats[before], quats[after], share), offsets),
+            fps=fps,
+            face=face,
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...body.face_units import TURNS
 from ...body.fingers import with_fingers, without_fingers
 from ...body.hand import FINGER_NAMES
 from ...body.model import BodyModel
@@ -32,12 +33,14 @@ class Exported:
     notes: tuple[str, ...]
 
     def poses(self) -> np.ndarray:
-        """(F, J, 3) axis-angle, for all of the model's joints. SMPL-X's jaw and eyes are at rest."""
+        """(F, J, 3) axis-angle, for all of the model's joints. SMPL-X's jaw and eyes follow the face."""
         count = FAMILIES[self.family].joint_count
         body = quaternions.to_rotvec(self.motion.rotations[:, self.motion.skeleton.indices(*SMPL_NAMES)])
         if count == len(SMPL_NAMES):
             return body
         face = np.zeros((len(body), count - SHARED_JOINTS - len(FINGER_NAMES), 3))
+        if face.size and (weights := self.motion.face) is not None:
+            face = np.stack([weights @ TURNS[part] for part in ("jaw", "left_eye", "right_eye")], axis=1)
         return np.concatenate([body[:, :SHARED_JOINTS], face, self.hands], axis=1)
 
     def trans(self) -> np.ndarray:

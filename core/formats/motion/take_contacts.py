@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 
 from ...body.contacts import SUPPORT_NAMES, Contacts, Kind, Partner
+from ...body.face_units import UNITS
 from ...body.motion import DOUBT, Motion
 
 
 def annotation_arrays(motion: Motion) -> dict[str, Any]:
     arrays: dict[str, Any] = {}
-    if others := [name for name in motion.channels if name != DOUBT]:
+    if others := [name for name in motion.channels if name != DOUBT and name not in UNITS]:
         arrays["channel_names"] = np.array(others)
         arrays["channels"] = np.stack([motion.channels[name] for name in others], -1)
     if DOUBT in motion.channels:
         arrays[DOUBT] = motion.channels[DOUBT]
+    if (face := motion.face) is not None:
+        arrays["face"], arrays["face_names"] = face.clip(0, 1).astype(np.float32), np.array(UNITS)
     if (contacts := motion.contacts) is not None:
         arrays["contact_names"] = np.array(SUPPORT_NAMES)
         arrays["contacts"] = contacts.planted.astype(np.float32)
@@ -38,8 +41,19 @@ def with_annotations(motion: Motion, arrays: Mapping[str, Any]) -> Motion:
     )
     if DOUBT in arrays:
         channels[DOUBT] = _table(arrays, DOUBT, len(motion))
+    if "face" in arrays:
+        channels |= _face(arrays, len(motion))
     contacts = _contacts(arrays, len(motion)) if "contacts" in arrays else None
     return replace(motion, contacts=contacts, channels=channels)
+
+
+def _face(arrays: Mapping[str, Any], frames: int) -> dict[str, np.ndarray]:
+    """Units are read by name, and one that the file lacks is at rest."""
+    names = [str(name).casefold() for name in np.ravel(arrays["face_names"])]
+    stored = dict(zip(names, _table(arrays, "face", frames, len(names)).clip(0, 1).T, strict=True))
+    if unknown := sorted(stored.keys() - {unit.casefold() for unit in UNITS}):
+        raise ValueError(f"its face_names hold {unknown[0][:40]}, which is not one of ARKit's units")
+    return {unit: stored.get(unit.casefold(), np.zeros(frames)) for unit in UNITS}
 
 
 def _contacts(arrays: Mapping[str, Any], frames: int) -> Contacts:

@@ -41,22 +41,25 @@ class LiteNetwork:
         self._name, self._threads = name, threads
         self._local = threading.local()
 
-    def __call__(self, image: np.ndarray) -> list[np.ndarray]:
+    def content(self) -> bytes:
+        return read_weights(self._name)
+
+    def __call__(self, *images: np.ndarray) -> list[np.ndarray]:
         if not hasattr(self._local, "interpreter"):
             require_visual_cpp()
             from ai_edge_litert.interpreter import Interpreter
 
             # From bytes, because LiteRT cannot open a non-Latin path on Windows.
-            content = read_weights(self._name)
             try:
-                self._local.interpreter = Interpreter(model_content=content, num_threads=self._threads)
+                self._local.interpreter = Interpreter(model_content=self.content(), num_threads=self._threads)
             except ValueError as error:
                 raise InputError(
                     f"{self._name} is damaged. Install the add-on again, or run `kinesolve fetch-detector`."
                 ) from error
             self._local.interpreter.allocate_tensors()
         interpreter = self._local.interpreter
-        interpreter.set_tensor(interpreter.get_input_details()[0]["index"], image[None])
+        for details, image in zip(interpreter.get_input_details(), images, strict=True):
+            interpreter.set_tensor(details["index"], image[None])
         interpreter.invoke()
         return [interpreter.get_tensor(output["index"])[0] for output in interpreter.get_output_details()]
 

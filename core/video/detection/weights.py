@@ -12,6 +12,7 @@ from ...errors import InputError
 FINDER, LANDMARKS = "pose_detection.tflite", "pose_landmark_heavy.tflite"
 LIGHT_LANDMARKS = "pose_landmark_full.tflite"
 HAND_CROP, HAND_LANDMARKS = "hand_recrop.tflite", "hand_landmark_full.tflite"
+FACE_FINDER, FACE_LANDMARKS = "face_detection_short_range.tflite", "face_landmark_with_attention.tflite"
 
 
 def user_cache() -> Path:

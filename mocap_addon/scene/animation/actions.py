@@ -174,8 +174,15 @@ def hold_outside(block: Any, data_path: str, first: float, last: float, extent: 
         )
         write_curves(block, data_path, np.array(beside[:1]), present[None], group=group)
     for curve in filter(None, (channels.fcurves.find(data_path, index=i) for i in range(len(present)))):
-        for frame in beside if len(curve.keyframe_points) else ():
-            _hold(curve, frame, -1 if frame < first else 1)
+        # Both sides are read before either is keyed, since they may lie between the same two keys.
+        sides = [(frame, -1 if frame < first else 1) for frame in beside if len(curve.keyframe_points)]
+        for points in [held for side in sides if len(held := _held_points(curve, *side))]:
+            before = int(np.sum(key_times(curve) < points[0, 0])) if points[0, 0] < first else 0
+            _splice(
+                curve, {"co": points, "interpolation": np.full((len(points), 1), _INTERPOLATIONS["LINEAR"])}
+            )
+            if before and not _is_straight(curve):
+                curve.keyframe_points[before - 1].interpolation = "LINEAR"
 
 
 def reach(block: Any, last: float) -> None:
@@ -192,7 +199,7 @@ def read_curves(block: Any, data_path: str, frames: np.ndarray) -> np.ndarray:
     channels = _channels(block)
     for index in range(values.shape[1] if channels else 0):
         curve = channels.fcurves.find(data_path, index=index)
-        if curve and _plays(curve):
+        if curve and plays(curve):
             values[:, index] = evaluate(curve, frames)
     return values
 
@@ -226,7 +233,7 @@ def evaluate(curve: FCurve, frames: np.ndarray) -> np.ndarray:
     return values
 
 
-def _plays(curve: FCurve) -> bool:
+def plays(curve: FCurve) -> bool:
     keyed = (
         len(curve.keyframe_points) or len(curve.sampled_points) or any(not m.mute for m in curve.modifiers)
     )
@@ -252,8 +259,8 @@ def _without_still_keys(points: np.ndarray) -> np.ndarray:
     return points[needed]
 
 
-def _hold(curve: FCurve, frame: float, outward: int) -> None:
-    """Makes the curve from `frame` outward independent of the keys on the other side."""
+def _held_points(curve: FCurve, frame: float, outward: int) -> np.ndarray:
+    """(N, 2) keys that make the curve from `frame` outward independent of the keys on the other side."""
     times, keys = key_times(curve), curve.keyframe_points
     outside = np.flatnonzero(outward * (times - frame) >= 0)
     frames = np.array([frame])
@@ -261,17 +268,14 @@ def _hold(curve: FCurve, frame: float, outward: int) -> None:
         nearest = keys[int(outside[0 if outward > 0 else -1])]
         onward = keys[max(int(outside[-1]) - 1, 0)] if outward < 0 else nearest
         if nearest.co.x == frame and onward.interpolation != "BEZIER":  # as in any take of ours
-            return
+            return np.zeros((0, 2))
         if not _is_straight(curve):
             # Automatic handles would turn toward the new neighbour.
             nearest.handle_left_type = nearest.handle_right_type = "FREE"
             frames = np.arange(frame, nearest.co.x, outward)[::outward]
         if nearest.co.x == frame:
-            return
-    points = _without_still_keys(np.column_stack([frames, evaluate(curve, frames)]))
-    _splice(curve, {"co": points, "interpolation": np.full((len(points), 1), _INTERPOLATIONS["LINEAR"])})
-    if len(outside) and outward < 0 and not _is_straight(curve):
-        keys[int(outside[-1])].interpolation = "LINEAR"
+            return np.zeros((0, 2))
+    return _without_still_keys(np.column_stack([frames, evaluate(curve, frames)]))
 
 
 def _splice(curve: FCurve, new: dict[str, np.ndarray]) -> None:

@@ -16,6 +16,7 @@ import bpy
 import numpy as np
 from bpy.types import Action, Object
 
+from ....core.body.face_units import UNITS
 from ....core.errors import InputError
 from ...properties.common import is_body
 from ...properties.controls import CONTROL_JOINTS, control_bones, control_constraints
@@ -38,6 +39,7 @@ _IDENTITY = {
     "location": (0, 0, 0), "scale": (1, 1, 1), "rotation_euler": (0, 0, 0),
     "rotation_quaternion": (1, 0, 0, 0), "rotation_axis_angle": (0, 0, 1, 0),
 }  # fmt: skip
+_KEYED_BY_TOOLS = ("pose.bones", *(f'["{unit}"]' for unit in UNITS))
 _alone: set[int] = set()  # the session ids of the objects that are within `BaseTake.alone`
 
 
@@ -205,7 +207,9 @@ def mute_constraints(obj: Object, bones: Collection[str], undo: ExitStack) -> No
 def _mute_modifiers(entry: StackEntry, undo: ExitStack) -> None:
     muted = set()
     for curve in entry.curves:
-        for index, modifier in enumerate(curve.modifiers if curve.data_path.startswith("pose.bones") else ()):
+        for index, modifier in enumerate(
+            curve.modifiers if curve.data_path.startswith(_KEYED_BY_TOOLS) else ()
+        ):
             if not modifier.mute:
                 muted.add((curve.data_path, curve.array_index, index))
                 modifier.mute = True

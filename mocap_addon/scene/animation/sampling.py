@@ -100,7 +100,8 @@ def played_values(
 ) -> dict[str, np.ndarray]:
     """(F, components) for each of those properties that is a number, as the whole NLA stack plays it."""
     values: dict[str, list[np.ndarray]] = {}
-    for played in _played(context, obj, [""], frames):
+    # Blender plays the keys of the object's custom properties only if one of its bones is needed.
+    for played in _played(context, obj, obj.pose.bones.keys()[:1], frames):
         for path in paths:
             with suppress(ValueError):  # a curve of a bone that the rig lacks
                 values.setdefault(path, []).append(np.ravel(played.path_resolve(path)).copy())

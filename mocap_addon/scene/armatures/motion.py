@@ -22,6 +22,8 @@ from ...properties.common import is_body
 from ..animation import actions, layers, nla
 from ..animation.sampling import pose_matrices, world_matrices
 from ..animation.transforms import write_poses
+from ..faces.body import add_face
+from ..faces.channels import key_face
 from ..objects import select_only
 from ..takes.annotations import annotate, annotated
 from ..takes.record import TakeRecord
@@ -59,6 +61,8 @@ def add_motions(
         armature.mocap_body.summary = summary
         retimed = motion if motion.fps == fps else motion.resampled(fps)
         write_motion(context, armature, retimed, first_frame, new_action=armature.name)
+        if motion.face is not None:
+            add_face(context, armature)
         TakeRecord.of(armature).update(fps=float(fps), first_fps=float(fps))
         armature.mocap_body["recorded"] = True
         last_frame = max(last_frame, first_frame + len(retimed) - 1)
@@ -208,6 +212,8 @@ def key_poses(
     """Keys the locations and rotations with which any rig plays `motion`, and records the rest of it."""
     with (record := TakeRecord.of(obj)).rewriting(context.scene):
         write_poses(obj, frames, channels)
+        if (face := motion.face) is not None:
+            key_face(context, obj, frames, face)
         record.slot = actions.slot_handle(obj.animation_data)  # an empty action has only now got one
     annotate(record, motion, frames)
 

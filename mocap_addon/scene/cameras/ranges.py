@@ -110,7 +110,9 @@ def finish_range(
             new = replace(new, root=new.root + bridged(offsets, solved.excerpt.chosen, len(frames)))
     patched = review.patched(old, with_joints_of(old, new), frames, state.chosen, state.blend)
     identity, fps = record.identity(), record.get("first_fps")
-    solved.write(context, armature, replace(patched, contacts=new.contacts, channels=new.channels))
+    solved.write(
+        context, armature, replace(patched, contacts=new.contacts, channels=new.with_face(None).channels)
+    )
 
     inside = solved.seconds[(frames >= state.chosen.start) & (frames < state.chosen.stop)] * fps
     if not len(inside):

@@ -109,4 +109,4 @@ class Character:
             posed = np.concatenate([root[:, None], posed], axis=1)
         quats = multiply(rotation_part(posed), conjugate(rotation_part(rest.axes)))
         motion = motion.moved(Similarity(self._from_world[:3, :3], self._from_world[:3, 3]))
-        return replace(rest, quats=quats, heads=posed[..., :3, 3], fps=motion.fps), motion
+        return replace(rest, quats=quats, heads=posed[..., :3, 3], fps=motion.fps, face=motion.face), motion

@@ -12,11 +12,14 @@ import numpy as np
 from bpy.types import Context, Object
 from mathutils import Matrix
 
+from ....core.body.face_units import UNITS
 from ....core.errors import InputError
 from ....core.formats.motion.bone_poses import BonePoses
 from ....core.geometry import quaternions
 from ..animation import actions
 from ..armatures.build import ROOT
+from ..faces.channels import replace_face
+from ..faces.drivers import keep_only_face, redirect
 from ..objects import select_only
 from ..rigs import exporters
 from ..rigs.many_takes import add_track
@@ -143,6 +146,9 @@ def _write(
         action = actions.new_action(copy, "Clip")
         undo.callback(bpy.data.actions.remove, action)
         key_bones(copy, names, replace(poses.in_space(turn, scale), axes=rest.axes))
+        if any(each.face is not None for each in clips.values()):
+            face = np.zeros((len(poses), len(UNITS))) if poses.face is None else poses.face
+            replace_face(copy, np.arange(len(poses)), face)
         if suffix != ".bvh":
             track = add_track(copy, action, actions.slot_handle(copy.animation_data))
             track.name = track.strips[0].name = re.sub(exporters.LINE_BREAKS, " ", name)
@@ -185,7 +191,7 @@ def _copy_meshes(
             if matrix.is_negative:
                 data.flip_normals()
             if data.shape_keys:
-                data.shape_keys.animation_data_clear()
+                keep_only_face(data.shape_keys)
             for index, slot in enumerate(mesh.material_slots[: len(data.materials)]):
                 data.materials[index] = slot.material
             copies.append(bpy.data.objects.new("Clips", data))
@@ -197,6 +203,7 @@ def _copy_meshes(
             group = copy.vertex_groups.new(name=_holder(character, mesh))
             group.add(range(len(copy.data.vertices)), 1.0, "REPLACE")
         _take_name(copy, mesh.name, undo)
+    redirect(copies, rig, armature)
     return copies
 
 

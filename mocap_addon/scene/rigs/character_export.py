@@ -8,11 +8,13 @@ import numpy as np
 from bpy.types import Action, Context, Object
 from mathutils import Matrix
 
+from ....core.body.face_units import UNITS
 from ....core.errors import InputError
 from ....core.geometry import quaternions
 from ...properties.controls import has_controls
 from ..animation import actions, nla
 from ..armatures.motion import motion_frames
+from ..faces.channels import has_channels, plays_face, replace_face
 from ..objects import select_only
 from ..takes.annotations import played_fps
 from ..units import metres_per_unit
@@ -125,6 +127,19 @@ def _bake(context: Context, rig: Object, stand_in: StandIn) -> Action:
     return stand_in.bake(frames, f"{(actions.action_of(rig) or rig).name} Baked")
 
 
+def _with_a_face(double: Object, take: Take, undo: ExitStack) -> Take:
+    """A take without a face gets a neutral one, or it would keep the expression of the take before it."""
+    if not has_channels(double):
+        return take
+    actions.assign(double.animation_data, *take)
+    if not plays_face(double):
+        actions.assign(double.animation_data, copy := take[0].copy(), take[1])
+        undo.callback(bpy.data.actions.remove, copy)
+        replace_face(double, np.array(copy.frame_range[:1]), np.zeros((1, len(UNITS))))
+        take = copy, take[1]
+    return take
+
+
 def _select_character(context: Context, rig: Object, takes: list[Take], undo: ExitStack) -> list[Object]:
     """The armature to export, then its meshes. Each of `takes` gets an NLA track on that armature."""
     character, add_root = [rig, *exporters.character_meshes(context, rig)], _adds_root(context, rig)
@@ -142,6 +157,7 @@ def _select_character(context: Context, rig: Object, takes: list[Take], undo: Ex
             _bake(context, rig, stand_in)
     elif takes:
         character[0] = add_double(context, rig, character[1:], undo)
+        named = [(name, *_with_a_face(character[0], (action, slot), undo)) for name, action, slot in named]
     for name, action, slot in named:
         track = add_track(character[0], action, slot)
         track.name = track.strips[0].name = name  # the exporters name a take after one of the two

@@ -23,6 +23,8 @@ from ...settings import TOOLS
 from ..animation import actions, layers, nla
 from ..animation.sampling import only_keyed, world_matrices
 from ..armatures.motion import motion_frames, read_motion
+from ..faces.channels import key_face, rest_channels
+from ..faces.showing import show_face
 from ..takes import versions
 from ..takes.annotations import annotate, playing_records
 from ..takes.record import TakeRecord
@@ -144,6 +146,10 @@ class Retargeter:
             elif home is not None:
                 travelling.go_home(context, obj, home, take.frames, stacked)
             actions.reach(obj, take.frames[-1])
+            rest_channels(obj)
+            if (face := take.motion.face) is not None:
+                key_face(context, obj, take.frames, face)
+                notes += show_face(context, obj, take.frames)
             annotate(record := TakeRecord.of(obj), motion, take.frames)
             if identity:
                 record.update(identity=identity, fps=float(motion.fps), first_fps=float(motion.fps))

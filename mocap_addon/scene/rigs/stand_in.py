@@ -12,6 +12,7 @@ import numpy as np
 from bpy.types import Action, Context, Object
 from mathutils import Matrix
 
+from ....core.body.face_units import UNITS
 from ....core.geometry import quaternions
 from ....core.retarget.control_rigs.rigify import is_rigify, plain_parents
 from ....core.retarget.mapping.body_tree import body_tree
@@ -21,6 +22,8 @@ from ...properties.controls import control_bones
 from ..animation import actions
 from ..animation.sampling import pose_matrices, world_matrices
 from ..animation.transforms import write_locations, write_rotations
+from ..faces.channels import has_channels, read_face, replace_face
+from ..faces.drivers import redirect
 from .convert import bind_rig, read_rig
 from .plain import add_bones
 from .travelling import home_matrix
@@ -92,6 +95,9 @@ class StandIn:
             write_rotations(bone, frames, channels.rotations)
             if channels.locations is not None and np.abs(channels.locations).max() > 1e-5 * np.ptp(rig.heads):
                 write_locations(bone, frames, channels.locations)
+        if has_channels(self.obj):
+            face = read_face(self.context, self.source, frames)
+            replace_face(self.obj, frames, np.zeros((len(frames), len(UNITS))) if face is None else face)
         return action
 
 
@@ -132,6 +138,7 @@ def add_double(context: Context, obj: Object, meshes: Sequence[Object], undo: Ex
 
 
 def _take_over(obj: Object, stand_in: Object, meshes: Sequence[Object], undo: ExitStack) -> None:
+    redirect(meshes, obj, stand_in, undo)
     for mesh in meshes:
         for modifier in mesh.modifiers:
             if modifier.type == "ARMATURE" and modifier.object == obj:

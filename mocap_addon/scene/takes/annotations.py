@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
@@ -11,6 +12,7 @@ from ....core.body.motion import Motion
 from ...properties.cleanup import CONTACT_PATHS
 from ..animation import actions, layers
 from ..animation.layers import BaseTake
+from ..faces.channels import read_face
 from ..units import scene_fps
 from .record import ABSENT, TakeRecord, was_fitted
 
@@ -56,14 +58,17 @@ def annotated(scene: Scene, obj: Object, motion: Motion, frames: np.ndarray) -> 
         )
     contacts = Contacts.joined([*filter(None, parts)])[owners] if len(frames) and owners.min() >= 0 else None
     present = ~absent if absent.any() else None
-    return replace(motion, fps=played_fps(scene, obj), present=present, contacts=contacts, channels=channels)
+    motion = replace(
+        motion, fps=played_fps(scene, obj), present=present, contacts=contacts, channels=channels
+    )
+    return motion.with_face(read_face(bpy.context, obj, frames))
 
 
 def annotate(record: TakeRecord, motion: Motion, frames: np.ndarray) -> None:
-    """What `motion` does not carry stays as it is recorded."""
+    """What `motion` does not carry stays as it is recorded. Its face is not recorded, but keyed."""
     if motion.present is not None:
         record.write(ABSENT, frames, np.where(motion.present, np.nan, 1.0))
-    for name, values in motion.channels.items():
+    for name, values in motion.with_face(None).channels.items():
         record.write(CHANNEL + name, frames, values)
     if (contacts := motion.contacts) is not None:
         partners = list(dict.fromkeys([*_partners(record), *contacts.partners]))

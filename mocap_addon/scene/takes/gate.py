@@ -20,6 +20,8 @@ from ...settings import TOOLS
 from ..animation.layers import BaseTake
 from ..armatures.motion import motion_frames, pelvis_carriers, read_motion, write_motion
 from ..armatures.under_layers import yielding_joints
+from ..faces.channels import changed_units
+from ..faces.showing import show_face
 from ..rigs.rig_motion import Playback, read_any_motion, write_any_motion
 from . import held_pins
 from .annotations import annotated
@@ -70,7 +72,9 @@ class TakeExcerpt:
         weights = amount * fade_weights(len(self.motion), self.chosen, self.fade)
         mixed, lifts = mix(self.motion, result, weights, self.joints), np.outer(weights, (0, 0, lift))
         contacts = self.motion.contacts if result.contacts is None else result.contacts
-        mixed = replace(mixed, contacts=contacts, channels={**self.motion.channels, **result.channels})
+        mixed = replace(
+            mixed, contacts=contacts, channels={**mixed.channels, **result.with_face(None).channels}
+        )
         final, joints, rows = mixed, self.joints, self.chosen
         if self.pins and not self.with_pins:
             final = self.pins.restored(mixed, slice(*rows.indices(len(mixed))), lifts)
@@ -105,11 +109,15 @@ class TakeExcerpt:
 
     def _key(self, context: Context, obj: Object, motion: Motion, joints: np.ndarray) -> None:
         rows, first = self.chosen, int(self.frames[self.chosen][0])
+        face = motion.face
+        changes_face = face is not None and changed_units(context, obj, self.frames[rows], face).any()
         if is_body(obj):
             carriers = None if self.carriers is None else self.carriers[rows]
             write_motion(context, obj, motion, first, joints=joints, carriers=carriers)
         else:
             write_any_motion(context, obj, motion, first, playback=self.playback and self.playback[rows])
+        if changes_face:
+            reports.warnings += show_face(context, obj, self.frames[rows])
 
 
 def read_excerpt(

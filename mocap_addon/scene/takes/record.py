@@ -200,6 +200,7 @@ def was_fitted(fps: float, stretch: float, scene: Scene) -> bool:
 def _choose_witness(curves: list[FCurve]) -> FCurve | None:
     """A rotation with many keys, and of those the first, which is nearest the root."""
     bones = [curve for curve in curves if curve.data_path.startswith("pose.bones")]
+    bones = bones or [curve for curve in curves if curve.data_path.startswith('["')]  # a face alone
     most = max((len(curve.keyframe_points) for curve in bones), default=0)
     dense = [curve for curve in bones if len(curve.keyframe_points) > max(most / 2, 1)]
     return min(dense, key=lambda curve: ".rotation_" not in curve.data_path, default=None)

@@ -1,0 +1,1 @@
+"""Files of faces: recorded weights, and maps onto a character."""

@@ -1,0 +1,1 @@
+"""Which shape keys and bones of a character show each face unit."""
