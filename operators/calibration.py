@@ -96,8 +96,8 @@ class MOCAP_OT_calibrate_cameras(JobOperator):
 
 class MOCAP_OT_sync_cameras(JobOperator):
     bl_idname = "mocap.sync_cameras"
-    bl_label = "Sync from Motion"
-    bl_description = "Find when each selected camera started, from the performer's motion"
+    bl_label = "Sync Cameras"
+    bl_description = "Find when each selected camera started, from the sound and the performer's motion"
 
     @classmethod
     def unavailable(cls, context: Context) -> str | None:

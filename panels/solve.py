@@ -56,6 +56,7 @@ class MOCAP_PT_solve_options(MocapPanel):
             "refine",
             "detect_every_frame",
             "only_preview_range",
+            "play_sound",
             "start_frame",
             "fps",
         ):

@@ -13,7 +13,7 @@ from kinesolve.core.video.hands.network import square
 
 from .portraits import Sitter, facing_camera
 
-_SIZE, _FACE_PIXELS, _DISTANCE = (224, 256), 140.0, 1.0
+_SIZE, _FACE_PIXELS, _DISTANCE, _POSES_A_SITTER = (224, 256), 140.0, 1.0, 5
 
 
 def expression(random: np.random.Generator) -> np.ndarray:
@@ -35,8 +35,8 @@ def readings(count: int, random: np.random.Generator) -> tuple[np.ndarray, np.nd
     """Weights (N, 52), the head's rotation vectors (N, 3), and the landmarks (N, 478, 3) in pixels."""
     network, camera, rows = FaceNetwork(), facing_camera(_SIZE, _FACE_PIXELS, _DISTANCE), []
     window = square(np.divide(_SIZE, 2), np.array([0.0, -1.0]), 1.5 * _SIZE[1])
-    for number in range(count):
-        sitter = Sitter.drawn(random, variety=0.0) if number % 5 == 0 else sitter  # noqa: F821
+    sitters = (Sitter.drawn(random, variety=0.0) for _ in range(count // _POSES_A_SITTER))
+    for sitter in (sitter for sitter in sitters for _ in range(_POSES_A_SITTER)):
         weights, rotvec = expression(random), random.normal(0, (0.15, 0.22, 0.05))
         picture = sitter.picture(weights, rotvec, camera, random)
         for crop in network.find(picture, window)[:1]:

@@ -53,7 +53,7 @@ class Tracking2DSettings:
 
 @dataclass(frozen=True)
 class SyncSettings:
-    """Finding the time offsets from the performer's motion."""
+    """Finding the time offsets from the performer's motion, and from the sound."""
 
     fine_rate: float = 120.0  # Hz at which the tracks are stored
     coarse_rates: tuple[float, float] = (10.0, 30.0)  # Hz: limits for the search over all shifts
@@ -66,6 +66,10 @@ class SyncSettings:
     pair_sigma: float = 0.02  # a pair that is further from the others' verdict counts less
     least_overlap: float = 0.3  # of the most that any shift gives
     least_error: float = 0.004**2  # squared body spreads: no detector is better
+    heard_seconds: float = 300.0  # of each camera's sound that are compared
+    echo_seconds: float = 0.1  # around the best shift of two sounds, in which the room repeats it
+    heard_ratio: float = 1.6  # of that shift's match to the next best; unrelated sounds reach 1.3
+    heard_tolerance: float = 0.03  # between the sound's offset and the motion's: sound takes this for 10 m
 
 
 @dataclass(frozen=True)

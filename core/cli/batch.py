@@ -51,7 +51,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="how many people to solve",
     )
-    video.add_argument("--sync", action="store_true", help="find when each camera started from the motion")
+    video.add_argument(
+        "--sync", action="store_true", help="find when each camera started, by sound and motion"
+    )
     options.add_footage(video)
     markers = parser.add_argument_group("marker shots")
     markers.add_argument("--relabel", action="store_true", help="ignore the files' labels")

@@ -52,7 +52,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="whether a camera's path is estimated; auto judges from the background",
     )  # fmt: skip
     parser.add_argument("--keep-cameras", action="store_true", help="never refine the calibration")
-    parser.add_argument("--sync", action="store_true", help="find when each camera started from the motion")
+    parser.add_argument(
+        "--sync", action="store_true", help="find when each camera started, by sound and motion"
+    )
     parser.add_argument("--foot-lock", action="store_true", help="hold the feet while they touch the floor")
     parser.add_argument("--no-refine", action="store_true", help="stop after the latent solve")
     parser.add_argument("--no-fingers", action="store_true", help="skip the hand network: hands stay relaxed")

@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..formats.calibration.camera import lens_matrix
 from ..progress import SILENT, Progress
 from .input.footage import Footage, is_footage, open_footage
+from .input.sound import offsets_by_sound
 from .input.sources import load_keypoints
 from .types import SolveOptions, View
 
@@ -40,6 +41,7 @@ def from_performer(
         options.performer_height,
         find_lenses=find_lenses,
         offsets=None if options.sync else [view.offset for view in views],
+        heard=offsets_by_sound(views) if options.sync else None,
         progress=progress.part(0.85, 1.0),
     )
 
@@ -52,7 +54,7 @@ def sync_views(
         views = unplaced
     keypoints = load_keypoints(views, replace(options, sync=True), progress.part(0.0, 0.9, "Finding people"))
     progress(0.9, "Synchronising")
-    return synchronize([view.camera for view in views], keypoints)
+    return synchronize([view.camera for view in views], keypoints, offsets_by_sound(views))
 
 
 def from_board(

@@ -20,6 +20,7 @@ from .bodies import solve_bodies
 from .hands.solve import add_fingers
 from .input.footage import is_footage
 from .input.orientation import orient
+from .input.sound import offsets_by_sound
 from .input.sources import needs_detector, read_or_detect, stated_fps, with_times
 from .input.timeline import frame_count
 from .shots import solve_shots
@@ -56,7 +57,7 @@ def solve_keypoints(
     keypoints, orientations, warnings = orient(views, with_times(keypoints, fps), fps)
     notes += warnings
     if options.sync and len(views) > 1:
-        sync = synchronize([view.camera for view in views], keypoints)
+        sync = synchronize([view.camera for view in views], keypoints, offsets_by_sound(views))
         views = [
             replace(v, offset=views[0].offset + float(late))
             for v, late in zip(views, sync.offsets, strict=True)

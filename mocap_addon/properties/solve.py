@@ -109,7 +109,7 @@ class MocapSolveSettings(bpy.types.PropertyGroup):
     )
     sync: BoolProperty(
         name="Find Sync",
-        description="Work out from the motion when each camera started. For cameras started by hand",
+        description="Work out from sound and motion when each camera started, if they were started by hand",
         options=set(),
     )
     lock_feet: BoolProperty(
@@ -151,6 +151,13 @@ class MocapSolveSettings(bpy.types.PropertyGroup):
         name="Detect Every Frame",
         description="Look for the performer in every frame, even where the motion is slow. Takes longer",
         options=set(),
+    )
+    play_sound: BoolProperty(
+        name="Play Sound",
+        description="Keep the sound of the scene camera's footage in the timeline, as a sound strip",
+        default=True,
+        options=set(),
+        update=_timing_changed,
     )
     show_points: BoolProperty(
         name="Show Points",

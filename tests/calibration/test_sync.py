@@ -46,3 +46,16 @@ def test_real_keypoints(data):
     np.testing.assert_allclose(
         60 * synchronize([view.camera for view in views], seen).offsets, late - late[0], atol=1
     )
+
+
+def test_the_sound_is_taken_unless_the_motion_contradicts_it():
+    seen = [started_late(own, late) for own, late in zip(capture(RING, [circling(200, 60.0)]), (0, 6, 20))]
+    sync = synchronize(RING, seen, np.array([1.0, 1.11, 1.5]))
+    assert sync.offsets[1] == pytest.approx(0.11) and sync.offsets[2] == pytest.approx(20 / 60, abs=0.01)
+    assert len(sync.notes) == 1 and sync.notes[0].startswith("The sound of cam03 is +0.1")
+
+
+def test_a_still_performer_is_synchronised_by_the_sound_alone():
+    sync = synchronize(RING, capture(RING, [circling(2)[[0] * 200]]), np.array([np.nan, 0.0, 0.5]))
+    assert sync.offsets.tolist() == [0, 0, 0.5] and sync.found.tolist() == [False, True, True]
+    assert sync.notes[0].startswith("cam01 could not") and "sound alone" in sync.notes[1]

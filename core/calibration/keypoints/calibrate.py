@@ -47,6 +47,7 @@ def calibrate_from_performer(
     *,
     find_lenses: bool = False,
     offsets: Sequence[float] | None = None,
+    heard: np.ndarray | None = None,
     progress: Progress = SILENT,
 ) -> CameraRig:
     """`cameras` give the lenses, or guesses at them. Without `offsets`, the footage is synchronised."""
@@ -66,7 +67,7 @@ def calibrate_from_performer(
         [replace(f, pixels=f.pixels[:, columns], confidence=f.confidence[:, columns]) for f in own]
         for own in tracks
     ]
-    sync = synchronize_tracks(cameras, main, posed=False)
+    sync = synchronize_tracks(cameras, main, posed=False, heard=heard)
     starts = sync.offsets if offsets is None else np.array(offsets)
     seen = _sample([own[index] for own, index in zip(tracks, sync.tracks)], starts)
     kept = np.isfinite(seen[..., 0]).any((0, 1)) | np.isin(_NAMES, COCO_17)

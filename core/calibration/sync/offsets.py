@@ -3,6 +3,8 @@
 Every pair of cameras gives evidence for every shift (see `epipolar`), and the offsets with the most
 evidence in all are then refined to a fraction of a frame. It needs no camera poses, but is surer
 with them. It degenerates when the performer is still, or repeats one movement exactly.
+
+Offsets that were heard (see `sound`) are taken unless the motion contradicts them.
 """
 
 from __future__ import annotations
@@ -36,21 +38,27 @@ class Sync:
     notes: tuple[str, ...]
 
 
-def synchronize(cameras: Sequence[Camera], keypoints: Sequence[Keypoints]) -> Sync:
-    """A camera that shows too little of the motion keeps the offset 0, and gets a note."""
+def synchronize(
+    cameras: Sequence[Camera], keypoints: Sequence[Keypoints], heard: np.ndarray | None = None
+) -> Sync:
+    """A camera that is neither `heard` (C,) nor shows enough of the motion gets offset 0 and a note."""
     tracks = [
         track_people_2d(camera, found, POINTS) for camera, found in zip(cameras, keypoints, strict=True)
     ]
     still = all(camera.rotation.ndim == 2 and camera.translation.ndim == 1 for camera in cameras)
     posed = still and len({tuple(camera.position.round(6)) for camera in cameras}) == len(cameras)
-    return synchronize_tracks(cameras, tracks, posed)
+    return synchronize_tracks(cameras, tracks, posed, heard)
 
 
 @logged_stage("Synchronising")
 def synchronize_tracks(
-    cameras: Sequence[Camera], tracks: Sequence[Sequence[PersonTrack2D]], posed: bool
+    cameras: Sequence[Camera],
+    tracks: Sequence[Sequence[PersonTrack2D]],
+    posed: bool,
+    heard: np.ndarray | None = None,
 ) -> Sync:
     count = len(cameras)
+    heard = np.full(count, np.nan) if heard is None else heard
     duration = max((track.times[-1] for own in tracks for track in own), default=1.0)
     rate = float(np.clip(SAMPLES.dense_frames / duration, *SYNC.coarse_rates))
     signals = [[_Signal(camera.at(0), track) for track in own] for camera, own in zip(cameras, tracks)]
@@ -74,6 +82,9 @@ def synchronize_tracks(
             found = epipolar.evidence(coarse[a][i], coarse[b][j], matrix(signals[a][i], signals[b][j]))
             weight = (signals[a][i].prominence(signals[a]) * signals[b][j].prominence(signals[b])) ** 0.25
             curves[a, b][i, j, max_lag - len(coarse[b][j]) + 1 : max_lag + len(coarse[a][i])] = weight * found
+        # The sound decides among the shifts of a movement that repeats.
+        off = np.arange(-max_lag, max_lag + 1) / rate - (heard[b] - heard[a])
+        curves[a, b] *= 1 + (np.abs(off) <= SYNC.echo_seconds)
     placed = _most_evident(curves, max_lag)
     shifts = {}
     for a, b in pairs:
@@ -85,15 +96,43 @@ def synchronize_tracks(
             first, second = signals[a][placed[a][0]], signals[b][placed[b][0]]
             shifts[a, b] = _refine(first, second, (placed[b][1] - placed[a][1]) / rate, matrix(first, second))
     shifts = {pair: found for pair, found in shifts.items() if found[1] > 0}
-    offsets = _consistent(shifts, count)
-    linked = np.isin(np.arange(count), list(shifts))
+    seen = np.where(np.isin(np.arange(count), list(shifts)), _consistent(shifts, count), np.nan)
+    offsets, remarks = _with_sound([camera.name for camera in cameras], seen, heard)
+    linked = np.isfinite(offsets)
+    offsets = np.nan_to_num(offsets - offsets[linked.argmax()])
     lost = [camera.name for camera, found in zip(cameras, linked) if not found]
     notes = [
         f"{', '.join(lost)} could not be synchronised: the performer is still, or too little of the same "
         "movement is seen. Set the offsets by hand, or start the take with a jump."
     ]
     chosen = tuple(placed[index][0] if index in placed else 0 for index in range(count))
-    return Sync(offsets, linked, chosen, tuple(notes) if lost and count > 1 else ())
+    return Sync(offsets, linked, chosen, (*notes * bool(lost and count > 1), *remarks))
+
+
+def _with_sound(names: Sequence[str], seen: np.ndarray, heard: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """The offsets that were `heard`, checked against those that were `seen`. Unknown ones are NaN.
+
+    The pictures are what must be in sync, so the motion wins where a camera's sound is early or late.
+    """
+    gaps, has_sound = heard - seen, np.isfinite(heard)
+    if np.isnan(gaps).all():
+        if has_sound.sum() < max(np.isfinite(seen).sum(), 1):
+            return seen, []
+        seen, gaps = heard + np.nan, np.zeros(len(heard))
+    agreeing = np.abs(gaps - gaps[:, None]) <= SYNC.heard_tolerance
+    seen = seen + gaps[agreeing.sum(1).argmax()]
+    wrong, unchecked = np.abs(heard - seen) > SYNC.heard_tolerance, has_sound & np.isnan(seen)
+    notes = [
+        f"The sound of {names[c]} is {heard[c] - seen[c]:+.3f} s off its motion, so it was synchronised "
+        "by the motion. Check it in the camera's view."
+        for c in np.flatnonzero(wrong)
+    ]
+    if unchecked.any():
+        listed = ", ".join(np.array(names)[unchecked])
+        notes.append(
+            f"{listed}: synchronised by the sound alone, since the motion is too slight to check it."
+        )
+    return np.where(has_sound & ~wrong, heard, seen), notes
 
 
 def _end(signals: Sequence[_Signal]) -> float:

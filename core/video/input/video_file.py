@@ -34,6 +34,7 @@ class VideoFile:
     frames: int
     times: np.ndarray | None  # (F,) seconds of playback from the first frame, if it states a rate
     capture_fps: float | None  # the rate at which a tag says it was shot
+    sound_start: float | None = None  # seconds of playback from the first frame, if it has sound
 
     def decoded(self) -> Generator[Any, None, None]:
         """Its frames in order. Only those that are passed to `picture` are converted."""
@@ -66,13 +67,14 @@ def _read_video(path: Path, _version: tuple[int, ...]) -> VideoFile:
     with closing(_decoded(path, threads=1)) as frames:
         if (first := next(frames, None)) is None:
             raise InputError(f"{path} is damaged, or uses a codec that is not included. {CONVERT}")
-    with _opened(path) as stream:
+    with opened(path) as stream:
         # FFmpeg makes up 25 fps for a bare stream of pictures.
         bare = stream.container.format.flags & av.format.Flags.no_timestamps.value
         rate = stream.codec_context.framerate if bare else stream.guessed_rate
         aspect, tags = float(stream.sample_aspect_ratio or 1), stream.container.metadata
-        stamps = _listed(path, (each.pts for each in _packets(stream) if each.size and not each.is_discard))
+        stamps = _listed(path, (each.pts for each in packets(stream) if each.size and not each.is_discard))
         tick = float(stream.time_base)
+        sound = [(each.start_time or 0) * each.time_base for each in stream.container.streams.audio[:1]]
     if len(np.unique(stamps[np.isfinite(stamps)])) < max(len(stamps), 1):  # only decoding tells
         stamps = _listed(path, (frame.pts for frame in _decoded(path)))
     display, stored = _display(first), np.array([first.width, first.height])
@@ -81,13 +83,21 @@ def _read_video(path: Path, _version: tuple[int, ...]) -> VideoFile:
         (np.abs(display) @ each).round().astype(int).tolist() for each in (stored, stored * (stretch, 1))
     )
     times = _frame_times(np.sort(stamps) * tick, float(rate)) if rate else None
+    sound_start = float(sound[0]) - (first.time or 0.0) if sound else None
     return VideoFile(
-        path, (width, height), (across, down), display, len(stamps), times, _capture_rate(path, tags)
+        path,
+        (width, height),
+        (across, down),
+        display,
+        len(stamps),
+        times,
+        _capture_rate(path, tags),
+        sound_start,
     )
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened(path: Path) -> Iterator[Any]:
     """The first video stream. FFmpeg may open nothing itself, so a playlist cannot reach the network."""
     import av
 
@@ -104,7 +114,7 @@ def _opened(path: Path) -> Iterator[Any]:
             raise InputError(f"{path} cannot be read as a video. {CONVERT}") from error
 
 
-def _packets(stream: Any) -> Iterator[Any]:
+def packets(stream: Any) -> Iterator[Any]:
     """Up to where the file ends or is cut off."""
     import av
 
@@ -115,9 +125,9 @@ def _packets(stream: Any) -> Iterator[Any]:
 def _decoded(path: Path, threads: int | None = None) -> Generator[Any, None, None]:
     import av
 
-    with _opened(path) as stream:
+    with opened(path) as stream:
         stream.thread_type, stream.thread_count = "AUTO", min(threads or usable_cores(), 16)
-        for packet in _packets(stream):
+        for packet in packets(stream):
             with suppress(av.InvalidDataError):  # as in a player, the frames after a damaged one still show
                 yield from packet.decode()
 

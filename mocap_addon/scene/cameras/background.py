@@ -18,6 +18,7 @@ from ....core.video.input.footage import Footage
 from ....core.video.input.video_file import CONVERT, read_video
 from ..animation import actions
 from ..units import same_rate
+from . import sound
 from .lenses import orientation_of, read_lens
 from .timing import Timing
 
@@ -67,10 +68,16 @@ def frame_camera(scene: Scene, camera: Object) -> None:
 def line_up_all(scene: Scene) -> None:
     for obj in scene.objects:
         if obj.type == "CAMERA" and not obj.data.library:
-            line_up(scene, obj.data)
+            _line_up_pictures(scene, obj.data)
+    sound.follow_footage(scene)
 
 
 def line_up(scene: Scene, data: Any) -> None:
+    _line_up_pictures(scene, data)
+    sound.follow_footage(scene)
+
+
+def _line_up_pictures(scene: Scene, data: Any) -> None:
     if all(data.mocap.size) and all(data.mocap.footage_size):
         for shown in _backgrounds(data):
             _place(scene, data, shown)
