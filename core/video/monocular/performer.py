@@ -6,16 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ...body.contacts import SOLES
 from ...body.model import built_in_body
 from ...fitting.knots import Knots
 from ...geometry.alignment import Similarity
-from ...ground.floor import find_floor
+from ...ground.floor import find_floor, lowest_points
 from ...log import LOG, logged_stage
 from ..background.scenery import Flow
 from ..fit.refinement import steadying_terms
 from ..fit.schedule import Stage
+from ..fit.settings import CONTACT_FIT
 from ..fit.state import Fit
 from ..fit.support import Support
 from ..input.guides import Guides
@@ -26,6 +28,7 @@ from .hidden_limbs import HiddenLimbs
 from .initialise import DepthHint, sight_of
 from .levelling import Levelling
 from .scene import Picture, carried_motion, fit_scene
+from .settings import MONOCULAR
 from .travel import camera_shift, velocity_over_ground
 
 
@@ -52,10 +55,17 @@ class Performer:
         return planted * self.fit.observations.presence()[:, None]
 
     def found_floor(self) -> float:
-        """Where the feet stand, by the upright frames if there are enough."""
+        """Where the feet stand, by the upright frames if there are enough.
+
+        The network takes a body that is propped on a bar for one that stands. But no floor lies far above a
+        level at which the body stays for a while, so only the frames near the lowest such level count.
+        """
         motion, touching = self.fit.motion, self.planted[:, SOLES] > 0.5
-        upright = is_upright(motion)
-        rows = upright if touching[upright].any(1).sum() > 0.3 * motion.fps else slice(None)
+        lowest = np.where(self.fit.observations.presence(), lowest_points(motion)[1], np.inf)
+        lasting = maximum_filter1d(lowest, int(MONOCULAR.hidden_seconds * motion.fps) | 1, mode="nearest")
+        low = lowest <= lasting.min() + CONTACT_FIT.bed_height
+        upright = low & is_upright(motion)
+        rows = upright if touching[upright].any(1).sum() > 0.3 * motion.fps else low
         return find_floor(motion[rows], touching[rows])
 
     def support(self) -> Support:
