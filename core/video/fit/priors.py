@@ -23,27 +23,33 @@ from ...priors.sposer import load_sposer
 from .keypoint_model import part_of
 from .settings import FIT
 
-# Radians from straight. Without this, a spine curls to explain a detector's lasting errors.
-_STRAIGHT = {"spine1": 0.1, "spine2": 0.08, "spine3": 0.08, "collar": 0.15, "wrist": 0.3}
+# Radians from what the limbs ask for. Without this, a spine curls to explain a detector's lasting errors.
+_STIFF = {"spine1": 0.1, "spine2": 0.08, "spine3": 0.08, "collar": 0.15, "wrist": 0.3}
 
 
 @cache
 def likely_pose(strength: float = 1.0) -> GaussianPose:
-    """The corpus's Gaussian at `strength`, times a preference for a straight trunk.
+    """The corpus's Gaussian at `strength`, times a preference for a trunk that moves with the limbs.
 
-    The spine is straight only over straight hips. It bends with them as it does in the corpus, so the
-    back rounds in a crouch.
+    The trunk is straight over straight legs and hanging arms. From there the spine follows the limbs as it
+    does in the corpus, so the back rounds in a crouch and twists in a stride. Most of the corpus has fixed
+    collars, so they take a set share of the arm's swing.
     """
     prior = load_sposer()
     parts = np.repeat([part_of(SMPL_NAMES[joint]) for joint in prior.joints], 3)
-    spine, hips = np.flatnonzero(np.char.startswith(parts, "spine")), np.flatnonzero(parts == "hip")
+    spine, collars, shoulders, limbs = (
+        np.flatnonzero(np.isin(parts, names))
+        for names in (("spine1", "spine2", "spine3"), "collar", "shoulder", ("hip", "shoulder"))
+    )
     covariance, departures = np.linalg.inv(prior.pose_information), np.eye(len(parts))
-    follows = np.linalg.solve(covariance[np.ix_(hips, hips)], covariance[np.ix_(hips, spine)])
-    departures[np.ix_(spine, hips)] = -follows.T
-    departures /= np.array([[_STRAIGHT.get(part, np.inf)] for part in parts])
-    information = strength * prior.pose_information + departures.T @ departures
-    mean = np.linalg.solve(information, strength * prior.pose_information @ prior.pose_mean)
-    return GaussianPose(prior.joints, mean, information)
+    follows = np.linalg.solve(covariance[np.ix_(limbs, limbs)], covariance[np.ix_(limbs, spine)])
+    departures[np.ix_(spine, limbs)] = -follows.T
+    departures[collars, shoulders] = -np.tile(FIT.collar_shares, 2)
+    departures /= np.array([[_STIFF.get(part, np.inf)] for part in parts])
+    stiffness, standing = departures.T @ departures, np.where(parts == "shoulder", prior.pose_mean, 0.0)
+    information = strength * prior.pose_information + stiffness
+    mean = strength * prior.pose_information @ prior.pose_mean + stiffness @ standing
+    return GaussianPose(prior.joints, np.linalg.solve(information, mean), information)
 
 
 @cache
