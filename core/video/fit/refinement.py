@@ -25,16 +25,19 @@ from .settings import FIT
 from .state import Fit
 from .support import Support
 
-_SMOOTHED_JOINTS = (
+SMOOTHED_JOINTS = (
     "left_hip", "right_hip", "left_knee", "right_knee", "left_ankle", "right_ankle", "head",
     "left_shoulder", "right_shoulder", "left_elbow", "right_elbow", "left_wrist", "right_wrist",
 )  # fmt: skip
 
 
-def steadying_terms(poses: Motion, stage: Stage, spacing: float) -> list[Term]:
-    """What keeps `poses`, which are `spacing` frames apart, natural and smooth."""
+def steadying_terms(poses: Motion, stage: Stage, spacing: float, beats: np.ndarray | float = 0.0) -> list[Term]:
+    """What keeps `poses`, which are `spacing` frames apart, natural and smooth.
+
+    `beats` (N, J, 3) are accelerations of SMOOTHED_JOINTS that cost nothing.
+    """
     # A pose's priors count by its length, so that they weigh the same each second at any rate.
-    share, smoothed = np.sqrt(60 / poses.fps), Landmarks.at_joints(poses.skeleton, _SMOOTHED_JOINTS)
+    share, smoothed = np.sqrt(60 / poses.fps), Landmarks.at_joints(poses.skeleton, SMOOTHED_JOINTS)
     expected: np.ndarray | float = FIT.first_acceleration_sigma
     if not stage.rough and len(poses) > 2:
         expected = _expected_acceleration(smoothed.positions(poses), poses.fps)
@@ -42,7 +45,7 @@ def steadying_terms(poses: Motion, stage: Stage, spacing: float) -> list[Term]:
         *pose_priors(stage.prior, spacing),
         HoldRotations(poses.rotations, share / FIT.hold_sigma),
         SmoothRotations(share / FIT.angular_acceleration_sigma, SoftL1(1.0)),
-        SmoothPoints(smoothed, share / expected),
+        SmoothPoints(smoothed, share / expected, expected=beats),
     ]
 
 
@@ -53,17 +56,20 @@ def refine(
     free: np.ndarray,
     support: Support | None = None,
     progress: Progress = SILENT,
+    beats: np.ndarray | None = None,
 ) -> Fit:
-    """Fits the joints `free`."""
+    """Fits the joints `free`. `beats` (F, J, 3) are accelerations that SMOOTHED_JOINTS are seen to have."""
     # Between detections there is no detail to find.
     knots = Knots.at_rate(
         fit.motion, min(stage.rate, max(2 * fit.observations.sample_rate, SCHEDULE.rough.rate))
     )
     poses = knots.thinned(fit.motion)
+    # A row of the smoothness term is for the acceleration at the pose after it.
+    expected = 0.0 if beats is None else np.roll(knots.mean(beats), -1, axis=0)
     terms = [
         *(support.on(knots) if support else ()),
         *fit.evidence(knots, rough=stage.rough),
-        *steadying_terms(poses, stage, knots.spacing),
+        *steadying_terms(poses, stage, knots.spacing, expected),
     ]
     solution = solve_motion(articulated(poses, free), terms, stage.iterations, stage.tolerance, progress)
     return fit.after(stage, solution, knots)

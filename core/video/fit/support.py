@@ -65,19 +65,18 @@ class Support:
         )
         weight = np.sqrt(30 / fps)
         if self.airborne is not None:
-            terms.append(
-                self._fingertips(supports, self.floor + 2 * mean(self.sunken), self.firmness * weight)
-            )
+            terms.append(self._fingertips(supports, knots, self.firmness * weight))
             terms.append(self._falling(mean(self.airborne), weight))
         if self.balanced is not None and self.balanced.any():
             terms += self._standing(supports, weight * mean(self.balanced)[:, None], weight)
         return terms
 
-    def _fingertips(self, supports: Supports, ground: np.ndarray, weight: float) -> Term:
-        """They stay out of the floor, so a hand that props the body lies flat."""
+    def _fingertips(self, supports: Supports, knots: Knots, weight: float) -> Term:
+        """They stay as far over the floor as a palm does, so a hand that props the body lies flat."""
         palms = supports.centres.at_rows(np.r_[PALMS])
-        heights = np.repeat(ground[:, None], 2, axis=1)
-        above = FloorHeight(heights, 0 * heights, weight / CONTACT_FIT.floor_sigma, SoftL1(2 * weight))
+        heights = self.floor + 2 * knots.mean(self.sunken)[:, None] + supports.radii[PALMS]
+        drawn = weight * knots.mean(self.contacts.on_floor[:, PALMS]) ** 2 / CONTACT_FIT.body_floor_sigma
+        above = FloorHeight(heights, drawn, weight / CONTACT_FIT.floor_sigma, SoftL1(2 * weight))
         return PointTerm(replace(palms, offsets=_HAND_PER_PALM * palms.offsets), above)
 
     def _falling(self, airborne: np.ndarray, weight: float) -> Term:

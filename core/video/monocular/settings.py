@@ -30,6 +30,12 @@ class MonocularSettings:
     resting_speed: float = 0.3  # below which unseen legs are at rest
     hold_radius: float = 0.12  # from its place, at which a hand that is surely seen has let go
 
+    # Claps and hits; chosen on rendered claps
+    beat_samples: float = 0.4  # of smoothing on the detections
+    least_beat: float = 10.0  # m/s², from which their acceleration is more than jitter
+    beat_ratio: float = 2.0  # to their usual acceleration, which it must pass too
+    beat_miss: float = 0.03  # from the body, beyond which a detection is believed less
+
     # Gravity and the lens
     least_up_sigma: float = radians(3.0)  # of the network's mean, since its errors last
     level_roll_sigma: float = radians(3.0)  # footage is nearly always close to level

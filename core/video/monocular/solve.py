@@ -25,6 +25,7 @@ from ..fit.schedule import SCHEDULE
 from ..fit.state import Fit, FittedShot
 from ..input.guides import Guides
 from ..types import SolveOptions, View
+from .beats import seen_accelerations
 from .camera import EstimatedCamera
 from .contacts import with_found_contacts
 from .hidden_limbs import HiddenLimbs
@@ -142,7 +143,8 @@ def _in_the_scene(
     if refined:
         person = person.placed(SCHEDULE.rough, support, levelling)
         support = with_found_contacts(support, person.fit.motion).guided(person.guides)
-        fit = refine(person.fit, SCHEDULE.fine, body_joints(fit.motion), support, progress)
+        beats = seen_accelerations(person.fit)
+        fit = refine(person.fit, SCHEDULE.fine, body_joints(fit.motion), support, progress, beats)
 
     shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.observations.seen_names()))
     motion = relaxed(fit.motion, np.union1d(shown, person.limbs.bones))
