@@ -14,6 +14,7 @@ import numpy as np
 
 from ..body.contacts import KNEES, PALMS, SOLES, Contacts, Kind
 from ..body.cycles import is_cycle, lap_of, played_on
+from ..body.freedoms import FREEDOMS
 from ..body.motion import Motion, require_finite
 from ..body.soles import sole_points
 from ..body.supports import Supports
@@ -160,8 +161,8 @@ def bend_toes_over(motion: Motion, ground: np.ndarray | float) -> Motion:
     ahead, above = (quaternions.rotate(world, np.eye(3)[axis])[..., 2] for axis in (2, 1))
     allowed = -np.arcsin(np.clip(clearance / (FOOT_LOCK.toe_length * motion.skeleton.leg_length), 0, 1))
     fall = np.arcsin(np.clip(ahead, -1, 1))
-    # A foot that is upside down, as in kneeling, rests on its instep.
-    lift = np.maximum(allowed - fall, 0) * np.clip(4 * above, 0, 1)
+    # An upright foot, as in a push-up, stands on its toes. One that is upside down rests on its instep.
+    lift = np.clip(allowed - fall, 0, FREEDOMS["left_toe_bend"].limits[1]) * np.clip(4 * above + 2, 0, 1)
     lift = slope_limited(lift, FOOT_LOCK.toe_speed / motion.fps)
     bend = quaternions.from_rotvec(-lift[..., None] * np.eye(3)[0])
     rotations[:, toes] = quaternions.multiply(rotations[:, toes], bend)

@@ -4,6 +4,7 @@ from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.fitting.knots import Knots
 from kinesolve.core.fitting.pose import PoseProblem, body_joints
 from kinesolve.core.fitting.posed import Posed
+from kinesolve.core.fitting.terms.clearance import Clearance
 from kinesolve.core.fitting.terms.depth import RelativeDepth
 from kinesolve.core.fitting.terms.points import PointTerm, Targets
 from kinesolve.core.geometry import quaternions
@@ -33,6 +34,15 @@ def test_steps_keep_the_keys_on_the_sphere():
     np.testing.assert_allclose(np.linalg.norm(keys.codes, axis=1), 1)
     np.testing.assert_allclose(keys.codes.mean(1), 0, atol=1e-12)
     np.testing.assert_allclose(np.linalg.norm(keys.quats, axis=1), 1)
+
+
+def test_clearance():
+    random, motion = np.random.default_rng(0), MOTION[:3]
+    obstacles = motion.joints()[:, ::5] + random.normal(0, 0.1, (3, 5, 3))
+    obstacles[1, 2] = np.nan
+    problem = PoseProblem([PointTerm(JOINTS, Clearance(obstacles, random.uniform(0.1, 0.3, (24, 5)), 9.0))])
+    assert problem.cost(Posed.of(motion, body_joints(motion))).min() > 1
+    assert_gradient(problem, Posed.of(motion, body_joints(motion)))
 
 
 def test_relative_depth():

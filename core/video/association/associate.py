@@ -94,13 +94,17 @@ def associate(
         raise InputError(f"{name} shows only {shown}, so there is no person {person}. Choose a lower number.")
     if person and choices:
         return sorted(people, key=lambda seen: seen is not choices[person - 1])[:wanted], []
-    note = (
-        f"{name} shows {len(choices)} people. Number {choices.index(people[0]) + 1} from the left "
-        "was solved; set Person to choose another."
-        if len(choices) > wanted
-        else ""
+    if len(choices) <= wanted:
+        return people[:wanted], []
+    numbers = [str(place) for place, seen in enumerate(choices, start=1) if seen in people[:wanted]]
+    who = (
+        f"Numbers {' and '.join(numbers)} from the left were"
+        if numbers[1:]
+        else f"Number {numbers[0]} from the left was"
     )
-    return people[:wanted], [note] if note else []
+    return people[:wanted], [
+        f"{name} shows {len(choices)} people. {who} solved; set Person to choose another."
+    ]
 
 
 def _distance_from(whereabouts: np.ndarray, seen: MultiViewObservations) -> float:

@@ -31,7 +31,9 @@ SMOOTHED_JOINTS = (
 )  # fmt: skip
 
 
-def steadying_terms(poses: Motion, stage: Stage, spacing: float, beats: np.ndarray | float = 0.0) -> list[Term]:
+def steadying_terms(
+    poses: Motion, stage: Stage, spacing: float, beats: np.ndarray | float = 0.0
+) -> list[Term]:
     """What keeps `poses`, which are `spacing` frames apart, natural and smooth.
 
     `beats` (N, J, 3) are accelerations of SMOOTHED_JOINTS that cost nothing.
@@ -40,7 +42,7 @@ def steadying_terms(poses: Motion, stage: Stage, spacing: float, beats: np.ndarr
     share, smoothed = np.sqrt(60 / poses.fps), Landmarks.at_joints(poses.skeleton, SMOOTHED_JOINTS)
     expected: np.ndarray | float = FIT.first_acceleration_sigma
     if not stage.rough and len(poses) > 2:
-        expected = _expected_acceleration(smoothed.positions(poses), poses.fps)
+        expected = _expected_acceleration(smoothed.positions(poses), beats, poses.fps)
     return [
         *pose_priors(stage.prior, spacing),
         HoldRotations(poses.rotations, share / FIT.hold_sigma),
@@ -75,9 +77,10 @@ def refine(
     return fit.after(stage, solution, knots)
 
 
-def _expected_acceleration(points: np.ndarray, fps: float) -> np.ndarray:
+def _expected_acceleration(points: np.ndarray, beats: np.ndarray | float, fps: float) -> np.ndarray:
     """(F, P) of each point around each frame."""
     squared = np.mean(np.diff(points, 2, axis=0) ** 2, axis=-1) * fps**4
+    squared += np.sum(np.broadcast_to(beats, points.shape)[:-2] ** 2, axis=-1)
     local = gaussian_filter1d(squared, FIT.acceleration_seconds * fps, axis=0, mode="nearest")
     return np.pad(
         np.sqrt(FIT.least_acceleration_sigma**2 + FIT.acceleration_headroom**2 * local),

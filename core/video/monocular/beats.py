@@ -16,7 +16,7 @@ from ...observations.gaps import interpolate_gaps
 from ..fit.refinement import SMOOTHED_JOINTS
 from ..fit.settings import FIT
 from ..fit.state import Fit
-from .initialise import is_sure, sight_of
+from .initialise import sight_of, sure_confidence
 from .settings import MONOCULAR
 
 
@@ -40,7 +40,7 @@ def seen_accelerations(fit: Fit) -> np.ndarray:
     jitter = MONOCULAR.beat_ratio**2 * np.median(energy) + MONOCULAR.least_beat**2
     real = np.maximum(1 - jitter / (nearby(energy) + 1e-9), 0.0)
     # A detector that loses a limb accelerates too, but it is then unsure, or leaves the body behind.
-    sure = nearby(1.0 * is_sure(seen.filled())[:, columns]) ** 2
+    sure = smoothstep(5 * nearby(seen.filled().confidence[0][:, columns]) / sure_confidence(seen) - 4)
     near = smoothstep(2 - np.sqrt(nearby(np.sum(misses**2, axis=-1))) / MONOCULAR.beat_miss)
     found = np.zeros((len(points), len(SMOOTHED_JOINTS), 3))
     found[:, shown] = (real * sure * near)[..., None] * accelerations

@@ -74,16 +74,15 @@ def with_network_points(seen: MultiViewObservations) -> MultiViewObservations:
     )
 
 
-def is_sure(seen: MultiViewObservations) -> np.ndarray:
-    """(F, K) bool. BlazePose goes on placing a hidden limb, with middling confidence. Files' mean less."""
-    least = MONOCULAR.sure_confidence if seen.points_3d is not None else MONOCULAR.sure_file_confidence
-    return seen.confidence[0] > least
+def sure_confidence(seen: MultiViewObservations) -> float:
+    """BlazePose goes on placing a hidden limb, with middling confidence. Files' confidences mean less."""
+    return MONOCULAR.sure_confidence if seen.points_3d is not None else MONOCULAR.sure_file_confidence
 
 
 def cues_of(seen: MultiViewObservations, *, level: bool) -> MotionCues:
     """In the world's axes. If the world is `level`, the network is told so."""
     camera, columns = seen.cameras[0], _columns(seen.names)
-    sure = is_sure(seen)[:, columns] & (columns >= 0)
+    sure = (seen.confidence[0][:, columns] > sure_confidence(seen)) & (columns >= 0)
     directions = np.where(sure[..., None], world_rays(seen.cameras, seen.pixels[:, :, columns])[1][0], np.nan)
     guesses = _detector_guesses(seen)
     up = np.array([0.0, 0.0, 1.0]) if level else -camera.rotation[..., 1, :]

@@ -18,7 +18,7 @@ from ..background.scenery import Flow
 from ..fit.refinement import steadying_terms
 from ..fit.schedule import Stage
 from ..fit.settings import CONTACT_FIT
-from ..fit.state import Fit
+from ..fit.state import Fit, Hint
 from ..fit.support import Support
 from ..input.guides import Guides
 from ..temporal.network import MotionCues
@@ -27,6 +27,7 @@ from .contacts import is_upright, judge_contacts
 from .hidden_limbs import HiddenLimbs
 from .initialise import DepthHint, sight_of
 from .levelling import Levelling
+from .partners import Partners
 from .scene import Picture, carried_motion, fit_scene
 from .settings import MONOCULAR
 from .travel import camera_shift, velocity_over_ground
@@ -41,6 +42,7 @@ class Performer:
     span: slice
     guides: Guides  # counted from the span's start
     floor: float = 0.0
+    partners: tuple[Hint, ...] = ()
 
     @property
     def depths(self) -> DepthHint:
@@ -80,6 +82,15 @@ class Performer:
             floor=self.floor,
         ).guided(self.guides)
 
+    def beside(self, others: Sequence[Performer]) -> Performer:
+        """From now on the fits keep the body out of the `others`."""
+        if not others:
+            return self
+        partners = Partners.of(
+            self.fit.motion.skeleton, self.span, [(each.fit, each.span) for each in others]
+        )
+        return replace(self, partners=(partners,))._seen_by(self.camera, self.fit)
+
     def on_origin(self) -> Performer:
         """With the floor at Z = 0 and the middle of the take above the origin."""
         x, y, _ = np.median(self.fit.motion.root, axis=0)
@@ -111,7 +122,7 @@ class Performer:
         )
         terms = [
             *support.on(knots, doubting=doubting),
-            *self.limbs.on(knots),
+            *(term for hint in (self.limbs, *self.partners) for term in hint.on(knots)),
             *steadying_terms(poses, stage, knots.spacing),
         ]
         solution, steps = fit_scene(
@@ -126,6 +137,6 @@ class Performer:
     def _seen_by(self, camera: EstimatedCamera, fit: Fit) -> Performer:
         """With a `fit` that is in the world of `camera`."""
         own = camera[self.span].camera
-        hints = replace(self.depths, sight=sight_of(fit.motion, own)), self.limbs
+        hints = replace(self.depths, sight=sight_of(fit.motion, own)), self.limbs, *self.partners
         fit = replace(fit, observations=replace(fit.observations, cameras=(own,)), hints=hints)
         return replace(self, fit=fit, camera=camera)

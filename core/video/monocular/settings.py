@@ -32,7 +32,7 @@ class MonocularSettings:
 
     # Claps and hits; chosen on rendered claps
     beat_samples: float = 0.4  # of smoothing on the detections
-    least_beat: float = 10.0  # m/s², from which their acceleration is more than jitter
+    least_beat: float = 5.0  # m/s², from which their acceleration is more than jitter
     beat_ratio: float = 2.0  # to their usual acceleration, which it must pass too
     beat_miss: float = 0.03  # from the body, beyond which a detection is believed less
 

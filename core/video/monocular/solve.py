@@ -23,6 +23,7 @@ from ..fit.priors import relaxed, shown_joints
 from ..fit.refinement import refine
 from ..fit.schedule import SCHEDULE
 from ..fit.state import Fit, FittedShot
+from ..fit.support import Support
 from ..input.guides import Guides
 from ..types import SolveOptions, View
 from .beats import seen_accelerations
@@ -61,10 +62,10 @@ def solve_one_camera(
         *guessed,
         trusted=options.continues_a_take or (options.keep_cameras and not view.guessed_pose),
     )
-    camera, fits, notes = levelling.camera, list[Fit](), list(levelling.notes)
-    bounds = np.linspace(0.0, 1.0, len(performers) + 1)
+    camera, people, notes = levelling.camera, list[tuple[Performer, Support]](), list(levelling.notes)
+    bounds = np.linspace(0.0, 0.8, len(performers) + 1)
     for seen, span, start, end in zip(performers, spans, bounds[:-1], bounds[1:], strict=True):
-        part, lead = progress.part(start, end), not fits
+        part, lead = progress.part(start, end), not people
         placing = levelling if lead and levelling.free.any() else None
         part(0.0, "Fitting the shape")
         person, measured = _first_body(
@@ -85,9 +86,20 @@ def solve_one_camera(
             person = replace(person, floor=floor)
         if lead and camera.path is not None:
             person = person.travelled(scenery.flows, times)
-        person = _in_the_scene(person, placing, options.refine, part.part(0.6, 1.0, "Refining"))
-        camera = person.camera
-        fits.append(person.fit)
+        part(0.6, "Refining")
+        people.append(_in_the_scene(person.beside([other for other, _ in people]), placing, options.refine))
+        camera = people[-1][0].camera
+    # The last fit of each knows all the others, so that the first performer's arms give way too.
+    last = progress.part(0.8, 1.0, "Refining")
+    fits = [
+        _finished(
+            person.beside([other for other, _ in people if other is not person]),
+            support,
+            options.refine,
+            last.part(index / len(people), (index + 1) / len(people)),
+        )
+        for index, (person, support) in enumerate(people)
+    ]
     if camera.pan is not None:
         notes.append(f"{given.name} {'travels' if scenery.travels else 'pans'}, so its path was estimated.")
     old, new = given.at(0), camera.base.at(0)
@@ -135,19 +147,23 @@ def _first_body(
 
 
 def _in_the_scene(
-    bundled: Performer, levelling: Levelling | None, refined: bool, progress: Progress
-) -> Performer:
-    """Runs the schedule from the bundles on."""
+    bundled: Performer, levelling: Levelling | None, refined: bool
+) -> tuple[Performer, Support]:
+    """Runs the fits that may move the camera, and judges what carries the body."""
     person = bundled.placed(SCHEDULE.scene, bundled.support(), levelling, doubting=levelling is not None)
-    fit, support = person.fit, person.support()
-    if refined:
-        person = person.placed(SCHEDULE.rough, support, levelling)
-        support = with_found_contacts(support, person.fit.motion).guided(person.guides)
-        beats = seen_accelerations(person.fit)
-        fit = refine(person.fit, SCHEDULE.fine, body_joints(fit.motion), support, progress, beats)
+    support = person.support()
+    if not refined:
+        return person, support
+    person = person.placed(SCHEDULE.rough, support, levelling)
+    return person, with_found_contacts(support, person.fit.motion).guided(person.guides)
 
+
+def _finished(person: Performer, support: Support, refined: bool, progress: Progress) -> Fit:
+    fit = person.fit
+    if refined:
+        fit = refine(fit, SCHEDULE.fine, body_joints(fit.motion), support, progress, seen_accelerations(fit))
     shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.observations.seen_names()))
     motion = relaxed(fit.motion, np.union1d(shown, person.limbs.bones))
     motion = bend_toes_over(motion, support.floor + support.sunken[:, None])
     fit = replace(fit, motion=replace(motion, contacts=support.contacts), floor=support.floor)
-    return replace(person, fit=with_doubt(fit, support, person.cues))
+    return with_doubt(fit, support, person.cues)
