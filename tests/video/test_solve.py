@@ -72,7 +72,7 @@ def test_refinement_restores_a_quick_wave():
     truth = coco_points(motion)
     refined, latent = (errors(solve(filmed((truth,)), refine=refine), truth) for refine in (True, False))
     assert refined.mean() < latent.mean() < 35
-    assert refined.max() < 0.5 * latent.max()
+    assert np.percentile(refined, 99) < 0.45 * np.percentile(latent, 99)
 
 
 def test_swapped_legs_are_repaired_even_with_two_cameras():

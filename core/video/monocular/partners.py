@@ -33,7 +33,7 @@ class Partners:
     def of(cls, skeleton: Skeleton, span: slice, others: Sequence[tuple[Fit, slice]]) -> Partners:
         """For a body on the timeline's `span`, from the `others` on theirs."""
         own, own_radii = body_balls(skeleton)
-        frames, places, radii = np.arange(span.start, span.stop), [], []
+        frames, places, radii = np.arange(span.start, span.stop), [], list[float]()
         for fit, theirs in others:
             balls, sizes = body_balls(fit.motion.skeleton)
             solid = np.flatnonzero([part_of(name) in _SOLID for name in balls.names])

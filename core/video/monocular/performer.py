@@ -137,6 +137,7 @@ class Performer:
     def _seen_by(self, camera: EstimatedCamera, fit: Fit) -> Performer:
         """With a `fit` that is in the world of `camera`."""
         own = camera[self.span].camera
-        hints = replace(self.depths, sight=sight_of(fit.motion, own)), self.limbs, *self.partners
+        depths = replace(self.depths, sight=sight_of(fit.motion, own))
+        hints: tuple[Hint, ...] = depths, self.limbs, *self.partners
         fit = replace(fit, observations=replace(fit.observations, cameras=(own,)), hints=hints)
         return replace(self, fit=fit, camera=camera)
