@@ -103,7 +103,7 @@ def _off_the_floor(motion: Motion, present: np.ndarray) -> list[Doubt]:
     axis = joints[:, at("neck")[0]] - joints[:, at("left_ankle", "right_ankle")].mean(1)
     level = np.abs(quaternions.normalize(axis)[:, 2]) < DOUBT.level_sine
     travel = np.linalg.norm(np.diff(sample.root, axis=0, prepend=sample.root[:1]), axis=-1) * rate
-    rests = (trunk | (legs & arms)) & (lowest > -FLOOR.near_zero) & (travel < DOUBT.crawling_speed)
+    rests = (trunk | (legs & arms)) & (lowest > -DOUBT.sunk) & (travel < DOUBT.crawling_speed)
     if np.mean((level & ~rests)[shown]) > DOUBT.level_share:
         return [Doubt("lies level but not on the floor", "Check the up axis.", present)]
     low, high = np.percentile(lowest[shown], DOUBT.floor_percentiles)

@@ -59,6 +59,7 @@ class BodyDoubtSettings:
     most_twist: float = 1.9  # of the chest, the head or both thighs
     most_overstretch: float = 0.6  # of a knee
     twist_seconds: float = 0.25  # for which either must last
+    sunk: float = 0.1  # under the floor, at the most, of a body that lies on it
     level_sine: float = 0.5  # of the slope from ankles to neck, below which the body is level
     crawling_speed: float = 0.9  # a second, the most of a level body on the floor
     level_share: float = 0.7  # of the take, in which it may be so in the air
