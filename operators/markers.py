@@ -18,15 +18,15 @@ _UNITS = {"mm": "Millimetres", "cm": "Centimetres", "m": "Metres", "in": "Inches
 
 
 class MOCAP_OT_import_markers(JobOperator, ImportHelper):
-    """Import a marker take: C3D, TRC, Motive or Vicon CSV, or Qualisys TSV"""
+    """Import a marker take: C3D, TRC, FBX, Motive or Vicon CSV, Qualisys TSV, or a table of points"""
 
     bl_idname = "mocap.import_markers"
     bl_label = "Import Markers"
-    import_menu = "Marker Take (.c3d, .trc, .csv, .tsv)"
+    import_menu = "Marker Take (.c3d, .trc, .fbx, .csv, .tsv)"
 
     filepath: path_property("File Path", "The marker take")
     filter_glob: StringProperty(
-        description="The files to show", default="*.c3d;*.trc;*.csv;*.tsv;*.txt", options={"HIDDEN"}
+        description="The files to show", default="*.c3d;*.trc;*.fbx;*.csv;*.tsv;*.txt", options={"HIDDEN"}
     )
     unit: EnumProperty(
         name="Unit",
@@ -57,11 +57,12 @@ class MOCAP_OT_import_markers(JobOperator, ImportHelper):
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.importing import import_take
+        from ..mocap_addon.scene.markers.fbx import read_fbx_tracks
 
         unit, up = None if self.unit == "AUTO" else self.unit.lower(), None if self.up == "AUTO" else self.up
-        return jobs.Job(
-            "Importing markers", import_take, absolute_path(self.filepath), unit, up, self.fps or None
-        )
+        path = absolute_path(self.filepath)
+        stored = read_fbx_tracks(context, path) if path.suffix.lower() == ".fbx" else None
+        return jobs.Job("Importing markers", import_take, path, unit, up, self.fps or None, stored)
 
     def finish(self, context: Context, result: Any) -> str:
         from ..mocap_addon.scene.markers.results import write_problems

@@ -8,9 +8,9 @@ from pathlib import Path
 from ..cleanup import MAX_STRENGTH
 from ..formats.io.output import check_writable
 from ..formats.motion.body_file import load_body
-from ..formats.motion.files import read_motions
 from ..formats.motion.take import shape_warning, write_takes
 from ..progress import Progress
+from ..retarget.skeleton_motion import read_any_motions
 from . import options
 
 
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
 
     check_writable(arguments.output, arguments.motion, *filter(None, [arguments.body]))
     model = load_body(arguments.body)
-    motions, notes = read_motions(arguments.motion, model, arguments.fps)
+    motions, notes = read_any_motions(arguments.motion, model, arguments.fps)
     cleaned = []
     for number, motion in enumerate(motions):
         report = progress.part(number / len(motions), (number + 1) / len(motions), "Filtering")

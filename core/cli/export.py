@@ -11,9 +11,9 @@ from ..formats.motion.body_file import load_body
 from ..formats.motion.exchange import write_exports
 from ..formats.motion.export import exported
 from ..formats.motion.families import FAMILIES
-from ..formats.motion.files import read_motions
 from ..formats.motion.take import body_of_take
 from ..progress import Progress
+from ..retarget.skeleton_motion import read_any_motions
 from . import options
 
 
@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     check_writable(arguments.output, arguments.take, *filter(None, [arguments.body]))
     body = load_body(arguments.body)
     model = body_of_take(arguments.take) or body
-    motions, notes = read_motions(arguments.take, model, arguments.fps)
+    motions, notes = read_any_motions(arguments.take, model, arguments.fps)
     if arguments.resample:
         limits.check_frames(arguments.take, max(round(len(m) * arguments.resample / m.fps) for m in motions))
         motions = [motion.resampled(arguments.resample) for motion in motions]

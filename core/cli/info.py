@@ -18,8 +18,9 @@ from ..formats.calibration.camera import has_pose
 from ..formats.io.files import check_file
 from ..formats.keypoints import camera_paths, is_keypoints, read_keypoints
 from ..formats.markers.files import is_marker_file, read_markers
-from ..formats.motion.files import is_motion_file, read_motions
+from ..formats.motion.files import is_motion_file
 from ..progress import Progress
+from ..retarget.skeleton_motion import is_skeleton_file, read_any_motions
 from ..video.input.crops import file_on_disk
 from ..video.input.footage import is_footage, open_footage
 from .main import commands
@@ -58,8 +59,8 @@ def facts_of(path: Path) -> Facts:
         return {"kind": "markers", **counts, "labelled": int(take.labelled.sum()), "notes": list(take.notes)}
     if is_keypoints(path):
         return _keypoints(path)
-    if is_motion_file(path):
-        motions, notes = read_motions(path, built_in_body())
+    if is_motion_file(path) or is_skeleton_file(path):
+        motions, notes = read_any_motions(path, built_in_body())
         counts = {"frames": len(motions[0]), "fps": motions[0].fps, "performers": len(motions)}
         return {"kind": "motion", **counts, "notes": notes}
     for command in commands().values():

@@ -1,4 +1,4 @@
-"""Solve a marker take (C3D, TRC, Motive or Vicon CSV, or Qualisys TSV) into a take file."""
+"""Solve a marker take (C3D, TRC, Motive or Vicon CSV, Qualisys TSV, or point table) into a take file."""
 
 from __future__ import annotations
 
@@ -41,9 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
+    from ..cleanup.foot_lock import lock_feet
     from ..markers.repair.edits import undo_swaps
     from ..markers.repair.gaps import fill_gaps
     from ..markers.solve import solve_take
+    from ..retarget.skeleton_motion import is_skeleton_file, read_any_motions
 
     inputs = [Path(path) for path in (arguments.file, arguments.layout, arguments.body) if path]
     check_writable(arguments.output, *inputs)
@@ -58,6 +60,14 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         )
 
     model = load_body(arguments.body)
+    if is_skeleton_file(arguments.file):
+        if arguments.labelled or arguments.relabel or arguments.layout or arguments.unit or arguments.up:
+            raise InputError(
+                f"{arguments.file.name} holds a skeleton and no markers. Leave their options out."
+            )
+        [motion], assumed = read_any_motions(arguments.file, model, arguments.fps)
+        motion = lock_feet(motion) if arguments.foot_lock else motion
+        return [f"{write_takes(arguments.output, [motion], model)[0]}: {len(motion)} frames", *assumed]
     take = read_markers(arguments.file, arguments.unit, arguments.up, arguments.fps)
     solved = solve_take(
         take,

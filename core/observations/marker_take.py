@@ -59,6 +59,7 @@ class MarkerTake:
     space: FileSpace = FileSpace()
     first_frame: int = 1  # the number of the first frame in the file
     notes: tuple[str, ...] = ()  # what was assumed or mended, for the user
+    clock_lead: float = 0.0  # seconds by which the file's clock is ahead of its frame numbers
 
     def __post_init__(self) -> None:
         if self.flags.shape != self.positions.shape[:2]:
@@ -85,6 +86,11 @@ class MarkerTake:
             return self
         positions = np.where(filled[..., None], np.nan, self.positions)
         return replace(self, positions=positions, flags=np.where(filled, np.uint8(0), self.flags))
+
+    @property
+    def start_time(self) -> float:
+        """Seconds on the file's clock. Frame 1 is at zero, and so is a frame 0."""
+        return max(self.first_frame - 1, 0) / self.fps + self.clock_lead
 
     @property
     def seen(self) -> np.ndarray:

@@ -159,6 +159,9 @@ class MocapTake(Versioned, bpy.types.PropertyGroup):
     fps: FloatProperty(name="Frame Rate", description="The take's frames a second")
     frame_count: IntProperty(name="Frames", description="The take's length")
     first_frame: IntProperty(name="First Frame", description="The number of the first frame in the file")
+    clock_lead: FloatProperty(
+        name="Clock Lead", description="Seconds by which the file's times lead its frames"
+    )
     start_frame: IntProperty(name="Start Frame", description="The scene frame at which the take starts")
     step: FloatProperty(
         name="Step", description="Frames of the take for each frame of the scene", default=1.0

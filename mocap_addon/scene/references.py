@@ -42,6 +42,16 @@ def removed_on_failure() -> Iterator[None]:
         raise
 
 
+@contextmanager
+def removed_afterwards() -> Iterator[None]:
+    """Removes every data-block that is made inside the `with` block."""
+    before = {block.session_uid for block in bpy.data.user_map()}
+    try:
+        yield
+    finally:
+        bpy.data.batch_remove([block for block in bpy.data.user_map() if block.session_uid not in before])
+
+
 def _blocks() -> Iterator[bpy.types.ID]:
     for kind in _KINDS:
         yield from getattr(bpy.data, kind)

@@ -8,8 +8,10 @@ import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.cli.main import main
 from kinesolve.core.formats.markers.files import read_markers, write_markers
+from kinesolve.core.formats.motion.skeleton_files import read_skeleton_file
 from kinesolve.core.formats.motion.take import read_take
 from kinesolve.core.geometry.alignment import Similarity
+from kinesolve.core.geometry.quaternions import normalize
 from kinesolve.core.observations.marker_take import FileSpace
 
 from tests.support.markers import changed, joint_error, side_by_side, wearing
@@ -103,3 +105,21 @@ def test_info(capsys):
     assert main(["info", "walk.trc", "--json"]) == 0
     facts = json.loads(capsys.readouterr().out)
     assert [facts[key] for key in ("kind", "frames", "fps", "markers")] == ["markers", 40, 60.0, 41]
+
+
+def test_a_skeleton_file_becomes_a_take_with_its_pose(data, tmp_path):
+    path = data / "faults" / "0.2.0" / "fight.htr"
+    assert main(["markers", str(path), "-o", "take.npz"]) == 0
+    motion, bones = read_take(tmp_path / "take.npz", built_in_body()), read_skeleton_file(path)[0]
+    assert (len(motion), motion.fps) == (60, 60)
+    for joints, names in (
+        (("left_shoulder", "left_elbow", "left_wrist"), ("LUpArm", "LLowArm", "LHand")),
+        (("right_hip", "right_knee", "right_ankle"), ("RThigh", "RLowLeg", "RFoot")),
+    ):
+        limbs = (
+            motion.joints()[:, motion.skeleton.indices(*joints)],
+            bones.heads[:, [*map(bones.names.index, names)]],
+        )
+        np.testing.assert_allclose(*(normalize(np.diff(limb, axis=1)) for limb in limbs), atol=0.02)
+    np.testing.assert_allclose(limbs[0][:, -1], limbs[1][:, -1], atol=0.04)
+    assert main(["markers", str(path), "-o", "take.npz", "--relabel"]) == 2

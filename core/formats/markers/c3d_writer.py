@@ -22,12 +22,15 @@ _SCALE = -0.1
 
 def write_c3d(path: Path, take: MarkerTake) -> None:
     frames, count = take.positions.shape[:2]
-    first = take.first_frame if 1 <= take.first_frame <= _LARGEST_WORD - frames else 1
+    # C3D has no clock, so the number carries the time, unless the two agree to within a frame.
+    first = take.first_frame + round(take.clock_lead * take.fps) * (abs(take.clock_lead) * take.fps > 1.5)
+    first = first if 1 <= first < 2**31 - frames else 1
     blocks = -(-len(_parameters(take, first, 0)) // BLOCK)
     if blocks > _LARGEST_BYTE:
         raise InputError(f"{path.name} cannot hold {count} names. Delete some tracks, or write a TRC file.")
-    last = min(first + frames - 1, _LARGEST_WORD)
-    header = struct.pack("<2B5Hf2Hf", 2, 0x50, count, 0, first, last, 0, _SCALE, blocks + 2, 0, take.fps)
+    short = first if first <= _LARGEST_WORD - frames else 1  # the TRIAL group has room for more
+    last = min(short + frames - 1, _LARGEST_WORD)
+    header = struct.pack("<2B5Hf2Hf", 2, 0x50, count, 0, short, last, 0, _SCALE, blocks + 2, 0, take.fps)
     section = bytearray(_parameters(take, first, blocks + 2))
     section[2] = blocks
     # The fourth number is the residual: negative in a gap, and zero for a point that was computed.
@@ -55,7 +58,7 @@ def _parameters(take: MarkerTake, first: int, data_block: int) -> bytes:
         _words(_ANALOG, "USED", 0),
         _float(_ANALOG, "RATE", 0.0),
         _words(_FORCE_PLATFORM, "USED", 0),  # the standard requires it, and some readers stop without it
-        _words(_TRIAL, "ACTUAL_START_FIELD", first, 0),
+        _words(_TRIAL, "ACTUAL_START_FIELD", *divmod(first, _LARGEST_WORD + 1)[::-1]),
         _words(_TRIAL, "ACTUAL_END_FIELD", *divmod(first + frames - 1, _LARGEST_WORD + 1)[::-1]),
         _words(_SUBJECTS, "USED", len(prefixes)),
         _words(_SUBJECTS, "USES_PREFIXES", bool(prefixes)),

@@ -16,6 +16,7 @@ from .c3d import is_c3d, read_c3d
 from .c3d_parameters import BLOCK
 from .c3d_writer import write_c3d
 from .motive_csv import is_motive_csv, read_motive_csv
+from .point_table import is_point_table, read_point_table
 from .qualisys_tsv import is_qualisys_tsv, read_qualisys_tsv
 from .tracks import StoredTracks, make_take
 from .trc import is_trc, read_trc, write_trc
@@ -28,6 +29,7 @@ _FORMATS: dict[str, tuple[Callable[[Path], StoredTracks], Callable[[str], bool] 
     "Motive CSV": (read_motive_csv, is_motive_csv),
     "Qualisys TSV": (read_qualisys_tsv, is_qualisys_tsv),
     "Vicon CSV": (read_vicon_csv, is_vicon_csv),
+    "a table of points": (read_point_table, is_point_table),
 }
 _WRITERS = {".c3d": write_c3d, ".trc": write_trc}
 
@@ -51,9 +53,14 @@ def is_marker_file(path: Path) -> bool:
 def read_tracks(path: Path) -> StoredTracks:
     """Every point as the file stores it."""
     name = marker_format(path)
+    if name is None and path.suffix.lower() == ".fbx":
+        raise InputError(
+            f"{path.name} can only be read in Blender. Use Import Markers there, or export a C3D."
+        )
     if name is None:
         raise InputError(
-            f"{path.name} is not a marker take. Choose a C3D, TRC, Motive or Vicon CSV, or Qualisys TSV file."
+            f"{path.name} is not a marker take. Choose a C3D, TRC, Motive or Vicon CSV, Qualisys TSV file, "
+            "or a table with X, Y and Z columns for each point."
         )
     with reading(path, name), np.errstate(over="ignore", invalid="ignore"):
         return _FORMATS[name][0](path)

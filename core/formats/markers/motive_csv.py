@@ -53,7 +53,8 @@ def read_motive_csv(path: Path) -> StoredTracks:
         settings.get("exportframerate", settings.get("captureframerate", "")), values[:, 1], notes
     )
     labels = [names[column] for column in starts]
-    return StoredTracks(labels, points, fps, settings.get("lengthunits", ""), "Y", first, notes=notes)
+    unit = settings.get("lengthunits", "")
+    return StoredTracks(labels, points, fps, unit, "Y", first, notes=notes, start_time=values[0, 1])
 
 
 def _marker_columns(kinds: list[str], axes: list[str], names: list[str]) -> tuple[list[int], bool]:

@@ -42,7 +42,8 @@ def read_qualisys_tsv(path: Path) -> StoredTracks:
         points, first = on_timeline(path, values[:, 0], points)
     notes: list[str] = []
     fps = frame_rate(settings.get("frequency", ""), values[:, 1] if clocks == 2 else np.zeros(0), notes)
-    return StoredTracks(labels, points, fps, "mm", "Z", first, notes=notes)
+    start_time = values[0, 1] if clocks == 2 else None
+    return StoredTracks(labels, points, fps, "mm", "Z", first, notes=notes, start_time=start_time)
 
 
 def _columns(above: list[str], frames: list[list[str]], markers: int) -> tuple[int, int]:

@@ -77,7 +77,7 @@ def widened(values: np.ndarray, width: int) -> np.ndarray:
 def _plain_numbers(text: str, columns: Sequence[int] | None) -> np.ndarray | None:
     """Five times faster than a Table, for rows as capture systems write them. None for any other."""
     mark = "\t" if "\t" in text else ","
-    if mark not in text or ";" in text or (mark == "," and " " in text):
+    if mark not in text or ";" in text or '"' in text or (mark == "," and " " in text):
         return None
     for empty in (mark + mark, mark + mark, mark + "\n"):
         text = text.replace(empty, f"{empty[0]}nan{empty[1]}")

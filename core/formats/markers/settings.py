@@ -21,6 +21,8 @@ class FileSpaceSettings:
     lying_length: float = 1.1  # metres, at the least
     lying_clearance: tuple[float, float] = (-0.03, 0.12)  # metres, of the lowest marker of each half of it
     usual_vote: float = 0.6  # for the format's usual axis
+    floor_vote: float = 0.5  # for a level floor, for one at zero, and for a body within reach of that
+    name_vote: float = 2.0  # for the way from the feet's markers to the head's
     doubt_vote: float = 0.4  # against X, a negative axis, one of travel, and one that buries the body
     prop_underground_vote: float = 1.1  # against one that buries markers that are no body
 

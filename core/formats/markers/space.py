@@ -3,16 +3,23 @@
 Size gives the unit: a body is about a metre across and stands a few metres from the origin, and the
 units differ by factors of ten. Up is the axis on which the lowest marker stays near zero and along
 which the cloud is as tall as a person, or lies flat on that floor. Neither cue is enough alone (stairs
-have no floor, a crouch has no height), so they vote, and the format's habit breaks ties.
+have no floor, a crouch has no height), so they vote, and the format's habit breaks ties. The origin may
+also be at a camera or between the hips, so other votes need no floor at zero: the lowest marker keeps its
+level, the cloud is longest that way, and markers that are named for the head are above the feet's.
 """
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...errors import InputError
+from ...geometry.quaternions import normalize
 from ...ground.settings import FLOOR
-from ...observations.marker_take import METRES_PER_UNIT, UP_AXES, FileSpace
+from ...observations.gaps import median_of_seen
+from ...observations.marker_take import METRES_PER_UNIT, UP_AXES, FileSpace, split_prefixes
 from ...observations.settings import SAMPLES
 from .settings import SPACE
 
@@ -25,10 +32,19 @@ _SPELLINGS = {
     "feet": "ft",
     "foot": "ft",
 }
+_TOP = re.compile(
+    r"head|nose|neck|should|acrom|^[lr]?[fb]?hd|^[lr]sho$|^c7$|asis?$|psis?$|^[lr][fb]wt$", re.I
+)
+_BOTTOM = re.compile(r"heel|toe|foot|ankle|^[lr]_?(hee|hel|ank|mt[15])$", re.I)
 
 
 def choose_space(
-    points: np.ndarray, stated_unit: str, usual_up: str, unit: str | None, up: str | None
+    points: np.ndarray,
+    stated_unit: str,
+    usual_up: str,
+    unit: str | None,
+    up: str | None,
+    labels: Sequence[str] = (),
 ) -> tuple[FileSpace, list[str]]:
     """The space of (F, M, 3) `points`, and a note for each guess. `unit` and `up` override."""
     if unit is not None and unit not in METRES_PER_UNIT:
@@ -48,7 +64,7 @@ def choose_space(
             notes.append(f"The stated unit, {unit}, cannot be right for the size: assumed {guess}.")
             unit = guess
     if up is None:
-        up = _up_axis(sample * METRES_PER_UNIT[unit], usual_up, is_body)
+        up = _up_axis(sample * METRES_PER_UNIT[unit], usual_up, is_body, labels)
         notes.append(f"Assumed that {up} is up.")
     return FileSpace(unit, up), notes
 
@@ -70,7 +86,7 @@ def _unit_by_size(points: np.ndarray) -> str:
     )
 
 
-def _up_axis(points: np.ndarray, usual: str, is_body: bool) -> str:
+def _up_axis(points: np.ndarray, usual: str, is_body: bool, labels: Sequence[str]) -> str:
     ends = {axis: _ends(_heights(points, axis)) for axis in UP_AXES}
     extents = {axis: high - low for axis, (low, high) in ends.items()}
     grounded = {a: (low > SPACE.floor_depth) & (low < SPACE.floor_clearance) for a, (low, _) in ends.items()}
@@ -79,6 +95,7 @@ def _up_axis(points: np.ndarray, usual: str, is_body: bool) -> str:
     stands = np.any([grounded[axis] & (extents[axis] == longest) for axis in ("Y", "Z")], axis=0)
     lying = {axis: _lies(points, axis, extents) & ~stands for axis in ("Y", "Z")}
     lies = lying["Y"] | lying["Z"]
+    headward = _headward(points, labels)
 
     def votes(axis: str) -> float:
         heights, (low, high), on_floor = _heights(points, axis), ends[axis], np.mean(grounded[axis])
@@ -93,16 +110,28 @@ def _up_axis(points: np.ndarray, usual: str, is_body: bool) -> str:
             return float(habit - SPACE.prop_underground_vote * underground)
         # Without feet no marker is near the floor, but all stay above it and within a person's reach.
         in_range = np.mean((low > SPACE.floor_depth) & (high < SPACE.statures[-1])) ** 2
+        level = np.mean(np.abs(low - np.median(low)) < -SPACE.floor_depth)
+        upright = (extents[axis] == longest) + SPACE.name_vote * _heights(headward, axis)
+        flat = (1 + SPACE.name_vote * headward.any(1)) * lying.get(axis, 0.0)
         return float(
             habit
-            + on_floor
+            + np.mean(np.where(lies, flat, upright))
+            + SPACE.floor_vote * (level + on_floor + in_range)
             + posture
-            + in_range
             - SPACE.doubt_vote * travels
             - SPACE.doubt_vote * underground
         )
 
     return max(UP_AXES, key=votes)
+
+
+def _headward(points: np.ndarray, labels: Sequence[str]) -> np.ndarray:
+    """(F, 3) unit directions from the feet up the body, as far as the names tell. Otherwise zeros."""
+    names = [short for _, short in split_prefixes(labels)]
+    top, bottom = ([bool(part.search(name)) for name in names] for part in (_TOP, _BOTTOM))
+    if not (any(top) and any(bottom)):
+        return np.zeros((len(points), 3))
+    return normalize(np.nan_to_num(median_of_seen(points[:, top], 1) - median_of_seen(points[:, bottom], 1)))
 
 
 def _heights(points: np.ndarray, axis: str) -> np.ndarray:

@@ -17,7 +17,8 @@ from .space import choose_space
 
 # Joint centres, model outputs and Cortex's virtual markers. V_Sacral is Helen Hayes's real one.
 _COMPUTED = re.compile(
-    r"v_(?!sacr).*|.*[hkasew_. ]jc([_. ].*)?|cent(re|er)_?of_?mass.*|com|.*(angles|force|moment|power|grf)",
+    r"v_(?!sacr).*|.*[hkasew_. ]jc([_. ].*)?|cent(re|er)_?of_?mass.*|(.*_)?com"
+    r"|.*(angles|force|moment|power|grf)",
     re.I,
 )
 # Plug-in Gait stores each bone as an origin and three axis ends: PELO, PELA, PELL, PELP.
@@ -36,17 +37,21 @@ class StoredTracks:
     first_frame: int = 1
     computed: set[str] = field(default_factory=set)  # labels that the file says are not markers
     notes: list[str] = field(default_factory=list)
+    start_time: float | None = None  # seconds, if the file has a clock beside its frame numbers
+    usual_fps: float | None = None  # of a format that need not state a rate
 
 
 def make_take(
     stored: StoredTracks, path: Path, unit: str | None = None, up: str | None = None, fps: float | None = None
 ) -> MarkerTake:
     """`unit`, `up` and `fps` override the file."""
-    fps = stored.fps if fps is None else fps
+    fps, notes = stored.fps if fps is None else fps, list(stored.notes)
+    if fps is None and (fps := stored.usual_fps):
+        notes.append(f"The file states no frame rate; {fps:g} fps was assumed.")
     if fps is None:
         raise InputError(f"{path.name} states no frame rate. Give one when you import it.")
     limits.check_rate(path, fps)
-    notes, labels = list(stored.notes), [" ".join(label.split()) for label in stored.labels]
+    labels = [" ".join(label.split()) for label in stored.labels]
     computed = _computed(labels, stored.computed)
     if computed.any():
         notes.append(f"Left out {computed.sum()} computed points, such as {labels[computed.argmax()]}.")
@@ -57,12 +62,14 @@ def make_take(
     if np.isnan(points).all():
         raise InputError(f"{path.name} holds no marker positions. Export the take again with its markers.")
 
-    space, assumed = choose_space(points, stored.unit, stored.usual_up, unit, up)
+    space, assumed = choose_space(points, stored.unit, stored.usual_up, unit, up, labels)
     points = points @ space.world_from_file.T
     kept = _drop_copies(labels, points, notes)
     kept = _join_namesakes(labels, points, kept, notes)
     kept = _pack_loose_tracks(labels, points, kept, notes)
     names = unique_names(labels[column] or f"*{column}" for column in kept)
+    by_number = max(stored.first_frame - 1, 0) / fps
+    start = by_number if stored.start_time is None else np.nan_to_num(stored.start_time, nan=by_number)
     return MarkerTake(
         names,
         np.take(points, kept, axis=1),
@@ -71,6 +78,7 @@ def make_take(
         space=space,
         first_frame=stored.first_frame,
         notes=(*assumed, *notes),
+        clock_lead=round(float(start - by_number), 6),
     )
 
 

@@ -54,7 +54,8 @@ def read_trc(path: Path) -> StoredTracks:
     if len(points) < (claimed := parse_number(settings.get("numframes", "")) or 0):
         notes.append(f"The file is cut off: read {len(points)} of {claimed:.0f} frames.")
     labels += [""] * (count - len(labels))
-    return StoredTracks(labels, points, fps, settings.get("units", ""), "Y", first, notes=notes)
+    unit = settings.get("units", "")
+    return StoredTracks(labels, points, fps, unit, "Y", first, notes=notes, start_time=values[0, 1])
 
 
 def _settings(top: Table, heading: int) -> dict[str, str]:
@@ -122,6 +123,5 @@ def write_trc(path: Path, take: MarkerTake) -> None:
         for start in range(0, frames, _ROWS_AT_ONCE):
             chunk = take.positions[start : start + _ROWS_AT_ONCE] @ file_from_world.T
             rows = enumerate(chunk.reshape(len(chunk), -1).tolist(), start)
-            file.write(
-                "".join(pattern % (first + f, f / take.fps, *row) for f, row in rows).replace("nan", "")
-            )
+            lines = (pattern % (first + f, take.start_time + f / take.fps, *row) for f, row in rows)
+            file.write("".join(lines).replace("nan", ""))

@@ -40,6 +40,7 @@ def add_take(context: Context, take: MarkerTake) -> Object:
     stored.source, stored.unit, stored.up = take.source, take.space.unit, take.space.up
     stored.fps, stored.frame_count, stored.first_frame = take.fps, len(take), take.first_frame
     stored.start_frame, stored.notes = scene.frame_start, "\n".join(take.notes)
+    stored.clock_lead = take.clock_lead
     stored.player = player.new_player(name)
     retime(root, adopt_rate(scene, take.fps))
     stored.original = bpy.data.meshes.new(f"{name} as imported")
@@ -164,7 +165,8 @@ def restore_take(context: Context, root: Object) -> None:
 def _take(root: Object, names: tuple[str, ...], positions: np.ndarray, flags: np.ndarray) -> MarkerTake:
     stored = root.mocap_take
     space = FileSpace(stored.unit, stored.up)
-    return MarkerTake(names, positions, round(stored.fps, 4), flags, stored.source, space, stored.first_frame)
+    take = MarkerTake(names, positions, round(stored.fps, 4), flags, stored.source, space, stored.first_frame)
+    return replace(take, clock_lead=round(stored.clock_lead, 6))
 
 
 def world_from_take(context: Context, root: Object) -> np.ndarray:

@@ -131,6 +131,31 @@ def test_standing_with_the_back_to_an_axis_is_not_lying(up, usual):
     assert choose_space(stored, "m", usual, None, None)[0].up == up
 
 
+@pytest.mark.parametrize(("up", "named"), [("Y", False), ("Z", False), ("Z", True), ("-Y", True)])
+@pytest.mark.parametrize("floor", [-1.3, -0.9, 1.5])
+def test_the_up_axis_is_found_wherever_the_floor_is(up, named, floor):
+    take = walking_take(frames=60, speed=0.2)
+    points = take.positions + [-take.positions[..., 0].min(), 2.0, floor]
+    stored = points @ np.linalg.inv(FileSpace("m", up).world_from_file).T
+    assert choose_space(stored, "m", "Y", None, None, take.names if named else ())[0].up == up
+
+
+@pytest.mark.parametrize("suffix", [".c3d", ".trc"])
+@pytest.mark.parametrize(("first", "lead"), [(91, 0.0), (1, 3.0), (200_000, 0.0)])
+def test_a_take_keeps_its_start_time(tmp_path, suffix, first, lead):
+    take = replace(WALK, first_frame=first, clock_lead=lead)
+    back = read_markers(written(tmp_path / f"late{suffix}", take))
+    assert len(back) == len(take) and back.start_time == pytest.approx((first - 1) / take.fps + lead)
+
+
+def test_real_files_keep_their_up_axis_and_their_times(data, tmp_path):
+    folder = data / "faults" / "0.2.0"
+    assert read_markers(folder / "floor_below_zero.trc").space.up == "Z"
+    for name, clocks in (("starts_at_3s.trc", [601, 3.0]), ("floor_below_zero.trc", [200, 8.333])):
+        row = written(tmp_path / name, read_markers(folder / name)).read_text().split("\n")[6]
+        assert list(map(float, row.split()[:2])) == clocks
+
+
 def test_our_c3d_says_that_it_has_no_force_plates(tmp_path):
     section = written(tmp_path / "walk.c3d", WALK).read_bytes()[512:]
     assert read_parameters(section, Processor(INTEL)).number("FORCE_PLATFORM:USED") == 0
