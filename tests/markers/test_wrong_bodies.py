@@ -86,7 +86,8 @@ def test_a_trunk_without_markers_lies_down_with_the_legs(faults):
 def test_a_held_prop_is_not_labelled_as_the_hand(faults):
     take = faults("hand_prop.trc")
     solved = solve_take(replace(take, names=tuple(f"*{n}" for n in range(38))), MODEL)
-    named, loose = (solved.take.positions[:, own] for own in (solved.take.labelled, ~solved.take.labelled))
+    on_body = np.isin(solved.take.names, solved.performers[0].landmarks.names)
+    named, loose = (solved.take.positions[:, own] for own in (on_body, ~on_body))
     for prop in take.positions[:, -3:].swapaxes(0, 1):
         assert not (named == prop[:, None]).all(-1).any() and (loose == prop[:, None]).all(-1).any(1).all()
     empty_handed = solve_take(take.select(range(35)), MODEL, relabel=True)

@@ -25,7 +25,7 @@ from .labelled_take import LabelledTake
 from .layout.inference import UNKNOWN_SET
 from .layout.placing import place_tracks
 from .plausibility import NoBodyError
-from .props import without_props
+from .props.finding import ANY_PROPS, PropChoice, find_props
 from .seed.half_bodies import half_body, is_half
 from .seed.seeds import Seeds
 from .settings import LABELLING, PLAUSIBLE
@@ -35,8 +35,22 @@ from .tracks.tracklets import NONE, Tracklets, build_tracklets
 _MOST_PERFORMERS, _MOST_POINTS = 12, 1500
 
 
-@logged_stage("Labelling markers")
 def label_take(
+    take: MarkerTake,
+    model: BodyModel,
+    layout: Layout | None = None,
+    *,
+    props: PropChoice = ANY_PROPS,
+    progress: Progress = SILENT,
+) -> LabelledTake:
+    """Names the points of `take`: first those of its props, and then the others by `label_bodies`."""
+    found = find_props(take, props, relabel=True)
+    result = label_bodies(found.rest, model, layout, progress=progress)
+    return replace(result, take=found.added_to(result.take))
+
+
+@logged_stage("Labelling markers")
+def label_bodies(
     take: MarkerTake,
     model: BodyModel,
     layout: Layout | None = None,
@@ -44,17 +58,13 @@ def label_take(
     keep_names: bool = False,
     progress: Progress = SILENT,
 ) -> LabelledTake:
-    """Names the points of `take` after `layout`, or else a recognised or a made-up one.
+    """Names the points of a take without props after `layout`, or else a recognised or a made-up one.
 
     Of the old names only PINNED ones count. Points that are on nobody become unlabelled tracks.
     `keep_names` is for a take whose columns are right but whose names say nothing: it only finds the layouts.
     """
-
-    def label(points: MarkerTake, part: Progress) -> LabelledTake:
-        return _placed(points, part) if keep_names else _relabelled(points, layout, part)
-
     try:
-        result = without_props(take if keep_names else take.measured(), label, keep_names, progress)
+        result = _placed(take, progress) if keep_names else _relabelled(take.measured(), layout, progress)
     except NoBodyError as error:
         wearing = f' in the layout "{layout.name}"' if layout else ""
         raise InputError(

@@ -20,10 +20,12 @@ from ..fingers.names import finger_sets
 from ..fit.poses import fit_take_poses
 from ..fit.settings import FIT
 from ..fit.trunk import is_trunk_bare
-from ..labelling import label_take
+from ..labelling.props.finding import ANY_PROPS, PropChoice, find_props
 from ..labelling.seed.stand_ins import with_stand_ins
+from ..labelling.take import label_bodies
 from ..layouts.layout import Layout
 from ..layouts.names import place_names
+from ..props.rigid_body import RigidBody
 from ..repair.edits import undo_swaps
 from ..repair.swaps import find_swaps
 from .attachment import bare_limbs, limbs
@@ -84,6 +86,7 @@ class CalibratedSubjects:
     refusals: dict[str, NotABodyError] = field(default_factory=dict)
     layouts: dict[str, Layout] = field(default_factory=dict)  # of those whom the labeller placed
     labelled: bool = False  # whether the names are the labeller's
+    props: list[RigidBody] = field(default_factory=list)
 
     @property
     def whole(self) -> bool:
@@ -172,6 +175,23 @@ def calibrate_subjects(
     layouts: Mapping[str, Layout],
     relabel: bool,
     progress: Progress = SILENT,
+    props: PropChoice = ANY_PROPS,
+) -> CalibratedSubjects:
+    """Takes the props out first, so that no body is fitted to their markers."""
+    found = find_props(take, props, relabel=relabel)
+    subjects = _calibrate_bodies(found.rest, model, layout, layouts, relabel, progress)
+    subjects.take = found.added_to(subjects.take) if subjects.labelled else found.take
+    subjects.props = found.bodies
+    return subjects
+
+
+def _calibrate_bodies(
+    take: MarkerTake,
+    model: BodyModel,
+    layout: Layout | None,
+    layouts: Mapping[str, Layout],
+    relabel: bool,
+    progress: Progress,
 ) -> CalibratedSubjects:
     """Uses the file's names if they make whole bodies, else its tracks, else labels every point anew."""
     if relabel or not take.labelled.any():
@@ -214,7 +234,9 @@ def _is_whole(subject: Subject) -> bool:
 def _labelled(
     take: MarkerTake, model: BodyModel, layout: Layout | None, keep_names: bool, progress: Progress
 ) -> CalibratedSubjects:
-    found = label_take(take, model, layout, keep_names=keep_names, progress=progress.part(0, 1, "Labelling"))
+    found = label_bodies(
+        take, model, layout, keep_names=keep_names, progress=progress.part(0, 1, "Labelling")
+    )
     subjects = calibrate_by_names(found.take, model, found.layouts, found.motions)
     if not subjects.members:
         raise next(iter(subjects.refusals.values()), NotABodyError(f"{take.source} shows no body."))

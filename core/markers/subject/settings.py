@@ -78,21 +78,13 @@ class HintSettings:
 
 @dataclass(frozen=True)
 class CarriedSettings:
-    """The telling of held props from the body."""
+    """The telling of a leg from held markers that are too few for a rigid body."""
 
     fewest_frames: int = 8  # that show a distance, to call it steady
     steady_share: float = 0.8  # of the frames, in which it must be
     grip_play: float = 0.04  # metres by which a prop's distance from the wrist may vary
     least_sweep: float = 0.3  # radians, the standard deviation of its direction from there
     hip_factor: float = 2.5  # times as much, its distance from the hips must vary
-    rigid_play: float = 0.002  # metres, between two markers of one prop, at the most
-    least_play: float = 0.0005  # metres that always count as rigid
-    most_markers: int = 10  # of a prop that passes for a hand
-    least_share: float = 0.2  # of the frames, in which it does
-    arm_misfit: float = 0.017  # metres that a marker wanders on an arm that may be wrong
-    misfit_factor: float = 3.0  # times the usual misfit or the least play, from which either is too much
-    better_share: float = 0.6  # of that misfit, that may be left without the prop
-    rounds: int = 2  # of labelling anew without a club
 
 
 HINTS, CARRIED = HintSettings(), CarriedSettings()

@@ -12,6 +12,7 @@ from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.markers.labelling import label_take
 from kinesolve.core.markers.labelling.assign.ambiguous_labels import resolve_ambiguous_labels
 from kinesolve.core.markers.labelling.model import LabellingModel
+from kinesolve.core.markers.labelling.take import label_bodies
 from kinesolve.core.markers.layouts.choice import learn_layout
 from kinesolve.core.markers.layouts.layout import built_in_layouts
 from kinesolve.core.markers.repair.problems import find_problems
@@ -146,7 +147,7 @@ def test_a_layout_learnt_from_one_frame_with_meaningless_names_labels_another_ta
 
 def test_a_known_set_under_meaningless_names_keeps_them():
     take = replace(CLEAN, names=tuple(f"M{n}" for n in range(len(CMU))))
-    found = label_take(take, MODEL, keep_names=True)
+    found = label_bodies(take, MODEL, keep_names=True)
     assert found.take is take
     np.testing.assert_array_equal(
         found.layouts[""].landmarks.select(take.names).offsets, CMU.landmarks.offsets

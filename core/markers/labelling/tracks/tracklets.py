@@ -52,6 +52,11 @@ def build_tracklets(
     return Tracklets(points, _link(points, fps, progress) if ids is None else ids, fps)
 
 
+def link_nearest(points: np.ndarray, fps: float) -> Tracklets:
+    """Also makes ambiguous links, for a search that would rather mix up close markers than lose them."""
+    return Tracklets(points, _link(points, fps, SILENT, ratio=1.0), fps)
+
+
 def _copies(points: np.ndarray) -> np.ndarray:
     """(F, P) bool: points that repeat one in an earlier column, as some exporters write them."""
     keys = points @ np.array([1.0, np.e, np.pi])
@@ -82,7 +87,9 @@ def _follow_columns(points: np.ndarray, columns: np.ndarray, fps: float) -> np.n
     return ids
 
 
-def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
+def _link(
+    points: np.ndarray, fps: float, progress: Progress, ratio: float = TRACKLETS.ratio_test
+) -> np.ndarray:
     """Links each open tracklet to the point at its prediction, if each is clearly the other's nearest."""
     ids, count = np.full(points.shape[:2], NONE), 0
     coast = max(2, round(MARKERS.coast_seconds * fps))
@@ -99,7 +106,7 @@ def _link(points: np.ndarray, fps: float, progress: Progress) -> np.ndarray:
             MOVEMENT.fastest * seconds,
         )
         gate += MARKERS.speed_share * np.linalg.norm(velocity, axis=-1) * waited
-        rows, found = _clear_pairs(cdist(place + velocity * waited[:, None], cloud), gate, length > 1)
+        rows, found = _clear_pairs(cdist(place + velocity * waited[:, None], cloud), gate, length > 1, ratio)
         velocity[rows] = (cloud[found] - place[rows]) / waited[rows, None]
         place[rows], waited[rows] = cloud[found], 0
         length[rows] += 1
@@ -133,7 +140,7 @@ def _without_unproven_links(ids: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def _clear_pairs(
-    distances: np.ndarray, gate: np.ndarray, proven: np.ndarray
+    distances: np.ndarray, gate: np.ndarray, proven: np.ndarray, ratio: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows and columns within `gate` that are by a clear lead each other's nearest."""
     if distances.size == 0:
@@ -144,5 +151,5 @@ def _clear_pairs(
     nearest = distances[rows, columns]
     others = distances[:, columns]
     others[rows, rows] = distances[rows, columns] = np.inf
-    clear = (nearest < gate) & (nearest < TRACKLETS.ratio_test * np.minimum(distances.min(1), others.min(0)))
+    clear = (nearest < gate) & (nearest < ratio * np.minimum(distances.min(1), others.min(0)))
     return rows[clear], columns[clear]
