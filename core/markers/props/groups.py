@@ -7,6 +7,7 @@ from scipy.cluster.hierarchy import ClusterNode, linkage, to_tree
 from scipy.spatial.distance import pdist, squareform
 
 from ...geometry.alignment import align_points
+from ...geometry.paths import spaced
 from ...observations.gaps import median_of_seen
 from ..fit.settings import FIT
 from .settings import RIGID
@@ -56,6 +57,18 @@ def _has_tighter_part(node: ClusterNode) -> bool:
         part.count >= FIT.fewest_markers
         and (node.dist > RIGID.tighter * max(part.dist, RIGID.least_play) or _has_tighter_part(part))
         for part in (node.left, node.right)
+    )
+
+
+def has_shape(tracks: np.ndarray, shape: np.ndarray) -> bool:
+    """Whether (F, K, 3) `tracks` keep the distances of (K, 3) `shape`, but for a few wrong frames."""
+    posed = np.flatnonzero(np.isfinite(tracks[..., 0]).sum(1) >= FIT.fewest_markers)
+    if not len(posed):
+        return False
+    away = np.abs(distances(tracks[spaced(posed, RIGID.frames)]) - distances(shape))
+    worst = np.nan_to_num(median_of_seen(np.where(np.eye(len(shape)) > 0, np.nan, away))).max(1)
+    return bool(
+        np.percentile(worst, 75) < RIGID.tighter * RIGID.usual_play + RIGID.flex * distances(shape).max()
     )
 
 

@@ -11,9 +11,8 @@ from ....formats.markers.settings import TIDY
 from ....geometry.paths import spaced
 from ....log import logged_stage
 from ....observations.marker_take import MarkerTake, unique_names
-from ...fit.settings import FIT
 from ...layouts.names import place_names
-from ...props.groups import distances, mean_shape, rigid_groups, travel_of
+from ...props.groups import has_shape, mean_shape, rigid_groups, travel_of
 from ...props.rigid_body import RigidBody, name_of, unused_name
 from ...props.settings import RIGID
 from ..assign.assignment import pick
@@ -67,7 +66,7 @@ def find_props(take: MarkerTake, choice: PropChoice = ANY_PROPS, *, relabel: boo
     found, unnamed = FoundProps(take, []), []
     for body in known:
         own, columns = body.within(take)
-        if _has_shape(take.positions[:, columns], own.points):
+        if has_shape(take.positions[:, columns], own.points):  # each take has a Prop1 of its own
             found.bodies.append(own)
         else:
             unnamed.append(body)
@@ -84,16 +83,6 @@ def find_props(take: MarkerTake, choice: PropChoice = ANY_PROPS, *, relabel: boo
             body = RigidBody(name, tuple(f"{name}:{row + 1}" for row in range(len(shape))), shape)
             found = _with_followed(found, cloud, body, frame, start, play)
     return found
-
-
-def _has_shape(tracks: np.ndarray, points: np.ndarray) -> bool:
-    """Whether markers of a known prop's names are that prop. Each take has its own Prop1."""
-    if len(points) < FIT.fewest_markers:
-        return False
-    away = np.abs(distances(tracks[spaced(np.arange(len(tracks)), RIGID.frames)]) - distances(points))
-    away = away[:, *np.triu_indices(len(points), 1)]
-    limit = RIGID.tighter * RIGID.usual_play + RIGID.flex * distances(points).max()
-    return bool(np.isfinite(away).any() and np.nanmedian(away) < limit)
 
 
 def _placed(take: MarkerTake) -> np.ndarray:
@@ -147,12 +136,14 @@ def _with_followed(
 ) -> FoundProps:
     """Moves the body's points out of the `cloud`, and into columns of their own."""
     matches = Follower(cloud.tracklets, body.points, play).matches(frame, start)
-    if (matches == NONE).all():
+    tracks = pick(cloud.tracklets.points, matches)
+    # A straight limb is rigid too, for a while.
+    if not has_shape(tracks, body.points):
         return found
     take, (frames, markers) = found.take, np.nonzero(matches != NONE)
     taken = np.zeros(cloud.columns.shape, dtype=bool)
     taken[frames, matches[frames, markers]] = True
-    tracks, cloud.tracklets = pick(cloud.tracklets.points, matches), cloud.tracklets.without(taken)
+    cloud.tracklets = cloud.tracklets.without(taken)
     positions = take.positions.copy()
     positions[np.nonzero(taken)[0], cloud.columns[taken]] = np.nan
     emptied = take.seen.any(0) & np.isnan(positions[..., 0]).all(0)

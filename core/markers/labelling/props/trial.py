@@ -36,8 +36,9 @@ def judge(group: np.ndarray, others: np.ndarray, clouds: np.ndarray) -> Verdict 
     long = np.nanmax(median_of_seen(lengths, 0)) > RIGID.longest_segment
     if not long and _is_loose(group, others):
         return Verdict(0.0, every)
-    # Skin is less rigid than any prop but a long one, which bends.
-    if not long and np.median(play_of(lengths).max(1)) > RIGID.usual_play:
+    # Skin is less rigid than any prop but a long one, which bends. Even on that, neighbours keep together.
+    play = np.sort(play_of(lengths), axis=1)
+    if (play[:, 1].max() / RIGID.tighter if long else np.median(play[:, -1])) > RIGID.usual_play:
         return None
     counts = np.isfinite(group[..., 0]).sum(1)
     frames = spaced(np.flatnonzero(counts == counts.max()), RIGID.fewest_frames**2)
