@@ -17,6 +17,7 @@ SUPPORT_NAMES = (
     "right_shoulder", "back", "head",
 )  # fmt: skip
 SOLES, PALMS, KNEES = slice(0, 4), slice(4, 6), slice(6, 8)
+SHARED = "shared"  # as the part of a prop: another performer holds it too
 
 
 class Kind(Enum):
@@ -85,6 +86,27 @@ class Contacts:
     def planted_on(self, kind: Kind) -> np.ndarray:
         """`planted`, and 0 where the support touches something of another kind."""
         return self.planted * np.array([partner.kind is kind for partner in self.partners])[self.rows]
+
+    def touches(self) -> dict[Partner, np.ndarray]:
+        """(F, S) bool for each prop or body that some support is planted on."""
+        found = {each: (self.rows == row) & (self.planted > 0.5) for row, each in enumerate(self.partners)}
+        return {each: mask for each, mask in found.items() if each.kind is not Kind.SCENERY and mask.any()}
+
+    def with_touch(self, partner: Partner, mask: np.ndarray, supports: slice = slice(None)) -> Contacts:
+        """With those `supports` planted on the `partner` where their `mask` says so."""
+        partners, touching = (
+            tuple(dict.fromkeys((*self.partners, partner))),
+            np.zeros(self.planted.shape, bool),
+        )
+        touching[:, supports] = mask
+        touched = np.where(touching, partners.index(partner), self.rows)
+        return Contacts(np.maximum(self.planted, touching), self.on_floor * ~touching, touched, partners)
+
+    def with_touches_of(self, other: Contacts | None) -> Contacts:
+        """For contacts with the ground that were judged anew, and know nothing of props or partners."""
+        for partner, mask in () if other is None else other.touches().items():
+            self = self.with_touch(partner, mask & (self.planted_on(Kind.SCENERY) < 0.5))
+        return self
 
     def mirrored(self) -> Contacts:
         twins = [SUPPORT_NAMES.index(mirror_name(name)) for name in SUPPORT_NAMES]

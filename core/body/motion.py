@@ -12,6 +12,7 @@ from ..geometry import quaternions
 from ..geometry.alignment import Similarity
 from .contacts import Contacts
 from .face_units import UNITS, mirror_unit
+from .props import Prop
 from .skeleton import Skeleton, mirror_name
 
 DOUBT = "doubt"  # a channel: from 1 up, the solve does not trust the frame
@@ -33,11 +34,14 @@ class Motion:
     present: np.ndarray | None = None  # (F,) bool, False where the pose only holds; None: always
     contacts: Contacts | None = None  # None: nobody has judged them
     channels: Mapping[str, np.ndarray] = field(default_factory=dict)  # named scalars, each (F,)
+    props: Mapping[str, Prop] = field(default_factory=dict)  # by name: those of the take, held or not
 
     def __post_init__(self) -> None:
-        for each in (self.contacts, *self.channels.values()):
+        for each in (self.contacts, *self.channels.values(), *self.props.values()):
             if each is not None and len(each) != len(self):
-                raise ValueError(f"A motion of {len(self)} frames has contacts or a channel of {len(each)}.")
+                raise ValueError(
+                    f"A motion of {len(self)} frames has contacts, a channel or a prop of {len(each)}."
+                )
 
     def __len__(self) -> int:
         return len(self.root)
@@ -50,6 +54,7 @@ class Motion:
             present=None if self.present is None else self.present[frames],
             contacts=None if self.contacts is None else self.contacts[frames],
             channels={name: values[frames] for name, values in self.channels.items()},
+            props={name: prop[frames] for name, prop in self.props.items()},
         )
 
     @property
@@ -110,6 +115,7 @@ class Motion:
                 name: np.interp(frames, np.arange(len(self)), values)
                 for name, values in self.channels.items()
             },
+            props={name: prop.sampled(frames) for name, prop in self.props.items()},
         )
 
     def resampled(self, fps: float) -> Motion:
@@ -123,7 +129,8 @@ class Motion:
         rotations[:, 0] = quaternions.multiply(
             quaternions.from_matrix(new_from_old.rotation), rotations[:, 0]
         )
-        return replace(self, rotations=rotations, root=new_from_old.apply(self.root))
+        props = {name: prop.moved(new_from_old) for name, prop in self.props.items()}
+        return replace(self, rotations=rotations, root=new_from_old.apply(self.root), props=props)
 
     def mirrored(self) -> Motion:
         """Left for right, across the plane X = 0. Exact on a symmetric skeleton."""
@@ -133,6 +140,7 @@ class Motion:
             root=self.root * np.array([-1.0, 1.0, 1.0]),
             contacts=None if self.contacts is None else self.contacts.mirrored(),
             channels={mirror_unit(mirror_name(name)): values for name, values in self.channels.items()},
+            props={name: prop.mirrored() for name, prop in self.props.items()},
         )
 
 

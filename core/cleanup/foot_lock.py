@@ -57,7 +57,7 @@ def lock_feet(
     else:
         touching = np.asarray(touching, bool)
         limbs = find_limb_contacts(motion, feet_touching=touching) if limbs is None else limbs
-        contacts = Contacts.of(np.hstack([touching, limbs]), touching)
+        contacts = Contacts.of(np.hstack([touching, limbs]), touching).with_touches_of(motion.contacts)
     motion = replace(motion, contacts=contacts)
     planted = contacts.planted_on(Kind.SCENERY) > 0.5
     planted[:, KNEES.stop :] = False  # the trunk and the head are not this tool's to bend

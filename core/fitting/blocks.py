@@ -19,6 +19,8 @@ class BlockEquations(NamedTuple):
     gradient: np.ndarray  # (S,), or (F, S)
     hessian: np.ndarray  # (S, S), or (bandwidth + 1, F, S, S) as in NormalEquations
     with_lead: np.ndarray  # (F, D, S)
+    # For a cost across two frames: the lead with the block's next frame (F, D, S), and the reverse (F, S, D).
+    with_next: tuple[np.ndarray, np.ndarray] | None = None
 
 
 class Block(Protocol[Lead]):
@@ -96,5 +98,7 @@ def _widened(equations: NormalEquations, part: BlockEquations) -> NormalEquation
     wide.blocks[: len(part.hessian), :, size:, size:] = part.hessian
     wide.blocks[0, :, :lead, size:] = part.with_lead
     wide.blocks[0, :, size:, :lead] = part.with_lead.swapaxes(1, 2)
+    if part.with_next:
+        wide.blocks[1, :, :lead, size:], wide.blocks[1, :, size:, :lead] = part.with_next
     wide.gradient[:] = np.hstack([equations.gradient, part.gradient])
     return wide

@@ -39,4 +39,20 @@ class HandSettings:
     floor_seconds: float = 0.06  # sigma of the Gaussian filter on that opening
 
 
-HANDS = HandSettings()
+@dataclass(frozen=True)
+class HoldSettings:
+    """Holding a prop. In metres and seconds, chosen on the real takes with props."""
+
+    grip_depth: float = 0.35  # of a handle under the knuckles, in lengths of the palm
+    reach: float = 0.3  # from a prop's markers, within which a hand may hold it: handles are bare
+    touch: float = 0.08  # from them, within which a hand is surely on it
+    slip: float = 0.1  # a second, by which a holding hand may seem to move on the prop
+    slip_share: float = 0.5  # of the speed at which it swings the prop, that adds to that
+    guessed: float = 3.0  # times as much, for a hand without markers
+    least_carry: float = 0.1  # over which a prop must go with a hand that is not surely on it
+    release: float = 0.2  # over which a hold's effect on the arm and the fingers comes and goes
+    slender: float = 0.35  # of its length, the most width of a prop that has a handle
+    cupped: float = 0.45  # of the way to a grip, by which fingers close on anything else
+
+
+HANDS, HOLDS = HandSettings(), HoldSettings()

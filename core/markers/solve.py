@@ -15,17 +15,21 @@ from ..errors import InputError
 from ..fitting.terms.rotations import HoldRotations
 from ..ground.doubt import Doubt
 from ..hands.floor import opened_on_floor
+from ..hands.grips import closed_on_holds
+from ..hands.regrip import regripped
 from ..log import logged_stage
 from ..observations.marker_take import DOUBTFUL, MarkerTake
 from ..progress import SILENT, Progress
 from .doubt import marker_doubts
-from .fingers.solve import add_fingers, refit_fingers
+from .fingers.solve import add_fingers, refit_fingers, unmarked_hands
 from .fit.poses import fit_take_poses, place_markers
 from .fit.settings import FIT
+from .labelling.props.finding import ANY_PROPS, PropChoice
 from .labelling.seed.stand_ins import with_stand_ins
 from .layouts.choice import choose_layout
 from .layouts.layout import Layout
 from .mirror import unmirrored
+from .props.solve import SolvedProp, solve_props, with_props
 from .repair.edits import undo_swaps
 from .repair.problems import MarkerProblem, all_swaps, find_problems
 from .repair.swaps import Swap
@@ -45,6 +49,7 @@ class MarkerSolution:
     residuals: list[float]  # each performer's mean distance from marker to body, in metres
     notes: list[str]
     doubts: list[list[Doubt]]  # for each performer
+    props: list[SolvedProp]
 
     @property
     def motions(self) -> list[Motion]:
@@ -76,6 +81,7 @@ def solve_take(
     layouts: Mapping[str, Layout] | None = None,
     relabel: bool = False,
     lock_feet: bool = False,
+    props: PropChoice = ANY_PROPS,
     progress: Progress = SILENT,
 ) -> MarkerSolution:
     """The take's names are used if they make a body; otherwise, or with `relabel`, the labeller's.
@@ -87,21 +93,32 @@ def solve_take(
     progress(0.0, "Calibrating")
     layout = choose_layout(layout, model) if isinstance(layout, str) else layout
     take, notes = (take, []) if relabel else unmirrored(take, layout)
-    subjects = calibrate_subjects(take, model, layout, layouts or {}, relabel, progress.part(0.0, split))
+    subjects = calibrate_subjects(
+        take, model, layout, layouts or {}, relabel, progress.part(0.0, split), props
+    )
     performers = subjects.performers(progress.part(split, 0.95, "Fitting the body"))
 
     progress(0.95, "Looking for problems")
     take, notes = subjects.take, notes + subjects.notes(model)
     swaps = all_swaps(take, expected_positions(take, performers))
     mended = undo_swaps(take, swaps)
+    performers, solved = solve_props(mended, subjects.props, performers)
+    notes += [
+        f"{body.name} is left out: no frame shows three of its markers that are not in a line."
+        for body in subjects.props
+        if all(each.body.name != body.name for each in solved)
+    ]
     for row, performer in enumerate(performers):
-        performer, hands = add_fingers(mended, performer, model)
-        performers[row] = (
-            performer if hands else replace(performer, motion=opened_on_floor(performer.motion, model))
+        performer, hands = add_fingers(
+            mended, replace(performer, motion=with_props(performer.motion, solved)), model
+        )
+        motion = performer.motion if hands else opened_on_floor(performer.motion, model)
+        performers[row] = replace(
+            performer, motion=closed_on_holds(motion, model, unmarked_hands(mended, performer))
         )
         notes += [f"{performer.name}: " * (len(performers) > 1) + note for note in hands]
 
-    expected = expected_positions(take, performers)
+    expected = expected_positions(take, [*performers, *(each.subject(take.fps) for each in solved)])
     distances = np.linalg.norm(mended.positions - expected, axis=-1)
     worn = [performer.within(take) for performer in performers]
     residuals = [float(np.nanmean(distances[:, columns])) for _, columns in worn]
@@ -110,8 +127,24 @@ def solve_take(
     take = replace(take, flags=take.flags | np.uint8(DOUBTFUL) * doubtful)
     problems = find_problems(take, expected, swaps)
     if lock_feet:
-        performers = [replace(each, motion=foot_lock.lock_feet(each.motion)) for each in performers]
-    return MarkerSolution(take, performers, subjects.layouts, swaps, problems, residuals, notes, doubts)
+        performers, solved = _with_locked_feet(performers, solved)
+    return MarkerSolution(
+        take, performers, subjects.layouts, swaps, problems, residuals, notes, doubts, solved
+    )
+
+
+def _with_locked_feet(
+    performers: Sequence[FittedSubject], props: Sequence[SolvedProp]
+) -> tuple[list[FittedSubject], list[SolvedProp]]:
+    """A prop goes with the hands that carry it."""
+    motions, props = [], list(props)
+    for performer in performers:
+        before = with_props(performer.motion, props)
+        motions.append(regripped(before, foot_lock.lock_feet(before)))
+        props = [replace(each, path=motions[-1].props[each.body.name]) for each in props]
+    return [
+        replace(each, motion=with_props(m, props)) for each, m in zip(performers, motions, strict=True)
+    ], props
 
 
 @logged_stage("Solving a range of markers")

@@ -64,6 +64,7 @@ class Latent:
             present=None,
             contacts=None,
             channels={},
+            props={},
         )
 
 

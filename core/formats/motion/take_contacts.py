@@ -1,4 +1,4 @@
-"""A motion's contacts and channels, as arrays of a take file."""
+"""A motion's contacts, channels and props, as arrays of a take file."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 from ...body.contacts import SUPPORT_NAMES, Contacts, Kind, Partner
 from ...body.face_units import UNITS
 from ...body.motion import DOUBT, Motion
+from ...body.props import Prop
 
 
 def annotation_arrays(motion: Motion) -> dict[str, Any]:
@@ -28,6 +29,12 @@ def annotation_arrays(motion: Motion) -> dict[str, Any]:
         arrays["contacts_on_floor"] = contacts.on_floor.astype(np.float32)
         arrays["contacts_touched"] = contacts.rows.astype(np.int16)
         arrays["contact_partners"] = np.array([(p.kind.value, p.name, p.part) for p in contacts.partners])
+    if props := list(motion.props.values()):
+        arrays["prop_names"] = np.array(list(motion.props))
+        arrays["prop_poses"] = np.stack([prop.poses for prop in props], axis=1)
+        arrays["prop_points"] = points = np.full((len(props), max(len(p.points) for p in props), 3), np.nan)
+        for own, prop in zip(points, props, strict=True):
+            own[: len(prop.points)] = prop.points
     return arrays
 
 
@@ -44,7 +51,30 @@ def with_annotations(motion: Motion, arrays: Mapping[str, Any]) -> Motion:
     if "face" in arrays:
         channels |= _face(arrays, len(motion))
     contacts = _contacts(arrays, len(motion)) if "contacts" in arrays else None
-    return replace(motion, contacts=contacts, channels=channels)
+    props = _props(arrays, len(motion)) if "prop_poses" in arrays else {}
+    return replace(motion, contacts=contacts, channels=channels, props=props)
+
+
+def _props(arrays: Mapping[str, Any], frames: int) -> dict[str, Prop]:
+    """A prop without points is one at its pivot."""
+    names, poses = (
+        [str(name) for name in np.ravel(arrays["prop_names"])],
+        np.array(arrays["prop_poses"], float),
+    )
+    if poses.shape != (frames, len(set(names)), 7) or len(set(names)) < len(names) or not all(names):
+        raise ValueError(
+            f"its prop_poses are not 7 numbers for each of its {frames} frames and its prop_names"
+        )
+    lengths = np.linalg.norm(poses[..., 3:], axis=-1, keepdims=True)
+    if np.isinf(poses).any() or (lengths < 1e-6).any():
+        raise ValueError("its prop_poses hold a place or a rotation that is none")
+    poses[..., 3:] /= lengths
+    poses[np.isnan(poses).any(-1)] = np.nan
+    points = np.reshape(arrays.get("prop_points", np.zeros((len(names), 3))), (len(names), -1, 3)).astype(
+        float
+    )
+    shapes = [own[known] if (known := np.isfinite(own).all(1)).any() else np.zeros((1, 3)) for own in points]
+    return {name: Prop(poses[:, row], shapes[row]) for row, name in enumerate(names)}
 
 
 def _face(arrays: Mapping[str, Any], frames: int) -> dict[str, np.ndarray]:

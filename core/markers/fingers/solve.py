@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...body.fingers import has_fingers, with_fingers, with_fingers_of
-from ...body.hand import HAND_POSES, Hand
+from ...body.hand import HAND_POSES, SIDES, Hand
 from ...body.landmarks import Landmarks
 from ...body.model import BodyModel
 from ...body.motion import Motion
@@ -98,6 +98,14 @@ def refit_fingers(take: MarkerTake, performer: FittedSubject, body: Motion) -> M
             chain, body, _chain_of(chain, body), replace(markers, palm=()), (places, positions), palm
         )
     return body
+
+
+def unmarked_hands(take: MarkerTake, performer: FittedSubject) -> list[str]:
+    """The sides on which no finger marker is ever seen."""
+    marked = {
+        own.side for own, columns in _own_sets(take, performer) if take.seen[:, columns[own.markers]].any()
+    }
+    return [side for side in SIDES if side not in marked]
 
 
 def _own_sets(take: MarkerTake, performer: FittedSubject) -> list[tuple[FingerSet, np.ndarray]]:

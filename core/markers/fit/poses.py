@@ -123,7 +123,7 @@ def fit_take_poses(
         motion, [marker_term(landmarks, at_keys, noise, loss or LEARNT), gaussian_prior(), *key_extra]
     )
     motion = interpolate_gaps(motion, np.isfinite(at_keys[..., 0]).sum(1) >= FIT.fewest_markers)
-    smoothness = _smoothness(body, positions)
+    smoothness = smoothness_terms(body, positions)
 
     def refit(
         motion: Motion, targets: np.ndarray, terms: Sequence[Term], steps: int, part: Progress
@@ -188,7 +188,7 @@ def _retry_from_neighbours(motion: Motion, terms: Sequence[Term]) -> Motion:
     return motion
 
 
-def _smoothness(body: Motion, positions: np.ndarray) -> list[Term]:
+def smoothness_terms(body: Motion, positions: np.ndarray) -> list[Term]:
     """Clean markers are smoothed little, so that impacts stay sharp; noisy ones more."""
     # Fourth differences of real motion are tiny, while white noise grows by the root of 70.
     sample = positions[:, :: max(positions.size // 3_000_000, 1)]

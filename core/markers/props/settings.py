@@ -25,4 +25,14 @@ class RigidSettings:
     window_seconds: float = 1.5  # before and after each, that are sampled closely
 
 
-RIGID = RigidSettings()
+@dataclass(frozen=True)
+class PropFitSettings:
+    """The fit of a prop."""
+
+    grip_sigmas: tuple[float, float] = (0.01, 2.0)  # m/s and rad/s, of a hand on what it holds
+    iterations: int = 6  # of the prop with the arms
+    resting_speed: float = 0.015  # m/s, under which a prop may have been put down
+    resting_play: float = 2.5  # sigmas of its markers, within which it must then stay
+
+
+RIGID, PROP_FIT = RigidSettings(), PropFitSettings()

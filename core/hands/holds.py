@@ -1,0 +1,108 @@
+"""Finds when a hand holds a prop: it is near, it keeps its place on the prop, and it carries it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from ..body.contacts import PALMS, Kind, Partner
+from ..body.motion import Motion
+from ..body.props import Prop
+from ..geometry.paths import blur, cheapest_states, runs, spaced
+from ..ground.limb_contacts import contacts_of
+from ..ground.support import velocity
+from ..observations.settings import MOVEMENT
+from .grips import hand_poses
+from .settings import HOLDS
+
+_WORST = 3.0  # that one frame counts against a hold, where one that fits perfectly counts 1 for it
+
+
+def find_holds(
+    motion: Motion, props: Mapping[str, Prop], guessed: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
+    """(F, 2) bool for each prop that is held. A hand holds one at a time: the nearest.
+
+    A hold lasts through the frames on which its prop is unknown. `guessed` (F, 2) bool says where a hand
+    was not measured, and so may well be somewhere else.
+    """
+    if not props or len(motion) < 2:
+        return {}
+    hands = hand_poses(motion)[0]
+    slack = np.where(np.zeros((len(motion), 2), bool) if guessed is None else guessed, HOLDS.guessed, 1.0)
+    distances = np.array([_held_distances(motion, hands, prop, slack) for prop in props.values()])
+    held = np.isfinite(distances) & (distances.argmin(0) == np.arange(len(props))[:, None, None])
+    return {name: own for name, own in zip(props, held, strict=True) if own.any()}
+
+
+def with_touches(motion: Motion, touches: Mapping[Partner, np.ndarray]) -> Motion:
+    """With the hands on those partners, each for its (F, 2) frames, beside its contacts with the ground."""
+    if not touches:
+        return motion
+    contacts = contacts_of(motion)
+    for partner, held in touches.items():
+        contacts = contacts.with_touch(partner, held, PALMS)
+    return replace(motion, contacts=contacts)
+
+
+def with_holds(motion: Motion) -> Motion:
+    """With the holds of its props as contacts, unless it knows of some already."""
+    if motion.contacts is not None and any(each.kind is Kind.PROP for each in motion.contacts.touches()):
+        return motion
+    holds = find_holds(motion, motion.props)
+    return with_touches(motion, {Partner(Kind.PROP, name): held for name, held in holds.items()})
+
+
+def _held_distances(motion: Motion, hands: np.ndarray, prop: Prop, slack: np.ndarray) -> np.ndarray:
+    """(F, 2) each hand's usual distance from the prop during a hold; infinite outside one."""
+    fps, known, prop = motion.fps, prop.known, prop.bridged()
+    found, frames = np.full(slack.shape, np.inf), MOVEMENT.flicker / 2 * fps
+    if not known.any():
+        return found
+    local = prop.to_local(hands)
+    # Few markers leave much of a prop bare, so the points halfway between them count too.
+    pairs = np.array(list(combinations_with_replacement(spaced(prop.points, 8), 2)))
+    distance = np.linalg.norm(local[:, :, None] - pairs.mean(1), axis=-1).min(2)
+    slips = prop.to_world(velocity(blur(local, frames), fps)) - prop.places[:, None]
+    carried = velocity(blur(hands, frames), fps) - slips
+    swung = carried - velocity(blur(motion.root, frames), fps)[:, None]
+    # A grip gives more the harder the prop is swung, but not the faster the performer walks.
+    allowed = HOLDS.slip + HOLDS.slip_share * np.linalg.norm([carried, swung], axis=-1).min(0)
+    costs = np.maximum(np.linalg.norm(slips, axis=-1) / allowed, distance / HOLDS.reach) / slack - 1
+    sure = minimum_filter1d(known, 2 * round(frames) + 1) & motion.shown
+    held = cheapest_states(np.minimum(costs, _WORST) * sure[:, None], np.full(costs.shape, 2 * frames))
+    for side in range(2):
+        _end_within_gaps(held[:, side], sure, prop, hands[:, side])
+        for run in runs(held[:, side] & motion.shown, 2 * MOVEMENT.flicker * fps):
+            rows = run.start + np.flatnonzero(known[run])
+            if (
+                not len(rows)
+                or (usual := np.median(distance[rows, side])) > HOLDS.reach * slack[run, side].mean() ** 0.5
+            ):
+                continue
+            moved, swing = (_extent(np.cumsum(each[run, side], axis=0)) / fps for each in (carried, swung))
+            # A free hand also goes along when the other carries something still.
+            nearest = usual < np.median(distance[rows].min(1)) + HOLDS.touch
+            if usual < HOLDS.touch or (moved > HOLDS.least_carry and (nearest or swing > HOLDS.least_carry)):
+                found[run, side] = usual
+    return found
+
+
+def _end_within_gaps(held: np.ndarray, sure: np.ndarray, prop: Prop, hand: np.ndarray) -> None:
+    """A hold on one side of a gap lasts until the hand has brought the prop to its place on the other."""
+    for gap in runs(~sure):
+        if gap.start and gap.stop < len(held) and held[gap.start - 1] != held[gap.stop]:
+            ends = np.array([gap.start - 1, gap.stop])
+            holding, free = ends if held[ends[0]] else ends[::-1]
+            grip = prop[[free]].to_world(prop[[holding]].to_local(hand[holding]))[0]
+            frames = np.arange(gap.start, gap.stop)
+            last = frames[np.linalg.norm(hand[gap] - grip, axis=-1).argmin()]
+            held[gap] = frames <= last if holding < free else frames >= last
+
+
+def _extent(path: np.ndarray) -> float:
+    return float(np.linalg.norm(np.ptp(path, axis=0)))
