@@ -37,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     from ..cleanup.filtering import filter_motion
     from ..cleanup.foot_lock import lock_feet
+    from ..hands.regrip import regripped
 
     check_writable(arguments.output, arguments.motion, *filter(None, [arguments.body]))
     model = load_body(arguments.body)
@@ -45,7 +46,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     for number, motion in enumerate(motions):
         report = progress.part(number / len(motions), (number + 1) / len(motions), "Filtering")
         filtered = filter_motion(motion, arguments.strength, arguments.online, report)
-        cleaned.append(filtered if arguments.no_foot_lock else lock_feet(filtered))
+        cleaned.append(regripped(motion, filtered if arguments.no_foot_lock else lock_feet(filtered)))
     paths = write_takes(arguments.output, cleaned, model)
     lines = [f"{path}: {len(m)} frames at {m.fps:g} fps" for path, m in zip(paths, cleaned, strict=True)]
     return [*lines, *notes, *filter(None, [shape_warning(model)])]

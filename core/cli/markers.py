@@ -33,6 +33,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also write the measured markers with their labels, in the input's unit and axes",
     )
     parser.add_argument("--fill-gaps", action="store_true", help="fill the gaps in what --labelled writes")
+    parser.add_argument(
+        "--prop",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a saved prop, to be found by its markers' names or its shape; may be given again",
+    )
+    parser.add_argument("--no-props", action="store_true", help="look for no props but those of --prop")
     parser.add_argument("--foot-lock", action="store_true", help="hold standing feet still")
     parser.add_argument("--unit", choices=METRES_PER_UNIT, help="in place of the file's, or the guess")
     parser.add_argument("--up", type=str.upper, choices=UP_AXES, help="the file's up axis, as in --up=-Y")
@@ -42,12 +51,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     from ..cleanup.foot_lock import lock_feet
+    from ..markers.labelling.props.finding import PropChoice
+    from ..markers.props.prop_file import read_prop
     from ..markers.repair.edits import undo_swaps
     from ..markers.repair.gaps import fill_gaps
     from ..markers.solve import solve_take
     from ..retarget.skeleton_motion import is_skeleton_file, read_any_motions
 
-    inputs = [Path(path) for path in (arguments.file, arguments.layout, arguments.body) if path]
+    inputs = [
+        Path(path) for path in (arguments.file, arguments.layout, arguments.body, *arguments.prop) if path
+    ]
     check_writable(arguments.output, *inputs)
     if arguments.labelled:
         check_marker_suffix(arguments.labelled)
@@ -68,6 +81,9 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         [motion], assumed = read_any_motions(arguments.file, model, arguments.fps)
         motion = lock_feet(motion) if arguments.foot_lock else motion
         return [f"{write_takes(arguments.output, [motion], model)[0]}: {len(motion)} frames", *assumed]
+    saved = [read_prop(path) for path in arguments.prop]
+    if len({body.name for body in saved}) < len(saved):
+        raise InputError('Two files of --prop have the same "name". Change it in one of them.')
     take = read_markers(arguments.file, arguments.unit, arguments.up, arguments.fps)
     solved = solve_take(
         take,
@@ -75,6 +91,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         arguments.layout,
         relabel=arguments.relabel,
         lock_feet=arguments.foot_lock,
+        props=PropChoice(saved, search=not arguments.no_props),
         progress=progress,
     )
     with ExitStack() as drafts:
@@ -82,13 +99,15 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
             labelled = undo_swaps(solved.take, solved.swaps)
             if arguments.fill_gaps:
                 named = [column for column, is_named in enumerate(labelled.labelled) if is_named]
-                labelled = fill_gaps(labelled, named, performers=solved.performers)
+                fitted = [*solved.performers, *(each.subject(take.fps) for each in solved.props)]
+                labelled = fill_gaps(labelled, named, performers=fitted)
             write_markers(drafts.enter_context(whole_file(arguments.labelled)), labelled)
         paths = write_takes(arguments.output, solved.motions, model)
 
     lines = [f"{path}: {summary}" for path, summary in zip(paths, solved.summaries, strict=True)]
+    lines += [each.summary(take.first_frame) for each in solved.props]
     lines += solved.warnings(take.first_frame)
-    counts = Counter(problem.kind.lower() for problem in solved.problems)
+    counts = Counter(problem.kind.lower() for problem in solved.problems if problem.kind != "LOST")
     found = ", ".join(f"{count} {kind}{'s' * (count > 1)}" for kind, count in counts.items())
     throughout = [p for p in solved.problems if p.kind == "SWAP" and p.stop - p.start == len(take)]
     lines += [f"{p.marker} and {p.other} are swapped throughout; the fit allows for it." for p in throughout]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from ..body.motion import Motion
 from ..body.supports import SUPPORT_NAMES, Supports
@@ -38,6 +39,18 @@ def lasting(mask: np.ndarray, frames: float) -> np.ndarray:
     for run in runs(mask, min(frames, len(mask) / 2)):
         kept[run] = True
     return kept
+
+
+def mean_error(errors: np.ndarray, weights: np.ndarray, fps: float) -> np.ndarray:
+    """(F,) the running mean of (..., F, P) `errors` in body spreads. No one point counts for much."""
+    errors = np.minimum(np.nan_to_num(errors), 0.6)
+    sums = (
+        np.moveaxis(each, -2, 0).reshape(errors.shape[-2], -1).sum(1) for each in (weights * errors, weights)
+    )
+    total, count = (
+        gaussian_filter1d(1.0 * each, DOUBT.smoothing_seconds * fps, mode="nearest") for each in sums
+    )
+    return total / np.maximum(count, 1e-9)
 
 
 def motion_doubts(motion: Motion, source_advice: str, *, grounded: bool = True) -> list[Doubt]:

@@ -53,6 +53,8 @@ class ContactSettings:
 class BodyDoubtSettings:
     """Beyond these a solved body is doubtful. In metres and radians, well over the real marker takes."""
 
+    error: float = 0.1  # body spreads between the body and what was seen of it, in the mean
+    smoothing_seconds: float = 0.1  # of that mean
     tumble_seconds: float = 0.05  # over which a turn of the pelvis is measured
     fastest_turn: float = 35.0  # a second: a figure skater's, in a jump
     largest_turn: float = 2.6  # between frames that are further apart than that

@@ -49,12 +49,13 @@ def with_touches(motion: Motion, touches: Mapping[Partner, np.ndarray]) -> Motio
     return replace(motion, contacts=contacts)
 
 
-def with_holds(motion: Motion) -> Motion:
-    """With the holds of its props as contacts, unless it knows of some already."""
-    if motion.contacts is not None and any(each.kind is Kind.PROP for each in motion.contacts.touches()):
-        return motion
-    holds = find_holds(motion, motion.props)
-    return with_touches(motion, {Partner(Kind.PROP, name): held for name, held in holds.items()})
+def holds_of(motion: Motion) -> dict[str, np.ndarray]:
+    """As `find_holds` gives them, from the contacts that the motion carries."""
+    holds: dict[str, np.ndarray] = {}
+    for partner, mask in () if motion.contacts is None else motion.contacts.touches().items():
+        if partner.kind is Kind.PROP and mask[:, PALMS].any():
+            holds[partner.name] = mask[:, PALMS] | holds.get(partner.name, False)
+    return holds
 
 
 def _held_distances(motion: Motion, hands: np.ndarray, prop: Prop, slack: np.ndarray) -> np.ndarray:
@@ -75,33 +76,36 @@ def _held_distances(motion: Motion, hands: np.ndarray, prop: Prop, slack: np.nda
     costs = np.maximum(np.linalg.norm(slips, axis=-1) / allowed, distance / HOLDS.reach) / slack - 1
     sure = minimum_filter1d(known, 2 * round(frames) + 1) & motion.shown
     held = cheapest_states(np.minimum(costs, _WORST) * sure[:, None], np.full(costs.shape, 2 * frames))
+    gaps = [gap for gap in runs(~sure) if gap.start and gap.stop < len(sure)]
     for side in range(2):
-        _end_within_gaps(held[:, side], sure, prop, hands[:, side])
+        for gap in gaps:  # the hand may have let go in there, so what is on either side is judged apart
+            jump = np.linalg.norm(local[gap.start - 1, side] - local[gap.stop, side])
+            held[gap, side] &= jump < HOLDS.touch * slack[gap, side].max()
         for run in runs(held[:, side] & motion.shown, 2 * MOVEMENT.flicker * fps):
-            rows = run.start + np.flatnonzero(known[run])
-            if (
-                not len(rows)
-                or (usual := np.median(distance[rows, side])) > HOLDS.reach * slack[run, side].mean() ** 0.5
-            ):
+            if not len(rows := run.start + np.flatnonzero(known[run])):
                 continue
+            usual = np.median(distance[rows, side])
             moved, swing = (_extent(np.cumsum(each[run, side], axis=0)) / fps for each in (carried, swung))
             # A free hand also goes along when the other carries something still.
             nearest = usual < np.median(distance[rows].min(1)) + HOLDS.touch
-            if usual < HOLDS.touch or (moved > HOLDS.least_carry and (nearest or swing > HOLDS.least_carry)):
+            carries = moved > HOLDS.least_carry and (nearest or swing > HOLDS.least_carry)
+            if usual < (HOLDS.reach * slack[run, side].mean() ** 0.5 if carries else HOLDS.touch):
                 found[run, side] = usual
+        for gap in gaps:
+            found[gap, side] = _through(gap, found[:, side], prop, hands[:, side])
     return found
 
 
-def _end_within_gaps(held: np.ndarray, sure: np.ndarray, prop: Prop, hand: np.ndarray) -> None:
+def _through(gap: slice, found: np.ndarray, prop: Prop, hand: np.ndarray) -> np.ndarray | float:
     """A hold on one side of a gap lasts until the hand has brought the prop to its place on the other."""
-    for gap in runs(~sure):
-        if gap.start and gap.stop < len(held) and held[gap.start - 1] != held[gap.stop]:
-            ends = np.array([gap.start - 1, gap.stop])
-            holding, free = ends if held[ends[0]] else ends[::-1]
-            grip = prop[[free]].to_world(prop[[holding]].to_local(hand[holding]))[0]
-            frames = np.arange(gap.start, gap.stop)
-            last = frames[np.linalg.norm(hand[gap] - grip, axis=-1).argmin()]
-            held[gap] = frames <= last if holding < free else frames >= last
+    ends = np.array([gap.start - 1, gap.stop])
+    holding, other = ends[np.argsort(found[ends])]
+    if np.isfinite(found[other]) or np.isinf(found[holding]):
+        return float(found[holding])
+    grip = prop[np.array([other])].to_world(prop[np.array([holding])].to_local(hand[holding]))[0]
+    frames = np.arange(gap.start, gap.stop)
+    last = frames[np.linalg.norm(hand[gap] - grip, axis=-1).argmin()]
+    return np.where(frames <= last if holding < other else frames >= last, found[holding], np.inf)
 
 
 def _extent(path: np.ndarray) -> float:

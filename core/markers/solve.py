@@ -14,13 +14,15 @@ from ..cleanup import foot_lock
 from ..errors import InputError
 from ..fitting.terms.rotations import HoldRotations
 from ..ground.doubt import Doubt
+from ..ground.limb_contacts import contacts_of
 from ..hands.floor import opened_on_floor
 from ..hands.grips import closed_on_holds
+from ..hands.holds import holds_of
 from ..hands.regrip import regripped
 from ..log import logged_stage
 from ..observations.marker_take import DOUBTFUL, MarkerTake
 from ..progress import SILENT, Progress
-from .doubt import marker_doubts
+from .doubt import checked, with_doubt
 from .fingers.solve import add_fingers, refit_fingers, unmarked_hands
 from .fit.poses import fit_take_poses, place_markers
 from .fit.settings import FIT
@@ -29,9 +31,10 @@ from .labelling.seed.stand_ins import with_stand_ins
 from .layouts.choice import choose_layout
 from .layouts.layout import Layout
 from .mirror import unmirrored
+from .props.rigid_body import RigidBody
 from .props.solve import SolvedProp, solve_props, with_props
 from .repair.edits import undo_swaps
-from .repair.problems import MarkerProblem, all_swaps, find_problems
+from .repair.problems import MarkerProblem, all_swaps, find_problems, with_lost
 from .repair.swaps import Swap
 from .settings import MARKERS
 from .subject.fitted_body import FittedSubject, expected_positions
@@ -104,9 +107,9 @@ def solve_take(
     mended = undo_swaps(take, swaps)
     performers, solved = solve_props(mended, subjects.props, performers)
     notes += [
-        f"{body.name} is left out: no frame shows three of its markers that are not in a line."
-        for body in subjects.props
-        if all(each.body.name != body.name for each in solved)
+        f"The prop {name} was not found: no frame shows three markers of its shape."
+        for name in dict.fromkeys(body.name for body in (*props.known, *subjects.props))
+        if all(each.body.name != name for each in solved)
     ]
     for row, performer in enumerate(performers):
         performer, hands = add_fingers(
@@ -118,14 +121,14 @@ def solve_take(
         )
         notes += [f"{performer.name}: " * (len(performers) > 1) + note for note in hands]
 
-    expected = expected_positions(take, [*performers, *(each.subject(take.fps) for each in solved)])
+    things = [each.subject(take.fps) for each in solved]
+    expected = expected_positions(take, [*performers, *things])
     distances = np.linalg.norm(mended.positions - expected, axis=-1)
-    worn = [performer.within(take) for performer in performers]
-    residuals = [float(np.nanmean(distances[:, columns])) for _, columns in worn]
-    doubts = [marker_doubts(performer, distances[:, columns], take.source) for performer, columns in worn]
+    residuals = [float(np.nanmean(distances[:, performer.within(take)[1]])) for performer in performers]
+    performers, doubts = checked(mended, performers, expected)
     doubtful = np.linalg.norm(take.positions - expected, axis=-1) > MARKERS.same_marker
     take = replace(take, flags=take.flags | np.uint8(DOUBTFUL) * doubtful)
-    problems = find_problems(take, expected, swaps)
+    problems = with_lost(find_problems(take, expected, swaps), things)
     if lock_feet:
         performers, solved = _with_locked_feet(performers, solved)
     return MarkerSolution(
@@ -149,9 +152,13 @@ def _with_locked_feet(
 
 @logged_stage("Solving a range of markers")
 def solve_range(
-    take: MarkerTake, performers: Sequence[FittedSubject], frames: slice, progress: Progress = SILENT
+    take: MarkerTake,
+    performers: Sequence[FittedSubject],
+    frames: slice,
+    props: Sequence[RigidBody] = (),
+    progress: Progress = SILENT,
 ) -> list[Motion]:
-    """The performers' motions with `frames` fitted anew, on the same shapes and offsets.
+    """The performers' motions with `frames` fitted anew, on the same shapes, offsets and holds.
 
     Pass a take that reaches a little beyond `frames`: the old motion holds there, and the new joins it.
     """
@@ -173,4 +180,14 @@ def solve_range(
         unlabelled = take.positions[:, ~take.labelled]
         targets = with_stand_ins(old, performer.landmarks, positions, performer.noise, unlabelled)
         motions.append(fit_take_poses(old, *targets, extra=[hold], progress=part))
-    return [refit_fingers(take, *pair) for pair in zip(performers, motions, strict=True)]
+    fitted = [replace(each, motion=motion) for each, motion in zip(performers, motions, strict=True)]
+    fitted, solved = solve_props(take, props, fitted, [holds_of(each.motion) for each in performers])
+    for row, (before, after) in enumerate(zip(performers, fitted, strict=True)):
+        # The ground is judged anew by whichever tool needs it, unless the take keeps contacts.
+        motion = with_props(refit_fingers(take, before, after.motion), solved)
+        if before.motion.contacts is not None:
+            contacts = contacts_of(replace(motion, contacts=None)).with_touches_of(before.motion.contacts)
+            motion = replace(motion, contacts=contacts)
+        fitted[row] = replace(after, motion=motion)
+    expected = expected_positions(take, [*fitted, *(each.subject(take.fps) for each in solved)])
+    return [each.motion for each in with_doubt(take, fitted, expected)]

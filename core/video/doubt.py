@@ -10,6 +10,8 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 from ..body.motion import DOUBT as DOUBT_CHANNEL
 from ..body.supports import Supports
 from ..geometry.paths import runs
+from ..ground.doubt import mean_error
+from ..ground.settings import DOUBT as BODY_DOUBT
 from ..ground.settings import SUPPORT
 from ..observations.gaps import interpolate_gaps, spread
 from .fit.keypoint_model import MAIN_PARTS, part_of
@@ -22,13 +24,11 @@ from .temporal.network import MotionCues
 class DoubtSettings:
     """At each of these a frame becomes doubtful. Chosen on the real clips, a little over the sound ones."""
 
-    error: float = 0.1  # body spreads between the body and its detections, in the mean
     jump: float = 0.16  # body spreads by which the detections leave their smooth path, in the mean
     depth_sigma: float = 0.11  # metres that the temporal network expects to be off, in the mean
     buried: float = 0.08  # metres under the floor
     hovering: float = 0.15  # metres over it, for longer than a jump lasts, with nothing planted
     unseen_seconds: float = 0.3  # without any detection, while the performer counts as present
-    smoothing_seconds: float = 0.1
 
 
 DOUBT = DoubtSettings()
@@ -45,26 +45,20 @@ def doubt_by_cause(fit: Fit, support: Support | None, cues: MotionCues | None) -
     main = np.array([part_of(name) in MAIN_PARTS for name in seen.names])
     weights, pixels = seen.confidence[..., main], seen.pixels[:, :, main]
     sizes = np.maximum(spread(seen.pixels), 0.7 * seen.sizes[:, None])[..., None]
-
-    def mean(values: np.ndarray) -> np.ndarray:
-        values = np.minimum(np.nan_to_num(values / sizes), 0.6)
-        sums = (np.sum(each, axis=(0, 2)) for each in (weights * values, weights))
-        total, count = (
-            gaussian_filter1d(each, DOUBT.smoothing_seconds * fps, mode="nearest") for each in sums
-        )
-        return total / np.maximum(count, 1e-9)
-
     errors = np.linalg.norm(seen.project(fit.points)[:, :, main] - pixels, axis=-1)
-    causes = {"error": mean(errors) / DOUBT.error, "unseen": np.zeros(len(seen))}
+    causes = {
+        "error": mean_error(errors / sizes, weights, fps) / BODY_DOUBT.error,
+        "unseen": np.zeros(len(seen)),
+    }
     for gap in runs(~seen.confidence.any((0, 2))):
         if gap.stop - gap.start > 2.5 * len(seen) / max(seen.confidence.any((0, 2)).sum(), 1):
             causes["unseen"][gap] = min((gap.stop - gap.start) / fps / DOUBT.unseen_seconds, 2.0)
     if cues is not None:
         path = np.nan_to_num(interpolate_gaps(pixels[0]))
         jumps = np.linalg.norm(path - gaussian_filter1d(path, 0.06 * fps, axis=0, mode="nearest"), axis=-1)
-        causes["jump"] = mean(jumps[None]) / DOUBT.jump
+        causes["jump"] = mean_error(jumps / sizes, weights, fps) / DOUBT.jump
         causes["depth"] = (
-            gaussian_filter1d(np.median(cues.depth_sigma, axis=1), DOUBT.smoothing_seconds * fps)
+            gaussian_filter1d(np.median(cues.depth_sigma, axis=1), BODY_DOUBT.smoothing_seconds * fps)
             / DOUBT.depth_sigma
         )
     if support is not None:

@@ -33,6 +33,7 @@ PROBLEM_KINDS = [
     ("SWAP", "Swap", "Two markers carry each other's names", "ARROW_LEFTRIGHT", 4),
     ("SLIP", "Slip", "The marker has moved on the body, or come off it", "ORIENTATION_VIEW", 8),
     ("DOUBT", "Doubt", "The fit or the labeller does not trust the marker", "QUESTION", 16),
+    ("LOST", "Lost", "Neither its markers nor a hand say where the prop is", "MESH_CUBE", 32),
 ]
 _TIMELINE_PREFIX = "! "
 _MOST_TIMELINE_MARKERS = 300

@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 from kinesolve.core.body.freedoms import FREEDOMS
 from kinesolve.core.body.landmarks import Landmarks
+from kinesolve.core.body.props import Prop
 from kinesolve.core.fitting.blocks import BlockEquations, BlockProblem
 from kinesolve.core.fitting.equations import NormalEquations
+from kinesolve.core.fitting.held_prop import HeldProp
+from kinesolve.core.fitting.losses import SoftL1
 from kinesolve.core.fitting.parameters import ParameterMap
 from kinesolve.core.fitting.pose import PoseProblem, body_joints, solve_motion
 from kinesolve.core.fitting.posed import Posed
@@ -18,6 +21,8 @@ from kinesolve.core.fitting.terms.points import PointTerm, Targets
 from kinesolve.core.fitting.terms.rotations import HoldRotations, JointLimits
 from kinesolve.core.fitting.terms.smoothness import SmoothRotations
 from kinesolve.core.geometry import quaternions
+from kinesolve.core.hands.grips import grip_points
+from kinesolve.core.markers.props.tracking import as_motion
 
 from tests.support.derivatives import assert_gradient
 from tests.support.motions import stroll
@@ -112,3 +117,27 @@ def test_a_long_take_that_runs_out_of_iterations_says_so():
     long = stroll(600, fps=30)
     terms = [PointTerm(HIPS, Targets(HIPS.positions(long) + 0.3, 100.0)), HoldRotations(long.rotations, 1.0)]
     assert solve_motion(Posed.of(long, FREE[:1]), terms, 1).stop is Stop.ITERATIONS
+
+
+def test_a_held_prop_has_the_derivatives_of_its_cost():
+    joints, world = WALK.forward()
+    hand = Prop(np.hstack([joints[:, 23], quaternions.from_matrix(world[:, 21])]), np.zeros((1, 3)))
+    grips, lead = grip_points(SKELETON), Posed.of(WALK, FREE)
+
+    def state(path, sides):
+        posed = Posed.of(as_motion(path, WALK.fps), np.arange(1))
+        return lead, HeldProp(
+            posed, [], grips.at_rows(sides), np.full((8, len(sides), 2), (3.0, 2.0)), SoftL1(1.0)
+        )
+
+    problem = BlockProblem(PoseProblem([SmoothRotations(0.0)]))
+    assert_gradient(problem, state(hand, [0, 1]))
+    # The right hand does not slide on this path, so the curvature is exact.
+    step = np.random.default_rng(0).normal(size=(8, lead.size + 6))
+    equations, exact = problem.linearize(state(hand, [1])), state(hand, [1])
+    measured = (
+        sum(problem.cost(problem.retract(exact, sign * 1e-5 * step.ravel())) for sign in (1, -1)) / 1e-10
+    )
+    banded = NormalEquations(*step.shape, 2)
+    banded.blocks = equations.blocks
+    assert np.vdot(step, banded.times(step[..., None])) == pytest.approx(measured, rel=1e-3)

@@ -114,7 +114,7 @@ def test_two_performers_a_prop_and_a_late_entrance():
     solved = solve_take(side_by_side(wearing(TRUTH, prefix="Al:"), late, prop), MODEL)
     assert [performer.name for performer in solved.performers] == ["Al", "Bo"]
     assert solved.motions[1].present.tolist() == [False] * 35 + [True] * 25
-    assert max(solved.residuals) < 0.0007 and "Bat is not a body" in " ".join(solved.notes)
+    assert max(solved.residuals) < 0.0007 and [prop.body.name for prop in solved.props] == ["Bat"]
 
 
 def test_a_seat_is_not_taken_for_legs_that_have_no_markers():

@@ -1,4 +1,4 @@
-"""Which markers are on which finger, by their names."""
+"""Which markers are on which finger, by their names and by where they are."""
 
 from __future__ import annotations
 
@@ -6,8 +6,16 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...body.hand import FINGERS, SIDES
-from ..layouts.names import name_keys
+from ...body.skeleton import SMPL_NAMES
+from ...geometry.paths import spaced
+from ...observations.gaps import typical
+from ...observations.marker_take import MarkerTake
+from ...observations.settings import SAMPLES
+from ..layouts.names import name_keys, place_names
+from ..settings import MARKERS
 
 _SPELLINGS = {
     "thumb": "thumb|thmb|thm|thb",
@@ -39,6 +47,27 @@ class FingerSet:
     @property
     def markers(self) -> list[int]:
         return [marker for finger in self.fingers for marker in finger]
+
+
+def worn_finger_sets(markers: MarkerTake) -> list[FingerSet]:
+    """One performer's `finger_sets` that stay by their arm. Some labs call the toes thumb and pinky."""
+    names, sets = markers.short_names, finger_sets(markers.short_names)
+    if not sets:
+        return []
+    fingers = [marker for own in sets for marker in own.markers]
+    placed = place_names([name for marker, name in enumerate(names) if marker not in fingers])
+    sample, worn = markers.positions[spaced(np.arange(len(markers)), SAMPLES.trial_frames)], []
+    for own in sets:
+        outer = np.isin(
+            placed.landmarks.bones, [SMPL_NAMES.index(f"{own.side}_{j}") for j in ("elbow", "wrist")]
+        )
+        arm = sample[:, [names.index(placed.names[row]) for row in np.flatnonzero(outer)]]
+        apart = np.fmin.reduce(
+            np.linalg.norm(sample[:, own.markers, None] - arm[:, None], axis=-1), axis=2, initial=np.nan
+        )
+        if not typical(apart) > MARKERS.link_distance / 2:
+            worn.append(own)
+    return worn
 
 
 def finger_sets(names: Sequence[str]) -> list[FingerSet]:

@@ -23,12 +23,13 @@ from ...hands.gaps import through_gaps
 from ...log import logged_stage
 from ...observations.gaps import median_of_seen
 from ...observations.marker_take import MarkerTake
+from ...observations.settings import SAMPLES
 from ..settings import MARKERS
 from ..subject.attachment import local_positions
 from ..subject.calibrate import varied_frames
 from ..subject.fitted_body import FittedSubject
 from .calibrate import aligned_start, calibrate_fingers, places_in
-from .names import FingerSet, finger_sets
+from .names import FingerSet, worn_finger_sets
 from .settings import FINGER_MARKERS
 
 
@@ -111,7 +112,10 @@ def unmarked_hands(take: MarkerTake, performer: FittedSubject) -> list[str]:
 def _own_sets(take: MarkerTake, performer: FittedSubject) -> list[tuple[FingerSet, np.ndarray]]:
     """Each hand's markers, with the columns of the take that they count in."""
     columns = take.subjects.get(performer.name, np.zeros(0, int))
-    return [(markers, columns) for markers in finger_sets([take.short_names[column] for column in columns])]
+    return [
+        (markers, columns)
+        for markers in worn_finger_sets(take[:: len(take) // SAMPLES.frames + 1].select(columns))
+    ]
 
 
 def _chain_of(chain: HandChain, motion: Motion) -> Motion:

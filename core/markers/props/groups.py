@@ -66,10 +66,10 @@ def has_shape(tracks: np.ndarray, shape: np.ndarray) -> bool:
     if not len(posed):
         return False
     away = np.abs(distances(tracks[spaced(posed, RIGID.frames)]) - distances(shape))
-    worst = np.nan_to_num(median_of_seen(np.where(np.eye(len(shape)) > 0, np.nan, away))).max(1)
-    return bool(
-        np.percentile(worst, 75) < RIGID.tighter * RIGID.usual_play + RIGID.flex * distances(shape).max()
-    )
+    partners = np.isfinite(away).sum(2) - 1
+    limit = RIGID.tighter * RIGID.usual_play + RIGID.flex * distances(shape).max()
+    off = np.nansum(away, axis=2) > limit * partners.clip(0)
+    return bool((off.sum(0) <= (partners > 0).sum(0) / RIGID.tighter).all())
 
 
 def travel_of(tracks: np.ndarray) -> float:

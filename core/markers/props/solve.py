@@ -5,7 +5,7 @@ Its markers steady the hands, and the hands carry it where it has one or two mar
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,15 +73,20 @@ class SolvedProp:
 
 @logged_stage("Solving props")
 def solve_props(
-    take: MarkerTake, bodies: Sequence[RigidBody], performers: Sequence[FittedSubject] = ()
+    take: MarkerTake,
+    bodies: Sequence[RigidBody],
+    performers: Sequence[FittedSubject] = (),
+    holds: Sequence[Mapping[str, np.ndarray]] | None = None,
 ) -> tuple[list[FittedSubject], list[SolvedProp]]:
     """The performers with their hands on the props and with their holds as contacts; and the props.
 
-    A prop whose markers never pose it is left out.
+    Each performer's `holds` are found, unless they are given. A prop that its markers never pose is left out.
     """
     tracked = {body.name: each for body in bodies if (each := TrackedProp.of(body, take))}
     paths = {name: each.path(each.posed) for name, each in tracked.items()}
-    holds = [find_holds(each.motion, paths, _guessed_hands(take, each)) for each in performers]
+    if holds is None:
+        holds = [find_holds(each.motion, paths, _guessed_hands(take, each)) for each in performers]
+    holds = [{name: held for name, held in own.items() if name in tracked} for own in holds]
     holders = {
         name: sum((own[name].any(1) for own in holds if name in own), np.zeros(len(take), int))
         for name in tracked
@@ -149,6 +154,8 @@ def _fit_held(
     """`held` is (F, 2) by hand. The prop keeps its poses on the `fixed` (F,) frames."""
     (performer, columns), motion, fps = whole.within(take), whole.motion, take.fps
     sides, near = np.flatnonzero(held.any(0)), eased(held.any(1), fps)[0] > 0
+    for gap in runs(~tracked.posed):  # the hand also decides how the prop gets across the rest of a gap
+        near[gap] |= near[gap].any() & ~fixed[gap]
     arms = _arms(motion, tuple(SIDES[side] for side in sides))
     joints = motion.skeleton.indices(*arms.skeleton.names)
     rows = np.flatnonzero(np.isin(performer.landmarks.bones, joints[1:]))

@@ -19,13 +19,13 @@ from .jumps import find_spikes
 from .slips import find_slips
 from .swaps import Swap, find_swaps
 
-Kind = Literal["SWAP", "SPIKE", "SLIP", "DOUBT", "GAP"]
+Kind = Literal["SWAP", "SPIKE", "SLIP", "DOUBT", "GAP", "LOST"]
 
 
 @dataclass(frozen=True)
 class MarkerProblem:
     kind: Kind
-    marker: str
+    marker: str  # or the prop that is lost
     start: int  # frames of the take, from 0
     stop: int
     other: str = ""  # the second marker of a swap
@@ -94,9 +94,20 @@ def _own_problems(
     return problems
 
 
-def check_take(take: MarkerTake, performers: Sequence[FittedSubject]) -> list[MarkerProblem]:
-    """Everything that these bodies, if there are any, help to find."""
-    return find_problems(take, expected_positions(take, performers) if performers else None)
+def with_lost(problems: Sequence[MarkerProblem], props: Sequence[FittedSubject]) -> list[MarkerProblem]:
+    """With the frames in which neither its markers nor a hand place a prop."""
+    lost = [
+        MarkerProblem("LOST", p.name, run.start, run.stop) for p in props for run in runs(~p.motion.shown)
+    ]
+    return sorted([*problems, *lost], key=lambda problem: problem.start)
+
+
+def check_take(
+    take: MarkerTake, performers: Sequence[FittedSubject], props: Sequence[FittedSubject] = ()
+) -> list[MarkerProblem]:
+    """Everything that these bodies and props, if there are any, help to find."""
+    fitted = [*performers, *props]
+    return with_lost(find_problems(take, expected_positions(take, fitted) if fitted else None), props)
 
 
 def after_edit(
@@ -116,7 +127,7 @@ def after_edit(
     def stands(problem: MarkerProblem) -> bool:
         names = [name for name in (problem.marker, problem.other) if name]
         if not set(names) <= set(after.names):
-            return False
+            return problem.kind == "LOST"
         changes = [moved[name][problem.start : problem.stop].mean() for name in names if name in moved]
         return not changes or (problem.kind in ("SWAP", "SLIP") and max(changes) < 0.5)
 

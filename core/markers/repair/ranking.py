@@ -17,6 +17,7 @@ class RankingSettings:
     # worse than none.
     severities: tuple[tuple[str, float, float], ...] = (
         ("SWAP", 3.0, 10.0), ("SLIP", 2.0, 3.0), ("SPIKE", 1.0, 5.0), ("DOUBT", 0.0, 1.5), ("GAP", 0.0, 1.0),
+        ("LOST", 2.0, 3.0),
     )  # fmt: skip
 
 

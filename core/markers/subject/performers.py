@@ -16,7 +16,7 @@ from ...geometry.paths import listed_ranges, runs
 from ...observations.marker_take import DOUBTFUL, MarkerTake
 from ...observations.settings import SAMPLES
 from ...progress import SILENT, Progress
-from ..fingers.names import finger_sets
+from ..fingers.names import worn_finger_sets
 from ..fit.poses import fit_take_poses
 from ..fit.settings import FIT
 from ..fit.trunk import is_trunk_bare
@@ -144,7 +144,7 @@ def calibrate_by_names(
 
 def _body_markers(markers: MarkerTake, layout: Layout | None) -> tuple[MarkerTake, Layout | None]:
     """Without the finger markers, which are fitted later; and a layout that knows a lone hand's side."""
-    names, sets = markers.short_names, finger_sets(markers.short_names)
+    names, sets = markers.short_names, worn_finger_sets(markers)
     on_fingers = [marker for own in sets for marker in own.markers]
     for own in sets:
         if own.palm and layout is None:

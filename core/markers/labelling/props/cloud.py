@@ -12,11 +12,11 @@ from ....geometry.alignment import align_points
 from ....geometry.paths import spaced
 from ....observations.gaps import typical
 from ....observations.marker_take import FILLED, PINNED, MarkerTake
+from ....observations.settings import MOVEMENT
 from ...fit.settings import FIT
 from ...props.groups import distances, mean_shape, play_of, rigid_groups, travel_of
 from ...props.settings import RIGID
 from ..assign.assignment import pick
-from ..tracks.settings import TRACKLETS
 from ..tracks.tracklets import NONE, Tracklets, link_nearest
 from .following import points_of
 from .trial import Verdict, judge, surest
@@ -41,7 +41,7 @@ class Cloud:
         tracks = np.where(free[..., None], take.positions, np.nan)
         points, steps = pick(tracks, columns), np.linalg.norm(np.diff(tracks, axis=0), axis=-1)
         # A swung prop is too fast to be linked, so the file's own tracks count wherever they mean something.
-        if points.shape[1] < FIT.fewest_markers or not typical(steps) > TRACKLETS.speed / take.fps:
+        if points.shape[1] < FIT.fewest_markers or not typical(steps) > MOVEMENT.fastest / take.fps:
             starts = free & ~np.vstack([np.zeros_like(free[:1]), free[:-1]])
             ids = np.where(free, np.cumsum(starts.T).reshape(free.T.shape).T - 1, NONE)
             tracklets = Tracklets(points, pick(ids, columns, NONE), take.fps)
