@@ -7,12 +7,13 @@ little and as smoothly as it can, measured with the pose prior, while planted fe
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..body.contacts import SOLES
+from ..body.contacts import PALMS, SOLES
+from ..body.hand import SIDES
 from ..body.landmarks import Landmarks
 from ..body.motion import Motion, require_finite
 from ..body.skeleton import SMPL_NAMES, Skeleton
@@ -120,6 +121,7 @@ def apply_pins(motion: Motion, pins: Sequence[Pin], joints: np.ndarray | None = 
     planted = blur(planted, PINS.change_seconds / 2 * motion.fps) if len(motion) > 1 else planted
     free = body_joints(motion)
     free = free if joints is None else free[joints[free]]
+    pins = [*pins, *_grips(motion, pins)]
     absolute = [pin for pin in pins if not pin.leader]
     motion = _solve_runs(motion, absolute, free, planted) if len(free) else motion
     if len(absolute) == len(pins) or not len(free):
@@ -132,6 +134,16 @@ def apply_pins(motion: Motion, pins: Sequence[Pin], joints: np.ndarray | None = 
         absolute.append(Pin(str(pin.leader), pin.start, pin.stop, pin.ease, *path))
         absolute.append(replace(follower, rotation=None if pin.rotation is None else rotation))
     return _solve_runs(motion, absolute, free, planted)
+
+
+def _grips(motion: Motion, pins: Sequence[Pin]) -> Iterator[Pin]:
+    """A hand stays on the prop or the partner that it holds, unless its arm is pinned elsewhere."""
+    touches = [] if motion.contacts is None else list(motion.contacts.touches().values())
+    for side, held in zip(SIDES, np.any(touches, axis=0)[:, PALMS].T if touches else ()):
+        arm = {f"{side}_{joint}" for joint in ("elbow", "wrist", "hand")}
+        free = ~pinned_frames([pin for pin in pins if arm & {pin.joint, pin.leader}], len(motion))
+        for run in runs(held & free & pinned_frames(pins, len(motion))):
+            yield Pin(f"{side}_wrist", run.start, run.stop, 0, *joint_poses(motion[run], f"{side}_wrist"))
 
 
 def _solve_runs(motion: Motion, pins: Sequence[Pin], free: np.ndarray, planted: np.ndarray) -> Motion:

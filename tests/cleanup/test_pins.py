@@ -13,6 +13,7 @@ from benchmarks.pins import hinge_jerks
 from tests.support.derivatives import assert_curvature, assert_gradient
 from tests.support.footsteps import footsteps, shaken, soles
 from tests.support.motions import stroll
+from tests.support.props import grip_wander, holding
 from training.corpus import load_corpus
 
 WALK, DOWN = footsteps(3, speed=0.3)
@@ -84,3 +85,10 @@ def test_a_crawl_is_held_on_hands_and_knees_and_a_walk_is_not(data):
     )
     assert down.mean(0).min() > 0.4 and after < 0.2 * before
     assert not find_limb_contacts(WALK).any()
+
+
+def test_hands_stay_on_their_prop_while_a_pin_moves_the_body():
+    motion = holding()
+    pinned = apply_pins(motion, [Pin("pelvis", 35, 55, 8, motion.root[0] + [0.05, 0, -0.05])])
+    assert np.abs(pinned.root - motion.root).max() > 0.04
+    assert grip_wander(pinned, motion.props["Staff"]) < 0.005
