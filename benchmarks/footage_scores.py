@@ -17,12 +17,12 @@ from .balance import scored_joints
 
 
 def pose_and_world_error(joints: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
-    pose, world = frame_errors(joints, truth).mean(1)
+    pose, world = joint_errors(joints, truth).mean((1, 2))
     return float(pose), float(world)
 
 
-def frame_errors(joints: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """(2, F) millimetres, after one scale and one rotation about Z. The first row centres every frame."""
+def joint_errors(joints: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """(2, F, J) millimetres, after one scale and one rotation about Z. The first row centres every frame."""
     ours, theirs = (points - points.mean(1, keepdims=True) for points in (joints, truth))
     scale = np.linalg.norm(theirs, axis=-1).mean() / np.linalg.norm(ours, axis=-1).mean()
     whole = scale * (joints - joints.mean((0, 1))), truth - truth.mean((0, 1))
@@ -30,7 +30,7 @@ def frame_errors(joints: np.ndarray, truth: np.ndarray) -> np.ndarray:
     for source, target in ((scale * ours, theirs), whole):
         flat, wanted = (points[..., 0] + 1j * points[..., 1] for points in (source, target))
         turned = flat * np.exp(1j * np.angle(np.sum(wanted * flat.conj())))
-        errors.append(1000 * np.hypot(np.abs(turned - wanted), source[..., 2] - target[..., 2]).mean(1))
+        errors.append(1000 * np.hypot(np.abs(turned - wanted), source[..., 2] - target[..., 2]))
     return np.array(errors)
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import blf
 import bpy
 
+from ..core.body.limbs import LIMB_DOUBTS
 from ..mocap_addon.properties.common import solved_armature
 from ..mocap_addon.properties.markers import active_take, selected_markers
 from .drawing import draw_shapes
@@ -15,6 +16,10 @@ if TYPE_CHECKING:
 # From the bottom up.
 _LANES = {
     "GAP": ("Gap", (0.65, 0.7, 0.8, 1.0)),
+    "left_leg": ("Left Leg", (0.45, 0.6, 1.0, 1.0)),
+    "right_leg": ("Right Leg", (0.5, 0.85, 0.35, 1.0)),
+    "left_arm": ("Left Arm", (0.8, 0.55, 1.0, 1.0)),
+    "right_arm": ("Right Arm", (1.0, 0.7, 0.2, 1.0)),
     "DOUBT": ("Doubt", (1.0, 0.2, 0.15, 1.0)),
     "SLIP": ("Slip", (0.2, 0.85, 0.8, 1.0)),
     "SPIKE": ("Spike", (1.0, 0.85, 0.1, 1.0)),
@@ -30,8 +35,9 @@ def _spans(context: bpy.types.Context) -> "dict[str, np.ndarray] | None":
     if armature := solved_armature(context):
         from ..mocap_addon.scene.cameras.records import doubtful_spans
 
-        spans = doubtful_spans(armature)
-        return {"DOUBT": spans} if len(spans) else None
+        spans = {limb: doubtful_spans(armature, channel) for limb, channel in LIMB_DOUBTS.items()}
+        spans["DOUBT"] = doubtful_spans(armature)
+        return {kind: own for kind, own in spans.items() if len(own)}
     if context.scene.mocap.source == "MARKERS" and (root := active_take(context)):
         from ..mocap_addon.scene.markers.display import problem_spans
 

@@ -14,6 +14,7 @@ def spoken(name: str) -> str:
 
 
 LIMB_JOINTS = _on_both_sides({"arm": ("shoulder", "elbow", "wrist"), "leg": ("hip", "knee", "ankle")})
+LIMB_DOUBTS = {limb: f"{limb}_doubt" for limb in LIMB_JOINTS}  # channels: from 1 up, the limb is a guess
 LIMB_SUPPORTS = _on_both_sides({"arm": ("elbow", "palm"), "leg": ("knee", "heel", "ball")})
 # The first support of a part takes the contact. So a foot stands on its ball, and its heel may rise.
 PARTS = _on_both_sides(

@@ -19,6 +19,7 @@ from ..video.input import opencap
 from ..video.input.camera_pairing import guessed_views, match_calibration, split_tiles
 from ..video.input.crops import file_on_disk
 from ..video.input.footage import is_footage
+from ..video.review import guessed_limbs
 from ..video.types import Solve, SolveOptions, View
 from . import options
 
@@ -131,6 +132,8 @@ def summary(solve: Solve, views: list[View], paths: list[Path]) -> list[str]:
         lines.append(f"{path}: {len(motion)} frames at {motion.fps:g} fps, {poorly_seen} poorly seen")
         if (doubtful := performance.doubt >= 1).any():
             lines.append(f"  {doubtful.sum()} frames are doubtful: {listed_ranges(doubtful)}")
+        if limbs := guessed_limbs(motion.channels):
+            lines.append(f"  {limbs}")
         for view, fit, offset in zip(views, performance.fits, solve.offsets, strict=True):
             error = f"{fit.median_error:.1f} px median error" if fit.median_error >= 0 else "not seen"
             start = f", starts at {offset:+.3f} s" if any(solve.offsets) else ""

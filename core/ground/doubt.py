@@ -42,11 +42,9 @@ def lasting(mask: np.ndarray, frames: float) -> np.ndarray:
 
 
 def mean_error(errors: np.ndarray, weights: np.ndarray, fps: float) -> np.ndarray:
-    """(F,) the running mean of (..., F, P) `errors` in body spreads. No one point counts for much."""
+    """(F,) the running mean of (..., F, P) `errors`, in spreads or metres. No one point counts for much."""
     errors = np.minimum(np.nan_to_num(errors), 0.6)
-    sums = (
-        np.moveaxis(each, -2, 0).reshape(errors.shape[-2], -1).sum(1) for each in (weights * errors, weights)
-    )
+    sums = (each.sum(-1).reshape(-1, errors.shape[-2]).sum(0) for each in (weights * errors, weights))
     total, count = (
         gaussian_filter1d(1.0 * each, DOUBT.smoothing_seconds * fps, mode="nearest") for each in sums
     )

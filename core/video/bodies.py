@@ -123,9 +123,8 @@ def solve_bodies(
     fits = []
     for fit, seen in zip(shot.fits, performers, strict=True):
         motion, times = fit.motion, [own[seen.span()] for own in timeline.footage_times]
-        if options.betas is None:
-            usable = (motion.channels[DOUBT] < 1) & fit.observations.presence()
-            motion = fit_build(model, motion, usable, fit.observations.cameras, keypoints, times)
+        if options.betas is None and fit.sound is not None:
+            motion = fit_build(model, motion, fit.sound, fit.observations.cameras, keypoints, times)
         fits.append(replace(fit, motion=lock_feet(motion) if options.lock_feet else motion))
     performances = tuple(
         _performance(fit, replace(seen, cameras=shot.cameras), left_out)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..body.limbs import LIMB_DOUBTS, spoken
 from ..body.motion import Motion
 from ..geometry import quaternions
 from ..geometry.cameras import Camera
@@ -45,6 +46,13 @@ def worst_frames(errors: np.ndarray, spacing: int, count: int = 20) -> list[int]
         peaks.append(int(left.argmax()))
         left[max(peaks[-1] - spacing, 0) : peaks[-1] + spacing + 1] = 0
     return peaks
+
+
+def guessed_limbs(doubts: Mapping[str, np.ndarray]) -> str:
+    """Names the limbs that a motion's channels doubt, if any, as a part of a sentence."""
+    counts = {limb: np.count_nonzero(doubts.get(name, 0) >= 1) for limb, name in LIMB_DOUBTS.items()}
+    named = [f"{spoken(limb)} in {count}" for limb, count in counts.items() if count]
+    return f"guessed: {', '.join(named)} frames" if named else ""
 
 
 def patched(old: Motion, new: Motion, frames: np.ndarray, chosen: range, blend: int) -> Motion:

@@ -11,6 +11,7 @@ from kinesolve.mocap_addon.scene.cameras.convert import read_camera, read_views
 from kinesolve.mocap_addon.scene.objects import select_only
 from kinesolve.mocap_addon.scene.takes.annotations import CHANNEL
 from kinesolve.mocap_addon.scene.takes.record import TakeRecord
+from kinesolve.panels import timeline_strip
 
 from benchmarks.corrections import displaced_wrist
 
@@ -95,4 +96,6 @@ def test_the_solved_points_follow_the_pose(context, solved):
 def test_doubtful_frames_reach_the_timeline_strip(solved):
     doubt = np.array([0.5, 1.0, 2.0, 0.0, 3.0, 3.0])
     TakeRecord.of(solved[0]).write(CHANNEL + DOUBT, np.arange(97, 103), doubt)
-    assert records.doubtful_spans(solved[0]).tolist() == [[97.5, 99.5]]
+    TakeRecord.of(solved[0]).write(CHANNEL + "left_arm_doubt", np.arange(90, 93), np.full(3, 1.5))
+    spans = {lane: own.tolist() for lane, own in timeline_strip._spans(bpy.context).items()}
+    assert spans == {"DOUBT": [[97.5, 99.5]], "left_arm": [[89.5, 92.5]]}

@@ -122,4 +122,6 @@ def test_modules_form_no_cycle(edges):
         if other := files.get(module) or files.get(module.rpartition(".")[0]):
             graph.setdefault(name, set()).add(other)
     order = list(TopologicalSorter(graph).static_order())  # raises on a cycle, and names it
-    assert order.index("core/markers/labelling/props/finding.py") < order.index("core/markers/labelling/take.py")
+    assert order.index("core/markers/labelling/props/finding.py") < order.index(
+        "core/markers/labelling/take.py"
+    )

@@ -81,7 +81,7 @@ class GaussianPose:
     """A Gaussian over the rotation vectors of `joints`. It keeps knees and elbows hinges."""
 
     joints: np.ndarray
-    mean: np.ndarray  # (3 * len(joints),)
+    mean: np.ndarray  # (3 * len(joints),), or one for each frame
     information: np.ndarray  # inverse covariance
     bandwidth: ClassVar[int] = 0
 
@@ -96,7 +96,7 @@ class GaussianPose:
         equations.gradient += ((away @ self.information).astype(jacobian.dtype)[:, None] @ jacobian)[:, 0]
 
     def window(self, frames: slice | np.ndarray) -> GaussianPose:
-        return self
+        return replace(self, mean=frames_of(self.mean, frames, 2))
 
 
 @dataclass(frozen=True, eq=False)

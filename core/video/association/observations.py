@@ -78,6 +78,11 @@ class MultiViewObservations:
         seen[0], seen[-1] = seen[:edge].any(), seen[-edge:].any()
         return minimum_filter1d(maximum_filter1d(np.pad(seen, width), width), width)[width:-width]
 
+    def hidden(self) -> np.ndarray:
+        """(F, K) bool: no camera has seen the point for a while."""
+        shown = self.confidence.max(0) > ASSOCIATION.hidden_confidence
+        return ~maximum_filter1d(shown, int(ASSOCIATION.hidden_seconds * self.fps) | 1, axis=0)
+
     def span(self) -> slice:
         """From the performer's first appearance to their last."""
         present = np.flatnonzero(self.presence())

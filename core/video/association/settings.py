@@ -41,6 +41,8 @@ class AssociationSettings:
     # One performer's observations
     outlier_scale: float = 4.0  # standard deviations from which a detection is a mistake and not noise
     least_noise: float = 0.002  # no detector is better, whatever a fit suggests
+    hidden_confidence: float = 0.35  # a point that stays under it
+    hidden_seconds: float = 0.4  # for this long is hidden
     excerpt_frames: int = 600  # enough to estimate noise and calibration from
     most_camera_noise: float = 1.25  # times the median camera's
 

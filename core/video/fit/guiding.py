@@ -45,7 +45,7 @@ class LimbHint:
         return LimbHint(bones, rotations, np.zeros(rotations.shape[:2]))
 
     def guided(self, guides: Guides, fps: float) -> Self:
-        """Through the posed limbs. A guess at a limb that is said to touch something no longer counts."""
+        """Through the posed limbs. A guess at one that is said to touch something only settles its bend."""
         rotations, inv_sigma, frames = (
             self.rotations.copy(),
             self.inv_sigma.copy(),
@@ -53,7 +53,8 @@ class LimbHint:
         )
         for (limb, joints), touching in zip(LIMB_JOINTS.items(), guides.touching(len(frames)).T, strict=True):
             columns = [HINTED_BONES.index(joint) for joint in joints if joint in HINTED_BONES]
-            inv_sigma[np.ix_(touching, columns)] = 0.0
+            told = np.ix_(touching, columns)
+            inv_sigma[told] = np.minimum(inv_sigma[told], np.sqrt(30 / fps) / FIT.guided_sigma)
             poses = {pose.frame: pose for pose in guides.poses if pose.limb == limb and pose.frame in frames}
             if not poses:
                 continue

@@ -58,9 +58,16 @@ def joint_limits() -> JointLimits:
     return JointLimits.of(built_in_body().skeleton(), FREEDOMS.values(), 1 / FIT.beyond_range_sigma)
 
 
-def pose_priors(strength: float, frames: float = 1.0) -> tuple[GaussianPose, JointLimits]:
-    """For poses that each stand for so many `frames`."""
+def pose_priors(
+    strength: float, frames: float = 1.0, propping: np.ndarray | None = None
+) -> tuple[GaussianPose, JointLimits]:
+    """For poses that each stand for so many `frames`. A hand that is `propping` (F, 2) bends back."""
     likely, limits = likely_pose(strength), joint_limits()
+    if propping is not None:
+        mean = np.tile(likely.mean, (len(propping), 1))
+        wrists = np.flatnonzero([SMPL_NAMES[joint].endswith("wrist") for joint in likely.joints])
+        mean[:, 3 * wrists + 2] += FIT.propping_bend * propping * (1, -1)
+        likely = replace(likely, mean=mean)
     return (
         replace(likely, information=frames * likely.information),
         replace(limits, inv_sigma=np.sqrt(frames) * limits.inv_sigma),

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from ...body.contacts import PALMS
 from ...body.landmarks import Landmarks
 from ...body.motion import Motion
 from ...fitting.knots import Knots
@@ -32,19 +33,23 @@ SMOOTHED_JOINTS = (
 
 
 def steadying_terms(
-    poses: Motion, stage: Stage, spacing: float, beats: np.ndarray | float = 0.0
+    poses: Motion, stage: Stage, knots: Knots, support: Support | None, beats: np.ndarray | float = 0.0
 ) -> list[Term]:
-    """What keeps `poses`, which are `spacing` frames apart, natural and smooth.
+    """What keeps the `poses` on those `knots` natural and smooth.
 
     `beats` (N, J, 3) are accelerations of SMOOTHED_JOINTS that cost nothing.
     """
+    # The lowest part of a body is drawn to the floor too, but only a planted hand carries it.
+    propping = None
+    if support is not None:
+        propping = knots.mean((support.contacts.on_floor * support.contacts.planted)[:, PALMS])
     # A pose's priors count by its length, so that they weigh the same each second at any rate.
     share, smoothed = np.sqrt(60 / poses.fps), Landmarks.at_joints(poses.skeleton, SMOOTHED_JOINTS)
     expected: np.ndarray | float = FIT.first_acceleration_sigma
     if not stage.rough and len(poses) > 2:
         expected = _expected_acceleration(smoothed.positions(poses), beats, poses.fps)
     return [
-        *pose_priors(stage.prior, spacing),
+        *pose_priors(stage.prior, knots.spacing, propping),
         HoldRotations(poses.rotations, share / FIT.hold_sigma),
         SmoothRotations(share / FIT.angular_acceleration_sigma, SoftL1(1.0)),
         SmoothPoints(smoothed, share / expected, expected=beats),
@@ -71,7 +76,7 @@ def refine(
     terms = [
         *(support.on(knots) if support else ()),
         *fit.evidence(knots, rough=stage.rough),
-        *steadying_terms(poses, stage, knots.spacing, expected),
+        *steadying_terms(poses, stage, knots, support, expected),
     ]
     solution = solve_motion(articulated(poses, free), terms, stage.iterations, stage.tolerance, progress)
     return fit.after(stage, solution, knots)

@@ -40,6 +40,7 @@ class VideoFitSettings:
     beyond_range_sigma: float = 0.05  # radians beyond a joint's limits
     # Of the arm's twist, reach and lift. So a collar rises by 30° under a raised arm.
     collar_shares: tuple[float, float, float] = (0.0, 0.1, 0.25)
+    propping_bend: float = 1.1  # radians, of a wrist whose palm is on the floor
     least_lever: float = 0.03  # metres from its joint at which a landmark shows the joint's rotation
     # Metres; no shape lengthens the neck, so the face's points may shift together.
     face_shift_sigma: float = 0.003

@@ -41,6 +41,9 @@ class Fit:
     misfit: float = np.inf  # in body spreads, that is left when each pose is fitted freely
     endings: Mapping[str, Solution[None]] = field(default_factory=dict)  # how each stage's fit ended
     floor: float | None = None  # its height, once one camera's solve has found it
+    sound: np.ndarray | None = (
+        None  # (F,) bool, once judged: what the cameras see of the body is not in doubt
+    )
 
     def after(self, stage: Stage, solution: Solution[Motion], knots: Knots | None = None) -> Fit:
         """With the poses that a `stage` has solved, on its `knots`."""

@@ -65,19 +65,20 @@ class Support:
         )
         weight = np.sqrt(30 / fps)
         if self.airborne is not None:
-            terms.append(self._fingertips(supports, knots, self.firmness * weight))
+            terms.append(self._flat_hands(supports, knots, self.firmness * weight))
             terms.append(self._falling(mean(self.airborne), weight))
         if self.balanced is not None and self.balanced.any():
             terms += self._standing(supports, weight * mean(self.balanced)[:, None], weight)
         return terms
 
-    def _fingertips(self, supports: Supports, knots: Knots, weight: float) -> Term:
-        """They stay as far over the floor as a palm does, so a hand that props the body lies flat."""
-        palms = supports.centres.at_rows(np.r_[PALMS])
-        heights = self.floor + 2 * knots.mean(self.sunken)[:, None] + supports.radii[PALMS]
-        drawn = weight * knots.mean(self.contacts.on_floor[:, PALMS]) ** 2 / CONTACT_FIT.body_floor_sigma
+    def _flat_hands(self, supports: Supports, knots: Knots, weight: float) -> Term:
+        """A hand that props the body lies flat, with room under it for the thumb and curled fingers."""
+        rows = np.tile(np.r_[PALMS], 2)
+        palms, reach = supports.centres.at_rows(rows), np.repeat([0.0, _HAND_PER_PALM], 2)[:, None]
+        heights = self.floor + 2 * knots.mean(self.sunken)[:, None] + 2 * supports.radii[rows]
+        drawn = weight * knots.mean(self.contacts.on_floor[:, rows]) ** 2 / CONTACT_FIT.body_floor_sigma
         above = FloorHeight(heights, drawn, weight / CONTACT_FIT.floor_sigma, SoftL1(2 * weight))
-        return PointTerm(replace(palms, offsets=_HAND_PER_PALM * palms.offsets), above)
+        return PointTerm(replace(palms, offsets=reach * palms.offsets), above)
 
     def _falling(self, airborne: np.ndarray, weight: float) -> Term:
         """In the air the centre of mass falls at g. Otherwise it is merely smooth."""

@@ -1,11 +1,11 @@
-"""Limbs that stay out of sight follow the temporal network, and unseen legs stand or sit at rest."""
+"""Limbs that stay out of sight follow the temporal network, and unseen legs stand, sit or lie at rest."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+from scipy.ndimage import gaussian_filter1d
 
 from ...body.motion import Motion
 from ...geometry import quaternions
@@ -35,15 +35,15 @@ class HiddenLimbs(LimbHint):
         columns = [
             seen.names.index(bone.replace(part_of(bone), _SHOWN_BY[part_of(bone)])) for bone in HINTED_BONES
         ]
-        shown = maximum_filter1d(
-            seen.confidence[0][:, columns] > 0.35, int(MONOCULAR.hidden_seconds * fps) | 1, axis=0
-        )
-        hidden = gaussian_filter1d(1.0 - shown, 0.1 * fps, axis=0, mode="nearest")
+        hidden = gaussian_filter1d(1.0 * seen.hidden()[:, columns], 0.1 * fps, axis=0, mode="nearest")
         world = quaternions.make_continuous(motion.skeleton.to_world(motion.rotations))
         rotations = world[:, bones]
 
         speed = np.linalg.norm(gaussian_filter1d(velocity[:, :2], 0.4 * fps, axis=0, mode="nearest"), axis=-1)
         upright = quaternions.rotate(world[:, motion.skeleton.index("spine3")], -_DOWN)[:, 2] > 0.6
+        if hidden[:, _THIGHS].min() > 0.5 and upright.mean() < 0.5:
+            # The network would stand such a body on bent legs, and so lift its hands off the floor.
+            rotations[:, _LEGS], upright = world[:, motion.skeleton.indices("spine2")], np.zeros_like(upright)
         resting = hidden[:, _THIGHS].min(1) * smoothstep(2 - 1.5 * speed / MONOCULAR.resting_speed) * upright
         resting = gaussian_filter1d(resting, 0.2 * fps, mode="nearest")
         for run in runs(resting > 0.01):

@@ -23,6 +23,7 @@ from ...geometry.paths import smoothstep
 from ...geometry.triangulation import world_rays
 from ...observations.gaps import interpolate_gaps, resampled
 from ..association.observations import MultiViewObservations
+from ..association.settings import ASSOCIATION
 from ..fit.fit_person import relative_size, start_fit
 from ..fit.initialise import median_filtered
 from ..fit.keypoint_model import twins
@@ -84,7 +85,7 @@ def cues_of(seen: MultiViewObservations, *, level: bool) -> MotionCues:
     camera, columns = seen.cameras[0], _columns(seen.names)
     sure = (seen.confidence[0][:, columns] > sure_confidence(seen)) & (columns >= 0)
     directions = np.where(sure[..., None], world_rays(seen.cameras, seen.pixels[:, :, columns])[1][0], np.nan)
-    guesses = _detector_guesses(seen)
+    guesses = detector_guesses(seen)
     up = np.array([0.0, 0.0, 1.0]) if level else -camera.rotation[..., 1, :]
     times, up = np.arange(len(seen)) / seen.fps, np.broadcast_to(up, (len(seen), 3))
     return motion_cues(times, directions, None if guesses is None else guesses[:, columns], up, level)
@@ -100,10 +101,10 @@ def start_from_one_camera(
     network *= model.height(betas) / built_in_body().height()
     sure, guesses = seen.filled().confidence[0], network
     sight = quaternions.normalize(_placement(seen, network))
-    if (own := _detector_guesses(seen)) is not None:
+    if (own := detector_guesses(seen)) is not None:
         times = np.arange(len(seen)) / seen.fps
         own = resampled(
-            times, own / relative_size(skeleton, seen.names, own), times, MONOCULAR.hidden_seconds
+            times, own / relative_size(skeleton, seen.names, own), times, ASSOCIATION.hidden_seconds
         )
         own -= own[:, columns[HIPS]].mean(1, keepdims=True)
         mixed = network + _detector_shares(seen.names, network - own, sure, sight)[..., None] * (
@@ -150,7 +151,7 @@ def _columns(names: tuple[str, ...]) -> np.ndarray:
     return np.array([known.get(name, -1) for name in POINTS])
 
 
-def _detector_guesses(seen: MultiViewObservations) -> np.ndarray | None:
+def detector_guesses(seen: MultiViewObservations) -> np.ndarray | None:
     """(F, K, 3) in the world's axes, NaN on frames without a sample."""
     if seen.points_3d is None:
         return None

@@ -14,6 +14,7 @@ from ...fitting.knots import Knots
 from ...geometry.alignment import Similarity
 from ...ground.floor import find_floor, lowest_points
 from ...log import LOG, logged_stage
+from ..association.settings import ASSOCIATION
 from ..background.scenery import Flow
 from ..fit.refinement import steadying_terms
 from ..fit.schedule import Stage
@@ -29,7 +30,6 @@ from .initialise import DepthHint, sight_of
 from .levelling import Levelling
 from .partners import Partners
 from .scene import Picture, carried_motion, fit_scene
-from .settings import MONOCULAR
 from .travel import camera_shift, velocity_over_ground
 
 
@@ -63,11 +63,12 @@ class Performer:
         level at which the body stays for a while, so only the frames near the lowest such level count.
         """
         motion, touching = self.fit.motion, self.planted[:, SOLES] > 0.5
-        lowest = np.where(self.fit.observations.presence(), lowest_points(motion)[1], np.inf)
-        lasting = maximum_filter1d(lowest, int(MONOCULAR.hidden_seconds * motion.fps) | 1, mode="nearest")
-        low = lowest <= lasting.min() + CONTACT_FIT.bed_height
-        upright = low & is_upright(motion)
-        rows = upright if touching[upright].any(1).sum() > 0.3 * motion.fps else low
+        upright = is_upright(motion)
+        # The distance of a body that is not upright is unsure, and with it its height.
+        lowest = np.where(upright & self.fit.observations.presence(), lowest_points(motion)[1], np.inf)
+        lasting = maximum_filter1d(lowest, int(ASSOCIATION.hidden_seconds * motion.fps) | 1, mode="nearest")
+        low = upright & (lowest <= lasting.min() + CONTACT_FIT.bed_height)
+        rows = low if touching[low].any(1).sum() > 0.3 * motion.fps else ~upright | low
         return find_floor(motion[rows], touching[rows])
 
     def support(self) -> Support:
@@ -123,7 +124,7 @@ class Performer:
         terms = [
             *support.on(knots, doubting=doubting),
             *(term for hint in (self.limbs, *self.partners) for term in hint.on(knots)),
-            *steadying_terms(poses, stage, knots.spacing),
+            *steadying_terms(poses, stage, knots, support),
         ]
         solution, steps = fit_scene(
             poses, picture, terms, self.camera[self.span][knots.frames], levelling, stage

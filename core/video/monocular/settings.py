@@ -25,10 +25,12 @@ class MonocularSettings:
     distance_seconds: float = 0.15  # of smoothing on the first distance from the camera
     most_foreshortening: float = 0.5  # the sine of the angle within which a segment shows its length
     segment_sigma: float = 0.03  # of that length
-    hidden_seconds: float = 0.4  # a limb that is unseen for this long follows the network
     resting_sigma: float = 0.04  # from the rest pose, for such legs that stand or sit
     resting_speed: float = 0.3  # below which unseen legs are at rest
     hold_radius: float = 0.12  # from its place, at which a hand that is surely seen has let go
+
+    # Of the fit's sigma, the network's and the second opinion in the expected error; fitted to marker truth
+    error_shares: tuple[float, float, float] = (0.25, 0.3, 0.45)
 
     # Claps and hits; chosen on rendered claps
     beat_samples: float = 0.4  # of smoothing on the detections

@@ -34,6 +34,7 @@ from .initialise import cues_of, start_from_one_camera, with_network_points
 from .levelling import Levelling, level_camera
 from .performer import Performer
 from .settings import MONOCULAR
+from .uncertainty import expected_errors
 
 
 def solve_one_camera(
@@ -166,4 +167,4 @@ def _finished(person: Performer, support: Support, refined: bool, progress: Prog
     motion = relaxed(fit.motion, np.union1d(shown, person.limbs.bones))
     motion = bend_toes_over(motion, support.floor + support.sunken[:, None])
     fit = replace(fit, motion=replace(motion, contacts=support.contacts), floor=support.floor)
-    return with_doubt(fit, support, person.cues)
+    return with_doubt(fit, person.guides, support, expected_errors(fit, person.cues))

@@ -94,7 +94,8 @@ def _finish(fit: Fit, guides: Guides, refined: bool, progress: Progress) -> Fit:
             support = seen_support(fit.motion).guided(guides) if on_feet else None
             fit = refine(fit, stage, shown, support, progress.part(start, end))
     motion = with_unseen_limbs(relaxed(fit.motion, shown), _seen_joints(fit, guides))
-    return with_doubt(replace(fit, motion=replace(motion, contacts=guides.overruled(contacts_of(motion)))))
+    motion = replace(motion, contacts=guides.overruled(contacts_of(motion)))
+    return with_doubt(replace(fit, motion=motion), guides)
 
 
 def _seen_joints(fit: Fit, guides: Guides) -> np.ndarray:

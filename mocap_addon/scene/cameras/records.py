@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from bpy.types import Object
 
+from ....core.body.limbs import LIMB_DOUBTS
 from ....core.body.model import built_in_body
 from ....core.body.motion import DOUBT
 from ....core.errors import InputError
 from ....core.geometry.paths import listed_ranges
 from ....core.video.fit.keypoint_model import keypoint_landmarks
-from ....core.video.review import ERROR, MARK_SIZE
+from ....core.video.review import ERROR, MARK_SIZE, guessed_limbs
 from ....core.video.types import Performance, Solve
 from ..stored import array_view, store_array
 from ..takes.annotations import CHANNEL, playing_records
@@ -71,23 +72,24 @@ def read_marks(armature: Object, entry: Any) -> np.ndarray:
     return array_view(entry, "marks").reshape(armature.mocap_record.frames, -1, MARK_SIZE)
 
 
-def shown_frames(armature: Object) -> tuple[np.ndarray, np.ndarray]:
+def shown_frames(armature: Object, channel: str = DOUBT) -> tuple[np.ndarray, np.ndarray]:
     """For each row of the marks, the scene frame on which the take plays it, and whether it is doubtful."""
     stored = armature.mocap_record
     frames = stored.first_frame + np.arange(stored.frames)
     for take, record in reversed(playing_records(armature)):
         if take.linear and record.get("identity", "") == stored.get("take"):
             own = source_frames(record, (frames - stored["start_frame"]) / record.get("first_fps"))
-            doubt = record.read(CHANNEL + DOUBT, own)
+            doubt = record.read(CHANNEL + channel, own)
             doubtful = np.zeros(len(frames), bool) if doubt is None else doubt[:, 0] >= 1
             return np.rint(take.scene_frames(own)).astype(int), doubtful
     return frames, np.zeros(len(frames), bool)
 
 
-def doubtful_spans(armature: Object) -> np.ndarray:
-    """(N, 2) scene frames between which the solve is not to be trusted."""
-    frames, doubtful = shown_frames(armature)
-    poor = (array_view(armature.mocap_record, "poorly_seen") > 0) | doubtful
+def doubtful_spans(armature: Object, channel: str = DOUBT) -> np.ndarray:
+    """(N, 2) scene frames between which the solve is not to be trusted, or the limb of that `channel`."""
+    frames, poor = shown_frames(armature, channel)
+    if channel == DOUBT:
+        poor |= array_view(armature.mocap_record, "poorly_seen") > 0
     rows = np.flatnonzero(np.diff(poor, prepend=False, append=False)).reshape(-1, 2) - (0, 1)
     return np.sort(frames[rows], axis=1) + (-0.5, 0.5)
 
@@ -121,4 +123,6 @@ def _summary(armature: Object) -> str:
         for kind, rows in found.items()
         if rows.any()
     ]
+    if limbs := guessed_limbs({name: shown_frames(armature, name)[1] for name in LIMB_DOUBTS.values()}):
+        parts.append(limbs)
     return f"{record.frames} frames, {'; '.join(parts) or 'all well seen'}.\n{record.notes}".strip()
