@@ -68,13 +68,13 @@ class HandChain:
         rotvecs = quaternions.to_rotvec(motion.rotations[:, FINGER_JOINTS])
         return np.clip((rotvecs[..., None, :] @ self.hand.axes)[..., 0, :], *angle_limits())
 
-    def fit(self, start: Motion, terms: Sequence[Term], iterations: int, prior_weight: float = 1.0) -> Motion:
-        """The wrist's place and rotation and the fingers, to `terms` under the hand's prior and limits."""
+    def priors(self, prior_weight: float = 1.0) -> list[Term]:
+        """The usual poses of a hand, and its limits."""
         axes = block_diag(*self.hand.axes)
         information = prior_weight * axes @ np.linalg.inv(angle_covariance()) @ axes.T
         prior = GaussianPose(FINGER_JOINTS, axes @ MEAN_ANGLES.ravel(), information)
         least, most = (limit.ravel() for limit in angle_limits())
-        free = most - least > 2.001 * np.radians(HANDS.play)  # the prior holds the others
+        free = _free_angles()  # the prior holds the others
         limits = JointLimits(
             np.repeat(FINGER_JOINTS, 3)[free],
             self.hand.axes.swapaxes(1, 2).reshape(45, 3)[free],
@@ -82,11 +82,25 @@ class HandChain:
             most[free],
             1 / np.radians(HANDS.limit_sigma),
         )
+        return [prior, limits]
+
+    def fit(self, start: Motion, terms: Sequence[Term], iterations: int, prior_weight: float = 1.0) -> Motion:
+        """The wrist's place and rotation and the fingers, to `terms` under the hand's prior and limits."""
         # A joint with one free angle is a hinge, which saves two unknowns.
         hinges = [
             Freedom({self.skeleton.names[joint]: 1.0}, tuple(own[:, 0]), (-180, 180))
-            for joint, own, angles in zip(FINGER_JOINTS, self.hand.axes, free.reshape(15, 3), strict=True)
+            for joint, own, angles in zip(
+                FINGER_JOINTS, self.hand.axes, _free_angles().reshape(15, 3), strict=True
+            )
             if not angles[1:].any()
         ]
         parameters = ParameterMap.of(self.skeleton, FREE_JOINTS, True, hinges, np.float32)
-        return solve_motion(Posed(start, parameters), [*terms, prior, limits], iterations, 0.005).state
+        return solve_motion(
+            Posed(start, parameters), [*terms, *self.priors(prior_weight)], iterations, 0.005
+        ).state
+
+
+def _free_angles() -> np.ndarray:
+    """(45,) bool: the angles that the joints really have."""
+    least, most = angle_limits()
+    return np.ravel(most - least > 2.001 * np.radians(HANDS.play))

@@ -48,11 +48,11 @@ def calibrate_fingers(
         term = PointTerm(places, Targets(positions[frames], 1 / sigma, SoftL1(1.5)))
         return chain.fit(poses, [term, *(each.window(frames) for each in wrist)], steps)
 
-    usual = _places(chain, [own[0] for own in choices])
+    usual = finger_places(chain, [own[0] for own in choices])
     poses = fitted(start, usual, slice(None), FINGER_MARKERS.first_sigma, 10)
     residuals = []
     for trial in range(max(map(len, choices))):
-        places = _places(chain, [own[trial % len(own)] for own in choices])
+        places = finger_places(chain, [own[trial % len(own)] for own in choices])
         tried = fitted(poses[few], places, few, FINGER_MARKERS.sigma, 5)
         distances = np.nan_to_num(np.linalg.norm(places.positions(tried) - positions[few], axis=-1)).mean(0)
         residuals.append([distances[own].mean() if len(own) else 0.0 for own in rows])
@@ -63,7 +63,7 @@ def calibrate_fingers(
         alike = [finger] if finger == THUMB else [f for f in range(THUMB) if choices[f] == own]
         best.append(own[costs[: len(own), alike].sum(1).argmin()])
 
-    places = landmarks = _places(chain, best)
+    places = landmarks = finger_places(chain, best)
     for sigma in np.geomspace(FINGER_MARKERS.first_sigma, FINGER_MARKERS.sigma, FINGER_MARKERS.rounds):
         poses = fitted(poses, landmarks, slice(None), sigma, 4)
         shifts = np.nan_to_num(
@@ -78,7 +78,7 @@ def aligned_start(
     chain: HandChain, start: Motion, markers: FingerSet, positions: np.ndarray, palm: np.ndarray
 ) -> Motion:
     """`start` laid on the finger markers, and on the (F, N, 3) `palm` markers, whose places are unknown."""
-    places = _places(chain, [_choices(markers, finger)[0] for finger in markers.fingers])
+    places = finger_places(chain, [_choices(markers, finger)[0] for finger in markers.fingers])
     at_rest = chain.posed(quaternions.identity(1), quaternions.identity(1), np.zeros((1, 3)), start.fps)
     back = chain.skeleton.rest[FIRST_FINGER + 3] / 2 + [0.0, 2 * FINGER_MARKERS.stand_off, 0.0]
     source = np.vstack([places.positions(at_rest)[0], np.tile(back, (palm.shape[1], 1))])
@@ -119,7 +119,7 @@ def _choices(markers: FingerSet, finger: tuple[int, ...]) -> list[tuple[int, ...
     return named or every
 
 
-def _places(chain: HandChain, stations: list[tuple[int, ...]]) -> Landmarks:
+def finger_places(chain: HandChain, stations: list[tuple[int, ...]]) -> Landmarks:
     bones, offsets = [], []
     for finger, own in enumerate(stations):
         for phalanx, share in (_STATIONS[station] for station in own):

@@ -14,7 +14,7 @@ from ...geometry.paths import spaced
 from ...observations.gaps import typical
 from ...observations.marker_take import MarkerTake
 from ...observations.settings import SAMPLES
-from ..layouts.names import name_keys, place_names
+from ..layouts.names import are_keypoints, name_keys, place_names
 from ..settings import MARKERS
 
 _SPELLINGS = {
@@ -74,9 +74,11 @@ def finger_sets(names: Sequence[str]) -> list[FingerSet]:
     """The hands among one performer's marker `names` that have markers on at least two fingers."""
     found: dict[str, list[tuple[int, int, int]]] = {"l": [], "r": [], "": []}
     keys = ["".join(name_keys(name)[-1:]) for name in names]
+    # A body estimator's bare `left_index` is a knuckle, and shows only how the hand is turned.
+    needs_place = are_keypoints(names)
     for marker, key in enumerate(keys):
         # "ring" is no right "ing", so the side is only taken where a finger's name follows it.
-        if match := _NAME.fullmatch(key):
+        if (match := _NAME.fullmatch(key)) and (match["place"] or not needs_place):
             finger, place = next(f for f in FINGERS if match[f]), match["place"]
             rank = int(place) if place.isdigit() else _PLACES[place]
             found[match["side"] or ""].append((FINGERS.index(finger), rank, marker))
@@ -92,7 +94,7 @@ def finger_sets(names: Sequence[str]) -> list[FingerSet]:
                     side,
                     tuple(tuple(m for f, _, m in own if f == finger)[-5:] for finger in range(len(FINGERS))),
                     frozenset(m for _, rank, m in own if rank == _PLACES["tip"]),
-                    frozenset(m for _, rank, m in own if rank < 0),
+                    frozenset(m for _, rank, m in own if rank <= 0),
                     tuple(m for m in palm if m not in {marker for _, _, marker in own}),
                 )
             )

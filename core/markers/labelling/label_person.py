@@ -40,6 +40,7 @@ class LabelledPerson:
     motion: Motion
     matches: np.ndarray  # (F, L) each marker's point, or NONE
     doubtful: np.ndarray  # (F, L) bool
+    fingers: tuple[str, ...] = ()  # the names of the columns that follow the layout's
 
 
 @logged_stage("Finding seeds")

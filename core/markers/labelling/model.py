@@ -121,9 +121,11 @@ class LabellingModel:
     def scored(
         self, poses: Motion, clouds: np.ndarray, matches: np.ndarray, pins: np.ndarray | None = None
     ) -> Matched:
-        prior_cost = gaussian_prior(FIT.gaussian_weight).cost(Posed.of(poses, body_joints(poses)))
         costs = np.minimum(costs_of(self.costs(poses, clouds, pins), matches), 0.0)
-        return Matched(poses, matches, costs.sum(1) + prior_cost)
+        return Matched(poses, matches, costs.sum(1) + self.pose_cost(poses))
+
+    def pose_cost(self, poses: Motion) -> np.ndarray:
+        return gaussian_prior(FIT.gaussian_weight).cost(Posed.of(poses, body_joints(poses)))
 
     def calibrated(
         self, poses: Motion, positions: np.ndarray, iterations: int = 3

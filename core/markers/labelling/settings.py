@@ -29,5 +29,16 @@ class PlausibilitySettings:
     shape_z_limit: float = 6.5  # the norm of the shape's z-scores, from the usual person of that height
 
 
+@dataclass(frozen=True)
+class FingerLabelSettings:
+    """The labelling of finger markers. Chosen on two real takes and on simulated sets."""
+
+    slacks: tuple[float, ...] = (0.03, 0.012, 0.0)  # metres added to the sigmas, step by step
+    counts: tuple[float, float] = (0.8, 1.4)  # points at a hand over a set's markers, for it to be tried
+    good_match: float = -6.4  # cost for each marker of a set that is worn, with the pose's share
+    rounds: int = 3  # of matching and of learning the markers' places
+
+
+FINGER_LABELS = FingerLabelSettings()
 LABELLING = LabellingSettings()
 PLAUSIBLE = PlausibilitySettings()

@@ -16,9 +16,10 @@ from ...log import logged_stage
 from ...observations.marker_take import DOUBTFUL, PINNED, MarkerTake, split_prefixes
 from ...progress import SILENT, Progress
 from ..layouts.layout import Layout
-from .assign.assignment import pick
+from .assign.assignment import pick, taken_points
 from .assign.propagation import KeyClouds
 from .assign.settings import AMBIGUITY
+from .fingers import with_labelled_fingers
 from .fixed_labels import FixedLabels
 from .label_person import LabelledPerson, label_performer, seed_take
 from .labelled_take import LabelledTake
@@ -112,7 +113,7 @@ def _relabelled(take: MarkerTake, layout: Layout | None, progress: Progress) -> 
     names = [
         f"{prefix}:{name}" if prefix else name
         for prefix, performer in zip(prefixes, performers, strict=True)
-        for name in performer.layout.names
+        for name in (*performer.layout.names, *performer.fingers)
     ]
     matches = np.hstack([performer.matches for performer in performers])
     doubtful = np.hstack([performer.doubtful for performer in performers])
@@ -120,7 +121,7 @@ def _relabelled(take: MarkerTake, layout: Layout | None, progress: Progress) -> 
     doubtful = np.pad(doubtful, ((0, 0), (0, len(names) - doubtful.shape[1])))
     doubtful &= (matches != NONE) & (pick(pins.index, matches, NONE) == NONE)
     worn = np.flatnonzero((matches != NONE).any(0))
-    strays = _packed(np.isfinite(points[..., 0]) & ~_taken(matches, points.shape[1]), tracklets.ids)
+    strays = _packed(np.isfinite(points[..., 0]) & ~taken_points(matches, points.shape[1]), tracklets.ids)
     matches = np.hstack([matches[:, worn], strays])
     flags = PINNED * pick(pinned, matches, 0) + DOUBTFUL * np.pad(
         doubtful[:, worn], ((0, 0), (0, strays.shape[1]))
@@ -154,15 +155,16 @@ def _find_performers(
             seeds = seeds if alone else seeds.of_one_performer(1 / keys.seconds)
             part = progress.part(done, done + share)
             label = partial(label_performer, tracklets, keys, pins=pins, alone=alone, progress=part)
-            performers.append(label(seeds, layout) if performers else _whole_or_half(label, seeds, layout))
+            person = label(seeds, layout) if performers else _whole_or_half(label, seeds, layout)
         except NoBodyError:
             if performers:
                 break
             raise
+        performers.append(with_labelled_fingers(person, tracklets, keys, pins))
         if alone:
             break
         done += share
-        tracklets = tracklets.without(_taken(performers[-1].matches, tracklets.ids.shape[1]))
+        tracklets = tracklets.without(taken_points(performers[-1].matches, tracklets.ids.shape[1]))
     # From left to right, so that the numbers do not hang on who was found first.
     return sorted(performers, key=lambda performer: performer.motion.root[0, 0])
 
@@ -185,13 +187,6 @@ def _whole_or_half(
         with suppress(NoBodyError):
             return label(*half) if (half := half_body(seeds, layout)) else whole
     return whole
-
-
-def _taken(matches: np.ndarray, points: int) -> np.ndarray:
-    """(F, P) bool"""
-    taken = np.zeros((len(matches), points + 1), bool)
-    taken[np.arange(len(matches))[:, None], matches] = True
-    return taken[:, :-1]
 
 
 def _prefixes(performers: Sequence[LabelledPerson], names: Sequence[str], columns: np.ndarray) -> list[str]:

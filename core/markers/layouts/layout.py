@@ -22,6 +22,8 @@ from ...formats.io.text import fold, read_json
 
 FORMAT_VERSION = 1
 GLOSSARY = "Anatomical"  # not a marker set: the bony landmarks, under the names that labs give them
+JOINTS = "Joint centres"  # nor are the points that pose estimators triangulate
+SPARSE = "One a joint"  # for points without names, at or beside the joints
 USUAL_SPREAD = 0.025
 _BONES = {fold(name): index for index, name in enumerate(SMPL_NAMES)}
 _FARTHEST = 2.0  # metres from its joint
@@ -56,7 +58,7 @@ def built_in_layouts() -> dict[str, Layout]:
 
 def marker_sets() -> dict[str, Layout]:
     """The built-in layouts that a performer can wear."""
-    return {name: layout for name, layout in built_in_layouts().items() if name != GLOSSARY}
+    return {name: layout for name, layout in built_in_layouts().items() if name not in (GLOSSARY, JOINTS)}
 
 
 def find_layout(name_or_path: str | Path) -> Layout | None:

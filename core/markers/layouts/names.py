@@ -16,7 +16,7 @@ import numpy as np
 from ...body.landmarks import Landmarks
 from ...body.skeleton import SMPL_NAMES
 from ...observations.marker_take import split_prefixes
-from .layout import GLOSSARY, Layout, built_in_layouts, marker_sets
+from .layout import GLOSSARY, JOINTS, SPARSE, Layout, built_in_layouts, marker_sets
 from .settings import NAMES
 
 SOMEWHERE = 0.1  # the spread of a marker of which only the bone is known
@@ -39,7 +39,7 @@ _PARTS = (
     (r".*(upperarm|uarm|uparm|humer|bicep|tricep)|(ua|upa|arm|ar\d)", "shoulder", (0.15, 0.0, 0.0)),
     (r".*(elb|epicond.*hum|olecr)", "shoulder", (0.27, 0.0, 0.0)),
     (r".*(wrist|styloid)|wr", "wrist", (0.0, 0.0, 0.0)),
-    (r".*(hand|finger|thumb|pinky|index|glove|knuckle)|(fin|hnd)", "wrist", (0.06, 0.0, 0.0)),
+    (r"(?!.*(foot|toe)).*(hand|finger|thumb|pinky|index|glove|knuckle)|(fin|hnd)", "wrist", (0.06, 0.0, 0.0)),
     (r".*(shoulder|scap|clav|acrom)|sho", "collar", (0.09, 0.01, -0.02)),
     (r".*(thigh|femur|upleg|upperleg|quad)|th(?!or|um)", "hip", (0.0, -0.22, 0.0)),
     (r".*(knee|patella)|kne", "hip", (0.0, -0.4, 0.0)),
@@ -52,7 +52,7 @@ _PARTS = (
     (r".*(foot|toe|meta|heel|hallux)|(ft|mt|mf|p?\dmt)", "ankle", (0.0, -0.04, 0.08)),
 )
 _MIDDLE_PARTS = (
-    (r".*(head|skull|temple)|[lrfbt]{1,2}hd", "head", (0.0, 0.08, 0.0)),
+    (r".*(head|skull|temple|nose|eye|mouth|chintip)|[lrfbt]{1,2}hd", "head", (0.0, 0.08, 0.0)),
     (r".*(pelvis|waist|hip|sacr|iliac)|[lr]?(pv|pel)", "pelvis", (0.0, 0.02, 0.0)),
     (r".*(chest|thorax|torso|trunk|stern|back|spine)|(trx|trk|t\d\d?$)", "spine3", (0.0, 0.05, 0.0)),
 )
@@ -94,8 +94,19 @@ def match_names(names: Sequence[str], layout: Layout) -> dict[str, int]:
     return matches
 
 
+def _vendors_sets() -> list[Layout]:
+    return [layout for name, layout in marker_sets().items() if name != SPARSE]
+
+
+def are_keypoints(names: Sequence[str]) -> bool:
+    """Pose estimators call a joint's centre what a lab calls a marker beside it. Only they mark the nose."""
+    return any(name_keys(name)[:1] == ("nose",) for name in names)
+
+
 def recognise_layout(names: Sequence[str]) -> Layout | None:
     """The built-in marker set that most of these names belong to."""
+    if are_keypoints(names) and len(match_names(names, built_in_layouts()[JOINTS])) > len(names) / 3:
+        return built_in_layouts()[JOINTS]
 
     def likeness(layout: Layout) -> tuple[float, int]:
         shared = len(match_names(names, layout))
@@ -105,7 +116,7 @@ def recognise_layout(names: Sequence[str]) -> Layout | None:
             map(len, layout.aliases.values())
         )
 
-    best = max(marker_sets().values(), key=likeness)
+    best = max(_vendors_sets(), key=likeness)
     return best if len(match_names(names, best)) >= NAMES.least_known * len(names) else None
 
 
@@ -113,7 +124,7 @@ def place_names(names: Sequence[str], layout: Layout | None = None) -> Layout:
     """A layout, under the names as given, of those markers whose names say where they are."""
     layout = layout or recognise_layout(names)
     places: dict[str, tuple[int, np.ndarray, float]] = {}
-    others = sorted(built_in_layouts().values(), key=lambda other: other.name != GLOSSARY)
+    others = [built_in_layouts()[GLOSSARY], *_vendors_sets()]
     for source in [layout, *others] if layout else others:
         least = 0.0 if source is layout or source.name == GLOSSARY else NAMES.borrowed_spread
         for name, row in match_names([name for name in names if name not in places], source).items():

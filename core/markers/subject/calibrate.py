@@ -29,6 +29,7 @@ from .attachment import attach
 from .carried import carried_as_legs
 from .hints import either_side, further_out, on_worn_sides
 from .mislabels import find_exchanged_names
+from .reach import within_reach
 from .settings import HINTS, SUBJECT
 from .shape import fit_offsets, grown, relative_size, shape_z_scores
 
@@ -68,7 +69,7 @@ def fit_subject(
     take, start = take[frames], None if start is None else start[frames]
     known = place_names(names, layout)
     known = known.select([name for name in known.names if take.seen[:, names.index(name)].any()])
-    known = _on_worn_sides(take, known)
+    known = _on_worn_sides(take, within_reach(known, take))
     subject, positions = _calibrated(model, take, known, start), take.positions
 
     props = subject.columns[
@@ -168,7 +169,11 @@ def _calibrated(model: BodyModel, take: MarkerTake, known: Layout, start: Motion
         np.nanmedian(marker_residuals(poses, landmarks, everything[:, columns]), axis=0)
         > SUBJECT.loose_residual
     )
-    sure = (spread < SOMEWHERE) & (displacement < SUBJECT.misplaced_distance + 2 * spread) & ~loose
+    sure = (spread < SOMEWHERE) & (displacement < SUBJECT.misplaced_distance + 2 * spread)
+    if (doubted := np.flatnonzero(sure & loose)).size:
+        # One that no other bone holds better is only noisy, as an estimator's points are.
+        best = attach(model, poses, everything[:, columns[doubted]], places.bones)
+        sure[doubted] = best.on_body & (best.bones == places.bones[doubted])
     others = np.setdiff1d(np.flatnonzero(seen), columns[sure])
     found = attach(model, poses, everything[:, others], places.bones)
     added = [names[column] for column in others[found.on_body]]

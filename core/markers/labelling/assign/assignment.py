@@ -54,6 +54,13 @@ def pick(values: np.ndarray, matches: np.ndarray, missing: float = np.nan) -> np
     return picked
 
 
+def taken_points(matches: np.ndarray, points: int) -> np.ndarray:
+    """(F, P) bool: the points that some marker has."""
+    taken = np.zeros((len(matches), points + 1), bool)
+    taken[np.arange(len(matches))[:, None], matches] = True
+    return taken[:, :-1]
+
+
 def costs_of(costs: np.ndarray, matches: np.ndarray) -> np.ndarray:
     """(N, L): what each marker's match costs."""
     return np.where(matches == NONE, 0.0, np.take_along_axis(costs, matches[:, None], axis=1)[:, 0])

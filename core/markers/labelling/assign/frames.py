@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,9 @@ from scipy.ndimage import binary_dilation, median_filter
 
 from ....body.motion import Motion
 from ....log import logged_stage
-from ....progress import Progress
+from ....progress import SILENT, Progress
+from ...fit.poses import place_markers
+from ...settings import MARKERS
 from ..fixed_labels import FixedLabels
 from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE, Tracklets
@@ -28,31 +31,49 @@ def label_frames(
     progress: Progress,
 ) -> tuple[Motion, np.ndarray, np.ndarray]:
     """A rough motion, each marker's point (F, L) or NONE, and whether that is doubtful (F, L)."""
-    count, margin = len(tracklets), round(PROPAGATION.margin_seconds * tracklets.fps)
     motion = _motion(labeller, tracklets, pins, keys, state, progress.part(0.0, 0.5))
-    found = np.interp(np.arange(count), keys.frames, np.isfinite(state.cost)) > 0
-    matches = np.full((count, len(labeller.layout)), NONE)
+    found = np.interp(np.arange(len(tracklets)), keys.frames, np.isfinite(state.cost)) > 0
+
+    def costs_in(window: slice) -> np.ndarray:
+        fixed = pins.rows(labeller.layout.names, window)
+        return labeller.costs(motion[window], tracklets.points[window], fixed) * found[window, None, None]
+
+    paths = place_markers(motion, labeller.landmarks)
+    return motion, *match_frames(tracklets, costs_in, paths, progress.part(0.5, 1.0))
+
+
+def match_frames(
+    tracklets: Tracklets,
+    costs_in: Callable[[slice], np.ndarray],
+    paths: np.ndarray,
+    progress: Progress = SILENT,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each marker's point (F, L) or NONE, and whether that is doubtful, from a window's (N, P, L) costs.
+
+    The markers' rough `paths` (F, L, 3) show where one is too fast for its points to be linked.
+    """
+    count, margin = len(tracklets), round(PROPAGATION.margin_seconds * tracklets.fps)
+    steps = np.linalg.norm(np.gradient(paths, axis=0), axis=-1) if count > 1 else np.zeros(paths.shape[:2])
+    suspicion = (PROPAGATION.fleeting_cost / (1 + (steps / MARKERS.same_marker) ** 2)).astype(np.float32)
+    matches = np.full(steps.shape, NONE)
     doubtful = np.zeros(matches.shape, bool)
     for start in range(0, count, PROPAGATION.window):
         own = slice(start, min(start + PROPAGATION.window, count))
         window = slice(max(start - margin, 0), own.stop + margin)
         inner, ids = slice(start - window.start, own.stop - window.start), tracklets.ids[window]
-        costs = labeller.costs(
-            motion[window], tracklets.points[window], pins.rows(labeller.layout.names, window)
-        )
         fleeting = tracklets.lengths[ids] <= min(PROPAGATION.fleeting_points, count - 1)
-        costs += np.float32(PROPAGATION.fleeting_cost) * fleeting[..., None]
-        costs[~found[window]] = 0.0
+        costs = costs_in(window)
+        costs += suspicion[window, None] * fleeting[..., None]
         evidence = along_tracklets(costs, ids, 1 / tracklets.fps)[inner]
         matches[own] = best_matches(evidence)
         poor = costs_of(costs[inner], matches[own]) > PROPAGATION.poor_match
         doubtful[own] = (matches[own] != NONE) & (
             poor | (_lead(evidence, matches[own]) < PROPAGATION.clear_lead)
         )
-        progress(0.5 + 0.5 * own.stop / count)
+        progress(own.stop / count)
     unworn = _only_ghosts(tracklets, matches)
     matches[:, unworn], doubtful[:, unworn] = NONE, False
-    return motion, matches, doubtful
+    return matches, doubtful
 
 
 def _only_ghosts(tracklets: Tracklets, matches: np.ndarray) -> np.ndarray:

@@ -73,11 +73,13 @@ def unlabelled(keys: KeyClouds, like: Matched) -> Matched:
     )
 
 
-def offer(state: Matched, rows: np.ndarray, offers: Matched) -> np.ndarray:
+def offer(
+    state: Matched, rows: np.ndarray, offers: Matched, fewest: int = CLOUDS.fewest_markers * 2 // 3
+) -> np.ndarray:
     """Takes those `offers` into `state` that are better than what `rows` have. Returns the changed rows."""
     order = np.argsort(offers.cost)
     best = order[np.unique(rows[order], return_index=True)[1]]
-    enough = np.sum(offers.matches[best] != NONE, axis=1) >= CLOUDS.fewest_markers * 2 // 3
+    enough = np.sum(offers.matches[best] != NONE, axis=1) >= fewest
     best = best[enough & (offers.cost[best] < state.cost[rows[best]] - PROPAGATION.least_gain)]
     state.overwrite(rows[best], offers[best])
     return rows[best]

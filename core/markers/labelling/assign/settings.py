@@ -41,7 +41,7 @@ class PropagationSettings:
     margin_seconds: float = 1.0  # of overlap between windows
     window: int = 1500  # frames that are labelled at once
     fleeting_points: int = 2  # a tracklet of so few is likelier a ghost
-    fleeting_cost: float = 2.5  # added to its matches
+    fleeting_cost: float = 5.5  # added to its matches with a slow marker
     clear_lead: float = 2.0  # in cost over the next best name, below which a sample is flagged
     poor_match: float = -1.0  # cost above which it is flagged too
     seldom: float = 0.2  # share of the frames, below which a name may have gone to ghosts only

@@ -81,6 +81,11 @@ def named(labeller: LabellingModel) -> LabellingModel:
     return renamed(labeller, tuple(names))
 
 
+def is_made_up(name: str) -> bool:
+    """Whether the name is one that `named` gives."""
+    return name[-2:].isdigit() and not {name[:-2], name[1:-2]}.isdisjoint(_PARTS.values())
+
+
 def renamed(labeller: LabellingModel, names: tuple[str, ...]) -> LabellingModel:
     layout = replace(labeller.layout, landmarks=replace(labeller.layout.landmarks, names=names))
     return replace(labeller, layout=layout, landmarks=replace(labeller.landmarks, names=names))

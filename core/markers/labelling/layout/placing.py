@@ -39,7 +39,6 @@ def place_tracks(names: tuple[str, ...], positions: np.ndarray, fps: float) -> t
         raise NoBodyError("too few of the markers move with a body")
     matches = np.where(seen[seeds.frames][:, on_body], np.flatnonzero(on_body), NONE)
     clouds, tracks = positions[seeds.frames], np.flatnonzero(on_body)
-    check_body(labeller, labeller.scored(poses, clouds, matches), clouds, seeds.sizes)
     # A known set under other names: its layout knows the places better than the network does.
     few = spaced(np.arange(len(seeds)), MARKERS.trial_frames)
     if trial := recognise(poses[few], clouds[few], together=True):
@@ -47,8 +46,10 @@ def place_tracks(names: tuple[str, ...], positions: np.ndarray, fps: float) -> t
         layout = layout.select(
             [name for name, track in zip(layout.names, track_of, strict=True) if track != NONE]
         )
-        labeller = LabellingModel.of(replace(layout, aliases={}), poses.betas)
-        tracks = track_of[track_of != NONE]
+        labeller = LabellingModel.of(replace(layout, aliases={}), trial.labeller.betas)
+        tracks, poses = track_of[track_of != NONE], labeller.shaped(poses)
+    else:
+        check_body(labeller, labeller.scored(poses, clouds, matches), clouds, seeds.sizes)
     labeller = renamed(labeller, tuple(names[track] for track in tracks))
     stride = max(round(fps / PROPAGATION.fit_rate), 1)
     rough = first_poses(poses.skeleton, labeller.landmarks, positions[::stride, tracks], labeller.sigma, fps)

@@ -6,12 +6,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....body.model import built_in_body
 from ....body.motion import Motion
 from ....log import logged_stage
+from ....observations.gaps import median_of_seen
+from ...fit.poses import marker_residuals
 from ...layouts.layout import Layout, marker_sets
 from ...subject.attachment import bare_limbs
+from ...subject.settings import SUBJECT
+from ...subject.shape import relative_size
+from ..assign.assignment import LOSS, pick
 from ..assign.search import searched
+from ..assign.settings import ASSIGNMENT
 from ..model import LabellingModel, Matched
+from ..settings import PLAUSIBLE
 from ..tracks.tracklets import NONE
 from .settings import RECOGNITION
 
@@ -26,7 +34,23 @@ class LayoutTrial:
 
     def searched(self) -> LayoutTrial:
         """For clouds whose columns are tracks."""
-        return replace(self, found=searched(self.labeller, self.found, self.clouds, together=True, rounds=4))
+        trial = replace(self, found=searched(self.labeller, self.found, self.clouds, together=True, rounds=4))
+        resized = trial._resized()
+        return resized.searched() if resized.cost < trial.cost - ASSIGNMENT.least_search_gain else trial
+
+    def _resized(self) -> LayoutTrial:
+        """At the size that the matched markers show. The network misjudges sparse sets."""
+        model, layout, positions = (
+            built_in_body(),
+            self.labeller.layout,
+            pick(self.clouds, self.found.matches),
+        )
+        height = model.height() * relative_size(model, layout.landmarks, layout.spread, positions)
+        if abs(height - model.height(self.labeller.betas)) < SUBJECT.misplaced_distance:
+            return self
+        labeller = LabellingModel.of(layout, model.shape_for_height(np.clip(height, *PLAUSIBLE.heights)))
+        found = labeller.settle(self.found.poses, self.clouds, ASSIGNMENT.slacks, share=len(self.clouds))
+        return LayoutTrial(labeller, found, self.clouds)
 
     @property
     def cost(self) -> float:
@@ -37,6 +61,14 @@ class LayoutTrial:
         hidden &= ~skeleton.moves[bare][:, bones].any(0)
         costs = np.sort(self.found.cost + RECOGNITION.hidden_cost * hidden.sum(1))
         return float(costs[: len(costs) * 2 // 3 + 1].mean())
+
+    @property
+    def misplacement(self) -> float:
+        """The mean loss of the matched markers. It is large for a set that is only like this one."""
+        distances = marker_residuals(
+            self.found.poses, self.labeller.landmarks, pick(self.clouds, self.found.matches)
+        )
+        return float(np.nanmean(LOSS((median_of_seen(distances, 0) / self.labeller.sigma) ** 2)[0]) / 2)
 
     def convincing(self, together: bool) -> bool:
         """The markers are where the layout has them, and either few are left over or none is missing."""
@@ -49,6 +81,7 @@ class LayoutTrial:
             else RECOGNITION.wholly_worn
         )
         close = np.median(self.found.cost / np.maximum(matched, 1)) < RECOGNITION.good_match
+        close &= not together or self.misplacement < RECOGNITION.most_misplacement
         return bool(close and worn >= least_worn * len(self.labeller.layout))
 
 

@@ -15,6 +15,9 @@ class RecognitionSettings:
     least_worn: float = 0.6  # share of the layout that must be seen
     wholly_worn: float = 0.95  # likewise where points are left over
     good_match: float = -4.6  # cost for each marker, with the pose's share
+    most_misplacement: float = (
+        1.0  # real takes have up to 0.85 in their own sets, and 1.2 or more in unlike ones
+    )
 
 
 @dataclass(frozen=True)
