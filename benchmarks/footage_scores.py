@@ -41,18 +41,27 @@ def marker_errors(motion: Motion, truth_file: Path, mirrored: bool = False) -> t
 
 def on_truths_clock(motion: Motion, truth_file: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The scored joints at up to 500 of the truth's times, the truth there, and the motion's frames there."""
+    return _on_clock(scored_joints(motion), motion.fps, truth_file)
+
+
+def errors_on_truths_clock(joints: np.ndarray, fps: float, truth_file: Path) -> tuple[float, float]:
+    """`marker_errors` for scored joints that have no body."""
+    return pose_and_world_error(*_on_clock(joints, fps, truth_file)[:2])
+
+
+def _on_clock(joints: np.ndarray, fps: float, truth_file: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     with np.load(truth_file) as truth:
         step = max(len(truth["times"]) // 250, 1)
         times, markers = truth["times"][::step] - truth["times"][0], truth["markers"][::step]
-    seconds = np.arange(len(motion)) / motion.fps
-    at = make_interp_spline(seconds, scored_joints(motion), k=1)
+    seconds = np.arange(len(joints)) / fps
+    at = make_interp_spline(seconds, joints, k=1)
 
     def error(offset: float) -> float:
         return sum(pose_and_world_error(at(np.clip(times + offset, 0, seconds[-1])), markers))
 
     rough = min(np.arange(-0.25, max(seconds[-1] - times[-1], 0) + 0.25, 1 / 60), key=error)
     best = np.clip(times + min(rough + np.linspace(-1, 1, 17) / 60, key=error), 0, seconds[-1])
-    return at(best), markers, np.rint(best * motion.fps).astype(int)
+    return at(best), markers, np.rint(best * fps).astype(int)
 
 
 @dataclass(frozen=True)

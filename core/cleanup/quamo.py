@@ -30,7 +30,7 @@ NOISE_FLOOR = 1e-4  # radians or leg lengths
 
 _PRODUCT = quaternions.multiply(np.eye(4)[:, None], np.eye(4)).reshape(16, 4)
 _CONJUGATE_PRODUCT = quaternions.multiply(quaternions.conjugate(np.eye(4))[:, None], np.eye(4)).reshape(16, 4)
-_MEMORY = 30  # frames over which the noise is estimated
+MEMORY = 30  # frames over which the noise is estimated
 
 
 class NoisyReference(NamedTuple):
@@ -73,10 +73,10 @@ def observe(rotations: np.ndarray, root: np.ndarray, fps: np.ndarray | float) ->
     accelerations = np.diff(steps, axis=0, prepend=steps[:1])
     jerks = np.diff(accelerations, axis=0, prepend=accelerations[:1])
     # Means of square roots: an outlier hardly moves them.
-    noise = _running_mean(np.sqrt(np.abs(jerks)), _MEMORY, 3) ** 2 / 3 + NOISE_FLOOR
+    noise = _running_mean(np.sqrt(np.abs(jerks)), MEMORY, 3) ** 2 / 3 + NOISE_FLOOR
     recent, lasting = _running_mean(steps, 2.5, 1), _running_mean(steps, 7, 1)
-    bending = _running_mean(np.sqrt(np.abs(accelerations)), _MEMORY, 2) ** 2
-    activity = _running_mean(np.abs(lasting), _MEMORY, 1)
+    bending = _running_mean(np.sqrt(np.abs(accelerations)), MEMORY, 2) ** 2
+    activity = _running_mean(np.abs(lasting), MEMORY, 1)
     youth = 3 / (2 + np.arange(len(steps)).reshape(-1, *[1] * (steps.ndim - 1)))
     context = [*channel_context(noise, fps), np.arcsinh(bending / noise), np.arcsinh(activity / noise), youth]
     size = np.abs(steps[0]) + NOISE_FLOOR

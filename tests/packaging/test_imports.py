@@ -17,7 +17,7 @@ LAYERS = (
     "operators",
     "mocap_addon",
     "core.cli",
-    "core.batch",
+    "core.batch core.live",
     "core.video core.markers core.calibration core.cleanup core.trackers core.retarget core.clips",
     "core.hands core.face",
     "core.fitting core.priors",

@@ -71,7 +71,7 @@ class BackgroundTracker:
             )
             if (follow or frame in self._line_frames) and (picture := self._reader.read(frame)) is not None:
                 if frame in self._line_frames:
-                    self._background.lines[frame] = self._lines(picture, frame)
+                    self._background.lines[frame] = straight_lines(picture, self._people_near(frame))
                 if follow:
                     self._due = self._times[frame] + BACKGROUND.still_seconds * self._advance(picture, frame)
 
@@ -105,7 +105,7 @@ class BackgroundTracker:
         import cv2
 
         pixel = self._background.pixel
-        mask = self._scenery(grey, frame, pixel)
+        mask = scenery_mask(grey, pixel, self._people_near(frame))
         corners = [np.zeros((0, 2))]
         # Band by band, or trees and shelves would take them all and leave none on the ground.
         for rows in np.array_split(np.arange(len(grey)), 3):
@@ -142,31 +142,35 @@ class BackgroundTracker:
         corners[np.flatnonzero(alive)[good]] = (exact[good] + 0.5) * pixel - 0.5
         return corners
 
-    def _scenery(self, grey: np.ndarray, frame: int, pixel: float) -> np.ndarray:
-        """255 away from people, from the picture's edges, and from black bars, which do not move with it."""
-        import cv2
+    def _people_near(self, frame: int) -> list[np.ndarray]:
+        near = range(*np.searchsorted(self._times, self._times[frame] + _MASKED_SECONDS))
+        return [points for each in near for points in self._people.get(each, ())]
 
-        mask = cv2.erode(255 * (grey > 3).astype(np.uint8), np.ones((11, 11), np.uint8), borderValue=0)
-        for near in range(*np.searchsorted(self._times, self._times[frame] + _MASKED_SECONDS)):
-            for points in self._people.get(near, ()):
-                hull = cv2.convexHull(
-                    (points / pixel).clip(-max(grey.shape), 2 * max(grey.shape)).astype(np.int32)
-                )
-                margin = int(BACKGROUND.person_margin * np.ptp(hull[:, 0], axis=0).max()) + 3
-                cv2.fillConvexPoly(mask, hull, 0)
-                cv2.polylines(mask, [hull], True, 0, min(margin, max(grey.shape) // 6))
-        return mask
 
-    def _lines(self, picture: np.ndarray, frame: int) -> np.ndarray:
-        import cv2
+def scenery_mask(grey: np.ndarray, pixel: float, people: Sequence[np.ndarray]) -> np.ndarray:
+    """255 away from people, from the picture's edges, and from black bars, which do not move with it."""
+    import cv2
 
-        pixel = max(max(picture.shape) / BACKGROUND.line_size, 1.0)
-        grey = _shrunk(picture, pixel)
-        found = cv2.createLineSegmentDetector().detect(grey)[0]
-        ends = np.zeros((0, 2, 2)) if found is None else found.reshape(-1, 2, 2).astype(float)
-        x, y = ends.mean(1).astype(int).clip(0, np.array(grey.shape[::-1]) - 1).T
-        long = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=-1) > BACKGROUND.shortest_line * max(grey.shape)
-        return (ends[long & (self._scenery(grey, frame, pixel)[y, x] > 0)] + 0.5) * pixel - 0.5
+    mask = cv2.erode(255 * (grey > 3).astype(np.uint8), np.ones((11, 11), np.uint8), borderValue=0)
+    for points in people:
+        hull = cv2.convexHull((points / pixel).clip(-max(grey.shape), 2 * max(grey.shape)).astype(np.int32))
+        margin = int(BACKGROUND.person_margin * np.ptp(hull[:, 0], axis=0).max()) + 3
+        cv2.fillConvexPoly(mask, hull, 0)
+        cv2.polylines(mask, [hull], True, 0, min(margin, max(grey.shape) // 6))
+    return mask
+
+
+def straight_lines(picture: np.ndarray, people: Sequence[np.ndarray]) -> np.ndarray:
+    """(N, 2 ends, 2) pixels, away from the points (K, 2) of `people`."""
+    import cv2
+
+    pixel = max(max(picture.shape) / BACKGROUND.line_size, 1.0)
+    grey = _shrunk(picture, pixel)
+    found = cv2.createLineSegmentDetector().detect(grey)[0]
+    ends = np.zeros((0, 2, 2)) if found is None else found.reshape(-1, 2, 2).astype(float)
+    x, y = ends.mean(1).astype(int).clip(0, np.array(grey.shape[::-1]) - 1).T
+    long = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=-1) > BACKGROUND.shortest_line * max(grey.shape)
+    return (ends[long & (scenery_mask(grey, pixel, people)[y, x] > 0)] + 0.5) * pixel - 0.5
 
 
 def _shrunk(picture: np.ndarray, pixel: float) -> np.ndarray:

@@ -99,6 +99,16 @@ def motion_cues(
     return MotionCues(*(make_interp_spline(grid, mean, k=1)(times) for mean in means))
 
 
+def latest_cues(directions: np.ndarray, guesses: np.ndarray, count: int) -> MotionCues:
+    """For the last `count` frames of a window at the network's rate, in a level world, with no future."""
+    unseen = np.full((layout.WINDOW // 8, len(layout.POINTS), 6), np.nan)
+    window = np.concatenate([np.concatenate([directions, guesses], axis=-1), unseen])
+    cues = _window_cues(window[None], np.array([[0.0, 0.0, 1.0]]), True, False)
+    return MotionCues(
+        **{name: values[0, len(directions) - count : len(directions)] for name, values in cues.items()}
+    )
+
+
 def _window_cues(windows: np.ndarray, up: np.ndarray, known: bool, mirrored: bool) -> dict[str, np.ndarray]:
     flip = _MIRROR if mirrored else np.ones(3)
     points, supports = (_POINT_TWINS, _SUPPORT_TWINS) if mirrored else (slice(None), slice(None))

@@ -1,0 +1,1 @@
+"""Live capture: one step for each observation, from cameras or from streams."""

@@ -1,0 +1,1 @@
+"""Live capture from webcams, or from videos that stand in for them."""

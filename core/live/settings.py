@@ -1,0 +1,32 @@
+"""The tuned numbers of live capture."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class LiveSettings:
+    """Chosen on the real one-camera clips, played live. A sigma is a standard deviation, in metres."""
+
+    # Keeping up
+    highest_rate: float = 30.0  # poses a second from cameras
+    opening_seconds: float = 1.0  # in view, which give the floor, the lens and the body
+    longest_step: float = 0.1  # seconds that one step may cover, when observations have queued up
+    lost_seconds: float = 0.5  # without an observation, after which the performer or the source is gone
+
+    # The sliding bundle
+    context_frames: int = 40  # of the past that the temporal network is shown
+    iterations: int = 2  # for each picture; the next picture carries on from there
+    past_sigma: float = 0.03  # of the window's first pose from what was shown for it
+    unseen_sigma: float = 0.15  # of a point that no camera sees, from the temporal network's guess
+
+    # Feet
+    planted_chances: tuple[float, float] = (
+        0.4,
+        0.6,
+    )  # under which a sole lets go, and over which it is planted
+    anchor_sigma: float = 0.02  # of a planted sole from where it came down
+    floor_seconds: float = 0.3  # in which the floor follows the lowest part of a body that is not in the air
+    release_seconds: float = 0.1  # in which a foot that lets go returns to the solve
+
+
+LIVE = LiveSettings()

@@ -1,0 +1,39 @@
+"""What every live source offers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from ..body.motion import Motion
+
+
+@dataclass(frozen=True, eq=False)
+class LivePose:
+    time: float  # seconds on the source's own clock
+    arrived: float  # when its observation came, on `time.monotonic`
+    motion: Motion  # one frame, at the source's usual rate
+
+
+class Source(Protocol):
+    """Nothing is opened before a source is made, and `close` frees all that it holds."""
+
+    name: str
+    notes: list[str]  # what was assumed or went wrong; a source only appends
+
+    @property
+    def ended(self) -> bool:
+        """Whether no more poses can come, as at the end of a video."""
+
+    @property
+    def waiting_for(self) -> str:
+        """Why no poses come at present, as in "the performer"; empty while they do."""
+
+    def read(self, seconds: float) -> list[LivePose]:
+        """The poses since the last call, in order. It waits for one for that long at the most."""
+
+    def keep(self, take: Path | None) -> list[Path]:
+        """Starts to save the raw input in files named after the `take`, and returns them. None stops it."""
+
+    def close(self) -> None: ...
