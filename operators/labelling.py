@@ -16,13 +16,20 @@ class MOCAP_OT_label_markers(TakeJob):
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.labelling.job import label_for_editing
+        from ..mocap_addon.scene.markers.props import prop_choice
         from ..mocap_addon.scene.markers.results import chosen_layout, read_layouts
         from ..mocap_addon.scene.markers.takes import read_take
 
         root = self.hold_take(context)
         take, model = read_take(context, root), preferences.body_model()
         return jobs.Job(
-            "Labelling markers", label_for_editing, take, model, chosen_layout(context), read_layouts(root)
+            "Labelling markers",
+            label_for_editing,
+            take,
+            model,
+            chosen_layout(context),
+            read_layouts(root),
+            prop_choice(context, root),
         )
 
     def finish(self, context: Context, result: Any) -> str:

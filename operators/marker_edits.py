@@ -186,13 +186,15 @@ class MOCAP_OT_fill_marker_gaps(MarkerEdit):
     ) -> "tuple[MarkerTake, str]":
         from ..core.markers.repair.gaps import fill_gaps
         from ..mocap_addon.scene.markers.performers import read_performers
+        from ..mocap_addon.scene.markers.props import read_subjects
 
         root = take_of(context)
         if self.method == "BODY" and not solved_armatures(context, root):
             raise InputError(
                 f"{root.name} has no fitted body yet. Solve the markers, or choose another method."
             )
-        performers = read_performers(context, root) if self.method in ("AUTO", "BODY") else []
+        fitted = self.method in ("AUTO", "BODY")
+        performers = [*read_performers(context, root), *read_subjects(context, root)] if fitted else []
         edited = fill_gaps(take, columns, frames, self.method, performers)
         left = (~edited.seen[frames, columns] & take.seen[:, columns].any(0)).sum()
         message = f"Filled {edited.seen.sum() - take.seen.sum()} samples"

@@ -20,11 +20,16 @@ class MOCAP_OT_find_marker_problems(TakeJob):
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.repair.problems import check_take
         from ..mocap_addon.scene.markers.performers import read_performers
+        from ..mocap_addon.scene.markers.props import read_subjects
         from ..mocap_addon.scene.markers.takes import read_take
 
         root = self.hold_take(context)
         return jobs.Job(
-            "Looking for problems", check_take, read_take(context, root), read_performers(context, root)
+            "Looking for problems",
+            check_take,
+            read_take(context, root),
+            read_performers(context, root),
+            read_subjects(context, root),
         )
 
     def finish(self, context: Context, result: Any) -> str:
@@ -90,6 +95,7 @@ class MOCAP_OT_fix_markers(TakeJob):
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.repair.fix_all import fix_all
+        from ..mocap_addon.scene.markers.props import bodies_of
         from ..mocap_addon.scene.markers.results import chosen_frames, read_layouts
         from ..mocap_addon.scene.markers.takes import read_take
 
@@ -97,7 +103,16 @@ class MOCAP_OT_fix_markers(TakeJob):
         take, model = read_take(context, root), preferences.body_model()
         columns = (selected_columns(context, root) or None) if self.only_selected else None
         frames = chosen_frames(context, root) if self.only_selected else slice(None)
-        return jobs.Job("Fixing markers", fix_all, take, model, columns, frames, read_layouts(root))
+        return jobs.Job(
+            "Fixing markers",
+            fix_all,
+            take,
+            model,
+            columns,
+            frames,
+            read_layouts(root),
+            bodies_of(context, root),
+        )
 
     def finish(self, context: Context, result: Any) -> str:
         from ..mocap_addon.scene.markers.results import write_problems

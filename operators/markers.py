@@ -1,5 +1,6 @@
 """Importing, solving and exporting marker takes."""
 
+from dataclasses import replace
 from typing import Any
 
 from bpy.props import BoolProperty, EnumProperty, FloatProperty, StringProperty
@@ -81,6 +82,7 @@ class MOCAP_OT_solve_markers(TakeJob):
 
     def start(self, context: Context) -> jobs.Job:
         from ..core.markers.solve import solve_take
+        from ..mocap_addon.scene.markers.props import prop_choice
         from ..mocap_addon.scene.markers.results import chosen_layout, read_layouts
         from ..mocap_addon.scene.markers.takes import read_take
 
@@ -93,11 +95,14 @@ class MOCAP_OT_solve_markers(TakeJob):
             layout,
             layouts={} if layout else read_layouts(root),
             lock_feet=context.scene.mocap_markers.lock_feet,
+            props=prop_choice(context, root),
         )
 
     def finish(self, context: Context, result: Any) -> str:
         from ..mocap_addon.scene.armatures.motion import add_motions
-        from ..mocap_addon.scene.markers import results, takes
+        from ..mocap_addon.scene.markers import props, results, takes
+        from ..mocap_addon.scene.props import link_props
+        from ..mocap_addon.scene.takes.record import TakeRecord
         from ..mocap_addon.scene.units import scene_fps
 
         root = self.held_take()
@@ -109,12 +114,16 @@ class MOCAP_OT_solve_markers(TakeJob):
         takes.write_take(context, root, result.take)
         takes.retime(root, scene_fps(context.scene))
         results.write_performers(context, root, result.performers, armatures)
+        objects = props.write_props(context, root, result.props)
+        for armature in armatures:
+            link_props(TakeRecord.of(armature), objects)
         results.write_problems(context, root, result.problems)
         if result.layouts:
             results.write_layouts(root, results.read_layouts(root) | result.layouts)
         self._warnings += result.warnings(stored.start_frame, stored.step)
-        stored.summary = "\n".join([*result.summaries, *self._warnings, *result.notes])
-        return f"Solved {'; '.join(result.summaries)}"
+        held = [each.summary(stored.start_frame, stored.step) for each in result.props]
+        stored.summary = "\n".join([*result.summaries, *held, *self._warnings, *result.notes])
+        return ". ".join([f"Solved {'; '.join(result.summaries)}", *(line.rstrip(".") for line in held)])
 
 
 class MOCAP_OT_solve_marker_range(TakeJob):
@@ -139,6 +148,7 @@ class MOCAP_OT_solve_marker_range(TakeJob):
         from ..core.markers.solve import solve_range
         from ..mocap_addon.scene.animation.layers import editable_takes
         from ..mocap_addon.scene.markers.performers import read_range
+        from ..mocap_addon.scene.markers.props import bodies_of
         from ..mocap_addon.scene.markers.results import chosen_frames
         from ..mocap_addon.scene.markers.takes import read_take
 
@@ -154,14 +164,21 @@ class MOCAP_OT_solve_marker_range(TakeJob):
             self._ranges.append(read_range(context, root, armature, frames, wider))
         inner = slice(frames.start - wider.start, frames.stop - wider.start)
         markers, subjects = self._ranges[0].markers(take[wider]), [each.subject for each in self._ranges]
-        return jobs.Job("Solving markers", solve_range, markers, subjects, inner)
+        self._frames = wider.start, inner
+        scale = self._ranges[0].scale
+        bodies = [replace(body, points=scale * body.points) for body in bodies_of(context, root)]
+        return jobs.Job("Solving markers", solve_range, markers, subjects, inner, bodies)
 
     def finish(self, context: Context, result: Any) -> str:
-        self.held_take()
+        from ..mocap_addon.scene.markers.props import write_range
+
+        root = self.held_take()
         for each in self._ranges:
             each.solved.excerpt.check(each.armature.get())
         for each, motion in zip(self._ranges, result, strict=True):
             each.write(context, motion)
+        for name, prop in result[0].props.items():
+            write_range(context, root, name, self._ranges[0].in_world(prop), *self._frames)
         excerpt = self._ranges[0].solved.excerpt
         frames = excerpt.frames[excerpt.chosen][[0, -1]]
         first, last = sorted(excerpt.take.scene_frames(frames) if excerpt.take.linear else frames)
@@ -228,8 +245,6 @@ class MOCAP_OT_save_marker_layout(TakeJob, ExportHelper):
         )
 
     def finish(self, context: Context, result: Any) -> str:
-        from dataclasses import replace
-
         from ..core.markers.layouts.layout import write_layout
 
         write_layout(self._path, replace(result, name=self._path.stem))

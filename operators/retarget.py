@@ -189,6 +189,7 @@ class MOCAP_OT_export_character(RigOperator, CharacterExport):
 
     def run(self, context: Context) -> str:
         from ..mocap_addon.scene.clips import export
+        from ..mocap_addon.scene.clips.props import own_props
         from ..mocap_addon.scene.rigs.character_export import export_character, export_takes
         from ..mocap_addon.scene.rigs.many_takes import all_takes
 
@@ -198,7 +199,7 @@ class MOCAP_OT_export_character(RigOperator, CharacterExport):
         ):
             takes = all_takes(rig) if self.all_takes else []
             written = f"{len(takes)} takes" if takes else rig.name
-            if options != export.ExportOptions():
+            if options != export.ExportOptions() or (takes and own_props(rig)):
                 export.export_takes(context, rig, path, options, takes)
             elif takes:
                 export_takes(context, rig, path, takes)

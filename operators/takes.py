@@ -36,6 +36,7 @@ class MOCAP_OT_import_motion(MocapOperator, ImportHelper):
     def run(self, context: Context) -> str:
         from ..core.formats.motion.files import read_motions
         from ..mocap_addon.scene.armatures.motion import add_motions
+        from ..mocap_addon.scene.props import add_props
         from ..mocap_addon.scene.rigs.importing import RIG_SUFFIXES, import_rigs
 
         path = absolute_path(self.filepath)
@@ -44,7 +45,8 @@ class MOCAP_OT_import_motion(MocapOperator, ImportHelper):
             return f"Imported {', '.join(rig.name for rig in rigs)} from {path.name}"
         model = preferences.body_model()
         motions, notes = read_motions(path, model, self.fps or None)
-        add_motions(context, motions, model, path.stem, summary="\n".join(notes))
+        armatures = add_motions(context, motions, model, path.stem, summary="\n".join(notes))
+        add_props(context, motions, armatures, context.scene.frame_start, path)
         for note in notes:
             self.report({"WARNING"}, note)
         return f"Imported {len(motions[0])} frames from {path.name}"
@@ -98,12 +100,14 @@ class MOCAP_OT_export_motion(MocapOperator, ExportHelper):
         from ..core.formats.motion.export import exported
         from ..core.formats.motion.families import title_of
         from ..core.formats.motion.take import named_body, shape_warning, write_take
-        from ..mocap_addon.scene.armatures.motion import read_motion
+        from ..mocap_addon.scene.armatures.motion import motion_frames, read_motion
+        from ..mocap_addon.scene.props import with_props
 
         path, armature = absolute_path(self.filepath), context.view_layer.objects.active
         if not self.filepath or path.is_dir():
             raise InputError(f"{path} is a folder. Give the take a file name.")
         motion = read_motion(context, armature, fingers=True)
+        motion = with_props(context, armature, motion, motion_frames(armature))
         model = named_body(armature.mocap_body.model, armature.mocap_body.gender)
         if self.model == "TAKE" and path.suffix.lower() not in SMPL_ONLY_SUFFIXES:
             write_take(path, motion, model)

@@ -25,6 +25,7 @@ class Anatomy:
     joints: tuple[str, ...]  # for each bone, the joint that starts there, or ""
     zero_from_rest: dict[str, np.ndarray]  # by joint, the quaternion that puts it into our zero pose
     rest: BonePoses
+    props: int = 0  # how many of the last bones are props, which stay where they lie while the root travels
 
     @cached_property
     def owners(self) -> list[str]:
@@ -92,6 +93,7 @@ class Anatomy:
         local, offsets = poses.local()
         turned = quaternions.angle_between(local, local[:1]).max(0) > 1e-4
         keyed = turned | (np.ptp(offsets, axis=0).max(-1) > 1e-5)
+        keyed[len(keyed) - self.props :] = True
         world, heads = poses.quats.copy(), poses.heads.copy()
         for bone, parent in enumerate(poses.parents):
             if bone == self.root:

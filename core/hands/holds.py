@@ -40,12 +40,14 @@ def find_holds(
 
 
 def with_touches(motion: Motion, touches: Mapping[Partner, np.ndarray]) -> Motion:
-    """With the hands on those partners, each for its (F, 2) frames, beside its contacts with the ground."""
+    """With the hands on those partners, each for its (F, 2) frames. One on a prop stays on it."""
     if not touches:
         return motion
     contacts = contacts_of(motion)
     for partner, held in touches.items():
-        contacts = contacts.with_touch(partner, held, PALMS)
+        contacts = contacts.with_touch(
+            partner, held & (contacts.planted_on(Kind.PROP)[:, PALMS] < 0.5), PALMS
+        )
     return replace(motion, contacts=contacts)
 
 

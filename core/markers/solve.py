@@ -17,11 +17,12 @@ from ..ground.doubt import Doubt
 from ..ground.limb_contacts import contacts_of
 from ..hands.floor import opened_on_floor
 from ..hands.grips import closed_on_holds
-from ..hands.holds import holds_of
+from ..hands.holds import holds_of, with_touches
 from ..hands.regrip import regripped
 from ..log import logged_stage
 from ..observations.marker_take import DOUBTFUL, MarkerTake
 from ..progress import SILENT, Progress
+from ..retarget.contacts.partners import find_touches
 from .doubt import checked, with_doubt
 from .fingers.solve import add_fingers, refit_fingers, unmarked_hands
 from .fit.poses import fit_take_poses, place_markers
@@ -111,7 +112,9 @@ def solve_take(
         for name in dict.fromkeys(body.name for body in (*props.known, *subjects.props))
         if all(each.body.name != name for each in solved)
     ]
+    touches = find_touches([each.motion for each in performers], [each.name for each in performers])
     for row, performer in enumerate(performers):
+        performer = replace(performer, motion=with_touches(performer.motion, touches[row]))
         performer, hands = add_fingers(
             mended, replace(performer, motion=with_props(performer.motion, solved)), model
         )

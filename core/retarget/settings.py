@@ -139,6 +139,21 @@ class ContactSettings:
 
 
 @dataclass(frozen=True)
+class SceneSettings:
+    """Several characters and their props. Lengths are in leg lengths. Chosen by trial on made-up scenes."""
+
+    spacing_sigma: float = 0.2  # of a character's shift from its scaled place
+    spacing_seconds: float = 0.4  # over which that comes and goes
+    place_sigma: float = 0.05  # of a hand from the performer's place on a partner's body
+    pull: float = 0.1  # the weight of touching a partner, against that of staying out
+    release: float = 0.2  # seconds over which an arm gets ready for a touch or a grip
+    touch_sigma: float = 0.02  # of a hand from its place in a partner's, and beyond an arm's reach
+    reach: float = 0.95  # of an arm's length, beyond which a character would rather step nearer
+    arm_radius: float = 0.04  # by which an arm's bones keep out of a partner's trunk
+    grip: float = 0.5  # the weight of a grip, against that of an arm's reach
+
+
+@dataclass(frozen=True)
 class CheckSettings:
     """When a body part is said not to follow. Chosen by trial."""
 
@@ -147,7 +162,7 @@ class CheckSettings:
 
 
 CONTACT = ContactSettings()
-CHECK = CheckSettings()
+CHECK, SCENE = CheckSettings(), SceneSettings()
 PROBING = ProbingSettings()
 MAPPING = MappingSettings()
 ALIGNMENT = AlignmentSettings()

@@ -24,6 +24,7 @@ from ...core.errors import InputError
 from ..paths import path_property
 from .common import Versioned, active_body
 from .marker_objects import is_marker, is_take, markers_of
+from .props import active_prop, props_of
 from .takes import stored_records
 
 # The numbers are stored, and are bits because the list's filter is a set of them.
@@ -41,10 +42,12 @@ display_cache: dict[object, tuple[object, Any]] = {}  # of scene/markers/display
 
 
 def active_take(context: Context) -> Object | None:
-    """The take of the active object, be it the take, a marker or its armature; else the last one used."""
+    """That of the active object, which may be its marker, prop or armature; else the last one used."""
     obj = context.view_layer.objects.active
     if obj is not None and (is_take(obj) or is_marker(obj)):
         return obj if is_take(obj) else obj.parent
+    if (prop := active_prop(context)) and is_take(prop.parent):
+        return prop.parent
     takes = [other for other in context.scene.objects if other.type == "EMPTY" and is_take(other)]
     solved = [take for take in takes if _plays(active_body(context), take)]
     last = [take for take in takes if take == context.scene.mocap_markers.take]
@@ -114,8 +117,11 @@ def _go_to_problem(stored: Any, context: Context) -> None:
             settle(context, stored.id_data)
     for obj in list(layer.objects.selected):
         obj.select_set(False)
-    for obj in markers_of(stored.id_data):
-        if obj.mocap_marker.label in (problem.marker, problem.other) and obj.name in layer.objects:
+    named = {obj: obj.mocap_marker.label for obj in markers_of(stored.id_data)}
+    if problem.kind == "LOST":
+        named = {obj: obj.mocap_prop.name for obj in props_of(stored.id_data)}
+    for obj, name in named.items():
+        if name in (problem.marker, problem.other) and obj.name in layer.objects:
             obj.hide_set(False)
             obj.select_set(True)
             if context.mode == "OBJECT":
@@ -221,6 +227,15 @@ class MocapMarkerSettings(bpy.types.PropertyGroup):
     )
     lock_feet: BoolProperty(
         name="Lock Feet", description="Hold standing feet still after the fit", options=set()
+    )
+    find_props: BoolProperty(
+        name="Find Props",
+        description="Look for rigid bodies beside those that you have made, loaded or saved",
+        default=True,
+        options=set(),
+    )
+    prop_folder: path_property(
+        "Saved Props", "A folder of saved props, which every take is searched for", "DIR_PATH"
     )
     show_names: EnumProperty(
         name="Names",

@@ -186,6 +186,12 @@ class MocapRetargetSettings(bpy.types.PropertyGroup):
         default=True,
         options=set(),
     )
+    scale_props: BoolProperty(
+        name="Scale Props",
+        description="Make props larger or smaller with the characters. Otherwise they keep their real size",
+        default=True,
+        options=set(),
+    )
     fingers: EnumProperty(
         name="Fingers",
         description="What the fingers do if the source has none",

@@ -29,6 +29,7 @@ from kinesolve.mocap_addon.scene.markers.takes import add_take
 from kinesolve.mocap_addon.scene.rigs.rig_motion import read_any_motion
 from kinesolve.mocap_addon.scene.takes.annotations import played_fps, playing_records
 from kinesolve.mocap_addon.scene.takes.sources import source_frames
+from mathutils import Vector
 
 from benchmarks.characters import mixamo_style
 from benchmarks.control_rig import control_rig
@@ -37,7 +38,8 @@ from tests.support.blender import add, add_layer, push_down, set_range
 from tests.support.editing import select
 from tests.support.faces import BLINK, acting
 from tests.support.footsteps import footsteps, shaken
-from tests.support.markers import wearing
+from tests.support.markers import side_by_side, wearing
+from tests.support.props import stick_in_hand
 
 STEPS, EPISODE = int(os.environ.get("KINESOLVE_STEPS", "80")), 40
 WALK = footsteps(2.03, speed=0.4)[0]  # two whole strides, so that it loops
@@ -434,6 +436,33 @@ def edit_markers(step):
 
 
 @tool
+def edit_prop(step):
+    """No body changes until it is solved again."""
+    root, path = step.scene.mocap_markers.take, str(step.folder / "stick.json")
+    markers = [obj for obj in markers_of(root) if obj.mocap_marker.label.startswith("Stick")]
+    for obj in markers:
+        obj.hide_viewport = False
+    select(*markers)
+    ops.make_prop(name="Stick")
+    step.scene.cursor.location = bpy.context.object.matrix_world @ Vector((0.1, 0, 0))
+    ops.set_prop_pivot()
+    ops.save_prop(filepath=path)
+    ops.load_prop(filepath=path)
+    return NOTHING
+
+
+@on_character
+def retarget_scene(step):
+    source, settings = step.random.choice(bodies()), step.scene.mocap_retarget
+    settings.keep_contacts = settings.fewer_keys = settings.euler = False
+    for rig in armatures():
+        rig.mocap_cast.performer = source if rig == step.rig else None
+    ops.retarget_scene()
+    ops.export_scene(filepath=str(step.folder / "scene.glb"))
+    return replace(REPLACED, seconds=seconds(step.rig))
+
+
+@tool
 def switch_point_off(step):
     camera = step.random.choice([obj.name for obj in bpy.data.objects if obj.type == "CAMERA"])
     first, last = step.span()
@@ -726,7 +755,7 @@ def build_studio(folder):
     """A take from cameras, one from markers, one from a file, a character and a control rig."""
     editing.film(folder, [WALK])
     ops.solve_cameras()
-    add_take(bpy.context, wearing(WALK))
+    add_take(bpy.context, side_by_side(wearing(WALK), stick_in_hand(WALK)))
     ops.solve_markers()
     mixamo_style().retarget(source := add(bpy.context, shaken(WALK, 0.3)))
     control_rig(face=0).retarget(source, keep_contacts=False)

@@ -24,8 +24,8 @@ def carrying(frames=90, fps=30.0):
     motion.rotations[:, 1:12] = motion.rotations[:1, 1:12]
     lifted = smoothstep((at - HELD.start - 2) / (HELD.stop - HELD.start - 4))
     wave = np.sin(np.pi * lifted) ** 2
-    places = motion.root + [0, -0.3, 0.15] + np.column_stack([0.06 * lifted, 0 * wave, 0.25 * wave])
-    turns = np.column_stack([0.4 * wave, 0.5 * wave * np.cos(2 * np.pi * lifted), 0.2 * lifted])
+    places = motion.root + [0, -0.38, 0.12] + np.column_stack([0.06 * lifted, 0 * wave, 0.12 * wave])
+    turns = np.column_stack([-0.3 * wave, 0.3 * wave * np.cos(2 * np.pi * lifted), 0.2 * lifted])
     staff = Prop(np.hstack([places, quaternions.from_rotvec(turns)]), STAFF)
     away = smoothstep((HELD.start - at) / 10) + smoothstep((at - HELD.stop) / 10)
     sides = np.array([[1.0, 0, 0], [-1.0, 0, 0]])
@@ -49,6 +49,13 @@ def with_staff(motion, prefix="Staff:"):
     positions += np.random.default_rng(1).normal(0, 2e-4, positions.shape)
     names = tuple(f"{prefix}{number + 1}" for number in range(len(STAFF)))
     return side_by_side(wearing(motion), MarkerTake(names, positions, motion.fps))
+
+
+def stick_in_hand(motion):
+    """The markers of a short staff in the right hand."""
+    places, quats = hand_poses(motion)
+    positions = Prop(np.hstack([places[:, 1], quats[:, 1]]), STAFF).to_world(0.4 * STAFF[:, [1, 2, 0]])
+    return MarkerTake(tuple(f"Stick:{number + 1}" for number in range(len(STAFF))), positions, motion.fps)
 
 
 def grip_wander(motion, prop, frames=HELD):

@@ -10,6 +10,7 @@ from ...progress import SILENT, Progress
 from ..layouts.choice import choose_layout
 from ..layouts.layout import Layout
 from ..repair.problems import MarkerProblem, find_problems
+from .props.finding import ANY_PROPS, PropChoice
 from .take import label_take
 
 
@@ -18,6 +19,7 @@ def label_for_editing(
     model: BodyModel,
     choice: str | None,
     earlier: Mapping[str, Layout],
+    props: PropChoice = ANY_PROPS,
     progress: Progress = SILENT,
 ) -> tuple[MarkerTake, dict[str, Layout], list[MarkerProblem]]:
     """The labelled take, its layouts and its problems. `earlier` are the layouts of the last labelling."""
@@ -26,6 +28,6 @@ def label_for_editing(
     # The animator's corrections are in the names of that labelling, which may have been made up.
     if layout is None and (take.flags & PINNED).any() and len({each.names for each in earlier.values()}) == 1:
         layout = next(iter(earlier.values()))
-    found = label_take(take, model, layout, progress=progress.part(0.0, 0.95, "Labelling"))
+    found = label_take(take, model, layout, props=props, progress=progress.part(0.0, 0.95, "Labelling"))
     progress(0.95, "Looking for problems")
     return found.take, found.layouts, find_problems(found.take)

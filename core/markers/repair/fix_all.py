@@ -12,11 +12,13 @@ from ...log import logged_stage
 from ...observations.marker_take import FILLED, MarkerTake
 from ...progress import SILENT, Progress
 from ..layouts.layout import Layout
+from ..props.rigid_body import RigidBody
+from ..props.solve import solve_props
 from ..subject.fitted_body import expected_positions
 from ..subject.performers import calibrate_by_names
 from .edits import delete_samples, despike, selection, undo_swaps
 from .gaps import fill_gaps
-from .problems import MarkerProblem, all_swaps, find_problems
+from .problems import MarkerProblem, all_swaps, find_problems, with_lost
 from .slips import find_slips, mend_slip
 
 
@@ -34,18 +36,24 @@ def fix_all(
     columns: Sequence[int] | None = None,
     frames: slice = slice(None),
     layouts: dict[str, Layout] | None = None,
+    props: Sequence[RigidBody] = (),
     progress: Progress = SILENT,
 ) -> RepairResult:
     """Undoes swaps, cuts spikes, mends slips and fills gaps in `columns` (default: all that are labelled).
 
-    The bodies are fitted here, so no earlier solve is needed. Markers on no body are mended by neighbours.
+    The bodies and `props` are fitted here, so no earlier solve is needed. Other markers follow neighbours.
     """
     columns = [c for c in (range(len(take.names)) if columns is None else columns) if take.labelled[c]]
     first, last, _ = frames.indices(len(take))
     progress(0.0, "Calibrating")
-    performers = calibrate_by_names(take, model, layouts or {}).performers(
+    worn = take.select(
+        np.flatnonzero(~np.isin(take.names, [name for body in props for name in body.markers]))
+    )
+    performers = calibrate_by_names(worn, model, layouts or {}).performers(
         progress.part(0.05, 0.8, "Fitting the body")
     )
+    things = [each.subject(take.fps) for each in solve_props(take, props, performers)[1]]
+    performers += things
     progress(0.8, "Repairing")
     expected = expected_positions(take, performers)
     swaps = [
@@ -69,7 +77,9 @@ def fix_all(
     counts = {"swap": len(swaps), "spike": _stretches(spikes), "slip": slips, "gap": _stretches(filled)}
     done = ", ".join(f"{count} {what}{'s' * (count > 1)}" for what, count in counts.items() if count)
     return RepairResult(
-        take, f"Fixed {done}" if done else "Found nothing to fix", find_problems(take, expected)
+        take,
+        f"Fixed {done}" if done else "Found nothing to fix",
+        with_lost(find_problems(take, expected), things),
     )
 
 

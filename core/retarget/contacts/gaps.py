@@ -116,62 +116,89 @@ class PosedVolumes:
                 found[name] = np.min(own, axis=0)
         return found
 
-    def centre_from(self, hand: str, part: str, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """(F, 3) the hand's centre in the axes of a rigid part, or from the other hand's in the world's."""
-        offset = self.place(hand)[rows] + self._hands[hand].centre[rows] - self.place(part)[rows]
-        if part in self._hands:
-            return offset - self._hands[part].centre[rows]
-        return np.einsum("fab,fa->fb", self.axes(part)[rows], offset)
+    def centre_from(
+        self, hand: str, part: str, rows: np.ndarray | slice = slice(None), other: PosedVolumes | None = None
+    ) -> np.ndarray:
+        """(F, 3) the hand's centre in the axes of a rigid part, or from another hand's in the world's.
 
-    def side_of(self, hand: str, part: str, rows: np.ndarray) -> np.ndarray:
-        """(N, 3) in the part's axes: the direction from its side to the hand, which changes smoothly."""
-        centre = self.centre_from(hand, part, rows)
+        Here and below, the part is this body's own, or else that of the `other`.
+        """
+        other = other or self
+        offset = self.place(hand)[rows] + self._hands[hand].centre[rows] - other.place(part)[rows]
         if part in self._hands:
-            return normalize(np.einsum("fab,fa->fb", self.axes(part)[rows], centre))
-        direction = _point_gaps(self.volumes.rigid[part], centre)[1]
+            return offset - other.hand(part).centre[rows]
+        return np.einsum("fab,fa->fb", other.axes(part)[rows], offset)
+
+    def side_of(self, hand: str, part: str, rows: np.ndarray, other: PosedVolumes) -> np.ndarray:
+        """(N, 3) in the part's axes: the direction from its side to the hand, which changes smoothly."""
+        centre = self.centre_from(hand, part, rows, other)
+        if part in self._hands:
+            return normalize(np.einsum("fab,fa->fb", other.axes(part)[rows], centre))
+        direction = _point_gaps(other.volumes.rigid[part], centre)[1]
         if part in TRUNK[:4] or part in LIMBS:  # its ends lie inside its neighbours, and are no way out
             direction[:, 0 if part.endswith(("shoulder", "elbow")) else 1] *= CONTACT.endwise
         return normalize(direction)
 
-    def point_gaps(self, points: np.ndarray, part: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The frames on which `points` (F, 3) are in the part's box, and there their gaps and ways out."""
-        hull, local = (
-            self.volumes.rigid[part],
-            np.einsum("fab,fa->fb", self.axes(part), points - self.place(part)),
-        )
-        rows = np.flatnonzero((np.abs(local - hull.box[0]) < hull.box[1]).all(-1))
+    def point_gaps(
+        self, points: np.ndarray, part: str, radius: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The frames on which balls at `points` (F, 3) meet the part's box, and their gaps and ways out."""
+        hull = self.volumes.rigid[part]
+        local = np.einsum("fab,fa->fb", self.axes(part), points - self.place(part))
+        rows = np.flatnonzero((np.abs(local - hull.box[0]) < hull.box[1] + radius).all(-1))
         gaps, normals = _point_gaps(hull, local[rows])
-        return rows, gaps, np.einsum("fab,fb->fa", self.axes(part)[rows], normals)
+        return rows, gaps - radius, np.einsum("fab,fb->fa", self.axes(part)[rows], normals)
+
+    def trunk_gaps(self, points: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
+        """As `point_gaps` on every frame, for the deepest part. The way out is across the trunk."""
+        gaps, normals = np.full(len(points), np.inf), np.zeros(points.shape)
+        for part in (part for part in TRUNK[:4] if part in self.volumes.rigid):
+            rows, own, out = self.point_gaps(points, part, radius)
+            along, deeper = self.axes(part)[rows, :, 1], own < gaps[rows]
+            out = normalize(out - along * np.sum(out * along, axis=-1, keepdims=True))
+            gaps[rows[deeper]], normals[rows[deeper]] = own[deeper], out[deeper]
+        return gaps, normals
 
     def gaps(
-        self, hand: str, part: str, frames: np.ndarray, within: np.ndarray, guide: PosedVolumes | None = None
+        self,
+        hand: str,
+        part: str,
+        frames: np.ndarray,
+        within: np.ndarray,
+        guides: tuple[PosedVolumes, PosedVolumes] | None = None,
+        other: PosedVolumes | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """The gaps (N,) on some `frames`, and the directions (N, 3) in which they open.
 
         One that is above `within` (N,) is infinite. An overlap is measured towards the side where the
-        `guide` has its hand, unless another way out is far shorter.
+        first of the `guides` has its hand on the second, unless another way out is far shorter.
         """
-        shape, hull = self._hands[hand], self.volumes.rigid.get(part)
-        centre = self.centre_from(hand, part, frames if len(frames) < len(self.joints) else slice(None))
+        other = other or self
+        shape, hull = self._hands[hand], other.volumes.rigid.get(part)
+        centre = self.centre_from(
+            hand, part, frames if len(frames) < len(self.joints) else slice(None), other
+        )
         if hull is None:
-            least = np.linalg.norm(centre, axis=-1) - self._hands[part].radius
+            least = np.linalg.norm(centre, axis=-1) - other.hand(part).radius
         else:
             least = np.linalg.norm(np.maximum(np.abs(centre - hull.box[0]) - hull.box[1], 0), axis=-1)
         near = np.flatnonzero(least - shape.radius < within)
         gaps, normals = np.full(len(frames), np.inf), np.zeros((len(frames), 3))
         for block in (near[start : start + _BLOCK] for start in range(0, len(near), _BLOCK)):
             rows = frames[block]
-            back = self.axes(part)[rows].swapaxes(1, 2)
-            offset = back @ (self.place(hand)[rows] - self.place(part)[rows])[..., None]
+            back = other.axes(part)[rows].swapaxes(1, 2)
+            offset = back @ (self.place(hand)[rows] - other.place(part)[rows])[..., None]
             points = shape.points(rows, back) + offset.astype(np.float32)
-            others = self._hands[part].points(rows, back) if hull is None else hull.points.T
+            others = other.hand(part).points(rows, back) if hull is None else hull.points.T
             found = -_extents(-DIRECTIONS, points) - (
                 _extents(DIRECTIONS, others) if hull is None else hull.extents
             )
             if (close := found.max(1) < within[block]).any():
                 block, rows, others = block[close], rows[close], others[close] if hull is None else others
                 side = (
-                    None if guide is None else guide.side_of(hand, part, rows)[..., None].astype(np.float32)
+                    None
+                    if guides is None
+                    else guides[0].side_of(hand, part, rows, guides[1])[..., None].astype(np.float32)
                 )
                 gaps[block], local = _separation(found[close], points[close], others, side)
                 normals[block] = np.einsum("fba,fb->fa", back[close], local)

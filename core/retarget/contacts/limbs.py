@@ -131,11 +131,17 @@ class Limb:
         )
 
     def add_change(
-        self, costs: Costs, columns: slice, shift: np.ndarray, by_unknowns: np.ndarray, trust: float = np.inf
+        self,
+        costs: Costs,
+        columns: slice,
+        shift: np.ndarray,
+        by_unknowns: np.ndarray,
+        trust: float = np.inf,
+        seconds: float = CONTACT.release,
     ) -> None:
         """What it costs to `shift` (F, 3) the end against the top: the swing, the bend, and the reach.
 
-        A step of more than `trust` of the limb's length is slowed.
+        It takes `seconds` to come and go. A step of more than `trust` of the limb's length is slowed.
         """
         span = self.end - self.top + shift
         reach = np.linalg.norm(span, axis=-1, keepdims=True)
@@ -146,7 +152,7 @@ class Limb:
         across = (self._back - (self._back @ line[..., None]) * line[:, None]) / reach[..., None]
         jacobian = np.concatenate([across, (line / lever)[:, None]], 1).reshape(-1, 3) @ by_unknowns
         jacobian, sigma = jacobian.reshape(len(span), 4, -1), CONTACT.joint_sigma
-        costs.add_change(columns, jacobian / sigma, change / sigma, CONTACT.release)
+        costs.add_change(columns, jacobian / sigma, change / sigma, seconds)
         if trust < np.inf:
             costs.slow(columns, trust * self.length, CONTACT.release)
         beyond = reach - np.clip(reach, self._shortest[:, None], self._longest[:, None])

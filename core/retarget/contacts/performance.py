@@ -9,6 +9,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ...body.contacts import Contacts, Kind
+from ...body.fingers import has_fingers, with_fingers, without_fingers
+from ...body.motion import Motion
 from ...body.supports import Supports
 from ...fitting.losses import squared
 from ...fitting.posed import Term
@@ -16,9 +18,35 @@ from ...fitting.terms.contacts import ContactSigmas, Ground, contact_terms
 from ...geometry.paths import smoothstep
 from ...ground.floor import lowest_points
 from ...ground.support import local_floor
+from ..binding import usual_girth
 from ..mapping.parts import ARMS
-from ..settings import CONTACT
-from .gaps import PosedVolumes
+from ..settings import CONTACT, SCENE
+from .gaps import PosedVolumes, hand_outlines
+from .volumes import Volumes, performer_volumes
+
+
+def performer_of(source: Motion, volumes: Volumes | None = None) -> PosedVolumes:
+    """By default with the built-in body's `volumes`."""
+    posed = source if has_fingers(source.skeleton) else with_fingers(source[:1])
+    volumes = volumes or performer_volumes(posed)
+    return PosedVolumes(
+        without_fingers(source), volumes, hand_outlines(posed, volumes), usual_girth(source.skeleton)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Actor:
+    """A character while it is fitted, with the performer whom it follows."""
+
+    ours: PosedVolumes
+    source: Performance
+
+    def arm(self, side: int) -> tuple[np.ndarray, np.ndarray]:
+        """The shoulder's places (F, 3), and how far (F,) from there the wrist gets with ease, or has got."""
+        skeleton = self.ours.skeleton
+        length = np.linalg.norm(skeleton.offsets[skeleton.indices(*ARMS[side][1:])], axis=-1).sum()
+        shoulder, _, wrist = map(self.ours.place, ARMS[side])
+        return shoulder, np.maximum(SCENE.reach * length, np.linalg.norm(wrist - shoulder, axis=-1))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,8 @@ floor. No part goes deeper into the floor than the performer's. On equal proport
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...body.contacts import Contacts
@@ -17,6 +19,7 @@ from ...fitting.posed import Term
 from ...fitting.terms.contacts import Ground
 from ...geometry import quaternions
 from ...geometry.paths import blur, smoothstep
+from ...hands.grips import eased
 from ..binding import sole_depth
 from ..mapping.parts import ARMS, LEGS
 from ..settings import CONTACT
@@ -30,13 +33,16 @@ _TURNS, _SHIFTS = (slice(0, 3), slice(10, 13)), (slice(3, 6), slice(7, 10))
 _FEET, _LEGS = (slice(0, 6), slice(7, 13)), (slice(3, 7), slice(6, 10))
 _UP = np.array([0.0, 0.0, 1.0])
 
+# A side, the (F,) frames on which that wrist must get down to something, and the (F,) height of that.
+LowGrip = tuple[int, np.ndarray, np.ndarray]
 
-def fit_stance(ours: PosedVolumes, source: Performance, depth: float) -> None:
+
+def fit_stance(ours: PosedVolumes, source: Performance, depth: float, grips: Sequence[LowGrip] = ()) -> None:
     """Moves the body and the legs of `ours`, whose soles are `depth` under its ankles."""
     count, eye, leg = len(ours.joints), np.eye(_SIZE), source.leg
     legs = [Limb(ours, names) for names in LEGS]
     feet = [_foot_terms(ours, source, side, depth) for side in range(2)]
-    least, most, leaning = _rise_limits(ours, source)
+    least, most, leaning = _rise_limits(ours, source, grips)
     unknowns, information = np.zeros((count, _SIZE)), (CONTACT.sigma * leg) ** -2
     unknowns[:, [_RISE, _SHIFTS[0].stop - 1, _SHIFTS[1].stop - 1]] = least.clip(0)[:, None]
     for _ in range(CONTACT.iterations):
@@ -112,19 +118,25 @@ def _foot_terms(
     return foot.centres, source.terms(foot, contacts, Ground(level[:, None] - (0, 0, np.inf)), path)
 
 
-def _rise_limits(ours: PosedVolumes, source: Performance) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _rise_limits(
+    ours: PosedVolumes, source: Performance, grips: Sequence[LowGrip]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """(F,) each: the rise that keeps the body out of the floor, that which lets the hands reach it, and
     how much the second counts."""
     own, twin = ours.undersides(), source.posed.undersides()
     least = np.max([source.deepest(twin[part]) - own[part] for part in own if part in twin], axis=0)
     most, leaning = np.full(len(least), np.inf), np.zeros(len(least))
-    for shoulder, elbow, wrist in (arm for arm in ARMS if source.touches_floor[arm[2]].any()):
+    goals = [(side, eased(held, ours.motion.fps)[0], level) for side, held, level in grips]
+    for side, wrist in enumerate(arm[2] for arm in ARMS):
+        if source.touches_floor[wrist].any():
+            goals.append(
+                (side, source.touches_floor[wrist], source.hand_level(wrist) - ours.hand(wrist).lowest)
+            )
+    for side, touch, level in goals:
+        shoulder, elbow, wrist = ARMS[side]
         length = np.linalg.norm(ours.skeleton.offsets[ours.skeleton.indices(elbow, wrist)], axis=-1).sum()
         aside = np.sum((ours.place(wrist) - ours.place(shoulder))[:, :2] ** 2, axis=-1)
-        lowest = (
-            ours.place(shoulder)[:, 2] - np.sqrt(np.maximum(length**2 - aside, 0)) + ours.hand(wrist).lowest
-        )
-        touch = source.touches_floor[wrist]
-        most = np.minimum(most, np.where(touch > 0, touch * (source.hand_level(wrist) - lowest), np.inf))
+        lowest = ours.place(shoulder)[:, 2] - np.sqrt(np.maximum(length**2 - aside, 0))
+        most = np.minimum(most, np.where(touch > 0, touch * (level - lowest), np.inf))
         leaning = np.maximum(leaning, touch**2)
     return least, np.maximum(most, least), leaning

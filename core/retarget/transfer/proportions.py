@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,13 +17,14 @@ from ...log import logged_stage
 from ..adjustments import Adjustments, adjusted
 from ..alignment import HINGES, aim
 from ..binding import Binding, sole_depth
-from ..contacts.keeping import keep_contacts
+from ..contacts.keeping import Role, keep_contacts
+from ..contacts.props import scaled_prop
 from ..contacts.volumes import Volumes
 from ..mapping.parts import ARMS, FINGER_LABELS, LEGS
 from .fingers import with_source_fingers
+from .travel import ground_path
 
 
-@logged_stage("Transferring the motion")
 def transfer(
     source: Motion,
     binding: Binding,
@@ -31,29 +33,57 @@ def transfer(
     volumes: Volumes | None = None,
     source_volumes: Volumes | None = None,
 ) -> Motion:
-    """Limbs point as the source's do, and travel is scaled by leg length about the origin.
+    """`transfer_scene` for one character."""
+    return transfer_scene([Role(source, binding, volumes, source_volumes)], plant_feet=plant_feet)[0]
 
-    With the character's `volumes`, its mesh keeps the source's contacts. A source without fingers gets
-    relaxed ones.
+
+@logged_stage("Transferring the motion")
+def transfer_scene(
+    roles: Sequence[Role], *, plant_feet: bool = True, scale_props: bool = True
+) -> list[Motion]:
+    """Limbs point as the sources' do, and all travel is scaled about the origin by the mean leg length.
+
+    The sources have the same frames. Each result has all their props. A source without fingers gets relaxed
+    ones. Without `plant_feet`, no contact is kept.
     """
-    body, size = without_fingers(source), binding.leg_span / source.skeleton.leg_length
-    motion = _copied(body, binding, size)
+    size = scene_size(roles)
+    motions, scale = [_with_fingers(role, size) for role in roles], size if scale_props else 1.0
+    props = {name: prop for role in roles for name, prop in role.source.props.items()}
+    if plant_feet:
+        bodies, props = keep_contacts(roles, motions, props, size, scale)
+    else:
+        bodies = [without_fingers(motion) for motion in motions]
+        props = {name: scaled_prop(prop, size, scale) for name, prop in props.items()}
+    return [
+        replace(with_fingers_of(_within_controls(body, role.binding), motion), props=props)
+        for role, body, motion in zip(roles, bodies, motions, strict=True)
+    ]
+
+
+def scene_size(roles: Sequence[Role]) -> float:
+    return float(np.mean([role.size for role in roles]))
+
+
+def _with_fingers(role: Role, scene: float) -> Motion:
+    """The copied and adjusted pose. Its path has the size of the `scene`, while its sway keeps its own."""
+    source, binding = role.source, role.binding
+    motion = _copied(without_fingers(source), binding, role.size)
+    if scene != role.size:
+        motion = replace(motion, root=motion.root + (scene - role.size) * ground_path(source))
     offsets = binding.adjustments.offsets
     motion = adjusted(motion, binding.adjustments)
     fingered = source if has_fingers(source.skeleton) else with_fingers(source[:1])
     on_fingers = Adjustments(offsets={joint: offsets[joint] for joint in offsets if joint in FINGER_LABELS})
-    motion = adjusted(with_source_fingers(motion, fingered, binding), on_fingers)
-    body = (
-        keep_contacts(motion, source, binding, volumes, source_volumes)
-        if plant_feet
-        else without_fingers(motion)
-    )
+    return adjusted(with_source_fingers(motion, fingered, binding), on_fingers)
+
+
+def _within_controls(body: Motion, binding: Binding) -> Motion:
     if binding.controls.ik_limbs:
         world = body.skeleton.to_world(body.rotations)
         for limb in binding.controls.ik_limbs:
             _bend_as_hinge(binding, world, limb)
         body = replace(body, rotations=body.skeleton.to_local(world[:, binding.owners[: len(body.skeleton)]]))
-    return with_fingers_of(body, motion)
+    return body
 
 
 def _copied(source: Motion, binding: Binding, size: float) -> Motion:

@@ -1,7 +1,7 @@
 """Appends another action to an armature's present one."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from bpy.types import Action, Context, Object
 from ....core.cleanup.seams import join
 from ....core.errors import InputError
 from ...properties.common import is_body
+from .. import props
 from ..animation import actions, layers, nla
 from ..rigs.rig_motion import bone_joints, read_any_motion
 from ..takes.annotations import annotate, forget
@@ -47,7 +48,8 @@ def _join(
     body = set(joint_tree(obj)[0] if is_body(obj) else bone_joints(context, obj))
     own = motion_frames(obj)
     own = own[own <= max(round(take.action_range[1]), own[0])]  # a strip may be trimmed
-    first = read_any_motion(context, obj, own, fingers=True)
+    first, held = read_any_motion(context, obj, own, fingers=True), props.linked_props(obj)
+    first = props.with_props(context, obj, first, take.scene_frames(own))
     with _playing(context, obj, following):
         paths = {curve.data_path for curve in actions.fcurves(obj)}
         moved = {
@@ -57,7 +59,11 @@ def _join(
         if not any(moved[bone] for bone in body if bone in moved):
             raise InputError(f'"{following.name}" does not move the bones of {obj.name}. Retarget it first.')
         frames = motion_frames(obj)
-        second = read_any_motion(context, obj, frames, fingers=True)
+        with ExitStack() as undo:
+            props.play_linked(obj, undo)
+            second = props.with_props(
+                context, obj, read_any_motion(context, obj, frames, fingers=True), frames
+            )
         if second.fps != first.fps:
             step, second = second.fps / first.fps, second.resampled(first.fps)
             frames = frames[0] + step * np.arange(len(second))
@@ -79,6 +85,13 @@ def _join(
     cut, record = (len(first) - start) // 2, TakeRecord.of(obj)
     forget(record, whole[start:])
     annotate(record, joined[start:], whole[start:])
+    for name in second.props:
+        shown, prop = take.scene_frames(whole), joined.props[name]
+        if name in held:
+            props.rekey_prop(context, held[name], prop[start + cut :], shown[start + cut :], "Joined")
+        else:
+            held[name] = props.add_prop(context, name, prop, obj, shown, f"{record.action.name} {name}")
+    props.link_props(record, held.values())
     for path, values in others.items():
         actions.hold_outside(obj, path, whole[start + cut], whole[-1], (whole[0], whole[-1]))
         actions.write_curves(obj, path, whole[start + cut :], values[cut:], keep_outside=True, sparse=True)

@@ -18,8 +18,9 @@ from ...properties.common import is_body, solved_armature
 from ...properties.marker_objects import is_take
 from ...properties.markers import solved_bodies
 from ...settings import TOOLS
-from ..animation import sampling
+from ..animation import actions, sampling
 from ..armatures.motion import read_motion
+from ..props import linked_props, read_prop, rekey_prop
 from ..units import metres_per_unit
 from .convert import move_cameras
 
@@ -49,7 +50,15 @@ def ground_body(context: Context, armature: Object) -> None:
             together |= {root, *bodies}
     # Marker and tracker systems know which way is up better than a posture does.
     is_level = len(together) > 1 or bool(armature.get("mocap_from_trackers"))
-    _move(context, together, [], floor_under_feet(context, armature, is_level))
+    change = floor_under_feet(context, armature, is_level)
+    _move(context, together, [], change)
+    # Those of a marker take hang from it.
+    for obj in (obj for obj in linked_props(armature).values() if obj.parent is None):
+        frames = np.unique(
+            np.concatenate([actions.key_times(curve) for curve in actions.fcurves(obj)] or [np.zeros(0)])
+        )
+        if len(frames):
+            rekey_prop(context, obj, read_prop(context, obj, frames).moved(change), frames, "Floor")
 
 
 def _move(context: Context, others: set[Object], cameras: list[Object], new_from_old: Similarity) -> None:

@@ -24,6 +24,7 @@ from ..rigs.exporters import character_meshes
 from ..rigs.rig_motion import read_bound_motion
 from ..rigs.stand_in import plain_tree
 from ..rigs.travelling import home_basis
+from .props import PropBones
 from .rows import playing_row
 
 
@@ -73,11 +74,18 @@ class Character:
             )
             names, parents = (free, *names), (NONE, *(parent + 1 for parent in parents))
             axes, lengths = np.concatenate([np.eye(4)[None], axes]), np.append((high - low) / 5, lengths)
+        top, self.props = 0 if self.adds_root else names.index(root), PropBones.of(obj, names)
+        names, parents = (*names, *self.props.names), (*parents, *[top] * len(self.props.names))
+        axes, lengths = (
+            np.concatenate([axes, self.props.rest]),
+            np.append(lengths, [0.1] * len(self.props.names)),
+        )
         self.anatomy = Anatomy(
-            0 if self.adds_root else names.index(root),
+            top,
             tuple(joints.get(name, "") for name in names),
             {joint: multiply(quat, conjugate(yaw)) for joint, quat in zero.items()},
             BonePoses.at_rest(names, parents, axes, lengths, 0.0),
+            len(self.props.names),
         )
 
     def clip(self, row: Any) -> BonePoses:
@@ -107,6 +115,7 @@ class Character:
             if home_basis(obj) is not None:  # Retarget has put the travel on the object
                 root = placed @ np.linalg.inv(self.from_armature)
             posed = np.concatenate([root[:, None], posed], axis=1)
+        posed = np.concatenate([posed, self._from_world @ self.props.read(context, obj, frames)], axis=1)
         quats = multiply(rotation_part(posed), conjugate(rotation_part(rest.axes)))
         motion = motion.moved(Similarity(self._from_world[:3, :3], self._from_world[:3, 3]))
         return replace(rest, quats=quats, heads=posed[..., :3, 3], fps=motion.fps, face=motion.face), motion

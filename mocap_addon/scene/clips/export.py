@@ -159,6 +159,7 @@ def _write(
     to_file = np.eye(4)
     to_file[:3, :3] = scale * quaternions.to_matrix(turn)
     meshes = _copy_meshes(context, character, copy, to_file, undo) if options.meshes else []
+    meshes += _copy_prop_meshes(context, character, copy, to_file, undo) if options.meshes else []
     select_only(context, [copy, *meshes])
     if suffix == ".fbx":
         context.scene.frame_set(context.scene.frame_end + 2)  # past every clip, so that the nodes are at rest
@@ -205,6 +206,27 @@ def _copy_meshes(
         _take_name(copy, mesh.name, undo)
     redirect(copies, rig, armature)
     return copies
+
+
+def _copy_prop_meshes(
+    context: Context, character: Character, armature: Object, to_file: np.ndarray, undo: ExitStack
+) -> list[Object]:
+    """Each is skinned to its prop's bone."""
+    copies, graph = [], context.evaluated_depsgraph_get()
+    for mesh, bone, at_rest in character.props.meshes(context):
+        data = bpy.data.meshes.new_from_object(
+            mesh.evaluated_get(graph), preserve_all_data_layers=True, depsgraph=graph
+        )
+        undo.callback(bpy.data.meshes.remove, data)
+        data.transform(Matrix((to_file @ at_rest).tolist()))
+        copies.append((mesh, bone, bpy.data.objects.new("Clips", data)))
+    for mesh, bone, copy in copies:
+        context.scene.collection.objects.link(copy)
+        copy.parent, copy.modifiers.new("Armature", "ARMATURE").object = armature, armature
+        copy.vertex_groups.clear()
+        copy.vertex_groups.new(name=bone).add(range(len(copy.data.vertices)), 1.0, "REPLACE")
+        _take_name(copy, mesh.name, undo)
+    return [copy for _, _, copy in copies]
 
 
 def _holder(character: Character, mesh: Object) -> str:

@@ -6,7 +6,9 @@ import numpy as np
 from bpy.types import Context, Object
 
 from ....core.body.motion import Motion
+from ....core.body.props import Prop
 from ....core.errors import InputError
+from ....core.geometry.alignment import Similarity
 from ....core.markers.subject.fitted_body import FittedSubject
 from ....core.observations.marker_take import MarkerTake
 from ...properties.markers import solved_armatures
@@ -33,6 +35,16 @@ class MarkerRange:
     def markers(self, take: MarkerTake) -> MarkerTake:
         matrix = self.source_from_world
         return replace(take, positions=take.positions @ matrix[:3, :3].T + matrix[:3, 3])
+
+    @property
+    def scale(self) -> float:
+        """Of the world of the solve, against the markers' present one."""
+        return float(np.cbrt(np.linalg.det(self.source_from_world)))
+
+    def in_world(self, prop: Prop) -> Prop:
+        """The inverse of `markers`."""
+        back = np.linalg.inv(self.source_from_world)
+        return prop.moved(Similarity(back[:3, :3] * self.scale, back[:3, 3], 1 / self.scale))
 
     def write(self, context: Context, motion: Motion) -> str:
         """`motion` has a pose for each of the subject's."""

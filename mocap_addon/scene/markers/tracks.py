@@ -4,6 +4,8 @@ A marker is always where it is drawn. Its object's location is added to the mesh
 takes its place. Writing a path folds that location in.
 """
 
+from contextlib import suppress
+
 import bpy
 import numpy as np
 from bpy.types import Mesh, Object
@@ -81,6 +83,16 @@ def show_mesh(obj: Object, curves: bool) -> None:
         actions.write_curves(obj, "location", _times(obj)[seen], points[seen], group=obj.mocap_marker.label)
         actions.deselect_keys(obj)
     obj.data.update()
+
+
+def key_as_target(obj: Object) -> None:
+    """Gives it curves, so that its origin is where its ball is. One that cannot be read stays as it is."""
+    if has_curves(obj) or obj.mode == "EDIT" or not is_intact(obj.data, obj.parent.mocap_take.frame_count):
+        return
+    with suppress(InputError):
+        (points, flags), ghost = read_track(obj), read_ghost(obj)
+        labelled = not marker_take.is_unlabelled(obj.mocap_marker.label)
+        write_track(obj, points, flags, labelled, None if np.isnan(ghost).any() else ghost, True)
 
 
 def fingerprint(obj: Object) -> object:

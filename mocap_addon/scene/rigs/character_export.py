@@ -1,5 +1,6 @@
 """Writes a character and its action or its takes as they stand in the scene: the generic target."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from ..animation import actions, nla
 from ..armatures.motion import motion_frames
 from ..faces.channels import has_channels, plays_face, replace_face
 from ..objects import select_only
+from ..props import linked_props, play_linked
 from ..takes.annotations import played_fps
 from ..units import metres_per_unit
 from . import exporters
@@ -30,8 +32,17 @@ def export_character(context: Context, rig: Object, path: Path) -> int:
     """The format follows the suffix. Leaves the scene as it was, and returns the number of frames."""
     frames = motion_frames(rig)
     _check_start(rig.name, frames[0])
-    _export(context, rig, path, [], (int(frames[0]), int(frames[-1])))
+    _export(context, [rig], path, [], (int(frames[0]), int(frames[-1])))
     return len(frames)
+
+
+def export_scene(context: Context, rigs: Sequence[Object], path: Path) -> int:
+    """As `export_character`, with all of them in one animation of an FBX or glTF file."""
+    frames = np.concatenate([motion_frames(rig) for rig in rigs])
+    _check_start(rigs[0].name, frames.min())
+    context.view_layer.objects.active = context.view_layer.objects.active or rigs[0]
+    _export(context, rigs, path, [], (int(frames.min()), int(frames.max())))
+    return int(np.ptp(frames)) + 1
 
 
 def export_takes(context: Context, rig: Object, path: Path, takes: list[Take]) -> None:
@@ -42,7 +53,9 @@ def export_takes(context: Context, rig: Object, path: Path, takes: list[Take]) -
         _set_stack_aside(rig, undo)
         if path.suffix.lower() != ".bvh":
             actions.assign(rig.animation_data, *takes[0])
-            _export(context, rig, path, takes, (0, round(max(action.frame_range[1] for action, _ in takes))))
+            _export(
+                context, [rig], path, takes, (0, round(max(action.frame_range[1] for action, _ in takes)))
+            )
             return
         for take, file in zip(
             takes, exporters.paths_for(path, [action.name for action, _ in takes]), strict=True
@@ -68,20 +81,23 @@ def _set_stack_aside(rig: Object, undo: ExitStack) -> None:
     undo.callback(actions.assign, animation, *actions.top_action(animation))
 
 
-def _export(context: Context, rig: Object, path: Path, takes: list[Take], span: tuple[int, int]) -> None:
+def _export(
+    context: Context, rigs: Sequence[Object], path: Path, takes: list[Take], span: tuple[int, int]
+) -> None:
     exporter = {".fbx": _fbx, ".glb": _gltf, ".bvh": _bvh}[path.suffix.lower()]
-    with exporters.writing(context, path, played_fps(context.scene, rig), span) as (draft, undo):
-        exporter(context, rig, takes, draft, undo)
+    with exporters.writing(context, path, played_fps(context.scene, rigs[0]), span) as (draft, undo):
+        exporter(context, rigs, takes, draft, undo)
 
 
-def _fbx(context: Context, rig: Object, takes: list[Take], draft: Path, undo: ExitStack) -> None:
-    _name_scene(context, rig, undo)
-    exporters.fbx(draft, _select_character(context, rig, takes, undo)[1:], tracks=bool(takes))
+def _fbx(context: Context, rigs: Sequence[Object], takes: list[Take], draft: Path, undo: ExitStack) -> None:
+    _name_scene(context, rigs[0], undo)
+    meshes = [obj for obj in _select_all(context, rigs, takes, undo) if obj.type == "MESH"]
+    exporters.fbx(draft, meshes, tracks=bool(takes))
 
 
-def _gltf(context: Context, rig: Object, takes: list[Take], draft: Path, undo: ExitStack) -> None:
-    _name_scene(context, rig, undo)
-    character = _select_character(context, rig, takes, undo)
+def _gltf(context: Context, rigs: Sequence[Object], takes: list[Take], draft: Path, undo: ExitStack) -> None:
+    _name_scene(context, rigs[0], undo)
+    character = _select_all(context, rigs, takes, undo)
     if (unit := metres_per_unit(context.scene)) != 1:
         # glTF is in metres, but the exporter writes Blender units.
         holder = bpy.data.objects.new("Metres", None)
@@ -92,8 +108,9 @@ def _gltf(context: Context, rig: Object, takes: list[Take], draft: Path, undo: E
             reparent(top, holder, undo)
         select_only(context, [*character, holder])
     # The exporter's other modes take single actions, not the blend that the NLA plays.
-    mode = "NLA_TRACKS" if takes else "SCENE" if nla.is_stacked(character[0]) else "ACTIVE_ACTIONS"
-    exporters.gltf(context, draft, mode, exporters.clip_name(rig))
+    alone = all(obj.type == "MESH" for obj in character[1:]) and not nla.is_stacked(character[0])
+    mode = "NLA_TRACKS" if takes else "ACTIVE_ACTIONS" if alone else "SCENE"
+    exporters.gltf(context, draft, mode, exporters.clip_name(rigs[0]))
 
 
 def _name_scene(context: Context, rig: Object, undo: ExitStack) -> None:
@@ -103,7 +120,8 @@ def _name_scene(context: Context, rig: Object, undo: ExitStack) -> None:
         context.scene.name = exporters.clip_name(rig)
 
 
-def _bvh(context: Context, rig: Object, takes: list[Take], draft: Path, undo: ExitStack) -> None:
+def _bvh(context: Context, rigs: Sequence[Object], takes: list[Take], draft: Path, undo: ExitStack) -> None:
+    (rig,) = rigs
     from_world = np.eye(4)
     from_world[:3, :3] = quaternions.to_matrix(quaternions.Z_UP_FROM_Y_UP).T * metres_per_unit(context.scene)
     stand_in = StandIn(context, rig, from_world, [], _adds_root(context, rig, for_bvh=True), undo)
@@ -140,7 +158,25 @@ def _with_a_face(double: Object, take: Take, undo: ExitStack) -> Take:
     return take
 
 
-def _select_character(context: Context, rig: Object, takes: list[Take], undo: ExitStack) -> list[Object]:
+def _select_all(context: Context, rigs: Sequence[Object], takes: list[Take], undo: ExitStack) -> list[Object]:
+    """Each armature to export with its meshes, and then their props with what hangs from those."""
+    chosen = [obj for rig in rigs for obj in _character(context, rig, takes, undo)]
+    for rig in rigs:
+        play_linked(rig, undo)
+        for prop in linked_props(rig).values():
+            shown = [
+                obj for obj in prop.children_recursive if obj.type in ("MESH", "EMPTY") and obj.visible_get()
+            ]
+            chosen += [prop, *shown] if prop.visible_get() else []
+    for obj in chosen:
+        if obj.hide_select:
+            undo.callback(setattr, obj, "hide_select", True)
+            obj.hide_select = False
+    select_only(context, chosen := list(dict.fromkeys(chosen)))
+    return chosen
+
+
+def _character(context: Context, rig: Object, takes: list[Take], undo: ExitStack) -> list[Object]:
     """The armature to export, then its meshes. Each of `takes` gets an NLA track on that armature."""
     character, add_root = [rig, *exporters.character_meshes(context, rig)], _adds_root(context, rig)
     named = [(action.name, action, slot) for action, slot in takes]
@@ -162,9 +198,4 @@ def _select_character(context: Context, rig: Object, takes: list[Take], undo: Ex
         track = add_track(character[0], action, slot)
         track.name = track.strips[0].name = name  # the exporters name a take after one of the two
         character[0].animation_data.action = None
-    for obj in character:
-        if obj.hide_select:
-            undo.callback(setattr, obj, "hide_select", True)
-            obj.hide_select = False
-    select_only(context, character)
     return character

@@ -42,7 +42,7 @@ def fbx(draft: Path, meshes: Sequence[Object], tracks: bool, **changes: Any) -> 
     """With `tracks`, a take for each NLA strip. Otherwise one, which is named after the scene."""
     settings = {
         "use_selection": True,
-        "object_types": {"ARMATURE", "MESH"},
+        "object_types": {"ARMATURE", "MESH", "EMPTY"},
         "apply_scale_options": "FBX_SCALE_ALL",  # else engines find a scale of 100 on the root
         "use_mesh_modifiers": not any(mesh.data.shape_keys for mesh in meshes),
         "mesh_smooth_type": "FACE",

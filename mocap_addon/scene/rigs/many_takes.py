@@ -132,7 +132,7 @@ def _read_file(context: Context, path: Path, settings: Any) -> list[SourceTake]:
         name = path.stem if len(motions) == 1 else f"{path.stem} {number}"
         frames = context.scene.frame_start + np.arange(len(motion))
         named = [f"{path.name}: {note}" for note in notes]
-        takes.append(SourceTake(name, motion, frames, 0.0, own, named, uuid.uuid4().hex))
+        takes.append(SourceTake(name, motion, frames, np.zeros(3), own, named, uuid.uuid4().hex))
     return takes
 
 

@@ -6,18 +6,21 @@ from typing import Any
 import numpy as np
 from bpy.types import Context, Object
 
+from ....core.body.contacts import Kind
 from ....core.body.fingers import fingers_are_known, has_fingers, without_fingers
 from ....core.body.motion import Motion
 from ....core.errors import InputError
+from ....core.geometry.alignment import Similarity
 from ....core.geometry.paths import spaced
+from ....core.retarget.contacts.keeping import Role
 from ....core.retarget.contacts.volumes import Volumes, character_volumes
 from ....core.retarget.driving import drive
 from ....core.retarget.mapping.fingers import finger_named
 from ....core.retarget.mapping.map_checks import map_warnings
 from ....core.retarget.mapping.parts import FINGER_LABELS
 from ....core.retarget.rig import NONE
-from ....core.retarget.transfer.proportions import transfer
-from ....core.retarget.transfer.travel import RootMotion
+from ....core.retarget.transfer.proportions import transfer_scene
+from ....core.retarget.transfer.travel import RootMotion, ground_path
 from ...properties.common import is_body
 from ...settings import TOOLS
 from ..animation import actions, layers, nla
@@ -25,6 +28,7 @@ from ..animation.sampling import only_keyed, world_matrices
 from ..armatures.motion import motion_frames, read_motion
 from ..faces.channels import key_face, rest_channels
 from ..faces.showing import show_face
+from ..props import key_on_character, link_props, linked_props, with_props
 from ..takes import versions
 from ..takes.annotations import annotate, playing_records
 from ..takes.record import TakeRecord
@@ -41,10 +45,11 @@ class SourceTake:
     name: str
     motion: Motion  # over a floor at Z = 0, and with fingers only if they say something
     frames: np.ndarray
-    floor: float  # where that floor is in the scene, in metres
+    origin: np.ndarray  # (3,) where the motion's origin is in the scene, in metres
     volumes: Volumes | None = None  # of a source that is a character itself
     notes: list[str] = field(default_factory=list)
     identity: str | None = None  # of the take, if it has a record and so knows its rate
+    props: dict[str, Object] = field(default_factory=dict)  # of the motion's props, if they are in the scene
 
 
 def retarget(context: Context, source: Object, target: Object, settings: Any) -> tuple[str, list[str]]:
@@ -52,6 +57,9 @@ def retarget(context: Context, source: Object, target: Object, settings: Any) ->
     retargeter = Retargeter(context, target, settings)
     take = read_source(context, source, settings)
     warnings = take.notes + retargeter.key(take, f"{take.name} on {target.name}")
+    target.mocap_cast.performer = source
+    if take.motion.contacts and any(each.kind is Kind.OTHER_BODY for each in take.motion.contacts.touches()):
+        warnings.append(f"{source.name} touches another performer. Retarget Scene keeps their touches.")
     return f'Keyed {len(take.frames)} frames on {target.name} as "{retargeter.action_name}"', warnings
 
 
@@ -75,7 +83,8 @@ def read_source(context: Context, source: Object, settings: Any, whole: bool = F
     if not (np.isfinite(motion.rotations).all() and np.isfinite(motion.root).all()):
         raise InputError(f"{source.name} has keys that are not numbers. Delete them in the Graph Editor.")
     origin = _origin(context, source, frames)
-    motion = replace(motion if known else without_fingers(motion), root=motion.root - origin)
+    motion = with_props(context, source, motion if known else without_fingers(motion), frames)
+    motion = motion.moved(Similarity(np.eye(3), -origin))
     if not same_rate(motion.fps, fps := scene_fps(context.scene)):
         notes.append(
             f"{source.name} has {motion.fps:g} fps and the scene {fps:g}, so the motion was resampled."
@@ -83,8 +92,8 @@ def read_source(context: Context, source: Object, settings: Any, whole: bool = F
         motion = motion.resampled(fps)
         frames = frames[0] + np.arange(len(motion))
     timed = [record.identity() for _, record in playing_records(source) if record.get("fps")]
-    name, floor = layers.take_name(source), float(origin[2])
-    return SourceTake(name, motion, frames, floor, volumes, notes, timed[-1] if timed else None)
+    name, identity = layers.take_name(source), timed[-1] if timed else None
+    return SourceTake(name, motion, frames, origin, volumes, notes, identity, linked_props(source))
 
 
 class Retargeter:
@@ -105,20 +114,36 @@ class Retargeter:
         self._finger_paths = {obj.pose.bones[rig.names[bone]].path_from_id() for bone in self._finger_bones}
         self._own_fingers = [curve for curve in actions.fcurves(obj) if _owner(curve) in self._finger_paths]
 
+    @property
+    def stage(self) -> np.ndarray:
+        """(3,) in metres: where the origin of a motion goes, under the rig's object."""
+        return self.binding.rig.placement[:3, 3] * (1, 1, 0)
+
+    def role(self, take: SourceTake) -> Role:
+        return Role(take.motion, self.binding, self.volumes, take.volumes)
+
     def key(self, take: SourceTake, name: str) -> list[str]:
-        """Gives the character a new action, and returns warnings."""
+        """Gives the character and its props a new action each, and returns warnings."""
+        role, settings = self.role(take), self.settings
+        (motion,) = transfer_scene([role], plant_feet=settings.plant_feet, scale_props=settings.scale_props)
+        return self.key_motion(motion, take, name, self.key_props(motion, take, name, role.size))
+
+    def key_props(self, motion: Motion, take: SourceTake, name: str, size: float) -> list[Object]:
+        """`motion` is the take as transferred to a scene of that `size`."""
+        if not motion.props:
+            return []
+        offset = self.stage + (0, 0, take.origin[2])
+        offset = offset - ground_path(motion) if self.settings.root_motion == "IN_PLACE" else offset
+        paths = {own: prop.at(prop.places + offset, prop.quats) for own, prop in motion.props.items()}
+        scale = size if self.settings.scale_props else 1.0
+        return key_on_character(self.context, self.obj, paths, take.props, take.frames, name, scale)
+
+    def key_motion(self, motion: Motion, take: SourceTake, name: str, props: list[Object]) -> list[str]:
         context, obj, binding, settings = self.context, self.obj, self.binding, self.settings
-        motion = transfer(
-            take.motion,
-            binding,
-            plant_feet=settings.plant_feet,
-            volumes=self.volumes,
-            source_volumes=take.volumes,
-        )
         root_motion = RootMotion(
-            settings.root_motion, tuple(settings.root_axes), settings.root_turn, take.floor
+            settings.root_motion, tuple(settings.root_axes), settings.root_turn, take.origin[2]
         )
-        motion = replace(motion, root=motion.root + np.array([0, 0, take.floor]))
+        motion = replace(motion, root=motion.root + np.array([0, 0, take.origin[2]]))
         driven = drive(binding, motion, root_motion, lift_tails=settings.plant_feet)
 
         orders = euler_orders(obj, binding.rig, driven.channels) if settings.euler else {}
@@ -151,6 +176,7 @@ class Retargeter:
                 key_face(context, obj, take.frames, face)
                 notes += show_face(context, obj, take.frames)
             annotate(record := TakeRecord.of(obj), motion, take.frames)
+            link_props(record, props)
             if identity:
                 record.update(identity=identity, fps=float(motion.fps), first_fps=float(motion.fps))
             if earlier:

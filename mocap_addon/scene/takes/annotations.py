@@ -94,6 +94,8 @@ def _read_contacts(record: TakeRecord, frames: np.ndarray) -> Contacts | None:
     if rows is None or not len(rows) or np.isnan(rows).any():
         return None
     planted, on_floor, touched = rows.reshape(len(rows), 3, len(SUPPORT_NAMES)).swapaxes(0, 1)
+    partners = tuple(_partners(record))
+    grounded = np.array([each.kind is Kind.SCENERY for each in partners])[np.rint(touched).astype(int)]
     curves = [
         each for each in actions.slot_curves(record.action, record.slot) if each.data_path in CONTACT_PATHS
     ]
@@ -102,8 +104,9 @@ def _read_contacts(record: TakeRecord, frames: np.ndarray) -> Contacts | None:
     inside = (frames >= min(ends, default=np.inf)) & (frames <= max(ends, default=-np.inf))
     for curve in (curve for curve in curves if len(curve.keyframe_points) and not curve.mute):
         column, keyed = CONTACT_PATHS.index(curve.data_path), actions.evaluate(curve, frames) > 0.5
-        changed = inside & (keyed != (planted[:, column] > 0.5))
+        # The keys are about the ground, so one that is off does not end a hold.
+        changed = inside & (keyed != ((planted[:, column] > 0.5) & grounded[:, column]))
+        touched[changed & keyed, column] = 0
         planted[changed, column] = keyed[changed]
         on_floor[changed & ~keyed, column] = 0.0
-    partners = tuple(_partners(record))
     return Contacts(planted, on_floor, np.rint(touched).astype(int) if len(partners) > 1 else None, partners)

@@ -11,12 +11,17 @@ import numpy as np
 from bpy.types import Context, Object
 
 from ....core.body.motion import Motion
+from ....core.body.props import Prop
 from ....core.body.skeleton import SMPL_NAMES
 from ....core.cleanup.ranges import fade_weights, mix
 from ....core.errors import InputError
+from ....core.hands.holds import holds_of
+from ....core.hands.regrip import regripped
+from ....core.retarget.mapping.parts import ARMS
 from ... import reports
 from ...properties.common import is_body
 from ...settings import TOOLS
+from .. import props
 from ..animation.layers import BaseTake
 from ..armatures.motion import motion_frames, pelvis_carriers, read_motion, write_motion
 from ..armatures.under_layers import yielding_joints
@@ -75,7 +80,13 @@ class TakeExcerpt:
         mixed = replace(
             mixed, contacts=contacts, channels={**mixed.channels, **result.with_face(None).channels}
         )
-        final, joints, rows = mixed, self.joints, self.chosen
+        joints, rows, carried = self.joints, self.chosen, dict[Object, Prop]()
+        if contacts is not None and self.motion.contacts is not None:
+            mixed = replace(mixed, contacts=contacts.with_touches_of(self.motion.contacts))
+            if not result.props and self.motion.contacts[rows].touches():  # else they were solved together
+                mixed, carried = self._regripped(context, obj, mixed, lifts)
+                joints = joints | np.isin(mixed.skeleton.names, ARMS)
+        final = mixed
         if self.pins and not self.with_pins:
             final = self.pins.restored(mixed, slice(*rows.indices(len(mixed))), lifts)
             joints = joints | np.isin(mixed.skeleton.names, SMPL_NAMES)
@@ -84,6 +95,10 @@ class TakeExcerpt:
             original = obj.animation_data.action
             with new_version(context, obj, label) as record:
                 self._key(context, obj, final[rows], joints)
+                for thing, prop in carried.items():
+                    props.rekey_prop(context, thing, prop[rows], self.take.scene_frames(frames), label)
+                if carried:
+                    props.link_props(record, props.linked_props(obj).values())
                 if self.pins:
                     changes = self.pins.changes if self.with_pins else held_pins.changes_between(mixed, final)
                     keyed = final[rows] if is_body(obj) else read_any_motion(context, obj, frames)
@@ -106,6 +121,27 @@ class TakeExcerpt:
                         path + np.linalg.solve(self.carriers[rows, :3, :3], moves)[..., 0],
                     )
             return f'Keyed {len(frames)} frames as "{record.action.name}"; "{original.name}" is kept'
+
+    def _regripped(
+        self, context: Context, obj: Object, changed: Motion, lifts: np.ndarray
+    ) -> tuple[Motion, dict[Object, Prop]]:
+        """With its hands on what they held; and the props that have gone along with them."""
+        held = holds_of(self.motion)
+        with self.take.alone(obj):
+            objects = {
+                n: each for n, each in props.linked_props(obj).items() if n in held and self.take.linear
+            }
+        old = {
+            n: props.read_prop(context, each, self.take.scene_frames(self.frames))
+            for n, each in objects.items()
+        }
+        lifted = {name: prop.at(prop.places + lifts, prop.quats) for name, prop in old.items()}
+        changed = regripped(replace(self.motion, root=self.motion.root + lifts, props=lifted), changed)
+        return changed, {
+            objects[name]: prop
+            for name, prop in changed.props.items()
+            if not np.allclose(prop.poses, old[name].poses, 0, 1e-6, equal_nan=True)
+        }
 
     def _key(self, context: Context, obj: Object, motion: Motion, joints: np.ndarray) -> None:
         rows, first = self.chosen, int(self.frames[self.chosen][0])

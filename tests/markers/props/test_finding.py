@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,16 +10,11 @@ from kinesolve.core.markers.labelling.props.making import add_prop, body_of
 from kinesolve.core.markers.props.prop_file import prop_text, read_prop, write_prop
 from kinesolve.core.markers.props.rigid_body import RigidBody
 
+from benchmarks.props import without_names
 from tests.support.props import STAFF, carrying, with_staff
 
 TRUTH = carrying()
 TAKE, OWN = with_staff(TRUTH), [41, 42, 43, 44]
-
-
-def stripped(take, shuffled=False):
-    order = np.argsort(np.random.default_rng(0).random(take.positions.shape[:2]), axis=1)
-    positions = np.take_along_axis(take.positions, order[..., None], 1) if shuffled else take.positions
-    return replace(take, names=tuple(f"*{n}" for n in range(len(take.names))), positions=positions)
 
 
 @pytest.mark.parametrize("raw", [False, True])
@@ -34,7 +28,7 @@ def stripped(take, shuffled=False):
 )
 def test_real_props_are_found_with_and_without_their_names(data, name, parts, names, raw):
     take = read_markers(data / "markers" / "props" / name)
-    found = find_props(stripped(take) if raw else take)
+    found = find_props(without_names(take) if raw else take)
     assert raw or [body.name for body in found.bodies] == names
     wanted = [take.positions[50, [part in each for each in take.names]] for part in parts]
     got = [found.take.positions[50, body.within(found.take)[1]] for body in found.bodies]
@@ -53,13 +47,13 @@ def test_real_props_are_found_with_and_without_their_names(data, name, parts, na
 )
 def test_heads_plates_and_straight_limbs_are_no_props(data, name):
     take = read_markers(data / name)
-    assert not any(find_props(each).bodies for each in (take, stripped(take), stripped(take, True)))
+    assert not any(find_props(each).bodies for each in (take, without_names(take), without_names(take, True)))
 
 
 def test_a_saved_prop_is_found_by_its_shape_among_shuffled_points_and_keeps_its_pivot(tmp_path):
     pivot = Similarity(np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]]), np.array([0.4, 0.0, 0.0]))
     write_prop(tmp_path / "a.json", RigidBody("Посох", ("a", "b", "c", "d"), STAFF).with_pivot(pivot))
-    take, solved = add_prop(stripped(TAKE, shuffled=True), read_prop(tmp_path / "a.json"), [])
+    take, solved = add_prop(without_names(TAKE, shuffled=True), read_prop(tmp_path / "a.json"), [])
     np.testing.assert_array_equal(take.positions[:, -4:], TAKE.positions[:, OWN])
     tip = TRUTH.props["Staff"].to_world(pivot.translation[None])[:, 0]
     assert solved.body.name == "Посох" and np.abs(solved.path.places - tip).max() < 0.002
@@ -74,7 +68,7 @@ def test_a_saved_prop_that_is_not_in_the_take_takes_no_markers():
 
 def test_chosen_markers_must_be_three_that_keep_their_distances():
     assert body_of(TAKE, OWN, 0, "Pole").markers == TAKE.names[41:]
-    assert body_of(stripped(TAKE), OWN, 0, "Pole").markers[0] == "Pole:1"
+    assert body_of(without_names(TAKE), OWN, 0, "Pole").markers[0] == "Pole:1"
     for columns, cause in ((OWN[:2], "needs from 3"), ([0, 41, 42], "keep their distances")):
         with pytest.raises(InputError, match=cause):
             body_of(TAKE, columns, 0, "Pole")

@@ -19,7 +19,9 @@ from kinesolve.core.markers.props.solve import solve_props
 from kinesolve.core.markers.solve import solve_take
 from kinesolve.core.markers.subject.fitted_body import FittedSubject
 from kinesolve.core.observations.marker_take import MarkerTake
+from kinesolve.core.retarget.contacts.partners import find_touches
 
+from benchmarks.meetings import handshake
 from tests.support.markers import side_by_side, wearing
 from tests.support.motions import stroll
 from tests.support.props import HELD, STAFF, carrying, grip_wander, holding, with_staff
@@ -99,7 +101,7 @@ def test_a_free_hand_beside_a_carried_prop_does_not_hold_it():
 
 def test_two_performers_share_a_prop():
     facing = Similarity(
-        np.diag([-1.0, -1.0, 1.0]), np.array([0.03, -0.62, 0]) + 2 * TRUTH.root[0] * (1, 1, 0)
+        np.diag([-1.0, -1.0, 1.0]), np.array([0.03, -0.78, 0]) + 2 * TRUTH.root[0] * (1, 1, 0)
     )
     still = TRUTH[np.full(90, 21)]
     lift = np.outer(np.linspace(0, 0.3, 90), [0, 0, 1])
@@ -147,3 +149,10 @@ def test_the_real_golfer_stands_with_his_club_and_is_doubted_when_it_is_taken_fo
     assert (joints[:, 15, 2] > 1.2).all() and (joints[:, [7, 8], 2] < 0.3).all()
     assert not any(right.doubts) and right.motions[0].channels["doubt"].max() < 1
     assert "doubtful" in wrong.summaries[0] and np.mean(wrong.motions[0].channels["doubt"] >= 1) > 0.5
+
+
+def test_hands_that_meet_are_contacts_with_the_partner(data):
+    motions = [motion[-45:] for motion in handshake(str(data / "motion" / "val"))]
+    (partner, held), *others = find_touches(motions, ["Al", "Bo"])[0].items()
+    assert partner == Partner(Kind.OTHER_BODY, "Bo", "right_wrist") and not others
+    assert held[-20:, 1].all() and not held[:15].any() and not held[:, 0].any()

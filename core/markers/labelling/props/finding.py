@@ -28,6 +28,7 @@ _MOST_POINTS = 300  # in a frame: the search takes their square
 class PropChoice:
     known: Sequence[RigidBody] = ()  # made or saved by the animator; found by their names or their shapes
     search: bool = True  # whether to look for others
+    saved: Sequence[RigidBody] = ()  # found likewise, but not missed if the take lacks them
 
 
 ANY_PROPS = PropChoice()
@@ -62,11 +63,12 @@ class FoundProps:
 @logged_stage("Finding props")
 def find_props(take: MarkerTake, choice: PropChoice = ANY_PROPS, *, relabel: bool = False) -> FoundProps:
     """With `relabel`, the only names that count are those of known props."""
-    known, search = choice.known, choice.search
+    known, search = [*choice.known, *choice.saved], choice.search
     found, unnamed = FoundProps(take, []), []
     for body in known:
         own, columns = body.within(take)
-        if has_shape(take.positions[:, columns], own.points):  # each take has a Prop1 of its own
+        # Each take has a Prop1 of its own, so a name alone proves nothing.
+        if not found.own[columns].any() and has_shape(take.positions[:, columns], own.points):
             found.bodies.append(own)
         else:
             unnamed.append(body)

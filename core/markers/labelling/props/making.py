@@ -7,15 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....errors import InputError
-from ....geometry.paths import spaced
 from ....observations.marker_take import MarkerTake
-from ....observations.settings import MOVEMENT, SAMPLES
+from ....observations.settings import MOVEMENT
 from ....progress import SILENT, Progress
 from ...fit.settings import FIT
 from ...props.groups import has_shape, mean_shape
 from ...props.prop_file import MOST_MARKERS
 from ...props.rigid_body import RigidBody
 from ...props.solve import SolvedProp, solve_props
+from ...subject.calibrate import varied_frames
 from .finding import PropChoice, find_props
 
 
@@ -32,7 +32,7 @@ def body_of(take: MarkerTake, columns: Sequence[int], frame: int, name: str) -> 
     nearest = whole[np.abs(whole - frame).argmin()]
     if not own.labelled.all():  # further on, an unlabelled track may be another marker's
         whole = whole[np.abs(whole - nearest) <= MOVEMENT.flicker * take.fps]
-    tracks = own.positions[np.append(nearest, spaced(whole, SAMPLES.frames))]
+    tracks = own.positions[np.append(nearest, whole[varied_frames(own.positions[whole])])]
     if not has_shape(tracks, shape := mean_shape(tracks)):
         raise InputError(
             "The selected markers do not keep their distances. Select only those of one rigid thing."
