@@ -2,23 +2,17 @@
 
 from typing import Any
 
-from bpy.props import FloatProperty, StringProperty
+from bpy.props import BoolProperty, FloatProperty, IntProperty, StringProperty
 from bpy.types import Context
 from bpy_extras.io_utils import ExportHelper, ImportHelper
 
 from ..core.errors import InputError
+from ..mocap_addon import jobs, preferences
 from ..mocap_addon.paths import absolute_path, path_property
 from ..mocap_addon.properties.common import is_body
 from ..mocap_addon.properties.faces import face_owner
-from .base import MocapOperator
-
-
-def _offset() -> Any:
-    return FloatProperty(
-        name="Offset (s)",
-        description="Seconds after the take's first frame at which the recording starts. Negative if before",
-        options={"SKIP_SAVE"},
-    )
+from ..mocap_addon.scene.references import DataBlockRef
+from .base import JobOperator, MocapOperator
 
 
 class FaceOperator(MocapOperator):
@@ -53,15 +47,35 @@ class MOCAP_OT_add_face(FaceOperator):
         return f"{obj.name} has a face"
 
 
-class MOCAP_OT_import_face(FaceOperator, ImportHelper):
+class MOCAP_OT_import_face(JobOperator, FaceOperator, ImportHelper):
     bl_idname = "mocap.import_face"
     bl_label = "Import Face"
-    bl_description = "Key a Live Link Face CSV as the face of the active take, in a new action"
-    import_menu = "MoCap Face (Live Link Face .csv)"
+    bl_description = "Key a Live Link Face CSV or a video of a face onto the active take, in a new action"
+    import_menu = "MoCap Face (Live Link Face .csv, video)"
 
-    filepath: path_property("File Path", "The CSV file of a take that was recorded in ARKit mode")
-    filter_glob: StringProperty(description="The files to list", default="*.csv", options={"HIDDEN"})
-    offset: _offset()
+    filepath: path_property("File Path", "The CSV file of a take in ARKit mode, or a video of the face")
+    filter_glob: StringProperty(
+        description="The files to list",
+        default="*.csv;*.mp4;*.mov;*.m4v;*.mkv;*.webm;*.avi;*.mts",
+        options={"HIDDEN"},
+    )
+    offset: FloatProperty(
+        name="Offset (s)",
+        description="Seconds after the take's first frame at which the recording starts. Negative if before",
+        options={"SKIP_SAVE"},
+    )
+    neutral_frame: IntProperty(
+        name="Neutral Frame",
+        description="A frame of the video, counted from 1, on which the face is at rest. 0 finds that face",
+        min=0,
+        options={"SKIP_SAVE"},
+    )
+    sound: BoolProperty(name="Sound", description="Play the video's sound in the timeline", default=True)
+
+    def execute(self, context: Context) -> set[Any]:
+        # A CSV is read at once, and only a video is worth a job.
+        is_table = self.filepath.lower().endswith((".csv", ".tsv", ".txt"))
+        return self._attempt(lambda: self.run(context)) if is_table else super().execute(context)
 
     def run(self, context: Context) -> str:
         from ..core.formats.face.livelink import read_livelink
@@ -69,6 +83,32 @@ class MOCAP_OT_import_face(FaceOperator, ImportHelper):
 
         recording = read_livelink(absolute_path(self.filepath))
         message, warnings = lay_face(context, face_owner(context), recording, self.offset, timecode=True)
+        self._warnings = [*recording.notes, *warnings]
+        return message
+
+    def start(self, context: Context) -> jobs.Job:
+        from ..core.video.faces.face_video import read_face_video
+        from ..core.video.input.footage import is_footage
+        from ..core.video.types import SolveOptions
+        from ..mocap_addon.scene.units import scene_fps
+
+        self._owner, self._path = DataBlockRef(face_owner(context)), absolute_path(self.filepath)
+        if not is_footage(self._path):
+            raise InputError(
+                f"{self._path.name} is neither a Live Link Face CSV nor a video. Choose one of those."
+            )
+        fps = context.scene.mocap_solve.fps or scene_fps(context.scene)
+        options = SolveOptions(fps=fps, cache_folder=preferences.cache_folder())
+        neutral = self.neutral_frame - 1 if self.neutral_frame else None
+        return jobs.Job("Reading the face", read_face_video, self._path, options, neutral)
+
+    def finish(self, context: Context, recording: Any) -> str:
+        from ..mocap_addon.scene.faces.recordings import lay_face, lay_sound
+
+        message, warnings = lay_face(
+            context, obj := self._owner.get(), recording, self.offset, timecode=False
+        )
+        lay_sound(context, obj, self._path if self.sound else None, self.offset)
         self._warnings = [*recording.notes, *warnings]
         return message
 

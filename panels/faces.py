@@ -34,7 +34,7 @@ class MOCAP_PT_face(MocapPanel):
     def draw(self, context: Context) -> None:
         layout, obj = self.layout, face_owner(context)
         row = layout.row(align=True)
-        row.operator("mocap.import_face", text="Import CSV", icon="IMPORT")
+        row.operator("mocap.import_face", text="Import", icon="IMPORT")
         row.operator("mocap.export_face", text="Export CSV", icon="EXPORT")
         if obj is None:
             draw_text(layout, context, "Click a solved armature or a character.", "INFO")

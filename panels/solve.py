@@ -53,6 +53,7 @@ class MOCAP_PT_solve_options(MocapPanel):
             "sync",
             "lock_feet",
             "fingers",
+            "face",
             "refine",
             "detect_every_frame",
             "only_preview_range",
@@ -61,6 +62,11 @@ class MOCAP_PT_solve_options(MocapPanel):
             "fps",
         ):
             column.prop(settings, name)
+        row = column.row(align=True)
+        row.active = settings.face
+        row.prop(settings, "use_neutral_frame")
+        if settings.use_neutral_frame:
+            row.prop(settings, "neutral_frame", text="")
 
 
 class MOCAP_PT_solve_result(MocapPanel):

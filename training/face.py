@@ -26,6 +26,7 @@ _BROW = np.array([
     (-0.019, 0.0150, 0.0020), (-0.012, 0.0170, 0.0036), (-0.004, 0.0190, 0.0036), (0.004, 0.0200, 0.0033),
     (0.012, 0.0200, 0.0028), (0.018, 0.0180, 0.0019), (0.023, 0.0145, 0.0007),
 ])  # fmt: skip
+_BLINK = 0.72  # of MakeHuman's unit, whose lids meet at 0.68 on this head and then pass through each other
 _LIFT = np.array([0.0, 0.0, 0.0007])  # of a brow off the skin
 
 
@@ -88,7 +89,8 @@ def build(human: MakeHuman) -> dict[str, np.ndarray]:
     used = np.unique(np.vstack([human.quads[group] for group in SKIN_GROUPS]))
     head = model.skin_weights[:, model.joint_names.index("head")] > 0.99
     placed = align_points(rest[used][head], model.template[head], scaled=True)
-    shapes = placed.apply(rest + np.array([0 * rest, *map(human.face_unit, UNITS)]))
+    units = [human.face_unit(unit) * (_BLINK if unit.startswith("eyeBlink") else 1.0) for unit in UNITS]
+    shapes = placed.apply(rest + np.array([0 * rest, *units]))
     skin = shapes[:, used] - shapes[0, used] + model.template
     parts: list[Part] = []
     for side in "lr":

@@ -59,6 +59,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--foot-lock", action="store_true", help="hold the feet while they touch the floor")
     parser.add_argument("--no-refine", action="store_true", help="stop after the latent solve")
     parser.add_argument("--no-fingers", action="store_true", help="skip the hand network: hands stay relaxed")
+    parser.add_argument("--no-face", action="store_true", help="skip the face network")
+    parser.add_argument(
+        "--neutral-face", type=options.between(0.0, 1e6), metavar="SECONDS",
+        help="a moment of the take at which the face is at rest; by default that face is found",
+    )  # fmt: skip
     parser.add_argument("--every-frame", action="store_true", help="run the detector on every frame")
     options.add_performer_height(parser, "gives a single camera its depth")
     parser.add_argument(
@@ -88,6 +93,8 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         keep_cameras=arguments.keep_cameras,
         refine=not arguments.no_refine,
         fingers=not arguments.no_fingers,
+        face=not arguments.no_face,
+        neutral_seconds=arguments.neutral_face,
         sync=arguments.sync,
         lock_feet=arguments.foot_lock,
         performer_height=arguments.performer_height,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..geometry.paths import runs, smoothstep
+from ..geometry.paths import smoothstep
 from .settings import CURVES
 
 # The median size of the second difference of white noise, in its standard deviations.
@@ -78,11 +78,3 @@ def closed(weights: np.ndarray, fps: float, blend: int | None = None) -> np.ndar
     blend = min(max(round(CURVES.ease_seconds * fps), 1), blend or len(weights), max(len(weights) - 1, 1))
     share = smoothstep((np.arange(len(weights)) - len(weights) + 1) / blend + 1)[:, None]
     return (1 - share) * weights + share * weights[0]
-
-
-def steadied_in_runs(weights: np.ndarray, read: np.ndarray, fps: float) -> np.ndarray:
-    """As `steadied`, but never across the rows that were not `read` (F,)."""
-    weights = weights.copy()
-    for run in runs(read):
-        weights[run] = steadied(weights[run], fps)
-    return weights

@@ -19,6 +19,8 @@ from .association import camera_check
 from .association.associate import associate
 from .association.observations import MultiViewObservations
 from .background.scenery import read_scenery
+from .faces.close_up import solve_close_up
+from .faces.solve import read_faces
 from .fit.build import fit_build
 from .fit.guiding import without_overruled_limbs
 from .fit.keypoint_model import MAIN_PARTS, part_of
@@ -55,6 +57,8 @@ def solve_bodies(
 ) -> Bodies:
     """On the timeline's `frames`. The `keypoints` have times."""
     notes, alone = list[str](), len(views) == 1
+    if alone and (near := solve_close_up(views[0], keypoints[0], model, options, fps, frames, progress)):
+        return Bodies(near.performances, views, (near.camera,), np.zeros(1, bool), near.world, near.notes)
 
     def associated(views: Sequence[View]) -> tuple[Timeline, list[MultiViewObservations], list[str]]:
         timeline = Timeline.of(views, keypoints, fps, frames)
@@ -95,6 +99,8 @@ def solve_bodies(
     performers[:1] = [without_overruled_limbs(seen, options.guides) for seen in performers[:1]]
     if len(performers) < options.performers:
         notes.append(f"Only {len(performers)} of {options.performers} performers were found.")
+    faces = read_faces(views, keypoints, performers, left_out, options, frames, progress.part(0.0, 0.15))
+    performers = faces.performers
 
     if alone:
         shot = solve_one_camera(
@@ -130,7 +136,9 @@ def solve_bodies(
         _performance(fit, replace(seen, cameras=shot.cameras), left_out)
         for fit, seen in zip(fits, performers, strict=True)
     )
-    return Bodies(performances, views, shot.cameras, left_out, world, notes + shot.notes)
+    return Bodies(
+        faces.on(performances), views, shot.cameras, left_out, world, notes + shot.notes + faces.notes
+    )
 
 
 def _performance(fit: Fit, seen: MultiViewObservations, left_out: np.ndarray) -> Performance:

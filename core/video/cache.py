@@ -1,4 +1,4 @@
-"""Keeps what was read from footage between solves: people, the background and hands."""
+"""Keeps what was read from footage between solves: people, the background, hands and faces."""
 
 from __future__ import annotations
 

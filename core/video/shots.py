@@ -123,7 +123,10 @@ def _joined(parts: Sequence[Performance], shots: Sequence[range], frames: range)
         root=along([each.root for each in motions]),
         present=None if present.all() else present,
         contacts=Contacts.joined([each.contacts for each in motions if each.contacts])[rows],
-        channels={name: along([m.channels[name] for m in motions], 0.0) for name in longest.motion.channels},
+        channels={
+            name: along([m.channels.get(name, np.zeros(len(m))) for m in motions], 0.0)
+            for name in dict.fromkeys(name for m in motions for name in m.channels)
+        },
     )
     fit = ViewFit(
         longest.fits[0].camera,

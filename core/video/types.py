@@ -63,6 +63,8 @@ class SolveOptions:
     sync: bool = False  # find the views' offsets from the motion
     lock_feet: bool = False
     fingers: bool = True  # read the hands once the bodies are solved
+    face: bool = True  # read the faces, which also steady the heads and let a close-up be solved
+    neutral_seconds: float | None = None  # when on the timeline the faces are at rest; None: found
     frames: tuple[int, int] | None = None  # solve only the timeline frames [start, stop)
     betas: tuple[float, ...] | None = None  # keep this shape and do not fit one
     performer_height: float | None = None  # metres; gives one camera its depth

@@ -33,6 +33,7 @@ def _start_changed(settings: "MocapSolveSettings", context: Context) -> None:
             span.start, span.end = span.start + shift, span.end + shift
         for entry in data.mocap_corrections.entries:
             entry.frame += shift
+    settings.neutral_frame += shift
     for record in (obj.mocap_record for obj in local if "take" in obj.mocap_record):
         record.first_frame += shift
         record["start_frame"] += shift
@@ -74,6 +75,23 @@ class MocapSolveSettings(bpy.types.PropertyGroup):
         name="Fingers",
         description="Read the fingers and the wrists from the footage. Turn off for relaxed hands, sooner",
         default=True,
+        options=set(),
+    )
+    face: BoolProperty(
+        name="Face",
+        description="Read the face and the eyes where they are large enough. Close-ups need this",
+        default=True,
+        options=set(),
+    )
+    use_neutral_frame: BoolProperty(
+        name="Neutral Face",
+        description="Count expressions from the face on one frame. Otherwise the resting face is found",
+        options=set(),
+    )
+    neutral_frame: IntProperty(
+        name="Neutral Frame",
+        description="A scene frame on which the face is at rest, with open eyes and closed lips",
+        default=1,
         options=set(),
     )
     person: IntProperty(

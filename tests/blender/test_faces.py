@@ -9,13 +9,15 @@ import pytest
 from kinesolve.core.body.face_units import UNITS
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.formats.face.livelink import FaceRecording, read_livelink, write_livelink
+from kinesolve.core.video.input.footage import open_footage
 from kinesolve.mocap_addon.scene.animation import actions
 from kinesolve.mocap_addon.scene.armatures.motion import read_motion
 from kinesolve.mocap_addon.scene.objects import select_only
 
 from benchmarks.characters import mixamo_style
 from tests.support.blender import add, push_down, set_range
-from tests.support.editing import reopen
+from tests.support.clips import write_video
+from tests.support.editing import reopen, run_jobs_here, set_preview
 from tests.support.faces import BLINK, JAW, acting, exported_weights
 from tests.support.motions import stroll
 
@@ -187,4 +189,28 @@ def test_a_vrm_avatar_gets_its_map_from_its_file(context, data, tmp_path, csv):
     context.scene.frame_set(21)
     assert sorted(key.value for key in mesh.data.shape_keys.key_blocks[1:] if key.value) == pytest.approx(
         [0.5, min(1.4 * FACE[20, JAW], 1)]
+    )
+
+
+def test_a_face_video_lies_on_a_take_and_a_close_up_solves_in_one_click(context, data, tmp_path, monkeypatch):
+    run_jobs_here(monkeypatch)
+    video, rig = data / "face" / "face_webcam.mp4", add(context, stroll(90, 30.0))
+    bpy.ops.mocap.import_face(filepath=str(video), offset=0.5, neutral_frame=5)
+    assert shown(rig.children[0], "eyeBlinkLeft", [20, 16 + 26]).tolist() == pytest.approx([0, 1], abs=0.1)
+    assert [sound.name for sound in bpy.data.sounds] == [video.name]
+    with pytest.raises(RuntimeError, match="has 72 frames"):
+        bpy.ops.mocap.import_face(filepath=str(video), neutral_frame=73)
+    write_video(
+        tmp_path / "near.mp4", [picture for _, picture in open_footage(video).pictures(range(0, 40, 4))], 30
+    )
+    bpy.ops.mocap.import_footage(directory=str(tmp_path), files=[{"name": "near.mp4"}])
+    bpy.ops.mocap.solve_cameras()
+    before = read_motion(context, solved := context.active_object)
+    assert shown(solved.children[0], "mouthSmileLeft", [2, 10]).round().tolist() == [0, 1]
+    set_preview(4, 6)
+    bpy.ops.mocap.solve_range()
+    after = read_motion(context, solved)
+    assert (
+        np.allclose(after.face, before.face, atol=1e-6)
+        and np.abs(after.joints() - before.joints()).max() < 0.02
     )

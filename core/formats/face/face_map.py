@@ -6,6 +6,7 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+from unicodedata import category
 
 from ...body.face_units import UNITS
 from ...errors import InputError
@@ -54,7 +55,7 @@ def _link(place: str, row: Any) -> FaceLink:
     target, gain, kind = row.get("target"), row.get("gain", 1.0), fold(row.get("kind", SHAPE)).upper()
     if fold(row.get("unit")) not in _UNITS:
         raise InputError(f"{place} names none of ARKit's units. Write one such as jawOpen.")
-    if not isinstance(target, str) or not target or not all(c.isprintable() or c.isspace() for c in target):
+    if not isinstance(target, str) or not target or {"Cc", "Cs"} & set(map(category, target)):
         raise InputError(f"{place} has no proper target. Name a shape key or a bone.")
     if type(gain) not in (int, float) or not abs(gain) <= _MAX_GAIN:
         raise InputError(f"{place} has no proper gain. Give a number, up to {_MAX_GAIN}.")

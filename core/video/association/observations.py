@@ -35,6 +35,7 @@ class MultiViewObservations:
     # The animator's corrections; None if there are none.
     side_fixed: np.ndarray | None = None  # (C, F, K) bool: not to be swapped with its twin
     trusted_weight: np.ndarray | None = None  # (C, F, K) above 0 for a point that is never an outlier
+    heads: np.ndarray | None = None  # (C, F, 4) by the face, in each camera's axes; NaN where none was read
 
     def __len__(self) -> int:
         return self.pixels.shape[1]
@@ -49,6 +50,7 @@ class MultiViewObservations:
             points_3d=None if self.points_3d is None else self.points_3d[frames],
             side_fixed=None if self.side_fixed is None else self.side_fixed[:, frames],
             trusted_weight=None if self.trusted_weight is None else self.trusted_weight[:, frames],
+            heads=None if self.heads is None else self.heads[:, frames],
         )
 
     @cached_property

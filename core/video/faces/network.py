@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 from scipy.special import expit
 
 from ...face import landmarks
@@ -17,6 +18,7 @@ from .partial_network import PartialNetwork
 
 _FINDER_SIZE, _CROP_SIZE, _FEATURE_STRIDE, _REGION_SIZE = 128, 192, 4, 16
 _MARGIN = 1.5  # of a crop around a face, and of a region around the lips or an eye, as in training
+_HEIGHT = 1.2  # of a face, over its width
 _ANCHORS = np.array(
     [
         ((column + 0.5) * _FINDER_SIZE / cells, (row + 0.5) * _FINDER_SIZE / cells)
@@ -38,6 +40,7 @@ _REGION_INPUTS, _REGION_OUTPUTS = (199, 200, 201), (697, 700, 703, 704, 707)
 class FaceReading:
     points: np.ndarray  # (478, 3) pixels; the third is the depth, away from the camera
     presence: float
+    shades: np.ndarray  # (478,) how light the picture is at each point, in 0..255
 
     @property
     def crop(self) -> Crop:
@@ -47,8 +50,13 @@ class FaceReading:
 
 
 def face_size(crop: Crop) -> float:
-    """Pixels from the chin to the top of the forehead, of the face that `crop` fits."""
-    return 2 * DETECTION.crop_margin * crop.radius / _MARGIN
+    """Pixels from cheek to cheek, of the face that `crop` fits."""
+    return 2 * DETECTION.crop_margin * crop.radius / (_MARGIN * _HEIGHT)
+
+
+def face_crop(centre: np.ndarray, up: np.ndarray) -> Crop:
+    """For a face that is as wide as `up` is long."""
+    return square(centre, up, _MARGIN * _HEIGHT * float(np.hypot(*up)))
 
 
 class FaceNetwork:
@@ -84,9 +92,10 @@ class FaceNetwork:
             points[landmarks.EYES[side], :2] = transformed(own, eye)
             points[landmarks.IRISES[side], :2] = transformed(own, iris)
             points[landmarks.IRISES[side], 2] = points[landmarks.EYES[side, :16], 2].mean()
+        shades = map_coordinates(cut.mean(-1), points[:, 1::-1].T - 0.5, order=1, mode="nearest")
         points[:, :2] = transformed(picture_from_cut, points[:, :2] - 0.5)
         points[:, 2] *= np.hypot(*picture_from_cut[:, 0])
-        return FaceReading(points, float(expit(presence.item())))
+        return FaceReading(points, float(expit(presence.item())), shades)
 
 
 def _levelled_box(points: np.ndarray, ends: np.ndarray | list[int]) -> tuple[np.ndarray, ...]:

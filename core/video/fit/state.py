@@ -16,10 +16,12 @@ from ...fitting.losses import SoftL1
 from ...fitting.posed import Term
 from ...fitting.solver import Solution
 from ...fitting.terms.points import PointTerm, Targets
+from ...fitting.terms.rotations import Orientations
 from ...geometry.alignment import Similarity
 from ...geometry.cameras import Camera
 from ...log import LOG
 from ..association.observations import MultiViewObservations
+from ..faces.heads import head_terms
 from .schedule import Stage
 from .settings import FIT
 
@@ -77,10 +79,13 @@ class Fit:
             measurements.append(Targets(self.triangulated, 1 / FIT.start_sigma, SoftL1(2.0)))
         return PointTerm(self.landmarks, OnKnots(measurements, knots))
 
+    def heads(self, knots: Knots) -> list[Orientations]:
+        return head_terms(self.observations, self.motion.skeleton, knots)
+
     def evidence(self, knots: Knots, *, rough: bool, leniency: float = 1.0) -> list[Term]:
-        """That term and the hints'."""
+        """That term, the faces' and the hints'."""
         hints = (term for hint in self.hints for term in hint.on(knots))
-        return [self.pictures(knots, rough=rough, leniency=leniency), *hints]
+        return [self.pictures(knots, rough=rough, leniency=leniency), *self.heads(knots), *hints]
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,7 @@ class ArmsInView:
         frames: np.ndarray,
     ) -> ArmsInView:
         """`motions` are the performances' with fingers, and `camera` has a pose for each of their frames."""
-        camera, affine = camera.at(frames), _camera_from_footage(found, camera)
+        camera, affine = camera.at(frames), camera_from_footage(found, camera)
         pixels, lengths, distances = [], [], []
         for performance, whole in zip(performances, motions, strict=True):
             motion, fit = whole[frames], performance.fits[view]
@@ -74,7 +74,7 @@ class ArmsInView:
         return rays * distances[..., None], normalize(np.nan_to_num(rays).sum(1))
 
 
-def _camera_from_footage(found: Keypoints, camera: Camera) -> np.ndarray:
+def camera_from_footage(found: Keypoints, camera: Camera) -> np.ndarray:
     corners = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
     if found.from_footage is not None:
         corners = corners @ found.from_footage[:, :2].T + found.from_footage[:, 2]

@@ -64,7 +64,7 @@ def add_fingers(
     arms = [
         ArmsInView.of(camera, c, keypoints[c], performances, motions, frames) for c, camera in usable.items()
     ]
-    rows = [_footage_rows(views[c], keypoints[c], first_frame + frames, fps, 1 / rate) for c in usable]
+    rows = [footage_rows(views[c], keypoints[c], first_frame + frames, fps, 1 / rate) for c in usable]
     in_picture = np.array(
         [_in_picture(own) & (row >= 0)[:, None] for own, row in zip(arms, rows, strict=True)]
     )
@@ -112,7 +112,7 @@ def add_fingers(
     return tuple(results), notes
 
 
-def _footage_rows(view: View, found: Keypoints, frames: np.ndarray, fps: float, step: float) -> np.ndarray:
+def footage_rows(view: View, found: Keypoints, frames: np.ndarray, fps: float, step: float) -> np.ndarray:
     """(F,) the footage's frame for each of the timeline's; -1 where it has none or is muted."""
     assert found.times is not None
     times = frames / fps - view.offset

@@ -119,7 +119,7 @@ class Performer:
         knots = Knots.at_rate(self.fit.motion, stage.rate)
         poses, picture = (
             knots.thinned(self.fit.motion),
-            Picture(self.fit.pictures(knots), *self.depths.on(knots)),
+            Picture(self.fit.pictures(knots), self.depths.on(knots)[0], self.fit.heads(knots)),
         )
         terms = [
             *support.on(knots, doubting=doubting),

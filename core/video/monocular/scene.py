@@ -20,6 +20,7 @@ from ...fitting.posed import Posed, Term
 from ...fitting.solver import Solution, minimize
 from ...fitting.terms.depth import RelativeDepth
 from ...fitting.terms.points import Measurement, PointTerm
+from ...fitting.terms.rotations import Orientations
 from ...geometry import quaternions
 from ..fit.priors import articulated
 from ..fit.schedule import Stage
@@ -57,24 +58,31 @@ class Picture:
 
     across: PointTerm
     along: RelativeDepth
+    heads: Sequence[Orientations] = ()
 
     @property
     def terms(self) -> list[Term]:
-        return [self.across, self.along]
+        return [self.across, self.along, *self.heads]
 
     def window(self, frames: slice) -> Picture:
-        return Picture(self.across.window(frames), self.along.window(frames))
+        return Picture(
+            self.across.window(frames),
+            self.along.window(frames),
+            [each.window(frames) for each in self.heads],
+        )
 
     def carried(self, roots: np.ndarray, old: EstimatedCamera, new: EstimatedCamera) -> Picture:
         """For the body at `roots` (F, 3), once it is carried from one camera to the other."""
         rotations, moved = carried(roots, old.camera, new.camera)
         measurement, shifts = self.across.measurement, moved - (rotations @ roots[..., None])[..., 0]
         direction = (rotations @ self.along.direction[..., None])[..., 0]
+        turn = quaternions.from_matrix(rotations)[:, None]
+        heads = [replace(each, targets=quaternions.multiply(turn, each.targets)) for each in self.heads]
         if isinstance(measurement, Carried):
             shifts += (rotations @ measurement.shifts[..., None])[..., 0]
             rotations, measurement = rotations @ measurement.rotations, measurement.measurement
         across = replace(self.across, measurement=Carried(measurement, rotations, shifts))
-        return Picture(across, replace(self.along, direction=direction))
+        return Picture(across, replace(self.along, direction=direction), heads)
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,6 +68,7 @@ def start_range(context: Context, armature: Object, shown: range) -> tuple[Video
         **settings,
         performers=1,
         sync=False,
+        neutral_seconds=None,
         frames=(start, stop),
         betas=tuple(record.array("betas").tolist()),
         body_file=None if model == BUILT_IN else options.body_file,

@@ -26,7 +26,7 @@ from .timing import Timing
 # The options that a take remembers. The others name files of this computer, or belong to one run.
 _REMEMBERED = (
     "fps", "person", "camera_motion", "keep_cameras", "refine", "fingers", "lock_feet", "performer_height",
-    "detect_every_frame",
+    "detect_every_frame", "face",
 )  # fmt: skip
 
 
@@ -42,6 +42,10 @@ def solve_options(context: Context, cameras: Sequence[Object], frames: range | N
         keep_cameras=settings.keep_cameras,
         refine=settings.refine,
         fingers=settings.fingers,
+        face=settings.face,
+        neutral_seconds=(settings.neutral_frame - timing.start_frame) / timing.key_fps
+        if settings.use_neutral_frame
+        else None,
         sync=settings.sync and len(cameras) > 1,
         lock_feet=settings.lock_feet,
         frames=(max(start, 0), stop) if frames else None,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from bpy.types import Context, FCurve, Object
@@ -12,8 +13,11 @@ from ....core.errors import InputError
 from ....core.face.curves import laid_out
 from ....core.face.settings import CURVES
 from ....core.formats.face.livelink import FaceRecording
+from ....core.video.input.footage import open_footage
+from ....core.video.input.sound import sound_starts
 from ..animation import actions, layers, nla
 from ..armatures.motion import motion_frames
+from ..cameras import sound
 from ..takes.annotations import played_fps, playing_records
 from ..takes.record import TakeRecord
 from ..takes.versions import new_version
@@ -58,6 +62,15 @@ def lay_face(
         warnings.append(f"The face goes on for {more:.1f} s after the body's last key.")
     context.scene.frame_end = max(context.scene.frame_end, int(motion_frames(obj)[-1]))
     return f'Keyed a face of {kept.sum()} rows in "{record.action.name}"', warnings
+
+
+def lay_sound(context: Context, obj: Object, video: Path | None, offset: float) -> None:
+    """Plays a face video's sound from `offset` seconds after the take's first frame, in place of the last."""
+    first, fps = motion_frames(obj)[0], played_fps(context.scene, obj)
+    starts = sound_starts(open_footage(video)) if video else {}
+    sound.play(
+        context.scene, f"face {obj.name}", {file: first + (offset + at) * fps for file, at in starts.items()}
+    )
 
 
 @contextmanager
