@@ -1,15 +1,16 @@
-"""Capture live from webcams, or from videos played at their own speed, into a take file."""
+"""Capture live from webcams, videos, VMC or Live Link Face into a take file."""
 
 from __future__ import annotations
 
 import argparse
 import time
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..formats.io.output import check_writable
+from ..formats.live.vmc import vmc_datagrams
 from ..formats.motion.body_file import load_body
 from ..formats.motion.take import shape_warning
 from ..geometry.paths import listed_ranges
@@ -19,6 +20,7 @@ from . import options
 if TYPE_CHECKING:
     from ..live.recording import Recorder
     from ..live.source import Source
+    from ..live.streams.udp import Sender
 
 _WAIT = 0.1  # seconds between looks at the clock
 
@@ -29,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="SOURCE",
         help="a camera's number, from 0, or a video; for several, their calibration first; "
+        "vmc://HOST:PORT or livelink://HOST:PORT, to listen there; "
         "or the .parts folder of a recording that was cut off",
     )
     options.add_output(parser)
@@ -36,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seconds", type=options.between(0.1, 86400.0), metavar="N",
         help="how long to record; by default until the video ends or Ctrl+C is pressed",
     )  # fmt: skip
+    parser.add_argument("--send", metavar="vmc://HOST:PORT", help="also send each pose there")
     options.add_performer_height(parser, "gives a single camera its depth")
     options.add_body(parser)
 
@@ -43,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     from ..live.recording import PARTS_SUFFIX, Recorder, finish_recording
     from ..live.sources import open_source
+    from ..live.streams.udp import Address, Sender
 
     output, first, notes = arguments.output, Path(arguments.sources[0]), list[str]()
     check_writable(output, *map(Path, arguments.sources), *filter(None, [arguments.body]))
@@ -51,17 +56,30 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         take = finish_recording(first, output, model)
     else:
         recorder = Recorder(output, model)
-        with closing(open_source(arguments.sources, model, arguments.performer_height)) as source:
+        target = Address.parse(arguments.send) if arguments.send else None
+        if target and (
+            target.protocol != "vmc"
+            or target in [Address.parse(each) for each in arguments.sources if "://" in each]
+        ):
+            raise InputError(f"Poses cannot be sent to {target}. Give another program's vmc://HOST:PORT.")
+        with ExitStack() as opened:
+            sender = opened.enter_context(closing(Sender(target))) if target else None
+            source = opened.enter_context(
+                closing(open_source(arguments.sources, model, arguments.performer_height))
+            )
             kept = source.keep(output)
             try:
-                _record(source, recorder, arguments.seconds, progress)
+                _record(source, recorder, sender, arguments.seconds, progress)
             except InputError as error:
                 saved = f" The take up to there is in {output}." if recorder.finish() is not None else ""
                 raise InputError(f"{error}{saved}") from error
         if (recorded := recorder.finish()) is None:
-            reason = " ".join(source.notes) or "Check that the performer is in view."
+            reason = (
+                " ".join(source.notes)
+                or "Check that the performer is in view, or that the sender has this address."
+            )
             raise InputError(f"{source.name} gave no pose, so no take was written. {reason}")
-        take, notes = recorded, source.notes
+        take, notes = recorded, [*source.notes, *filter(None, [sender.failure if sender else ""])]
         if kept:
             notes.append(f"For the finished take, solve {', '.join(map(str, kept))}.")
     lines = [f"{output}: {len(take)} frames at {take.fps:g} fps"]
@@ -70,12 +88,17 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     return [*lines, *notes, *filter(None, [shape_warning(model)])]
 
 
-def _record(source: Source, recorder: Recorder, seconds: float | None, progress: Progress) -> None:
+def _record(
+    source: Source, recorder: Recorder, sender: Sender | None, seconds: float | None, progress: Progress
+) -> None:
     """Ctrl+C is the usual way to stop, so it ends the take and does not lose it."""
     start = time.monotonic()
     with suppress(KeyboardInterrupt):
         while not source.ended and (spent := time.monotonic() - start) < (seconds or float("inf")):
-            recorder.add(source.read(_WAIT), time.monotonic())
+            poses = source.read(_WAIT)
+            if sender and poses:
+                sender.send(vmc_datagrams(poses[-1].motion, poses[-1].time))
+            recorder.add(poses, time.monotonic())
             waiting = source.waiting_for
             progress(
                 spent / seconds if seconds else 0.0, f"Waiting for {waiting}" if waiting else "Recording"

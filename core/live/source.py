@@ -20,7 +20,10 @@ class Source(Protocol):
     """Nothing is opened before a source is made, and `close` frees all that it holds."""
 
     name: str
-    notes: list[str]  # what was assumed or went wrong; a source only appends
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or went wrong so far."""
 
     @property
     def ended(self) -> bool:

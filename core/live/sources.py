@@ -3,22 +3,59 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from ..body.fingers import with_fingers
 from ..body.model import BodyModel
 from ..errors import InputError
 from ..formats.calibration import is_calibration, read_calibration
+from ..video.faces.close_up import standing_at_rest
 from ..video.input.camera_pairing import guessed_camera, match_calibration
 from ..video.input.footage import is_footage
 from ..video.types import View
 from .cameras.feeds import Feed, PlayedVideo, Webcam
 from .cameras.source import Cameras
+from .settings import LIVE
 from .source import Source
+from .streams.decoders import LiveLinkDecoder, VmcDecoder
+from .streams.stream import Stream
+from .streams.udp import Address
+from .with_face import WithFace
 
 
 def open_source(names: Sequence[str], model: BodyModel, height: float | None = None) -> Source:
+    """From cameras or a VMC stream for the body, from a Live Link Face stream for the face, or from both."""
+    streams = [Address.parse(name) for name in names if "://" in name]
+    cameras = [name for name in names if "://" not in name]
+    bodies, faces = ([each for each in streams if each.protocol == kind] for kind in ("vmc", "livelink"))
+    if len(bodies) + bool(cameras) > 1 or len(faces) > 1:
+        raise InputError("A take has one body and one face. Name cameras or one vmc://, and one livelink://.")
+    body = replace(
+        standing_at_rest(
+            model, 1, LIVE.highest_rate, model.shape_for_height(height) if height else np.zeros(0)
+        ),
+        contacts=None,
+    )
+    with ExitStack() as opened:
+        sources = list[Source]()
+        for address in (*bodies, *faces):
+            decode = (
+                VmcDecoder(with_fingers(body, model), str(address))
+                if address in bodies
+                else LiveLinkDecoder(body)
+            )
+            sources.append(opened.enter_context(closing(Stream(address, decode))))
+        if cameras:
+            sources.insert(0, _open_cameras(cameras, model, height))
+        opened.pop_all()
+    return WithFace(sources[0], sources[1]) if len(sources) > 1 else sources[0]
+
+
+def _open_cameras(names: Sequence[str], model: BodyModel, height: float | None) -> Cameras:
     """From a camera's number or a video; or from a calibration and one of those for each of its cameras."""
     first = Path(names[0])
     calibration = (

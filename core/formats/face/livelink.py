@@ -21,7 +21,7 @@ LIVE_LINK_NAMES = (*(unit[0].upper() + unit[1:] for unit in UNITS), *ANGLES)
 _TIMECODE = re.compile(r"(\d{1,2}):([0-5]?\d):([0-5]?\d)[:;](\d{1,3}(?:[.,]\d+)?)", re.ASCII)
 _RATES = np.array([24, 25, 30, 48, 50, 60, 100, 120])
 _USUAL_RATE, _DAY = 60, 24 * 3600
-_WEIGHTS = -1.0, 2.0  # ARKit overshoots a little, and the app's calibration undershoots
+WEIGHTS = -1.0, 2.0  # ARKit overshoots a little, and the app's calibration undershoots
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ def _values(table: Table, top: int, header: list[str], names: list[str]) -> tupl
             "Copy it from the phone again, or remove that line."
         )
     weights = values[:, : len(UNITS)]
-    for row, column in np.argwhere(((weights < _WEIGHTS[0]) | (weights > _WEIGHTS[1])) & seen[:, None])[:1]:
+    for row, column in np.argwhere(((weights < WEIGHTS[0]) | (weights > WEIGHTS[1])) & seen[:, None])[:1]:
         raise InputError(
             f"{path.name}, line {lines[row]}: {names[column]} is {weights[row, column]:g}. "
             "Write weights from 0 to 1."

@@ -38,7 +38,9 @@ def solve_opening(
     """`pictures` has a recent one of each view. Whoever returns keeps the `earlier` world and body."""
     first, last = sightings[0].time, sightings[-1].time
     times = last - np.arange(int((last - first) * RATE + 1e-6) + 1)[::-1] / RATE
-    options = SolveOptions(fps=RATE, fingers=False, camera_motion="still", performer_height=height)
+    options = SolveOptions(
+        fps=RATE, fingers=False, face=False, camera_motion="still", performer_height=height
+    )
     if earlier is not None:
         views = [View(camera, view.footage) for camera, view in zip(earlier.cameras, views, strict=True)]
         options = replace(options, frames=(0, len(times)), betas=tuple(earlier.motion.betas.tolist()))

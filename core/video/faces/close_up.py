@@ -76,7 +76,7 @@ def solve_close_up(
     camera = timeline.detections[0].camera
     affine = camera_from_footage(found, camera)
     betas = np.array(options.betas or model.shape_for_height(options.performer_height or model.height()))
-    standing, zoom = _standing(model, len(frames), fps, betas), np.hypot(*affine[:, 0])
+    standing, zoom = standing_at_rest(model, len(frames), fps, betas), np.hypot(*affine[:, 0])
     readings = read_alone(
         open_footage(view.footage),
         rows,
@@ -144,7 +144,7 @@ def _whereabouts(standing: Motion, options: SolveOptions, camera: Camera, affine
     return face_crop(centre, above - centre)
 
 
-def _standing(model: BodyModel, count: int, fps: float, betas: np.ndarray) -> Motion:
+def standing_at_rest(model: BodyModel, count: int, fps: float, betas: np.ndarray) -> Motion:
     body = model.t_pose(count, fps, model.shape(betas))
     for part, rotvec in _HANGING.items():
         joints = body.skeleton.indices(f"left_{part}", f"right_{part}")

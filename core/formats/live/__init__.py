@@ -1,0 +1,1 @@
+"""The datagrams of live streams. Each parser raises ValueError for one that is cut or foreign."""

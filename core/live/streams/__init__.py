@@ -1,0 +1,1 @@
+"""Live capture from other programs, over UDP."""
