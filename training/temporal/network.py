@@ -12,7 +12,7 @@ from torch import nn
 from .windows import KeypointBatch
 
 WIDTH = 192
-_WEIGHTS = {"up": 3.0, "velocity": 0.4, "contacts": 1.5, "positions": 10.0, "steps": 12.0, "sigmas": 0.02}
+_WEIGHTS = {"up": 3.0, "velocity": 0.4, "contacts": 1.5, "positions": 10.0, "steps": 12.0, "sigmas": 0.04}
 
 
 class _Filter(torch.autograd.Function):
@@ -84,6 +84,9 @@ def losses(outputs: torch.Tensor, batch: KeypointBatch) -> dict[str, torch.Tenso
     sigmas = laplace(up, layout.log_sigma(outputs[..., layout.UP_LOG_SIGMA][..., 0]))
     sigmas = sigmas + laplace(
         offsets[..., 2].abs(), layout.log_sigma(outputs[..., layout.DEPTH_LOG_SIGMA])
+    ).mean(-1)
+    sigmas = sigmas + laplace(
+        length(offsets[..., :2]), layout.log_sigma(outputs[..., layout.ACROSS_LOG_SIGMA])
     ).mean(-1)
     by_frame = {
         "up": up,

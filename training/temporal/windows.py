@@ -19,6 +19,10 @@ _Z = np.array([0.0, 0.0, 1.0])
 _PARTS = np.array([part_of(name) for name in POINTS])
 _TWINS, _CONTACT_TWINS = twins(POINTS), np.append(0, 1 + twins(SUPPORT_NAMES))
 _FEET, _LEGS = np.isin(_PARTS, ("heel", "toe")), np.isin(_PARTS, ("knee", "ankle", "heel", "toe"))
+_ARMS = np.isin(_PARTS, ("elbow", "wrist"))
+# For each limb, its points. Those beyond its middle joint go twice as far astray.
+_LIMBS = [np.char.startswith(POINTS, side) & limb for side in ("left", "right") for limb in (_ARMS, _LEGS)]
+_LEVERS = np.where(np.isin(_PARTS, ("elbow", "knee")), 0.5, 1.0)
 # Metres of a detector's lasting error at each point: clothes hide the hips most.
 _LASTING = np.array(
     [{"hip": 0.022, "shoulder": 0.016, "nose": 0.008, "ear": 0.01}.get(p, 0.013) for p in _PARTS]
@@ -63,7 +67,8 @@ class KeypointSampler:
         sight = quaternions.normalize(hips - position)
         with_guess = self._some(count, 0.7)
         across, depths = self._detector_errors(points - hips[:, :, None], sight, with_guess)
-        directions = quaternions.normalize(self._misplaced(points + across) - position[:, :, None])
+        detected, depths = self._failed(self._misplaced(points + across), depths, points, sight)
+        directions = quaternions.normalize(detected - position[:, :, None])
         seen = self._visible(directions, sight, picture_up) & valid[..., None]
         known = self._some(count, 0.5)
         up = np.where(known[:, None], quaternions.normalize(_Z + self._normal(0.035, count, 3)), picture_up)
@@ -125,8 +130,8 @@ class KeypointSampler:
         return position, quaternions.rotate(quaternions.from_rotvec(roll[:, None] * sight), _Z)
 
     def _misplaced(self, points: np.ndarray) -> np.ndarray:
-        """With errors that last, drift and jitter, and a few outliers and swapped legs."""
-        count, random = len(points), self._random
+        """With errors that last, drift and jitter, and a few outliers."""
+        count = len(points)
         lasting = self._normal(1.0, count, 1, len(POINTS), 3) * _LASTING[:, None]
         lasting = 0.4 * lasting + 0.55 * lasting[:, :, _TWINS]
         level = np.exp(self._normal(0.5, count, 1, 1, 1))
@@ -135,11 +140,40 @@ class KeypointSampler:
             + lasting
             + level * (0.006 * self._drift(*points.shape) + self._normal(0.004, *points.shape))
         )
-        points += self._runs(0.01, 3, *points.shape[:3])[..., None] * self._normal(
+        return points + self._runs(0.01, 3, *points.shape[:3])[..., None] * self._normal(
             0.1, count, 1, len(POINTS), 3
         )
-        swapped = self._runs(0.04, 3, count, WINDOW) & (random.random((count, 1)) < 0.25)
-        return np.where((swapped[..., None] & _LEGS)[..., None], points[:, :, _TWINS], points)
+
+    def _failed(
+        self, points: np.ndarray, depths: np.ndarray, truth: np.ndarray, sight: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The detector's `points` and `depths` with its gross faults, which last for some frames.
+
+        They are rare on a body that is upright, and common on one that is tucked or upside down.
+        """
+        count = len(points)
+        hips, shoulders, ankles = (
+            truth[:, :, part == _PARTS].mean(2) for part in ("hip", "shoulder", "ankle")
+        )
+        tilt = 1 - quaternions.normalize(shoulders - hips)[..., 2]
+        tuck = np.clip(2 - 2 * np.linalg.norm(shoulders - ankles, axis=-1), 0, 1)
+        hardness = self._some(count, 0.6)[:, None] * (0.012 + 0.08 * tilt + 0.08 * tuck)
+
+        def fault(length: int) -> np.ndarray:
+            return self._runs(hardness, length, count, WINDOW)[..., None, None]
+
+        for limb in _LIMBS:
+            # A limb goes astray from its root, or is laid on its twin if that is nearer the camera.
+            own, twin = np.flatnonzero(limb), _TWINS[limb]
+            points[:, :, own] += fault(7) * _LEVERS[own, None] * self._normal(0.16, count, 1, 1, 3)
+            apart = truth[:, :, own].mean(2) - truth[:, :, twin].mean(2)
+            behind = np.einsum("bfa,bfa->bf", apart, sight)[..., None, None] > 0.1
+            points[:, :, own] = np.where(fault(6) & behind, points[:, :, twin], points[:, :, own])
+        for crossed in (fault(4) & _LEGS[:, None], fault(3) & _ARMS[:, None]):
+            points, depths = (np.where(crossed, each[:, :, _TWINS], each) for each in (points, depths))
+        # Whoever takes the back for the front exchanges the sides, and sees the depths mirrored.
+        turned = fault(8) & (tilt + tuck > 0.3)[..., None, None]
+        return np.where(turned, points[:, :, _TWINS], points), np.where(turned, -depths[:, :, _TWINS], depths)
 
     def _visible(self, directions: np.ndarray, sight: np.ndarray, up: np.ndarray) -> np.ndarray:
         """(B, F, P) with legs or head cropped, limbs hidden for a while, and skeletons that have no feet."""
@@ -200,5 +234,5 @@ class KeypointSampler:
         """Unit noise that lasts about a third of a second."""
         return lfilter([0.475], [1, -0.88], self._normal(1.0, *shape), axis=1)
 
-    def _runs(self, share: float, length: int, *shape: int) -> np.ndarray:
+    def _runs(self, share: float | np.ndarray, length: int, *shape: int) -> np.ndarray:
         return lfilter(np.ones(length), 1, self._random.random(shape) < share / length, axis=1) > 0.5

@@ -69,7 +69,9 @@ def judge_contacts(
     unsupported = lifted & (planted[:, others].max(1) < 0.5)
     propping = ~upright & (heights[:, PALMS] < settings.step_height)
     likely = (hinted & lifted[:, None]) | (still & (hinted | propping | unsupported[:, None]))
-    held = find_holds(centres[:, PALMS], wrists_seen, likely, lifted, sight, fps)
+    # The hands of a vault take hold while the feet still push off.
+    near_lifted = maximum_filter1d(lifted, int(settings.stair_seconds * fps) | 1)
+    held = find_holds(centres[:, PALMS], wrists_seen, likely, near_lifted, sight, fps)
     planted[:, PALMS], airborne = np.maximum(planted[:, PALMS], held), airborne * ~held.any(1)
     # Under hands that hold, feet must be very still to count as standing on something.
     hanging = lifted & held.any(1)

@@ -23,8 +23,10 @@ FEATURES = 6 * len(POINTS) + 4
 DILATIONS, TAPS = (1, 2, 4, 6, 1, 2, 4, 1), 5
 
 # The output's columns. Vectors are in the virtual camera's axes, and lengths are those of the mean body.
-_ENDS = np.cumsum([0, 3, 1, 3, 1, len(SUPPORT_NAMES), 3 * len(POINTS), len(POINTS)])
-UP, UP_LOG_SIGMA, VELOCITY, AIRBORNE, PLANTED, POSITIONS, DEPTH_LOG_SIGMA = map(slice, _ENDS[:-1], _ENDS[1:])
+_ENDS = np.cumsum([0, 3, 1, 3, 1, len(SUPPORT_NAMES), 3 * len(POINTS), len(POINTS), len(POINTS)])
+UP, UP_LOG_SIGMA, VELOCITY, AIRBORNE, PLANTED, POSITIONS, DEPTH_LOG_SIGMA, ACROSS_LOG_SIGMA = map(
+    slice, _ENDS[:-1], _ENDS[1:]
+)
 OUTPUTS = int(_ENDS[-1])
 # They bring the last layer's values near 1, where it learns fastest.
 OUTPUT_SCALE, VELOCITY_SCALE, LOGIT_SCALE = 0.2, 3.0, 10.0
