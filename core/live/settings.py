@@ -17,7 +17,6 @@ class LiveSettings:
     context_frames: int = 40  # of the past that the temporal network is shown
     iterations: int = 2  # for each picture; the next picture carries on from there
     past_sigma: float = 0.03  # of the window's first pose from what was shown for it
-    unseen_sigma: float = 0.15  # of a point that no camera sees, from the temporal network's guess
 
     # Feet
     planted_chances: tuple[float, float] = (

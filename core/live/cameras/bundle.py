@@ -100,7 +100,7 @@ class SlidingBundle:
         before, roots = np.stack([each.points for each in past]), np.stack([each.key[-3:] for each in past])
         sure = seen.confidence.max(0)[:, self._columns]
         guesses = cues.positions + (before - cues.positions).mean(1, keepdims=True)
-        inv_sigma = (sure < ASSOCIATION.hidden_confidence) / LIVE.unseen_sigma
+        inv_sigma = (sure < ASSOCIATION.hidden_confidence) / cues.across_sigma
         guesses[0], inv_sigma[0] = before[0], 1 / LIVE.past_sigma
 
         planted = np.clip(2 * cues.planted - 0.5, 0, 1) * (self._supports.radii == 0)

@@ -31,6 +31,7 @@ class CameraMotion:
     rotations: np.ndarray  # (F, 3, 3) each footage frame's axes from the first tracked frame's
     travels: bool
     zoom: float | None  # the focal length over the given one, if a pan shows it
+    headings: np.ndarray  # (N, 3) axes along which it travels, in the first tracked frame's axes
 
 
 def camera_motion(
@@ -70,7 +71,12 @@ def camera_motion(
         and rotations.magnitude().max() < BACKGROUND.least_motion / BACKGROUND.corner_sigma * sigma
     ):
         return None
-    return CameraMotion(rotations.as_matrix(), travels or (forced and not tracks), zoom)
+    along = [
+        each @ known[track.frames[0]] for track, each in zip(tracks, headings) if travels and each is not None
+    ]
+    return CameraMotion(
+        rotations.as_matrix(), travels or (forced and not tracks), zoom, np.reshape(along, (-1, 3))
+    )
 
 
 def with_rotations(camera: Camera, rotations: np.ndarray) -> Camera:

@@ -30,6 +30,7 @@ class Scenery:
     zoom: float | None = None  # the focal length over the guessed one, where the pan shows it
     edges: tuple[np.ndarray, ...] = ()  # for a few pictures, (N, 2, 3) rays to lines' ends, in the world
     flows: tuple[Flow, ...] = ()  # of a camera that travels
+    headings: tuple[np.ndarray, ...] = ()  # (3,) axes along which it does, in the world
 
     def pan(self, times: np.ndarray) -> np.ndarray | None:
         """(N, 3) the rotations at other times, as rotation vectors."""
@@ -66,4 +67,5 @@ def read_scenery(view: View, keypoints: Keypoints, options: SolveOptions, *, alo
         for track in background.tracks
         if len(track.frames) > 1
     )
-    return Scenery(times, motion.rotations, motion.travels or forced, motion.zoom, edges, flows)
+    headings = tuple(motion.headings @ view.camera.rotation)
+    return Scenery(times, motion.rotations, motion.travels or forced, motion.zoom, edges, flows, headings)

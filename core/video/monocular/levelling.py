@@ -1,13 +1,12 @@
 """Gives a lone camera its first tilt, and decides which of its values the fit may change.
 
-Three things tell which way is up before any contact is known: the temporal network, the scenery's upright
-edges, and the habit of filming level. Edges say little about the pitch without the focal length, so the
-fit of the scene weighs them again.
+Four things tell which way is up before any contact is known: the temporal network, the scenery's upright
+edges, the habit of filming level, and a camera's travel, which mostly follows the floor. Edges say little
+about the pitch without the focal length, so the fit of the scene weighs them again.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +19,7 @@ from ...geometry.triangulation import world_rays
 from ...log import LOG, logged_stage
 from ..association.observations import MultiViewObservations
 from ..background.gravity import UprightEdges, search_directions
+from ..background.scenery import Scenery
 from .camera import UNKNOWNS, ZOOM, EstimatedCamera
 from .initialise import cues_of
 from .settings import MONOCULAR
@@ -35,6 +35,7 @@ class GravityEvidence:
     network_sigma: float
     sight: np.ndarray  # to the performer, from which the network's answer is measured
     edges: UprightEdges | None = None
+    headings: tuple[np.ndarray, ...] = ()  # (3,) axes of the camera's travel
 
     def residuals(self, up: np.ndarray, zoom: float = 1.0) -> np.ndarray:
         """(..., N) in standard deviations, for unit vectors `up` (..., 3)."""
@@ -44,7 +45,9 @@ class GravityEvidence:
         roll = (np.arctan2(up[..., 0], up[..., 1]) + np.pi / 4) % (np.pi / 2) - np.pi / 4
         habit = np.stack([roll / MONOCULAR.level_roll_sigma, up[..., 2] / MONOCULAR.level_pitch_sigma], -1)
         edges = [self.edges.residuals(up, zoom)] if self.edges else []
-        return np.concatenate([network, signed_root(habit, Cauchy(1.5)), *edges], axis=-1)
+        climbs = up @ np.reshape(self.headings, (-1, 3)).T / MONOCULAR.level_roll_sigma
+        travel = signed_root(climbs, Cauchy(3.0)) / np.sqrt(max(len(self.headings), 1))
+        return np.concatenate([network, signed_root(habit, Cauchy(1.5)), travel, *edges], axis=-1)
 
     def cost(self, up: np.ndarray) -> np.ndarray:
         return np.sum(self.residuals(up) ** 2, axis=-1)
@@ -69,7 +72,7 @@ def level_camera(
     seen: MultiViewObservations,
     camera: EstimatedCamera,
     span: slice,
-    edges: Sequence[np.ndarray],
+    scenery: Scenery,
     guessed_lens: bool,
     guessed_pose: bool,
     *,
@@ -81,9 +84,11 @@ def level_camera(
     up = quaternions.normalize(weights @ cues.up)
     sigma = max(float(np.sqrt(seen.presence().sum() / weights.sum())), MONOCULAR.least_up_sigma)
     sight = quaternions.normalize(np.nansum(world_rays(seen.cameras, seen.pixels)[1], axis=(0, 1, 2)))
-    evidence = GravityEvidence(axes @ up, sigma, axes @ sight)
+    evidence = GravityEvidence(
+        axes @ up, sigma, axes @ sight, None, tuple(axes @ each for each in scenery.headings)
+    )
     within = min(3 * sigma, MONOCULAR.widest_search)
-    upright = UprightEdges.among([ends @ axes.T for ends in edges], axes @ up, within, evidence.cost)
+    upright = UprightEdges.among([ends @ axes.T for ends in scenery.edges], axes @ up, within, evidence.cost)
     evidence = replace(evidence, edges=upright)
     likeliest = search_directions(evidence.cost, axes @ up, within) @ axes
     LOG.debug(

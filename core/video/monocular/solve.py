@@ -50,7 +50,7 @@ def solve_one_camera(
     given = performers[0].cameras[0]
     path = np.zeros((len(times), 3)) if scenery.travels else None
     camera = initial = EstimatedCamera(given.zoomed(scenery.zoom or 1.0), scenery.pan(times), path)
-    edges, guessed = scenery.edges, (view.guessed_lens and not scenery.zoom, view.guessed_pose)
+    guessed = view.guessed_lens and not scenery.zoom, view.guessed_pose
     spans = [seen.span() for seen in performers]
     performers = [
         repair_swaps(with_network_points(seen[span])) for seen, span in zip(performers, spans, strict=True)
@@ -59,7 +59,7 @@ def solve_one_camera(
         _seen_by(performers[0], camera[spans[0]]),
         camera,
         spans[0],
-        edges,
+        scenery,
         *guessed,
         trusted=options.continues_a_take or (options.keep_cameras and not view.guessed_pose),
     )

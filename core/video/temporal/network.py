@@ -38,7 +38,8 @@ class MotionCues:
     airborne: np.ndarray  # (F,) a chance
     planted: np.ndarray  # (F, S) the chance that each of SUPPORT_NAMES rests on something
     positions: np.ndarray  # (F, P, 3) of POINTS, from the hips
-    depth_sigma: np.ndarray  # (F, P) metres
+    depth_sigma: np.ndarray  # (F, P) metres by which it expects to be off along the view
+    across_sigma: np.ndarray  # (F, P) and across it
 
 
 def run_network(weights: Mapping[str, np.ndarray], features: np.ndarray) -> np.ndarray:
@@ -126,6 +127,7 @@ def _window_cues(windows: np.ndarray, up: np.ndarray, known: bool, mirrored: boo
         "planted": chances[..., layout.PLANTED][..., supports],
         "positions": (outputs[..., layout.POSITIONS].reshape(*seen.shape, 3) @ axes)[:, :, points],
         "depth_sigma": np.exp(layout.log_sigma(outputs[..., layout.DEPTH_LOG_SIGMA]))[..., points],
+        "across_sigma": np.exp(layout.log_sigma(outputs[..., layout.ACROSS_LOG_SIGMA]))[..., points],
     }
 
 
