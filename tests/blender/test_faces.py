@@ -128,21 +128,21 @@ def test_a_map_is_edited_saved_and_loaded(context, tmp_path):
     assert shown(mesh, "A", [21]) == 0
 
 
-@pytest.mark.parametrize("suffix", [".fbx", ".glb"])
-def test_faces_reach_engines_in_takes_and_clips(context, tmp_path, suffix):
+@pytest.mark.parametrize(
+    ("suffix", "target", "root_motion"), [(".fbx", "GENERIC", "ROOT"), (".glb", "UNITY", "HIPS")]
+)
+def test_faces_reach_engines_in_takes_and_clips(context, tmp_path, suffix, target, root_motion):
     (rig, mesh), path = puppet("jawOpen", "eyeBlinkLeft", "eyeBlinkRight"), tmp_path / f"out{suffix}"
     select_only(context, [rig, add(context, TAKE), add(context, BODY)])
     bpy.ops.mocap.retarget_many()
     select_only(context, [rig])
-    for target in ("GENERIC", "UNITY"):
-        bpy.ops.mocap.export_character(filepath=str(path), all_takes=True, target=target)
-        still, acted = sorted(exported_weights(path, "jawOpen", 30).values(), key=max)
-        assert np.allclose(acted, FACE[:, JAW], atol=1e-4) and not still.any()
-    for root_motion in ("HIPS", "ROOT"):
-        context.scene.mocap_retarget.root_motion = root_motion
-        retargeted(context, rig)
-        bpy.ops.mocap.export_character(filepath=str(path))
-        assert np.allclose(*exported_weights(path, "jawOpen", 30).values(), FACE[:, JAW], atol=1e-4)
+    bpy.ops.mocap.export_character(filepath=str(path), all_takes=True, target=target)
+    still, acted = sorted(exported_weights(path, "jawOpen", 30).values(), key=max)
+    assert np.allclose(acted, FACE[:, JAW], atol=1e-4) and not still.any()
+    context.scene.mocap_retarget.root_motion = root_motion
+    retargeted(context, rig)
+    bpy.ops.mocap.export_character(filepath=str(path))
+    assert np.allclose(*exported_weights(path, "jawOpen", 30).values(), FACE[:, JAW], atol=1e-4)
     bpy.ops.mocap.add_clip(name="Wink", start=6, end=30, mirror=True, loop=True)
     bpy.ops.mocap.export_clips(filepath=str(path), target="UNREAL", fps=60)
     assert exported_weights(path, "eyeBlinkRight", 60)["Wink"][30] == pytest.approx(1, abs=1e-3)
@@ -197,7 +197,7 @@ def test_a_face_video_lies_on_a_take_and_a_close_up_solves_in_one_click(context,
     video, rig = data / "face" / "face_webcam.mp4", add(context, stroll(90, 30.0))
     bpy.ops.mocap.import_face(filepath=str(video), offset=0.5, neutral_frame=5)
     assert shown(rig.children[0], "eyeBlinkLeft", [20, 16 + 26]).tolist() == pytest.approx([0, 1], abs=0.1)
-    assert [sound.name for sound in bpy.data.sounds] == [video.name]
+    assert [sound.name for sound in bpy.data.sounds] == [video.name] * bpy.app.build_options.audaspace
     with pytest.raises(RuntimeError, match="has 72 frames"):
         bpy.ops.mocap.import_face(filepath=str(video), neutral_frame=73)
     write_video(

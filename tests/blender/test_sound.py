@@ -21,6 +21,7 @@ def beep_frame(scene, folder):
     return loud[0] / scene.render.ffmpeg.audio_mixrate * scene.render.fps if len(loud) else None
 
 
+@pytest.mark.skipif(not bpy.app.build_options.audaspace, reason="this build of bpy has no sound")
 def test_the_scene_cameras_sound_plays_with_its_footage(context, tmp_path):
     scene, within = context.scene, 0.15 if bpy.app.version >= (4, 4) else 0.6
     scene.render.fps = 30

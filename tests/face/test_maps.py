@@ -2,11 +2,13 @@
 
 import json
 
+import numpy as np
 import pytest
-from kinesolve.core.body.face_units import UNITS
+from kinesolve.core.body.face_units import EYE_TURN, JAW_TURN, UNITS
 from kinesolve.core.errors import InputError
 from kinesolve.core.formats.face.face_map import FaceLink, read_face_map, write_face_map
 from kinesolve.core.formats.face.vrm import read_expressions
+from kinesolve.core.retarget.face.bones import bone_moves, link_rigify
 from kinesolve.core.retarget.face.shape_keys import link_shape_keys
 
 
@@ -90,3 +92,15 @@ def test_a_face_map_is_saved_and_a_bad_link_is_named(tmp_path, wrong):
     path.write_text(json.dumps(content))
     with pytest.raises(InputError, match=r"map\.json, link 2"):
         read_face_map(path)
+
+
+def test_rigifys_controls_shut_the_lid_and_turn_the_eye():
+    heads = {
+        "jaw_master": (0, -40, -60), "ORG-eye.L": (30, 0, 0), "eye.L": (30, 0, 300),
+        "lid.T.L.002": (30, 9, 20), "lid.B.L.002": (30, -9, 20),
+    }  # fmt: skip
+    links = link_rigify({name: np.array(head) for name, head in heads.items()})
+    moves = bone_moves(links, np.isin(UNITS, ["jawOpen", "eyeBlinkLeft", "eyeLookOutLeft"])[None] * 1.0)
+    assert np.allclose(moves["lid.T.L.002", "SLIDE"], (0, -0.018, 0))
+    assert np.allclose(moves["eye.L", "SLIDE"], (0.3 * np.tan(EYE_TURN), 0, 0), atol=1e-4)
+    assert np.allclose(moves["jaw_master", "TURN"], (JAW_TURN, 0, 0), atol=1e-3)

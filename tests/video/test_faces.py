@@ -8,21 +8,27 @@ import pytest
 from kinesolve.core.body.face_units import columns
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.errors import InputError
+from kinesolve.core.fitting.knots import Knots
+from kinesolve.core.geometry import quaternions
+from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.geometry.cameras import aimed_camera
-from kinesolve.core.observations.keypoints import COCO_17
+from kinesolve.core.observations.keypoints import COCO_17, Keypoints
+from kinesolve.core.progress import SILENT
 from kinesolve.core.video.association.observations import MultiViewObservations
 from kinesolve.core.video.faces import reading
 from kinesolve.core.video.faces.face_video import read_face_video
-from kinesolve.core.video.faces.heads import SeenHeads
+from kinesolve.core.video.faces.heads import SeenHeads, head_terms
+from kinesolve.core.video.faces.solve import read_faces
 from kinesolve.core.video.fit.keypoint_model import keypoint_landmarks
 from kinesolve.core.video.input.camera_pairing import guessed_views
 from kinesolve.core.video.input.footage import open_footage
 from kinesolve.core.video.solve import solve_views
-from kinesolve.core.video.types import SolveOptions
+from kinesolve.core.video.types import SolveOptions, View
 
 from benchmarks.faces import EVENTS, EXPRESSIONS, RESTING, followed
 from tests.support.clips import write_video
 from tests.support.faces import BLINK, JAW
+from training.portraits import Sitter, facing_camera
 
 RIGHT_BLINK, SMILE = columns("eyeBlinkRight", "mouthSmileLeft")
 
@@ -115,3 +121,27 @@ def test_the_camera_that_sees_the_face_best_reads_it():
     assert best[0, :45].all() and best[1, 45:].all() and best.sum() == 90
     small = SeenHeads.of(replace(seen, pixels=pixels / 5), range(4), [np.eye(2, 3)] * 4)
     assert not small.best(filmed, 30.0).any()
+
+
+def test_two_cameras_take_turns_and_agree_on_the_head(tmp_path):
+    random, fps, names = np.random.default_rng(0), 10.0, COCO_17
+    body, sitter = built_in_body().t_pose(8, fps), Sitter.drawn(random, 0.0)
+    body.rotations[:, 0], body.root[:] = quaternions.IDENTITY, body.skeleton.rest[0]  # in the sitter's axes
+    turn, front = np.array([0.1, 0.2, 0.0]), facing_camera((120, 140), 70.0)
+    aside = quaternions.to_matrix(quaternions.from_rotvec(np.array([0.0, 0.5, 0.0])))
+    cameras = front, front.moved(Similarity(aside, sitter.pivot - aside @ sitter.pivot))
+    weights, views = np.outer(np.arange(8) % 4 == 3, np.eye(52)[JAW]), []
+    for camera, muted in zip(cameras, ((4, 8), (0, 4)), strict=True):
+        calm, wide = (sitter.picture(each, turn, camera, random) for each in weights[2:4])
+        video = write_video(tmp_path / f"{len(views)}.mp4", [calm, calm, calm, wide] * 2, fps)
+        views.append(View(camera, video, muted=(muted,)))
+    pixels = np.array(
+        [each.project(keypoint_landmarks(names, body.skeleton).positions(body)) for each in cameras]
+    )
+    seen = MultiViewObservations(names, cameras, pixels, np.ones(pixels.shape[:3]), np.zeros((2, 8)), fps)
+    found = [Keypoints(names, own[:, None], np.ones((8, 1, 17)), np.arange(8) / fps) for own in pixels]
+    faces = read_faces(views, found, [seen], np.zeros(2, bool), SolveOptions(), range(8), SILENT)
+    assert ((faces.weights[0][:, JAW] > 0.4) == weights[:, JAW]).all()
+    assert np.isfinite(faces.performers[0].heads[..., 0]).sum(1).tolist() == [4, 4]
+    (term,) = head_terms(faces.performers[0], body.skeleton, Knots.at_rate(body, fps))
+    assert np.degrees(quaternions.angle_between(term.targets, quaternions.from_rotvec(turn))).max() < 6

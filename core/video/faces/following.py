@@ -28,12 +28,21 @@ class FaceFollower:
         reading = None if self.lost or self.crop is None else self._settled(picture, self.crop, head)
         if reading is None and head is not None:
             found = self.network.find(picture, Crop(head.centre, 2 * head.up))
-            readings = (self._settled(picture, crop, head) for crop in found if _is_on(crop, head))
+            readings = (
+                self._settled(picture, self._refined(picture, crop), head)
+                for crop in found
+                if _is_on(crop, head)
+            )
             reading = next(filter(None, readings), None)
         return self._keep(reading)
 
     def start(self, picture: np.ndarray, crop: Crop) -> FaceReading | None:
-        return self._keep(self._settled(picture, crop, None))
+        return self._keep(self._settled(picture, self._refined(picture, crop), None))
+
+    def _refined(self, picture: np.ndarray, found: Crop) -> Crop:
+        """The finder's crop is a little unlike a followed one, which would show as a twitch of the brows."""
+        reading = self.network.read(picture, found)
+        return reading.crop if reading.presence > DETECTION.least_presence else found
 
     def _keep(self, reading: FaceReading | None) -> FaceReading | None:
         self.crop, self.lost = reading.crop if reading else self.crop, reading is None

@@ -12,9 +12,11 @@ from ...body.skeleton import Skeleton
 from ...fitting.knots import Knots
 from ...fitting.terms.rotations import Orientations
 from ...geometry import quaternions
+from ...geometry.paths import smoothstep
 from ...observations.gaps import interpolate_gaps, median_of_seen
 from ..association.observations import MultiViewObservations
 from ..detection.people import SURE
+from ..detection.settings import DETECTION
 from .settings import FACE_READING
 
 # Over a face's width, where BlazePose puts them: from ear to ear, and from the ears to the nose.
@@ -86,10 +88,17 @@ def head_terms(seen: MultiViewObservations, skeleton: Skeleton, knots: Knots) ->
     poses = (quaternions.conjugate(quaternions.from_matrix(camera.rotation)) for camera in seen.cameras)
     world = np.array([quaternions.multiply(pose, own) for pose, own in zip(poses, seen.heads, strict=True)])
     known = np.isfinite(world[..., 0])
-    read, rotations = known.any(0), np.zeros((len(seen), 4))
+    read, rotations = known.any(0), np.full((len(seen), 4), np.nan)
     if not read.any():
         return []
     rotations[read] = quaternions.make_continuous(world[known.argmax(0), np.arange(len(seen))][read])
-    targets = quaternions.normalize(knots.summed(rotations) + 1e-9 * quaternions.IDENTITY)
-    inv_sigma = np.sqrt(knots.summed(read.astype(float))) / FACE_READING.head_sigma
+    targets = quaternions.normalize(knots.summed(interpolate_gaps(rotations[:, None])[:, 0]))
+    # The face's say fades toward a loss, or the head would jump to where the body's keypoints have it.
+    stride = min(
+        np.median(np.diff(np.flatnonzero(read))) if read.sum() > 1 else 1,
+        seen.fps / DETECTION.least_rates[0] + 1,
+    )
+    around = gaussian_filter1d(1.0 * read, FACE_READING.steady_seconds * seen.fps / 4, mode="reflect")
+    trust = smoothstep(2 * around * stride - 1)
+    inv_sigma = np.sqrt(knots.summed(trust**2 / stride)) / FACE_READING.head_sigma
     return [Orientations(skeleton.indices("head"), targets[:, None], inv_sigma[:, None])]

@@ -87,7 +87,7 @@ def face_notes(track: FaceTrack, pictures: float, options: SolveOptions, seconds
     """For a face that was wanted in so many `pictures` of those `seconds`."""
     hidden, resting = track.covered.any(1).mean(), options.neutral_seconds
     note = f"The face was read in {min(len(track) / pictures, 1):.0%} of the frames"
-    notes = [note + (f", and is partly covered in {hidden:.0%} of those." if hidden >= 0.01 else ".")]
+    notes = [note + (f", and is covered or blurred in {hidden:.0%} of those." if hidden >= 0.01 else ".")]
     if resting is not None and not len(track.near(resting)):
         notes.append(
             f"The neutral frame shows no clear face from {seconds[0]:.1f} to {seconds[-1]:.1f} s, so the "
@@ -115,6 +115,8 @@ def _with_heads(
     heads = np.full((len(seen.cameras), len(seen), 4), np.nan)
     for c in (c for c, track in tracks.items() if len(track)):
         heads[c] = head_rotations(tracks[c], seen.cameras[c], seconds)
+        # A face that is unlike itself all over is blurred or hidden, and its rotation is made up.
+        heads[c, nearest(seconds, tracks[c].times[tracks[c].covered.all(1)])] = np.nan
     return replace(seen, heads=heads)
 
 

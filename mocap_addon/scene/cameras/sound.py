@@ -9,7 +9,7 @@ import bpy
 from bpy.types import Scene
 
 from ....core.errors import InputError
-from ....core.video.input.footage import is_footage, open_footage
+from ....core.video.input.footage import VIDEO_SUFFIXES, open_footage
 from ....core.video.input.sound import sound_starts
 from ...paths import absolute_path
 from .timing import Timing
@@ -60,7 +60,7 @@ def _place(scene: Scene, strip: Any, frame: float) -> None:
 
 def _starts(data: Any) -> dict[Path, float]:
     with suppress(InputError):  # the camera's panel shows what is wrong with its footage
-        if is_footage(path := absolute_path(data.mocap.footage)):
+        if (path := absolute_path(data.mocap.footage)).suffix.lower() in VIDEO_SUFFIXES:
             return sound_starts(open_footage(path, round(data.mocap.capture_fps, 3)))
     return {}
 
