@@ -18,9 +18,17 @@ from ..subject.calibrate import varied_frames
 from .assign.ambiguous_labels import resolve_ambiguous_labels
 from .assign.assignment import costs_of, pick
 from .assign.frames import label_frames
-from .assign.propagation import KeyClouds, carried, offer, propagate, relabel_by_tracklets, unlabelled
-from .assign.search import searched
-from .assign.settings import ASSIGNMENT
+from .assign.propagation import (
+    KeyClouds,
+    carried,
+    offer,
+    propagate,
+    relabel_by_tracklets,
+    unlabelled,
+    usual_names,
+)
+from .assign.search import searched, under_hidden_names
+from .assign.settings import ASSIGNMENT, PROPAGATION
 from .fixed_labels import FixedLabels
 from .layout.extras import NAMELESS, joined_tracks, with_extras, with_strays, with_unnamed_markers
 from .layout.inference import UNKNOWN_SET, infer_layout, named, renamed
@@ -251,7 +259,10 @@ def _recover_lost_keys(
 
 
 def _search_misfits(labeller: LabellingModel, keys: KeyClouds, pins: np.ndarray, state: Matched) -> None:
-    """Searches the worst key of each stretch where a marker fits badly or a point is left over."""
+    """Searches the worst key of each stretch where a marker fits badly or a point is left over.
+
+    Then tries the names of hidden markers on every key.
+    """
     costs = np.ma.masked_equal(costs_of(labeller.costs(state.poses, keys.clouds), state.matches), 0.0)
     misfit = (costs - np.ma.median(costs, axis=0)).max(1).filled(0.0)
     spare = np.sum(keys.ids != NONE, axis=1) - np.sum(state.matches != NONE, axis=1)
@@ -262,5 +273,22 @@ def _search_misfits(labeller: LabellingModel, keys: KeyClouds, pins: np.ndarray,
     rows = rows[misfit[rows] > LABELLING.misfit]
     if len(rows):
         found = searched(labeller, state[rows], keys.clouds[rows])
+        _spread(labeller, keys, pins, state, rows, found)
+    worn = (state.matches != NONE).any(0)
+    _spread(labeller, keys, pins, state, *under_hidden_names(labeller, state, keys.clouds, worn))
+
+
+def _spread(
+    labeller: LabellingModel,
+    keys: KeyClouds,
+    pins: np.ndarray,
+    state: Matched,
+    rows: np.ndarray,
+    found: Matched,
+) -> None:
+    """Takes what is better into `state`, and carries it on from there."""
+    if len(rows):
         found = labeller.scored(found.poses, keys.clouds[rows], found.matches, pins[rows])
+        # Where both fit alike, a tracklet keeps the name that it mostly has.
+        found.cost[:] -= 2 * PROPAGATION.least_gain * (usual_names(keys, state, rows, found.matches) > 0)
         propagate(labeller, keys, pins, state, offer(state, rows, found))

@@ -17,7 +17,8 @@ from ..fixed_labels import FixedLabels
 from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE, Tracklets
 from .assignment import along_tracklets, best_matches, costs_of, pick
-from .propagation import KeyClouds, carried, propagate
+from .propagation import KeyClouds, carried, offer, propagate
+from .search import under_hidden_names
 from .settings import ASSIGNMENT, PROPAGATION
 
 
@@ -134,7 +135,16 @@ def _with_fast_limbs(labeller: LabellingModel, fine: KeyClouds, pins: np.ndarray
     """Follows frame by frame a limb too fast for tracklets, which shows as points left over."""
     state = labeller.scored(poses, fine.clouds, best_matches(labeller.costs(poses, fine.clouds, pins)), pins)
     spare = np.sum(fine.ids != NONE, axis=1) - np.sum(state.matches != NONE, axis=1)
-    lost = spare >= median_filter(spare, 2 * int(PROPAGATION.fit_rate) + 1, mode="reflect") + 2
+    spare -= median_filter(spare, 2 * int(PROPAGATION.fit_rate) + 1, mode="reflect")
+    # One point that is left over is likelier the true place of a name that its neighbour has taken.
+    odd, lost, worn = np.flatnonzero(spare > 0), spare > 1, (state.matches != NONE).any(0)
+    rows, renamed = under_hidden_names(labeller, state[odd], fine.clouds[odd], worn)
+    if len(rows):
+        offer(
+            state,
+            odd[rows],
+            labeller.scored(renamed.poses, fine.clouds[odd[rows]], renamed.matches, pins[odd[rows]]),
+        )
     propagate(
         labeller,
         fine,

@@ -63,6 +63,15 @@ def carried(matches: np.ndarray, source_ids: np.ndarray, target_ids: np.ndarray)
     return np.where(same.any(-1), same.argmax(-1), NONE)
 
 
+def usual_names(keys: KeyClouds, state: Matched, rows: np.ndarray, matches: np.ndarray) -> np.ndarray:
+    """(N,) on how many more keys their tracklets have the names of `matches` than those that `rows` have."""
+    markers = np.arange(matches.shape[1])
+    counts = np.zeros((keys.ids.max() + 2, len(markers)), np.int32)
+    np.add.at(counts, (pick(keys.ids, state.matches, NONE), markers), state.matches != NONE)
+    new, old = (counts[pick(keys.ids[rows], each, NONE), markers] for each in (matches, state.matches[rows]))
+    return (new - old).sum(1)
+
+
 def unlabelled(keys: KeyClouds, like: Matched) -> Matched:
     """The state before any seed: an infinite cost at every key."""
     count = len(keys)

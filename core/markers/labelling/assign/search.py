@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 
 from ....body.model import built_in_body
 from ....geometry import quaternions
+from ...subject.settings import SUBJECT
 from ..model import LabellingModel, Matched
 from ..tracks.tracklets import NONE
 from .assignment import costs_of, pick
@@ -44,6 +45,26 @@ def searched(
         if not len(rows := rows[better]):
             break
     return found
+
+
+def under_hidden_names(
+    labeller: LabellingModel, found: Matched, clouds: np.ndarray, worn: np.ndarray
+) -> tuple[np.ndarray, Matched]:
+    """Some rows of `found`, each with one point under the name of a hidden marker of those `worn` (L,).
+
+    With few markers left on a hand, the pose bends to fit the wrong name, and no misfit gives that away.
+    """
+    expected, hidden = labeller.landmarks.positions(found.poses), found.matches == NONE
+    rows, lost = np.nonzero(hidden & worn)
+    apart = np.linalg.norm(pick(clouds, found.matches)[rows] - expected[rows, lost, None], axis=-1)
+    pairs, shown = np.nonzero(apart < SUBJECT.misplaced_distance)
+    rows, trials = rows[pairs], np.arange(len(pairs))
+    if not len(rows):
+        return rows, found[rows]
+    matches = found.matches[rows]
+    matches[trials, lost[pairs]], matches[trials, shown] = matches[trials, shown], NONE
+    poses = labeller.fit(found.poses[rows], pick(clouds[rows], matches), ASSIGNMENT.near[0] / 2)
+    return rows, labeller.settle(poses, clouds[rows], (0.0,))
 
 
 def _differs(tried: Matched, found: Matched) -> np.ndarray:
