@@ -28,26 +28,37 @@ _LIMBS = (
 )
 
 
-def either_side(layout: Layout) -> np.ndarray:
-    """The rows of markers, such as HeadSide, that are off the middle only to tell left from right."""
+def lone_markers(layout: Layout) -> np.ndarray:
+    """The rows of markers, such as HeadSide or RBAC, that are off the middle only to tell left from right."""
     skeleton, bones = built_in_body().skeleton(), layout.landmarks.bones
     places = skeleton.rest[bones] + layout.landmarks.offsets
     lone = np.linalg.norm(places[:, None] * _MIRROR - places, axis=-1).min(1) > HINTS.twin_distance
-    sided = np.array([any(key[0] in "lr" for key in name_keys(name)) for name in layout.names])
-    rows = np.flatnonzero(lone & ~sided & np.isin(bones, skeleton.indices(*_TRUNK)))
+    return np.flatnonzero(lone & np.isin(bones, skeleton.indices(*_TRUNK)))
+
+
+def either_side(layout: Layout) -> np.ndarray:
+    """Those `lone_markers` whose names give no side."""
+    rows = lone_markers(layout)
+    rows = rows[[not any(key[0] in "lr" for key in name_keys(layout.names[row])) for row in rows]]
     return rows if len(rows) <= HINTS.most_sideless else rows[:0]
+
+
+def mirrored(layout: Layout, rows: np.ndarray) -> Layout:
+    """With those markers on the body's other side."""
+    bones, offsets = layout.landmarks.bones.copy(), layout.landmarks.offsets.copy()
+    bones[rows], offsets[rows] = built_in_body().skeleton().mirror[bones[rows]], offsets[rows] * _MIRROR
+    return replace(layout, landmarks=replace(layout.landmarks, bones=bones, offsets=offsets))
 
 
 def on_worn_sides(layout: Layout, rows: np.ndarray, poses: Motion, positions: np.ndarray) -> Layout:
     """With those `rows` mirrored whose (F, R, 3) `positions` are across the body. `poses` ignore them."""
-    bones, offsets = layout.landmarks.bones.copy(), layout.landmarks.offsets.copy()
+    bones, offsets = layout.landmarks.bones, layout.landmarks.offsets
     middles = poses.skeleton.rest[bones[rows], 0] - poses.skeleton.rest[0, 0]
     worn = middles + median_of_seen(local_positions(poses, bones[rows], positions)[..., 0], 0)
     across = rows[worn / (middles + offsets[rows, 0]) < -HINTS.across_share]
-    bones[across], offsets[across] = poses.skeleton.mirror[bones[across]], offsets[across] * _MIRROR
     spread = layout.spread.copy()
     spread[rows] = np.maximum(spread[rows], SUBJECT.attached_spread)
-    return replace(layout, landmarks=replace(layout.landmarks, bones=bones, offsets=offsets), spread=spread)
+    return replace(mirrored(layout, across), spread=spread)
 
 
 def further_out(layout: Layout, poses: Motion, names: list[str], positions: np.ndarray) -> Layout:

@@ -19,6 +19,7 @@ from kinesolve.core.markers.repair.problems import find_problems
 from kinesolve.core.markers.solve import solve_take
 from kinesolve.core.observations.marker_take import DOUBTFUL, PINNED, MarkerTake
 
+from benchmarks.labelling import corrected
 from benchmarks.raw_markers import accuracy, origins, stripped
 from tests.support.markers import changed, half_of, joint_error, side_by_side, swapped, wearing
 from tests.support.motions import stroll
@@ -271,3 +272,25 @@ def test_a_real_upper_body_is_not_taken_for_a_small_whole_one(data):
     take = take.select([c for c, name in enumerate(take.names) if not name[1:].startswith(legs)])
     found = label_take(stripped(take, 1, 1), MODEL)
     assert MODEL.height(found.motions[""].betas) > 1.5
+
+
+def test_a_lone_marker_on_the_other_shoulder_blade_keeps_its_name():
+    place = CMU.landmarks.select(["RBAC"])
+    truth = replace(CLEAN, positions=CLEAN.positions.copy())
+    truth.positions[:, [CLEAN.names.index("RBAC")]] = replace(
+        place, offsets=place.offsets * [-1, 1, 1]
+    ).positions(TRUTH)
+    found = label_take(stripped(truth), MODEL)
+    assert accuracy(truth, found.take, CMU) > 0.995
+    assert found.layouts[""].landmarks.select(["RBAC"]).offsets[0, 0] > 0.05
+
+
+def test_real_hands_and_feet_keep_their_names_beside_hidden_markers(data):
+    """A hand's two markers were exchanged, and a foot below a hidden knee passed for a prop."""
+    for name, frames, hidden in (
+        ("vicon53_freeform.c3d", slice(200, 530), 0),
+        ("pig_running.c3d", slice(None), 5),
+    ):
+        take = corrected(name, read_markers(data / "markers" / "takes" / name))[frames]
+        found = label_take(stripped(take, hidden, 3), MODEL)
+        assert accuracy(take, found.take, found.layouts[""]) > 0.999

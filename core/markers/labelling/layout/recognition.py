@@ -13,11 +13,12 @@ from ....observations.gaps import median_of_seen
 from ...fit.poses import marker_residuals
 from ...layouts.layout import Layout, marker_sets
 from ...subject.attachment import bare_limbs
+from ...subject.hints import lone_markers, mirrored
 from ...subject.settings import SUBJECT
 from ...subject.shape import relative_size
 from ..assign.assignment import LOSS, pick
 from ..assign.search import searched
-from ..assign.settings import ASSIGNMENT
+from ..assign.settings import ASSIGNMENT, PROPAGATION
 from ..model import LabellingModel, Matched
 from ..settings import PLAUSIBLE
 from ..tracks.tracklets import NONE
@@ -33,10 +34,21 @@ class LayoutTrial:
     clouds: np.ndarray  # (N, P, 3)
 
     def searched(self) -> LayoutTrial:
-        """For clouds whose columns are tracks."""
+        """For clouds whose columns are tracks. A lone marker is also tried on the other side."""
         trial = replace(self, found=searched(self.labeller, self.found, self.clouds, together=True, rounds=4))
         resized = trial._resized()
-        return resized.searched() if resized.cost < trial.cost - ASSIGNMENT.least_search_gain else trial
+        if resized.cost < trial.cost - ASSIGNMENT.least_search_gain:
+            return resized.searched()
+        # A set that was learnt from a take has them where they are worn.
+        for row in lone_markers(trial.labeller.layout) if trial.labeller.layout.name in marker_sets() else ():
+            other = trial._refitted(mirrored(trial.labeller.layout, np.array([row])), trial.labeller.betas)
+            trial = other if other.cost < trial.cost - PROPAGATION.least_gain else trial
+        return trial
+
+    def _refitted(self, layout: Layout, betas: np.ndarray) -> LayoutTrial:
+        labeller = LabellingModel.of(layout, betas)
+        found = labeller.settle(self.found.poses, self.clouds, ASSIGNMENT.slacks, share=len(self.clouds))
+        return LayoutTrial(labeller, found, self.clouds)
 
     def _resized(self) -> LayoutTrial:
         """At the size that the matched markers show. The network misjudges sparse sets."""
@@ -48,9 +60,7 @@ class LayoutTrial:
         height = model.height() * relative_size(model, layout.landmarks, layout.spread, positions)
         if abs(height - model.height(self.labeller.betas)) < SUBJECT.misplaced_distance:
             return self
-        labeller = LabellingModel.of(layout, model.shape_for_height(np.clip(height, *PLAUSIBLE.heights)))
-        found = labeller.settle(self.found.poses, self.clouds, ASSIGNMENT.slacks, share=len(self.clouds))
-        return LayoutTrial(labeller, found, self.clouds)
+        return self._refitted(layout, model.shape_for_height(np.clip(height, *PLAUSIBLE.heights)))
 
     @property
     def cost(self) -> float:

@@ -34,7 +34,7 @@ def judge(group: np.ndarray, others: np.ndarray, clouds: np.ndarray) -> Verdict 
     every = np.ones(group.shape[1], dtype=bool)
     lengths = distances(group)
     long = np.nanmax(median_of_seen(lengths, 0)) > RIGID.longest_segment
-    if not long and _is_loose(group, others):
+    if not long and _is_loose(group, others) and not _is_missed(group, clouds):
         return Verdict(0.0, every)
     # Skin is less rigid than any prop but a long one, which bends. Even on that, neighbours keep together.
     play = np.sort(play_of(lengths), axis=1)
@@ -85,6 +85,18 @@ def _is_loose(group: np.ndarray, others: np.ndarray) -> bool:
         known.any(0).sum() >= CLOUDS.fewest_markers
         and not (known & near & (play_of(lengths) < RIGID.joint_play)).any()
     )
+
+
+def _is_missed(group: np.ndarray, clouds: np.ndarray) -> bool:
+    """Whether the group completes a body, as a foot does that seems loose while its knee is hidden."""
+    frames = spaced(np.flatnonzero(np.isfinite(group).all((1, 2))), MARKERS.trial_frames)
+    frames = np.array([frame for frame in frames if groups(clouds[frame])], int)
+    if not len(frames):
+        return False
+    group, clouds = group[frames], clouds[frames]
+    without, whole = (_nearest_bodies(each, group) for each in (clouds, np.hstack([clouds, group])))
+    away = np.linalg.norm(group[:, :, None] - whole.landmarks[:, None], axis=-1).min(2)
+    return bool(_uncertainty(whole) < _uncertainty(without) and np.median(away) < RIGID.marked_end)
 
 
 def _nearest_bodies(clouds: np.ndarray, group: np.ndarray) -> Seeds:
