@@ -1,4 +1,4 @@
-"""Faces and sound: `python -m benchmarks.faces [rendered|real|sound|speed]`."""
+"""Faces and sound: `python -m benchmarks.faces [rendered|real|head|sound|speed]`."""
 
 from __future__ import annotations
 
@@ -116,6 +116,15 @@ def real() -> None:
             _row(name, f"{size:.0f}", "; ".join(peaks), f"{weights[resting][:, EXPRESSIONS].max():.2f}")
 
 
+def head() -> None:
+    _head("signing_help", "Head bowed, °: least / median / most")
+    views = guessed_views([data_folder() / "clips" / "signing_help.mkv"])
+    for label, face in (("Without the face", False), ("With it", True)):
+        motion = solve_views(views, SolveOptions(face=face, fingers=False)).performances[0].motion
+        bowed = -np.degrees(np.arcsin(motion.forward()[1][:, motion.skeleton.index("head"), 2, 2]))
+        _row(label, " / ".join(f"{each:.0f}" for each in np.percentile(bowed, (0, 50, 100))))
+
+
 def sound() -> None:
     random, levels = np.random.default_rng(0), (20, 6, 0, -6, -12)
     _head("Recording", *(f"{level} dB" for level in levels))
@@ -168,7 +177,7 @@ def _row(*cells: object) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (rendered, real, sound, speed)}
+    parts = {part.__name__: part for part in (rendered, real, head, sound, speed)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=parts)
     chosen = parser.parse_args().part

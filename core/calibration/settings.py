@@ -68,7 +68,7 @@ class SyncSettings:
     least_error: float = 0.004**2  # squared body spreads: no detector is better
     heard_seconds: float = 300.0  # of each camera's sound that are compared
     echo_seconds: float = 0.1  # around the best shift of two sounds, in which the room repeats it
-    heard_ratio: float = 1.6  # of that shift's match to the next best; unrelated sounds reach 1.3
+    heard_ratio: float = 1.6  # of that shift's match to the next best; the two are alike for unrelated sounds
     heard_tolerance: float = 0.03  # between the sound's offset and the motion's: sound takes this for 10 m
 
 

@@ -92,7 +92,9 @@ class FaceNetwork:
             points[landmarks.EYES[side], :2] = transformed(own, eye)
             points[landmarks.IRISES[side], :2] = transformed(own, iris)
             points[landmarks.IRISES[side], 2] = points[landmarks.EYES[side, :16], 2].mean()
-        shades = map_coordinates(cut.mean(-1), points[:, 1::-1].T - 0.5, order=1, mode="nearest")
+        shades = map_coordinates(
+            cut @ np.full(3, 1 / 3, np.float32), points[:, 1::-1].T - 0.5, order=1, mode="nearest"
+        )
         points[:, :2] = transformed(picture_from_cut, points[:, :2] - 0.5)
         points[:, 2] *= np.hypot(*picture_from_cut[:, 0])
         return FaceReading(points, float(expit(presence.item())), shades)
