@@ -97,30 +97,24 @@ def main() -> None:
         ("human-male", "built-in at 0.8"),
         ("stout", "built-in at 1.15"),
     ]
-    print("| Scene | Characters | Worst touch, mm | One by one | Trunks in each other, mm | One by one |")
-    print("| --- | --- | --- | --- | --- | --- |")
-    for scene, pairs in (
-        ()
-        if only == "grips"
-        else (
-            (meetings.handshake, [("right hand", "right hand")]),
-            (meetings.hug, [("left hand", "body"), ("right hand", "body")]),
-        )
-    ):
+    print("| Scene | Characters | Worst touch, mm | Trunk in trunk | Arm in trunk |\n" + "| --- " * 5 + "|")
+    scenes = {
+        meetings.handshake: [("right hand", "right hand")],
+        meetings.hug: [("left hand", "body"), ("right hand", "body")],
+    }
+    inside = [("body", "body"), ("left arm", "body"), ("right arm", "body")]
+    for scene, pairs in () if only == "grips" else scenes.items():
         motions = scene()
-        frames = np.arange(1, len(motions[0]) + 1)
+        frames = np.arange(1, len(motions[0]) + 1)[meetings.TOUCHING][::6].tolist()
         for cast in casts:
-            touches, depths = [], []
+            scores = []
             for together in (True, False):
                 bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
                 characters = [makers[name]() for name in cast]
                 play_scene(motions, characters, together)
-                gaps = mesh_gaps(
-                    characters, frames[meetings.TOUCHING][::6].tolist(), [*pairs, ("body", "body")]
-                )
-                touches.append(1000 * gaps[..., :-1].flat[np.abs(gaps[..., :-1]).argmax()])
-                depths.append(1000 * max(-gaps[..., -1].min(), 0))
-            cells = " | ".join(f"{each:.0f}" for each in (*touches, *depths))
+                touches, trunks, arms = np.split(mesh_gaps(characters, frames, pairs + inside), [-3, -2], -1)
+                scores.append([np.abs(touches).max(), max(-trunks.min(), 0), max(-arms.min(), 0)])
+            cells = " | ".join(f"{one:.0f} ({other:.0f})" for one, other in 1000 * np.transpose(scores))
             print(f"| {scene.__name__} | {', '.join(cast)} | {cells} |", flush=True)
     holders = ("built-in at 2/3", "built-in at 4/3", "human-male", "stout", "Knight")
     print(f"\n| Worst grip, mm: prop scaled / at its real size | {' | '.join(holders)} |\n|{' --- |' * 6}")

@@ -48,6 +48,7 @@ class Pair:
     # Along the `normals` (F, 3), of the arms as they were copied; infinite where far apart.
     gaps: np.ndarray = field(init=False)
     normals: np.ndarray = field(init=False)
+    idle: np.ndarray | bool = False  # (F,) where something firmer decides where both are
     way: np.ndarray | None = None  # (F, 3) the shift to the place of the performer's touch
 
     def __post_init__(self) -> None:
@@ -73,6 +74,7 @@ class Pair:
             "fa,fa->f", normals, shifts[frames] @ self.by_shifts(shifts.shape[1]).T
         )
         self.normals[frames] = normals
+        self.gaps[self.idle] = np.inf
 
     def add_to(self, costs: Costs, shifts: np.ndarray, leg: float) -> None:
         """The force has a limit, so gaps that cannot all be kept do not fling the hand away."""
@@ -135,6 +137,7 @@ def fit_hands(actors: Sequence[Actor], between: Sequence[Pair], props: Sequence[
     floors = [_floor_terms(actor.ours, actor.source, side) for actor in actors for side in range(2)]
     columns = [slice(3 * row, 3 * row + 3) for row in range(len(arms) + len(props))]
     pairs = [*(pair for row, actor in enumerate(actors) for pair in _own_pairs(actor, row)), *between]
+    _leave_arms_to_their_hands(pairs, between, props, len(arms), count)
     ways = [[grip.way(actors) for grip in prop.grips] for prop in props]
     shifts, leg = np.zeros((count, 3 * len(columns))), min(actor.source.leg for actor in actors)
     measured, identity = shifts.copy(), np.broadcast_to(np.eye(3), (count, 1, 3, 3))
@@ -181,6 +184,26 @@ def fit_hands(actors: Sequence[Actor], between: Sequence[Pair], props: Sequence[
         arm.pose(actor.ours, shifts[:, own], frames)
         _swivel(actor.ours, arm, partners[actor], actor.source.leg)
     return [prop.shifted(shifts[:, own]) for prop, own in zip(props, columns[len(arms) :], strict=True)]
+
+
+def _leave_arms_to_their_hands(
+    pairs: Sequence[Pair], between: Sequence[Pair], props: Sequence[CarriedProp], arms: int, count: int
+) -> None:
+    """A hand need not keep out of an arm while both are bound to one prop or to partners.
+
+    Neither could give way, and the fit would carry both off in search of room.
+    """
+    bound = np.zeros((1 + len(props), arms, count), bool)
+    for pair in between:
+        bound[0, pair.arms] |= pair.touch > 0.5
+    for own, prop in zip(bound[1:], props, strict=True):
+        for grip in prop.grips:
+            own[2 * grip.actor + grip.side] = grip.held
+    for pair in (pair for pair in pairs if len(pair.arms) > 1):
+        pair.idle = bound[:, pair.arms].all(1).any(0)
+        if pair in between:
+            pair.idle &= pair.touch == 0
+        pair.touch[pair.idle] = 0.0
 
 
 def _floor_terms(ours: PosedVolumes, source: Performance, side: int) -> tuple[Landmarks, list[Term]]:
