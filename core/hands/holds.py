@@ -71,6 +71,9 @@ def _held_distances(motion: Motion, hands: np.ndarray, prop: Prop, slack: np.nda
     pairs = np.array(list(combinations_with_replacement(spaced(prop.points, 8), 2)))
     distance = np.linalg.norm(local[:, :, None] - pairs.mean(1), axis=-1).min(2)
     slips = prop.to_world(velocity(blur(local, frames), fps)) - prop.places[:, None]
+    # If it has moved in a gap, a hand that has the same grip afterwards has carried it there.
+    for gap in (gap for gap in runs(~known) if np.ptp(prop.places[gap], axis=0).max() > HOLDS.touch / 8):
+        slips[gap] = 0.0
     carried = velocity(blur(hands, frames), fps) - slips
     swung = carried - velocity(blur(motion.root, frames), fps)[:, None]
     # A grip gives more the harder the prop is swung, but not the faster the performer walks.

@@ -30,6 +30,7 @@ class PropFitSettings:
     """The fit of a prop."""
 
     grip_sigmas: tuple[float, float] = (0.01, 2.0)  # m/s and rad/s, of a hand on what it holds
+    calmest: tuple[float, float] = (1.0, 5.0)  # m/s^2 and rad/s^2 that any held prop may have in a gap
     iterations: int = 6  # of the prop with the arms
     resting_speed: float = 0.015  # m/s, under which a prop may have been put down
     resting_play: float = 2.5  # sigmas of its markers, within which it must then stay

@@ -26,12 +26,12 @@ from ...fitting.pose import PoseProblem
 from ...fitting.posed import Posed, Term
 from ...fitting.solver import minimize
 from ...fitting.terms.rotations import HoldRotations
+from ...fitting.terms.smoothness import SmoothPoints, SmoothRotations
 from ...fitting.windows import solve_in_windows
 from ...geometry import quaternions
 from ...geometry.paths import listed_ranges, runs
 from ...hands.grips import eased, grip_points, hand_poses
 from ...hands.holds import find_holds, with_touches
-from ...hands.settings import HOLDS
 from ...log import logged_stage
 from ...observations.marker_take import MarkerTake
 from ...observations.settings import MOVEMENT
@@ -41,7 +41,7 @@ from ..fit.uncertainty import slow_sigmas
 from ..subject.fitted_body import FittedSubject
 from .rigid_body import RigidBody
 from .settings import PROP_FIT
-from .tracking import TrackedProp, as_motion, as_subject
+from .tracking import TrackedProp, as_motion, as_subject, usual_rates
 
 _WINDOW_SECONDS = 10.0  # that are solved at once, to bound the memory
 
@@ -173,11 +173,19 @@ def _fit_held(
     started = tracked.started_from(_carried(tracked, motion, held, tracked.posed | fixed)).motion
     start = mix(started, tracked.motion, 1.0 * (fixed | ~held.any(1)))
     own = [*tracked.terms(), *keep_frames(start, fixed | ~near)]
-    # A firm grip draws the hands off their markers, and around a gap they would take the prop with them.
-    loose = maximum_filter1d(~tracked.seen & ~fixed, 2 * round(MOVEMENT.longest_bridge * fps) + 1)
-    slides = np.where(loose, HOLDS.slip, PROP_FIT.grip_sigmas[0])
-    slips = np.column_stack([slides, np.full(len(held), PROP_FIT.grip_sigmas[1])])
-    firmness = (held & np.roll(held, -1, axis=0))[:, sides, None] / slips[:, None]
+    slips = np.tile(PROP_FIT.grip_sigmas, (len(held), len(sides), 1))
+    if (hidden := ~tracked.posed & ~fixed & held.any(1)).any():
+        # In a gap, the grip is as firm as it is seen to be, and the prop's momentum makes up for the rest. A
+        # firmer grip would draw the hands off their markers, and they would take the prop with them.
+        around = maximum_filter1d(hidden, 2 * round(MOVEMENT.longest_bridge * fps) + 1)
+        for column, side in enumerate(sides):
+            grip = _hand_on(tracked.path(tracked.posed & held[:, side]), motion, side)
+            slips[around, column] = usual_rates(grip, 1, fps)[around].clip(PROP_FIT.grip_sigmas[0])
+        calm = usual_rates(replace(tracked, motion=start).path(), 2, fps).clip(PROP_FIT.calmest)
+        unsteady = np.minimum(slips[..., 0].min(1) / PROP_FIT.grip_sigmas[0] - 1, 1.0)
+        linear, angular = ((around * unsteady)[:, None] / calm).T[..., None]
+        own += [SmoothPoints(Landmarks.at_joints(start.skeleton), linear), SmoothRotations(angular)]
+    firmness = (held & np.roll(held, -1, axis=0))[:, sides, None] / slips
     free = np.arange(1, len(joints))
 
     def solve(frames: slice) -> Motion:
@@ -216,6 +224,15 @@ def _arms(motion: Motion, sides: tuple[str, ...]) -> Motion:
     parents = (-1, *(names.index(whole.names[whole.parents[joint]]) for joint in whole.indices(*names[1:])))
     arms = motion.on_skeleton(Skeleton(names, parents, whole.rest[whole.indices(*names)]))
     return replace(arms, root=Landmarks.at_joints(whole, names[:1]).positions(motion)[:, 0])
+
+
+def _hand_on(path: Prop, motion: Motion, side: int) -> Prop:
+    """That hand's poses in the prop's own axes."""
+    places, quats = hand_poses(motion)
+    return path.at(
+        path.to_local(places)[:, side],
+        quaternions.multiply(quaternions.conjugate(path.quats), quats[:, side]),
+    )
 
 
 def _carried(tracked: TrackedProp, motion: Motion, held: np.ndarray, known: np.ndarray) -> Motion:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d, minimum_filter1d
 
 from ...body.landmarks import Landmarks
 from ...body.motion import Motion
@@ -14,7 +15,7 @@ from ...fitting.pose import fit_motion
 from ...fitting.posed import Term
 from ...geometry import quaternions
 from ...geometry.alignment import align_points
-from ...geometry.paths import blur, runs
+from ...geometry.paths import blur, interpolated, runs
 from ...ground.support import velocity
 from ...observations.gaps import median_of_seen, typical
 from ...observations.marker_take import MarkerTake
@@ -60,7 +61,8 @@ class TrackedProp:
         residuals = marker_residuals(start.motion, start.landmarks, positions)
         residuals[~first.known] = np.nan
         noise = np.full(len(columns), max(typical(residuals) / MEDIAN_RESIDUAL, RIGID.usual_play))
-        tracked = cls(body, positions, first.known, slow_sigmas(residuals, noise, take.fps), start.motion)
+        sigmas = slow_sigmas(residuals, noise, take.fps)
+        tracked = cls(body, positions, first.known, sigmas, start.motion)
         tracked = tracked.started_from(start.motion)
         return replace(
             tracked, motion=fit_motion(tracked.motion, tracked.terms(), iterations=3, tolerance=FIT.tolerance)
@@ -115,6 +117,23 @@ class TrackedProp:
                 if np.quantile(away, RIGID.steady_share) < PROP_FIT.resting_play * self.sigmas.min():
                     found.append(run)
         return found
+
+
+def usual_rates(prop: Prop, order: int, fps: float) -> np.ndarray:
+    """(F, 2) the running root mean square of its speeds (1) or accelerations (2): in m, and in radians.
+
+    Where it is unknown they are those of the frames around.
+    """
+    frames = MOVEMENT.flicker / 2 * fps
+    sure, bridged = minimum_filter1d(prop.known, 2 * round(frames) + 1), prop.bridged()
+    if sure.sum() < 2:
+        return np.zeros((len(prop), 2))
+    paths = [blur(each, frames) for each in (bridged.places, 2 * quaternions.make_continuous(bridged.quats))]
+    for _ in range(order):
+        paths = [velocity(each, fps) for each in paths]
+    squares = np.column_stack([np.sum(each[sure] ** 2, axis=-1) for each in paths])
+    usual = gaussian_filter1d(squares, MOVEMENT.longest_bridge / 2 * fps, axis=0) ** 0.5
+    return interpolated(np.arange(len(prop)), np.flatnonzero(sure), usual)
 
 
 def _aligned(points: np.ndarray, positions: np.ndarray) -> Prop:
