@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.formats.motion.take import read_take, write_take
+from kinesolve.core.geometry.alignment import Similarity
 from kinesolve.core.hands.grips import hand_poses
 from kinesolve.core.hands.holds import holds_of
 from kinesolve.mocap_addon.properties.marker_objects import markers_of
@@ -140,6 +141,18 @@ def test_both_hands_keep_their_grips_on_a_character_and_in_its_export(
     (mesh,) = (obj for obj in bpy.data.objects if obj.name.startswith("Wood"))
     first = min(round(action.frame_range[0]) for action in bpy.data.actions)
     np.testing.assert_allclose(corners(mesh, first + 44), before, atol=1e-3)
+
+
+def test_two_takes_whose_props_have_one_name_each_keep_their_own(context):
+    beside = TRUTH.moved(Similarity(np.eye(3), np.array([1.5, 0.0, 0.0])))[:60]
+    rigs = [mixamo_style().obj for _ in range(2)]
+    for rig, motion in zip(rigs, (TRUTH, beside), strict=True):
+        (rig.mocap_cast.performer,) = add_performers([motion])
+    ops.retarget_scene()
+    for rig in rigs:
+        motion = read_any_motion(context, rig)
+        (name,) = holds_of(motion)
+        assert grip_wander(motion, read_prop(context, linked_props(rig)[name], FRAMES), slice(20, 60)) < 0.002
 
 
 def test_a_hug_keeps_its_touches_on_characters_of_different_heights(data):

@@ -37,7 +37,7 @@ def parse_prop(content: Any, path: Path) -> RigidBody:
         points = np.array(list(markers.values()), dtype=float).reshape(len(markers), 3)
         if not (np.abs(points).max() < _SIZES[1] and distances(points).max() > _SIZES[0]):
             raise ValueError("its points must be in metres, and apart")
-        return RigidBody(str(content.get("name") or path.stem), tuple(markers), points)
+        return RigidBody(str(content.get("name") or "").strip() or path.stem, tuple(markers), points)
 
 
 def prop_text(body: RigidBody) -> str:

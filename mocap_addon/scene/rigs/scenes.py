@@ -11,6 +11,7 @@ from ....core.body.contacts import Kind
 from ....core.body.motion import Motion
 from ....core.errors import InputError
 from ....core.geometry.alignment import Similarity
+from ....core.markers.props.rigid_body import unused_name
 from ....core.retarget.transfer.proportions import scene_size, transfer_scene
 from .retargeting import Retargeter, SourceTake, read_source
 
@@ -40,9 +41,9 @@ def _together(takes: Sequence[SourceTake]) -> list[SourceTake]:
     """On the same frames and about the first one's origin. A performer is absent beyond their own keys."""
     frames = np.arange(min(take.frames[0] for take in takes), max(take.frames[-1] for take in takes) + 1)
     result, names = [], dict[Object, str]()
-    for take in sorted(takes, key=lambda take: len(take.frames)):
+    for take in takes:
         for name, obj in take.props.items():  # two takes may each have a Prop1
-            names.setdefault(obj, obj.name if name in names.values() else name)
+            names.setdefault(obj, unused_name(name, names.values()))
     longest = max(takes, key=lambda take: len(take.frames))
     for take in takes:
         rows = frames - take.frames[0]

@@ -45,7 +45,10 @@ def judge(group: np.ndarray, others: np.ndarray, clouds: np.ndarray) -> Verdict 
     gaps = np.linalg.norm(group[frames, :, None] - clouds[frames, None], axis=-1)
     if _nearly_most(np.nan_to_num(gaps, nan=np.inf).min(2, initial=np.inf).max(1)) < RIGID.clear:
         return None
-    frames = np.array([frame for frame in spaced(frames, RIGID.fewest_frames) if groups(clouds[frame])], int)
+    # Few markers do not hang together as a body on every frame, and finding out takes time.
+    if not all(groups(clouds[frame]) for frame in spaced(frames, RIGID.fewest_frames)):
+        frames = np.array([frame for frame in frames if groups(clouds[frame])], int)
+    frames = spaced(frames, RIGID.fewest_frames)
     group, clouds = group[frames], clouds[frames]
     if not len(frames) or not _could_hold(without := _nearest_bodies(clouds, group), group):
         return None
