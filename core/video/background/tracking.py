@@ -78,7 +78,8 @@ class BackgroundTracker:
     def _advance(self, picture: np.ndarray, frame: int) -> bool:
         """Returns whether the camera stands still."""
         tracks, pixel, times = self._background.tracks, self._background.pixel, self._times
-        grey, still, renew = _shrunk(picture, pixel), True, True
+        # The camera may be panning from the start, and would then be lost by the next look.
+        grey, still, renew = _shrunk(picture, pixel), bool(tracks), True
         if tracks and len(tracks[-1].corners[0]) >= BACKGROUND.fewest_corners:
             track = tracks[-1]
             corners = self._followed(track, grey)
