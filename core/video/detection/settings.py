@@ -42,7 +42,7 @@ class DetectionSettings:
     light_drift: float = 0.025  # of its error between two checks, below which it is trusted to
     light_looks: int = 2  # between two of the heavy one
 
-    # Cuts. The two real ones at hand have ratios over 3.5, and no other real clip has more than 1.4.
+    # Cuts. The two real ones at hand have ratios over 3, and no other real clip has more than 1.2.
     cut_ratio: float = 2.5  # of a picture's change to the largest around it
     shortest_shot: float = 0.25  # seconds
 
