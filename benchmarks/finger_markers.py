@@ -30,6 +30,7 @@ SETS: dict[int, dict[str, tuple[tuple[int, int, float], ...]]] = {
     5: dict.fromkeys(FINGERS, ((6, 2, 0.6),)),
     10: dict.fromkeys(FINGERS, ((3, 0, 0.9), (6, 2, 0.5))),
     15: dict.fromkeys(FINGERS, ((1, 0, 0.7), (2, 1, 0.7), (3, 2, 0.7))),
+    20: dict.fromkeys(FINGERS, ((0, 0, 0.0), (1, 0, 0.8), (2, 1, 0.8), (3, 2, 0.7))),
 }
 
 
