@@ -470,6 +470,7 @@ def switch_point_off(step):
     return NOTHING
 
 
+@tool
 def face(step):
     """Whatever the take has been through, the face changes nothing of the body and comes out again."""
     path = step.folder / "face.csv"
@@ -485,6 +486,7 @@ def face(step):
         ops.remove_face_link()
     ops.export_face(filepath=str(path))
     assert read_livelink(path).weights[:, BLINK].max() > 0.45
+    return NOTHING
 
 
 @tool
@@ -498,7 +500,6 @@ def export_motion(step):
 
 @tool
 def export_character(step):
-    face(step)
     ops.export_character(filepath=str(step.folder / "take.bvh"))
     words = (step.folder / "take.bvh").read_text("utf-8").partition("MOTION")[2].split()
     assert (int(words[1]) - 1) * float(words[4]) == pytest.approx(seconds(step.rig), abs=1e-3)
@@ -759,8 +760,13 @@ def build_studio(folder):
     ops.solve_markers()
     mixamo_style().retarget(source := add(bpy.context, shaken(WALK, 0.3)))
     control_rig(face=0).retarget(source, keep_contacts=False)
+    # Meshes only cost time, but a face needs one.
     bpy.data.batch_remove(
-        [obj for obj in bpy.data.objects if obj.type == "MESH" and obj.modifiers[0].type == "ARMATURE"]
+        [
+            obj
+            for obj in bpy.data.objects
+            if obj.type == "MESH" and obj.modifiers[0].type == "ARMATURE" and obj.parent != source
+        ]
     )
     for obj in bpy.data.objects:
         obj.hide_viewport = obj.type == "MESH"  # playing the markers would take most of the time
@@ -769,15 +775,23 @@ def build_studio(folder):
     bpy.ops.wm.save_as_mainfile(filepath=str(folder / "studio.blend"))
 
 
-def run_episode(seed, folder, done, script=()):
-    """Random steps, or the tools of a `script`, each on an armature that suits it."""
+def not_yet_run(done):
+    """Each tool that has done nothing so far, with the armatures that may suit it, until one does."""
+    for function in dict.fromkeys(TOOLS):
+        suited = [rig["number"] for rig in armatures() if is_body(rig) != (function in FOR_CHARACTERS)]
+        steps = [pin, function] if function in (apply_pins, remove_pin) else [function]
+        for number in 3 * suited:
+            yield from ((each, number) for each in steps if not done[function.__name__])
+
+
+def run_episode(seed, folder, done, script=None):
+    """Random steps, or a `script` of tools and the numbers of their armatures."""
     bpy.ops.wm.open_mainfile(filepath=str(folder / "studio.blend"))
     chance, seen, history = random.Random(seed), None, []
     number = seed % len(armatures())
-    for planned in script or [None] * EPISODE:
+    for planned, its_number in script or [(None, None)] * EPISODE:
         if planned:
-            suited = [rig for rig in armatures() if is_body(rig) != (planned in FOR_CHARACTERS)]
-            number, seen = chance.choice(suited)["number"], None
+            number, seen = its_number, None
         elif chance.random() < 0.15:
             number, seen = chance.randrange(len(armatures())), None
         step = Step(select(armatures()[number]), chance, folder)
@@ -787,7 +801,7 @@ def run_episode(seed, folder, done, script=()):
         try:
             if function in TOOLS:
                 seen, refused = check_tool(function, step, seen or watch(step.rig))
-                done["refused" if refused else function.__name__] += 1
+                done["refused" if refused else function.__name__] += not (refused and planned)
             else:
                 length, seen = seconds(step.rig), None
                 if function(step) is None:
@@ -803,8 +817,8 @@ def test_tools_are_safe_in_any_order(tmp_path, monkeypatch):
     build_studio(tmp_path)
     first, done = int(os.environ.get("KINESOLVE_SEED", "0")), Counter()
     failures = [run_episode(seed, tmp_path, done) for seed in range(first, first + STEPS // EPISODE)]
-    if left := [each for each in dict.fromkeys(TOOLS) if not done[each.__name__]]:
-        failures.append(run_episode(first, tmp_path, done, left))
+    failures.append(run_episode(first, tmp_path, done, not_yet_run(done)))
     print(dict(done))
     assert not any(failures), "\n\n".join(filter(None, failures))
+    assert not [each.__name__ for each in TOOLS if not done[each.__name__]], "these always refused"
     assert done["refused"] < done.total() / 3, "most steps must do something"
