@@ -26,6 +26,7 @@ from kinesolve.mocap_addon.scene.animation.transforms import write_locations
 from kinesolve.mocap_addon.scene.armatures.cleanup import select_keys
 from kinesolve.mocap_addon.scene.armatures.motion import motion_frames
 from kinesolve.mocap_addon.scene.markers.takes import add_take
+from kinesolve.mocap_addon.scene.rigs.convert import bind_rig
 from kinesolve.mocap_addon.scene.rigs.rig_motion import read_any_motion
 from kinesolve.mocap_addon.scene.takes.annotations import played_fps, playing_records
 from kinesolve.mocap_addon.scene.takes.sources import source_frames
@@ -118,6 +119,13 @@ class Step:
 
     def bone(self, part):
         return bone_of(self.rig, part)
+
+    def keyed_bone(self, part):
+        """On a control rig that is not the bone that moves the skin."""
+        if is_body(self.rig):
+            return part
+        binding = bind_rig(bpy.context, self.rig)
+        return binding.rig.names[binding.controls.bones[part]]
 
 
 def bone_of(rig, part):
@@ -629,7 +637,7 @@ def change_start_frame(step):
 @edit
 def swap_action(step):
     """For any take that this kind of rig can play, also an earlier version."""
-    path = actions.bone_path(step.bone("pelvis"), "location")
+    path = actions.bone_path(step.keyed_bone("pelvis"), "location")
     takes = [action for action in bpy.data.actions if RECORD in action and action[RECORD].get("fps")]
     slots = [(action, action.slots[0].handle if hasattr(action, "slots") else 0) for action in takes]
     fitting = [each for each in slots if any(curve.data_path == path for curve in actions.slot_curves(*each))]
@@ -665,7 +673,7 @@ def constrain(step):
 @edit
 def add_modifier(step):
     if not nla.is_stacked(step.rig) and not any(curve.modifiers for curve in actions.fcurves(step.rig)):
-        editing.add_offset_modifier(step.rig, step.bone("left_collar"), 0.05)
+        editing.add_offset_modifier(step.rig, step.keyed_bone("left_collar"), 0.05)
 
 
 @edit
