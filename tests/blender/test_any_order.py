@@ -641,7 +641,7 @@ def swap_action(step):
     takes = [action for action in bpy.data.actions if RECORD in action and action[RECORD].get("fps")]
     slots = [(action, action.slots[0].handle if hasattr(action, "slots") else 0) for action in takes]
     fitting = [each for each in slots if any(curve.data_path == path for curve in actions.slot_curves(*each))]
-    if not nla.is_stacked(step.rig):
+    if fitting and not nla.is_stacked(step.rig):
         actions.assign(step.rig.animation_data, *step.random.choice(fitting))
         return REPLACED
 

@@ -91,11 +91,15 @@ def test_a_held_prop_is_not_labelled_as_the_hand(faults):
     for prop in take.positions[:, -3:].swapaxes(0, 1):
         assert not (named == prop[:, None]).all(-1).any() and (loose == prop[:, None]).all(-1).any(1).all()
     empty_handed = solve_take(take.select(range(35)), MODEL, relabel=True)
-    assert np.abs(solved.motions[0].joints() - empty_handed.motions[0].joints()).max() < 0.01
+    others = np.setdiff1d(np.arange(24), [17, 19, 21, 23])  # the prop shows where its own arm is
+    assert (
+        np.abs(solved.motions[0].joints()[:, others] - empty_handed.motions[0].joints()[:, others]).max()
+        < 0.01
+    )
     wrists = [
         each.motions[0].joints()[:, 21] for each in (solved, solve_take(faults("reference.trc"), MODEL))
     ]
-    assert np.linalg.norm(wrists[0] - wrists[1], axis=-1).mean() < 0.06
+    assert np.linalg.norm(wrists[0] - wrists[1], axis=-1).mean() < 0.02
 
 
 def test_a_club_is_no_leg_although_its_markers_have_a_foots_names():

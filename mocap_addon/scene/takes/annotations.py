@@ -7,7 +7,7 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ....core.body.contacts import SUPPORT_NAMES, Contacts, Kind, Partner
+from ....core.body.contacts import PALMS, SUPPORT_NAMES, Contacts, Kind, Partner
 from ....core.body.motion import Motion
 from ...properties.cleanup import CONTACT_PATHS
 from ..animation import actions, layers
@@ -95,7 +95,10 @@ def _read_contacts(record: TakeRecord, frames: np.ndarray) -> Contacts | None:
         return None
     planted, on_floor, touched = rows.reshape(len(rows), 3, len(SUPPORT_NAMES)).swapaxes(0, 1)
     partners = tuple(_partners(record))
-    grounded = np.array([each.kind is Kind.SCENERY for each in partners])[np.rint(touched).astype(int)]
+    holding = np.zeros(planted.shape, bool)
+    holding[:, PALMS] = np.take(
+        [each.kind is not Kind.SCENERY for each in partners], np.rint(touched[:, PALMS]).astype(int)
+    )
     curves = [
         each for each in actions.slot_curves(record.action, record.slot) if each.data_path in CONTACT_PATHS
     ]
@@ -104,8 +107,8 @@ def _read_contacts(record: TakeRecord, frames: np.ndarray) -> Contacts | None:
     inside = (frames >= min(ends, default=np.inf)) & (frames <= max(ends, default=-np.inf))
     for curve in (curve for curve in curves if len(curve.keyframe_points) and not curve.mute):
         column, keyed = CONTACT_PATHS.index(curve.data_path), actions.evaluate(curve, frames) > 0.5
-        # The keys are about the ground, so one that is off does not end a hold.
-        changed = inside & (keyed != ((planted[:, column] > 0.5) & grounded[:, column]))
+        # A hand's keys are about the ground, so one that is off does not end a hold.
+        changed = inside & (keyed != ((planted[:, column] > 0.5) & ~holding[:, column]))
         touched[changed & keyed, column] = 0
         planted[changed, column] = keyed[changed]
         on_floor[changed & ~keyed, column] = 0.0
