@@ -143,8 +143,7 @@ class Cameras:
             self._past.clear()
             return []
         if self.opening is None:
-            self.opening = opening
-            self.notes += opening.notes
+            self.opening, self.notes = opening, list(opening.notes)
         self._tracker = Tracker(opening, self._fps)
         motion = replace(opening.motion, fps=self._fps, root=opening.motion.root - (0.0, 0.0, opening.floor))
         return [
