@@ -12,17 +12,16 @@ from scipy.ndimage import maximum_filter
 from .settings import DETECTION
 
 _THUMBNAIL = 96  # pixels along the longer side
+SAMPLES = 2 * _THUMBNAIL  # along it are enough for the averages, and reading all would slow the solve
 
 
-def thumbnail(picture: np.ndarray) -> np.ndarray:
+def thumbnail(sparse: np.ndarray) -> np.ndarray:
     """Without its mean colour, so that a step in exposure is no cut."""
     import cv2
 
-    # Every few pixels are enough for the averages, and reading them all would slow large footage down.
-    sparse = picture[:: (step := max(max(picture.shape) // (4 * _THUMBNAIL), 1)), ::step]
     scale = _THUMBNAIL / max(sparse.shape)
     small = cv2.resize(sparse, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA).astype(np.float32)
-    return small - small.mean((0, 1))
+    return small - np.float32(cv2.mean(small)[:3])
 
 
 def find_cuts(changes: np.ndarray, times: np.ndarray) -> tuple[int, ...]:

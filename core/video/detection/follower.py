@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..input.footage import Reader
-from .cuts import thumbnail
+from .cuts import SAMPLES, thumbnail
 from .in_between import InBetween
 from .people import SURE, Crop, Landmarker, Person, clothing_colours
 from .record import Record
@@ -120,7 +120,7 @@ class CropTracker:
                 self.record.people[self.frame].append(person)
 
     def _compare_pictures(self, frame: int) -> None:
-        if (picture := self.reader.read(frame)) is not None:
+        if (picture := self.reader.sparse(frame, SAMPLES)) is not None:
             before, self._thumbnails = self._thumbnails.get(frame - 1), {frame: thumbnail(picture)}
             if before is not None:
                 self.record.changes[frame] = float(np.abs(self._thumbnails[frame] - before).mean())

@@ -9,6 +9,7 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -91,7 +92,8 @@ class Reader:
     def __init__(self, footage: Footage) -> None:
         self._footage = footage
         self._frames: Generator[Any, None, None] | None = None
-        self._converter: Any = None
+        self._converters: dict[int, Any] = {}  # by step
+        self._last: Any = None  # the frame that was decoded last
         self._video: VideoFile | None = None
         self._decoded = 0
         self._held: tuple[int, np.ndarray | None] = (-1, None)
@@ -102,6 +104,13 @@ class Reader:
             picture = self._image(frame) if self._footage.images else self._video_frame(frame)
             self._held = frame, None if picture is None else self._as_shown(picture)
         return self._held[1]
+
+    def sparse(self, frame: int, samples: int) -> np.ndarray | None:
+        """Some of the picture's pixels, `samples` or more along its longer side. That is quicker than all."""
+        step = max(max(self._footage.size) // samples, 1)
+        if not (self._footage.images or self._footage.crop):
+            return self._video_frame(frame, step)
+        return None if (picture := self.read(frame)) is None else picture[::step, ::step]
 
     def close(self) -> None:
         if self._frames is not None:
@@ -116,7 +125,7 @@ class Reader:
             raise InputError(f"{path} differs in size from the images before it. Move it out of the folder.")
         return picture
 
-    def _video_frame(self, frame: int) -> np.ndarray | None:
+    def _video_frame(self, frame: int, step: int = 1) -> np.ndarray | None:
         from av.video.reformatter import VideoReformatter
 
         for video in self._footage.videos:
@@ -125,14 +134,13 @@ class Reader:
             frame -= video.frames
         else:
             return None
-        if self._frames is None or video is not self._video or frame < self._decoded:
+        if self._frames is None or video is not self._video or frame < self._decoded - 1:
             self.close()
             self._frames, self._video, self._decoded = video.decoded(), video, 0
-            self._converter = VideoReformatter()
-        for decoded in self._frames:
-            self._decoded += 1
-            if self._decoded > frame:
-                return video.picture(decoded, self._converter)
+        for decoded in islice(self._frames, frame + 1 - self._decoded):
+            self._last, self._decoded = decoded, self._decoded + 1
+        if self._decoded > frame:
+            return video.picture(self._last, self._converters.setdefault(step, VideoReformatter()), step)
         if self._decoded < video.frames - _LOST_AT_END:
             raise InputError(f"{video.path} is damaged after frame {self._decoded}. {CONVERT}")
         return None

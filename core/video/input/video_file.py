@@ -41,11 +41,16 @@ class VideoFile:
         count = np.clip(_PIXELS_AHEAD // (self.size[0] * self.size[1]), 1, 8)
         return ahead(_decoded(self.path, max(usable_cores() // 2, 1)), int(count))
 
-    def picture(self, frame: Any, converter: Any) -> np.ndarray:
-        """(height, width, 3) BGR, turned and flipped. `converter` is PyAV's, which keeps its tables."""
+    def picture(self, frame: Any, converter: Any, step: int = 1) -> np.ndarray:
+        """(height, width, 3) BGR of every `step`th pixel, turned and flipped.
+
+        `converter` is PyAV's, which keeps its tables.
+        """
         import cv2
 
-        picture = converter.reformat(frame, format="bgr24", threads=1).to_ndarray()
+        size = max(frame.width // step, 1), max(frame.height // step, 1)
+        sampling = "POINT" if step > 1 else None
+        picture = converter.reformat(frame, *size, "bgr24", interpolation=sampling, threads=1).to_ndarray()
         picture = picture if self.display[0, 0] else cv2.transpose(picture)
         across, down = self.display.sum(1)
         return np.ascontiguousarray((cv2.flip(picture, 1) if across < 0 else picture)[::down])
