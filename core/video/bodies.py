@@ -107,6 +107,7 @@ def solve_bodies(
             model,
             performers,
             views[0],
+            keypoints[0],
             sceneries[0],
             timeline.footage_times[0],
             options,

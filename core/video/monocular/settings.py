@@ -27,6 +27,8 @@ class MonocularSettings:
     segment_sigma: float = 0.03  # of that length
     resting_sigma: float = 0.04  # from the rest pose, for such legs that stand or sit
     resting_speed: float = 0.3  # below which unseen legs are at rest
+    outline_sigma: float = 0.017  # by which a limb's joint sticks out of the silhouette
+    limb_radius: float = 0.025  # that it keeps from the outline
     hold_radius: float = 0.12  # from its place, at which a hand that is surely seen has let go
 
     # Of the fit's sigma, the network's and the second opinion in the expected error; fitted to marker truth

@@ -12,6 +12,7 @@ from ...cleanup.foot_lock import bend_toes_over
 from ...fitting.pose import body_joints
 from ...geometry.alignment import Similarity
 from ...ground.settings import FLOOR
+from ...observations.keypoints import Keypoints
 from ...progress import SILENT, Progress
 from ..association.left_right import repair_swaps
 from ..association.observations import MultiViewObservations
@@ -32,6 +33,7 @@ from .contacts import with_found_contacts
 from .hidden_limbs import HiddenLimbs
 from .initialise import cues_of, start_from_one_camera, with_network_points
 from .levelling import Levelling, level_camera
+from .outlines import Outlines
 from .performer import Performer
 from .settings import MONOCULAR
 from .uncertainty import expected_errors
@@ -41,6 +43,7 @@ def solve_one_camera(
     model: BodyModel,
     performers: Sequence[MultiViewObservations],
     view: View,
+    found: Keypoints,
     scenery: Scenery,
     times: np.ndarray,
     options: SolveOptions,
@@ -96,6 +99,7 @@ def solve_one_camera(
         _finished(
             person.beside([other for other, _ in people if other is not person]),
             support,
+            Outlines.of(person.fit, found, times[person.span], person.guides),
             options.refine,
             last.part(index / len(people), (index + 1) / len(people)),
         )
@@ -159,8 +163,10 @@ def _in_the_scene(
     return person, with_found_contacts(support, person.fit.motion).guided(person.guides)
 
 
-def _finished(person: Performer, support: Support, refined: bool, progress: Progress) -> Fit:
-    fit = person.fit
+def _finished(
+    person: Performer, support: Support, outlines: Outlines | None, refined: bool, progress: Progress
+) -> Fit:
+    fit = person.fit if outlines is None else replace(person.fit, hints=(*person.fit.hints, outlines))
     if refined:
         fit = refine(fit, SCHEDULE.fine, body_joints(fit.motion), support, progress, seen_accelerations(fit))
     shown = shown_joints(fit.motion.skeleton, fit.landmarks.select(fit.observations.seen_names()))
