@@ -1,6 +1,5 @@
 """The silhouette as evidence of the pose."""
 
-
 import numpy as np
 from kinesolve.core.body.landmarks import Landmarks
 from kinesolve.core.fitting.pose import fit_motion
