@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 from kinesolve.core.formats.calibration import read_calibration
-from kinesolve.core.geometry.cameras import Camera
 from kinesolve.core.video.input.camera_pairing import match_footage
 from kinesolve.core.video.types import Solve, View
 
@@ -30,16 +29,10 @@ def capture_views(data: Path, name: str) -> list[View]:
     )
 
 
-def solved_cameras(solve: Solve, views: list[View]) -> list[Camera]:
-    """Each view's camera as the solve leaves it."""
-    moved = [view.camera.moved(solve.new_from_old) if solve.new_from_old else view.camera for view in views]
-    return [own or camera for own, camera in zip(getattr(solve, "cameras", moved), moved, strict=True)]
-
-
 def clicked_distance(solve: Solve, views: list[View], data: Path) -> float:
     """Mean pixels between the solved joints and those that basketball-3cam's authors clicked."""
     clicked = json.loads((data / "video" / "basketball-3cam" / "clicked.coco.json").read_text("utf-8"))
-    motion, cameras = solve.performances[0].motion, solved_cameras(solve, views)
+    motion, cameras = solve.performances[0].motion, solve.cameras_of(views)
     names = clicked["categories"][1]["keypoints"]
     columns = [column for column, name in enumerate(names) if name[0] in "LR" and name[1:] in _CLICKED]
     joints = motion.skeleton.indices(

@@ -24,7 +24,7 @@ from training.selection import load_for_training
 
 from . import rendered
 from .balance import balance_views, reference_joints, scored_joints
-from .captures import capture_views, clicked_distance, solved_cameras
+from .captures import capture_views, clicked_distance
 from .footage_pictures import contact_sheet
 from .footage_scores import floor_scores, marker_errors, pose_and_world_error
 from .scores import position_errors
@@ -61,7 +61,7 @@ def varied(path: Path, variant: str, folder: Path) -> Path:
 
 def solved(name: str, views: list[View], folder: Path, fps: float | None = None) -> Solve:
     solve = solve_views(views, SolveOptions(fps=fps, cache_folder=folder / "detections", fingers=False))
-    performance, camera = solve.performances[0], solved_cameras(solve, views)[0]
+    performance, camera = solve.performances[0], solve.cameras_of(views)[0]
     sheet = contact_sheet(
         performance.motion, performance.doubt, camera, views[0].footage, name, solve.offsets[0]
     )

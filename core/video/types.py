@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -133,3 +133,8 @@ class Solve:
     # Each view's camera in the new world, if more than that changed about it. A path is on the timeline.
     cameras: tuple[Camera | None, ...] = ()
     orientations: tuple[Orientation, ...] = ()  # of each view's footage
+
+    def cameras_of(self, views: Sequence[View]) -> list[Camera]:
+        """Each view's camera as the solve leaves it."""
+        world, pairs = self.new_from_old, zip(self.cameras, views, strict=True)
+        return [own or (view.camera.moved(world) if world else view.camera) for own, view in pairs]

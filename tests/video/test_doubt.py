@@ -16,7 +16,6 @@ from kinesolve.core.video.review import guessed_limbs
 from kinesolve.core.video.solve import solve_keypoints, solve_views
 from kinesolve.core.video.types import SolveOptions, View
 
-from benchmarks.captures import solved_cameras
 from tests.support.clips import write_video
 from tests.support.footsteps import footsteps
 from tests.support.one_camera import camera_at, centred, keypoints_of, lowest_soles
@@ -64,9 +63,7 @@ def test_push_ups_with_their_legs_painted_out_are_named_and_two_contacts_mend_th
     assert np.mean(each.doubt >= 1) > 0.9
     toes = Guides(tuple(ContactGuide(f"{side}_toe", "FLOOR", 0, 30) for side in ("left", "right")))
     again = replace(options, guides=toes, frames=(0, 30), betas=tuple(each.motion.betas), floor=each.floor)
-    mended = (
-        solve_views([View(solved_cameras(solve, views)[0], views[0].footage)], again).performances[0].motion
-    )
+    mended = solve_views([View(solve.cameras_of(views)[0], views[0].footage)], again).performances[0].motion
     knees, wrists = (
         mended.joints()[:, mended.skeleton.indices(f"left_{part}", f"right_{part}"), 2]
         for part in ("knee", "wrist")

@@ -46,11 +46,8 @@ def solve_opening(
         options = replace(options, frames=(0, len(times)), betas=tuple(earlier.motion.betas.tolist()))
     keypoints = [as_keypoints(sightings, camera, picture, times) for camera, picture in enumerate(pictures)]
     solve = solve_keypoints(views, keypoints, model, options)
-    world, performance = solve.new_from_old, solve.performances[0]
-    cameras = tuple(
-        (own or (view.camera.moved(world) if world else view.camera)).resized(found.size or view.camera.size)
-        for own, view, found in zip(solve.cameras, views, keypoints, strict=True)
-    )
+    performance, pairs = solve.performances[0], zip(solve.cameras_of(views), keypoints, strict=True)
+    cameras = tuple(camera.resized(found.size or camera.size) for camera, found in pairs)
     assert performance.landmarks is not None
     motion = replace(performance.motion, present=None, channels={})
     return Opening(times, motion, performance.landmarks, cameras, performance.floor or 0.0, solve.notes)

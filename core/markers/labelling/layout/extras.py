@@ -120,13 +120,8 @@ def _attached(
     added, known = model_of(extras, poses, positions[:, on_body]), labeller.layout
     layout = replace(
         known,
-        landmarks=_joined(known.landmarks, added.layout.landmarks),
+        landmarks=known.landmarks.joined(added.layout.landmarks),
         spread=np.append(known.spread, added.layout.spread),
     )
     sigma = np.append(labeller.sigma, added.sigma)
-    return LabellingModel(layout, labeller.betas, _joined(labeller.landmarks, extras), sigma), on_body
-
-
-def _joined(first: Landmarks, second: Landmarks) -> Landmarks:
-    offsets = np.vstack([first.offsets, second.offsets])
-    return Landmarks(first.names + second.names, np.append(first.bones, second.bones), offsets)
+    return LabellingModel(layout, labeller.betas, labeller.landmarks.joined(extras), sigma), on_body
