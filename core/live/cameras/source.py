@@ -90,7 +90,7 @@ class Cameras:
             self._tracker = None
         # Sightings that have queued up all count, but share one step.
         count = sum(each.time <= max(first, now + LIVE.longest_step) for each in self._coming)
-        self._past.extend(sorted(self._coming[:count], key=lambda each: each.time))
+        self._past.extend(self._coming[:count])
         del self._coming[:count]
         if self._tracker is None:
             needed = LIVE.opening_seconds if self.opening is None else LIVE.lost_seconds

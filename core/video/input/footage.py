@@ -140,7 +140,9 @@ class Reader:
         for decoded in islice(self._frames, frame + 1 - self._decoded):
             self._last, self._decoded = decoded, self._decoded + 1
         if self._decoded > frame:
-            return video.picture(self._last, self._converters.setdefault(step, VideoReformatter()), step)
+            if step not in self._converters:
+                self._converters[step] = VideoReformatter()
+            return video.picture(self._last, self._converters[step], step)
         if self._decoded < video.frames - _LOST_AT_END:
             raise InputError(f"{video.path} is damaged after frame {self._decoded}. {CONVERT}")
         return None
