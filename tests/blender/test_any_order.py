@@ -25,6 +25,7 @@ from kinesolve.mocap_addon.scene.animation.sampling import posed
 from kinesolve.mocap_addon.scene.animation.transforms import write_locations
 from kinesolve.mocap_addon.scene.armatures.cleanup import select_keys
 from kinesolve.mocap_addon.scene.armatures.motion import motion_frames
+from kinesolve.mocap_addon.scene.faces.body import own_skin
 from kinesolve.mocap_addon.scene.markers.takes import add_take
 from kinesolve.mocap_addon.scene.rigs.convert import bind_rig
 from kinesolve.mocap_addon.scene.rigs.rig_motion import read_any_motion
@@ -483,7 +484,7 @@ def face(step):
     """Whatever the take has been through, the face changes nothing of the body and comes out again."""
     path = step.folder / "face.csv"
     write_livelink(path, FaceRecording.of(acting(22, 60.0), 60.0))
-    if is_body(step.rig):
+    if is_body(step.rig) and own_skin(step.rig):  # a refusal would skip the rest
         ops.add_face()
     ops.import_face(filepath=str(path))
     if not is_body(step.rig):
@@ -491,6 +492,10 @@ def face(step):
         link = step.rig.mocap_face_map.links[-1]
         link.kind, link.target = "TURN", step.bone("left_foot")
         ops.apply_face_map()
+        ops.save_face_map(filepath=str(step.folder / "face.json"))
+        with pytest.raises(RuntimeError, match="no shape key or bone"):  # neither character has a face
+            ops.map_face()
+        ops.load_face_map(filepath=str(step.folder / "face.json"))
         ops.remove_face_link()
     ops.export_face(filepath=str(path))
     assert read_livelink(path).weights[:, BLINK].max() > 0.45
