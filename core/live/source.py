@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 from ..body.motion import Motion
 
 
@@ -32,6 +34,10 @@ class Source(Protocol):
     @property
     def waiting_for(self) -> str:
         """Why no poses come at present, as in "the performer"; empty while they do."""
+
+    @property
+    def pictures(self) -> list[np.ndarray]:
+        """The latest picture (height, width, 3) of each camera, in BGR. It must not be changed."""
 
     def read(self, seconds: float) -> list[LivePose]:
         """The poses since the last call, in order. It waits for one for that long at the most."""

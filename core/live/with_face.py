@@ -7,6 +7,8 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from .settings import LIVE
 from .source import LivePose, Source
 
@@ -31,6 +33,10 @@ class WithFace:
     @property
     def waiting_for(self) -> str:
         return " and ".join(filter(None, (self._body.waiting_for, self._face.waiting_for)))
+
+    @property
+    def pictures(self) -> list[np.ndarray]:
+        return self._body.pictures
 
     def read(self, seconds: float) -> list[LivePose]:
         poses = self._body.read(seconds)

@@ -10,6 +10,8 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ...body.model import BodyModel
 from ...errors import InputError
 from ...fitting.pose import body_joints
@@ -80,6 +82,10 @@ class Cameras:
             return "the performer"
         return "" if self._tracker else "the floor to be found"
 
+    @property
+    def pictures(self) -> list[np.ndarray]:
+        return [watcher.latest.pixels for watcher in self._watchers if watcher.latest]
+
     def read(self, seconds: float) -> list[LivePose]:
         self._collect(0.0 if self._coming else seconds)
         if not self._coming:
@@ -130,8 +136,7 @@ class Cameras:
 
     def _open(self) -> list[LivePose]:
         """A failure is noted, and the next seconds get their turn."""
-        pictures = [watcher.latest.pixels for watcher in self._watchers if watcher.latest]
-        if len(pictures) < len(self._watchers):
+        if len(pictures := self.pictures) < len(self._watchers):
             self._past.clear()
             return []
         try:

@@ -45,6 +45,10 @@ class Stream:
     def waiting_for(self) -> str:
         return self.name if time.monotonic() - self._arrived > LIVE.lost_seconds else ""
 
+    @property
+    def pictures(self) -> list[np.ndarray]:
+        return []
+
     def read(self, seconds: float) -> list[LivePose]:
         poses = []
         for arrived, datagram in self._listener.take(seconds):
