@@ -6,7 +6,6 @@ stays level, and after a crash or a full disk the folder still gives all but the
 
 from __future__ import annotations
 
-import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,38 +15,45 @@ import numpy as np
 from ..body.contacts import Contacts
 from ..body.model import BodyModel
 from ..body.motion import Motion
+from ..body.props import Prop
 from ..errors import InputError
 from ..formats.io.output import check_writable
 from ..formats.motion.take import read_take, write_take
 from ..geometry import quaternions
+from .raw import (
+    MARKERS,
+    PART_SECONDS,
+    TRACKERS,
+    check_unused,
+    finish_raw,
+    part_files,
+    parts_folder,
+    remove_parts,
+)
+from .raw import PARTS_SUFFIX as PARTS_SUFFIX
 from .settings import LIVE
 from .source import LivePose
 
-PARTS_SUFFIX = ".parts"
-_TIME, _PART_SECONDS = "time", 0.8  # the channel of the source's clock, and what one file holds
+_TIME = "time"  # the channel of the source's clock
 
 
 class Recorder:
     def __init__(self, path: Path, model: BodyModel) -> None:
-        self.path, self.parts, self._model = path, path.with_name(path.name + PARTS_SUFFIX), model
+        self.path, self.parts, self._model = path, parts_folder(path), model
         self._poses, self._written = list[LivePose](), 0
         check_writable(path)
-        if _part_files(self.parts):
-            raise InputError(
-                f"{self.parts} holds a recording that was cut off. Finish it with "
-                f"`kinesolve live {self.parts.name} -o {path.name}`, or record under another name."
-            )
+        check_unused(path, "", MARKERS, TRACKERS)
 
     def add(self, poses: Sequence[LivePose], now: float) -> None:
         """Call it also when no poses have come. `now` is on `time.monotonic`."""
         self._poses += poses
-        if self._poses and now - self._poses[0].arrived >= _PART_SECONDS:
+        if self._poses and now - self._poses[0].arrived >= PART_SECONDS:
             self._flush()
 
     def finish(self) -> Motion | None:
         """Writes the take, unless no pose has come."""
         self._flush()
-        return finish_recording(self.parts, self.path, self._model) if self._written else None
+        return _finish_poses(self.parts, self.path, self._model) if self._written else None
 
     def _flush(self) -> None:
         if self._poses:
@@ -63,40 +69,56 @@ class Recorder:
 
 
 def finish_recording(parts: Path, path: Path, model: BodyModel) -> Motion:
-    """Writes the take that a folder of `parts` holds, at its source's rate, and then removes the folder."""
-    if not (files := _part_files(parts)):
-        raise InputError(f"{parts} holds no recording. Choose the folder that ends in {PARTS_SUFFIX}.")
+    """Writes the take that a folder of `parts` holds, and its raw input, and then removes the folder."""
+    raw = [found for kind in (MARKERS, TRACKERS) if (found := finish_raw(parts, path, kind))]
+    if part_files(parts):
+        return _finish_poses(parts, path, model)
+    if raw:
+        raise InputError(f"{parts} held no poses. Its raw input is now in {raw[0]}: solve that.")
+    raise InputError(f"{parts} holds no recording. Choose the folder that ends in {PARTS_SUFFIX}.")
+
+
+def _finish_poses(parts: Path, path: Path, model: BodyModel) -> Motion:
+    """The take is at its source's rate."""
+    files = part_files(parts)
     poses = _joined([read_take(file, model) for file in files])
     times = poses.channels[_TIME]
     wanted = times[0] + np.arange(int((times[-1] - times[0]) * poses.fps + 1.5)) / poses.fps
-    rows = np.interp(wanted, times, np.arange(len(times)))
-    # While the source or the performer is away, the pose holds.
-    present = times[np.ceil(rows).astype(int)] - times[np.floor(rows).astype(int)] <= LIVE.lost_seconds
-    take = poses.sampled(np.where(present, rows, np.floor(rows)))
+    rows = np.interp(wanted, times, np.arange(len(times))).round(3)
+    before, after = np.floor(rows).astype(int), np.ceil(rows).astype(int)
+    heard = times[after] - times[before] <= LIVE.lost_seconds
+    present = heard & poses.shown[before] & poses.shown[after]
+    # While the source or the performer is away, the pose holds. Props move on without the performer.
+    seen = np.flatnonzero(poses.shown) if poses.shown.any() else np.zeros(1, int)
+    held = seen[np.maximum(np.searchsorted(seen, before, "right") - 1, 0)]
+    take = poses.sampled(np.where(present, rows, held))
+    props = {name: prop.sampled(rows) for name, prop in poses.props.items()}
+    for prop in props.values():
+        prop.poses[~heard] = np.nan
     channels = {name: values for name, values in take.channels.items() if name != _TIME}
-    take = replace(take, present=None if present.all() else present, channels=channels)
+    take = replace(take, present=None if present.all() else present, channels=channels, props=props)
     write_take(path, take, model)
-    for file in files:
-        file.unlink()
-    if all(".part" in left.name for left in parts.iterdir()):  # a crash may leave a draft
-        shutil.rmtree(parts)
+    remove_parts(parts, files)
     return take
 
 
-def _part_files(parts: Path) -> list[Path]:
-    return sorted(parts.glob("[0-9]" * 7 + ".npz"))
-
-
 def _joined(motions: Sequence[Motion]) -> Motion:
-    """One after the other, on the largest of their skeletons. A channel is zero where a motion lacks it."""
+    """One after the other, on the largest of their skeletons. Where a motion lacks them, a channel is zero
+    and a prop unknown.
+    """
     last = max(reversed(motions), key=lambda motion: len(motion.skeleton))
     motions = [motion.on_skeleton(last.skeleton) for motion in motions]
     contacts = [motion.contacts for motion in motions if motion.contacts is not None]
+    present = np.concatenate([motion.shown for motion in motions])
     return replace(
         last,
         rotations=quaternions.make_continuous(np.concatenate([motion.rotations for motion in motions])),
         root=np.concatenate([motion.root for motion in motions]),
-        present=None,
+        present=None if present.all() else present,
+        props={
+            name: Prop.joined([motion.props.get(name, len(motion)) for motion in motions])
+            for name in dict.fromkeys(name for motion in motions for name in motion.props)
+        },
         contacts=Contacts.joined(contacts) if len(contacts) == len(motions) else None,
         channels={
             name: np.concatenate([motion.channels.get(name, np.zeros(len(motion))) for motion in motions])

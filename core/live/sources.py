@@ -19,21 +19,26 @@ from ..video.input.footage import is_footage
 from ..video.types import View
 from .cameras.feeds import Feed, PlayedVideo, Webcam
 from .cameras.source import Cameras
+from .markers.source import Markers
 from .settings import LIVE
 from .source import Source
 from .streams.decoders import LiveLinkDecoder, VmcDecoder
+from .streams.motive import Motive
 from .streams.stream import Stream
 from .streams.udp import Address
 from .with_face import WithFace
 
 
 def open_source(names: Sequence[str], model: BodyModel, height: float | None = None) -> Source:
-    """From cameras or a VMC stream for the body, from a Live Link Face stream for the face, or from both."""
+    """From cameras, VMC or NatNet for the body, from a Live Link Face stream for the face, or from both."""
     streams = [Address.parse(name) for name in names if "://" in name]
     cameras = [name for name in names if "://" not in name]
-    bodies, faces = ([each for each in streams if each.protocol == kind] for kind in ("vmc", "livelink"))
+    faces = [each for each in streams if each.protocol == "livelink"]
+    bodies = [each for each in streams if each not in faces]
     if len(bodies) + bool(cameras) > 1 or len(faces) > 1:
-        raise InputError("A take has one body and one face. Name cameras or one vmc://, and one livelink://.")
+        raise InputError(
+            "A take has one body and one face. Name cameras, one vmc:// or one natnet://, and one livelink://."
+        )
     body = replace(
         standing_at_rest(
             model, 1, LIVE.highest_rate, model.shape_for_height(height) if height else np.zeros(0)
@@ -43,6 +48,9 @@ def open_source(names: Sequence[str], model: BodyModel, height: float | None = N
     with ExitStack() as opened:
         sources = list[Source]()
         for address in (*bodies, *faces):
+            if address.protocol == "natnet":
+                sources.append(opened.enter_context(closing(Markers(Motive(address), body, model))))
+                continue
             decode = (
                 VmcDecoder(with_fingers(body, model), str(address))
                 if address in bodies

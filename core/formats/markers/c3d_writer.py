@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
 from ...observations.marker_take import FILLED, MarkerTake
-from ..io.output import write_bytes
+from ..io.output import whole_file
 from .c3d_parameters import BLOCK, FLOAT, INTEGER, INTEL, TEXT
 
 _POINT, _ANALOG, _TRIAL, _SUBJECTS, _FORCE_PLATFORM = 1, 2, 3, 4, 5
@@ -21,28 +21,39 @@ _SCALE = -0.1
 
 
 def write_c3d(path: Path, take: MarkerTake) -> None:
-    frames, count = take.positions.shape[:2]
+    write_c3d_pieces(path, take, len(take), [take])
+
+
+def write_c3d_pieces(path: Path, take: MarkerTake, frames: int, pieces: Iterable[MarkerTake]) -> None:
+    """For a take too long to hold: the `pieces` have so many `frames` in all, and `take` describes them."""
+    count = len(take.names)
     # C3D has no clock, so the number carries the time, unless the two agree to within a frame.
     first = take.first_frame + round(take.clock_lead * take.fps) * (abs(take.clock_lead) * take.fps > 1.5)
     first = first if 1 <= first < 2**31 - frames else 1
-    blocks = -(-len(_parameters(take, first, 0)) // BLOCK)
+    blocks = -(-len(_parameters(take, frames, first, 0)) // BLOCK)
     if blocks > _LARGEST_BYTE:
         raise InputError(f"{path.name} cannot hold {count} names. Delete some tracks, or write a TRC file.")
     short = first if first <= _LARGEST_WORD - frames else 1  # the TRIAL group has room for more
     last = min(short + frames - 1, _LARGEST_WORD)
     header = struct.pack("<2B5Hf2Hf", 2, 0x50, count, 0, short, last, 0, _SCALE, blocks + 2, 0, take.fps)
-    section = bytearray(_parameters(take, first, blocks + 2))
+    section = bytearray(_parameters(take, frames, first, blocks + 2))
     section[2] = blocks
-    # The fourth number is the residual: negative in a gap, and zero for a point that was computed.
-    values = np.empty((frames, count, 4), "<f4")
+    with whole_file(path) as draft, open(draft, "wb") as file:
+        file.writelines(part + bytes(-len(part) % BLOCK) for part in (header, bytes(section)))
+        file.writelines(map(_samples, pieces))
+        file.write(bytes(-file.tell() % BLOCK))
+
+
+def _samples(take: MarkerTake) -> bytes:
+    """The fourth number is the residual: negative in a gap, and zero for a point that was computed."""
+    values = np.empty((*take.positions.shape[:2], 4), "<f4")
     values[..., :3] = np.nan_to_num(take.positions @ np.linalg.inv(take.space.world_from_file).T)
     values[..., 3] = np.where(take.seen, (take.flags & FILLED) == 0, -1)
-    parts = (header, bytes(section), values.tobytes())
-    write_bytes(path, b"".join(part + bytes(-len(part) % BLOCK) for part in parts))
+    return values.tobytes()
 
 
-def _parameters(take: MarkerTake, first: int, data_block: int) -> bytes:
-    frames, count = take.positions.shape[:2]
+def _parameters(take: MarkerTake, frames: int, first: int, data_block: int) -> bytes:
+    count = len(take.names)
     prefixes = [f"{name}:" for name in take.subjects if name][:_LARGEST_BYTE]
     records = [_record(-group, name, b"") for group, name in enumerate(_GROUPS, 1)]
     records += [

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -11,39 +10,30 @@ from pathlib import Path
 import numpy as np
 
 from ...body.motion import Motion
-from ...observations.frame_rate import frame_rate
 from ..settings import LIVE
 from ..source import LivePose
+from .clock import Clock
 from .udp import Address, Listener
 
 # Turns a datagram into the poses that it completes, each after the sender's time if it states one.
 Decoder = Callable[[bytes], Iterable[tuple[float | None, Motion]]]
-_USUAL_RATE, _RATE_FRAMES, _RATE_SNAP = 60.0, 240, 0.05
-_SHORTEST_STEP = 1 / 250  # seconds, so that a burst of frames does not make a take of any rate
+_HIGHEST_RATE, _RATE_SNAP = 250.0, 0.05
 
 
 class Stream:
-    """Its clock starts at zero and follows the sender's, except where that jumps, as after a restart."""
-
     ended = False
 
     def __init__(self, address: Address, decode: Decoder) -> None:
         self.name, self._decode, self._listener = str(address), decode, Listener(address)
-        self._dropped, self._times = Counter[str](), deque[float](maxlen=_RATE_FRAMES)
-        self._stated: float | None = None
-        self._arrived = -np.inf
+        self._clock = Clock(_HIGHEST_RATE, _RATE_SNAP)
 
     @property
     def notes(self) -> list[str]:
-        dropped = self._dropped + Counter({"it was too large, or too many came": self._listener.too_many})
-        return [
-            f"{self.name}: {count} times a datagram was dropped, since {why}."
-            for why, count in dropped.items()
-        ]
+        return self._listener.notes
 
     @property
     def waiting_for(self) -> str:
-        return self.name if time.monotonic() - self._arrived > LIVE.lost_seconds else ""
+        return self.name if time.monotonic() - self._clock.arrived > LIVE.lost_seconds else ""
 
     @property
     def pictures(self) -> list[np.ndarray]:
@@ -55,12 +45,12 @@ class Stream:
             try:
                 decoded = list(self._decode(datagram))
             except ValueError as error:
-                self._dropped[str(error)] += 1
+                self._listener.dropped[str(error)] += 1
                 continue
             for stated, motion in decoded:
-                if self._advance(stated, arrived):
-                    poses.append((self._times[-1], arrived, motion))
-        rate = (frame_rate(np.array(self._times), _RATE_SNAP) if poses else None) or _USUAL_RATE
+                if (when := self._clock.advance(stated, arrived)) is not None:
+                    poses.append((when, arrived, motion))
+        rate = self._clock.rate if poses else 0.0
         return [LivePose(when, arrived, replace(motion, fps=rate)) for when, arrived, motion in poses]
 
     def keep(self, take: Path | None) -> list[Path]:
@@ -69,15 +59,3 @@ class Stream:
 
     def close(self) -> None:
         self._listener.close()
-
-    def _advance(self, stated: float | None, arrived: float) -> bool:
-        """Moves the clock on to a frame, unless a later one has overtaken it."""
-        step = arrived - self._arrived
-        if stated is not None and self._stated is not None:
-            own = stated - self._stated
-            if -LIVE.lost_seconds < own < 0:
-                return False
-            step = own if 0 < own < step + LIVE.lost_seconds else step
-        self._times.append(self._times[-1] + max(step, _SHORTEST_STEP) if self._times else 0.0)
-        self._stated, self._arrived = stated, arrived
-        return True

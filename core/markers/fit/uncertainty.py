@@ -59,4 +59,9 @@ def slow_sigmas(residuals: np.ndarray, noise: np.ndarray, fps: float) -> np.ndar
         if seen.any():
             width = 2 * min(half_window, (int(seen.sum()) - 1) // 2) + 1
             recent[seen, marker] = median_filter(column[seen], width, mode="mirror")
+    return sigmas_of(recent, noise)
+
+
+def sigmas_of(recent: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The slow part, from the median of each marker's `recent` residuals."""
     return np.maximum(recent / (MEDIAN_RESIDUAL * FIT.tolerated_residual), noise)

@@ -118,7 +118,7 @@ def propagate(
         sources, targets, labels = sources[news], targets[news], labels[news]
         positions = pick(keys.clouds[targets], labels)
         poses = labeller.fit(
-            _followed(labeller, state.poses[sources], positions), positions, ASSIGNMENT.wide[0]
+            followed(labeller, state.poses[sources], positions), positions, ASSIGNMENT.wide[0]
         )
         untracked = targets[:0]
         if keys.exhaustive:
@@ -137,7 +137,7 @@ def propagate(
         progress(np.isfinite(state.cost).mean())
 
 
-def _followed(labeller: LabellingModel, poses: Motion, positions: np.ndarray) -> Motion:
+def followed(labeller: LabellingModel, poses: Motion, positions: np.ndarray) -> Motion:
     """The poses moved as a whole toward the markers, where there are enough to say how."""
     move = align_points(labeller.landmarks.positions(poses), positions)
     enough = np.isfinite(positions[..., 0]).sum(1) >= CLOUDS.fewest_markers // 2

@@ -6,6 +6,8 @@ exchanged. Matching and fitting in turn never leaves such a state, so the likely
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -33,7 +35,7 @@ def searched(
     for _ in range(rounds):
         now, share = found[rows], len(rows) if together else 1
         better = np.zeros(len(rows), bool)
-        for vary in (_widened, _twisted, _exchanged):
+        for vary in VARIATIONS:
             tried = vary(labeller, now, clouds[rows], share)
             gains = (now.cost - tried.cost.reshape(-1, len(rows))) * _differs(tried, now)
             if together:
@@ -106,3 +108,7 @@ def _exchanged(labeller: LabellingModel, found: Matched, clouds: np.ndarray, sha
     matches[trials, first], matches[trials, second] = matches[trials, second], matches[trials, first]
     poses = labeller.fit(found.poses[rows], pick(clouds[rows], matches), ASSIGNMENT.near[0], iterations=3)
     return labeller.settle(poses, clouds[rows], (0.0,), share=share)
+
+
+Variation = Callable[[LabellingModel, Matched, np.ndarray, int], Matched]
+VARIATIONS: tuple[Variation, ...] = (_widened, _twisted, _exchanged)

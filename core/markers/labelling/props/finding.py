@@ -98,9 +98,17 @@ def _placed(take: MarkerTake) -> np.ndarray:
 
 
 def _is_thing(take: MarkerTake, subject: str) -> bool:
-    """Whether the file has a subject that is too small for a performer, beside one that is not."""
-    sizes = {name: len(columns) for name, columns in take.subjects.items()}
-    return bool(subject) and sizes[subject] < TIDY.fewest_for_a_performer <= max(sizes.values())
+    """Whether the file has a subject that is too small for a performer, beside one that is not.
+
+    That may also be a cloud of unlabelled points, unless the subject's names are those of a body's markers.
+    """
+    sizes, enough = {name: len(own) for name, own in take.subjects.items()}, TIDY.fewest_for_a_performer
+    if not subject or sizes[subject] >= enough:
+        return False
+    return max(sizes.values()) >= enough or (
+        take.seen[:, ~take.labelled].sum(1).max() >= enough
+        and not len(place_names([take.short_names[column] for column in take.subjects[subject]]))
+    )
 
 
 def _named_props(found: FoundProps) -> Iterator[RigidBody]:

@@ -87,43 +87,56 @@ def _follow_columns(points: np.ndarray, columns: np.ndarray, fps: float) -> np.n
     return ids
 
 
-def _link(
-    points: np.ndarray, fps: float, progress: Progress, ratio: float = TRACKLETS.ratio_test
-) -> np.ndarray:
+class Linker:
     """Links each open tracklet to the point at its prediction, if each is clearly the other's nearest."""
-    ids, count = np.full(points.shape[:2], NONE), 0
-    coast = max(2, round(MARKERS.coast_seconds * fps))
-    # One row for each open tracklet. `waited` counts frames since its last point.
-    place, velocity = np.zeros((2, 0, 3))
-    number, waited, length = np.zeros((3, 0), int)
-    for frame, cloud in enumerate(points):
-        columns = np.flatnonzero(np.isfinite(cloud[:, 0]))
-        cloud, waited = cloud[columns], waited + 1
-        seconds = waited / fps
+
+    def __init__(self, fps: float, ratio: float = TRACKLETS.ratio_test) -> None:
+        self._fps, self._ratio, self._count = fps, ratio, 0
+        # One row for each open tracklet. `waited` counts frames since its last point.
+        self._place, self._velocity = np.zeros((2, 0, 3))
+        self._number, self._waited, self._length = np.zeros((3, 0), int)
+
+    def step(self, cloud: np.ndarray, frames: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """The tracklets (P,) of a (P, 3) `cloud` so many `frames` after the last, and their lengths."""
+        place, velocity, number, length = self._place, self._velocity, self._number, self._length
+        waited = self._waited + frames
+        seconds = waited / self._fps
         gate = MARKERS.jitter + np.where(
             length > 1,
             np.minimum(TRACKLETS.acceleration * seconds**2, TRACKLETS.link_gate),
             MOVEMENT.fastest * seconds,
         )
         gate += MARKERS.speed_share * np.linalg.norm(velocity, axis=-1) * waited
-        rows, found = _clear_pairs(cdist(place + velocity * waited[:, None], cloud), gate, length > 1, ratio)
+        distances = cdist(place + velocity * waited[:, None], cloud)
+        rows, found = _clear_pairs(distances, gate, length > 1, self._ratio)
         velocity[rows] = (cloud[found] - place[rows]) / waited[rows, None]
         place[rows], waited[rows] = cloud[found], 0
         length[rows] += 1
-        ids[frame, columns[found]] = number[rows]
-        new = np.flatnonzero(ids[frame, columns] == NONE)
-        ids[frame, columns[new]] = count + np.arange(len(new))
-        count += len(new)
+        ids, lengths = np.full(len(cloud), NONE), np.ones(len(cloud), int)
+        ids[found], lengths[found] = number[rows], length[rows]
+        new = np.flatnonzero(ids == NONE)
+        ids[new] = self._count + np.arange(len(new))
+        self._count += len(new)
         # A newcomer most likely moves as its nearest neighbour does. Not one that was linked only
         # once: on a fast hand that may be a marker stepping into the place of another.
         borrowed = np.zeros((len(new), 3))
         if (steady := length[rows] > 2).any():
             borrowed = velocity[rows[steady][cdist(cloud[new], cloud[found[steady]]).argmin(1)]]
-        kept = waited < np.where(length > 1, coast, 1)
-        place = np.concatenate([place[kept], cloud[new]])
-        velocity = np.concatenate([velocity[kept], borrowed])
-        number = np.append(number[kept], ids[frame, columns[new]])
-        waited, length = np.append(waited[kept], 0 * new), np.append(length[kept], 0 * new + 1)
+        kept = waited < np.where(length > 1, max(2, round(MARKERS.coast_seconds * self._fps)), 1)
+        self._place = np.concatenate([place[kept], cloud[new]])
+        self._velocity = np.concatenate([velocity[kept], borrowed])
+        self._number = np.append(number[kept], ids[new])
+        self._waited, self._length = np.append(waited[kept], 0 * new), np.append(length[kept], 0 * new + 1)
+        return ids, lengths
+
+
+def _link(
+    points: np.ndarray, fps: float, progress: Progress, ratio: float = TRACKLETS.ratio_test
+) -> np.ndarray:
+    ids, linker = np.full(points.shape[:2], NONE), Linker(fps, ratio)
+    for frame, cloud in enumerate(points):
+        columns = np.flatnonzero(np.isfinite(cloud[:, 0]))
+        ids[frame, columns] = linker.step(cloud[columns])[0]
         if frame % 1024 == 0:
             progress(frame / len(points))
     return _without_unproven_links(ids, points)
