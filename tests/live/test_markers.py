@@ -36,7 +36,7 @@ def captured(take, path, props=None, model=MODEL, **options):
 
 def errors(motion, truth):
     """(F,) mean metres."""
-    return np.linalg.norm(motion.joints() - truth.joints(), axis=-1)[:, :22].mean(1)
+    return np.linalg.norm(motion.joints()[:, :22] - truth.joints()[:, :22], axis=-1).mean(1)
 
 
 def test_raw_markers_with_ghosts_and_a_prop_are_followed_and_solved_again(tmp_path):
