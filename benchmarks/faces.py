@@ -1,4 +1,7 @@
-"""Faces and sound: `python -m benchmarks.faces [rendered|real|head|sound|speed]`."""
+"""Faces and sound: `python -m benchmarks.faces [rendered|real|head|sound|speed]`.
+
+The face should add at most 20% to a solve's time, and nothing where it is too small to read.
+"""
 
 from __future__ import annotations
 

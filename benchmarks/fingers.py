@@ -1,6 +1,6 @@
 """Fingers from video: the error on rendered hands, and with `--real` the share read and the time.
 
-`python -m benchmarks.fingers`
+Run it as `python -m benchmarks.fingers`. The fingers should add at most 50% to a solve's time.
 """
 
 from __future__ import annotations

@@ -1,6 +1,8 @@
 """Labels real takes whose names were removed, and times labelling with the fit.
 
 `python -m benchmarks.labelling [--speed | --changed] [--flicker] [--takes PATTERN]`
+
+Labelling and fitting together should reach 60 frames a second.
 """
 
 from __future__ import annotations

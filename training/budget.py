@@ -22,7 +22,7 @@ def leg_parser(description: str | None, minutes: float, output: Path) -> argpars
     parser.add_argument("--data", default="train", help="a folder of take files; both corpora by default")
     parser.add_argument("--validation", default="val", help="the folder to score on")
     parser.add_argument("--minutes", type=float, default=minutes, help="of CPU time")
-    parser.add_argument("--resume", action="store_true", help="add a leg to the weights in --output")
+    parser.add_argument("--resume", action="store_true", help="train the weights in --output further")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--output", type=Path, default=output)
     return parser

@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sync", action="store_true", help="find when each camera started, by sound and motion"
     )
     parser.add_argument("--foot-lock", action="store_true", help="hold the feet while they touch the floor")
-    parser.add_argument("--no-refine", action="store_true", help="stop after the latent solve")
+    parser.add_argument("--no-refine", action="store_true", help="stop after the first, rough fit")
     parser.add_argument("--no-fingers", action="store_true", help="skip the hand network: hands stay relaxed")
     parser.add_argument("--no-face", action="store_true", help="skip the face network")
     parser.add_argument(

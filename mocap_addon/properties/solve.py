@@ -120,8 +120,8 @@ class MocapSolveSettings(bpy.types.PropertyGroup):
     )
     refine: BoolProperty(
         name="Refine Detail",
-        description="Fit every joint to the footage after the first, smoother solve. "
-        "Turn off for very noisy detections",
+        description="Fit every joint to the footage after a first, rough fit. "
+        "Turn off for a quicker and less exact solve",
         default=True,
         options=set(),
     )

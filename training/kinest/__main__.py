@@ -25,7 +25,7 @@ def main() -> None:
     parser.add_argument("--network", choices=("kinest", "gru"), default="kinest")
     parser.add_argument("--minutes", type=float, default=120.0, help="of CPU time")
     parser.add_argument("--rate", type=float, default=4e-3, help="the highest learning rate")
-    parser.add_argument("--resume", action="store_true", help="add a leg to the weights in --checkpoint")
+    parser.add_argument("--resume", action="store_true", help="train the weights in --checkpoint further")
     parser.add_argument("--data", default="train", help="a folder of take files; both corpora by default")
     parser.add_argument("--validation", default="val", help="the folder to score on")
     parser.add_argument("--hold-out", nargs="*", default=[], metavar="SUBJECT", help="for tuning the fit on")

@@ -62,7 +62,7 @@ def main() -> None:
     parser.add_argument("--validation", default="val", help="the folder to score on")
     parser.add_argument("--minutes", type=float, default=60.0, help="of CPU time")
     parser.add_argument("--rate", type=float, default=3e-3, help="the highest learning rate")
-    parser.add_argument("--resume", action="store_true", help="add a leg to the weights in --checkpoint")
+    parser.add_argument("--resume", action="store_true", help="train the weights in --checkpoint further")
     parser.add_argument("--relevance", choices=[*KERNELS, "off"], default="sigmoid")
     parser.add_argument("--oversampling", choices=[*CURVES, "off"], default="squad")
     parser.add_argument("--seed", type=int, default=0)
