@@ -7,6 +7,7 @@
 - `HANDLERS = {"load_post": function}` in a module is added to `bpy.app.handlers`.
 - `DRAW_HANDLERS = {"POST_PIXEL": function}` in a module draws in the 3D viewport.
 - `TIMELINE_HANDLER = function` in a module draws in the Timeline, Dope Sheet and Graph Editor.
+- `ON_DISABLE = function` in a module is called when the add-on is disabled, before its classes go.
 - `steps = ("MOCAP_OT_first", ...)` on a macro lists its operators.
 """
 
@@ -96,6 +97,8 @@ def _add_menu_entry(menu: Any, operator: str, label: str, undo: ExitStack) -> No
 
 
 def _add_handlers(module: ModuleType, undo: ExitStack) -> None:
+    if function := getattr(module, "ON_DISABLE", None):
+        undo.callback(function)
     for event, function in getattr(module, "HANDLERS", {}).items():
         handlers = getattr(bpy.app.handlers, event)
         handlers.append(bpy.app.handlers.persistent(function))

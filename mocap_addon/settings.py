@@ -26,6 +26,7 @@ class ToolSettings:
     camera_baseline: float = 0.1  # metres: camera positions that are closer say nothing of the world's scale
     same_performer: float = 1.0  # spreads within which two solves stand in a picture if they are one person
     unmoved: float = 0.01  # metres and radians: a released armature so near its markers was not moved
+    same_build: float = 0.01  # metres by which a joint of the live body may differ before it is built anew
     stance_frames: int = 200  # sampled to find a standing pose on a rig whose rest pose is unusable
     spot_checks: int = 12  # frames that are played to see whether a rig obeys its new keys
 

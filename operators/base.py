@@ -124,12 +124,12 @@ class JobOperator(MocapOperator):
             self.report({"WARNING"}, jobs.notice)
             return {"CANCELLED"}
         if event.type == "TIMER":
-            if self._job.poll() and not _scene_is_in_use(context):
+            if self._job.poll() and not scene_is_in_use(context):
                 return self._conclude(context)
             if self._shown != (self._job.fraction, self._job.label):
                 self._shown = (self._job.fraction, self._job.label)
                 context.workspace.status_text_set(_draw_status)
-                _redraw_sidebars()
+                redraw_viewports("UI")
         return {"PASS_THROUGH"}
 
     def cancel(self, _context: Context) -> None:
@@ -166,9 +166,10 @@ def _is_animated(scene: bpy.types.Scene) -> bool:
     return bool(scene.mocap_markers.take) or any(each.action or len(each.nla_tracks) for each in keyed)
 
 
-def _scene_is_in_use(context: Context) -> bool:
+def scene_is_in_use(context: Context) -> bool:
     """Changing the scene under a render, a drag or a brush stroke can crash Blender."""
-    tools = ("TRANSFORM_OT", "SCULPT_OT", "PAINT_OT", "MESH_OT", "POSE_OT", "GIZMOGROUP_OT")
+    tools: tuple[str, ...] = ("TRANSFORM_OT", "SCULPT_OT", "PAINT_OT", "MESH_OT", "POSE_OT", "GIZMOGROUP_OT")
+    tools += ("MOCAP_OT_find_controls",)
     modal = (operator for window in context.window_manager.windows for operator in window.modal_operators)
     return bpy.app.is_job_running("RENDER") or any(op and op.bl_idname.startswith(tools) for op in modal)
 
@@ -185,12 +186,12 @@ def _stop_showing_progress(timer: bpy.types.Timer) -> None:
     bpy.context.window_manager.event_timer_remove(timer)
     for workspace in bpy.data.workspaces:
         workspace.status_text_set(None)
-    _redraw_sidebars()
+    redraw_viewports("UI")
 
 
-def _redraw_sidebars() -> None:
+def redraw_viewports(*regions: str) -> None:
     for window in bpy.context.window_manager.windows:
         for area in window.screen.areas:
             for region in area.regions:
-                if area.type == "VIEW_3D" and region.type == "UI":
+                if area.type == "VIEW_3D" and region.type in regions:
                     region.tag_redraw()

@@ -73,15 +73,10 @@ class MOCAP_OT_import_cameras(SplitsTiles, MocapOperator, ImportHelper):
                     break
                 except InputError:
                     continue
-        objects = convert.add_cameras(context, found, path.stem)
-        by_name = {camera.name: obj for camera, obj in zip(found, objects, strict=True)}
-        filmed = [by_name[view.camera.name] for view in views]
-        convert.assign_footage(filmed, [view.footage for view in views])
-        convert.present(context, filmed or objects)
-        _report_notes(self, filmed, notes)
+        _report_notes(self, convert.add_calibrated(context, found, views, path.stem), notes)
         if not views:
-            return f"Imported {len(objects)} cameras. Assign their footage next"
-        return f"Imported {len(objects)} cameras, {len(views)} with footage from {footage}"
+            return f"Imported {len(found)} cameras. Assign their footage next"
+        return f"Imported {len(found)} cameras, {len(views)} with footage from {footage}"
 
 
 class ChoosesFootage(SplitsTiles):
@@ -171,13 +166,9 @@ class MOCAP_OT_select_cameras(MocapOperator):
 
 
 def _add_uncalibrated(operator: Any, context: Context, paths: Sequence[Path]) -> str:
-    from ..core.video.input.camera_pairing import guessed_views
     from ..mocap_addon.scene.cameras import convert
 
-    views = guessed_views(paths)
-    objects = convert.add_parked_cameras(context, [view.camera for view in views])
-    convert.assign_footage(objects, [view.footage for view in views])
-    convert.present(context, objects)
+    objects = convert.add_uncalibrated(context, paths)
     _report_notes(operator, objects)
     return (
         "Imported one camera"

@@ -32,7 +32,9 @@ def defer(operator: bpy.types.Operator, context: Context) -> bool:
 
 def _untried_rigs(context: Context) -> list[bpy.types.Object]:
     layer = context.view_layer
-    rigs = [obj for obj in {layer.objects.active, *layer.objects.selected} if obj and obj.type == "ARMATURE"]
+    live = context.scene.mocap_live.character if context.scene.mocap.source == "LIVE" else None
+    chosen = {layer.objects.active, *layer.objects.selected, live}
+    rigs = [obj for obj in chosen if obj and obj.type == "ARMATURE"]
     rigs = [obj for obj in rigs if not is_body(obj) and any(bone.constraints for bone in obj.pose.bones)]
     if not rigs:
         return []

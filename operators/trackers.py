@@ -1,6 +1,5 @@
 """Importing and solving a headset and two controllers."""
 
-from dataclasses import replace
 from typing import Any
 
 from bpy.props import EnumProperty, StringProperty
@@ -42,17 +41,10 @@ class MOCAP_OT_import_trackers(MocapOperator, ImportHelper):
         self.layout.prop(context.scene.mocap_trackers, "correct")
 
     def run(self, context: Context) -> str:
-        from ..core.formats.trackers.files import read_recording
-        from ..core.trackers.gaps import interpolate_gaps
-        from ..core.trackers.solve import tidied
-        from ..mocap_addon.scene.trackers import add_trackers
-        from ..mocap_addon.scene.viewport import bring_into_view
+        from ..mocap_addon.scene.trackers import import_trackers
 
-        path, settings = absolute_path(self.filepath), context.scene.mocap_trackers
-        take = replace(read_recording(path), first_frame=context.scene.frame_start)
-        take = interpolate_gaps(tidied(take, settings.correct, self.axes.lower().replace("_", "-")))
-        settings.head, settings.left_hand, settings.right_hand = add_trackers(context, take, path.stem)
-        bring_into_view(context, take.positions)
+        path = absolute_path(self.filepath)
+        take = import_trackers(context, path, self.axes.lower().replace("_", "-"))
         for note in take.notes:
             self.report({"WARNING"}, note)
         return f"Imported {len(take)} frames from {path.name}"

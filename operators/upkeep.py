@@ -6,12 +6,14 @@ import bpy
 
 from ..core.errors import InputError
 from ..mocap_addon.properties.takes import stored_records
+from ..mocap_addon.scene.live.traces import give_back_all
 
 _DELAY = 0.2  # seconds
 
 
 def catch_up() -> None:
     """Every operator starts with this."""
+    give_back_all()  # a tool must not meet a live pose
     _upgrade_released_takes()
     _update_pins()
 

@@ -19,10 +19,11 @@ class Order(IntEnum):
     SOLVE = 4
     MARKERS = 5
     TRACKERS = 6
-    CLEANUP = 7
-    FACE = 8
-    RETARGET = 9
-    CLIPS = 10
+    LIVE = 7
+    CLEANUP = 8
+    FACE = 9
+    RETARGET = 10
+    CLIPS = 11
 
 
 class MocapPanel(bpy.types.Panel):

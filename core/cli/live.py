@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import argparse
 import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..formats.io.output import check_writable
-from ..formats.live.vmc import vmc_datagrams
 from ..formats.motion.body_file import load_body
 from ..formats.motion.take import shape_warning
 from ..geometry.paths import listed_ranges
@@ -18,9 +17,7 @@ from ..progress import Progress
 from . import options
 
 if TYPE_CHECKING:
-    from ..live.recording import Recorder
-    from ..live.source import Source
-    from ..live.streams.udp import Sender
+    from ..live.capture import Capture
 
 _WAIT = 0.1  # seconds between looks at the clock
 
@@ -45,9 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
+    from ..live.capture import Capture
     from ..live.recording import PARTS_SUFFIX, Recorder, finish_recording
-    from ..live.sources import open_source
-    from ..live.streams.udp import Address, Sender
 
     output, first, notes = arguments.output, Path(arguments.sources[0]), list[str]()
     check_writable(output, *map(Path, arguments.sources), *filter(None, [arguments.body]))
@@ -56,30 +52,23 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
         take = finish_recording(first, output, model)
     else:
         recorder = Recorder(output, model)
-        target = Address.parse(arguments.send) if arguments.send else None
-        if target and (
-            target.protocol != "vmc"
-            or target in [Address.parse(each) for each in arguments.sources if "://" in each]
-        ):
-            raise InputError(f"Poses cannot be sent to {target}. Give another program's vmc://HOST:PORT.")
-        with ExitStack() as opened:
-            sender = opened.enter_context(closing(Sender(target))) if target else None
-            source = opened.enter_context(
-                closing(open_source(arguments.sources, model, arguments.performer_height))
-            )
-            kept = source.keep(output)
+        with closing(
+            Capture(arguments.sources, model, arguments.performer_height, arguments.send)
+        ) as capture:
+            kept = capture.record(recorder)
             try:
-                _record(source, recorder, sender, arguments.seconds, progress)
+                _record(capture, arguments.seconds, progress)
             except InputError as error:
-                saved = f" The take up to there is in {output}." if recorder.finish() is not None else ""
+                saved = f" The take up to there is in {output}." if capture.finish() is not None else ""
                 raise InputError(f"{error}{saved}") from error
-        if (recorded := recorder.finish()) is None:
+            recorded = capture.finish()
+        if recorded is None:
             reason = (
-                " ".join(source.notes)
+                " ".join(capture.notes)
                 or "Check that the performer is in view, or that the sender has this address."
             )
-            raise InputError(f"{source.name} gave no pose, so no take was written. {reason}")
-        take, notes = recorded, [*source.notes, *filter(None, [sender.failure if sender else ""])]
+            raise InputError(f"{capture.source.name} gave no pose, so no take was written. {reason}")
+        take, notes = recorded, capture.notes
         if kept:
             notes.append(f"For the finished take, solve {', '.join(map(str, kept))}.")
     lines = [f"{output}: {len(take)} frames at {take.fps:g} fps"]
@@ -88,18 +77,13 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     return [*lines, *notes, *filter(None, [shape_warning(model)])]
 
 
-def _record(
-    source: Source, recorder: Recorder, sender: Sender | None, seconds: float | None, progress: Progress
-) -> None:
+def _record(capture: Capture, seconds: float | None, progress: Progress) -> None:
     """Ctrl+C is the usual way to stop, so it ends the take and does not lose it."""
     start = time.monotonic()
     with suppress(KeyboardInterrupt):
-        while not source.ended and (spent := time.monotonic() - start) < (seconds or float("inf")):
-            poses = source.read(_WAIT)
-            if sender and poses:
-                sender.send(vmc_datagrams(poses[-1].motion, poses[-1].time))
-            recorder.add(poses, time.monotonic())
-            waiting = source.waiting_for
+        while not capture.source.ended and (spent := time.monotonic() - start) < (seconds or float("inf")):
+            capture.step(_WAIT)
+            waiting = capture.source.waiting_for
             progress(
                 spent / seconds if seconds else 0.0, f"Waiting for {waiting}" if waiting else "Recording"
             )

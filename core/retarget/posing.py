@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -72,9 +73,7 @@ def solve_channels(
 
     def key(bone: int, parent: Move, socket: _Socket) -> Move:
         move = moves[bone]
-        rotations = multiply(
-            conjugate(socket.rotation(parent)), multiply(move.quat, quaternions.rotation_part(socket.pose))
-        )
+        rotations = multiply(conjugate(socket.rotation(parent)), multiply(move.quat, socket.own_rotation))
         head = socket.pose[:, :3, 3]
         if bone not in sliding or bone in rig.connected:
             channels[bone] = Channels(rotations, None)
@@ -92,10 +91,7 @@ def play_channels(rig: Rig, channels: Mapping[int, Channels]) -> dict[int, Move]
 
     def key(bone: int, parent: Move, socket: _Socket) -> Move:
         keys, head = channels[bone], rig.heads[bone]
-        quat = multiply(
-            multiply(socket.rotation(parent), keys.rotations),
-            conjugate(quaternions.rotation_part(socket.pose)),
-        )
+        quat = multiply(multiply(socket.rotation(parent), keys.rotations), conjugate(socket.own_rotation))
         slid = head if keys.locations is None else head + keys.locations @ socket.axes[0].T
         return Move.taking(head, parent.apply(slid), quat)
 
@@ -140,6 +136,7 @@ class _Socket:
         self.axes = (above if bone in rig.parent_located else self.frame)[:, :3, :3]
         hinged = bone in rig.hinged
         unparented = poses[NONE] @ np.linalg.inv(rig.placement) @ rest if poses and hinged else rest
+        self.own_rotation = quaternions.rotation_part(self.pose)
         self._rotation = quaternions.rotation_part(unparented if hinged else self.frame)
         self._hinged = hinged and bone not in rig.spaces
 
@@ -147,16 +144,21 @@ class _Socket:
         return self._rotation if self._hinged else multiply(parent.quat, self._rotation)
 
 
+# A live rig is driven one frame at a time, and making these would be a third of that work.
+_REST_SOCKETS = WeakKeyDictionary[Rig, dict[int, _Socket]]()
+
+
 def _walk(
     rig: Rig, keyed: Collection[int], poses: Poses | None, key: Callable[[int, Move, _Socket], Move]
 ) -> dict[int, Move]:
-    moved = {NONE: STILL}
+    moved, sockets = {NONE: STILL}, {} if poses else _REST_SOCKETS.setdefault(rig, {})
 
     def move_of(bone: int) -> Move:
         if bone not in moved:
             moved[bone] = STILL  # ends a cycle of constraints
             if bone in keyed:
-                moved[bone] = key(bone, parent_of(bone), _Socket(rig, bone, poses))
+                sockets[bone] = sockets.get(bone) or _Socket(rig, bone, poses)
+                moved[bone] = key(bone, parent_of(bone), sockets[bone])
             else:
                 moved[bone] = carried(bone)
         return moved[bone]

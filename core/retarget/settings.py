@@ -68,6 +68,7 @@ class RootMotionSettings:
     smoothing: float = 0.3  # sigma that removes the sway of the steps
     steepest_left: float = 0.85  # sine: a body that lies further on its side shows no heading
     upside_down: float = -0.3  # nor does one whose trunk points further down
+    stance_return: float = 0.2  # leg lengths of travel in which a live foot returns to its copied place
 
 
 @dataclass(frozen=True)

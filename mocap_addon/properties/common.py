@@ -38,6 +38,7 @@ class MocapSettings(bpy.types.PropertyGroup):
             ("VIDEO", "Video", "Footage from one camera or several", 0),
             ("MARKERS", "Markers", "An optical marker take", 1),
             ("TRACKERS", "Trackers", "A VR headset and two controllers", 2),
+            ("LIVE", "Live", "A webcam, or another program's stream, as the performer moves", 3),
         ],
         options=set(),
     )

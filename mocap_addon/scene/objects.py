@@ -1,6 +1,7 @@
 """Adding and selecting objects."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import bpy
@@ -30,3 +31,19 @@ def select_only(context: Context, objects: Sequence[Object]) -> None:
     for obj in objects:
         obj.select_set(True)
     layer.objects.active = objects[0]
+
+
+@contextmanager
+def selection_kept(context: Context) -> Iterator[None]:
+    """Puts the selection, the active object and its mode back after the `with` block."""
+    objects = context.view_layer.objects
+    selected, active = [*objects.selected], objects.active
+    mode = active.mode if active else "OBJECT"
+    try:
+        yield
+    finally:
+        for obj in selected:
+            obj.select_set(True)
+        objects.active = active
+        if active and active.mode != mode:
+            bpy.ops.object.mode_set(mode=mode)

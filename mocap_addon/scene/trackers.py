@@ -1,23 +1,40 @@
 """Three animated objects to a TrackerTake, and back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from bpy.types import Context, Object
 
 from ...core import limits
 from ...core.errors import InputError
+from ...core.formats.trackers.files import read_recording
 from ...core.geometry import quaternions
 from ...core.observations.trackers import TRACKER_NAMES, TrackerTake
+from ...core.trackers.gaps import interpolate_gaps
+from ...core.trackers.solve import tidied
 from .animation import nla
 from .animation.sampling import is_driven, world_matrices
 from .animation.transforms import write_locations, write_rotations
 from .objects import add_object, select_only
 from .units import adopt_rate, earliest_end, metres_per_unit, scene_fps
+from .viewport import bring_into_view
 
 # A camera looks along its -Z with its Y up; a head looks along -Y with Z up.
 _CAMERA_MOUNT = np.array([0.0, 0.0, np.sqrt(0.5), np.sqrt(0.5)])
 _DISPLAY = (("CUBE", 0.08), ("ARROWS", 0.12), ("ARROWS", 0.12))
+
+
+def import_trackers(context: Context, path: Path, axes: str = "auto") -> TrackerTake:
+    """Adds a recording's trackers, and chooses them for the next solve."""
+    settings, take = context.scene.mocap_trackers, read_recording(path)
+    take = interpolate_gaps(
+        tidied(replace(take, first_frame=context.scene.frame_start), settings.correct, axes)
+    )
+    settings.head, settings.left_hand, settings.right_hand = add_trackers(context, take, path.stem)
+    bring_into_view(context, take.positions)
+    return take
 
 
 def add_trackers(context: Context, take: TrackerTake, name: str) -> list[Object]:

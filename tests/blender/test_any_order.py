@@ -7,6 +7,7 @@ and returns a `Promise` of what may change. KINESOLVE_STEPS=2000 gives a long ru
 import os
 import random
 from collections import Counter
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,7 +15,10 @@ import bpy
 import numpy as np
 import pytest
 from kinesolve.core.formats.face.livelink import FaceRecording, read_livelink, write_livelink
+from kinesolve.core.formats.markers.files import write_markers
 from kinesolve.core.geometry import quaternions
+from kinesolve.core.live.takes import LiveTake
+from kinesolve.mocap_addon import jobs
 from kinesolve.mocap_addon.properties.common import is_body
 from kinesolve.mocap_addon.properties.controls import has_controls
 from kinesolve.mocap_addon.properties.marker_objects import markers_of
@@ -41,6 +45,7 @@ from tests.support.editing import select
 from tests.support.faces import BLINK, acting
 from tests.support.footsteps import footsteps, shaken
 from tests.support.markers import side_by_side, wearing
+from tests.support.previews import Performer, use_vmc
 from tests.support.props import stick_in_hand
 
 STEPS, EPISODE = int(os.environ.get("KINESOLVE_STEPS", "80")), 40
@@ -57,6 +62,7 @@ PARTS = (
     "left_knee",
     "right_elbow",
 )
+REAL_JOB = {name: getattr(jobs.Job, name) for name in ("start", "result")}
 TOOLS, EDITS, FOR_CHARACTERS = [], [], []
 ops = bpy.ops.mocap
 
@@ -500,6 +506,46 @@ def face(step):
     ops.export_face(filepath=str(path))
     assert read_livelink(path).weights[:, BLINK].max() > 0.45
     return NOTHING
+
+
+@contextmanager
+def capturing(step):
+    """Live capture needs its real workers."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name, method in REAL_JOB.items():
+            patch.setattr(jobs.Job, name, method)
+        use_vmc(step.folder / "takes", step.rig)
+        step.scene.mocap.frame_rate, settings = "SCENE", step.scene.mocap_retarget
+        settings.keep_contacts = settings.fewer_keys = settings.euler = False
+        yield
+
+
+@tool
+def preview_live(step):
+    with capturing(step):
+        ops.start_live()
+        Performer().act(WALK[20:22])
+        ops.stop_live()
+    return NOTHING
+
+
+@on_character
+def record_live(step):
+    """The character gets the live take, and then the finished one from markers."""
+    before, markers = {*bpy.data.objects}, step.scene.mocap_markers.take
+    with capturing(step):
+        ops.record_live()
+        Performer().act(WALK[:30])
+        ops.stop_recording()
+        ops.stop_live()
+    assert seconds(step.rig) >= 29 / WALK.fps
+    write_markers(raw := step.folder / "takes" / "Raw_001.c3d", wearing(WALK))
+    LiveTake(raw.with_suffix(".npz"), (raw,)).write()
+    ops.load_live_take()
+    ops.solve_live_take()
+    bpy.data.batch_remove({*bpy.data.objects} - before)
+    step.scene.mocap_markers.take = markers
+    return replace(REPLACED, seconds=seconds(step.rig))
 
 
 @tool

@@ -14,8 +14,7 @@ from kinesolve.mocap_addon.scene.animation import actions
 from kinesolve.mocap_addon.scene.armatures.motion import read_motion
 from kinesolve.mocap_addon.scene.objects import select_only
 
-from benchmarks.characters import mixamo_style
-from tests.support.blender import add, push_down, set_range
+from tests.support.blender import add, puppet, push_down, set_range
 from tests.support.clips import write_video
 from tests.support.editing import reopen, run_jobs_here, set_preview
 from tests.support.faces import BLINK, JAW, acting, exported_weights
@@ -32,20 +31,6 @@ def shown(mesh, key, frames):
         bpy.context.scene.frame_set(frame)
         values.append(mesh.data.shape_keys.key_blocks[key].value)
     return np.array(values)
-
-
-def puppet(*keys):
-    """A character with one small mesh that has those shape keys."""
-    rig = mixamo_style().obj
-    mesh = bpy.data.objects.new("Mask", bpy.data.meshes.new("Mask"))
-    mesh.data.from_pydata([(0, 0, 0), (1, 0, 0), (0, 0, 1)], [], [(0, 1, 2)])
-    bpy.context.scene.collection.objects.link(mesh)
-    mesh.parent, mesh.modifiers.new("Armature", "ARMATURE").object = rig, rig
-    mesh.vertex_groups.new(name=rig.data.bones[0].name).add(range(3), 1.0, "REPLACE")
-    for name in ("Basis", *keys):
-        key = mesh.shape_key_add(name=name, from_mix=False)
-        key.value, key.data[0].co.y = 0.0, name != "Basis"
-    return rig, mesh
 
 
 def retargeted(context, rig, take=TAKE):

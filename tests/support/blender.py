@@ -8,6 +8,8 @@ from kinesolve.mocap_addon.scene.animation import actions
 from kinesolve.mocap_addon.scene.animation.transforms import write_rotations
 from kinesolve.mocap_addon.scene.armatures.motion import add_motions, write_motion
 
+from benchmarks.characters import mixamo_style
+
 
 def add(context, motion, foreign=False):
     """An armature keyed from frame 1. A `foreign` one has other names, Euler keys and a finger."""
@@ -77,3 +79,17 @@ def played(obj, frames, bones=None):
             [obj.matrix_world @ obj.pose.bones[name].head for name in bones or obj.pose.bones.keys()]
         )
     return np.array(heads)
+
+
+def puppet(*keys):
+    """A character with one small mesh that has those shape keys."""
+    rig = mixamo_style().obj
+    mesh = bpy.data.objects.new("Mask", bpy.data.meshes.new("Mask"))
+    mesh.data.from_pydata([(0, 0, 0), (1, 0, 0), (0, 0, 1)], [], [(0, 1, 2)])
+    bpy.context.scene.collection.objects.link(mesh)
+    mesh.parent, mesh.modifiers.new("Armature", "ARMATURE").object = rig, rig
+    mesh.vertex_groups.new(name=rig.data.bones[0].name).add(range(3), 1.0, "REPLACE")
+    for name in ("Basis", *keys):
+        key = mesh.shape_key_add(name=name, from_mix=False)
+        key.value, key.data[0].co.y = 0.0, name != "Basis"
+    return rig, mesh

@@ -116,7 +116,7 @@ def read_motion(
         + armature.mocap_body.rest_pelvis[:]
     )
     skeleton = Skeleton(names, parents, rest)
-    bone_from_joint = quaternions.conjugate(_joint_from_bone(armature, names))
+    bone_from_joint = quaternions.conjugate(joint_from_bone(armature, names))
     rotations = skeleton.to_local(quaternions.multiply(quaternions.rotation_part(world), bone_from_joint))
     betas = np.array(armature.mocap_body.get("betas", []), dtype=float)
     motion = Motion(
@@ -150,7 +150,7 @@ def posed_rotations(armature: Object, joints: Sequence[str]) -> np.ndarray:
     own, above = (
         quaternions.multiply(
             quaternions.rotation_part(np.array([armature.pose.bones[name].matrix for name in each])),
-            quaternions.conjugate(_joint_from_bone(armature, each)),
+            quaternions.conjugate(joint_from_bone(armature, each)),
         )
         for each in (joints, [names[parents[names.index(joint)]] for joint in joints])
     )
@@ -183,14 +183,7 @@ def write_motion(
     names = [motion.skeleton.names[joint] for joint in shared]
     bones = [armature.pose.bones[name] for name in names]
     carrier = pelvis_carriers(context, armature, frames) if carriers is None else carriers
-    locations = np.linalg.solve(carrier[:, :3, :3], (motion.root - carrier[:, :3, 3])[..., None])[..., 0]
-
-    joint_from_bone = _joint_from_bone(armature, names)
-    bone_quats = quaternions.multiply(motion.rotations[:, shared], joint_from_bone)
-    rotations = quaternions.multiply(quaternions.conjugate(joint_from_bone), bone_quats)
-    rotations[:, 0] = quaternions.multiply(
-        quaternions.conjugate(quaternions.rotation_part(carrier)), bone_quats[:, 0]
-    )
+    locations, rotations = bone_values(motion, shared, joint_from_bone(armature, names), carrier)
 
     if new_action is not None or not actions.action_of(armature):
         actions.new_action(armature, new_action or f"{armature.name}Action", copy=True)
@@ -200,6 +193,19 @@ def write_motion(
         if joints is None or joints[shared[joint]]
     ]
     key_poses(context, armature, motion, frames, channels)
+
+
+def bone_values(
+    motion: Motion, joints: np.ndarray, axes: np.ndarray, carriers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The pelvis's (F, 3) locations and (F, N, 4) rotations of those `joints`, given `joint_from_bone`."""
+    locations = np.linalg.solve(carriers[:, :3, :3], (motion.root - carriers[:, :3, 3])[..., None])[..., 0]
+    bone_quats = quaternions.multiply(motion.rotations[:, joints], axes)
+    rotations = quaternions.multiply(quaternions.conjugate(axes), bone_quats)
+    rotations[:, 0] = quaternions.multiply(
+        quaternions.conjugate(quaternions.rotation_part(carriers)), bone_quats[:, 0]
+    )
+    return locations, rotations
 
 
 def key_poses(
@@ -250,6 +256,6 @@ def check_body(armature: Object) -> None:
         raise InputError(f"{armature.name} has no bone {missing[0]}. Give the bone its name back.")
 
 
-def _joint_from_bone(armature: Object, names: Sequence[str]) -> np.ndarray:
+def joint_from_bone(armature: Object, names: Sequence[str]) -> np.ndarray:
     rest = np.array([np.array(armature.data.bones[name].matrix_local) for name in names])
     return quaternions.multiply(body_from_armature(armature), quaternions.rotation_part(rest))

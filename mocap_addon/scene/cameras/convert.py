@@ -15,6 +15,7 @@ from ....core.errors import InputError
 from ....core.geometry import quaternions
 from ....core.geometry.alignment import Similarity
 from ....core.geometry.cameras import Camera
+from ....core.video.input.camera_pairing import guessed_views
 from ....core.video.types import View
 from ...properties.cameras import is_parked
 from ..animation import actions, nla, sampling
@@ -47,6 +48,27 @@ def add_parked_cameras(context: Context, guesses: Sequence[Camera]) -> list[Obje
     for index, obj in enumerate(objects):
         obj.location.x += (index - (len(objects) - 1) / 2) / metres_per_unit(context.scene)
         obj.data.mocap.parked_at, obj.data.mocap.size_from = obj.location, "FOOTAGE"
+    return objects
+
+
+def add_calibrated(
+    context: Context, cameras: Sequence[Camera], views: Sequence[View], name: str
+) -> list[Object]:
+    """Adds and presents all the `cameras`, and returns those that the `views` give footage."""
+    objects = add_cameras(context, cameras, name)
+    by_name = {camera.name: obj for camera, obj in zip(cameras, objects, strict=True)}
+    filmed = [by_name[view.camera.name] for view in views]
+    assign_footage(filmed, [view.footage for view in views])
+    present(context, filmed or objects)
+    return filmed
+
+
+def add_uncalibrated(context: Context, paths: Sequence[Path]) -> list[Object]:
+    """Adds and presents a parked camera for each piece of footage."""
+    views = guessed_views(paths)
+    objects = add_parked_cameras(context, [view.camera for view in views])
+    assign_footage(objects, [view.footage for view in views])
+    present(context, objects)
     return objects
 
 

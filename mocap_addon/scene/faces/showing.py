@@ -1,6 +1,6 @@
 """Makes any armature show the face that its channels play."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from bpy.types import Context, Object, PoseBone
@@ -70,21 +70,33 @@ def drive_face(context: Context, obj: Object) -> list[str]:
 
 def key_bones(context: Context, obj: Object, frames: np.ndarray) -> None:
     """Bones get keys and not drivers, so that the animator can still move them."""
-    links = [link for link in stored_links(obj) if link.kind != SHAPE and link.target in obj.pose.bones]
-    if not links or (weights := read_face(context, obj, frames)) is None:
-        return
-    axes, channels = head_axes(context, obj), list[tuple[PoseBone, np.ndarray | None, np.ndarray | None]]()
-    for (name, kind), move in bone_moves(links, weights).items():
-        bone = obj.pose.bones[name]
-        to_bone = np.array(bone.bone.matrix_local)[:3, :3].T @ axes
-        if kind == TURN:
-            channels.append(
-                (bone, None, quaternions.from_rotvec(move @ to_bone.T / np.cbrt(np.linalg.det(to_bone))))
-            )
-        else:
-            channels.append((bone, move @ to_bone.T, None))
-    write_poses(obj, frames, channels)
-    obj.mocap_face_map["keyed"] = "\n".join(dict.fromkeys(link.target for link in links))
+    gains = bone_gains(context, obj, stored_links(obj))
+    if gains and (weights := read_face(context, obj, frames)) is not None:
+        write_poses(obj, frames, bone_channels(obj, gains, weights))
+        obj.mocap_face_map["keyed"] = "\n".join(dict.fromkeys(name for name, _ in gains))
+
+
+def bone_gains(context: Context, obj: Object, links: Sequence[FaceLink]) -> dict[tuple[str, str], np.ndarray]:
+    """By bone and kind, (52, 3) what each unit adds to its rotation vector or its location."""
+    if not (links := [link for link in links if link.kind != SHAPE and link.target in obj.pose.bones]):
+        return {}
+    axes, gains = head_axes(context, obj), {}
+    for (name, kind), move in bone_moves(links, np.eye(len(UNITS))).items():
+        to_bone = np.array(obj.data.bones[name].matrix_local)[:3, :3].T @ axes
+        gains[name, kind] = move @ to_bone.T / (np.cbrt(np.linalg.det(to_bone)) if kind == TURN else 1.0)
+    return gains
+
+
+def bone_channels(
+    obj: Object, gains: Mapping[tuple[str, str], np.ndarray], weights: np.ndarray
+) -> list[tuple[PoseBone, np.ndarray | None, np.ndarray | None]]:
+    """Each bone with its locations or its rotations, for (F, 52) `weights`."""
+    return [
+        (obj.pose.bones[name], None, quaternions.from_rotvec(weights @ gain))
+        if kind == TURN
+        else (obj.pose.bones[name], weights @ gain, None)
+        for (name, kind), gain in gains.items()
+    ]
 
 
 def release_bones(obj: Object) -> None:

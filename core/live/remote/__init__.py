@@ -1,0 +1,1 @@
+"""Live capture in worker processes, which Blender steers and watches."""

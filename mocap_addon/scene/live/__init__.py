@@ -1,0 +1,1 @@
+"""Live poses in the viewport, and recorded takes in the scene."""
