@@ -46,9 +46,10 @@ def build_zip(python: Path, version: str, platform: str, folder: Path = ROOT / "
             archive.writestr("blender_manifest.toml", manifest(version, platform, wheels))
             for name in source_files():
                 archive.write(ROOT / name, name)
-            for inside, files in (("core/assets/detector", weights), ("wheels", wheels)):
-                for file in sorted(files):
-                    archive.write(file, f"{inside}/{file.name}", zipfile.ZIP_STORED)  # they hardly shrink
+            for file in sorted(weights):
+                archive.write(file, f"core/assets/detector/{file.name}")
+            for file in sorted(wheels):
+                archive.write(file, f"wheels/{file.name}", zipfile.ZIP_STORED)  # they are zips already
         if partial.stat().st_size >= _LARGEST_ZIP:
             sys.exit(f"{path.name} would be over {_LARGEST_ZIP // 10**6} MB.")
         validator = next(site_packages(python).glob("bpy/*/scripts/addons_core/bl_pkg/cli/blender_ext.py"))

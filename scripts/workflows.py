@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from . import demo, environments
-from .project import ROOT
+from .project import ROOT, run
 
 SCRIPT = ROOT / "scripts" / "workflows_scene.py"
 
@@ -27,6 +27,7 @@ def prepare(python: Path, extension: Path, folder: Path) -> None:
     content = extension.read_bytes()  # it may be in the folder
     shutil.rmtree(folder, ignore_errors=True)
     demo.demo_shot(python, folder)
+    run(python, "-m", "scripts.portrait_scene", folder / "face.mp4")
     (folder / extension.name).write_bytes(content)
     shutil.copy(SCRIPT, folder)
 

@@ -1,11 +1,13 @@
 """Installs a zip and takes it through each workflow. `dev.py try-zip` prepares a folder and runs this.
 
 Run it in that folder, with `blender --background --python` or with a Python that has bpy, and with an empty
-folder as BLENDER_USER_RESOURCES. The folder holds one zip, Calib.qca.txt and videos/. Results go to results/.
+folder as BLENDER_USER_RESOURCES. The folder holds one zip, Calib.qca.txt, videos/ and face.mp4.
+Results go to results/.
 """
 
 import importlib
 import io
+import json
 import platform
 import sys
 import time
@@ -43,11 +45,7 @@ def board() -> str:
 
 
 def markers() -> str:
-    truth, layout = _waving(), _core("markers.layouts.layout").built_in_layouts()["CMU 41"].landmarks
-    unnamed = tuple(f"*{number}" for number in range(len(layout)))
-    take = _core("observations.marker_take").MarkerTake(unnamed, layout.positions(truth), truth.fps)
-    _core("formats.markers.files").write_markers(RESULTS / "raw.c3d", take)
-    mocap.import_markers(filepath=str(RESULTS / "raw.c3d"))
+    _import_raw_markers(truth := _waving())
     mocap.label_markers()
     mocap.solve_markers()
     error = _error(_joints(), truth.joints(), 0.03)
@@ -98,7 +96,57 @@ def retargeting() -> str:
     return _error(wrists[0], wrists[1], 0.03)
 
 
-WORKFLOWS = (several_cameras, one_camera, board, markers, trackers, clean_up, smpl_export, retargeting)
+def clips() -> str:
+    _import(_waving())
+    mocap.add_clip(name="Idle", start=1, end=30, loop=True)
+    mocap.add_clip(name="Взмах", start=1, end=15, mirror=True)
+    for target in ("UNREAL", "UNITY", "GODOT"):
+        mocap.export_clips(filepath=str(RESULTS / target), target=target, fps=60)
+    names = sorted(each["name"] for each in _gltf(RESULTS / "GODOT.glb")["animations"])
+    _require(names == ["Idle", "Взмах"], f"the glTF has the clips {names!a}")
+    for target in ("UNREAL", "UNITY"):
+        bpy.ops.wm.read_homefile(use_empty=True)
+        with redirect_stdout(io.StringIO()):
+            bpy.ops.import_scene.fbx(filepath=str(RESULTS / f"{target}.fbx"))
+        names = sorted(action.name.rpartition("|")[2] for action in bpy.data.actions)
+        _require(names == ["Idle", "Взмах"], f"the FBX for {target} has the clips {names!a}")
+    return "two clips for three engines"
+
+
+def props() -> str:
+    truth = _waving()
+    places, quats = _core("hands.grips").hand_poses(truth)
+    points = np.array([[0.0, 0.02, 0.3], [0.01, 0.0, -0.16], [0.06, 0.0, 0.05], [0.0, -0.05, -0.1]])
+    stick = _core("body.props").Prop(np.hstack([places[:, 1], quats[:, 1]]), points).to_world(points)
+    _import_raw_markers(truth, stick)
+    mocap.solve_markers()
+    _error(_joints(), truth.joints(), 0.03)
+    mocap.export_character(filepath=str(RESULTS / "prop.glb"), target="GODOT")
+    with np.load(RESULTS / "take.npz") as take:
+        (name,), centres = take["prop_names"], take["prop_poses"][:, 0, :3]
+    _require(name in [each["name"] for each in _gltf(RESULTS / "prop.glb")["nodes"]], "the glTF has no prop")
+    return _error(centres, stick.mean(1), 0.005)
+
+
+def faces() -> str:
+    _import(_waving())
+    mocap.import_face(filepath=str(HERE / "face.mp4"))
+    mocap.export_face(filepath=str(RESULTS / "face.csv"))
+    _import(_waving())
+    mocap.import_face(filepath=str(RESULTS / "face.csv"))
+    keys, jaw = bpy.context.active_object.children[0].data.shape_keys.key_blocks, []
+    for frame in (10, 27):
+        bpy.context.scene.frame_set(frame)
+        jaw.append(keys["jawOpen"].value)
+    found = f"the jaw opens from {jaw[0]:.2f} to {jaw[1]:.2f}"
+    _require(jaw[0] < 0.1 and jaw[1] > 0.4, found)
+    return found
+
+
+WORKFLOWS = (
+    *(several_cameras, one_camera, board, markers, trackers, clean_up),
+    *(smpl_export, retargeting, clips, props, faces),
+)
 
 
 def main() -> int:
@@ -155,6 +203,22 @@ def _import(motion: Any) -> Any:
     )
     mocap.import_motion(filepath=str(RESULTS / "input.npz"))
     return motion
+
+
+def _import_raw_markers(motion: Any, *others: np.ndarray) -> None:
+    """Those of a usual set on that motion, and `others` (F, M, 3), all without names."""
+    layout = _core("markers.layouts.layout").built_in_layouts()["CMU 41"].landmarks
+    positions = np.hstack([layout.positions(motion), *others])
+    unnamed = tuple(f"*{number}" for number in range(positions.shape[1]))
+    take = _core("observations.marker_take").MarkerTake(unnamed, positions, motion.fps)
+    _core("formats.markers.files").write_markers(RESULTS / "raw.c3d", take)
+    mocap.import_markers(filepath=str(RESULTS / "raw.c3d"))
+
+
+def _gltf(path: Path) -> Any:
+    """The JSON in a .glb."""
+    content = path.read_bytes()
+    return json.loads(content[20 : 20 + int.from_bytes(content[12:16], "little")])
 
 
 def _joints() -> np.ndarray:
