@@ -10,6 +10,7 @@ import bpy
 from bpy.types import Context, Scene
 
 from ..core.errors import InputError
+from ..core.live.remote.messages import Report
 from ..mocap_addon import jobs, preferences
 from ..mocap_addon.paths import absolute_path
 from ..mocap_addon.scene.live import traces
@@ -146,16 +147,14 @@ class MOCAP_OT_stop_live(LiveOperator):
             session.wait(lambda: session.settled or not session.last_take)
         finally:
             shut_down()
-        self._warnings += session.report.notes if session.report else ()
-        take = session.last_take
-        if (
-            take
-            and take.with_suffix(SUFFIX).exists()
-            and (armature := load_take(context, LiveTake.read(take)))
-        ):
+        report, take, armature = session.report or Report(), session.last_take, None
+        if take and take.with_suffix(SUFFIX).exists():
+            armature = load_take(context, LiveTake.read(take))
+        if armature:
             put_on_character(context, armature)
-        jobs.notice = " ".join(self._warnings)
-        return session.report.last_take or None if session.report else None
+        self._warnings += [*report.notes, *filter(None, ["" if armature else report.last_take])]
+        jobs.notice = " ".join(self._warnings)  # a capture may end by itself, while nobody is at the desk
+        return report.last_take if armature else None
 
 
 def objection_to_stopping(needed: bool = True) -> str | None:

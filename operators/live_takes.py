@@ -71,11 +71,12 @@ class MOCAP_OT_solve_live_take(ChoosesTake, TakeJob):
             raise InputError(
                 f"{take.name} came solved from its sender. Load it, and filter it under Cleanup."
             )
+        before = len(bpy.data.objects)
         load_take(context, take)
         if take.height and kind != "MARKERS":
             settings = context.scene.mocap_solve if kind == "VIDEO" else context.scene.mocap_trackers
             settings.performer_height = take.height
-        if not bpy.app.background:
+        if len(bpy.data.objects) != before and not bpy.app.background:
             bpy.ops.ed.undo_push(message="Load Take")  # the job may be cancelled, or undone by itself
         self._kind = kind
         job: jobs.Job = _SOLVERS[kind].start(self, context)

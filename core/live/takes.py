@@ -42,7 +42,7 @@ class LiveTake:
                 "streamed_face": bool(face),
                 "lead": int() | float() as lead,
                 "identity": str(identity),
-            } if all(isinstance(each, str) for each in raw) and 0 <= lead < 1e6:
+            } if all(isinstance(each, str) for each in raw) and 0 <= lead < 1e6 and 0 <= (height or 0) <= 3:
                 return cls(path, tuple(path.parent / each for each in raw), height, face, lead, identity)
         raise InputError(f"{file.name} is damaged. Open {path.name} with Import Motion instead.")
 

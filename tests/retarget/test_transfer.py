@@ -8,6 +8,7 @@ from kinesolve.core.retarget.binding import bind
 from kinesolve.core.retarget.driving import drive
 from kinesolve.core.retarget.keys import make_keys
 from kinesolve.core.retarget.mapping.automap import map_bones
+from kinesolve.core.retarget.transfer.following import Follower
 from kinesolve.core.retarget.transfer.proportions import transfer
 from kinesolve.core.retarget.transfer.travel import RootMotion
 
@@ -93,6 +94,19 @@ def test_feet_stay_planted_on_short_legs_and_wide_hips():
     planted = joints(perform(sketch))
     assert extra_drift(source, planted, SOURCE.fps).max() < 1e-6
     assert planted[:, 3, 2].min() == pytest.approx(sketch.heads["left_foot"][2], abs=0.003)
+
+
+@pytest.mark.parametrize("scale", [0.2, 1.0, 20.0])
+def test_feet_also_stay_planted_one_pose_at_a_time(scale):
+    binding, source = bound(humanoid(replace(STOCKY, rest=scale * STOCKY.rest))), source_joints(SOURCE)
+    free, planted = (
+        np.concatenate([source_joints(follower.step(SOURCE[row : row + 1])) for row in range(len(SOURCE))])
+        for follower in (Follower(binding, plant_feet=False), Follower(binding))
+    )
+    assert extra_drift(source, free / scale, SOURCE.fps).max() > 0.02
+    assert extra_drift(source, planted / scale, SOURCE.fps).max() < 0.005
+    widths = [np.linalg.norm(each[:, 2] - each[:, 9], axis=-1).mean() for each in (free, planted)]
+    assert widths[1] == pytest.approx(widths[0], rel=0.1)  # the stance is the character's own
 
 
 @pytest.mark.parametrize("gait", [{"climb": 0.3}, {"hop": 0.3}, {"treadmill": True}])

@@ -64,9 +64,8 @@ class LiveBody:
         self._rows = np.array([obj.pose.bones.find(name) for name in skeleton.names])
         self._quats = quaternions.identity(len(obj.pose.bones)).astype(np.float32)
         self._name, obj.mocap_body.format_version = obj.name, 0  # tools must not take it for a solved one
-        obj.show_in_front = False
         self._pose(obj, self._built)
-        obj.select_set(False)
+        obj.hide_set(True)  # its bones, which also deselects it
         mark_passing(obj, *obj.children)
         if not self._framed:
             bring_into_view(context, pose.joints())
