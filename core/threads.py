@@ -27,7 +27,10 @@ def usable_cores() -> int:
 
 
 def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-    """The results in the order of `items`."""
+    """The results in the order of `items`. One alone is not worth starting a thread for."""
+    if len(items) == 1:
+        yield function(items[0])
+        return
     with ThreadPoolExecutor(max(min(len(items), usable_cores(), _MOST_THREADS), 1)) as pool:
         yield from pool.map(function, items)
 

@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
             )
             raise InputError(f"{capture.source.name} gave no pose, so no take was written. {reason}")
         take, notes = recorded, capture.notes
-        if kept:
+        if kept := [path for path in kept if path.exists()]:  # a stream of whole bodies keeps nothing
             notes.append(f"For the finished take, solve {', '.join(map(str, kept))}.")
     lines = [f"{output}: {len(take)} frames at {take.fps:g} fps"]
     if take.present is not None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..body.fingers import with_fingers
 from ..body.model import BodyModel
+from ..body.motion import Motion
 from ..errors import InputError
 from ..formats.calibration import is_calibration, read_calibration
 from ..video.faces.close_up import standing_at_rest
@@ -26,6 +27,7 @@ from .streams.decoders import LiveLinkDecoder, VmcDecoder
 from .streams.motive import Motive
 from .streams.stream import Stream
 from .streams.udp import Address
+from .trackers.source import Vmc
 from .with_face import WithFace
 
 
@@ -48,19 +50,19 @@ def open_source(names: Sequence[str], model: BodyModel, height: float | None = N
     with ExitStack() as opened:
         sources = list[Source]()
         for address in (*bodies, *faces):
-            if address.protocol == "natnet":
-                sources.append(opened.enter_context(closing(Markers(Motive(address), body, model))))
-                continue
-            decode = (
-                VmcDecoder(with_fingers(body, model), str(address))
-                if address in bodies
-                else LiveLinkDecoder(body)
-            )
-            sources.append(opened.enter_context(closing(Stream(address, decode))))
+            sources.append(opened.enter_context(closing(_open_stream(address, body, model, height))))
         if cameras:
             sources.insert(0, _open_cameras(cameras, model, height))
         opened.pop_all()
     return WithFace(sources[0], sources[1]) if len(sources) > 1 else sources[0]
+
+
+def _open_stream(address: Address, body: Motion, model: BodyModel, height: float | None) -> Source:
+    if address.protocol == "natnet":
+        return Markers(Motive(address), body, model)
+    if address.protocol == "vmc":
+        return Vmc(address, VmcDecoder(with_fingers(body, model), str(address)), model, height)
+    return Stream(address, LiveLinkDecoder(body))
 
 
 def _open_cameras(names: Sequence[str], model: BodyModel, height: float | None) -> Cameras:

@@ -89,7 +89,7 @@ def holds_controllers(take: TrackerTake) -> bool:
 def headset_notes(take: TrackerTake) -> list[str]:
     """Says so unless the headset is mostly upright with a hand on either side, as judging a grip needs."""
     up = np.nanmean(quaternions.to_matrix(take.rotations[:, 0])[:, 2, 2])
-    if up > CONVENTIONS.upright_cosine and _sidedness(take) > -CONVENTIONS.swapped_score:
+    if up > CONVENTIONS.upright_cosine and sidedness(take) > -CONVENTIONS.swapped_score:
         return []
     return ["The movement hardly shows how the devices are worn. Check the result, or name a T-pose frame."]
 
@@ -167,8 +167,8 @@ def _mistakes(take: TrackerTake) -> tuple[bool, bool]:
     if holds_controllers(take):
         sample = grips.sample(take)
         backward = _backwardness(sample) > _backwardness(sample.remounted(_HALF_TURN))
-        return backward, (_sidedness(take) < 0) != backward
-    if _sidedness(take) + _mount_fit(take) > CONVENTIONS.swapped_score:
+        return backward, (sidedness(take) < 0) != backward
+    if sidedness(take) + _mount_fit(take) > CONVENTIONS.swapped_score:
         return False, False
     backward = faces_backward(take.swapped())
     return backward, not backward
@@ -183,7 +183,7 @@ def _backwardness(sample: TrackerTake) -> float:
 
 
 def _sorted_hands(take: TrackerTake) -> TrackerTake:
-    return take.swapped() if _sidedness(take) < 0 else take
+    return take.swapped() if sidedness(take) < 0 else take
 
 
 def _ahead(take: TrackerTake) -> np.ndarray:
@@ -197,7 +197,7 @@ def _travel(take: TrackerTake) -> np.ndarray:
     return velocity / np.maximum(np.linalg.norm(velocity, axis=-1, keepdims=True), 1.0)
 
 
-def _sidedness(take: TrackerTake) -> float:
+def sidedness(take: TrackerTake) -> float:
     """From 1, if the left hand is always well to the left of the right one, to -1."""
     left = quaternions.rotate(take.rotations[:, 0], np.array([1.0, 0.0, 0.0]))
     apart = np.sum(left * (take.positions[:, 1] - take.positions[:, 2]), axis=-1)

@@ -69,7 +69,16 @@ def predict(
             fade = np.sin(np.pi * inside / _SPAN)[:, None] ** 2 + 1e-6
             sums[frames] += fade * np.hstack([_KNOT_WEIGHTS(inside) @ knots[:, : CONTACTS.stop], fade**0])
         progress((first + _BATCH) / len(windows.starts))
-    means = sums[:, :-1].astype(float) / sums[:, -1:]
+    return _prediction(sums[:, :-1].astype(float) / sums[:, -1:])
+
+
+def predict_latest(take: TrackerTake, head_height: float) -> Prediction:
+    """One frame, from the window that ends with the `take`. It is the last knot's, which is 33 ms old."""
+    windows = _Windows(take, WEIGHTS)
+    return _prediction(windows.run(np.array([windows.end - _SPAN]), head_height, True)[:, -1].astype(float))
+
+
+def _prediction(means: np.ndarray) -> Prediction:
     x, y = np.moveaxis(means[:, ROTATIONS].reshape(-1, JOINTS, 2, 3), 2, 0)
     x, z = quaternions.normalize(x), quaternions.normalize(np.cross(x, y))
     return Prediction(

@@ -22,6 +22,7 @@ from ..fitting.losses import SoftL1, squared
 from ..fitting.pose import solve_motion
 from ..fitting.posed import Term
 from ..fitting.terms.contacts import ContactSigmas, Ground, contact_terms
+from ..fitting.terms.floor import FloorHeight
 from ..fitting.terms.points import PointTerm, Targets
 from ..fitting.terms.rotations import HoldRotations, Orientations
 from ..geometry import quaternions
@@ -66,6 +67,29 @@ def pinned(
     motion = solve_motion(arms, terms, 3, progress=progress.part(0.85, 1.0, "Placing the hands")).state
     motion = replace(bend_toes_over(motion, 0.0), contacts=contacts)
     return _with_world_rotations(motion, motion.skeleton.indices(*TRACKED_JOINTS), take.joint_rotations)
+
+
+def pinned_pose(pose: Motion, before: Motion, take: TrackerTake, standing: np.ndarray) -> Motion:
+    """`pinned` for one frame, with the terms that need no other. The pose `before` shows a swinging foot."""
+    kinds, supports = [_kind(name) for name in pose.skeleton.names], Supports.of(pose.skeleton)
+    sigmas = np.array([PINNING.joint_sigmas.get(kind, 1.0) for kind in kinds])
+    pair = replace(
+        pose,
+        rotations=np.vstack([before.rotations, pose.rotations]),
+        root=np.vstack([before.root, pose.root]),
+    )
+    contacts, ground = _contacts(pair, supports, standing.repeat(2, axis=0))
+    lower = Landmarks.at_joints(pose.skeleton, ["pelvis", "left_ankle", "right_ankle"])
+    heights, firm = np.asarray(ground.floor)[1:] + supports.radii, 1 / PINNING.floor_sigma
+    terms = [
+        *_tracker_terms(pose, take),
+        HoldRotations(pose.rotations, 1 / sigmas[:, None]),
+        PointTerm(lower, Targets(lower.positions(pose), 1 / PINNING.root_sigma)),
+        PointTerm(supports.centres, FloorHeight(heights, contacts.on_floor[1:] * firm, firm)),
+    ]
+    start = hinged(pose, np.flatnonzero(np.isin(kinds, list(PINNING.joint_sigmas))), free_root=True)
+    pose = replace(solve_motion(start, terms, 3).state, contacts=contacts[1:])
+    return _with_world_rotations(pose, pose.skeleton.indices(*TRACKED_JOINTS), take.joint_rotations)
 
 
 def _contacts(motion: Motion, supports: Supports, standing: np.ndarray) -> tuple[Contacts, Ground]:

@@ -86,7 +86,7 @@ def prepare(take: TrackerTake, model: BodyModel, options: Options) -> tuple[Trac
         take = _on_joints(take, grip)
 
     floor = options.floor or 0.0
-    if options.correct and options.floor is None and _is_off_the_floor(take, model, options.height):
+    if options.correct and options.floor is None and is_off_the_floor(take, model, options.height):
         floor = calibration.floor_under_headset(take, frame, model, options.height)
         take = take.noted(
             f"The floor is not at 0, and was taken to be at {floor:.2f} m. Give its height if known."
@@ -98,9 +98,7 @@ def prepare(take: TrackerTake, model: BodyModel, options: Options) -> tuple[Trac
     take = gaps.interpolate_gaps(take)
     if frame is None:
         betas = (
-            _estimated_shape(take, model)
-            if options.height is None
-            else model.shape_for_height(options.height)
+            estimated_shape(take, model) if options.height is None else model.shape_for_height(options.height)
         )
     if not SHORTEST - 0.05 < model.height(betas) < TALLEST + 0.05:
         raise InputError(
@@ -163,7 +161,7 @@ def _on_joints(take: TrackerTake, grip: str) -> TrackerTake:
     return replace(grips.on_joints(take, found), held=True)
 
 
-def _is_off_the_floor(take: TrackerTake, model: BodyModel, height: float | None) -> bool:
+def is_off_the_floor(take: TrackerTake, model: BodyModel, height: float | None) -> bool:
     """As when the origin is where the headset started, or the room's floor was set too low."""
     tallest = height if take.held and height else TALLEST
     standing = calibration.head_height(model, model.shape_for_height(tallest)) + CONVENTIONS.above_standing
@@ -173,7 +171,7 @@ def _is_off_the_floor(take: TrackerTake, model: BodyModel, height: float | None)
     )
 
 
-def _estimated_shape(take: TrackerTake, model: BodyModel) -> np.ndarray:
+def estimated_shape(take: TrackerTake, model: BodyModel) -> np.ndarray:
     highest = float(np.percentile(take.positions[:, 0, 2], 90))
     shapes = model.shape_for_height(SHORTEST), None, model.shape_for_height(TALLEST)
     shortest, ordinary, tallest = (calibration.head_height(model, betas) for betas in shapes)

@@ -38,6 +38,8 @@ JOINTS = {
 EYES = {"LeftEye": "left_eye", "RightEye": "right_eye"}
 _PREFIX, _ROOT, _MIRROR = "/VMC/Ext/", "root", np.array([-1.0, 1.0, 1.0])
 _MOST_SHAPES, _LARGEST = 256, 1e6  # names of blend shapes, and any number but the time
+_DEVICES, _MOST_DEVICES = ("Hmd", "Con", "Tra"), 32  # headsets, controllers and other trackers
+_LONGEST_NAME = 200
 _IN_A_BUNDLE = 16  # messages, which stay under a network's usual packet size
 _LEG = ("LeftLowerLeg", "LeftFoot")
 
@@ -47,6 +49,8 @@ class VmcFrame:
     time: float | None = None  # the sender's, in seconds
     bones: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)  # offset and quaternion
     shapes: dict[str, float] = field(default_factory=dict)
+    # By kind and serial number, those sent in this frame: a place and w x y z, in Unity's axes.
+    devices: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
 
 
 class VmcReader:
@@ -55,6 +59,7 @@ class VmcReader:
     def __init__(self) -> None:
         self._frame, self._shapes = VmcFrame(), dict[str, float]()
         self._keys, self._usual = set[str](), set[str]()
+        self._local = dict[tuple[str, str], bool]()  # whether each device is sent in the room's own scale
 
     def read(self, datagram: bytes) -> list[VmcFrame]:
         """The frames that it completes. They hold each bone and shape as it was last sent."""
@@ -63,7 +68,9 @@ class VmcReader:
             raise ValueError("it is not VMC")
         frames = []
         for kind, name, numbers in [*_known(messages)]:
-            key = name if kind.endswith("Pos") else kind
+            if (device := (kind[:3], name))[0] in _DEVICES and not self._is_wanted(device, kind):
+                continue
+            key = f"{kind.removesuffix('/Local')} {name}"
             if key in self._keys:
                 frames.append(self._finished())
             if kind == "Blend/Val":
@@ -75,6 +82,9 @@ class VmcReader:
                 self._frame.shapes = dict(self._shapes)
             elif kind == "T":
                 self._frame.time = numbers[0]
+            elif device[0] in _DEVICES:
+                quat = quaternions.normalize(np.roll(numbers[3:], 1))
+                self._frame.devices[device] = np.append(numbers[:3], quat)
             else:
                 x, y, z, w = numbers[3:]
                 self._frame.bones[name] = (
@@ -82,6 +92,13 @@ class VmcReader:
                     quaternions.normalize(np.array([w, x, -y, -z])),
                 )
         return [*frames, self._finished()] if self._keys and self._keys == self._usual else frames
+
+    def _is_wanted(self, device: tuple[str, str], kind: str) -> bool:
+        """A device's Local form is taken where there is one, since the other is scaled to the avatar."""
+        if "Hips" in self._frame.bones or (device not in self._local and len(self._local) >= _MOST_DEVICES):
+            return False
+        self._local[device] = self._local.get(device, False) or kind.endswith("Local")
+        return self._local[device] == kind.endswith("Local")
 
     def _finished(self) -> VmcFrame:
         frame, self._usual, self._keys = self._frame, self._keys, set()
@@ -97,17 +114,18 @@ def _known(messages: list[Message]) -> Iterator[tuple[str, str, list[float]]]:
         "Blend/Val": (1, 1),
         "Blend/Apply": (0, 0),
         "T": (0, 1),
-    }
+    } | {f"{device}/Pos{form}": (1, 7) for device in _DEVICES for form in ("", "/Local")}
     for address, values in messages:
         if (kind := address.removeprefix(_PREFIX)) in layouts:
             names, count = layouts[kind]
             numbers = [each for each in values[names : names + count] if not isinstance(each, str)]
             limit = math.inf if kind == "T" else _LARGEST
-            if len(numbers) < count or not all(abs(each) < limit for each in numbers):
-                raise ValueError("it lacks a number")
-            if count == 7 and math.hypot(*numbers[3:]) < 0.1:
-                raise ValueError("it has no rotation")
-            name = _ROOT if kind == "Root/Pos" else str(values[0]) if names else ""
+            lacking = len(numbers) < count or not all(abs(each) < limit for each in numbers)
+            if lacking or (count == 7 and math.hypot(*numbers[3:]) < 0.1):
+                if kind[:3] in _DEVICES:  # one that is lost must not cost the rest of its bundle
+                    continue
+                raise ValueError("it lacks a number" if lacking else "it has no rotation")
+            name = _ROOT if kind == "Root/Pos" else str(values[0])[:_LONGEST_NAME] if names else ""
             if kind != "Bone/Pos" or name in JOINTS or name in EYES:
                 yield kind, name, [float(each) for each in numbers]
 

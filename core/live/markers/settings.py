@@ -7,8 +7,6 @@ from dataclasses import dataclass
 class LiveMarkerSettings:
     """Chosen on the labelling benchmark's takes, without those that `benchmarks.live_streams` holds out."""
 
-    # Keeping up
-    busy_share: float = 0.4  # of the stream's time that steps may take while frames are waiting
     longest_pause: float = 4.0  # seconds between openings that find nobody new
 
     # Labels

@@ -23,11 +23,11 @@ from ...markers.settings import MARKERS as ON_A_BODY
 from ...markers.subject.settings import SUBJECT
 from ...observations.marker_take import FileSpace, MarkerTake
 from ...observations.settings import SAMPLES
-from ..pace import Pace
 from ..raw import MARKERS, Arrays, RawFile
 from ..settings import LIVE
 from ..source import LivePose
 from ..streams.motive import MarkerFrame, Motive
+from ..streams.pace import Pace
 from .opening import Opening, solve_opening
 from .performer import Performer
 from .settings import LIVE_MARKERS

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol, TypeVar
 
-from .markers.settings import LIVE_MARKERS
-from .settings import LIVE
+from ..settings import LIVE
+from .settings import STREAMS
 
 
 class Timed(Protocol):
@@ -35,7 +35,7 @@ class Pace:
         while waiting and waiting[-1].time - waiting[0].time >= held and time.monotonic() < until:
             frame, cost = waiting.popleft(), sum(self._costs) / len(self._costs)
             # A longer gap would count as an absence.
-            spacing = min(cost / LIVE_MARKERS.busy_share, LIVE.lost_seconds / 2)
+            spacing = min(cost / STREAMS.busy_share, LIVE.lost_seconds / 2)
             due = not waiting or frame.time - self._stepped >= spacing
             self._stepped = frame.time if due else self._stepped
             yield frame, due

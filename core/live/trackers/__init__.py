@@ -1,0 +1,1 @@
+"""Live capture from a headset and two controllers."""
