@@ -9,9 +9,11 @@ import importlib
 import io
 import json
 import platform
+import socket
 import sys
 import time
 import traceback
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
@@ -56,7 +58,9 @@ def markers() -> str:
 def trackers() -> str:
     truth = _waving()
     take = _core("observations.trackers").TrackerTake.of_motion(truth)
-    _core("formats.trackers.table").write_trackers(RESULTS / "session.csv", take)
+    poses = np.concatenate([take.positions, take.rotations], axis=-1).reshape(len(take), -1)
+    rows, names = np.c_[np.arange(len(take)) / take.fps, poses], _core("formats.trackers.table").HEADER
+    np.savetxt(RESULTS / "session.csv", rows, delimiter=",", header=",".join(names), comments="")
     mocap.import_trackers(filepath=str(RESULTS / "session.csv"))
     mocap.solve_trackers()
     return _error(_joints(), truth.joints(), 0.1)
@@ -78,13 +82,7 @@ def smpl_export() -> str:
 
 
 def retargeting() -> str:
-    _import(_waving())
-    source = bpy.context.active_object
-    with redirect_stdout(io.StringIO()):  # they print the path, whose letters a console may lack
-        bpy.ops.export_anim.bvh(filepath=str(RESULTS / "rig.bvh"))
-        bpy.ops.import_anim.bvh(filepath=str(RESULTS / "rig.bvh"), axis_forward="Y", axis_up="Z")
-    rig = bpy.context.active_object
-    rig.animation_data_clear()
+    source, rig = _take_and_character()
     source.select_set(True)
     mocap.retarget()
     for suffix in ("fbx", "glb", "bvh"):
@@ -119,6 +117,9 @@ def props() -> str:
     points = np.array([[0.0, 0.02, 0.3], [0.01, 0.0, -0.16], [0.06, 0.0, 0.05], [0.0, -0.05, -0.1]])
     stick = _core("body.props").Prop(np.hstack([places[:, 1], quats[:, 1]]), points).to_world(points)
     _import_raw_markers(truth, stick)
+    for marker in bpy.context.active_object.children:
+        marker.select_set(marker.mocap_marker.column >= 41)
+    mocap.make_prop(name="Палка")
     mocap.solve_markers()
     _error(_joints(), truth.joints(), 0.03)
     mocap.export_character(filepath=str(RESULTS / "prop.glb"), target="GODOT")
@@ -143,9 +144,40 @@ def faces() -> str:
     return found
 
 
+def live_video() -> str:
+    settings, (_, rig) = _live_settings("VIDEO"), _take_and_character()
+    settings.video, settings.character = str(HERE / "videos" / "cam02.mp4"), rig
+    mocap.record_live()
+    _tick_until(lambda: _live().running is None)  # it ends with the video
+    _require(rig.animation_data and rig.animation_data.action, "the character did not get the take")
+    rough = _head_height()
+    bpy.context.scene.mocap_solve.fingers = False
+    mocap.solve_live_take()
+    solved = _head_height()
+    found = f"head at {rough:.2f} m live, and {solved:.2f} m solved"
+    _require(1.2 < rough < 1.8 and 1.2 < solved < 1.8, found)
+    return found
+
+
+def live_stream() -> str:
+    settings, truth = _live_settings("VMC"), _waving()
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind((settings.address, 0))
+        settings.vmc_port = probe.getsockname()[1]
+    mocap.record_live()
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+        for frame in range(40):
+            for datagram in _core("formats.live.vmc").vmc_datagrams(truth[[min(frame, 29)]], frame / 30):
+                sender.sendto(datagram, (settings.address, settings.vmc_port))
+            time.sleep(1 / 30)
+    _tick_until(lambda: bool(_live().running.session.report.recorded))  # a whole second has arrived
+    mocap.stop_live()
+    return _error(_joints()[: len(truth)], truth.joints(), 0.005)
+
+
 WORKFLOWS = (
     *(several_cameras, one_camera, board, markers, trackers, clean_up),
-    *(smpl_export, retargeting, clips, props, faces),
+    *(smpl_export, retargeting, clips, props, faces, live_video, live_stream),
 )
 
 
@@ -179,11 +211,46 @@ def _solved_video() -> str:
     scene.use_preview_range = scene.mocap_solve.only_preview_range = True
     scene.frame_preview_start, scene.frame_preview_end = 1, _VIDEO_FRAMES
     mocap.solve_cameras()
-    head = float(np.mean(_joints()[:, _core("body.skeleton").SMPL_NAMES.index("head"), 2]))
+    head = _head_height()
     pixels = max(camera.error for camera in bpy.context.active_object.mocap_record.cameras)
     found = f"head at {head:.2f} m, {pixels:.1f} px"
     _require(1.3 < head < 1.8 and pixels < 30, found)
     return found
+
+
+def _head_height() -> float:
+    return float(np.nanmean(_joints()[:, _core("body.skeleton").SMPL_NAMES.index("head"), 2]))
+
+
+def _take_and_character() -> tuple[Any, Any]:
+    """A keyed armature, and a rig of another origin, which is active and has no action."""
+    _import(_waving())
+    source = bpy.context.active_object
+    with redirect_stdout(io.StringIO()):  # they print the path, whose letters a console may lack
+        bpy.ops.export_anim.bvh(filepath=str(RESULTS / "rig.bvh"))
+        bpy.ops.import_anim.bvh(filepath=str(RESULTS / "rig.bvh"), axis_forward="Y", axis_up="Z")
+    bpy.context.active_object.animation_data_clear()
+    return source, bpy.context.active_object
+
+
+def _live() -> Any:
+    return importlib.import_module(f"{ADDON}.operators.live")
+
+
+def _live_settings(body: str) -> Any:
+    settings = bpy.context.scene.mocap_live
+    settings.body, settings.folder, settings.countdown = body, str(RESULTS / body), 0
+    return settings
+
+
+def _tick_until(done: Callable[[], bool]) -> None:
+    """Stands in for the add-on's timer, which does not run while a script does."""
+    deadline = time.monotonic() + 120
+    while _live().tick() and not done():
+        _require(time.monotonic() < deadline, "the live capture got no further")
+        time.sleep(0.01)
+    notice = importlib.import_module(f"{ADDON}.mocap_addon.jobs").notice
+    _require(not notice.startswith("Live capture stopped"), notice)
 
 
 def _waving() -> Any:

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..body.motion import Motion
-from ..geometry.paths import blur, runs
+from ..geometry.paths import blur, runs, unit_complex
 from ..ground.contacts import find_contacts
 from ..ground.leg_ik import both
 from ..retarget.transfer.travel import headings
@@ -60,7 +60,7 @@ class _Take:
         speeds = np.gradient(blur(joints, _MOMENT * self.fps), axis=0) * self.fps
         self.still = np.linalg.norm(speeds, axis=-1).max(1) < CLIPS.still_speed
         around = joints - joints[:, :1]
-        level = (around[..., 0] + 1j * around[..., 1]) * np.exp(-1j * self.heading)[:, None]
+        level = (around[..., 0] + 1j * around[..., 1]) * unit_complex(-self.heading)[:, None]
         self.poses = np.stack([level.real, level.imag, around[..., 2]], axis=-1)
         pace = np.gradient(blur(self.poses, _MOMENT * self.fps / 4), axis=0) * self.fps * _MOMENT
         self.states = np.concatenate([self.poses, pace], axis=-1)
@@ -111,7 +111,7 @@ class _Take:
 
     def _gait(self, span: slice) -> str:
         standing, (x, y, rise) = self.standing[span], self.joints[span, 0][-1] - self.joints[span.start, 0]
-        ahead = (x + 1j * y) * np.exp(-1j * self.heading[span].mean()) * 1j  # a heading of 0 faces -Y
+        ahead = (x + 1j * y) * unit_complex(-self.heading[span].mean()) * 1j  # a heading of 0 faces -Y
         speed = abs(ahead) * self.fps / len(standing)
         flies = (~standing.any(1)).mean() > 0.2
         if not standing.any(0).all():

@@ -11,7 +11,7 @@ from ..body.motion import Motion
 from ..cleanup.loops import close_loop
 from ..formats.motion.bone_poses import BonePoses
 from ..geometry import quaternions
-from ..geometry.paths import smoothstep
+from ..geometry.paths import smoothstep, unit_complex
 from ..geometry.quaternions import about_z, conjugate, multiply, rotate
 from ..retarget.transfer.travel import ground_path, headings
 from .bones import Anatomy
@@ -71,7 +71,7 @@ def _cycle_path(motion: Motion) -> tuple[np.ndarray, np.ndarray]:
     share, facing = np.linspace(0, 1, len(motion)), headings(motion)
     exact = turn_of(motion)
     turn = exact + 2 * np.pi * round((facing[-1] - facing[0] - exact) / (2 * np.pi))
-    spin, hips = np.exp(1j * turn * share), motion.root[:, 0] + 1j * motion.root[:, 1]
+    spin, hips = unit_complex(turn * share), motion.root[:, 0] + 1j * motion.root[:, 1]
     along = (spin - 1) / (spin[-1] - 1) if abs(spin[-1] - 1) > 1e-6 else share
     travel = hips[-1] - hips[0]
     path = hips[0] + travel * along

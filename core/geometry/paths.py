@@ -15,6 +15,11 @@ def blur(values: np.ndarray, frames: float) -> np.ndarray:
     return gaussian_filter1d(padded, frames, axis=0)[padding:-padding]
 
 
+def unit_complex(angles: np.ndarray) -> np.ndarray:
+    """exp(i * angles), which turns points of the floor. Wine's C library lacks the complex exp."""
+    return np.cos(angles) + 1j * np.sin(angles)
+
+
 def smoothstep(values: np.ndarray) -> np.ndarray:
     """0 below 0, 1 above 1, and level at both."""
     values = np.clip(values, 0.0, 1.0)
