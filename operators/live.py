@@ -31,6 +31,7 @@ class Running:
     preview: "Preview"
     scene_uid: int
     pictures: "list[np.ndarray]" = field(default_factory=list)
+    hidden_takes: set[str] = field(default_factory=set)  # which would stand in the performer's way
 
 
 running: Running | None = None
@@ -167,7 +168,7 @@ def _start(context: Context, take: Path | None = None) -> None:
     from ..core.live.remote.capturing import Setup
     from ..mocap_addon.live import Session
     from ..mocap_addon.scene.live.preview import Preview
-    from ..mocap_addon.scene.live.takes import hide_takes
+    from ..mocap_addon.scene.live.takes import show_takes, shown_takes
 
     global running
     settings, jobs.notice = context.scene.mocap_live, ""
@@ -175,12 +176,13 @@ def _start(context: Context, take: Path | None = None) -> None:
     setup = Setup(settings.source_names(), preferences.body_file(), height, settings.send_address())
     preview = Preview(context, settings.character)
     running = Running(Session(setup, take, settings.countdown), preview, context.scene.session_uid)
+    running.hidden_takes = shown_takes(context.view_layer)
     try:
         preview.start(running.session, context.scene.mocap_retarget)
     except InputError:
         shut_down()
         raise
-    hide_takes(context)
+    show_takes(context.view_layer, set())
     bpy.app.timers.register(tick)
 
 
@@ -219,19 +221,23 @@ def _stop_and_load() -> None:
 
 def shut_down(*_: object) -> None:
     """Saves a take that is being recorded, frees all, and takes the preview out of the scene."""
-    if _free():
+    if was := _free():
+        from ..mocap_addon.scene.live.takes import show_takes, shown_takes
+
+        if bpy.context.scene.session_uid == was.scene_uid:
+            show_takes(bpy.context.view_layer, was.hidden_takes | shown_takes(bpy.context.view_layer))
         if bpy.app.timers.is_registered(tick):
             bpy.app.timers.unregister(tick)
         redraw_viewports("WINDOW", "UI")
     traces.remove_traces()
 
 
-def _free() -> bool:
+def _free() -> Running | None:
     global running
     was, running = running, None
     if was:
         was.session.close()
-    return was is not None
+    return was
 
 
 def _after_undo(*_: object) -> None:

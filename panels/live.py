@@ -30,8 +30,8 @@ def status() -> str:
     if live.is_recording() and not session.order.take:
         return "Saving the take"
     waiting = f"Waiting for {report.waiting_for}" if report.waiting_for else ""
-    if session.order.take and report.countdown:
-        return f"{session.order.take.stem} in {report.countdown}"
+    if session.order.take and (report.countdown or not session.settled):
+        return f"Get ready for {session.order.take.stem}"
     if session.order.take and report.recorded is not None:
         clock = "{}:{:02}".format(*divmod(report.recorded, 60))
         return ". ".join(filter(None, [f"Recording {session.order.take.stem}, {clock}", waiting]))

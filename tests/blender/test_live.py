@@ -82,6 +82,11 @@ def test_the_body_follows_and_takes_are_numbered_and_loaded(context, tmp_path):
         ops.load_live_take(filepath=str(tmp_path / "takes" / "Sprung é_001.npz"))
     assert len(read_motion(context, context.object)) == 5 and not second.visible_get()
     assert sum(map(is_body, bpy.data.objects)) == 2
+    first = context.object
+    ops.start_live()
+    assert not first.visible_get()
+    ops.stop_live()
+    assert first.visible_get() and not second.visible_get()
     with pytest.raises(RuntimeError, match="came solved"):
         ops.solve_live_take()
 

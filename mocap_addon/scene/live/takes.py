@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import bpy
-from bpy.types import Collection, Context, LayerCollection, Object
+from bpy.types import Collection, Context, LayerCollection, Object, ViewLayer
 
 from ....core.body.motion import Motion
 from ....core.errors import InputError
@@ -85,11 +85,16 @@ def put_on_character(context: Context, armature: Object) -> None:
             skin.hide_set(True)
 
 
-def hide_takes(context: Context, but: Collection | None = None) -> None:
-    """They would all stand in one place."""
-    for layer in _layers(context.view_layer.layer_collection):
+def shown_takes(view_layer: ViewLayer) -> set[str]:
+    layers = _layers(view_layer.layer_collection)
+    return {each.collection[_TAKE] for each in layers if _TAKE in each.collection and not each.hide_viewport}
+
+
+def show_takes(view_layer: ViewLayer, identities: set[str]) -> None:
+    """The others are hidden, since they all stand in one place."""
+    for layer in _layers(view_layer.layer_collection):
         if _TAKE in layer.collection:
-            layer.hide_viewport = layer.collection != but
+            layer.hide_viewport = layer.collection[_TAKE] not in identities
 
 
 @contextmanager
@@ -112,7 +117,7 @@ def filling(context: Context, take: LiveTake) -> Iterator[Collection]:
     for added in set(scene.collection.children) - before:
         collection.children.link(added)
         scene.collection.children.unlink(added)
-    hide_takes(context, but=collection)
+    show_takes(view_layer, {key})
 
 
 def _motion(take: LiveTake) -> Motion | None:
