@@ -32,7 +32,7 @@ def read_fbx_tracks(context: Context, path: Path) -> StoredTracks:
         keys = {obj: _key_times(obj) for obj in added if obj.type == "EMPTY" and not obj.children}
         markers = [obj for obj, times in keys.items() if len(times)]
         if not markers:
-            raise InputError(f"{path.name} holds no animated markers. For a skeleton, use Import Motion.")
+            raise InputError(f"{path.name} holds no animated markers. For a skeleton, use Cleanup > Import.")
         # The importer places keys by the whole part of the rate that the file states.
         ticks, stated = context.scene.render.fps, scene_fps(context.scene)
         densest = max(keys.values(), key=len)
