@@ -6,7 +6,8 @@ as the mouth's width do.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from functools import cache
 
 import numpy as np
@@ -60,6 +61,10 @@ class Measures:
     rotation: np.ndarray  # (..., 3, 3) the head's axes in those of a camera that is aimed at it (Y down)
     pixel: np.ndarray  # (...) metres on the face
     centre: np.ndarray  # (..., 2) pixels, between the eyes
+
+    @classmethod
+    def stacked(cls, faces: Sequence[Measures]) -> Measures:
+        return cls(*(np.array([getattr(face, each.name) for face in faces]) for each in fields(cls)))
 
     def __getitem__(self, index: int | slice | np.ndarray) -> Measures:
         return Measures(self.lengths[index], self.rotation[index], self.pixel[index], self.centre[index])

@@ -17,6 +17,7 @@ from .neutral import Neutral
 from .settings import CURVES
 
 _UPPER = np.char.startswith(UNITS, "eye") | np.char.startswith(UNITS, "brow")
+REGION_UNITS = (~_UPPER, _UPPER)  # of the mouth and of the eyes, in the order of `covered`
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class FaceTrack:
             fitted[row] = fit_weights(self.seen[row], neutral, fitted[row - 1])
         step = float(np.median(np.diff(self.times))) if len(self) > 1 else 1.0
         result = np.zeros((len(wanted), len(UNITS)))
-        for hidden, units in zip(self.covered.T, (~_UPPER, _UPPER), strict=True):
+        for hidden, units in zip(self.covered.T, REGION_UNITS, strict=True):
             times, own = self.times[~hidden], fitted[~hidden][:, units]
             for run in runs(np.diff(times) < CURVES.bridged_seconds + step):
                 own[run.start : run.stop + 1] = steadied(own[run.start : run.stop + 1], 1 / step)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -70,8 +70,19 @@ class HandChain:
 
     def priors(self, prior_weight: float = 1.0) -> list[Term]:
         """The usual poses of a hand, and its limits."""
+        prior, limits = self._priors
+        return [replace(prior, information=prior_weight * prior.information), limits]
+
+    def fit(self, start: Motion, terms: Sequence[Term], iterations: int, prior_weight: float = 1.0) -> Motion:
+        """The wrist's place and rotation and the fingers, to `terms` under the hand's prior and limits."""
+        return solve_motion(
+            Posed(start, self._parameters), [*terms, *self.priors(prior_weight)], iterations, 0.005
+        ).state
+
+    @cached_property
+    def _priors(self) -> tuple[GaussianPose, JointLimits]:
         axes = block_diag(*self.hand.axes)
-        information = prior_weight * axes @ np.linalg.inv(angle_covariance()) @ axes.T
+        information = axes @ np.linalg.inv(angle_covariance()) @ axes.T
         prior = GaussianPose(FINGER_JOINTS, axes @ MEAN_ANGLES.ravel(), information)
         least, most = (limit.ravel() for limit in angle_limits())
         free = _free_angles()  # the prior holds the others
@@ -82,11 +93,11 @@ class HandChain:
             most[free],
             1 / np.radians(HANDS.limit_sigma),
         )
-        return [prior, limits]
+        return prior, limits
 
-    def fit(self, start: Motion, terms: Sequence[Term], iterations: int, prior_weight: float = 1.0) -> Motion:
-        """The wrist's place and rotation and the fingers, to `terms` under the hand's prior and limits."""
-        # A joint with one free angle is a hinge, which saves two unknowns.
+    @cached_property
+    def _parameters(self) -> ParameterMap:
+        """A joint with one free angle is a hinge, which saves two unknowns."""
         hinges = [
             Freedom({self.skeleton.names[joint]: 1.0}, tuple(own[:, 0]), (-180, 180))
             for joint, own, angles in zip(
@@ -94,10 +105,7 @@ class HandChain:
             )
             if not angles[1:].any()
         ]
-        parameters = ParameterMap.of(self.skeleton, FREE_JOINTS, True, hinges, np.float32)
-        return solve_motion(
-            Posed(start, parameters), [*terms, *self.priors(prior_weight)], iterations, 0.005
-        ).state
+        return ParameterMap.of(self.skeleton, FREE_JOINTS, True, hinges, np.float32)
 
 
 def _free_angles() -> np.ndarray:

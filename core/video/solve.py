@@ -81,7 +81,9 @@ def solve_keypoints(
         _if_changed(camera, view.camera, world) for camera, view in zip(solved, given, strict=True)
     )
     offsets = tuple(view.offset for view in views)
-    return Solve(performances, offsets, tuple(notes), world, cameras, orientations)
+    return Solve(
+        performances, offsets, tuple(notes), world, cameras, orientations, tuple(bodies.left_out.tolist())
+    )
 
 
 def _if_changed(camera: Camera, given: Camera, world: Similarity | None) -> Camera | None:

@@ -133,6 +133,7 @@ class Solve:
     # Each view's camera in the new world, if more than that changed about it. A path is on the timeline.
     cameras: tuple[Camera | None, ...] = ()
     orientations: tuple[Orientation, ...] = ()  # of each view's footage
+    left_out: tuple[bool, ...] = ()  # for each view, whether it disagreed with the others
 
     def cameras_of(self, views: Sequence[View]) -> list[Camera]:
         """Each view's camera as the solve leaves it."""

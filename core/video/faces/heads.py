@@ -21,6 +21,18 @@ from .settings import FACE_READING
 
 # Over a face's width, where BlazePose puts them: from ear to ear, and from the ears to the nose.
 _EAR_TO_EAR, _EARS_TO_NOSE = 0.83, 0.6
+HEAD_POINTS = ("nose", "left_ear", "right_ear", "left_shoulder", "right_shoulder")
+
+
+def head_in_picture(pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A crop and the cosine of the turn, as in `SeenHeads`, from (F, 5, 2) pixels of HEAD_POINTS."""
+    nose, left, right, *shoulders = pixels.swapaxes(0, 1)
+    ears, across = (left + right) / 2, (left - right) / _EAR_TO_EAR
+    width = np.hypot(*(np.linalg.norm(each, axis=-1) for each in (across, (nose - ears) / _EARS_TO_NOSE)))
+    up = quaternions.normalize(np.nan_to_num(ears - np.mean(shoulders, axis=0)) + (0, -1e-6))
+    # From behind, the left ear is on the picture's left.
+    side = across[:, 1] * up[:, 0] - across[:, 0] * up[:, 1]
+    return np.stack([(nose + ears) / 2, up * width[:, None]], axis=1), side / np.maximum(width, 1e-9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,23 +46,14 @@ class SeenHeads:
     def of(
         cls, seen: MultiViewObservations, cameras: Sequence[int], affines: Sequence[np.ndarray]
     ) -> SeenHeads:
-        columns = [
-            seen.names.index(n) for n in ("nose", "left_ear", "right_ear", "left_shoulder", "right_shoulder")
-        ]
+        columns = [seen.names.index(name) for name in HEAD_POINTS]
         filled, crops, frontal = seen.filled(), [], []
         for c, affine in zip(cameras, affines, strict=True):
             pixels = (filled.pixels[c][:, columns] - affine[:, 2]) @ np.linalg.inv(affine[:, :2]).T
-            nose, left, right, *shoulders = pixels.swapaxes(0, 1)
-            nose = np.where(filled.confidence[c][:, columns[:1]] > SURE, nose, np.nan)
-            ears, across = (left + right) / 2, (left - right) / _EAR_TO_EAR
-            width = np.hypot(
-                *(np.linalg.norm(each, axis=-1) for each in (across, (nose - ears) / _EARS_TO_NOSE))
-            )
-            up = quaternions.normalize(np.nan_to_num(ears - np.mean(shoulders, axis=0)) + (0, -1e-6))
-            crops.append(np.stack([(nose + ears) / 2, up * width[:, None]], axis=1))
-            # From behind, the left ear is on the picture's left.
-            side = (across[:, 1] * up[:, 0] - across[:, 0] * up[:, 1]) * np.sign(np.linalg.det(affine[:, :2]))
-            frontal.append(side / np.maximum(width, 1e-9))
+            pixels[~(filled.confidence[c][:, columns[0]] > SURE), 0] = np.nan
+            crop, cosine = head_in_picture(pixels)
+            crops.append(crop)
+            frontal.append(cosine * np.sign(np.linalg.det(affine[:, :2])))
         return cls(np.array(crops), np.array(frontal))
 
     @property

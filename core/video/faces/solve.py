@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...face.measures import Measures
 from ...face.track import FaceTrack
 from ...geometry import quaternions
 from ...geometry.cameras import Camera
@@ -100,11 +101,14 @@ def head_rotations(track: FaceTrack, camera: Camera, seconds: np.ndarray) -> np.
     """(F, 4) in the axes of `camera`, which has a lens for each of the `seconds`. NaN without a reading."""
     rotations = np.full((len(seconds), 4), np.nan)
     rows = nearest(seconds, track.times)
-    rays = camera.at(rows).rays(track.seen.centre[:, None])[:, 0]
-    # The network sees its crop as if the camera were aimed at it.
-    aimed = quaternions.between(np.array([0.0, 0.0, 1.0]), rays)
-    rotations[rows] = quaternions.multiply(aimed, quaternions.from_matrix(track.seen.rotation))
+    rotations[rows] = in_camera_axes(track.seen, camera.at(rows))
     return rotations
+
+
+def in_camera_axes(seen: Measures, camera: Camera) -> np.ndarray:
+    """The head's rotations (..., 4). The network sees its crop as if the camera were aimed at it."""
+    aimed = quaternions.between(np.array([0.0, 0.0, 1.0]), camera.rays(seen.centre[..., None, :])[..., 0, :])
+    return quaternions.multiply(aimed, quaternions.from_matrix(seen.rotation))
 
 
 def _with_heads(

@@ -17,6 +17,17 @@ from ..types import Performance
 
 
 @dataclass(frozen=True, eq=False)
+class Arm:
+    """Where one picture should show one hand, in pixels."""
+
+    wrist: np.ndarray  # (2,)
+    knuckles: np.ndarray
+    elbow: np.ndarray
+    length: float  # of the hand, were it seen flat on
+    rightness: int  # 1 if it looks like a right hand
+
+
+@dataclass(frozen=True, eq=False)
 class ArmsInView:
     """H hands, left then right of each performer, on F frames. Pixels are the footage's own."""
 
@@ -64,14 +75,24 @@ class ArmsInView:
         """1 if it looks like a right hand in the footage, which may be mirrored."""
         return (hand + int(np.linalg.det(self.camera_from_footage[:, :2]) < 0)) % 2
 
+    def arm(self, frame: int, hand: int) -> Arm:
+        wrist, knuckles, elbow = (each[frame, hand] for each in (self.wrists, self.knuckles, self.elbows))
+        return Arm(wrist, knuckles, elbow, float(self.lengths[frame, hand]), self.rightness(hand))
+
     def in_world(self, hand: int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(F, 21, 3) pixels and depths as metres in the world's axes, and the direction (F, 3) to them."""
         affine = self.camera_from_footage
-        rays = normalize(self.camera.rays(points[..., :2] @ affine[:, :2].T + affine[:, 2]))
-        radians_a_pixel = np.hypot(*affine[:, 0]) / np.reshape(self.camera.matrix[..., 0, 0], (-1, 1))
-        distances = self.distances[:, hand, None] * (1 + np.nan_to_num(points[..., 2]) * radians_a_pixel)
-        rays = rays @ self.camera.rotation
-        return rays * distances[..., None], normalize(np.nan_to_num(rays).sum(1))
+        pixels, depths = points[..., :2] @ affine[:, :2].T + affine[:, 2], points[..., 2]
+        return hand_in_world(self.camera, pixels, depths * np.hypot(*affine[:, 0]), self.distances[:, hand])
+
+
+def hand_in_world(
+    camera: Camera, pixels: np.ndarray, depths: np.ndarray, distances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `ArmsInView.in_world`, from the camera's own pixels, for a hand at `distances` (F,) from it."""
+    angles = np.nan_to_num(depths) / np.reshape(camera.matrix[..., 0, 0], (-1, 1))
+    rays = normalize(camera.rays(pixels)) @ camera.rotation
+    return rays * (distances[:, None] * (1 + angles))[..., None], normalize(np.nan_to_num(rays).sum(1))
 
 
 def camera_from_footage(found: Keypoints, camera: Camera) -> np.ndarray:

@@ -31,6 +31,7 @@ from .settings import HAND_FIT, NETWORK_OFFSETS, READING
 
 _ORDER = [FINGERS.index(finger) for finger in ("thumb", "index", "middle", "ring", "pinky")]  # of the points
 _PALM = [0, 1, 5, 9, 13, 17]
+_WRIST_PRIOR = GaussianPose(np.array([WRIST]), np.zeros(3), np.diag(np.radians(HAND_FIT.wrist_sigmas) ** -2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,39 +55,96 @@ def hand_landmarks(chain: HandChain) -> Landmarks:
     return Landmarks(tuple(map(str, range(21))), np.array(bones), offsets)
 
 
+@dataclass(frozen=True, eq=False)
+class Forearm:
+    """A motion's forearm without its twist, which is a guess. The hand's whole twist counts at the wrist."""
+
+    hand: Hand
+    axis: np.ndarray  # (3,) along it
+    swing: np.ndarray  # (F, 4) the elbow's rotation
+    wrist: np.ndarray  # (F, 4) the wrist's
+
+    @classmethod
+    def of(cls, motion: Motion, hand: Hand) -> Forearm:
+        axis = quaternions.normalize(motion.skeleton.offsets[hand.wrist])
+        elbow = motion.rotations[:, motion.skeleton.parents[hand.wrist]]
+        twist = quaternions.from_rotvec(np.outer(quaternions.twist(elbow, axis), axis))
+        swing = quaternions.multiply(elbow, quaternions.conjugate(twist))
+        return cls(hand, axis, swing, quaternions.multiply(twist, motion.rotations[:, hand.wrist]))
+
+    def in_world(self, motion: Motion, frames: np.ndarray | slice) -> np.ndarray:
+        parents = motion.skeleton.parents
+        upper_arm = motion.skeleton.to_world(motion.rotations[frames])[:, parents[parents[self.hand.wrist]]]
+        return quaternions.multiply(upper_arm, self.swing[frames])
+
+    def angles(self, wrists: np.ndarray) -> np.ndarray:
+        """(F, 3): the twist about the axis, then the deviation and flexion that follow it."""
+        twist = quaternions.twist(wrists, self.axis)
+        bend = quaternions.difference(quaternions.from_rotvec(np.outer(twist, self.axis)), wrists)
+        return np.column_stack([twist, bend @ self._across.T])
+
+    def limited_angles(self, wrists: np.ndarray) -> np.ndarray:
+        limits = np.radians(HAND_FIT.wrist_limits)
+        return np.clip(self.angles(wrists), -limits, limits)
+
+    def posed(self, rotations: np.ndarray, wrist_angles: np.ndarray, angles: np.ndarray) -> np.ndarray:
+        """The skeleton's `rotations` with the wrist and the fingers at those angles."""
+        hand, rotations = self.hand, rotations.copy()
+        in_forearm, in_wrist = (
+            quaternions.from_rotvec(share * wrist_angles[:, :1] * self.axis)
+            for share in (HAND_FIT.forearm_share, 1 - HAND_FIT.forearm_share)
+        )
+        rotations[:, hand.skeleton.parents[hand.wrist]] = quaternions.multiply(self.swing, in_forearm)
+        bend = quaternions.from_rotvec(wrist_angles[:, 1:] @ self._across)
+        rotations[:, hand.wrist] = quaternions.multiply(in_wrist, bend)
+        rotations[:, hand.joints] = hand.rotations(angles)
+        return rotations
+
+    @property
+    def _across(self) -> np.ndarray:
+        """(2, 3) the axes of the wrist's deviation and flexion."""
+        flexion = quaternions.normalize(np.cross(self.axis, [0.0, 1.0, 0.0]))
+        return np.stack([np.cross(flexion, self.axis), flexion])
+
+
 def fit_hand(motion: Motion, side: str, seen: HandInViews) -> tuple[Motion, np.ndarray]:
     """`motion`, which has fingers, with this hand fitted; and which of `seen.frames` (F,) were used."""
     hand = Hand(motion.skeleton, side)
-    chain, elbow = HandChain(hand), motion.skeleton.parents[hand.wrist]
+    chain, arm = HandChain(hand), Forearm.of(motion, hand)
     stride = int(seen.frames[1] - seen.frames[0]) if len(seen.frames) > 1 else 1
-    # The body's twist of the forearm is a guess, so the hand's whole twist is counted at the wrist.
-    axis = quaternions.normalize(motion.skeleton.offsets[hand.wrist])
-    twist = quaternions.from_rotvec(np.outer(quaternions.twist(motion.rotations[:, elbow], axis), axis))
-    swing = quaternions.multiply(motion.rotations[:, elbow], quaternions.conjugate(twist))
-    wrist = quaternions.multiply(twist, motion.rotations[:, hand.wrist])
-    upper_arm = motion.skeleton.to_world(motion.rotations[seen.frames])[:, motion.skeleton.parents[elbow]]
-    forearm = quaternions.multiply(upper_arm, swing[seen.frames])
-    start = chain.posed(forearm, wrist[seen.frames], np.zeros((len(forearm), 3)), motion.fps / stride)
+    forearm = arm.in_world(motion, seen.frames)
+    start = chain.posed(forearm, arm.wrist[seen.frames], np.zeros((len(forearm), 3)), motion.fps / stride)
 
     fitted, used = _fit_chain(chain, start, seen)
     if not used.any():
         return motion, used
     frames, relaxed = seen.frames[used], np.tile(HAND_POSES["relaxed"], (len(motion), 1, 1))
     angles = through_gaps(chain.angles(fitted[used]), frames, relaxed, motion.fps, stride)
-    limits = np.radians(HAND_FIT.wrist_limits)
-    wrist_angles = np.clip(_wrist_angles(fitted.rotations[used, WRIST], axis), -limits, limits)
-    wrist_angles = through_gaps(wrist_angles, frames, _wrist_angles(wrist, axis), motion.fps, stride)
-
-    rotations = motion.rotations.copy()
-    in_forearm, in_wrist = (
-        quaternions.from_rotvec(share * wrist_angles[:, :1] * axis)
-        for share in (HAND_FIT.forearm_share, 1 - HAND_FIT.forearm_share)
-    )
-    rotations[:, elbow] = quaternions.multiply(swing, in_forearm)
-    bend = quaternions.from_rotvec(wrist_angles[:, 1:] @ _across(axis))
-    rotations[:, hand.wrist] = quaternions.multiply(in_wrist, bend)
-    rotations[:, hand.joints] = hand.rotations(angles)
+    wrist_angles = arm.limited_angles(fitted.rotations[used, WRIST])
+    wrist_angles = through_gaps(wrist_angles, frames, arm.angles(arm.wrist), motion.fps, stride)
+    rotations = arm.posed(motion.rotations, wrist_angles, angles)
     return replace(motion, rotations=quaternions.make_continuous(rotations)), used
+
+
+def fit_reading(
+    chain: HandChain, landmarks: Landmarks, start: Motion, seen: HandInViews, iterations: int
+) -> tuple[Motion, bool]:
+    """One frame of one view, from the fingers of `start`. Also whether the fit explains the points."""
+    model = landmarks.positions(start)
+    measured = _measurement(model, seen, chain.hand.length)
+    # The palm is rigid, so it gives the wrist and the size whatever the fingers do.
+    palm = align_points(model[:, _PALM], measured.positions[:, 0, _PALM], scaled=True)
+    rotations, scale = start.rotations.copy(), np.clip(palm.scale, *READING.sizes)
+    turned = quaternions.multiply(quaternions.from_matrix(palm.rotation), rotations[:, 0])
+    turn = quaternions.multiply(quaternions.conjugate(rotations[:, 0]), turned)
+    rotations[:, WRIST] = quaternions.multiply(turn, rotations[:, WRIST])
+    start = replace(start, rotations=rotations, root=palm.apply(start.root[:, None])[:, 0] / scale)
+    measured = replace(measured, positions=measured.positions / scale)
+    fitted = chain.fit(
+        start, [PointTerm(landmarks, measured), _WRIST_PRIOR], iterations, HAND_FIT.prior_weight
+    )
+    points = landmarks.positions(fitted)
+    return fitted, bool(_explained(_registered(measured, points), points, seen.has_depth).all())
 
 
 def _fit_chain(chain: HandChain, start: Motion, seen: HandInViews) -> tuple[Motion, np.ndarray]:
@@ -97,28 +155,20 @@ def _fit_chain(chain: HandChain, start: Motion, seen: HandInViews) -> tuple[Moti
     used = np.zeros(len(start), bool)
     if not len(rows):
         return start, used
-    wrist_prior = GaussianPose(
-        np.array([WRIST]), np.zeros(3), np.diag(np.radians(HAND_FIT.wrist_sigmas) ** -2)
-    )
-    alone = _fit_frames(chain, start[rows], landmarks, measured.window(rows), wrist_prior)
+    alone = _fit_frames(chain, start[rows], landmarks, measured.window(rows))
 
     for _ in range(HAND_FIT.rounds):
         registered = _registered(measured.window(rows), landmarks.positions(alone))
         measured.positions[rows] = registered.positions
         terms: list[Term] = [
             PointTerm(landmarks, replace(registered, loss=Cauchy(HAND_FIT.loss_scale))),
-            wrist_prior,
+            _WRIST_PRIOR,
         ]
         alone = chain.fit(alone, terms, 3, HAND_FIT.prior_weight)
 
-    squared = measured.window(rows).squared_residuals(landmarks.positions(alone))
     weights = measured.confidence[rows]
-    # A middling score with a poor fit is the network mixing up two hands.
-    limits = (
-        HAND_FIT.worst_residual * np.where(seen.has_depth, weights.max(-1), 1.0) ** HAND_FIT.presence_power
-    )
-    explained = (squared * weights).sum(-1) < limits**2 * weights.sum(-1)
-    # And one that fits among many that do not is luck.
+    explained = _explained(measured.window(rows), landmarks.positions(alone), seen.has_depth)
+    # A reading that fits among many that do not is luck.
     votes = np.zeros(measured.confidence.shape[:2])
     votes[rows] = np.where(explained, 1.0, -1.0) * weights.any(-1)
     explained &= (
@@ -137,9 +187,17 @@ def _fit_chain(chain: HandChain, start: Motion, seen: HandInViews) -> tuple[Moti
     terms = [
         PointTerm(landmarks, replace(measured, loss=Cauchy(HAND_FIT.loss_scale))),
         SmoothRotations(1 / HAND_FIT.acceleration, SoftL1(1.0)),
-        wrist_prior,
+        _WRIST_PRIOR,
     ]
     return chain.fit(filled, terms, 5, HAND_FIT.prior_weight), used
+
+
+def _explained(measured: ViewedPoints, model: np.ndarray, has_depth: np.ndarray) -> np.ndarray:
+    """(F, C) bool: the views whose points the fitted `model` points (F, 21, 3) meet."""
+    weights = measured.confidence
+    # A middling score with a poor fit is the network mixing up two hands.
+    limits = HAND_FIT.worst_residual * np.where(has_depth, weights.max(-1), 1.0) ** HAND_FIT.presence_power
+    return (measured.squared_residuals(model) * weights).sum(-1) < limits**2 * weights.sum(-1)
 
 
 def _measurement(model: np.ndarray, seen: HandInViews, length: float) -> ViewedPoints:
@@ -177,12 +235,10 @@ def _registered(measured: ViewedPoints, model: np.ndarray) -> ViewedPoints:
     return replace(measured, positions=own * scales[:, None, None] + centres)
 
 
-def _fit_frames(
-    chain: HandChain, start: Motion, landmarks: Landmarks, measured: ViewedPoints, wrist_prior: GaussianPose
-) -> Motion:
+def _fit_frames(chain: HandChain, start: Motion, landmarks: Landmarks, measured: ViewedPoints) -> Motion:
     """From the palm of the points that agree best with all views. `start` gives the depth that none does."""
     guess = landmarks.positions(start)
-    terms: list[Term] = [PointTerm(landmarks, measured), wrist_prior]
+    terms: list[Term] = [PointTerm(landmarks, measured), _WRIST_PRIOR]
     weighted = measured.confidence[..., None, None] * measured.information[:, :, None]
     guess_information = np.eye(3) / 0.1**2
     sums = (weighted @ measured.positions[..., None]).sum(1)
@@ -226,16 +282,3 @@ def _isolated(used: np.ndarray, fps: float) -> np.ndarray:
     for run in np.split(rows, np.flatnonzero(np.diff(rows) > HANDS.bridge_seconds * fps) + 1):
         isolated[run] = len(run) < min(MOVEMENT.flicker * fps, len(used))
     return isolated
-
-
-def _across(axis: np.ndarray) -> np.ndarray:
-    """(2, 3) the axes of the wrist's deviation and flexion."""
-    flexion = quaternions.normalize(np.cross(axis, [0.0, 1.0, 0.0]))
-    return np.stack([np.cross(flexion, axis), flexion])
-
-
-def _wrist_angles(quats: np.ndarray, axis: np.ndarray) -> np.ndarray:
-    """(F, 3): the twist about the forearm's `axis`, then the deviation and flexion that follow it."""
-    twist = quaternions.twist(quats, axis)
-    bend = quaternions.difference(quaternions.from_rotvec(np.outer(twist, axis)), quats)
-    return np.column_stack([twist, bend @ _across(axis).T])

@@ -6,7 +6,7 @@ The result is (F, H, 21, 4): pixels, depth in pixels (NaN if unknown) and confid
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -17,7 +17,7 @@ from ...geometry import quaternions
 from ..association.settings import ASSOCIATION
 from ..detection.people import Crop, inside
 from ..detection.settings import DETECTION
-from .arms import ArmsInView
+from .arms import Arm, ArmsInView
 from .network import HandNetwork, HandReading, square
 from .settings import READING
 
@@ -27,9 +27,7 @@ class HandFollower:
     """Keeps a crop on one hand from picture to picture."""
 
     network: HandNetwork
-    arms: ArmsInView
-    hand: int
-    last: tuple[int, Crop] | None = None  # the frame of the last reading, and its crop
+    last: Crop | None = None  # of the last reading, from where the body's wrist was then
     failures: int = 0
     searched: int = -1  # the frame of the last try
     crowded: bool = False  # whether it was last read with its neighbours painted out
@@ -40,50 +38,37 @@ class HandFollower:
             math.isqrt(self.failures // READING.patience), READING.most_skipped
         )
 
-    def read(self, picture: np.ndarray, frame: int, others: Sequence[HandReading]) -> HandReading | None:
+    def read(
+        self, picture: np.ndarray, frame: int, arm: Arm, others: Sequence[HandReading]
+    ) -> HandReading | None:
         """`others` are the hands read in this picture so far. The network is drawn to the clearer of two."""
         self.searched = frame
-        window, wrist = self._window(frame), self.arms.wrists[frame, self.hand]
+        window, wrist = _window(arm), arm.wrist
         near = [other for other in others if np.hypot(*(other.crop.centre - window.centre)) < window.radius]
         ways = (self.crowded, not self.crowded) if near else (False,)
         if near and self.failures >= READING.patience:  # a long search tries one way a frame
             ways = (self.failures // 2 % 2 == 1,)
         for painted in ways:
             shown = _painted_out(picture, wrist, near) if painted else picture
-            for crop in self._crops(shown, frame, window):
-                reading = self._settled(shown, frame, crop)
+            for crop in self._crops(shown, wrist, window):
+                reading = self._settled(shown, arm, crop)
                 if reading and not _nearer_to_another(reading, wrist, near):
-                    self.last, self.failures, self.crowded = (frame, reading.crop), 0, painted
+                    self.last = Crop(reading.crop.centre - wrist, reading.crop.up)
+                    self.failures, self.crowded = 0, painted
                     return reading
         self.failures += 1
         return None
 
-    def _crops(self, picture: np.ndarray, frame: int, window: Crop) -> Iterator[Crop]:
+    def _crops(self, picture: np.ndarray, wrist: np.ndarray, window: Crop) -> Iterator[Crop]:
         """The last crop moved with the wrist; then the re-crop network's, or in turn the body's own guess."""
         if self.last is not None and self.failures < READING.patience:
-            before, crop = self.last
-            wrists = self.arms.wrists[[before, frame], self.hand]
-            yield Crop(crop.centre + wrists[1] - wrists[0], crop.up)
+            yield Crop(self.last.centre + wrist, self.last.up)
         if self.failures % 2 == 0:
             yield self.network.recrop(picture, window)
         else:
             yield Crop(window.centre, window.up * READING.guess_side / READING.search_side)
 
-    def mismatch(self, reading: HandReading, frame: int) -> float:
-        """How unlike this hand a reading is, by its side and its wrist's place."""
-        apart = np.hypot(*(reading.points[0, :2] - self.arms.wrists[frame, self.hand]))
-        wrong_side = abs(reading.rightness - self.arms.rightness(self.hand))
-        return wrong_side + float(apart / self.arms.lengths[frame, self.hand])
-
-    def _window(self, frame: int) -> Crop:
-        arms = self.arms
-        wrist, knuckles, elbow = (
-            each[frame, self.hand] for each in (arms.wrists, arms.knuckles, arms.elbows)
-        )
-        up = knuckles - wrist + 0.2 * (wrist - elbow)  # the body's hand is rough, and may be seen end on
-        return square(knuckles, up + 1e-6, READING.search_side * arms.lengths[frame, self.hand])
-
-    def _settled(self, picture: np.ndarray, frame: int, crop: Crop) -> HandReading | None:
+    def _settled(self, picture: np.ndarray, arm: Arm, crop: Crop) -> HandReading | None:
         """Reads again if the points ask for a clearly different crop."""
         if crop.radius < 1:
             return None
@@ -93,16 +78,36 @@ class HandFollower:
             and crop.differs_from(reading.crop) > DETECTION.same_place
         ):
             reading = self.network.read(picture, reading.crop)
-        length = self.arms.lengths[frame, self.hand]
         own = (
             reading.presence > DETECTION.least_presence
             and inside(reading.points[:, :2], picture.shape[1::-1]).mean() >= READING.least_inside
-            and abs(reading.rightness - self.arms.rightness(self.hand)) < READING.wrong_side
-            and np.hypot(*(reading.points[0, :2] - self.arms.wrists[frame, self.hand]))
-            < READING.wrist_gate * length
-            and READING.sizes[0] < reading.length / length < READING.sizes[1]
+            and abs(reading.rightness - arm.rightness) < READING.wrong_side
+            and np.hypot(*(reading.points[0, :2] - arm.wrist)) < READING.wrist_gate * arm.length
+            and READING.sizes[0] < reading.length / arm.length < READING.sizes[1]
         )
         return reading if own else None
+
+
+def _window(arm: Arm) -> Crop:
+    # The body's hand is rough, and may be seen end on.
+    up = arm.knuckles - arm.wrist + 0.2 * (arm.wrist - arm.elbow)
+    return square(arm.knuckles, up + 1e-6, READING.search_side * arm.length)
+
+
+def mistaken_hands(readings: Mapping[int, HandReading], arms: Mapping[int, Arm]) -> set[int]:
+    """Of two readings that show the same hand, the one that suits its arm less, by side and place."""
+
+    def mismatch(hand: int) -> float:
+        reading, arm = readings[hand], arms[hand]
+        apart = np.hypot(*(reading.points[0, :2] - arm.wrist))
+        return abs(reading.rightness - arm.rightness) + float(apart / arm.length)
+
+    mistaken = set[int]()
+    for pair in combinations(readings, 2):
+        first, second = (readings[hand] for hand in pair)
+        if mistaken.isdisjoint(pair) and _same(first.points, second.points, first.length):
+            mistaken.add(max(pair, key=mismatch))
+    return mistaken
 
 
 def read_footage(
@@ -111,7 +116,7 @@ def read_footage(
     """Reads the hands that are `wanted` (F, H)."""
     result = np.zeros((*wanted.shape, 21, 4))
     skipped = np.zeros(wanted.shape, bool)
-    followers = [HandFollower(network, arms, hand) for hand in range(wanted.shape[1])]
+    followers = [HandFollower(network) for _ in range(wanted.shape[1])]
     for frame in np.flatnonzero(wanted.any(1)).tolist():
         # A steady hand is read in every second frame, and interpolated between.
         steady = [
@@ -123,21 +128,15 @@ def read_footage(
         readings = {
             hand: HandReading(result[frame - 1, hand, :, :3], 1.0, arms.rightness(hand)) for hand in steady
         }
-        due = [
-            own
-            for own in followers
-            if wanted[frame, own.hand] and own.hand not in steady and own.is_due(frame)
-        ]
+        shown = {hand: arms.arm(frame, hand) for hand in np.flatnonzero(wanted[frame]).tolist()}
+        due = [hand for hand in shown if hand not in steady and followers[hand].is_due(frame)]
         if due and (picture := picture_at(frame)) is not None:
-            for own in sorted(due, key=lambda follower: (follower.crowded, follower.failures)):
-                if reading := own.read(picture, frame, list(readings.values())):
-                    readings[own.hand] = reading
-        for pair in combinations(list(readings), 2):
-            first, second = (readings.get(hand) for hand in pair)
-            if first and second and _same(first.points, second.points, first.length):
-                loser = max(pair, key=lambda hand: followers[hand].mismatch(readings[hand], frame))
-                del readings[loser]
-                followers[loser].last = None
+            for hand in sorted(due, key=lambda hand: (followers[hand].crowded, followers[hand].failures)):
+                if reading := followers[hand].read(picture, frame, shown[hand], list(readings.values())):
+                    readings[hand] = reading
+        for hand in mistaken_hands(readings, shown):
+            del readings[hand]
+            followers[hand].last = None
         for hand, reading in readings.items():
             if hand not in steady:
                 result[frame, hand] = np.column_stack([reading.points, np.full(21, reading.presence)])

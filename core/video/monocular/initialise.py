@@ -57,6 +57,11 @@ class DepthHint:
         ]
 
 
+def depth_inv_sigma(confidence: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """Of depths that the network guesses with that `expected` error, at 30 frames a second."""
+    return np.sqrt(np.maximum(confidence, MONOCULAR.unseen_trust)) / np.hypot(MONOCULAR.depth_sigma, expected)
+
+
 def sight_of(motion: Motion, camera: Camera) -> np.ndarray:
     """(F, 3) unit vectors from the camera to the pelvis."""
     return quaternions.normalize(motion.root - camera.position)
@@ -121,12 +126,11 @@ def start_from_one_camera(
         )
     fit = start_fit(model, seen, median_filtered(points, seen.fps), betas)
 
-    trust = np.maximum(sure, MONOCULAR.unseen_trust) * np.isfinite(guesses[..., 0]) * 30 / seen.fps
     depths = np.nan_to_num((points - fit.motion.root[:, None]) @ sight[..., None])[..., 0]
     sigmas = np.repeat(np.median(cues.depth_sigma, axis=1, keepdims=True), len(seen.names), axis=1)
     sigmas[:, columns[columns >= 0]] = cues.depth_sigma[:, columns >= 0]
-    sigmas = np.hypot(MONOCULAR.depth_sigma, sigmas)
-    hint = DepthHint(fit.landmarks, sight, depths, np.sqrt(trust) / sigmas)
+    inv_sigma = depth_inv_sigma(sure, sigmas) * np.isfinite(guesses[..., 0]) * np.sqrt(30 / seen.fps)
+    hint = DepthHint(fit.landmarks, sight, depths, inv_sigma)
     # Points that a body can meet almost exactly are better than a usual detector's, and count for more.
     noise = min(MONOCULAR.least_noise, MONOCULAR.noise_per_misfit * fit.misfit)
     return replace(fit, least_noise=noise * np.sqrt(seen.sample_rate / 30)), hint
