@@ -15,8 +15,26 @@ class LiveSettings:
 
     # The sliding bundle
     context_frames: int = 40  # of the past that the temporal network is shown
-    iterations: int = 2  # for each picture; the next picture carries on from there
+    iterations: int = 1  # for each picture; the next picture carries on from there
     past_sigma: float = 0.03  # of the window's first pose from what was shown for it
+
+    # Close-ups; chosen by eye on the real ones
+    seat_sigma: float = 0.04  # of the pelvis from its seat, which gives way beyond that
+    standing_slack: tuple[float, float] = (
+        0.3,
+        0.5,
+    )  # metres and radians that the seat moves before the feet do
+    turn_sigmas: tuple[float, float] = (0.012, 0.2)  # radians a picture, of the trunk and of other joints
+    arm_sigmas: tuple[float, float] = (0.6, 1.5)  # radians from hanging, of an arm that is unseen or seen
+    reach_sigma: float = 0.04  # of an arm's joint from the depth that the network guesses
+    change_seconds: float = 0.6  # over which a close-up and the whole body are eased into each other
+
+    # The face and the fingers
+    longest_wait: float = 0.15  # seconds, after which one of them is read although the body has to wait
+    neutral_readings: int = 150  # the first so many give the neutral face
+    face_lag: float = 0.3  # of the weights, in steps between two readings
+    joint_lag: float = 1.0  # likewise of the head, the wrists and the fingers
+    detail_iterations: int = 2  # for each reading of a hand, and for each picture of a close-up
 
     # Feet
     planted_chances: tuple[float, float] = (

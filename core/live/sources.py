@@ -52,7 +52,7 @@ def open_source(names: Sequence[str], model: BodyModel, height: float | None = N
         for address in (*bodies, *faces):
             sources.append(opened.enter_context(closing(_open_stream(address, body, model, height))))
         if cameras:
-            sources.insert(0, _open_cameras(cameras, model, height))
+            sources.insert(0, _open_cameras(cameras, model, height, face=not faces))
         opened.pop_all()
     return WithFace(sources[0], sources[1]) if len(sources) > 1 else sources[0]
 
@@ -65,7 +65,7 @@ def _open_stream(address: Address, body: Motion, model: BodyModel, height: float
     return Stream(address, LiveLinkDecoder(body))
 
 
-def _open_cameras(names: Sequence[str], model: BodyModel, height: float | None) -> Cameras:
+def _open_cameras(names: Sequence[str], model: BodyModel, height: float | None, face: bool) -> Cameras:
     """From a camera's number or a video; or from a calibration and one of those for each of its cameras."""
     first = Path(names[0])
     calibration = (
@@ -87,7 +87,7 @@ def _open_cameras(names: Sequence[str], model: BodyModel, height: float | None) 
         for name in names:
             feeds.append(Webcam(int(name)) if _is_number(name) else PlayedVideo(Path(name)))
             opened.callback(feeds[-1].close)
-        source = Cameras(feeds, views or _views(feeds, calibration), model, height)
+        source = Cameras(feeds, views or _views(feeds, calibration), model, height, face)
         opened.pop_all()
     return source
 

@@ -22,7 +22,6 @@ from ...fitting.terms.depth import RelativeDepth
 from ...fitting.terms.floor import FloorHeight
 from ...fitting.terms.points import PointTerm, Targets
 from ...geometry import quaternions
-from ...geometry.triangulation import world_rays
 from ...priors.sposer import load_sposer
 from ...video.association.observations import MultiViewObservations
 from ...video.association.settings import ASSOCIATION
@@ -30,11 +29,12 @@ from ...video.fit.bundlemocap import LatentKeys, LatentSplineProblem
 from ...video.fit.priors import pose_priors
 from ...video.fit.schedule import SCHEDULE
 from ...video.fit.settings import FIT
-from ...video.monocular.initialise import detector_guesses, sure_confidence
+from ...video.monocular.initialise import depth_inv_sigma
 from ...video.monocular.settings import MONOCULAR
 from ...video.temporal.features import POINTS, RATE
-from ...video.temporal.network import MotionCues, latest_cues
+from ...video.temporal.network import MotionCues
 from ..settings import LIVE
+from .cues import COLUMNS, recent_cues
 from .opening import Opening
 from .sightings import Sighting, observations
 
@@ -53,7 +53,6 @@ class SlidingBundle:
     def __init__(self, opening: Opening) -> None:
         self._cameras, self._landmarks = opening.cameras, opening.landmarks
         self._points, self._prior = opening.landmarks.select(POINTS), load_sposer()
-        self._columns = np.array([opening.landmarks.names.index(name) for name in POINTS])
         motion = replace(opening.motion, contacts=None)
         self._body, self._supports = motion[np.full(_FRAMES, -1)], Supports.of(motion.skeleton)
         quats = quaternions.make_continuous(motion.rotations[:, 0])
@@ -65,15 +64,17 @@ class SlidingBundle:
         self._past = deque((_Past(*row, free) for row in rows), maxlen=4 * _FRAMES)
         self._floor = opening.floor
 
-    def step(self, sightings: Sequence[Sighting], anchors: np.ndarray) -> tuple[Motion, np.ndarray]:
-        """The pose at the last of the `sightings`, and the chances (4,) that its soles are planted.
+    def step(
+        self, sightings: Sequence[Sighting], time: float, anchors: np.ndarray
+    ) -> tuple[Motion, np.ndarray]:
+        """The pose at that `time`, on a floor at Z = 0, and the chances (4,) that its soles are planted.
 
         The soles' `anchors` (4, 3) are those of the pose before.
         """
-        times = sightings[-1].time - np.arange(LIVE.context_frames)[::-1] / RATE
+        times = time - np.arange(LIVE.context_frames)[::-1] / RATE
         seen = observations(sightings, self._cameras, times)
-        cues, known = self._cues(seen), np.array([each.time for each in self._past])
-        self._past[-1] = replace(self._past[-1], anchors=anchors + (0.0, 0.0, self._floor))
+        cues, known = recent_cues(seen, _FRAMES), np.array([each.time for each in self._past])
+        self._past[-1] = replace(self._past[-1], anchors=anchors * (1, 1, 0) + (0.0, 0.0, self._floor))
         past = [self._past[row] for row in np.abs(known - times[-_FRAMES:, None]).argmin(1)]
         problem = LatentSplineProblem(self._body, self._terms(seen[-_FRAMES:], cues, past), self._prior)
         start = np.stack([past[row].key for row in (0, _FRAMES // 2, -1)])
@@ -88,17 +89,10 @@ class SlidingBundle:
         pose = posed.motion[-1:]
         return replace(pose, root=pose.root - (0.0, 0.0, self._floor)), cues.planted[-1, SOLES]
 
-    def _cues(self, seen: MultiViewObservations) -> MotionCues:
-        """On the bundle's frames, from the first camera."""
-        rays = world_rays(seen.cameras[:1], seen.pixels[:1, :, self._columns])[1][0]
-        sure, guesses = seen.confidence[0][:, self._columns] > sure_confidence(seen), detector_guesses(seen)
-        assert guesses is not None
-        return latest_cues(np.where(sure[..., None], rays, np.nan), guesses[:, self._columns], _FRAMES)
-
     def _terms(self, seen: MultiViewObservations, cues: MotionCues, past: Sequence[_Past]) -> list[Term]:
         noise = MONOCULAR.least_noise * seen.sizes[:, None]
         before, roots = np.stack([each.points for each in past]), np.stack([each.key[-3:] for each in past])
-        sure = seen.confidence.max(0)[:, self._columns]
+        sure = seen.confidence.max(0)[:, COLUMNS]
         guesses = cues.positions + (before - cues.positions).mean(1, keepdims=True)
         inv_sigma = (sure < ASSOCIATION.hidden_confidence) / cues.across_sigma
         guesses[0], inv_sigma[0] = before[0], 1 / LIVE.past_sigma
@@ -116,11 +110,8 @@ class SlidingBundle:
             PointTerm(self._supports.centres.at_rows(np.r_[SOLES]), held),
             *pose_priors(SCHEDULE.rough.prior),
         ]
-        if len(self._cameras) > 1:
+        if seen.confidence[1:, -1].any():  # a second camera gives the depth
             return terms
-        sight = quaternions.normalize(roots - self._cameras[0].position)
-        trust = np.sqrt(np.maximum(sure, MONOCULAR.unseen_trust)) / np.hypot(
-            MONOCULAR.depth_sigma, cues.depth_sigma
-        )
-        depths = (cues.positions @ sight[..., None])[..., 0]
+        sight = quaternions.normalize(roots - seen.cameras[0].position)
+        depths, trust = (cues.positions @ sight[..., None])[..., 0], depth_inv_sigma(sure, cues.depth_sigma)
         return [*terms, RelativeDepth(self._points, sight, depths, trust, MONOCULAR.depth_outlier_scale)]

@@ -1,10 +1,9 @@
-"""Cameras as a live source: an opening, and then a step for each sighting."""
+"""Cameras as a live source: their threads, their clock and their kept footage."""
 
 from __future__ import annotations
 
 import queue
 import time
-from collections import deque
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -13,112 +12,125 @@ from pathlib import Path
 import numpy as np
 
 from ...body.model import BodyModel
-from ...errors import InputError
-from ...fitting.pose import body_joints
-from ...video.temporal.features import RATE
+from ...formats.calibration import write_calibration
+from ...formats.io.output import check_writable
 from ...video.types import View
-from ..feet import Feet
 from ..settings import LIVE
 from ..source import LivePose
-from ..steadying import Steadier
-from .bundle import SlidingBundle
+from .details import DetailReader, Shares
 from .feeds import Feed
-from .opening import Opening, solve_opening
+from .film import Film
 from .sightings import Sighting
+from .tracker import Tracker
 from .watcher import Watcher
 
 
-class Tracker:
-    """The live path from an opening on: the sliding bundle, QuaMo, and planted feet."""
-
-    def __init__(self, opening: Opening, fps: float) -> None:
-        self.time, self._fps = float(opening.times[-1]), fps
-        self._bundle, self._feet = SlidingBundle(opening), Feet(opening.motion.skeleton)
-        self._steadier = Steadier(body_joints(opening.motion))
-
-    def step(self, sightings: Sequence[Sighting]) -> LivePose:
-        """The pose at the last of the `sightings`."""
-        latest = sightings[-1]
-        pose, planted = self._bundle.step(sightings, self._feet.anchors)
-        pose = self._feet.step(
-            self._steadier.step(replace(pose, fps=self._fps)), planted, latest.time - self.time
-        )
-        self.time = latest.time
-        return LivePose(latest.time, latest.arrived, pose)
-
-
 class Cameras:
-    """It takes over the `feeds`, and closes them. Several need calibrated `views`."""
+    """It takes over the `feeds`, and closes them. Several need calibrated `views`.
+
+    They start at the first read. Without `face` the face network does not run.
+    """
 
     def __init__(
-        self, feeds: Sequence[Feed], views: Sequence[View], model: BodyModel, height: float | None
+        self,
+        feeds: Sequence[Feed],
+        views: Sequence[View],
+        model: BodyModel,
+        height: float | None,
+        face: bool = True,
     ) -> None:
-        self.name, self.notes = ", ".join(feed.name for feed in feeds), list[str]()
-        self.opening: Opening | None = None  # the first, whose world and body hold from then on
-        self._views, self._model, self._height = views, model, height
-        self._fps = min(max(feed.fps for feed in feeds), LIVE.highest_rate)
-        self._found = queue.Queue[Sighting | Exception | None]()
-        self._past, self._coming = deque[Sighting](), list[Sighting]()
-        self._tracker: Tracker | None = None
-        self._watchers = [Watcher(feed, camera, self._found) for camera, feed in enumerate(feeds)]
-        self._playing = len(feeds)
+        self.name, self._views = ", ".join(feed.name for feed in feeds), views
+        self._tracker = Tracker(views, model, height, min(max(feed.fps for feed in feeds), LIVE.highest_rate))
+        self._found, self._shares = queue.Queue[Sighting | Exception | None](), Shares(len(feeds))
+        self._watchers = [
+            Watcher(feed, camera, self._found, DetailReader(self._shares, face))
+            for camera, feed in enumerate(feeds)
+        ]
+        self._playing, self._sighted = len(feeds), -np.inf
+        self._start: float | None = None
+        self._films, self._gone = list[Film](), list[str]()
+        self._take: list[float] = []  # the times of its first and last pose
         for watcher in self._watchers:
             watcher.wait_until_ready()
-        self._start = time.monotonic()
-        for watcher in self._watchers:
-            watcher.play(self._start)
+
+    @property
+    def notes(self) -> list[str]:
+        gone = [
+            f"{name} gave no pictures for a while, and the other cameras carried on." for name in self._gone
+        ]
+        return [*self._tracker.notes, *gone]
 
     @property
     def ended(self) -> bool:
-        return not self._playing and not self._coming
+        return not self._playing and not self._tracker.is_behind(ended=True)
 
     @property
     def waiting_for(self) -> str:
-        since = time.monotonic() - LIVE.lost_seconds
-        for watcher in self._watchers:
-            if (watcher.latest.arrived if watcher.latest else self._start) < since:
-                return watcher.feed.name
-        if not self._past or self._past[-1].arrived < since:
+        if silent := self._silent():
+            return " and ".join(silent)
+        if self._sighted < time.monotonic() - LIVE.lost_seconds:
             return "the performer"
-        return "" if self._tracker else "the floor to be found"
+        return "" if self._tracker.is_tracking else "the floor to be found"
 
     @property
     def pictures(self) -> list[np.ndarray]:
         return [watcher.latest.pixels for watcher in self._watchers if watcher.latest]
 
     def read(self, seconds: float) -> list[LivePose]:
-        self._collect(0.0 if self._coming else seconds)
-        if not self._coming:
-            return self._open() if self.ended and self._past and not self._tracker else []
-        first, now = self._coming[0].time, self._past[-1].time if self._past else self._coming[0].time
-        if first - now > LIVE.lost_seconds:
-            self._past.clear()
-            self._tracker = None
-        # Sightings that have queued up all count, but share one step.
-        count = sum(each.time <= max(first, now + LIVE.longest_step) for each in self._coming)
-        self._past.extend(self._coming[:count])
-        del self._coming[:count]
-        if self._tracker is None:
-            needed = LIVE.opening_seconds if self.opening is None else LIVE.lost_seconds
-            return self._open() if self.ended or self._past[-1].time - self._past[0].time >= needed else []
-        while self._past[0].time < self._past[-1].time - LIVE.context_frames / RATE:
-            self._past.popleft()
-        return [self._tracker.step([*self._past])] if self._past[-1].time > self._tracker.time else []
+        if self._start is None:
+            self._start = time.monotonic()
+            for watcher in self._watchers:
+                watcher.play(self._start)
+        self._collect(0.0 if self._tracker.is_behind(not self._playing) else seconds)
+        pictures = [watcher.latest.pixels if watcher.latest else watcher.blank for watcher in self._watchers]
+        poses = self._tracker.step(pictures, ended=not self._playing)
+        self._shares.unused = self._tracker.left_out
+        if poses and len(silent := self._silent()) < len(self._watchers):
+            self._gone += [name for name in silent if name not in self._gone]
+        return self._filmed(poses) if self._films else poses
 
     def keep(self, take: Path | None) -> list[Path]:
-        """A video is on disk already, so only webcams are filmed."""
-        paths, now = list[Path](), time.monotonic() - self._start
-        for number, watcher in enumerate(self._watchers, start=1):
-            path = watcher.feed.file or (take and take.with_name(f"{take.stem}_cam{number:02}.mkv"))
-            if watcher.feed.file is None:
-                watcher.film(path, now)
-            paths += [path] if take and path else []
-        return paths
+        """Each camera's footage, after any calibration. Videos that have not started yet need no copy."""
+        self._films, self._take = [], []
+        with ExitStack() as stack:
+            for watcher in self._watchers:
+                stack.callback(watcher.film, None)
+        if take is None:
+            return []
+        feeds = [watcher.feed for watcher in self._watchers]
+        paths = files = [feed.file for feed in feeds if feed.file]
+        if self._start is not None or len(files) < len(feeds):
+            paths = [take.with_name(f"{take.stem}_cam{number + 1:02}.mkv") for number in range(len(feeds))]
+            for path in paths:
+                check_writable(path, *files)
+            take.parent.mkdir(parents=True, exist_ok=True)
+            self._films = [Film(path, feed.size, feed.fps) for path, feed in zip(paths, feeds, strict=True)]
+            for watcher, film in zip(self._watchers, self._films, strict=True):
+                watcher.film(film)
+        if self._views[0].guessed_pose:
+            return paths
+        # Cameras that are named after their footage pair with it, whatever else is in the folder.
+        names = [path.stem for path in paths] if self._films else [view.camera.name for view in self._views]
+        calibration = take.with_name(f"{take.stem}_cameras.toml")
+        write_calibration(
+            calibration,
+            [replace(view.camera, name=name) for view, name in zip(self._views, names, strict=True)],
+        )
+        return [calibration, *paths]
 
     def close(self) -> None:
         with ExitStack() as stack:
             for watcher in self._watchers:
                 stack.callback(watcher.close)
+
+    def _silent(self) -> list[str]:
+        """The cameras that give no pictures at present."""
+        since, start = time.monotonic() - LIVE.lost_seconds, np.inf if self._start is None else self._start
+        return [
+            each.feed.name
+            for each in self._watchers
+            if (each.latest.arrived if each.latest else start) < since
+        ]
 
     def _collect(self, seconds: float) -> None:
         with suppress(queue.Empty):
@@ -128,30 +140,18 @@ class Cameras:
                     raise found
                 if found is None:
                     self._playing -= 1
-                elif not self._past or found.time >= self._past[-1].time:
-                    self._coming.append(found)
-                elif self._past[0].time < found.time:  # a slower camera's, which the next steps still use
-                    self._past.insert(sum(each.time <= found.time for each in self._past), found)
-        self._coming.sort(key=lambda each: each.time)
+                else:
+                    self._tracker.add(found)
+                    self._sighted = found.arrived
 
-    def _open(self) -> list[LivePose]:
-        """A failure is noted, and the next seconds get their turn."""
-        if len(pictures := self.pictures) < len(self._watchers):
-            self._past.clear()
-            return []
-        try:
-            opening = solve_opening(
-                [*self._past], self._views, pictures, self._model, self._height, self.opening
-            )
-        except InputError as error:
-            self.notes += [] if str(error) in self.notes else [str(error)]
-            self._past.clear()
-            return []
-        if self.opening is None:
-            self.opening, self.notes = opening, list(opening.notes)
-        self._tracker = Tracker(opening, self._fps)
-        motion = replace(opening.motion, fps=self._fps, root=opening.motion.root - (0.0, 0.0, opening.floor))
-        return [
-            LivePose(float(when), self._start + float(when), motion[row : row + 1])
-            for row, when in enumerate(opening.times)
-        ]
+    def _filmed(self, poses: list[LivePose]) -> list[LivePose]:
+        """A take starts with a pose whose picture is kept, so any from before that are dropped."""
+        if not self._take:
+            delays = zip(self._films, self._tracker.delays, strict=True)
+            starts = [film.first + delay for film, delay in delays if film.first is not None]
+            poses = [pose for pose in poses if pose.time >= max(starts, default=np.inf) - 1e-6]
+        if poses:
+            self._take = [(self._take or [poses[0].time])[0], poses[-1].time]
+            for film, delay in zip(self._films, self._tracker.delays, strict=True):
+                film.posed(self._take[0] - delay, self._take[1] - delay)
+        return poses

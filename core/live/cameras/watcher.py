@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
-from pathlib import Path
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ...video.detection.search import Search
 from ...video.detection.settings import DETECTION
 from ...video.detection.weights import LIGHT_LANDMARKS
 from ..settings import LIVE
+from .details import DetailReader
 from .feeds import Feed, Picture
 from .film import Film
 from .sightings import Sighting
@@ -28,8 +29,11 @@ class Watcher:
     It puts each Sighting into `found`, and any error that ends a thread. Its last entry is None.
     """
 
-    def __init__(self, feed: Feed, camera: int, found: queue.Queue[Sighting | Exception | None]) -> None:
-        self.feed, self._camera, self._found = feed, camera, found
+    def __init__(
+        self, feed: Feed, camera: int, found: queue.Queue[Sighting | Exception | None], details: DetailReader
+    ) -> None:
+        self.feed, self._camera, self._found, self._details = feed, camera, found, details
+        self.blank = np.zeros((*feed.size[::-1], 3), np.uint8)
         self.latest: Picture | None = None
         self._network, self._search = BlazePose(weights=LIGHT_LANDMARKS), Search(Finder(), feed.size)
         self._stop, self._changed, self._playing = threading.Event(), threading.Condition(), True
@@ -45,13 +49,12 @@ class Watcher:
     def play(self, start: float) -> None:
         self._run(lambda: self._take(start))
 
-    def film(self, path: Path | None, start: float) -> None:
-        """Saves the pictures from now on, or with None stops to."""
+    def film(self, film: Film | None) -> None:
+        """Gives the pictures from now on to that `film`, and closes the one before."""
         with self._filming:
-            old, self._film = self._film, None
+            old, self._film = self._film, film
             if old is not None:
                 old.close()
-            self._film = Film(path, self.feed.size, self.feed.fps, start) if path else None
 
     def close(self) -> None:
         self._stop.set()
@@ -59,7 +62,7 @@ class Watcher:
         for thread in self._threads:
             thread.join()
         self.feed.close()
-        self.film(None, 0.0)
+        self.film(None)
 
     def _run(self, work: Callable[[], None]) -> None:
         def reporting() -> None:
@@ -90,9 +93,10 @@ class Watcher:
                         self._film.add(picture)
 
     def _examine(self) -> None:
-        blank = np.zeros((*self.feed.size[::-1], 3), np.uint8)
-        self._search.glance(blank)
-        self._network(blank, Crop(np.zeros(2), np.ones(2)))
+        crop = Crop(np.zeros(2), np.ones(2))
+        self._search.glance(self.blank)
+        self._network(self.blank, crop)
+        self._details.load(self.blank, crop)
         self._ready.set()
         picture, person, next_scan = None, None, 0.0
         while (picture := self._after(picture)) is not None:
@@ -102,8 +106,15 @@ class Watcher:
                 next_scan = time.monotonic() + DETECTION.glance_seconds if thorough else next_scan
                 person = self._find(picture.pixels, thorough)
             if person is not None:
-                self._found.put(Sighting.of(picture, self._camera, person))
+                sighting = Sighting.of(picture, self._camera, person)
+                self._found.put(
+                    self._details.read(picture.pixels, sighting, partial(self._has_time, picture))
+                )
         self._found.put(None)
+
+    def _has_time(self, picture: Picture) -> bool:
+        """Whether no newer picture waits for this thread, and no sighting for the solve."""
+        return not self._is_due(picture) and self._found.empty()
 
     def _after(self, old: Picture | None) -> Picture | None:
         with self._changed:
