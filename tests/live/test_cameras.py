@@ -237,7 +237,7 @@ def test_the_command_records_a_video_to_its_end(data, tmp_path, capsys):
 def test_each_take_of_a_preview_keeps_its_own_stretch(data, tmp_path):
     """The first is begun before any pose, and the second in the middle."""
     jpegs = jpegs_of(data / "face" / "face_webcam.mp4", 10.0)
-    shown = np.array([cv2.imdecode(jpeg, cv2.IMREAD_COLOR) for jpeg in jpegs], float)
+    shown = np.array([cv2.imdecode(jpeg, cv2.IMREAD_COLOR) for jpeg in jpegs])
     with closing(one_camera(StandIn(jpegs, 10.0))) as source:
         for name in ("first", "second"):
             (kept,) = source.keep(tmp_path / f"{name}.npz")
@@ -245,7 +245,7 @@ def test_each_take_of_a_preview_keeps_its_own_stretch(data, tmp_path):
             assert source.keep(None) == [] and kept.name == f"{name}_cam01.mkv"
             footage, length = open_footage(kept), poses[-1].time - poses[0].time
             picture = next(footage.pictures())[1]
-            assert np.abs(shown - picture).mean((1, 2, 3)).argmin() == round(10 * poses[0].time) % len(jpegs)
+            assert (picture == shown[round(10 * poses[0].time) % len(jpegs)]).all()
             assert footage.times[-1] > length - 0.01
             poses_of(source, 2)
 

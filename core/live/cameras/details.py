@@ -31,7 +31,7 @@ class Shares:
 
     def __init__(self, cameras: int) -> None:
         self._pixels, self._times = np.zeros((cameras, _FACE + 1)), np.full(cameras, -np.inf)
-        self.unused = np.zeros(cameras, bool)
+        self.cameras, self.unused = cameras, np.zeros(cameras, bool)
 
     def claimed(self, sighting: Sighting, pixels: np.ndarray) -> np.ndarray:
         """Which parts are this camera's, where it has those `pixels` on each, or zero."""
@@ -46,7 +46,7 @@ class DetailReader:
     """For one camera. The parts take turns, and the one that has waited longest goes first."""
 
     def __init__(self, shares: Shares, face: bool) -> None:
-        self._shares, self._network = shares, HandNetwork()
+        self.shares, self._network = shares, HandNetwork()
         self._face = FaceFollower(FaceNetwork()) if face else None
         self._hands = [HandFollower(self._network) for _ in SIDES]
         self._tried, self._pictures = np.full(_FACE + 1, -np.inf), 0
@@ -71,7 +71,7 @@ class DetailReader:
             for hand, arm in arms.items()
         ]
         is_shown = width >= FACE_READING.least_pixels and sighting.confidence[_EYES].max() > SURE
-        claimed = self._shares.claimed(sighting, np.array([*pixels, width * max(frontal, 0.0) * is_shown]))
+        claimed = self.shares.claimed(sighting, np.array([*pixels, width * max(frontal, 0.0) * is_shown]))
         claimed &= [*(each.is_due(self._pictures) for each in self._hands), self._face is not None]
         face: FaceReading | None = None
         hands = dict[int, HandReading]()

@@ -13,9 +13,10 @@ from .feeds import Picture
 _TICKS = 1000  # a second, which is Matroska's clock
 # Matroska stays readable up to the last cluster that was written, so a crash costs only that.
 _CONTAINER = {"cluster_time_limit": "400", "flush_packets": "1"}
-_ENCODER = {"preset": "ultrafast", "tune": "zerolatency", "crf": "16", "forced-idr": "1"}
+# It is lossless, since even a loss that nobody can see moves a one-camera solve by centimetres.
+_ENCODER = {"preset": "ultrafast", "tune": "zerolatency", "qp": "0", "forced-idr": "1"}
 # Seconds for which a picture waits for its pose: the first, which an opening makes late, and any other.
-_FIRST_WAIT, _WAIT = 10.0, 0.3
+_FIRST_WAIT, _WAIT = 3.0, 0.3
 
 
 class Film:
@@ -28,11 +29,11 @@ class Film:
         import av
 
         self.path, self._half_step = path, 0.5 / fps
-        self.first: float | None = None  # the time of the first picture that it was given
+        self.first: float | None = None  # the time from which it has pictures
         self._container = av.open(str(path), "w", format="matroska", options=_CONTAINER)
-        self._stream = self._container.add_stream("libx264", rate=round(fps), options=_ENCODER)
-        self._stream.width, self._stream.height = (length // 2 * 2 for length in size)
-        self._stream.pix_fmt, self._stream.codec_context.time_base = "yuv420p", Fraction(1, _TICKS)
+        self._stream = self._container.add_stream("libx264rgb", rate=round(fps), options=_ENCODER)
+        self._stream.width, self._stream.height = size
+        self._stream.pix_fmt, self._stream.codec_context.time_base = "bgr24", Fraction(1, _TICKS)
         self._waiting, self._last = deque[Any](), -1
         self._posed: tuple[float, float] | None = None  # the times of the first and the last pose
         self._zero: int | None = None  # the tick of the first picture in the file
@@ -44,9 +45,8 @@ class Film:
     def add(self, picture: Picture) -> None:
         import av
 
-        pixels = picture.pixels[: self._stream.height, : self._stream.width]
-        frame = av.VideoFrame.from_ndarray(pixels, "bgr24")
-        self.first = picture.time if self.first is None else self.first
+        frame = av.VideoFrame.from_ndarray(picture.pixels, "bgr24")
+        self.first = picture.time if self.first is None else max(self.first, picture.time - _FIRST_WAIT)
         self._last = max(round(picture.time * _TICKS), self._last + 1)
         frame.pts, frame.time_base = self._last, Fraction(1, _TICKS)
         if self._zero is None:  # the film may yet start with this picture
