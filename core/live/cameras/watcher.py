@@ -113,7 +113,7 @@ class Watcher:
         self._found.put(None)
 
     def _has_time(self, picture: Picture) -> bool:
-        """Whether no newer picture waits for this thread, and the solve has taken the last round of sightings."""
+        """Whether no newer picture waits for this thread, and the solve has taken the last sightings."""
         return not self._is_due(picture) and self._found.qsize() < self._details.shares.cameras
 
     def _after(self, old: Picture | None) -> Picture | None:
