@@ -103,6 +103,7 @@ class _Takes:
         except InputError as error:
             raise InputError(f"{error} Load Take finishes what was recorded.") from error
         if take and motion is not None:
+            take.note_what_was_kept()
             self._last = f"Recorded {take.name}: {len(motion)} frames at {motion.fps:g} fps."
         elif take:
             self._last = f"{take.name} has no pose, since {self._capture.source.name} gave none."

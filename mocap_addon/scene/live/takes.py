@@ -45,7 +45,9 @@ def raw_kind(take: LiveTake) -> str | None:
 
 def load_take(context: Context, take: LiveTake) -> Object | None:
     """Adds what the scene lacks of it, and shows it alone. Returns its live armature, if it has a pose."""
-    motion = _motion(take)
+    cut_off, motion = not take.path.exists(), _motion(take)
+    if cut_off and motion is not None:
+        take = take.note_what_was_kept()
     if motion is None and not take.raw:
         raise InputError(f"{take.path} is missing. Put it back, or record the take again.")
     with filling(context, take) as collection:
@@ -132,7 +134,7 @@ def _motion(take: LiveTake) -> Motion | None:
 def _add_raw(context: Context, take: LiveTake) -> None:
     if missing := [path for path in take.raw if not path.exists()]:
         raise InputError(
-            f"{missing[0]} is missing. Put it back, or open {take.path.name} alone with Import Motion."
+            f"{missing[0]} is missing. Put it back, or open {take.path.name} alone with Cleanup > Import."
         )
     objects: Sequence[Object]
     if (kind := raw_kind(take)) == "VIDEO":
