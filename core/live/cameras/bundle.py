@@ -101,7 +101,7 @@ class SlidingBundle:
         heights = np.broadcast_to(self._floor + self._supports.radii, planted.shape)
         floor = FloorHeight(heights, planted / LIVE.anchor_sigma, 1 / LIVE.anchor_sigma, Cauchy(2.0))
         anchors = np.stack([each.anchors for each in past])
-        held = Targets(anchors, planted[:, SOLES, None] / LIVE.anchor_sigma, Cauchy(2.0))
+        held = Targets(anchors, planted[:, SOLES, None] / LIVE.anchor_sigma, SoftL1(2.0))
         terms: list[Term] = [
             # A loss that lets go of far detections would lose the performer for good.
             PointTerm(self._landmarks, replace(seen.reprojection(noise), loss=SoftL1(2.0))),
