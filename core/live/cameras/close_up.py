@@ -133,7 +133,7 @@ class CloseUp:
         rotations = self._standing.rotations.copy()
         rotations[0, 0] = quaternions.multiply(quaternions.about_z(np.arctan2(y, x)), rotations[0, 0])
         pose = replace(self._standing, rotations=rotations)
-        ray = np.nan_to_num(camera.rays(sighting.pixels[:1])[0]) @ camera.rotation
+        ray = np.linalg.solve(camera.matrix, np.append(sighting.pixels[0], 1.0)) @ camera.rotation
         nose = camera.position + ray * camera.focal_length / sighting.pixels_a_metre
         return replace(pose, root=pose.root + nose - self._landmarks.positions(pose)[0, 0])
 

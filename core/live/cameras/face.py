@@ -69,7 +69,8 @@ class Face:
         if head is not None:
             to_world = quaternions.conjugate(quaternions.from_matrix(head[1].rotation))
             read = quaternions.multiply(to_world, in_camera_axes(*head))
-            self._turn.aim(time, quaternions.difference(world[1], read))
+            if np.isfinite(read).all():  # a strongly distorting lens has no rays for its corners
+                self._turn.aim(time, quaternions.difference(world[1], read))
         # The neck takes half of the turn from the body's head to the face's.
         turn = self._turn.at(time, np.zeros(3))
         in_neck = quaternions.from_rotvec(quaternions.rotate(pose.rotations[0, bones[1]], turn / 2))

@@ -99,24 +99,22 @@ class Cameras:
             return []
         feeds = [watcher.feed for watcher in self._watchers]
         paths = files = [feed.file for feed in feeds if feed.file]
-        if self._start is not None or len(files) < len(feeds):
+        cameras = [view.camera for view in self._views]
+        if is_filmed := self._start is not None or len(files) < len(feeds):
             paths = [take.with_name(f"{take.stem}_cam{number + 1:02}.mkv") for number in range(len(feeds))]
             for path in paths:
                 check_writable(path, *files)
             take.parent.mkdir(parents=True, exist_ok=True)
+            # Cameras that are named after their footage pair with it, whatever else is in the folder.
+            cameras = [replace(camera, name=path.stem) for camera, path in zip(cameras, paths, strict=True)]
+        calibrations = [] if self._views[0].guessed_pose else [take.with_name(f"{take.stem}_cameras.toml")]
+        for path in calibrations:
+            write_calibration(path, cameras)
+        if is_filmed:
             self._films = [Film(path, feed.size, feed.fps) for path, feed in zip(paths, feeds, strict=True)]
             for watcher, film in zip(self._watchers, self._films, strict=True):
                 watcher.film(film)
-        if self._views[0].guessed_pose:
-            return paths
-        # Cameras that are named after their footage pair with it, whatever else is in the folder.
-        names = [path.stem for path in paths] if self._films else [view.camera.name for view in self._views]
-        calibration = take.with_name(f"{take.stem}_cameras.toml")
-        write_calibration(
-            calibration,
-            [replace(view.camera, name=name) for view, name in zip(self._views, names, strict=True)],
-        )
-        return [calibration, *paths]
+        return [*calibrations, *paths]
 
     def close(self) -> None:
         with ExitStack() as stack:
