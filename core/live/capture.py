@@ -49,7 +49,8 @@ class Capture:
             # The poses of a camera's opening come late, and may be from before the take.
             own = [pose for pose in poses if pose.arrived >= self._since]
             if own and self.lead is None:
-                self.lead = max(own[0].arrived - self._kept_at, 0.0)
+                kept = own[0].kept
+                self.lead = max(own[0].arrived - self._kept_at, 0.0) if kept is None else kept
             self._recorder.add(own, self._read_at)
         return poses
 

@@ -246,7 +246,7 @@ def test_each_take_of_a_preview_keeps_its_own_stretch(data, tmp_path):
             footage, length = open_footage(kept), poses[-1].time - poses[0].time
             picture = next(footage.pictures())[1]
             assert (picture == shown[round(10 * poses[0].time) % len(jpegs)]).all()
-            assert footage.times[-1] > length - 0.01
+            assert footage.times[-1] > length - 0.01 and poses[0].kept == 0
             poses_of(source, 2)
 
 

@@ -152,4 +152,4 @@ class Cameras:
             self._take = [(self._take or [poses[0].time])[0], poses[-1].time]
             for film, delay in zip(self._films, self._tracker.delays, strict=True):
                 film.posed(self._take[0] - delay, self._take[1] - delay)
-        return poses
+        return [replace(pose, kept=pose.time - self._take[0]) for pose in poses]
