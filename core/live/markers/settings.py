@@ -12,8 +12,8 @@ class LiveMarkerSettings:
     # Labels
     search_seconds: float = 0.1  # between searches for better labels, while every lasting point has a name
     patience: float = 1.0  # seconds for which each point that is left over gets a search in every frame
-    least_gain: float = 3.0  # in cost, for other labels to replace those that the tracklets carry
-    newcomer_cost: float = 2.5  # added to the matches of a point that was not there a frame ago
+    least_gain: float = 2.0  # in cost, for other labels to replace those that the tracklets carry
+    newcomer_cost: float = 2.0  # added to a slow marker's match with a point that was not there a frame ago
     hold_speed: float = 8.0  # rad/s: the sigma of a joint's movement, which is all that holds a hidden limb
     placing_frames: int = 30  # in which a marker's place is learnt, if the opening did not show it
 

@@ -17,7 +17,7 @@ LOSS = Cauchy(np.sqrt(ASSIGNMENT.loss_variance))
 
 
 def match_costs(
-    clouds: np.ndarray, expected: np.ndarray, sigma: np.ndarray, slack: float = 0.0
+    clouds: np.ndarray, expected: np.ndarray, sigma: np.ndarray, slack: np.ndarray | float = 0.0
 ) -> np.ndarray:
     """(N, P, L) for (N, P, 3) `clouds` and (N, L, 3) `expected` markers. No point costs 0.
 
