@@ -72,10 +72,11 @@ def predict(
     return _prediction(sums[:, :-1].astype(float) / sums[:, -1:])
 
 
-def predict_latest(take: TrackerTake, head_height: float) -> Prediction:
-    """One frame, from the window that ends with the `take`. It is the last knot's, which is 33 ms old."""
+def predict_latest(take: TrackerTake, head_height: float, ahead: float) -> Prediction:
+    """One frame, from the window that ends with the `take`. Its last knot is carried `ahead` seconds on."""
     windows = _Windows(take, WEIGHTS)
-    return _prediction(windows.run(np.array([windows.end - _SPAN]), head_height, True)[:, -1].astype(float))
+    before, last = windows.run(np.array([windows.end - _SPAN]), head_height, True)[0, -2:].astype(float)
+    return _prediction((last + (last - before) * ahead * FPS / features.STRIDE)[None])
 
 
 def _prediction(means: np.ndarray) -> Prediction:

@@ -12,15 +12,19 @@ from kinesolve.core.body.model import built_in_body
 from kinesolve.core.cli.main import main
 from kinesolve.core.errors import InputError
 from kinesolve.core.formats.markers.files import read_markers
+from kinesolve.core.formats.motion.body_file import load_body
 from kinesolve.core.formats.motion.take import read_take
 from kinesolve.core.live.recording import Recorder
 from kinesolve.core.live.sources import open_source
 
 from benchmarks.natnet_server import Studio
 from benchmarks.raw_markers import stripped
+from benchmarks.vmc_sender import free_port
 from tests.support.markers import half_of, wearing
 from tests.support.motions import stroll
 from tests.support.props import carrying
+from tests.support.reading import until
+from tests.support.smpl import model_arrays
 
 MODEL, WALK = built_in_body(), stroll(150, fps=30)
 
@@ -60,6 +64,19 @@ def test_motives_names_are_used_and_a_swap_of_them_is_not_followed(tmp_path):
     saved = read_markers(kept)
     assert saved.names == worn.names and saved.fps == 30
     np.testing.assert_allclose(saved.positions, worn.positions, atol=1e-6)
+
+
+def test_a_users_own_body_is_fitted_beside_a_face_stream(tmp_path):
+    arrays = model_arrays(52)
+    np.savez(tmp_path / "model.npz", **arrays | {"v_template": 1.03 * arrays["v_template"]})
+    model, face = load_body(tmp_path / "model.npz"), f"livelink://:{free_port()}"
+    with Studio(wearing(WALK[:45])) as studio, closing(open_source([studio.address, face], model)) as source:
+        until(lambda _: studio.connected.is_set(), source)
+        studio.play()
+        last = until(lambda poses: poses and poses[-1].time > 43.5 / 30, source)[-1].motion
+        assert face.split(":")[-1] in source.waiting_for
+    np.testing.assert_allclose(last.skeleton.rest, model.skeleton(last.betas).rest)
+    assert errors(last, WALK[44:45])[0] < 0.02
 
 
 def test_an_absence_and_a_bare_arm_are_marked(tmp_path):

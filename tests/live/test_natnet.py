@@ -4,7 +4,6 @@ import gzip
 import re
 import socket
 import struct
-import time
 from contextlib import closing, suppress
 
 import numpy as np
@@ -23,19 +22,11 @@ from kinesolve.core.live.streams.udp import Address
 from benchmarks.natnet_server import Studio
 from tests.support.markers import wearing
 from tests.support.props import carrying
+from tests.support.reading import until
 
 MODEL, CARRYING = built_in_body(), carrying(40)
 NOBODY, WORN = wearing(CARRYING).select([]), wearing(CARRYING, prefix="Ann:")
 Z_UP = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])  # rows from Y up
-
-
-def until(condition, source):
-    """The poses that the source gives until then."""
-    poses, end = [], time.monotonic() + 30
-    while not condition(poses):
-        assert time.monotonic() < end
-        poses += source.read(0.05)
-    return poses
 
 
 def frames_of(studio, datagrams, count):

@@ -25,6 +25,7 @@ _HIGHEST_RATE, _RATE_SNAP = 2000.0, 0.01
 _UP_AXES = {struct.pack("<i", 1): "Y", struct.pack("<i", 2): "Z"}
 _HELLO, _ASK_FOR_UP = natnet.message(natnet.CONNECT, b"Ping\0"), natnet.message(natnet.REQUEST, b"UpAxis\0")
 _EVERY_SET = "all"  # the marker set that repeats the others
+_TURN_ON = "Turn on Labeled Markers and Unlabeled Markers in its Streaming settings."
 _UNICAST = "set Transmission Type to Unicast in its Streaming settings"
 
 
@@ -49,7 +50,7 @@ class Motive:
         self._asked = self._heard = self._greeted = -np.inf
         self._waiting = deque[tuple[float, Frame]]()
         self._tracks = dict[tuple[int, int], int]()  # of the markers that have no name
-        self._labelled = self._filled = self._answered = False
+        self._labelled = self._filled = self._marked = self._answered = False
         self._shapes = dict[int, np.ndarray]()  # of the rigid bodies whose markers have been seen
 
     @property
@@ -57,11 +58,10 @@ class Motive:
         notes = self._listener.notes
         if self._multicasts:
             notes.append(f"Motive at {self.name} sends by multicast, which is not received: {_UNICAST}.")
+        if self._heard > -np.inf and not self._marked:
+            notes.append(f"Motive at {self.name} has sent no marker. {_TURN_ON}")
         if self._filled:
-            notes.append(
-                "Motive sent only its assets' markers, which it makes up where they are hidden. "
-                "Turn on Labeled Markers and Unlabeled Markers in its Streaming settings."
-            )
+            notes.append(f"Motive sent only its assets' markers, which it fills in when hidden. {_TURN_ON}")
         return notes
 
     @property
@@ -94,7 +94,7 @@ class Motive:
 
     @property
     def _multicasts(self) -> bool:
-        return bool(self._server and self._server.multicast and self._heard < 0)
+        return bool(self._server and self._server.multicast and self._heard == -np.inf)
 
     def _ask(self) -> None:
         if (now := time.monotonic()) - self._asked < _ASK_SECONDS:
@@ -158,6 +158,7 @@ class Motive:
         names = [*named, *(f"*{track}" for track in self._tracks.values())]
         points = np.reshape([*named.values(), *nameless.values()], (-1, 3))
         seen = np.flatnonzero(np.isfinite(points[:, 0]))[: natnet.MOST_MARKERS]
+        self._marked |= len(seen) > 0
         return tuple(names[row] for row in seen), points[seen]
 
     def _numbers_of(self, owner: str) -> list[int]:

@@ -70,7 +70,7 @@ class Wearer:
         latest = replace(
             joints, positions=joints.positions[-1:], rotations=joints.rotations[-1:], fps=1 / seconds
         )
-        guess = network.predict_latest(joints, self.calibration.head_height)
+        guess = network.predict_latest(joints, self.calibration.head_height, STREAMS.lead_seconds)
         if self._guess:
             share, before = 1 - np.exp(-seconds / STREAMS.steadying_seconds), self._guess[0]
             contacts = before.contacts + share * (guess.contacts - before.contacts)
