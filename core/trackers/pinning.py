@@ -69,8 +69,13 @@ def pinned(
     return _with_world_rotations(motion, motion.skeleton.indices(*TRACKED_JOINTS), take.joint_rotations)
 
 
-def pinned_pose(pose: Motion, before: Motion, take: TrackerTake, standing: np.ndarray) -> Motion:
-    """`pinned` for one frame, with the terms that need no other. The pose `before` shows a swinging foot."""
+def pinned_pose(
+    pose: Motion, before: Motion, take: TrackerTake, standing: np.ndarray, anchors: np.ndarray
+) -> Motion:
+    """`pinned` for one frame, with the terms that need no other. The pose `before` shows a swinging foot.
+
+    `anchors` (4, 3) are where the soles came down, and NaN for those that are free.
+    """
     kinds, supports = [_kind(name) for name in pose.skeleton.names], Supports.of(pose.skeleton)
     sigmas = np.array([PINNING.joint_sigmas.get(kind, 1.0) for kind in kinds])
     pair = replace(
@@ -86,6 +91,10 @@ def pinned_pose(pose: Motion, before: Motion, take: TrackerTake, standing: np.nd
         HoldRotations(pose.rotations, 1 / sigmas[:, None]),
         PointTerm(lower, Targets(lower.positions(pose), 1 / PINNING.root_sigma)),
         PointTerm(supports.centres, FloorHeight(heights, contacts.on_floor[1:] * firm, firm)),
+        PointTerm(
+            supports.centres.at_rows(np.r_[SOLES]),
+            Targets(anchors[None], contacts.on_floor[1:, SOLES, None] * firm),
+        ),
     ]
     start = hinged(pose, np.flatnonzero(np.isin(kinds, list(PINNING.joint_sigmas))), free_root=True)
     pose = replace(solve_motion(start, terms, 3).state, contacts=contacts[1:])

@@ -23,12 +23,13 @@ from benchmarks.vmc_sender import free_port
 from tests.support.markers import half_of, wearing
 from tests.support.motions import stroll
 from tests.support.props import carrying
-from tests.support.reading import until
+from tests.support.reading import until, with_busy_share
 from tests.support.smpl import model_arrays
 
 MODEL, WALK = built_in_body(), stroll(150, fps=30)
 
 
+@with_busy_share(np.inf)
 def captured(take, path, props=None, model=MODEL, **options):
     """The recorded take, the raw file and the notes."""
     with Studio(take, props, **options) as studio, closing(open_source([studio.address], model)) as source:
@@ -77,6 +78,21 @@ def test_a_users_own_body_is_fitted_beside_a_face_stream(tmp_path):
         assert face.split(":")[-1] in source.waiting_for
     np.testing.assert_allclose(last.skeleton.rest, model.skeleton(last.betas).rest)
     assert errors(last, WALK[44:45])[0] < 0.02
+
+
+def test_frames_that_have_queued_up_are_dropped_and_the_labels_hold():
+    with (
+        with_busy_share(1e-9),
+        Studio(stripped(wearing(WALK), hidden=2)) as studio,
+        closing(open_source([studio.address], MODEL)) as source,
+    ):
+        list(studio.in_step(source, range(35)))
+        for frame in range(35, 95):
+            studio.send(studio.frame(frame))
+        time.sleep(0.3)
+        poses = until(lambda poses: poses and poses[-1].time > 93.5 / 30, source)
+    assert 7 <= len(poses) < 40
+    assert all(errors(pose.motion, WALK[[round(pose.time * 30)]])[0] < 0.025 for pose in poses)
 
 
 def test_an_absence_and_a_bare_arm_are_marked(tmp_path):

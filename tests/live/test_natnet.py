@@ -9,6 +9,7 @@ from contextlib import closing, suppress
 import numpy as np
 import pytest
 from kinesolve.core.body.model import built_in_body
+from kinesolve.core.body.props import Prop
 from kinesolve.core.cli.main import main
 from kinesolve.core.errors import InputError
 from kinesolve.core.formats.live import natnet
@@ -197,3 +198,24 @@ def test_a_damaged_datagram_is_dropped_or_gives_numbers(version):
                 natnet.parse_server(bytes(payload))
             read += 1
     assert 1000 < read < 3500
+
+
+def test_damaged_frames_and_assets_still_leave_a_take_and_its_markers(tmp_path):
+    random, path = np.random.default_rng(1), tmp_path / "take.npz"
+    props = CARRYING.props | {"Bare": Prop(CARRYING.props["Staff"].poses, np.zeros((0, 3)))}
+    with (
+        Studio(WORN.select(range(5)), props) as studio,
+        closing(open_source([studio.address], MODEL)) as source,
+    ):
+        recorder, (kept,) = Recorder(path, MODEL), source.keep(path)
+        poses = list(studio.in_step(source, [0]))
+        for number in range(600):
+            datagram = bytearray(studio.frame(number) if number % 5 else studio.assets())
+            at = random.integers(4, len(datagram) - 2)
+            datagram[at : at + 2] = random.bytes(2)
+            studio.send(bytes(datagram))
+            poses += source.read(1.0)
+    recorder.add(poses, 0.0)
+    recorder.finish()
+    assert len(poses) > 300 and read_take(path, MODEL).props["Staff"].known.any()
+    assert "Ann:LFHD" in read_markers(kept).names

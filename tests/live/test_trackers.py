@@ -22,12 +22,14 @@ from pythonosc.osc_message_builder import build_msg
 
 from benchmarks.scores import foot_skating
 from benchmarks.vmc_sender import DEVICES, datagram, free_port, in_step, messages
+from tests.support.reading import with_busy_share
 from tests.support.trackers import recorded, walker
 
 MODEL, WALK = built_in_body(), walker(120, fps=30)
 WORN = recorded(WALK, "unity", "steamvr")
 
 
+@with_busy_share(np.inf)
 def captured(datagrams, path, height=None):
     """The recorded take, the raw files that were written, and the notes."""
     port = free_port()

@@ -76,7 +76,9 @@ class Wearer:
             contacts = before.contacts + share * (guess.contacts - before.contacts)
             guess = network.Prediction(quaternions.slerp(before.world, guess.world, share), contacts)
         pose = replace(guess.motion(latest, self._skeleton), betas=self.calibration.betas)
-        pinned = pinning.pinned_pose(pose, self._guess[1] if self._guess else pose, latest, guess.contacts)
+        pinned = pinning.pinned_pose(
+            pose, self._guess[1] if self._guess else pose, latest, guess.contacts, self._feet.anchors
+        )
         self._guess = guess, pose
         assert pinned.contacts is not None
         pose = self._feet.step(pinned, pinned.contacts.on_floor[0, SOLES], seconds)
