@@ -1,4 +1,4 @@
-"""Capture live from webcams, videos, VMC or Live Link Face into a take file."""
+"""Capture live from webcams, videos, NatNet, VMC or Live Link Face into a take file."""
 
 from __future__ import annotations
 
@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="SOURCE",
         help="a camera's number, from 0, or a video; for several, their calibration first; "
+        "natnet://HOST, for the computer that runs Motive; "
         "vmc://HOST:PORT or livelink://HOST:PORT, to listen there; "
         "or the .parts folder of a recording that was cut off",
     )
