@@ -32,8 +32,8 @@ class Capture:
             self._sender = opened.enter_context(closing(Sender(target))) if target else None
             self.source = opened.enter_context(closing(open_source(names, model, height)))
             self._opened = opened.pop_all()
-        self._since = self._read_at = self._kept_at = float("-inf")
-        self.lead: float | None = None  # seconds from the start of the take to its first pose, once that came
+        self._since = self._read_at = float("-inf")
+        self.first: LivePose | None = None  # of the take
 
     @property
     def notes(self) -> list[str]:
@@ -48,16 +48,13 @@ class Capture:
         if self._recorder:
             # The poses of a camera's opening come late, and may be from before the take.
             own = [pose for pose in poses if pose.arrived >= self._since]
-            if own and self.lead is None:
-                kept = own[0].kept
-                self.lead = max(own[0].arrived - self._kept_at, 0.0) if kept is None else kept
+            self.first = self.first or next(iter(own), None)
             self._recorder.add(own, self._read_at)
         return poses
 
     def record(self, recorder: Recorder) -> list[Path]:
         """Starts a take after the last step, and returns the files in which its raw input is kept."""
-        self._recorder, self._since = recorder, self._read_at
-        self._kept_at, self.lead = time.monotonic(), None
+        self._recorder, self._since, self.first = recorder, self._read_at, None
         return self.source.keep(recorder.path)
 
     def finish(self) -> Motion | None:

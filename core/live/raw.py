@@ -20,6 +20,7 @@ from ..formats.io.output import whole_file
 from ..formats.markers.c3d_writer import write_c3d_pieces
 from ..formats.trackers.table import HEADER
 from ..observations.marker_take import MarkerTake
+from .source import LivePose
 
 PARTS_SUFFIX = ".parts"
 PART_SECONDS = 0.8  # that one file holds
@@ -67,13 +68,20 @@ class RawFile:
         check_unused(take, kind)
         self.path, self._take, self._kind, self._pack = raw_path(take, kind), take, kind, pack
         self._frames, self._since, self._written = list[Any](), 0.0, 0
+        self._first: float | None = None  # the time of its first frame
 
     def add(self, frames: Sequence[Any], now: float) -> None:
         """Call it also when no frames have come. `now` is on `time.monotonic`."""
         self._since = self._since if self._frames else now
+        self._first = frames[0].time if frames and self._first is None else self._first
         self._frames += frames
         if now - self._since >= PART_SECONDS:
             self._flush()
+
+    def placed(self, poses: Sequence[LivePose]) -> list[LivePose]:
+        """Each with its time in the file. Those of frames that came before it are left out."""
+        first = np.inf if self._first is None else self._first
+        return [replace(pose, kept=pose.time - first) for pose in poses if pose.time >= first]
 
     def close(self) -> None:
         """Writes the file, unless no frame has come."""

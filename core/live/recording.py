@@ -68,11 +68,17 @@ class Recorder:
             self._poses, self._written = [], self._written + 1
 
 
-def finish_recording(parts: Path, path: Path, model: BodyModel) -> Motion:
-    """Writes the take that a folder of `parts` holds, and its raw input, and then removes the folder."""
+def finish_parts(parts: Path, path: Path, model: BodyModel) -> tuple[Motion | None, list[Path]]:
+    """Writes the take and the raw input that a folder of `parts` holds, and then removes the folder."""
     raw = [found for kind in (MARKERS, TRACKERS) if (found := finish_raw(parts, path, kind))]
-    if part_files(parts):
-        return _finish_poses(parts, path, model)
+    return _finish_poses(parts, path, model) if part_files(parts) else None, raw
+
+
+def finish_recording(parts: Path, path: Path, model: BodyModel) -> Motion:
+    """As `finish_parts`, for a folder that must hold poses."""
+    take, raw = finish_parts(parts, path, model)
+    if take is not None:
+        return take
     if raw:
         raise InputError(f"{parts} held no poses. Its raw input is now in {raw[0]}: solve that.")
     raise InputError(f"{parts} holds no recording. Choose the folder that ends in {PARTS_SUFFIX}.")

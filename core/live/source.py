@@ -16,9 +16,7 @@ class LivePose:
     time: float  # seconds on the source's own clock
     arrived: float  # when its observation came, on `time.monotonic`
     motion: Motion  # one frame, at the source's usual rate
-    kept: float | None = (
-        None  # seconds into the kept raw input, if that does not start where `keep` was called
-    )
+    kept: float | None = None  # seconds into the raw input that is kept; None if it has none
 
 
 class Source(Protocol):

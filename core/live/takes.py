@@ -5,14 +5,13 @@ from __future__ import annotations
 import json
 import re
 import uuid
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from ..errors import InputError
 from ..formats.io.files import natural_key
 from ..formats.io.output import write_text, writing
 from ..formats.io.text import read_json
-from .raw import TRACKERS, raw_path
 
 SUFFIX, FORMAT, FORMAT_VERSION = ".live.json", "kinesolve live take", 1
 _NOT_IN_NAMES = re.compile(r'[<>:"/\\|?*\x00-\x1f]|^\.')
@@ -52,12 +51,6 @@ class LiveTake:
         content = {"format": FORMAT, "format_version": FORMAT_VERSION, **asdict(self), "raw": raw}
         del content["path"]
         write_text(self.path.with_suffix(SUFFIX), json.dumps(content, indent=2) + "\n")
-
-    def note_what_was_kept(self) -> LiveTake:
-        """Call it when the recording is finished. A VMC stream may have sent no trackers after all."""
-        raw = tuple(each for each in self.raw if each.exists() or each != raw_path(self.path, TRACKERS))
-        (kept := replace(self, raw=raw)).write()
-        return kept
 
     def forget(self) -> None:
         with writing(self.path):

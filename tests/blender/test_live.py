@@ -3,6 +3,7 @@
 import shutil
 import socket
 import time
+from dataclasses import replace
 
 import bpy
 import kinesolve
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 from kinesolve.core.body.fingers import with_fingers
 from kinesolve.core.body.model import built_in_body
+from kinesolve.core.body.props import Prop
 from kinesolve.core.formats.live.vmc import VmcReader
 from kinesolve.core.formats.markers.files import write_markers
 from kinesolve.core.formats.motion.take import read_take, write_take
@@ -18,17 +20,21 @@ from kinesolve.mocap_addon import jobs
 from kinesolve.mocap_addon.properties.cameras import selected_cameras
 from kinesolve.mocap_addon.properties.common import is_body
 from kinesolve.mocap_addon.scene.animation import actions
-from kinesolve.mocap_addon.scene.armatures.motion import read_motion
+from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion
+from kinesolve.mocap_addon.scene.props import linked_props
 from kinesolve.operators import live
 
 from benchmarks.characters import generate_rigify, mixamo_style
+from benchmarks.natnet_server import Studio
+from benchmarks.vmc_sender import datagram, messages
 from tests.support import editing
 from tests.support.blender import add, puppet
 from tests.support.faces import JAW, acting
 from tests.support.footsteps import footsteps
 from tests.support.markers import wearing
 from tests.support.motions import stroll
-from tests.support.previews import HERE, Performer, is_free, until, use_vmc
+from tests.support.previews import HERE, Performer, is_free, send, until, use_vmc
+from tests.support.trackers import recorded, walker
 
 ops, MODEL = bpy.ops.mocap, built_in_body()
 WALK = with_fingers(stroll(12, 30.0))
@@ -248,3 +254,51 @@ def test_the_finished_take_gets_the_streamed_face(context, tmp_path, monkeypatch
     solved, frames = read_motion(context, context.object), np.arange(7, len(walk) + 1)
     np.testing.assert_allclose(solved.face[6:], face, atol=2e-3)
     assert np.abs(solved.root[6:] - read_motion(context, rough, frames).root).max() < 0.02
+
+
+def test_markers_and_a_prop_are_shown_recorded_and_solved(context, tmp_path):
+    walk = footsteps(2.0, speed=0.3)[0]
+    markers = wearing(walk)
+    hidden = replace(markers, positions=markers.positions.copy())
+    hidden.positions[:20] = np.nan  # the performer comes late
+    poses = np.tile([1.0, 2.0, 0.5, 1.0, 0.0, 0.0, 0.0], (len(walk), 1))
+    box = Prop(poses, np.array([[0.1, 0, 0], [0, 0.2, 0], [0, 0, 0.15], [-0.1, -0.1, 0]]))
+    settings = use_vmc(tmp_path)
+    with Studio(hidden, {"Box": box}) as studio:
+        settings.body, settings.server = "NATNET", f"{HERE}:{studio.port}"
+        ops.record_live()
+        studio.play()
+        until(
+            lambda: (
+                "Live Box" in bpy.data.objects and live.running.session.report.waiting_for == studio.address
+            )
+        )
+        assert bpy.data.objects["Live Box"].location[:] == pytest.approx(poses[0, :3], abs=1e-4)
+        until(lambda: np.allclose(pelvis(), walk.root[-1], atol=0.05))
+        ops.stop_live()
+    rough = read_motion(context, context.object)
+    ops.solve_live_take()
+    solved = read_motion(context, context.object)
+    assert np.abs(solved.root[30:] - walk.root[30:]).max() < 0.02 and "Box" in linked_props(context.object)
+    assert np.abs(rough.root[-1] - walk.root[-1]).max() < 0.02
+
+
+def pelvis():
+    bpy.context.view_layer.update()
+    body = bpy.data.objects.get("Live Body")
+    return body.pose.bones["pelvis"].head[:] if body else np.full(3, np.nan)
+
+
+def test_trackers_that_start_late_line_up_with_their_take(context, tmp_path):
+    walk, settings = walker(60, fps=30), use_vmc(tmp_path)
+    worn = recorded(walk, "unity", "steamvr")
+    ops.record_live()
+    time.sleep(0.3)
+    for row in range(len(walk)):
+        send([datagram(messages(worn, row), row / walk.fps)], settings.vmc_port)
+        time.sleep(0.002)
+    until(lambda: np.allclose(pelvis(), walk.root[-1], atol=0.15))
+    ops.stop_live()
+    assert motion_frames(context.object)[0] == 1 and ops.solve_trackers.poll()
+    ops.solve_live_take()
+    assert np.abs(read_motion(context, context.object).root - walk.root).mean() < 0.05

@@ -15,6 +15,7 @@ from kinesolve.core.live.raw import TRACKERS, RawFile
 from kinesolve.core.live.recording import Recorder
 from kinesolve.core.live.sources import open_source
 from kinesolve.core.live.streams.decoders import Devices, VmcDecoder
+from kinesolve.core.live.trackers.wearer import TrackerFrame
 from kinesolve.core.observations.trackers import TrackerTake
 from kinesolve.core.trackers.conventions import from_axes
 from kinesolve.core.trackers.solve import solve_trackers
@@ -115,7 +116,7 @@ def test_a_long_pause_leaves_a_file_that_can_be_read(tmp_path):
     raw = RawFile(
         tmp_path / "take.npz", TRACKERS, lambda _: {"times": np.r_[:60, 3060:3120] / 30, "poses": poses}
     )
-    raw.add([None], 0.0)
+    raw.add([TrackerFrame(0.0, 0.0, np.zeros((3, 7)), None)], 0.0)
     raw.close()
     found = read_recording(raw.path)
     assert len(found) == 3120 and found.seen.all(1).sum() == 120

@@ -7,13 +7,9 @@ import bpy
 from kinesolve.core.formats.live.vmc import vmc_datagrams
 from kinesolve.operators import live
 
+from benchmarks.vmc_sender import free_port
+
 HERE = "127.0.0.1"
-
-
-def free_port():
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        probe.bind((HERE, 0))
-        return probe.getsockname()[1]
 
 
 def is_free(port):

@@ -87,7 +87,7 @@ class Cameras:
         self._shares.unused = self._tracker.left_out
         if poses and len(silent := self._silent()) < len(self._watchers):
             self._gone += [name for name in silent if name not in self._gone]
-        return self._filmed(poses) if self._films else poses
+        return self._filmed(poses) if self._films else [replace(pose, kept=pose.time) for pose in poses]
 
     def keep(self, take: Path | None) -> list[Path]:
         """Each camera's footage, after any calibration. Videos that have not started yet need no copy."""

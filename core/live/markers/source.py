@@ -97,7 +97,7 @@ class Markers:
         for frame, due in self._pace.through(self._waiting, _LONGEST_WAIT if self._is_held else 0.0):
             if (motion := self._step(frame, due)) is not None:
                 poses.append(LivePose(frame.time, frame.arrived, replace(motion, fps=rate)))
-        return poses
+        return self._raw.placed(poses) if self._raw else poses
 
     def keep(self, take: Path | None) -> list[Path]:
         raw, self._raw = self._raw, None

@@ -48,6 +48,7 @@ def run_capture(folder: Path, setup: Setup) -> None:
                 takes.follow(order)
                 poses, now = capture.step(_WAIT), time.monotonic()
                 if poses:
+                    takes.note_first_pose()
                     boxes.poses.put(poses[-1].motion)
                 if now - pictured > _PICTURE_SECONDS and (pictures := capture.source.pictures):
                     boxes.pictures.put(_thumbnails(pictures))
@@ -80,9 +81,13 @@ class _Takes:
             streamed = any("://" in name for name in self._setup.names)
             self._take = LiveTake(self._wanted, tuple(raw), self._setup.height, streamed)
             self._take.write()
-        if self._take and self._take.raw and self._capture.lead not in (None, self._take.lead):
-            self._take = replace(self._take, lead=self._capture.lead or 0.0)
-            self._take.write()
+
+    def note_first_pose(self) -> None:
+        """It tells where the take lies in its raw input, or that there is none, as with a whole VMC body."""
+        if (take := self._take) and (first := self._capture.first):
+            self._take = replace(take, raw=()) if first.kept is None else replace(take, lead=first.kept)
+            if self._take != take:
+                self._take.write()
 
     def report(self, order: Order, rate: int) -> Report:
         seconds, counting = time.monotonic() - self._due, self._wanted and not self._take
@@ -103,7 +108,6 @@ class _Takes:
         except InputError as error:
             raise InputError(f"{error} Load Take finishes what was recorded.") from error
         if take and motion is not None:
-            take.note_what_was_kept()
             self._last = f"Recorded {take.name}: {len(motion)} frames at {motion.fps:g} fps."
         elif take:
             self._last = f"{take.name} has no pose, since {self._capture.source.name} gave none."

@@ -66,7 +66,8 @@ class Vmc(Stream[Motion | Devices]):
             return self._poses(frames)
         for frame in worn:
             self._gather(frame)
-        return self._poses([*frames, *self._steps()])
+        poses = self._poses([*frames, *self._steps()])
+        return self._raw.placed(poses) if self._raw and self._wearer else poses
 
     def keep(self, take: Path | None) -> list[Path]:
         """Whole bodies need no file. So one that is named before anything arrives may never be written."""

@@ -11,7 +11,8 @@ from ....core.body.motion import Motion
 from ....core.errors import InputError
 from ....core.formats.calibration import read_calibration
 from ....core.formats.motion.take import read_take
-from ....core.live.recording import PARTS_SUFFIX, finish_recording
+from ....core.live.raw import parts_folder
+from ....core.live.recording import finish_parts
 from ....core.live.takes import LiveTake
 from ....core.markers.importing import import_take
 from ....core.video.input.camera_pairing import match_calibration
@@ -45,9 +46,7 @@ def raw_kind(take: LiveTake) -> str | None:
 
 def load_take(context: Context, take: LiveTake) -> Object | None:
     """Adds what the scene lacks of it, and shows it alone. Returns its live armature, if it has a pose."""
-    cut_off, motion = not take.path.exists(), _motion(take)
-    if cut_off and motion is not None:
-        take = take.note_what_was_kept()
+    motion = _motion(take)
     if motion is None and not take.raw:
         raise InputError(f"{take.path} is missing. Put it back, or record the take again.")
     with filling(context, take) as collection:
@@ -124,10 +123,10 @@ def filling(context: Context, take: LiveTake) -> Iterator[Collection]:
 
 def _motion(take: LiveTake) -> Motion | None:
     """A recording that was cut off is finished first."""
-    model, parts = preferences.body_model(), take.path.with_name(take.path.name + PARTS_SUFFIX)
-    if not take.path.exists() and parts.is_dir():
+    model, parts = preferences.body_model(), parts_folder(take.path)
+    if parts.is_dir():
         reports.warnings.append(f"{take.name} was cut off. All but its last second was saved.")
-        return finish_recording(parts, take.path, model)
+        finish_parts(parts, take.path, model)
     return read_take(take.path, model) if take.path.exists() else None
 
 
