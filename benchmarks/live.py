@@ -14,13 +14,16 @@ from contextlib import closing
 from dataclasses import dataclass
 from itertools import cycle, islice
 from pathlib import Path
+from unittest.mock import patch
 
 import cv2
 import numpy as np
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.motion import Motion
 from kinesolve.core.live.cameras.feeds import Feed, Picture, PlayedVideo
+from kinesolve.core.live.cameras.sightings import Sighting
 from kinesolve.core.live.cameras.source import Cameras
+from kinesolve.core.live.cameras.tracker import Tracker
 from kinesolve.core.live.recording import Recorder
 from kinesolve.core.live.settings import LIVE
 from kinesolve.core.live.source import Source
@@ -95,12 +98,19 @@ class Recording:
     times: np.ndarray  # of each pose
     shown: np.ndarray  # when it was given, on the same clock
     delays: np.ndarray
+    readings: np.ndarray  # (N, 3) the time of each sighting, and how many faces and hands were read in it
 
 
 def recorded(source: Source, folder: Path) -> Recording:
     """To the source's end. A webcam's footage is kept meanwhile, which is part of the load."""
     recorder, rows = Recorder(folder / "take.npz", built_in_body()), []
-    with closing(source):
+    readings, add = [], Tracker.add
+
+    def counting(tracker: Tracker, sighting: Sighting) -> None:
+        readings.append((sighting.time, sighting.face is not None, len(sighting.hands)))
+        add(tracker, sighting)
+
+    with closing(source), patch.object(Tracker, "add", counting):
         kept = source.keep(recorder.path)
         while not source.ended:
             poses, now = source.read(0.1), time.monotonic()
@@ -108,7 +118,7 @@ def recorded(source: Source, folder: Path) -> Recording:
             rows += [(pose.time, now - pose.arrived) for pose in poses]
     take, (times, delays) = recorder.finish(), np.transpose(rows)
     assert take is not None
-    return Recording(take, kept, times, times + delays, delays)
+    return Recording(take, kept, times, times + delays, delays, np.array(readings))
 
 
 def jitter(joints: np.ndarray) -> float:
@@ -122,8 +132,10 @@ def speed_cells(recording: Recording) -> list[str]:
     on_time = np.flatnonzero(recording.delays <= _LONGEST_DELAY)
     first = int(on_time[0]) if len(on_time) else 0
     times, delays = recording.times[first:], recording.delays[first:]
+    seconds, readings = max(np.ptp(times), 1e-9), recording.readings
     return [
-        f"{(len(times) - 1) / max(np.ptp(times), 1e-9):.0f}",
+        f"{(len(times) - 1) / seconds:.0f}",
+        "{:.0f} / {:.0f}".format(*readings[readings[:, 0] > times[0], 1:].sum(0) / seconds),
         "{:.0f} / {:.0f}".format(*np.percentile(1000 * delays, [50, 95])),
         f"{1000 * (recording.shown[first] - recording.shown[0]):.0f}" if len(on_time) else "never",
     ]
@@ -174,7 +186,16 @@ def play_clips(folder: Path) -> None:
     errors.append(
         [shot.name, "{:.0f} / {:.0f}".format(*marker_errors(recording.take, shot / "truth.npz")), *[""] * 4]
     )
-    print_table(["Clip", "Poses a second", "Delay, median / 95%, ms", "Catching up, ms"], speeds)
+    print_table(
+        [
+            "Clip",
+            "Poses a second",
+            "Faces / hands read a second",
+            "Delay, median / 95%, ms",
+            "Catching up, ms",
+        ],
+        speeds,
+    )
     header = ["Clip", "Pose / world, mm", "Jitter, mm", "Slide a step, cm", "The detector's own pose, mm"]
     print_table([*header, "Its jitter, mm"], errors)
 
