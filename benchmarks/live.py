@@ -142,7 +142,7 @@ def speed_cells(recording: Recording) -> list[str]:
 
 
 def error_cells(take: Motion, path: Path) -> list[str]:
-    """Of a take that is live throughout, beside the detector's own points in the same clip."""
+    """Of a take of that clip, beside the detector's own points in it."""
     (found,) = read_or_detect(guessed_views([path]), SolveOptions(detect_every_frame=True), background=False)
     assert found.points_3d is not None and found.fps is not None
     own = np.where(found.confidence[:, 0].any(-1)[:, None, None], found.points_3d[:, 0], np.nan)
@@ -173,8 +173,13 @@ def play_clips(folder: Path) -> None:
         recording = recorded(one_camera(StandIn(lead_in + jpegs, 30.0, len(lead_in + jpegs))), folder)
         speeds.append([name, *speed_cells(recording)])
         errors.append(
-            [name, *error_cells(recording.take[round(len(lead_in) - 30 * recording.times[0]) :], path)]
+            [
+                f"{name}, after a lead-in",
+                *error_cells(recording.take[round(len(lead_in) - 30 * recording.times[0]) :], path),
+            ]
         )
+        take = recorded(open_source([str(path)], built_in_body()), folder).take
+        errors.append([name, *error_cells(take, path)])
     for name in _LOOPED:
         jpegs = jpegs_of(data_folder() / name)
         recording = recorded(one_camera(StandIn(jpegs + jpegs[::-1], 30.0, 30 * _SECONDS)), folder)
