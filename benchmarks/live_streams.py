@@ -1,6 +1,8 @@
 """Markers over NatNet and trackers over VMC, played on 127.0.0.1.
 
 `python -m benchmarks.live_streams [--tables labels trackers speed memory] [--takes PATTERN]`
+
+The targets are 60 poses a second, 98% of the labels, level memory, and a second solve within 5 mm.
 """
 
 from __future__ import annotations

@@ -56,7 +56,8 @@ def state(rig):
         (b.location[:], b.rotation_quaternion[:], b.rotation_euler[:], b.scale[:]) for b in rig.pose.bones
     ]
     switches = [{key: bone[key] for key in bone.keys() if key == "IK_FK"} for bone in rig.pose.bones]  # noqa: SIM118
-    return channels, switches, sorted(rig.keys()), actions.action_of(rig)
+    own = set(rig.keys()) - set(rig.bl_rna.properties.keys())  # before 5.0, reading a group stores it
+    return channels, switches, own, actions.action_of(rig)
 
 
 def test_the_body_follows_and_takes_are_numbered_and_loaded(context, tmp_path):
