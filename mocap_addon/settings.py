@@ -27,6 +27,7 @@ class ToolSettings:
     same_performer: float = 1.0  # spreads within which two solves stand in a picture if they are one person
     unmoved: float = 0.01  # metres and radians: a released armature so near its markers was not moved
     same_build: float = 0.01  # metres by which a joint of the live body may differ before it is built anew
+    preview_pause: float = 0.5  # seconds between the live poses that are shown while the capture is behind
     stance_frames: int = 200  # sampled to find a standing pose on a rig whose rest pose is unusable
     spot_checks: int = 12  # frames that are played to see whether a rig obeys its new keys
 

@@ -1,6 +1,7 @@
 """Starting and stopping live capture, and recording takes."""
 
 import atexit
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,7 @@ from ..core.live.remote.messages import Report
 from ..mocap_addon import jobs, preferences
 from ..mocap_addon.paths import absolute_path
 from ..mocap_addon.scene.live import traces
+from ..mocap_addon.settings import TOOLS
 from .base import MocapOperator, redraw_viewports, scene_is_in_use
 
 if TYPE_CHECKING:
@@ -31,6 +33,8 @@ class Running:
     preview: "Preview"
     scene_uid: int
     pictures: "list[np.ndarray]" = field(default_factory=list)
+    report: Report | None = None  # that was last shown
+    shown_at: float = 0.0  # on `time.monotonic`
     hidden_takes: set[str] = field(default_factory=set)  # which would stand in the performer's way
 
 
@@ -193,23 +197,31 @@ def tick() -> float | None:
     windows = bpy.context.window_manager.windows
     window = next((each for each in windows if each.scene.session_uid == running.scene_uid), None)
     try:
-        session, said = running.session, running.session.report
-        ended, pictures = session.poll(), session.boxes.pictures.get()
-        running.pictures = pictures or running.pictures
+        ended = running.session.poll()
         if window and not scene_is_in_use(bpy.context):
             with bpy.context.temp_override(window=window):
                 if ended:
                     _stop_and_load()
-                    return None
-                running.preview.show(bpy.context, session)
-        if pictures or session.report != said:
-            redraw_viewports("WINDOW", *["UI"] * (session.report != said))
+                else:
+                    _show(bpy.context, running)
     except BaseException as error:
         shut_down()
         jobs.notice = f"Live capture stopped. {error}"
         if not isinstance(error, InputError):
             raise
     return _TICK if running else None
+
+
+def _show(context: Context, now: Running) -> None:
+    """While the capture is behind it shows few poses, since drawing competes for the processor."""
+    report = now.session.report
+    if report and report.behind and time.monotonic() - now.shown_at < TOOLS.preview_pause:
+        return
+    now.shown_at, pictures = time.monotonic(), now.session.boxes.pictures.get()
+    now.preview.show(context, now.session)
+    if pictures or report != now.report:
+        redraw_viewports("WINDOW", *["UI"] * (report != now.report))
+    now.pictures, now.report = pictures or now.pictures, report
 
 
 def _stop_and_load() -> None:

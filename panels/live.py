@@ -35,7 +35,7 @@ def status() -> str:
     if session.order.take and report.recorded is not None:
         clock = "{}:{:02}".format(*divmod(report.recorded, 60))
         return ". ".join(filter(None, [f"Recording {session.order.take.stem}, {clock}", waiting]))
-    return waiting or f"Live, {report.rate} poses a second"
+    return waiting or f"Live, {report.rate} poses a second" + report.behind * ". The computer is too busy"
 
 
 class MOCAP_PT_live(SourcePanel):

@@ -237,7 +237,7 @@ def test_a_video_is_recorded_and_then_solved_in_one_click(context, data, tmp_pat
     assert is_body(rough) and first and len(selected_cameras(context)) == 1 and ops.solve_cameras.poll()
     ops.solve_live_take()
     assert context.scene.mocap_solve.performer_height == pytest.approx(1.8)
-    assert context.object.mocap_record.frames and actions.action_of(character) != first
+    assert context.object.mocap_record.frames and actions.action_of(character).name == "Take_001 on Character"
     assert not rough.visible_get() and context.object.users_collection == rough.users_collection
 
 

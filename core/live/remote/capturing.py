@@ -17,6 +17,7 @@ from ...errors import InputError
 from ...formats.motion.body_file import load_body
 from ..capture import Capture
 from ..recording import Recorder
+from ..settings import LIVE
 from ..takes import LiveTake
 from .messages import Mailboxes, Order, Report
 
@@ -40,7 +41,7 @@ def run_capture(folder: Path, setup: Setup) -> None:
         closing(Capture(setup.names, model, setup.height, setup.send)) as capture,
     ):
         takes, order, reported = _Takes(capture, model, setup), Order(), None
-        recent, pictured = deque[float](), -math.inf
+        recent, pictured = deque[tuple[float, float]](), -math.inf  # when each pose was done, and its delay
         try:
             while not capture.source.ended:
                 if (order := boxes.orders.get() or order).stop:
@@ -53,14 +54,14 @@ def run_capture(folder: Path, setup: Setup) -> None:
                 if now - pictured > _PICTURE_SECONDS and (pictures := capture.source.pictures):
                     boxes.pictures.put(_thumbnails(pictures))
                     pictured = now
-                recent.extend(pose.arrived for pose in poses)
-                while recent and recent[0] < now - 1:
+                recent.extend((now, now - pose.arrived) for pose in poses)
+                while recent and recent[0][0] < now - 1:
                     recent.popleft()
-                if (report := takes.report(order, len(recent))) != reported:
+                if (report := takes.report(order, [delay for _, delay in recent])) != reported:
                     boxes.reports.put(reported := report)
         finally:
             takes.follow(Order())
-            boxes.reports.put(takes.report(order, 0))
+            boxes.reports.put(takes.report(order, []))
 
 
 class _Takes:
@@ -89,12 +90,13 @@ class _Takes:
             if self._take != take:
                 self._take.write()
 
-    def report(self, order: Order, rate: int) -> Report:
+    def report(self, order: Order, delays: Sequence[float]) -> Report:
         seconds, counting = time.monotonic() - self._due, self._wanted and not self._take
         return Report(
             order.number,
             self._capture.source.waiting_for,
-            rate,
+            len(delays),
+            min(delays, default=0.0) > LIVE.longest_step,
             max(math.ceil(-seconds), 1) if counting else 0,
             int(seconds) if self._take else None,
             self._last,

@@ -34,6 +34,7 @@ class Report:
     order: int = 0  # the number of the last one that was carried out
     waiting_for: str = ""
     rate: int = 0  # poses in the last second
+    behind: bool = False  # whether even the quickest of those was late
     countdown: int = 0  # whole seconds until the take begins
     recorded: int | None = None  # whole seconds of the take that is being recorded
     last_take: str = ""  # how it ended, as a sentence

@@ -20,6 +20,7 @@ from ....core.video.input.footage import is_footage
 from ... import preferences, reports
 from ...properties.common import is_body
 from ...properties.marker_objects import is_take
+from ..animation.actions import action_of
 from ..animation.layers import editable_takes
 from ..armatures.motion import add_motions, motion_frames
 from ..cameras import convert
@@ -61,9 +62,12 @@ def load_take(context: Context, take: LiveTake) -> Object | None:
 
 
 def adopt_solve(context: Context, take: LiveTake, armature: Object) -> None:
-    """The finished take gets the face that was streamed, and stands in for the live one."""
+    """The finished take gets its name and the face that was streamed, and stands in for the live one."""
     with filling(context, take) as collection:
         live = _live_armature(collection)
+    old, action = armature.name, action_of(armature)
+    for block in filter(None, (armature, action, *armature.children)):
+        block.name = block.name.replace(old, take.name)
     motion = _motion(take) if take.streamed_face else None
     if motion is not None and motion.face is not None:
         frames = motion_frames(armature)
