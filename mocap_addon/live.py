@@ -5,7 +5,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,6 +52,11 @@ class Session:
         """Whether the worker has carried out the last order."""
         return self.report is not None and self.report.order == self.order.number
 
+    @property
+    def is_recording(self) -> bool:
+        """Also during the countdown, and until the take is saved."""
+        return bool(self.order.take or (self.last_take and not self.settled))
+
     def pose_with(self, function: Callable[..., None], *arguments: Any) -> None:
         """Starts the second worker, which puts the poses on a character."""
         self._posing = self._opened.enter_context(closing(Job("Posing", function, self._folder, *arguments)))
@@ -63,7 +68,9 @@ class Session:
         self.last_take = take or self.last_take
 
     def stop(self) -> None:
-        self._tell(take=None, stop=True)
+        if not self.order.stop:
+            self._deadline = time.monotonic() + (_SAVING if self.is_recording else _LETTING_GO)
+            self._tell(take=None, stop=True)
 
     def poll(self) -> bool:
         """Updates `report`, and tells whether the capture has ended. Raises InputError if a worker failed."""
@@ -76,19 +83,21 @@ class Session:
         return ended
 
     def wait(self, done: Callable[[], bool]) -> bool:
-        """For scripts. Tells whether the capture ended first."""
+        """Tells whether the capture ended first."""
         while not (ended := self.poll()) and not done():
             time.sleep(_WAIT)
         return ended
 
-    def close(self) -> None:
-        """Frees the camera and the ports. A take that cannot be finished in time stays on disk in parts."""
-        saving = self.order.take or (self.last_take and not self.settled)
+    def finish(self) -> None:
+        """Stops, and waits for a while. A take that cannot be saved in that time stays on disk in parts."""
         self.stop()
-        deadline = time.monotonic() + (_SAVING if saving else _LETTING_GO)
-        while not self._capture.poll() and time.monotonic() < deadline:
-            time.sleep(_WAIT)
-        self._opened.close()
+        self.wait(lambda: time.monotonic() > self._deadline)
+
+    def close(self) -> None:
+        """Frees the camera and the ports, whatever state the workers are in."""
+        with self._opened, suppress(InputError):
+            self._posing = None  # its failure must not cut the saving short
+            self.finish()
 
     def _tell(self, **changes: Any) -> None:
         self.order = replace(self.order, number=self.order.number + 1, **changes)

@@ -3,7 +3,9 @@
 import shutil
 import socket
 import time
+from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import bpy
 import kinesolve
@@ -12,11 +14,16 @@ import pytest
 from kinesolve.core.body.fingers import with_fingers
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.body.props import Prop
+from kinesolve.core.errors import InputError
+from kinesolve.core.formats.calibration import read_calibration
 from kinesolve.core.formats.live.vmc import VmcReader
 from kinesolve.core.formats.markers.files import write_markers
 from kinesolve.core.formats.motion.take import read_take, write_take
+from kinesolve.core.live.capture import Capture
+from kinesolve.core.live.recording import Recorder
 from kinesolve.core.live.takes import LiveTake, takes_in
 from kinesolve.mocap_addon import jobs
+from kinesolve.mocap_addon.live import _check_online_access
 from kinesolve.mocap_addon.properties.cameras import selected_cameras
 from kinesolve.mocap_addon.properties.common import is_body
 from kinesolve.mocap_addon.scene.animation import actions
@@ -303,3 +310,27 @@ def test_trackers_that_start_late_line_up_with_their_take(context, tmp_path):
     assert motion_frames(context.object)[0] == 1 and ops.solve_trackers.poll()
     ops.solve_live_take()
     assert np.abs(read_motion(context, context.object).root - walk.root).mean() < 0.05
+
+
+def test_a_take_of_calibrated_cameras_comes_with_them(context, data, tmp_path):
+    shot, path = data / "video" / "drop-jump-2cam", tmp_path / "Take_001.npz"
+    names = [str(shot / "calibration"), *map(str, sorted((shot / "videos").iterdir()))]
+    with closing(Capture(names, MODEL)) as capture:
+        capture.step(0.0)  # once they play, videos are filmed as webcams are
+        LiveTake(path, tuple(capture.record(Recorder(path, MODEL)))).write()
+        while not capture.source.ended:
+            capture.step(0.1)
+        capture.finish()
+    ops.load_live_take(filepath=str(path))
+    kept = {Path(obj.data.mocap.footage).name: obj.location[:] for obj in selected_cameras(context)}
+    for number, camera in enumerate(read_calibration(shot / "calibration"), start=1):
+        assert kept[f"Take_001_cam{number:02}.mkv"] == pytest.approx(camera.position, abs=1e-4)
+    assert is_body(context.object) and ops.solve_cameras.poll()
+
+
+def test_only_an_address_on_the_internet_needs_online_access():
+    """The check alone is called, so nothing is opened."""
+    assert not bpy.app.online_access
+    _check_online_access(["vmc://127.0.0.1", "livelink://192.168.1.20", "vmc://0.0.0.0"])
+    with pytest.raises(InputError, match="Allow Online Access"):
+        _check_online_access(["vmc://1.2.3.4"])
