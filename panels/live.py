@@ -69,8 +69,7 @@ class MOCAP_PT_live(SourcePanel):
 
 
 def _draw_setup(layout: UILayout, context: Context) -> None:
-    settings, column = context.scene.mocap_live, settings_column(layout)
-    column.enabled = live.running is None
+    settings, column = context.scene.mocap_live, _fixed_while_running(layout)
     for name in ("body", *_FIELDS.get(settings.body, ())):
         column.prop(settings, name)
     if settings.body != "NONE":
@@ -81,15 +80,22 @@ def _draw_setup(layout: UILayout, context: Context) -> None:
         column.prop(settings, "address")
         address = settings.address.strip() or LOOPBACK
         if address.startswith("127.") or address == "localhost":
-            draw_text(column, context, "Only programs on this computer can send.", "LOCKED")
+            draw_text(layout, context, "Only programs on this computer can send.", "LOCKED")
         else:
             where = "any network of this computer" if address == EVERYWHERE else "that network"
-            draw_text(column, context, f"Anyone in {where} can send while it runs.", "UNLOCKED")
+            draw_text(layout, context, f"Anyone in {where} can send while it runs.", "UNLOCKED")
+    column = _fixed_while_running(layout)
     column.prop(settings, "character", placeholder="The body")
     column.prop(settings, "performer_height")
     column.prop(settings, "use_send")
     if settings.use_send:
         column.prop(settings, "send_to")
+
+
+def _fixed_while_running(layout: UILayout) -> UILayout:
+    column = settings_column(layout)
+    column.enabled = live.running is None
+    return column
 
 
 class MOCAP_PT_live_takes(MocapPanel):

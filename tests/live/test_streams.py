@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from kinesolve.core.body.face_units import UNITS
+from kinesolve.core.body.fingers import fingers_are_known
 from kinesolve.core.body.model import built_in_body
 from kinesolve.core.cli.main import main
 from kinesolve.core.errors import InputError
@@ -73,6 +74,7 @@ def test_unbundled_vmc_in_unitys_axes():
     assert wrist[2] - shoulder[2] > 0.45 and shoulder[0] > pose.root[0, 0]
     shown = {unit: round(values[0], 2) for unit, values in pose.channels.items() if values[0]}
     assert shown == {"eyeBlinkLeft": 0.8, "jawOpen": 0.5}
+    assert not fingers_are_known(pose)  # none were sent, so they are relaxed
 
 
 def test_what_is_sent_is_read_by_python_osc_and_comes_back_the_same():

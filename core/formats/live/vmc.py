@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...body.face_units import UNITS
+from ...body.fingers import finger_mask
 from ...body.motion import Motion
 from ...geometry import quaternions
 from ..face.livelink import LIVE_LINK_NAMES
@@ -145,6 +146,8 @@ def posed_by(frame: VmcFrame, body: Motion) -> Motion:
     if "Hips" not in frame.bones:
         return body
     skeleton, rotations = body.skeleton, quaternions.identity(1, len(body.skeleton))
+    fingers = finger_mask(skeleton)
+    rotations[:, fingers] = body.rotations[:, fingers]  # many senders have none, and a flat hand looks dead
     for name, (_, quat) in frame.bones.items():
         if JOINTS.get(name) in skeleton.names:
             rotations[0, skeleton.index(JOINTS[name])] = quat
