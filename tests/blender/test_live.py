@@ -26,6 +26,7 @@ from kinesolve.mocap_addon import jobs
 from kinesolve.mocap_addon.live import _check_online_access
 from kinesolve.mocap_addon.properties.cameras import selected_cameras
 from kinesolve.mocap_addon.properties.common import is_body
+from kinesolve.mocap_addon.properties.props import is_prop
 from kinesolve.mocap_addon.scene.animation import actions
 from kinesolve.mocap_addon.scene.armatures.motion import motion_frames, read_motion
 from kinesolve.mocap_addon.scene.props import linked_props
@@ -288,6 +289,8 @@ def test_markers_and_a_prop_are_shown_recorded_and_solved(context, tmp_path):
     ops.solve_live_take()
     solved = read_motion(context, context.object)
     assert np.abs(solved.root[30:] - walk.root[30:]).max() < 0.02 and "Box" in linked_props(context.object)
+    assert sum(obj.visible_get() for obj in bpy.data.objects if is_prop(obj)) == 1
+    assert [obj.name for obj in (context.object, *context.object.children)] == ["Take_001", "Take_001 Body"]
     assert np.abs(rough.root[-1] - walk.root[-1]).max() < 0.02
 
 

@@ -29,7 +29,7 @@ from ..faces.showing import show_face
 from ..markers.results import write_problems
 from ..markers.takes import add_take
 from ..objects import select_only
-from ..props import add_props
+from ..props import add_props, linked_props
 from ..rigs.retargeting import retarget
 from ..trackers import import_trackers
 from ..units import scene_fps
@@ -65,9 +65,10 @@ def adopt_solve(context: Context, take: LiveTake, armature: Object) -> None:
     """The finished take gets its name and the face that was streamed, and stands in for the live one."""
     with filling(context, take) as collection:
         live = _live_armature(collection)
-    old, action = armature.name, action_of(armature)
-    for block in filter(None, (armature, action, *armature.children)):
-        block.name = block.name.replace(old, take.name)
+    for block in filter(None, (armature, action_of(armature))):
+        block.name = take.name
+    for mesh in armature.children:
+        mesh.name = f"{take.name} {mesh.name.split()[-1].partition('.')[0]}"
     motion = _motion(take) if take.streamed_face else None
     if motion is not None and motion.face is not None:
         frames = motion_frames(armature)
@@ -78,7 +79,7 @@ def adopt_solve(context: Context, take: LiveTake, armature: Object) -> None:
             with each.alone(armature):
                 key_face(context, armature, frames, face)
                 reports.warnings += show_face(context, armature, frames)
-    for obj in (live, *live.children) if live else ():
+    for obj in _with_parts(live):
         obj.hide_set(True)
 
 
@@ -176,7 +177,7 @@ def _add_motion(context: Context, take: LiveTake, motion: Motion) -> Object:
 def _choose(context: Context, collection: Collection, armature: Object | None) -> None:
     """Selects the take, so that its source's own Solve button is ready too."""
     scene, raw = context.scene, _raw_objects(collection)
-    for obj in (*raw, *((armature, *armature.children) if armature else ())):
+    for obj in (*raw, *_with_parts(armature)):
         obj.hide_set(False)
         if is_take(obj):
             scene.mocap_markers.take = obj
@@ -192,6 +193,10 @@ def _first_frame(context: Context, take: LiveTake) -> int:
 
 def _live_armature(collection: Collection) -> Object | None:
     return next((obj for obj in collection.all_objects if obj.get(_ROLE) == _LIVE and is_body(obj)), None)
+
+
+def _with_parts(armature: Object | None) -> list[Object]:
+    return [armature, *armature.children, *linked_props(armature).values()] if armature else []
 
 
 def _raw_objects(collection: Collection) -> list[Object]:
