@@ -82,11 +82,10 @@ class Session:
             self._posing.result()
         return ended
 
-    def wait(self, done: Callable[[], bool]) -> bool:
-        """Tells whether the capture ended first."""
-        while not (ended := self.poll()) and not done():
+    def wait(self, done: Callable[[], bool]) -> None:
+        """Until that is so, or the capture has ended."""
+        while not self.poll() and not done():
             time.sleep(_WAIT)
-        return ended
 
     def finish(self) -> None:
         """Stops, and waits for a while. A take that cannot be saved in that time stays on disk in parts."""

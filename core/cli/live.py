@@ -44,7 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace, progress: Progress) -> list[str]:
     from ..live.capture import Capture
-    from ..live.recording import PARTS_SUFFIX, Recorder, finish_recording
+    from ..live.raw import PARTS_SUFFIX
+    from ..live.recording import Recorder, finish_recording
 
     output, first, notes = arguments.output, Path(arguments.sources[0]), list[str]()
     check_writable(output, *map(Path, arguments.sources), *filter(None, [arguments.body]))

@@ -32,7 +32,6 @@ class Capture:
             self._sender = opened.enter_context(closing(Sender(target))) if target else None
             self.source = opened.enter_context(closing(open_source(names, model, height)))
             self._opened = opened.pop_all()
-        self._since = self._read_at = float("-inf")
         self.first: LivePose | None = None  # of the take
 
     @property
@@ -42,19 +41,16 @@ class Capture:
     def step(self, seconds: float) -> list[LivePose]:
         """The poses since the last step, which it has sent and recorded. It waits as `Source.read` does."""
         poses = self.source.read(seconds)
-        self._read_at = time.monotonic()
         if self._sender and poses:
             self._sender.send(vmc_datagrams(poses[-1].motion, poses[-1].time))
         if self._recorder:
-            # The poses of a camera's opening come late, and may be from before the take.
-            own = [pose for pose in poses if pose.arrived >= self._since]
-            self.first = self.first or next(iter(own), None)
-            self._recorder.add(own, self._read_at)
+            self.first = self.first or next(iter(poses), None)
+            self._recorder.add(poses, time.monotonic())
         return poses
 
     def record(self, recorder: Recorder) -> list[Path]:
         """Starts a take after the last step, and returns the files in which its raw input is kept."""
-        self._recorder, self._since, self.first = recorder, self._read_at, None
+        self._recorder, self.first = recorder, None
         return self.source.keep(recorder.path)
 
     def finish(self) -> Motion | None:

@@ -23,6 +23,7 @@ from ..geometry import quaternions
 from .raw import (
     MARKERS,
     PART_SECONDS,
+    PARTS_SUFFIX,
     TRACKERS,
     check_unused,
     finish_raw,
@@ -30,7 +31,6 @@ from .raw import (
     parts_folder,
     remove_parts,
 )
-from .raw import PARTS_SUFFIX as PARTS_SUFFIX
 from .settings import LIVE
 from .source import LivePose
 

@@ -44,6 +44,9 @@ class Source(Protocol):
         """The poses since the last call, in order. It waits for one for that long at the most."""
 
     def keep(self, take: Path | None) -> list[Path]:
-        """Starts to save the raw input in files named after the `take`, and returns them. None stops it."""
+        """Starts to save the raw input in files named after the `take`, and returns them. None stops it.
+
+        From then on `read` leaves out the late poses of an opening whose raw input was not saved.
+        """
 
     def close(self) -> None: ...

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from .binding import Binding
 from .mapping.names import parse
 from .mapping.parts import ARMS, LEGS, SPINE
 from .playing import bone_moves, rest_pivots, sliding_bones
-from .posing import Channels, Move, solve_channels
+from .posing import Channels, Move, involved, solve_channels
 from .rig import NONE
 from .settings import ALIGNMENT, ROOT_MOTION
 from .transfer import travel
@@ -69,6 +70,11 @@ def drive(
     for seed, joint in binding.controls.seeds.items():
         channels[seed] = Channels(channels[binding.controls.bones[joint]].rotations, None)
     return DrivenRig(channels, moves, dict(zip(binding.skeleton.names, joints, strict=True)), object_move)
+
+
+def held_bones(binding: Binding, driven: Iterable[int], posed: Iterable[int] = ()) -> set[int]:
+    """Those that must be at rest unless they are driven. Something else has moved the `posed` ones."""
+    return {*involved(binding.rig, driven), *binding.controls.at_rest, *posed} - binding.controls.mechanism
 
 
 def _joint_moves(binding: Binding, motion: Motion, pivots: np.ndarray) -> tuple[list[Move], dict[int, Move]]:

@@ -21,16 +21,11 @@ from kinesolve.core.live.streams.udp import Address
 from pythonosc.osc_message_builder import build_msg
 from pythonosc.osc_packet import OscPacket
 
+from benchmarks.vmc_sender import free_port
 from tests.support.motions import stroll
 
 MODEL, HERE = built_in_body(), "127.0.0.1"
 WALK = stroll(6, fps=30).with_face(np.random.default_rng(0).random((6, len(UNITS))))
-
-
-def free_port():
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        probe.bind((HERE, 0))
-        return probe.getsockname()[1]
 
 
 def received(protocol, datagrams, count):

@@ -8,7 +8,7 @@ from ....core.body.face_units import UNITS
 from ....core.errors import InputError
 from ....core.formats.face.face_map import SHAPE
 from ....core.live.remote.messages import RigPose
-from ....core.retarget.posing import involved
+from ....core.retarget.driving import held_bones
 from ...properties.controls import has_controls
 from ..faces.channels import PATHS
 from ..faces.mapping import face_meshes, found_links
@@ -67,8 +67,7 @@ class LiveCharacter:
             assign(obj, path, value)
 
     def _held(self, pose: RigPose) -> list[str]:
-        rig, controls, moving = self.binding.rig, self.binding.controls, pose.bones.tolist()
-        return [rig.names[bone] for bone in {*involved(rig, moving), *controls.at_rest} - controls.mechanism]
+        return [self.binding.rig.names[bone] for bone in held_bones(self.binding, pose.bones.tolist())]
 
     def _borrow(self, obj: Object, pose: RigPose) -> None:
         names = {*self._held(pose), *(self.binding.rig.names[bone] for bone in pose.bones)}

@@ -47,7 +47,7 @@ def give_back_all() -> None:
     for block in (*bpy.data.objects, *bpy.data.shape_keys):
         if is_borrowed(block) and not block.library:
             for path, value in json.loads(block.pop(_BORROWED)).items():
-                assign(block, path, value if not isinstance(value, (list, str)) else [*map(float, value)])
+                assign(block, path, [*map(float, value)] if isinstance(value, list) else float(value))
             block.update_tag()
             if isinstance(block, bpy.types.Object):
                 block.update_tag(refresh={"TIME"})  # its keys may be on another frame by now

@@ -9,7 +9,7 @@ from ....core.geometry import quaternions
 from ....core.geometry.paths import spaced
 from ....core.retarget.binding import Binding
 from ....core.retarget.checking import drift, parts_not_following
-from ....core.retarget.driving import DrivenRig
+from ....core.retarget.driving import DrivenRig, held_bones
 from ....core.retarget.keys import BoneKeys, Curve, make_keys
 from ....core.retarget.mapping.parts import listed
 from ....core.retarget.posing import Channels, corrected_channels, involved
@@ -34,12 +34,11 @@ class RigKeyer:
 
         Earlier takes keyed the `posed` bones. The `skipped` ones are left to the animator.
         """
-        rig, controls = self.binding.rig, self.binding.controls
+        controls = self.binding.controls
         channels = {bone: own for bone, own in driven.channels.items() if bone not in skipped}
         if self.obj.data.pose_position == "REST" and not self.obj.data.library:
             self.obj.data.pose_position = "POSE"
-        held = {*involved(rig, channels), *controls.at_rest, *posed} - controls.mechanism
-        for bone in sorted(held - {*channels, *skipped}):
+        for bone in sorted(held_bones(self.binding, channels, posed) - {*channels, *skipped}):
             self._write_bone(bone, None)
         for path, value in controls.switches.items():
             self._write_switch(path, value)
